@@ -1,0 +1,51 @@
+# Install rules, the CMake package, the pkg-config file and the Debian package.
+
+set(package_dir ${CMAKE_INSTALL_LIBDIR}/cmake/stiffrk)
+
+install(DIRECTORY include/stiffrk DESTINATION ${CMAKE_INSTALL_INCLUDEDIR})
+install(FILES LICENSE DESTINATION ${CMAKE_INSTALL_DOCDIR})
+
+# The static library has its own export set: only its users need our dependencies' development files.
+install(TARGETS stiffrk EXPORT stiffrk-targets)
+install(TARGETS stiffrk_static EXPORT stiffrk-static-targets)
+install(EXPORT stiffrk-targets NAMESPACE stiffrk:: DESTINATION ${package_dir})
+install(EXPORT stiffrk-static-targets NAMESPACE stiffrk:: DESTINATION ${package_dir})
+
+include(CMakePackageConfigHelpers)
+configure_package_config_file(cmake/stiffrk-config.cmake.in stiffrk-config.cmake
+  INSTALL_DESTINATION ${package_dir})
+write_basic_package_version_file(stiffrk-config-version.cmake COMPATIBILITY SameMajorVersion)
+install(FILES ${PROJECT_BINARY_DIR}/stiffrk-config.cmake ${PROJECT_BINARY_DIR}/stiffrk-config-version.cmake
+  cmake/FindKLU.cmake DESTINATION ${package_dir})
+
+# The paths in stiffrk.pc are relative to the file, so they hold for any prefix given at install time.
+file(RELATIVE_PATH pc_includedir ${CMAKE_INSTALL_FULL_LIBDIR}/pkgconfig ${CMAKE_INSTALL_FULL_INCLUDEDIR})
+list(TRANSFORM STIFFRK_LEGACY_DEFINITIONS PREPEND -D OUTPUT_VARIABLE pc_flags)
+list(JOIN pc_flags " " pc_flags)
+set(pc_private -lhwy ${LAPACK_LIBRARIES})
+if(STIFFRK_WITH_KLU)
+  list(APPEND pc_private -lklu)
+endif()
+if(STIFFRK_WITH_OPENMP)
+  list(APPEND pc_private ${OpenMP_CXX_FLAGS})
+endif()
+set(runtime ${CMAKE_CXX_IMPLICIT_LINK_LIBRARIES} ${CMAKE_DL_LIBS})
+list(FILTER runtime INCLUDE REGEX "^(stdc\\+\\+|c\\+\\+|m|dl)$")
+list(TRANSFORM runtime PREPEND -l)
+list(APPEND pc_private ${runtime} -pthread)
+list(JOIN pc_private " " pc_private)
+configure_file(cmake/stiffrk.pc.in stiffrk.pc @ONLY)
+install(FILES ${PROJECT_BINARY_DIR}/stiffrk.pc DESTINATION ${CMAKE_INSTALL_LIBDIR}/pkgconfig)
+
+if(PROJECT_IS_TOP_LEVEL)
+  set(CPACK_GENERATOR DEB)
+  set(CPACK_PACKAGE_CONTACT "The stiffrk developers" CACHE STRING "Maintainer field of the Debian package")
+  set(CPACK_RESOURCE_FILE_LICENSE ${PROJECT_SOURCE_DIR}/LICENSE)
+  set(CPACK_STRIP_FILES ON)
+  set(CPACK_DEBIAN_FILE_NAME DEB-DEFAULT)
+  set(CPACK_DEBIAN_PACKAGE_DESCRIPTION "Shared and static library, headers, CMake package and pkg-config file.")
+  set(CPACK_DEBIAN_PACKAGE_SECTION math)
+  set(CPACK_DEBIAN_PACKAGE_SHLIBDEPS ON)
+  set(CPACK_DEBIAN_PACKAGE_GENERATE_SHLIBS ON)
+  include(CPack)
+endif()

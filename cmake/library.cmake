@@ -1,0 +1,74 @@
+# Compiles src/ and capi/ once, into stiffrk_objects, and makes the shared and the static library from that.
+
+find_package(hwy REQUIRED)
+find_package(LAPACK REQUIRED)
+find_package(Threads REQUIRED)
+set(STIFFRK_DEPENDENCIES hwy::hwy LAPACK::LAPACK Threads::Threads ${CMAKE_DL_LIBS})
+set(features "")
+if(STIFFRK_WITH_KLU)
+  find_package(KLU REQUIRED)
+  list(APPEND STIFFRK_DEPENDENCIES KLU::KLU)
+  list(APPEND features STIFFRK_WITH_KLU)
+endif()
+if(STIFFRK_WITH_OPENMP)
+  find_package(OpenMP REQUIRED COMPONENTS CXX)
+  list(APPEND STIFFRK_DEPENDENCIES OpenMP::OpenMP_CXX)
+  list(APPEND features STIFFRK_WITH_OPENMP)
+endif()
+
+# These change the legacy ABI, so callers get them too. Of our sources, only capi/legacy/ sees them.
+set(STIFFRK_LEGACY_DEFINITIONS "")
+foreach(name STIFFRK_INT64 STIFFRK_NO_UNDERSCORE)
+  if(${name})
+    list(APPEND STIFFRK_LEGACY_DEFINITIONS ${name})
+  endif()
+endforeach()
+
+# Defines an object library of the given sources with the settings of the library proper.
+function(stiffrk_add_objects target)
+  add_library(${target} OBJECT ${ARGN})
+  target_include_directories(${target} PUBLIC ${PROJECT_SOURCE_DIR}/include ${PROJECT_SOURCE_DIR}/src)
+  target_compile_definitions(${target} PUBLIC ${features})
+  target_compile_options(${target} PRIVATE -fno-math-errno -ffp-contract=fast)
+  target_link_libraries(${target} PUBLIC ${STIFFRK_DEPENDENCIES})
+  set_target_properties(${target} PROPERTIES POSITION_INDEPENDENT_CODE ON
+    C_VISIBILITY_PRESET hidden CXX_VISIBILITY_PRESET hidden VISIBILITY_INLINES_HIDDEN ON)
+endfunction()
+
+# Defines a SHARED or STATIC library of the given object files.
+function(stiffrk_add_library target kind)
+  add_library(${target} ${kind} ${ARGN})
+  target_include_directories(${target} INTERFACE
+    $<BUILD_INTERFACE:${PROJECT_SOURCE_DIR}/include> $<INSTALL_INTERFACE:${CMAKE_INSTALL_INCLUDEDIR}>)
+  target_link_libraries(${target} PRIVATE ${STIFFRK_DEPENDENCIES})
+  set_target_properties(${target} PROPERTIES LINKER_LANGUAGE CXX)
+  if(kind STREQUAL SHARED AND CMAKE_EXECUTABLE_FORMAT STREQUAL ELF)
+    target_link_options(${target} PRIVATE LINKER:--version-script=${PROJECT_SOURCE_DIR}/cmake/exports.map)
+  endif()
+endfunction()
+
+file(GLOB_RECURSE sources CONFIGURE_DEPENDS src/*.cpp capi/*.cpp capi/*.c)
+set(STIFFRK_LEGACY_SOURCES ${sources})
+list(FILTER STIFFRK_LEGACY_SOURCES INCLUDE REGEX "/capi/legacy/")
+set_property(SOURCE ${STIFFRK_LEGACY_SOURCES} PROPERTY COMPILE_DEFINITIONS ${STIFFRK_LEGACY_DEFINITIONS})
+stiffrk_add_objects(stiffrk_objects ${sources})
+
+stiffrk_add_library(stiffrk SHARED $<TARGET_OBJECTS:stiffrk_objects>)
+stiffrk_add_library(stiffrk_static STATIC $<TARGET_OBJECTS:stiffrk_objects>)
+set_target_properties(stiffrk PROPERTIES VERSION ${PROJECT_VERSION} SOVERSION ${PROJECT_VERSION_MAJOR})
+set_target_properties(stiffrk_static PROPERTIES OUTPUT_NAME stiffrk)
+foreach(target stiffrk_objects stiffrk stiffrk_static)
+  target_compile_definitions(${target} INTERFACE ${STIFFRK_LEGACY_DEFINITIONS})
+endforeach()
+add_library(stiffrk::stiffrk ALIAS stiffrk)
+add_library(stiffrk::stiffrk_static ALIAS stiffrk_static)
+
+# Makes gfortran compile a target for the legacy ABI that the given definitions select.
+function(stiffrk_match_legacy_abi target)
+  if(STIFFRK_INT64 IN_LIST ARGN)
+    target_compile_options(${target} PRIVATE $<$<COMPILE_LANGUAGE:Fortran>:-fdefault-integer-8>)
+  endif()
+  if(STIFFRK_NO_UNDERSCORE IN_LIST ARGN)
+    target_compile_options(${target} PRIVATE $<$<COMPILE_LANGUAGE:Fortran>:-fno-underscoring>)
+  endif()
+endfunction()
