@@ -1,5 +1,5 @@
 # Every tests/*_test.cpp goes into one GoogleTest program, which sees the library's internals.
-# Tests of other kinds are defined in tests/*.cmake.
+# Helpers are in tests/support/. Tests of other kinds are defined in tests/*.cmake.
 
 find_package(GTest REQUIRED)
 find_package(rapidcheck REQUIRED)
@@ -8,7 +8,9 @@ include(GoogleTest)
 set(STIFFRK_TEST_GLOB "*_test.cpp" CACHE STRING "Patterns of the files in tests/ that make up stiffrk_tests")
 file(GLOB test_sources CONFIGURE_DEPENDS ${STIFFRK_TEST_GLOB})
 if(test_sources)
-  add_executable(stiffrk_tests ${test_sources})
+  file(GLOB support_sources CONFIGURE_DEPENDS support/*.cpp)
+  add_executable(stiffrk_tests ${test_sources} ${support_sources})
+  target_include_directories(stiffrk_tests PRIVATE .)
   # The tests spend their time in the library; optimising them further only slows the build.
   target_compile_options(stiffrk_tests PRIVATE $<$<CONFIG:Release>:-O1>)
   target_compile_definitions(stiffrk_tests PRIVATE STIFFRK_SOURCE_DIR="${PROJECT_SOURCE_DIR}")
