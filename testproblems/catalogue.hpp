@@ -20,7 +20,9 @@ std::vector<Recipe> small_problems();
 std::vector<Recipe> chemistry_problems();
 std::vector<Recipe> circuit_problems();
 std::vector<Recipe> mechanics_problems();
+std::vector<Recipe> multibody_problems();
 std::vector<Recipe> diffusion_problems();
+std::vector<Recipe> paper_problems();
 
 /// The tabulated solution of the named problem; empty if there is none.
 Reference stored_reference(std::string_view name);

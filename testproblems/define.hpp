@@ -37,10 +37,23 @@ struct TermRecorder {
 /// Fills in all of a Problem but its name, formulas and reference.
 Problem describe(Setup setup, const TermRecorder& jacobian, const TermRecorder& mass);
 
-/// With every call inlined, the local copy of `entries` lives in registers.
-template <class Model, class Entries>
-[[gnu::flatten]] void add_jacobian(int n, double t, const double* y, const Entries& entries) {
-    Entries add = entries;
+/// With every call inlined, each branch keeps its copy of `entries` in registers and drops the index
+/// arithmetic that its layout does not need.
+template <class Model>
+[[gnu::flatten]] void add_dense_jacobian(int n, double t, const double* y, const DenseEntries& entries) {
+    const auto fill = [&](DenseEntries add) { Model::jacobian(n, t, y, add); };
+    if (entries.first_row > 0) {
+        fill(entries);
+    } else if (entries.upper < 0) {
+        fill({.matrix = entries.matrix, .ld = entries.ld});
+    } else {
+        fill({.matrix = entries.matrix, .ld = entries.ld, .upper = entries.upper});
+    }
+}
+
+template <class Model>
+[[gnu::flatten]] void add_sparse_jacobian(int n, double t, const double* y, const SparseEntries& entries) {
+    SparseEntries add = entries;
     Model::jacobian(n, t, y, add);
 }
 
@@ -72,8 +85,8 @@ Problem define(Setup setup) {
     formulas.sdirk4_fcn = [](const int* n, const double* x, const double* y, double* f) {
         Model::f(*n, *x, y, f);
     };
-    formulas.add_jacobian = add_jacobian<Model, DenseEntries>;
-    formulas.add_sparse_jacobian = add_jacobian<Model, SparseEntries>;
+    formulas.add_jacobian = add_dense_jacobian<Model>;
+    formulas.add_sparse_jacobian = add_sparse_jacobian<Model>;
     if constexpr (has_mass) {
         formulas.add_mass = add_mass<Model, DenseEntries>;
         formulas.add_sparse_mass = add_mass<Model, SparseEntries>;

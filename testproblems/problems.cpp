@@ -15,8 +15,8 @@ namespace {
 
 std::vector<Recipe> all_recipes() {
     std::vector<Recipe> all;
-    for (const auto group :
-         {small_problems, chemistry_problems, circuit_problems, mechanics_problems, diffusion_problems}) {
+    for (const auto group : {small_problems, chemistry_problems, circuit_problems, mechanics_problems,
+                             multibody_problems, diffusion_problems, paper_problems}) {
         const std::vector<Recipe> recipes = group();
         all.insert(all.end(), recipes.begin(), recipes.end());
     }
@@ -47,6 +47,7 @@ Problem completed(Problem problem, std::string_view name) {
         reference.values.resize(problem.n);
         problem.exact(problem.n, problem.t_end, reference.values.data());
         reference.source = "closed form";
+        reference.digits = 15;
     } else {
         reference = stored_reference(name);
     }

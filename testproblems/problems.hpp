@@ -28,9 +28,10 @@ struct Pattern {
 
 /// The solution at t_end. `values` is empty if none is known.
 struct Reference {
-    std::vector<int> components;  ///< which component each value belongs to
-    std::vector<double> values;
     std::string source;
+    double digits = 0;  ///< how far a second solution confirms it; correct_digits means little beyond this
+    std::vector<double> values{};
+    std::vector<std::int32_t> components{};  ///< which component each value belongs to
 };
 
 using Rhs = int (*)(double t, const double* y, double* dydt, void* user);

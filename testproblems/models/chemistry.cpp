@@ -3,6 +3,7 @@
 
 #include "testproblems/catalogue.hpp"
 #include "testproblems/define.hpp"
+#include "testproblems/dual.hpp"
 #include "testproblems/kinetics.hpp"
 
 namespace stiffrk::testproblems {
@@ -61,6 +62,53 @@ struct Hires {
     }
 };
 
+/// A pyrolysis whose concentrations span some twenty orders of magnitude.
+struct E5 {
+    static constexpr double a = 7.89e-10, b = 1.1e7, c = 1.13e3, mc = 1.13e9;
+
+    static void f(int /*n*/, double /*t*/, const double* y, double* dydt) {
+        const double decay = a * y[0];
+        const double binding = b * y[0] * y[2];
+        dydt[0] = -decay - binding;
+        dydt[1] = decay - mc * y[1] * y[2];
+        dydt[3] = binding - c * y[3];
+        dydt[2] = dydt[1] - dydt[3];  // in this form, rounding disturbs y2 = y3 + y4 least
+    }
+    static void jacobian(int /*n*/, double /*t*/, const double* y, auto& add) {
+        add(0, 0, -a - b * y[2]), add(0, 2, -b * y[0]);
+        for (const int i : {1, 2}) add(i, 0, a), add(i, 1, -mc * y[2]), add(i, 2, -mc * y[1]);
+        add(2, 0, -b * y[2]), add(2, 2, -b * y[0]), add(2, 3, c);
+        add(3, 0, b * y[2]), add(3, 2, b * y[0]), add(3, 3, -c);
+    }
+};
+
+/// Five reactions under a steady supply of carbon dioxide (y[1]), and one equilibrium: index 1.
+struct ChemicalAkzo {
+    static constexpr int size = 6;
+    static constexpr double k1 = 18.7, k2 = 0.58, k3 = 0.09, k4 = 0.42, equilibrium = 34.4, ks = 115.83;
+    static constexpr double transfer = 3.3, pressure = 0.9, henry = 737;
+
+    template <class T>
+    static void f(int /*n*/, double /*t*/, const T* y, T* dydt) {
+        using std::sqrt;
+        // A trial step may overshoot to a negative concentration, and a legacy FCN cannot refuse it.
+        const T root = y[1] > 0 ? sqrt(y[1]) : 0 * y[1];
+        const T r1 = k1 * (y[0] * y[0]) * (y[0] * y[0]) * root;
+        const T reversible = k2 * y[2] * y[3] - k2 / equilibrium * y[0] * y[4];
+        const T r4 = k3 * y[0] * y[3] * y[3];
+        const T r5 = k4 * y[5] * y[5] * root;
+        dydt[0] = reversible - 2 * r1 - r4;
+        dydt[1] = transfer * (pressure / henry - y[1]) - 0.5 * (r1 + r5) - r4;
+        dydt[2] = r1 - reversible;
+        dydt[3] = -reversible - 2 * r4;
+        dydt[4] = reversible + r5;
+        dydt[5] = ks * y[0] * y[3] - y[5];
+    }
+    static void mass(int /*n*/, auto& add) {
+        for (int i = 0; i < 5; ++i) add(i, i, 1);
+    }
+};
+
 Problem robertson(int /*n*/) {
     using Model = Nominal<RobertsonKinetics>;
     return define<Model>({.source = "Robertson's reaction; IVP test set, ROBER, to t = 1e8",
@@ -89,10 +137,26 @@ Problem pollution(int /*n*/) {
                           .atol_over_rtol = 1e-4});
 }
 
+Problem e5(int /*n*/) {
+    return define<E5>({.source = "chemical pyrolysis; IVP test set, E5",
+                       .y0 = {1.76e-3, 0, 0, 0},
+                       .t_end = 1e13,
+                       .atol_over_rtol = 1e-20});
+}
+
+Problem chemical_akzo(int /*n*/) {
+    return define<Differentiated<ChemicalAkzo>>(
+        {.source = "Chemical Akzo Nobel; IVP test set, CHEMAKZO",
+         .y0 = {0.444, 0.00123, 0, 0.007, 0, ChemicalAkzo::ks * 0.444 * 0.007},
+         .t_end = 180,
+         .layout = {.mass_lower = 0}});
+}
+
 }  // namespace
 
 std::vector<Recipe> chemistry_problems() {
-    return {{"rober", robertson}, {"orego", oregonator}, {"hires", hires}, {"pollu", pollution}};
+    return {{"rober", robertson}, {"orego", oregonator},      {"hires", hires}, {"pollu", pollution},
+            {"e5", e5},           {"chemakzo", chemical_akzo}};
 }
 
 }  // namespace stiffrk::testproblems

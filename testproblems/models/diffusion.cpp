@@ -1,4 +1,4 @@
-// Families of any size: discretised transport and reaction.
+// Discretised transport and reaction, mostly as families of any size.
 #include <algorithm>
 #include <array>
 #include <cmath>
@@ -137,6 +137,74 @@ struct FiniteElement {
     }
 };
 
+/// Zeeman's cusp catastrophe model of a nerve impulse, driven by a Van der Pol oscillator, with diffusion
+/// round a ring of cells. Each cell has the unknowns (x, a, b).
+struct Cusp {
+    static constexpr int cells = 32, size = 3 * cells;
+    static constexpr double diffusion = cells * cells / 144.0, stiffness = 1e4;
+    static int previous(int i) { return i >= 3 ? i - 3 : i + size - 3; }
+    static int next(int i) { return i + 3 < size ? i + 3 : i + 3 - size; }
+
+    static void f(int /*n*/, double /*t*/, const double* y, double* dydt) {
+        for (int i = 0; i < size; i += 3) {
+            const double x = y[i], a = y[i + 1], b = y[i + 2];
+            const double u = (x - 0.7) * (x - 1.3);
+            const double v = u / (u + 0.1);
+            dydt[i] = -stiffness * (b + x * (a + x * x));
+            dydt[i + 1] = b + 0.07 * v;
+            dydt[i + 2] = (1 - a * a) * b - a - 0.4 * x + 0.035 * v;
+        }
+        for (int i = 0; i < size; ++i) dydt[i] += diffusion * (y[previous(i)] - 2 * y[i] + y[next(i)]);
+    }
+    static void jacobian(int /*n*/, double /*t*/, const double* y, auto& add) {
+        for (int i = 0; i < size; i += 3) {
+            const double x = y[i], a = y[i + 1], b = y[i + 2];
+            const double denominator = (x - 0.7) * (x - 1.3) + 0.1;
+            const double dv_dx = 0.2 * (x - 1) / (denominator * denominator);
+            add(i, i, -stiffness * (a + 3 * x * x)), add(i, i + 1, -stiffness * x), add(i, i + 2, -stiffness);
+            add(i + 1, i, 0.07 * dv_dx), add(i + 1, i + 2, 1);
+            add(i + 2, i, 0.035 * dv_dx - 0.4), add(i + 2, i + 1, -2 * a * b - 1),
+                add(i + 2, i + 2, 1 - a * a);
+        }
+        for (int i = 0; i < size; ++i)
+            add(i, previous(i), diffusion), add(i, i, -2 * diffusion), add(i, next(i), diffusion);
+    }
+};
+
+/// Antibodies u diffuse into tissue v and react with it; u and v are interleaved. The half line is mapped to
+/// 0 <= z < 1 by z = x / (x + 4), so that u_xx = (z - 1)^4 / 16 u_zz + (z - 1)^3 / 8 u_z. The supply at z = 0
+/// ends at t = 5.
+struct MedicalAkzo {
+    static constexpr int points = 200;
+    static constexpr double rate = 100, supply_end = 5;
+
+    /// The weights of u's differences from its left and right neighbour. Both vanish at z = 1.
+    static std::array<double, 2> weights(int point) {
+        const double s = (point + 1.0) / points - 1;
+        const double diffusion = s * s * s * s * (points * points / 16.0);
+        const double drift = s * s * s * (points / 16.0);
+        return {diffusion - drift, diffusion + drift};
+    }
+    static void f(int n, double t, const double* y, double* dydt) {
+        const double supply = t <= supply_end ? 2 : 0;
+        for (int i = 0; i < n; i += 2) {
+            const auto [left, right] = weights(i / 2);
+            const double reaction = rate * y[i] * y[i + 1];
+            dydt[i] = left * ((i > 0 ? y[i - 2] : supply) - y[i]) +
+                      right * (i + 2 < n ? y[i + 2] - y[i] : 0) - reaction;
+            dydt[i + 1] = -reaction;
+        }
+    }
+    static void jacobian(int n, double /*t*/, const double* y, auto& add) {
+        for (int i = 0; i < n; i += 2) {
+            const auto [left, right] = weights(i / 2);
+            add(i, i - 2, left), add(i, i, -left - right);
+            if (i + 2 < n) add(i, i + 2, right);
+            for (const int row : {i, i + 1}) add(row, i, -rate * y[i + 1]), add(row, i + 1, -rate * y[i]);
+        }
+    }
+};
+
 /// Band storage for J, unless the system is so small that the legacy codes would take it for full.
 Layout band_if_narrow(int n, Layout band) { return band.lower < n ? band : Layout{}; }
 
@@ -184,6 +252,26 @@ Problem finite_element(int n) {
                                   .layout = band_if_narrow(n, {1, 1, 1, 1})});
 }
 
+Problem cusp(int /*n*/) {
+    std::vector<double> y0;
+    for (int cell = 1; cell <= Cusp::cells; ++cell) {
+        const double angle = 2 * pi * cell / Cusp::cells;
+        y0.insert(y0.end(), {0, -2 * std::cos(angle), 2 * std::sin(angle)});
+    }
+    return define<Cusp>(
+        {.source = "nerve impulses on a ring; Hairer and Wanner, CUSP", .y0 = y0, .t_end = 1.1});
+}
+
+Problem medical_akzo(int /*n*/) {
+    std::vector<double> y0;
+    for (int point = 0; point < MedicalAkzo::points; ++point) y0.insert(y0.end(), {0, 1});
+    return define<MedicalAkzo>({.source = "Medical Akzo Nobel; IVP test set, MEDAKZO",
+                                .y0 = y0,
+                                .t_end = 20,
+                                .layout = {2, 2},
+                                .discontinuities = {MedicalAkzo::supply_end}});
+}
+
 }  // namespace
 
 std::vector<Recipe> diffusion_problems() {
@@ -191,7 +279,9 @@ std::vector<Recipe> diffusion_problems() {
             {"bruss2d", brusselator_2d, {32, 128, 800, 20000}},
             {"nonlocal", nonlocal, {13, 50, 70, 400}, 5000},
             {"lopsided", lopsided, {30}},
-            {"fem", finite_element, {24, 2000}}};
+            {"fem", finite_element, {24, 2000}},
+            {"cusp", cusp},
+            {"medakzo", medical_akzo}};
 }
 
 }  // namespace stiffrk::testproblems
