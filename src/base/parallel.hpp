@@ -1,0 +1,22 @@
+// The one place where the library starts threads.
+#pragma once
+
+#include "base/storage.hpp"
+
+namespace stiffrk {
+
+/// Runs task(context, i, thread) for i in [0, count) on up to `threads` threads, handing out i in rising
+/// order. thread is below `threads`, and no two tasks run at once with the same value. Tasks must not throw.
+/// Without OpenMP, or inside a parallel region, the calling thread does them all.
+void run_tasks(int threads, Index count, void (*task)(const void*, Index, int), const void* context);
+
+/// run_tasks for a callable body(i, thread).
+template <class Body>
+void parallel_for(int threads, Index count, const Body& body) {
+    run_tasks(
+        threads, count,
+        [](const void* context, Index i, int thread) { (*static_cast<const Body*>(context))(i, thread); },
+        &body);
+}
+
+}  // namespace stiffrk

@@ -1,0 +1,78 @@
+// Index type, padding rule and aligned storage.
+#pragma once
+
+#include <algorithm>
+#include <cstddef>
+#include <cstdint>
+#include <memory>
+#include <new>
+
+namespace stiffrk {
+
+using Index = std::ptrdiff_t;
+
+/// Doubles in a cache line, which is also the widest vector.
+inline constexpr Index kTile = 8;
+
+constexpr Index round_up(Index n, Index multiple) { return (n + multiple - 1) / multiple * multiple; }
+
+/// The length of a work vector of n numbers. Kernels read and write the padding, which holds zeros.
+constexpr Index padded(Index n) { return n <= 2 ? 2 : n <= 4 ? 4 : round_up(n, kTile); }
+
+/// a * b for sizes. Throws std::bad_alloc for a product that no machine could hold, so that a few
+/// results can still be added and converted to bytes without overflow.
+inline Index size_product(Index a, Index b) {
+    constexpr Index kLargest = Index{1} << 52;
+    if (b > 0 && a > kLargest / b) throw std::bad_alloc();
+    return a * b;
+}
+
+/// An array of doubles that starts on a cache line.
+class Buffer {
+  public:
+    Buffer() = default;
+    /// Filled with zeros.
+    explicit Buffer(Index size) : Buffer(uninitialised(size)) { std::fill_n(data(), size, 0.0); }
+
+    /// Not filled, so that pages which are never written cost no memory.
+    static Buffer uninitialised(Index size) {
+        Buffer buffer;
+        const auto bytes = static_cast<std::size_t>(size_product(size + kTile, sizeof(double)));
+        buffer.block_.reset(::operator new(bytes));
+        void* start = buffer.block_.get();
+        std::size_t space = bytes;
+        buffer.data_ = static_cast<double*>(std::align(kTile * sizeof(double), 0, start, space));
+        buffer.size_ = size;
+        return buffer;
+    }
+
+    double* data() const { return data_; }
+    Index size() const { return size_; }
+    double& operator[](Index i) const { return data_[i]; }
+
+  private:
+    struct Release {
+        void operator()(void* block) const { ::operator delete(block); }
+    };
+    std::unique_ptr<void, Release> block_;
+    double* data_ = nullptr;
+    Index size_ = 0;
+};
+
+/// Hands out consecutive groups of work vectors from one zeroed block.
+class VectorPool {
+  public:
+    VectorPool(Index count, Index stride) : buffer_(size_product(count, stride)), stride_(stride) {}
+    double* take(Index count = 1) {
+        double* first = buffer_.data() + taken_ * stride_;
+        taken_ += count;
+        return first;
+    }
+
+  private:
+    Buffer buffer_;
+    Index stride_;
+    Index taken_ = 0;
+};
+
+}  // namespace stiffrk

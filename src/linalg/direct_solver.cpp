@@ -1,0 +1,151 @@
+// Chooses the factorisation of a full or band matrix. The choice follows the band that J really fills,
+// whatever its storage, and depends on nothing but the matrices of the run, so results repeat. The sizes at
+// which one backend hands over to the next were set with bench/kernels.cpp.
+#include <vector>
+
+#include "linalg/backends.hpp"
+
+namespace stiffrk {
+namespace {
+
+/// LAPACK takes over from the tiles at this size of a full matrix, and at this lesser bandwidth of a band.
+constexpr Index kLeastLapackSize = 1200;
+constexpr Index kLeastLapackBandwidth = 300;
+/// Below this size, looking for zero diagonals costs more than it can save.
+constexpr Index kLeastTrimmedSize = 25;
+/// A Hessenberg reduction costs about as much as this many plain factorisations,
+constexpr int kFactorisationsPerReduction = 6;
+/// and below this size the plain ones are too fast for it to pay.
+constexpr Index kLeastHessenbergSize = 200;
+
+class DirectSolver final : public LinearSolver {
+  public:
+    DirectSolver(const Pencil& pencil, const LinearOptions& options, const Capacity& capacity)
+        : pencil_(pencil), threads_(options.threads), couplings_(pencil.couplings) {
+        terms_ = {pencil.jacobian, pencil.mass, couplings_};
+        measure_band();
+        const Index n = capacity.n;
+        const Index lower = terms_.lower;
+        const Index upper = terms_.upper;
+
+        tile_ = make_tile_backend(capacity);
+        two_ended_ = make_two_ended_backend(capacity);
+        compact_ = make_compact_backend(capacity);
+        if (suits_lapack(lower, upper)) lapack_ = make_lapack_backend(capacity);
+        if (options.hessenberg && terms_.only_jacobian() && n >= kLeastHessenbergSize && lower == n - 1)
+            hessenberg_ = make_hessenberg_backend(capacity);
+
+        // A faster layout may take twice the room of the original codes' Jacobian and factors, plus 512 KB.
+        Index room = compact_->room_needed(lower, upper);
+        const Index budget = 2 * (room + size_product(n, std::min(n, lower + upper + 1))) + (Index{1} << 16);
+        const Index narrow = std::min(kWidestTwoEnded, std::max(lower, upper));
+        for (const Index wish : {tile_->room_needed(lower, upper), two_ended_->room_needed(narrow, narrow),
+                                 hessenberg_ ? hessenberg_->room_needed(lower, upper) : 0})
+            if (wish <= budget) room = std::max(room, wish);
+        room_ = Buffer::uninitialised(room);
+    }
+
+    void reset() override {
+        terms_.jacobian = pencil_.jacobian;
+        std::copy(pencil_.couplings.begin(), pencil_.couplings.end(), couplings_.begin());
+        if (pencil_.mass.exists()) terms_.mass = trimmed(pencil_.mass);
+        uses_ = 0;
+        active_ = nullptr;
+    }
+
+    void jacobian_changed() override {
+        previous_uses_ = uses_;
+        uses_ = 0;
+        active_ = nullptr;
+    }
+
+    bool factor(const Shifts& shifts) override {
+        if (active_ == nullptr) {
+            if (terms_.size() >= kLeastTrimmedSize) {
+                terms_.jacobian = trimmed(pencil_.jacobian);
+                std::transform(pencil_.couplings.begin(), pencil_.couplings.end(), couplings_.begin(),
+                               trimmed);
+            }
+            measure_band();
+            const bool narrow = std::max(terms_.lower, terms_.upper) <= kWidestTwoEnded;
+            use(narrow && fits(*two_ended_) ? *two_ended_ : pivoting_backend());
+        }
+        if (reduction_pays()) use(*hessenberg_);
+        ++uses_;
+        if (active_->factor(shifts)) return true;
+        if (active_ != two_ended_.get()) return false;
+        use(pivoting_backend());
+        return active_->factor(shifts);
+    }
+
+    void solve(double* b) override { active_->solve(b); }
+    void solve_real(int k, double* b) override { active_->solve_real(k, b); }
+    LinearCosts costs() const override { return active_->costs(); }
+
+  private:
+    void measure_band() {
+        terms_.lower = terms_.jacobian.lower;
+        terms_.upper = terms_.jacobian.upper;
+        for (Index k = 0; k < terms_.further_count(); ++k) {
+            const MatrixView& matrix = terms_.further(k);
+            terms_.lower = std::max(terms_.lower, matrix.lower);
+            terms_.upper = std::max(terms_.upper, matrix.upper);
+        }
+    }
+
+    bool fits(const Backend& backend) const {
+        return backend.room_needed(terms_.lower, terms_.upper) <= room_.size();
+    }
+
+    /// With threads of our own we keep to our kernels, and so never compete with a threaded BLAS.
+    bool suits_lapack(Index lower, Index upper) const {
+        return threads_ == 1 && terms_.size() >= kLeastLapackSize &&
+               std::min(lower, upper) >= kLeastLapackBandwidth;
+    }
+
+    Backend& pivoting_backend() const {
+        if (lapack_ && suits_lapack(terms_.lower, terms_.upper)) return *lapack_;
+        return fits(*tile_) ? *tile_ : *compact_;
+    }
+
+    /// Reduces at once if the last J was used often enough to pay for that, or else once this one has been.
+    bool reduction_pays() const {
+        return hessenberg_ && active_ != hessenberg_.get() &&
+               std::max(uses_, previous_uses_) > kFactorisationsPerReduction &&
+               active_->costs().factor > 4 * hessenberg_->costs().factor && fits(*hessenberg_);
+    }
+
+    void use(Backend& backend) {
+        active_ = &backend;
+        backend.bind(terms_, room_.data());
+    }
+
+    const Pencil& pencil_;
+    int threads_;
+    std::vector<MatrixView> couplings_;
+    Terms terms_;
+    Buffer room_;
+    std::unique_ptr<Backend> tile_;
+    std::unique_ptr<Backend> two_ended_;
+    std::unique_ptr<Backend> compact_;
+    std::unique_ptr<Backend> lapack_;
+    std::unique_ptr<Backend> hessenberg_;
+    Backend* active_ = nullptr;
+    int64_t uses_ = 0;  ///< factorisations with this J
+    int64_t previous_uses_ = 0;
+};
+
+}  // namespace
+
+std::unique_ptr<LinearSolver> make_linear_solver(const Pencil& pencil, const LinearOptions& options) {
+    const Index terms = 1 + (pencil.mass.exists() ? 1 : 0) + std::ssize(pencil.couplings);
+    const Capacity capacity{pencil.jacobian.rows, pencil.stride(), terms, options};
+    std::unique_ptr<LinearSolver> solver;
+    if (capacity.n <= largest_inverse(options))
+        solver = make_inverse_solver(pencil, capacity);
+    else
+        solver = std::make_unique<DirectSolver>(pencil, options, capacity);
+    return pencil.couplings.empty() ? std::move(solver) : make_higher_order_solver(pencil, std::move(solver));
+}
+
+}  // namespace stiffrk

@@ -1,0 +1,146 @@
+#include "linalg/multiplier.hpp"
+
+#include "linalg/kernels/targets.hpp"
+
+#undef HWY_TARGET_INCLUDE
+#define HWY_TARGET_INCLUDE "linalg/kernels/multiplier.cpp"
+#include <hwy/foreach_target.h>
+
+#include "linalg/kernels/simd-inl.hpp"
+
+HWY_BEFORE_NAMESPACE();
+namespace stiffrk::HWY_NAMESPACE {
+namespace {
+
+/// Runs body(x, y, constant) on groups of three vectors, which share each load of the matrix, and then
+/// singly.
+template <class Body>
+HWY_INLINE void in_groups(const double* x, double* y, int count, Index stride, const Body& body) {
+    for (; count >= 3; count -= 3, x += 3 * stride, y += 3 * stride)
+        body(x, y, std::integral_constant<int, 3>());
+    for (; count > 0; --count, x += stride, y += stride) body(x, y, std::integral_constant<int, 1>());
+}
+
+template <Index Length>
+void by_columns(const Multiplier::Packed& a, const double* xs, double* ys, int count, Index stride,
+                bool add) {
+    const TagFor<Length> d;
+    const Index ld = fixed_or<Length>(a.ld);
+    const Index columns = a.shape.columns;
+    const double* values = a.values;
+    in_groups(xs, ys, count, stride,
+              [&]<int Count>(const double* x, double* y, std::integral_constant<int, Count>) STIFFRK_LAMBDA {
+                  for (Index row = 0; row < ld; row += kLanes<TagFor<Length>>) {
+                      hn::Vec<TagFor<Length>> sum[Count];
+                      STIFFRK_UNROLL
+                      for (int k = 0; k < Count; ++k)
+                          sum[k] = add ? hn::LoadU(d, y + k * stride + row) : hn::Zero(d);
+                      for (Index j = 0; j < columns; ++j) {
+                          const auto entry = hn::LoadU(d, values + j * ld + row);
+                          STIFFRK_UNROLL
+                          for (int k = 0; k < Count; ++k)
+                              sum[k] = hn::MulAdd(entry, hn::Set(d, x[k * stride + j]), sum[k]);
+                      }
+                      STIFFRK_UNROLL
+                      for (int k = 0; k < Count; ++k) hn::StoreU(sum[k], d, y + k * stride + row);
+                  }
+              });
+}
+
+template <Index Length>
+void by_diagonals(const Multiplier::Packed& a, const double* xs, double* ys, int count, Index stride,
+                  bool add) {
+    using D = TagFor<Length>;
+    const D d;
+    const Index ld = fixed_or<Length>(a.ld);
+    const Index columns = a.shape.columns;
+    const Index lower = a.shape.lower;
+    const Index upper = a.shape.upper;
+    const double* main = a.values + lower * ld;
+    in_groups(xs, ys, count, stride,
+              [&]<int Count>(const double* x, double* y, std::integral_constant<int, Count>) STIFFRK_LAMBDA {
+                  for (Index row = 0; row < ld; row += kLanes<D>) {
+                      hn::Vec<D> sum[Count];
+                      STIFFRK_UNROLL
+                      for (int k = 0; k < Count; ++k)
+                          sum[k] = add ? hn::LoadU(d, y + k * stride + row) : hn::Zero(d);
+                      const bool inside = row >= lower && row + upper + kLanes<D> <= columns;
+                      for (Index e = -lower; e <= upper; ++e) {
+                          const auto entry = hn::LoadU(d, main + e * ld + row);
+                          STIFFRK_UNROLL
+                          for (int k = 0; k < Count; ++k) {
+                              const double* v = x + k * stride;
+                              sum[k] = hn::MulAdd(
+                                  entry,
+                                  inside ? hn::LoadU(d, v + row + e) : load_within(d, v, row + e, 0, columns),
+                                  sum[k]);
+                          }
+                      }
+                      STIFFRK_UNROLL
+                      for (int k = 0; k < Count; ++k) hn::StoreU(sum[k], d, y + k * stride + row);
+                  }
+              });
+}
+
+}  // namespace
+
+Multiplier::Kernel multiplier_kernel(Index ld, bool diagonals) {
+    return with_length(ld, [&](auto length) STIFFRK_LAMBDA -> Multiplier::Kernel {
+        return diagonals ? by_diagonals<length()> : by_columns<length()>;
+    });
+}
+
+}  // namespace stiffrk::HWY_NAMESPACE
+HWY_AFTER_NAMESPACE();
+
+#if HWY_ONCE
+namespace stiffrk {
+
+HWY_EXPORT(multiplier_kernel);
+
+namespace {
+
+/// A short vector is cheaper to broadcast from than to load at an offset.
+bool suits_diagonals(const MatrixView& matrix) {
+    const Index diagonals = matrix.lower + matrix.upper + 1;
+    return diagonals == 1 || (matrix.rows > kTile && 2 * diagonals <= matrix.columns);
+}
+
+/// Reads the caller's own storage.
+void sparse_product(const Multiplier::Packed& a, const double* x, double* y, int count, Index stride,
+                    bool add) {
+    for (int k = 0; k < count; ++k, x += stride, y += stride) {
+        if (!add) std::fill_n(y, a.ld, 0.0);
+        a.shape.for_each_entry([&](Index i, Index j, double value) { y[i] += value * x[j]; });
+    }
+}
+
+}  // namespace
+
+Multiplier::Multiplier(const MatrixView& matrix)
+    : source_(matrix), packed_{matrix, nullptr, padded(matrix.rows)} {
+    if (matrix.is_sparse()) {
+        kernel_ = sparse_product;
+        return;
+    }
+    const Index lines = suits_diagonals(matrix) ? matrix.lower + matrix.upper + 1 : matrix.columns;
+    storage_ = Buffer::uninitialised(size_product(packed_.ld, lines));
+    packed_.values = storage_.data();
+}
+
+void Multiplier::load() {
+    packed_.shape = source_;
+    if (source_.is_sparse()) return;
+    const MatrixView shape = trimmed(source_);
+    const Index ld = packed_.ld;
+    const bool diagonals = suits_diagonals(shape);
+    packed_.shape = shape;
+    kernel_ = HWY_DYNAMIC_DISPATCH(multiplier_kernel)(ld, diagonals);
+    std::fill_n(packed_.values, ld * (diagonals ? shape.lower + shape.upper + 1 : shape.columns), 0.0);
+    shape.for_each_entry([&](Index i, Index j, double value) {
+        packed_.values[(diagonals ? j - i + shape.lower : j) * ld + i] = value;
+    });
+}
+
+}  // namespace stiffrk
+#endif

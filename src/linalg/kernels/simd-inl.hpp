@@ -1,0 +1,197 @@
+// Real and complex vectors with one spelling, so that each kernel is written once for both.
+// Like every -inl.hpp file, this one is read again for each instruction set.
+#if defined(STIFFRK_SIMD_INL) == defined(HWY_TARGET_TOGGLE)
+#ifdef STIFFRK_SIMD_INL
+#undef STIFFRK_SIMD_INL
+#else
+#define STIFFRK_SIMD_INL
+#endif
+
+#include "linalg/kernels/targets.hpp"
+
+#include <hwy/highway.h>
+
+#include <type_traits>
+#include <utility>
+
+#include "linalg/planes.hpp"
+
+HWY_BEFORE_NAMESPACE();
+namespace stiffrk::HWY_NAMESPACE {
+
+namespace hn = hwy::HWY_NAMESPACE;
+
+/// The widest vector that divides a padded length; 0 stands for any multiple of kTile.
+template <Index Length>
+using TagFor = hn::CappedTag<double, (Length == 0 || Length > kTile) ? kTile : Length>;
+using Wide = TagFor<0>;
+
+template <class D>
+inline constexpr Index kLanes = static_cast<Index>(hn::MaxLanes(D()));
+
+inline constexpr bool kManyRegisters = HWY_ARCH_ARM || kLanes<Wide> == kTile;
+
+template <class V>
+struct Complex {
+    V re;
+    V im;
+};
+
+/// The vector that `load` gives for a pointer.
+template <class D, class Ptr>
+using Number = std::conditional_t<Ptr::kComplex, Complex<hn::Vec<D>>, hn::Vec<D>>;
+
+template <class D>
+HWY_INLINE hn::Vec<D> load(D d, RealPtr p) {
+    return hn::LoadU(d, p.re);
+}
+template <class D>
+HWY_INLINE Complex<hn::Vec<D>> load(D d, ComplexPtr p) {
+    return {hn::LoadU(d, p.re), hn::LoadU(d, p.im)};
+}
+
+template <class D>
+HWY_INLINE void store(hn::Vec<D> v, D d, RealPtr p) {
+    hn::StoreU(v, d, p.re);
+}
+template <class D>
+HWY_INLINE void store(const Complex<hn::Vec<D>>& v, D d, ComplexPtr p) {
+    hn::StoreU(v.re, d, p.re);
+    hn::StoreU(v.im, d, p.im);
+}
+
+template <class D>
+HWY_INLINE hn::Vec<D> splat(D d, double x) {
+    return hn::Set(d, x);
+}
+template <class D>
+HWY_INLINE Complex<hn::Vec<D>> splat(D d, std::complex<double> z) {
+    return {hn::Set(d, z.real()), hn::Set(d, z.imag())};
+}
+
+template <class Ptr, class D>
+HWY_INLINE Number<D, Ptr> zero(D d) {
+    return splat(d, typename Ptr::Value{});
+}
+
+template <class V>
+HWY_INLINE V add(V a, V b) {
+    return hn::Add(a, b);
+}
+template <class V>
+HWY_INLINE Complex<V> add(Complex<V> a, Complex<V> b) {
+    return {hn::Add(a.re, b.re), hn::Add(a.im, b.im)};
+}
+
+template <class V>
+HWY_INLINE V sub(V a, V b) {
+    return hn::Sub(a, b);
+}
+template <class V>
+HWY_INLINE Complex<V> sub(Complex<V> a, Complex<V> b) {
+    return {hn::Sub(a.re, b.re), hn::Sub(a.im, b.im)};
+}
+
+template <class V>
+HWY_INLINE V mul(V a, V b) {
+    return hn::Mul(a, b);
+}
+template <class V>
+HWY_INLINE Complex<V> mul(Complex<V> a, Complex<V> b) {
+    return {hn::NegMulAdd(a.im, b.im, hn::Mul(a.re, b.re)), hn::MulAdd(a.im, b.re, hn::Mul(a.re, b.im))};
+}
+
+/// c - a b
+template <class V>
+HWY_INLINE V minus_product(V c, V a, V b) {
+    return hn::NegMulAdd(a, b, c);
+}
+template <class V>
+HWY_INLINE Complex<V> minus_product(Complex<V> c, Complex<V> a, Complex<V> b) {
+    return {hn::MulAdd(a.im, b.im, hn::NegMulAdd(a.re, b.re, c.re)),
+            hn::NegMulAdd(a.im, b.re, hn::NegMulAdd(a.re, b.im, c.im))};
+}
+
+/// |a|^2
+template <class V>
+HWY_INLINE V square(V a) {
+    return hn::Mul(a, a);
+}
+template <class V>
+HWY_INLINE V square(Complex<V> a) {
+    return hn::MulAdd(a.im, a.im, hn::Mul(a.re, a.re));
+}
+
+template <class M, class V>
+HWY_INLINE V select(M mask, V yes, V no) {
+    return hn::IfThenElse(mask, yes, no);
+}
+template <class M, class V>
+HWY_INLINE Complex<V> select(M mask, Complex<V> yes, Complex<V> no) {
+    return {hn::IfThenElse(mask, yes.re, no.re), hn::IfThenElse(mask, yes.im, no.im)};
+}
+
+template <class M, class V>
+HWY_INLINE V zero_where(M mask, V v) {
+    return hn::IfThenZeroElse(mask, v);
+}
+template <class M, class V>
+HWY_INLINE Complex<V> zero_where(M mask, Complex<V> v) {
+    return {hn::IfThenZeroElse(mask, v.re), hn::IfThenZeroElse(mask, v.im)};
+}
+
+/// Entries row .. row + lanes - 1 of an array that exists only in [first, end), and zeros for the rest.
+template <class D>
+HWY_INLINE hn::Vec<D> load_within(D d, const double* array, Index row, Index first, Index end) {
+#if HWY_ARCH_X86 && HWY_TARGET <= HWY_AVX2 && !defined(__SANITIZE_ADDRESS__)
+    const auto below = [&](Index bound) STIFFRK_LAMBDA {
+        return hn::FirstN(d, static_cast<size_t>(std::clamp<Index>(bound - row, 0, kLanes<D>)));
+    };
+    return hn::MaskedLoad(hn::AndNot(below(first), below(end)), d, array + row);
+#else
+    double lanes[kLanes<D>];
+    for (Index k = 0; k < kLanes<D>; ++k) lanes[k] = row + k >= first && row + k < end ? array[row + k] : 0.0;
+    return hn::LoadU(d, lanes);
+#endif
+}
+
+template <class D>
+HWY_INLINE double sum_of_lanes(D d, hn::Vec<D> v) {
+    if constexpr (kLanes<D> <= 2) {
+        return hn::GetLane(hn::SumOfLanes(d, v));
+    } else {
+        const hn::Half<D> half;
+        return sum_of_lanes(half, hn::Add(LowerHalf(half, v), UpperHalf(half, v)));
+    }
+}
+
+/// Calls body with a compile-time constant equal to value, which lies in [First, Last].
+template <int First, int Last, class Body>
+HWY_INLINE auto with_constant(Index value, const Body& body) {
+    if constexpr (First == Last) {
+        return body(std::integral_constant<int, First>());
+    } else {
+        if (value == First) return body(std::integral_constant<int, First>());
+        return with_constant<First + 1, Last>(value, body);
+    }
+}
+
+/// Calls body with the length of a short work vector as a compile-time constant, or with 0 for a long one.
+template <class Body>
+HWY_INLINE auto with_length(Index stride, const Body& body) {
+    if (stride == 2) return body(std::integral_constant<Index, 2>());
+    if (stride == 4) return body(std::integral_constant<Index, 4>());
+    if (stride == 8) return body(std::integral_constant<Index, 8>());
+    return body(std::integral_constant<Index, 0>());
+}
+
+/// The constant if there is one.
+template <Index Fixed>
+constexpr Index fixed_or(Index value) {
+    return Fixed != 0 ? Fixed : value;
+}
+
+}  // namespace stiffrk::HWY_NAMESPACE
+HWY_AFTER_NAMESPACE();
+
+#endif

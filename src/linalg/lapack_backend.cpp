@@ -1,0 +1,125 @@
+// Large full matrices and wide bands, through LAPACK.
+#include <vector>
+
+#include "linalg/lapack.hpp"
+#include "linalg/systems.hpp"
+
+namespace stiffrk {
+namespace {
+
+class LapackBackend final : public Backend {
+  public:
+    explicit LapackBackend(const Capacity& capacity)
+        : capacity_(capacity),
+          n_(static_cast<int>(capacity.n)),
+          pivots_(static_cast<size_t>(size_product(capacity.n, capacity.systems()))),
+          scratch_(2 * capacity.n) {}
+
+    Index room_needed(Index lower, Index upper) const override {
+        return size_product(n_, height(lower, upper)) * capacity_.planes();
+    }
+
+    void bind(const Terms& terms, double* room) override {
+        terms_ = &terms;
+        room_ = room;
+        lower_ = static_cast<int>(terms.lower);
+        upper_ = static_cast<int>(terms.upper);
+        ld_ = static_cast<int>(height(terms.lower, terms.upper));
+    }
+
+    bool factor(const Shifts& shifts) override {
+        shifts_ = shifts;
+        int info = 0;
+        for (int k = 0; k < shifts.systems() && info == 0; ++k) {
+            const bool real = k < shifts.reals;
+            if (real)
+                assemble_real(k);
+            else
+                assemble_complex(k);
+            if (is_full())
+                (real ? dgetrf_ : zgetrf_)(&n_, &n_, matrix(k), &ld_, pivots(k), &info);
+            else
+                (real ? dgbtrf_ : zgbtrf_)(&n_, &n_, &lower_, &upper_, matrix(k), &ld_, pivots(k), &info);
+        }
+        return info == 0;
+    }
+
+    void solve(double* b) override {
+        const Index stride = capacity_.stride;
+        for (int k = 0; k < shifts_.reals; ++k) substitute(k, b + k * stride);
+        for (int k = shifts_.reals; k < shifts_.systems(); ++k) {
+            const ComplexPtr side = planes_like(ComplexPtr{}, b + shifts_.plane(k) * stride, stride);
+            interleave(side, 0, n_, scratch_.data());
+            substitute(k, scratch_.data());
+            for (Index i = 0; i < n_; ++i) side.set(i, {scratch_[2 * i], scratch_[2 * i + 1]});
+        }
+    }
+    void solve_real(int k, double* b) override { substitute(k, b); }
+
+    LinearCosts costs() const override {
+        const double n = n_;
+        return {is_full() ? n * n * n / 33 : n * lower_ * upper_ / 11, n * ld_ / 2};
+    }
+
+  private:
+    Index height(Index lower, Index upper) const { return std::min<Index>(n_, 2 * lower + upper + 1); }
+    bool is_full() const { return ld_ == n_; }
+    double* matrix(int k) const { return room_ + Index{ld_} * n_ * shifts_.plane(k); }
+    int* pivots(int k) { return pivots_.data() + Index{k} * n_; }
+    /// The rows of column j that are stored, and the offset that its row 0 would have.
+    Index first_row(Index j) const { return is_full() ? 0 : std::max<Index>(0, j - lower_ - upper_); }
+    Index end_row(Index j) const { return is_full() ? n_ : std::min<Index>(n_, j + lower_ + 1); }
+    Index offset(Index j) const { return j * ld_ + (is_full() ? 0 : lower_ + upper_ - j); }
+
+    static void interleave(ComplexPtr from, Index first, Index end, double* to) {
+        for (Index i = first; i < end; ++i) {
+            to[2 * i] = from.re[i];
+            to[2 * i + 1] = from.im[i];
+        }
+    }
+
+    void assemble_real(int k) const {
+        for (Index j = 0; j < n_; ++j)
+            assemble_column(*terms_, shifts_.values[k], j, first_row(j), end_row(j),
+                            RealPtr{matrix(k) + offset(j)});
+    }
+
+    void assemble_complex(int k) const {
+        const ComplexPtr column = planes_like(ComplexPtr{}, scratch_.data(), n_);
+        const auto lambda = shift_at<ComplexPtr>(shifts_, shifts_.plane(k));
+        for (Index j = 0; j < n_; ++j) {
+            assemble_column(*terms_, lambda, j, first_row(j), end_row(j), column);
+            interleave(column, first_row(j), end_row(j), matrix(k) + 2 * offset(j));
+        }
+    }
+
+    void substitute(int k, double* b) {
+        const bool real = k < shifts_.reals;
+        const int one = 1;
+        int info = 0;
+        if (is_full())
+            (real ? dgetrs_ : zgetrs_)("N", &n_, &one, matrix(k), &ld_, pivots(k), b, &n_, &info, 1);
+        else
+            (real ? dgbtrs_ : zgbtrs_)("N", &n_, &lower_, &upper_, &one, matrix(k), &ld_, pivots(k), b, &n_,
+                                       &info, 1);
+    }
+
+    Capacity capacity_;
+    int n_;
+    std::vector<int> pivots_;
+    Buffer scratch_;
+    const Terms* terms_ = nullptr;
+    double* room_ = nullptr;
+    int lower_ = 0;
+    int upper_ = 0;
+    int ld_ = 0;
+    Shifts shifts_;
+};
+
+}  // namespace
+
+std::unique_ptr<Backend> make_lapack_backend(const Capacity& capacity) {
+    return std::make_unique<LapackBackend>(capacity);
+}
+
+}  // namespace stiffrk

@@ -1,0 +1,90 @@
+// Factor and solve (lambda M - J) x = b: the one interface behind which every storage form hides.
+#pragma once
+
+#include <array>
+#include <memory>
+#include <vector>
+
+#include "linalg/matrix_view.hpp"
+
+namespace stiffrk {
+
+/// The matrices of lambda M - J. A solver refers to its pencil, whose views may move between runs.
+///
+/// With the higher-order structure, the first m1 equations are y_i' = y_(i+m2). Then `jacobian` and `mass`
+/// are the lower right blocks, and couplings[k] holds the columns k m2 .. (k+1) m2 - 1 of the lower rows of
+/// J.
+struct Pencil {
+    MatrixView jacobian;
+    MatrixView mass;  ///< the identity if it does not exist; sparse only beside a sparse Jacobian
+    std::vector<MatrixView> couplings;
+
+    Index m2() const { return couplings.empty() ? 0 : couplings.front().columns; }
+    Index m1() const { return m2() * static_cast<Index>(couplings.size()); }
+    Index size() const { return m1() + jacobian.rows; }
+
+    /// The distance between work vectors. A multiple of 2 KB would put them all in the same cache sets.
+    Index stride() const {
+        const Index length = padded(m1() + padded(jacobian.rows));
+        return length % 256 == 0 ? length + kTile : length;
+    }
+};
+
+/// The most real numbers that one set of shifts holds.
+inline constexpr int kMaxShifts = 12;
+
+/// The values of lambda: first the real ones, then (a, b) for each a + ib.
+/// Right-hand sides are laid out alike, with one work vector in place of each number.
+struct Shifts {
+    int reals = 0;
+    int pairs = 0;
+    std::array<double, kMaxShifts> values{};
+
+    int systems() const { return reals + pairs; }
+    int planes() const { return reals + 2 * pairs; }
+    /// Where system k starts among the values, and among the right-hand sides.
+    int plane(int k) const { return k < reals ? k : 2 * k - reals; }
+};
+
+struct LinearOptions {
+    int reals = 1;  ///< the most real shifts that `factor` will get
+    int pairs = 0;  ///< the most complex ones
+    int threads = 1;
+    bool hessenberg = false;  ///< J may be reduced to Hessenberg form where it is reused enough to pay
+};
+
+/// Rough costs of one real system, in processor cycles. They depend on sizes and bandwidths alone, so that
+/// decisions made from them repeat. A complex system takes two to four times as long.
+struct LinearCosts {
+    double factor = 0;
+    double solve = 0;
+};
+
+/// DECOMR and DECOMC are `factor`; the solves of SLVRAD and ESTRAD are `solve` and `solve_real`.
+/// Only the constructor allocates. Vectors are Pencil::stride() long and keep their zero padding while
+/// finite.
+class LinearSolver {
+  public:
+    LinearSolver() = default;
+    LinearSolver(const LinearSolver&) = delete;
+    LinearSolver& operator=(const LinearSolver&) = delete;
+    virtual ~LinearSolver() = default;
+
+    /// Forgets all history, and reads the pencil and M anew. Call it at the start of each run.
+    virtual void reset() {}
+    /// Call it after each change of J's values, before the next `factor`.
+    virtual void jacobian_changed() {}
+    /// Factors lambda M - J for every shift. False if a pivot is exactly zero.
+    virtual bool factor(const Shifts& shifts) = 0;
+    /// Overwrites the right-hand sides of all the systems last factored with their solutions.
+    virtual void solve(double* b) = 0;
+    /// Solves with real shift k alone. Calls for different k may run at the same time.
+    virtual void solve_real(int k, double* b) = 0;
+    /// Valid after `factor`.
+    virtual LinearCosts costs() const = 0;
+};
+
+/// Picks the storage and the kernels. Throws std::bad_alloc.
+std::unique_ptr<LinearSolver> make_linear_solver(const Pencil& pencil, const LinearOptions& options);
+
+}  // namespace stiffrk
