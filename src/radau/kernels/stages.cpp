@@ -1,0 +1,103 @@
+#include "radau/stage_kernels.hpp"
+
+#include "linalg/kernels/targets.hpp"
+
+#undef HWY_TARGET_INCLUDE
+#define HWY_TARGET_INCLUDE "radau/kernels/stages.cpp"
+#include <hwy/foreach_target.h>
+
+#include "radau/kernels/formulas-inl.hpp"
+
+HWY_BEFORE_NAMESPACE();
+namespace stiffrk::HWY_NAMESPACE {
+namespace {
+
+template <int S, Index Length>
+struct Stages {
+    using D = TagFor<Length>;
+    using F = RadauFormulas<S, D>;
+    using Group = typename F::Group;
+
+    static void predict(const StageVectors& vectors, double ratio) {
+        const D d;
+        const StageVectors v = vectors;
+        const Index stride = fixed_or<Length>(v.stride);
+        for (Index i = 0; i < stride; i += kLanes<D>) {
+            Group z;
+            if (ratio == 0) [[unlikely]] {
+                STIFFRK_UNROLL
+                for (int k = 0; k < S; ++k) z.v[k] = hn::Zero(d);
+            } else {
+                z = F::extrapolate(F::load_group(v.dense + stride + i, stride), hn::Set(d, ratio));
+            }
+            F::store_group(F::plus(hn::LoadU(d, v.y + i), z), v.g + i, stride);
+            F::store_group(F::product(F::kMethod.t_inverse, z), v.w + i, stride);
+        }
+    }
+
+    static void residual(const StageVectors& vectors, const double* mass_w, const double* shifts) {
+        const StageVectors v = vectors;
+        const Index stride = fixed_or<Length>(v.stride);
+        Group lambda;
+        STIFFRK_UNROLL
+        for (int k = 0; k < S; ++k) lambda.v[k] = hn::Set(D(), shifts[k]);
+        for (Index i = 0; i < stride; i += kLanes<D>)
+            F::store_group(
+                F::residual(F::load_group(v.f + i, stride), F::load_group(mass_w + i, stride), lambda),
+                v.g + i, stride);
+    }
+
+    static double correct(const StageVectors& vectors) {
+        const D d;
+        const StageVectors v = vectors;
+        const Index stride = fixed_or<Length>(v.stride);
+        auto sum = hn::Zero(d);
+        for (Index i = 0; i < stride; i += kLanes<D>) {
+            Group w = F::load_group(v.w + i, stride);
+            const auto squares = F::correct(w, F::load_group(v.g + i, stride), hn::LoadU(d, v.weights + i));
+            sum = i == 0 ? squares : hn::Add(sum, squares);
+            F::store_group(F::plus(hn::LoadU(d, v.y + i), F::product(F::kMethod.t, w)), v.g + i, stride);
+            F::store_group(w, v.w + i, stride);
+        }
+        return sum_of_lanes(d, sum);
+    }
+
+    static void advance(const StageVectors& vectors) {
+        const D d;
+        const StageVectors v = vectors;
+        const Index stride = fixed_or<Length>(v.stride);
+        for (Index i = 0; i < stride; i += kLanes<D>) {
+            const Group w = F::load_group(v.w + i, stride);
+            const auto y = hn::Add(hn::LoadU(d, v.y + i), F::dot(F::kMethod.t[S - 1], w));
+            hn::StoreU(y, d, v.y + i);
+            hn::StoreU(y, d, v.dense + i);
+            F::store_group(F::product(F::kMethod.dense, w), v.dense + stride + i, stride);
+        }
+    }
+};
+
+}  // namespace
+
+StageKernels choose_stage_kernels(int stages, Index stride) {
+    return with_constant<0, kMostStages / 2>(stages / 2, [&](auto pairs) STIFFRK_LAMBDA {
+        return with_length(stride, [](auto length) STIFFRK_LAMBDA {
+            using Chosen = Stages<2 * decltype(pairs)::value + 1, length()>;
+            return StageKernels{Chosen::predict, Chosen::residual, Chosen::correct, Chosen::advance};
+        });
+    });
+}
+
+}  // namespace stiffrk::HWY_NAMESPACE
+HWY_AFTER_NAMESPACE();
+
+#if HWY_ONCE
+namespace stiffrk {
+
+HWY_EXPORT(choose_stage_kernels);
+
+StageKernels stage_kernels(int stages, Index stride) {
+    return HWY_DYNAMIC_DISPATCH(choose_stage_kernels)(stages, stride);
+}
+
+}  // namespace stiffrk
+#endif

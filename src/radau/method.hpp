@@ -1,0 +1,36 @@
+// The numbers that define a Radau IIA method with an odd stage count s [HW, IV.5 and IV.8].
+#pragma once
+
+#include <array>
+
+namespace stiffrk {
+
+inline constexpr int kMostStages = 7;
+
+/// The stage increments are z_i = u(c_i) - y for the collocation polynomial u(x) at t + x h, and y_new = y +
+/// z_s. The step keeps only W = T^-1 Z, so every row below acts on W.
+struct RadauMethod {
+    using Row = std::array<double, kMostStages>;
+    using Matrix = std::array<Row, kMostStages>;
+
+    int stages;
+    Row c;
+    Row nodes;        ///< of the dense output: 1, c_(s-1), ..., c_1
+    Row eigenvalues;  ///< of A^-1: the real one, then (a, b) for each pair a +- ib
+
+    /// T^-1 A^-1 T has the real eigenvalue and blocks [a -b; b a]. Newton's norm is taken on W, so the
+    /// scaling is part of the method: the first column has length 1, and the last row goes on (1, 0) for each
+    /// pair.
+    Matrix t;
+    Matrix t_inverse;
+
+    Matrix dense;     ///< row k - 1 gives u's divided difference of order k over the nodes and 0
+    Row start_slope;  ///< u'(0); its negative is the sum of e_i z_i in (8.19)
+    Row end_slope;    ///< u'(1)
+
+    double probe;     ///< to two digits, the x in (0, 1) where interpolation at 0, c_1, ..., c_s errs most
+    Row probe_value;  ///< u(probe) - y
+    Row probe_slope;  ///< u'(probe)
+};
+
+}  // namespace stiffrk

@@ -1,0 +1,137 @@
+// The phases of one Radau IIA step, for any odd stage count [HW, IV.8]. The steppers of RADAU5, RADAU and
+// `auto` put them together, and differ in what they decide between them.
+#pragma once
+
+#include <array>
+
+#include "radau/coefficients.hpp"
+#include "radau/stage_kernels.hpp"
+#include "step/newton.hpp"
+#include "step/stepper.hpp"
+
+namespace stiffrk {
+
+/// When Newton's iteration stops.
+struct NewtonRule {
+    int limit;     ///< NIT
+    double kappa;  ///< FNEWT
+    double theta;  ///< reported if the iteration ends before it has measured a contraction
+};
+
+class RadauStep : public Stepper {
+  protected:
+    RadauStep(const Problem& problem, const Settings& settings, int most_stages, Index extra_vectors)
+        : Stepper(problem, settings, 1, most_stages / 2,
+                  (problem.pencil.mass.exists() ? 5 : 4) * Index{most_stages} + 1 + extra_vectors),
+          v_{stride_,
+             state.y,
+             weights_,
+             pool_.take(most_stages),
+             pool_.take(most_stages),
+             pool_.take(most_stages),
+             pool_.take(most_stages + 1)},
+          mass_w_(mass_ ? pool_.take(most_stages) : nullptr) {
+        for (int s = 1; s <= most_stages; s += 2) all_kernels_[s / 2] = stage_kernels(s, stride_);
+    }
+
+    int stages() const { return method_->stages; }
+    void use_stages(int s) {
+        method_ = &radau_method(s);
+        stage_ = all_kernels_[s / 2];
+        shifts_.reals = 1;
+        shifts_.pairs = s / 2;
+        state.order = 2 * s - 1;
+    }
+
+    /// Sets Lambda / h for the step in hand.
+    void set_shifts() {
+        per_h_ = 1 / state.h;
+        for (int k = 0; k < kMostStages; ++k) shifts_.values[k] = method_->eigenvalues[k] * per_h_;
+    }
+
+    /// DECOMR and DECOMC: factors g/h M - J, and (a + ib)/h M - J for each pair.
+    bool factor() {
+        if (!linear_->factor(shifts_)) return false;
+        ++state.counters.factorisations;
+        return true;
+    }
+
+    /// Starts from the last step's polynomial (8.5'), which must have this stage count, or from zero.
+    void predict(bool from_zero) { stage_.predict(v_, from_zero ? 0.0 : state.h / state.dense.h); }
+
+    /// The simplified Newton iteration (8.13a), SLVRAD, with the stopping rule of step/newton.hpp.
+    /// Afterwards the group g holds the stage values.
+    [[gnu::always_inline]] NewtonResult solve_stages(const NewtonRule& rule) {
+        const int s = stages();
+        std::array<double, kMostStages> times;
+        for (int i = 0; i < kMostStages; ++i) times[i] = state.t + method_->c[i] * state.h;
+        const double per_kappa = 1 / rule.kappa;
+        const double per_count = per_n_ / s;
+
+        NewtonResult result{.theta = rule.theta};
+        const auto fail = [&](Setback setback) {
+            result.setback = setback;
+            return result;
+        };
+        eta_.relax(settings_.uround);
+        double previous_size = 0;
+        double previous_rate = 0;
+        for (int k = 1; k <= rule.limit; ++k) {
+            if (const Setback setback = evaluate(s, times.data(), v_.g, v_.f); setback != Setback::none)
+                return fail(setback);
+            stage_.residual(v_, times_mass(v_.w, mass_w_, s), shifts_.values.data());
+            linear_->solve(v_.g);
+            ++state.counters.solves;
+            result.iterations = k;
+            const double size = std::sqrt(stage_.correct(v_) * per_count);
+            if (!std::isfinite(size)) return fail(blame(v_.f, s));
+
+            if (k > 1 && k < rule.limit) {
+                const double rate = size / previous_size;
+                result.theta = k == 2 ? rate : std::sqrt(rate * previous_rate);
+                previous_rate = rate;
+                if (!(result.theta < kDivergentTheta)) return fail(Setback::newton);
+                eta_.set(eta_of(result.theta));
+                const int passes_left = rule.limit - 1 - k;
+                if (const double forecast = newton_forecast(result.theta, size * per_kappa, passes_left);
+                    forecast >= 1) {
+                    result.ratio = 0.8 * std::pow(std::min(forecast, 20.0), -1.0 / (4 + passes_left));
+                    return fail(Setback::newton);
+                }
+            }
+            if (eta_.times_is_at_most_one(size * per_kappa)) return result;
+            previous_size = std::max(size, settings_.uround);
+        }
+        return fail(Setback::newton);
+    }
+
+    /// out = base + scale sum of row[k] W_k
+    void combine_stages(const RadauMethod::Row& row, double scale, const double* base, double* out) const {
+        combine(stages(), row.data(), scale, v_.w, base, out);
+    }
+
+    /// What the stage values say about Settings::nonnegative, as a squared error.
+    double end_negativity() const { return negativity(v_.g + (stages() - 1) * stride_); }
+
+    /// Accepts the step: moves t and y, and builds the dense output.
+    Outcome advance(int newton_iterations) {
+        stage_.advance(v_);
+        state.dense.degree = stages();
+        state.dense.nodes = method_->nodes.data();
+        state.dense.blocks = v_.dense;
+        return accept(newton_iterations);
+    }
+
+    const StageVectors v_;
+    double* const mass_w_;  ///< group: M W
+    const RadauMethod* method_ = &radau_method(3);
+    StageKernels stage_{};
+    Shifts shifts_;
+    double per_h_ = 0;
+    Eta eta_;
+
+  private:
+    std::array<StageKernels, kRadauMethods.size()> all_kernels_{};
+};
+
+}  // namespace stiffrk

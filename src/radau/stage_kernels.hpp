@@ -1,0 +1,34 @@
+// The vector arithmetic of a Radau step, for one stage count and one vector length.
+#pragma once
+
+#include "base/storage.hpp"
+
+namespace stiffrk {
+
+/// Work vectors. A group is s consecutive vectors.
+struct StageVectors {
+    Index stride;
+    double* y;
+    const double* weights;
+    double* w;      ///< group: W = T^-1 Z
+    double* g;      ///< group: by turns the stage values y + z_i, the residuals, and the corrections dW
+    double* f;      ///< group: f at the stage values
+    double* dense;  ///< s + 1 vectors: the dense output, CONT
+};
+
+struct StageKernels {
+    /// Sets W and the stage values from the last step's polynomial, for h = ratio h_old (8.5'); to Z = 0 for
+    /// ratio 0.
+    void (*predict)(const StageVectors&, double ratio);
+    /// g = T^-1 F - (Lambda / h) M W, the right-hand sides of (8.13a). `shifts` is Lambda / h.
+    void (*residual)(const StageVectors&, const double* mass_w, const double* shifts);
+    /// W += g, then g = the new stage values. Returns the weighted sum of squares of the correction.
+    double (*correct)(const StageVectors&);
+    /// y += z_s, and the dense output.
+    void (*advance)(const StageVectors&);
+};
+
+/// The kernels for this processor.
+StageKernels stage_kernels(int stages, Index stride);
+
+}  // namespace stiffrk

@@ -1,0 +1,73 @@
+#include "step/vector_kernels.hpp"
+
+#include "linalg/kernels/targets.hpp"
+
+#undef HWY_TARGET_INCLUDE
+#define HWY_TARGET_INCLUDE "step/kernels/vectors.cpp"
+#include <hwy/foreach_target.h>
+
+#include "linalg/kernels/simd-inl.hpp"
+
+HWY_BEFORE_NAMESPACE();
+namespace stiffrk::HWY_NAMESPACE {
+namespace {
+
+template <Index Length>
+struct Vectors {
+    using D = TagFor<Length>;
+
+    static void weights(Index stride, const double* y, const double* rtol, const double* atol, double* out) {
+        const D d;
+        for (Index i = 0; i < fixed_or<Length>(stride); i += kLanes<D>) {
+            const auto scale =
+                hn::MulAdd(hn::LoadU(d, rtol + i), hn::Abs(hn::LoadU(d, y + i)), hn::LoadU(d, atol + i));
+            hn::StoreU(hn::Div(hn::Set(d, 1.0), scale), d, out + i);
+        }
+    }
+
+    static double sum_of_squares(Index stride, const double* v, const double* weights) {
+        const D d;
+        auto sum = hn::Zero(d);
+        for (Index i = 0; i < fixed_or<Length>(stride); i += kLanes<D>) {
+            const auto x = hn::Mul(hn::LoadU(d, v + i), hn::LoadU(d, weights + i));
+            sum = hn::MulAdd(x, x, sum);
+        }
+        return sum_of_lanes(d, sum);
+    }
+
+    static void combine(Index stride, int count, const double* factors, double scale, const double* v,
+                        const double* base, double* out) {
+        const D d;
+        const Index length = fixed_or<Length>(stride);
+        for (Index i = 0; i < length; i += kLanes<D>) {
+            auto sum = hn::Zero(d);
+            for (int k = 0; k < count; ++k)
+                sum = hn::MulAdd(hn::Set(d, factors[k]), hn::LoadU(d, v + k * length + i), sum);
+            hn::StoreU(
+                hn::MulAdd(hn::Set(d, scale), sum, base == nullptr ? hn::Zero(d) : hn::LoadU(d, base + i)), d,
+                out + i);
+        }
+    }
+};
+
+}  // namespace
+
+VectorKernels choose_vector_kernels(Index stride) {
+    return with_length(stride, [](auto length) STIFFRK_LAMBDA {
+        using Chosen = Vectors<length()>;
+        return VectorKernels{Chosen::weights, Chosen::sum_of_squares, Chosen::combine};
+    });
+}
+
+}  // namespace stiffrk::HWY_NAMESPACE
+HWY_AFTER_NAMESPACE();
+
+#if HWY_ONCE
+namespace stiffrk {
+
+HWY_EXPORT(choose_vector_kernels);
+
+VectorKernels vector_kernels(Index stride) { return HWY_DYNAMIC_DISPATCH(choose_vector_kernels)(stride); }
+
+}  // namespace stiffrk
+#endif

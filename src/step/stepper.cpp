@@ -1,0 +1,139 @@
+#include "step/stepper.hpp"
+
+#include <algorithm>
+#include <cmath>
+
+namespace stiffrk {
+namespace {
+
+/// This many halvings take h through 60 decades. Near t = 0 nothing else would end them.
+constexpr int kMaxFutileAttempts = 200;
+/// y, rtol, atol, weights and f0.
+constexpr Index kCommonVectors = 5;
+
+bool all_finite(const double* v, Index n) {
+    return std::all_of(v, v + n, [](double x) { return std::isfinite(x); });
+}
+
+}  // namespace
+
+Stepper::Stepper(const Problem& problem, const Settings& settings, int reals, int pairs, Index extra_vectors)
+    : problem_(problem),
+      settings_(settings),
+      n_(problem.pencil.size()),
+      m1_(problem.pencil.m1()),
+      stride_(problem.pencil.stride()),
+      per_n_(1.0 / static_cast<double>(n_)),
+      kernels_(vector_kernels(stride_)),
+      linear_(make_linear_solver(problem.pencil, {reals, pairs, problem.threads, problem.hessenberg})),
+      pool_(kCommonVectors + extra_vectors, stride_),
+      rtol_(pool_.take()),
+      atol_(pool_.take()),
+      weights_(pool_.take()),
+      f0_(pool_.take()) {
+    state.y = pool_.take();
+    std::fill(atol_ + n_, atol_ + stride_, INFINITY);
+    if (problem.pencil.mass.exists()) mass_.emplace(problem.pencil.mass);
+}
+
+void Stepper::reset(double t, double t_end) {
+    State fresh;
+    fresh.y = state.y;
+    fresh.counters = state.counters;
+    fresh.t = fresh.t_start = t;
+    fresh.t_end = t_end;
+    fresh.direction = t_end < t ? -1.0 : 1.0;
+    fresh.h_max = std::min(settings_.max_step, std::abs(t_end - t));
+    fresh.dense = {.t_old = t, .blocks = state.y, .stride = stride_};
+    state = fresh;
+    std::fill(state.y + n_, state.y + stride_, 0.0);
+    std::fill_n(f0_, stride_, 0.0);
+    if (mass_) mass_->load();
+    linear_->reset();
+}
+
+void Stepper::load_tolerances(std::optional<double> exponent) {
+    const Index rtol_step = settings_.rtol.size() > 1 ? 1 : 0;
+    const Index atol_step = settings_.atol.size() > 1 ? 1 : 0;
+    double given = NAN;
+    double used = 0;
+    double proportion = 1;
+    for (Index i = 0; i < n_; ++i) {
+        if (const double rtol = settings_.rtol.data()[i * rtol_step]; rtol != given) {
+            given = used = rtol;
+            if (exponent) {
+                used = 0.1 * std::pow(rtol, *exponent);
+                proportion = used / rtol;
+            }
+        }
+        rtol_[i] = used;
+        atol_[i] = proportion * settings_.atol.data()[i * atol_step];
+    }
+}
+
+Setback Stepper::blame(const double* f, int count) const {
+    if (!all_finite(f0_, n_)) return Setback::rhs_not_finite;
+    const Pencil& pencil = problem_.pencil;
+    if (!pencil.jacobian.is_finite() ||
+        !std::all_of(pencil.couplings.begin(), pencil.couplings.end(),
+                     [](const MatrixView& block) { return block.is_finite(); }))
+        return Setback::jacobian_not_finite;
+    return all_finite(f, count * stride_) ? Setback::newton : Setback::rhs_not_finite;
+}
+
+void Stepper::plan_fixed_step() {
+    // The step may be t_end - t_start divided by a count, and rounded.
+    constexpr double kSlack = 1 + 1e-6;
+    state.h = state.h_return = state.direction * settings_.fixed_step;
+    if (reaches_end(kSlack * state.h)) aim_at_end();
+}
+
+std::optional<Outcome> Stepper::retry(Setback setback, double ratio, int newton_iterations) {
+    state.setback = setback;
+    if (setback == Setback::stopped) return Outcome::stopped;
+    report(setback, newton_iterations);
+
+    const bool fixed = settings_.fixed_step > 0;
+    const bool unusable = setback == Setback::rhs_not_finite || setback == Setback::refused;
+    if (unusable && (++state.futile > kMaxFutileAttempts || !all_finite(f0_, n_)))
+        return Outcome::step_too_small;
+    if (state.jacobian_is_fresh && (fixed || setback == Setback::jacobian_not_finite))
+        return setback == Setback::singular ? Outcome::singular : Outcome::step_too_small;
+
+    if (!fixed) {
+        state.h *= ratio;
+        state.last = false;
+    }
+    state.rejected = true;
+    state.entry = state.jacobian_is_fresh ? Entry::factor : Entry::jacobian;
+    return std::nullopt;
+}
+
+std::optional<Outcome> Stepper::retry_singular(int limit) {
+    if (++state.singularities < limit) return retry(Setback::singular, 0.5, 0);
+    state.setback = Setback::singular;
+    return Outcome::singular;
+}
+
+const char* describe(Setback setback) {
+    switch (setback) {
+        case Setback::newton:
+            return "the Newton iteration did not converge";
+        case Setback::singular:
+            return "the iteration matrix is singular";
+        case Setback::rhs_not_finite:
+            return "f returned a value that is not finite";
+        case Setback::jacobian_not_finite:
+            return "the Jacobian has an entry that is not finite";
+        case Setback::refused:
+            return "a callback kept asking for a smaller step";
+        case Setback::stopped:
+            return "a callback asked to stop";
+        case Setback::none:
+        case Setback::error_test:
+            break;
+    }
+    return "the error test allows no larger step";
+}
+
+}  // namespace stiffrk

@@ -1,0 +1,19 @@
+// The vector operations that every method needs.
+#pragma once
+
+#include "base/storage.hpp"
+
+namespace stiffrk {
+
+/// Each works on whole padded vectors of length `stride`.
+struct VectorKernels {
+    void (*weights)(Index stride, const double* y, const double* rtol, const double* atol, double* out);
+    double (*sum_of_squares)(Index stride, const double* v, const double* weights);
+    void (*combine)(Index stride, int count, const double* factors, double scale, const double* v,
+                    const double* base, double* out);
+};
+
+/// The kernels for this processor and this length.
+VectorKernels vector_kernels(Index stride);
+
+}  // namespace stiffrk
