@@ -1,0 +1,122 @@
+#include "workspace.hpp"
+
+#include <algorithm>
+#include <cstdlib>
+#include <numeric>
+
+#include "messages.hpp"
+#include "radau/radau.hpp"
+#include "sdirk/sdirk.hpp"
+
+namespace stiffrk::legacy {
+namespace {
+
+int requested_threads() {
+    constexpr long kMostThreads = 64;
+    const char* text = std::getenv("STIFFRK_THREADS");
+    return text == nullptr ? 1
+                           : static_cast<int>(std::clamp(std::strtol(text, nullptr, 10), 1L, kMostThreads));
+}
+
+MatrixView view(double* a, Index rows, Index columns, const Band& band) {
+    return band.full ? MatrixView::full(a, rows, columns, band.ld)
+                     : MatrixView::band(a, rows, band.lower, band.upper);
+}
+
+}  // namespace
+
+Workspace::Workspace(const Call& call) : shape(call.shape), n_(static_cast<Int>(shape.n)) {
+    problem_.system = this;
+    problem_.differences = shape.differences;
+    problem_.hessenberg = shape.hessenberg;
+    problem_.threads = requested_threads();
+    if (shape.m1 > 0) problem_.pencil.couplings.resize(static_cast<size_t>(shape.m1 / shape.m2));
+    point_at(call);
+
+    if (shape.code == Code::sdirk4) {
+        stepper = make_sdirk4(problem_, settings_);
+        y_copy = Buffer::uninitialised(shape.n);
+    } else {
+        stepper = shape.code == Code::radau5
+                      ? make_radau5(problem_, settings_)
+                      : make_radau(problem_, settings_, shape.least_stages, shape.most_stages);
+    }
+    if (shape.differences) differences_.emplace(problem_.pencil);
+    if (shape.higher_index) {
+        variables_.resize(static_cast<size_t>(shape.n));
+        std::iota(variables_.begin(), variables_.end(), 0);
+    }
+}
+
+void Workspace::point_at(const Call& call) {
+    const Index rest = shape.n - shape.m1;
+    Pencil& pencil = problem_.pencil;
+    cont = call.cont;
+    dfy_ = call.dfy;
+    am_ = call.am;
+    double* columns = dfy_;
+    for (MatrixView& block : pencil.couplings) {
+        block = view(columns, rest, shape.m2, shape.jacobian);
+        columns += shape.m2 * shape.jacobian.ld;
+    }
+    pencil.jacobian = view(columns, rest, rest, shape.jacobian);
+    if (shape.mass.ld > 0) pencil.mass = view(am_, rest, rest, shape.mass);
+}
+
+void Workspace::attach(const Arguments& arguments, const Call& call) {
+    arguments_ = &arguments;
+    point_at(call);
+    settings_ = call.settings;
+    const std::span<const Index> variables = variables_;
+    settings_.index3 = variables.last(static_cast<size_t>(call.index3));
+    settings_.index2 = variables.last(static_cast<size_t>(call.index2 + call.index3))
+                           .first(static_cast<size_t>(call.index2));
+}
+
+bool Workspace::fetch_mass() const {
+    if (shape.mass.ld == 0) return true;
+    const Arguments& a = *arguments_;
+    Int rest = static_cast<Int>(shape.n - shape.m1);
+    Int ld = static_cast<Int>(shape.mass.ld);
+    if (shape.code == Code::sdirk4)
+        reinterpret_cast<stiffrk_sdirk_mas*>(a.mas)(&rest, am_, &ld);
+    else
+        reinterpret_cast<stiffrk_radau_mas*>(a.mas)(&rest, am_, &ld, a.rpar, a.ipar);
+
+    bool finite = true;
+    problem_.pencil.mass.for_each_entry([&](Index i, Index j, double value) {
+        finite = finite && (std::isfinite(value) ||
+                            report(shape.code, "entry (%td, %td) from MAS is %g but must be finite", i + 1,
+                                   j + 1, value));
+    });
+    return finite;
+}
+
+int Workspace::rhs(int count, const double* t, double* y, double* f, Index stride) {
+    const Arguments& a = *arguments_;
+    if (shape.code == Code::sdirk4) {
+        for (int k = 0; k < count; ++k)
+            reinterpret_cast<stiffrk_sdirk_fcn*>(a.fcn)(&n_, t + k, y + k * stride, f + k * stride);
+    } else {
+        for (int k = 0; k < count; ++k)
+            reinterpret_cast<stiffrk_radau_fcn*>(a.fcn)(&n_, t + k, y + k * stride, f + k * stride, a.rpar,
+                                                        a.ipar);
+    }
+    return 0;
+}
+
+int Workspace::jacobian(const JacobianPoint& point) {
+    if (differences_) {
+        differences_->use_legacy_increments(point.y, settings_.uround);
+        return differences_->evaluate(*this, point);
+    }
+    const Arguments& a = *arguments_;
+    Int ld = static_cast<Int>(shape.jacobian.ld);
+    if (shape.code == Code::sdirk4)
+        reinterpret_cast<stiffrk_sdirk_jac*>(a.jac)(&n_, &point.t, point.y, dfy_, &ld);
+    else
+        reinterpret_cast<stiffrk_radau_jac*>(a.jac)(&n_, &point.t, point.y, dfy_, &ld, a.rpar, a.ipar);
+    return 0;
+}
+
+}  // namespace stiffrk::legacy
