@@ -1,0 +1,284 @@
+/** @file
+ *  Solves M y' = f(t, y), where the constant matrix M may be singular.
+ *
+ *  @code
+ *  stiffrk_solver* s = stiffrk_create(n, f, user);
+ *  stiffrk_set_tolerances(s, 1e-8, 1e-10);
+ *  if (stiffrk_solve(s, t0, t_end, y) != STIFFRK_OK) puts(stiffrk_message(s));
+ *  stiffrk_destroy(s);
+ *  @endcode
+ *
+ *  - Indices start at 0. Matrices are column-major. Entry (i, j) of a band is in row i - j + upper of
+ *    column j. A sparse matrix is in compressed columns: column j has the entries starts[j] to
+ *    starts[j + 1] - 1, whose rows may come in any order, and repeated entries add up.
+ *  - Setters are optional, come in any order and copy their arrays. One that fails changes nothing. One that
+ *    succeeds ends the run in progress, whose results stay readable. Settings are checked against each other
+ *    when a run starts.
+ *  - A handle serves one thread at a time. Different handles are independent.
+ *  - A callback may call only the functions that take a const handle.
+ */
+#ifndef STIFFRK_STIFFRK_H
+#define STIFFRK_STIFFRK_H
+
+#include <stdint.h>
+
+#include "export.h"
+
+#ifdef __cplusplus
+extern "C" {
+#endif
+
+/** A problem, its settings and its latest run. */
+typedef struct stiffrk_solver stiffrk_solver;
+
+/** One of stiffrk_status_code. After a failure, stiffrk_message() says more. */
+typedef int32_t stiffrk_status;
+
+/** The values of stiffrk_status. */
+enum stiffrk_status_code {
+    STIFFRK_OK = 0,             /**< Success, which includes a terminal event. */
+    STIFFRK_BAD_OPTION = 1,     /**< An argument is invalid, or two settings conflict. */
+    STIFFRK_BAD_CALL = 2,       /**< The call needs a run, or was made from a callback. */
+    STIFFRK_OUT_OF_MEMORY = 3,  /**< Memory ran out, or the problem could never fit. */
+    STIFFRK_UNSUPPORTED = 4,    /**< The method, or this build, lacks a feature that the problem needs. */
+    STIFFRK_STOPPED = 5,        /**< A callback asked to stop, or threw an exception. */
+    STIFFRK_TOO_MANY_STEPS = 6, /**< See stiffrk_set_max_steps(). */
+    STIFFRK_STEP_TOO_SMALL = 7, /**< No allowed step passes the error test, converges or suits f. */
+    STIFFRK_SINGULAR = 8,       /**< The equations do not determine the variables. */
+    STIFFRK_NOT_FINITE = 9,     /**< A callback gave NaN or infinity, and smaller steps did not help. */
+    STIFFRK_INCONSISTENT = 10,  /**< The state violates an algebraic equation. */
+    STIFFRK_BAD_JACOBIAN = 11   /**< From stiffrk_check_jacobian() alone. */
+};
+
+/** @name Callbacks
+ *  Each gets the `user` pointer of stiffrk_create(). It returns 0 to go on, or a negative value to stop the
+ *  run. A positive value from f asks for a smaller step. The Jacobian and the event functions are evaluated
+ *  at accepted points, where no smaller step can help, so a positive value from them fails the run.
+ *  @{ */
+
+/** Sets the n values of f(t, y). */
+typedef int (*stiffrk_rhs_fn)(double t, const double* y, double* dydt, void* user);
+/** Sets df/dy in a zeroed full or band matrix with leading dimension ld. */
+typedef int (*stiffrk_jacobian_fn)(double t, const double* y, double* matrix, int32_t ld, void* user);
+/** Sets df/dy in the zeroed values of the sparse pattern. */
+typedef int (*stiffrk_sparse_jacobian_fn)(double t, const double* y, double* values, void* user);
+/** Sets the value of every event function. */
+typedef int (*stiffrk_event_fn)(double t, const double* y, double* values, void* user);
+/** Is told of an event by its number, or of a stop time by #STIFFRK_NO_EVENT. It may change y, and
+ *  whatever f depends on. */
+typedef int (*stiffrk_handler_fn)(int32_t event, double t, double* y, void* user);
+/** Sees the initial point and the end of each accepted step. */
+typedef int (*stiffrk_observer_fn)(double t, const double* y, void* user);
+/** Sees each attempt to step from t to t + h. `verdict` is one of stiffrk_verdict. */
+typedef int (*stiffrk_attempt_fn)(double t, double h, int32_t order, int32_t newton_iterations,
+                                  int32_t verdict, void* user);
+/** @} */
+
+/** What became of an attempted step. */
+enum stiffrk_verdict {
+    STIFFRK_ACCEPTED = 0,            /**< The step was taken. */
+    STIFFRK_REJECTED_ERROR = 1,      /**< It failed the error test. */
+    STIFFRK_REJECTED_NEWTON = 2,     /**< Newton's iteration diverged or was too slow. */
+    STIFFRK_REJECTED_SINGULAR = 3,   /**< An iteration matrix was singular. */
+    STIFFRK_REJECTED_NOT_FINITE = 4, /**< f or the Jacobian was not finite. */
+    STIFFRK_REJECTED_CALLBACK = 5    /**< f asked for a smaller step. */
+};
+
+/** What to do about initial values that violate the algebraic equations of index 1. */
+enum stiffrk_consistency {
+    STIFFRK_START_CHECK = 0,   /**< Fail if they are more than 100 tolerances off. The default. */
+    STIFFRK_START_CORRECT = 1, /**< Solve for the algebraic variables, keeping M y. */
+    STIFFRK_START_TRUST = 2    /**< Take them as they are. */
+};
+
+/** What a run keeps. Add them up for stiffrk_set_history(). */
+enum stiffrk_history {
+    STIFFRK_KEEP_POINTS = 1, /**< What the observer sees, for stiffrk_get_points(). */
+    STIFFRK_KEEP_DENSE = 2,  /**< Every step's polynomial, for stiffrk_interpolate(). */
+    STIFFRK_KEEP_EVENTS = 4  /**< Every event, for stiffrk_get_events(). */
+};
+
+/** The counters of a run. A restart does not reset them. */
+enum stiffrk_counter {
+    STIFFRK_COUNT_RHS = 0,            /**< Calls of f by the method (NFCN). */
+    STIFFRK_COUNT_JACOBIANS = 1,      /**< Jacobians for the method, by callback or differences (NJAC). */
+    STIFFRK_COUNT_STEPS = 2,          /**< Attempted steps (NSTEP). */
+    STIFFRK_COUNT_ACCEPTED = 3,       /**< Accepted steps (NACCPT). */
+    STIFFRK_COUNT_REJECTED = 4,       /**< Failed error tests, bar those of a first step (NREJCT). */
+    STIFFRK_COUNT_FACTORIZATIONS = 5, /**< Factorisations; a step's real and complex ones are one (NDEC). */
+    STIFFRK_COUNT_SOLVES = 6,         /**< Solves in Newton's iteration, counted alike (NSOL). */
+    STIFFRK_COUNT_EXTRA_RHS = 7,      /**< Calls of f for differences and for consistent values. */
+    STIFFRK_COUNT_EVENTS = 8,         /**< Events that occurred. */
+    STIFFRK_COUNT_OUTPUTS = 9,        /**< Output times that were reached. */
+    STIFFRK_COUNT_POINTS = 10         /**< Points kept by #STIFFRK_KEEP_POINTS. */
+};
+
+/** Other constants. */
+enum stiffrk_constant {
+    STIFFRK_NO_EVENT = -1,        /**< In place of an event's number. */
+    STIFFRK_MAX_SIZE = 1000000000 /**< The most equations, events or entries of a sparse matrix. */
+};
+
+/** @name The library and the handle
+ *  @{ */
+
+/** The library's version, such as "1.0.0". */
+STIFFRK_API const char* stiffrk_version(void);
+/** The name of method k = 0, 1, ..., or NULL past the last. */
+STIFFRK_API const char* stiffrk_method_name(int32_t k);
+/** Makes a solver for n equations. Returns NULL if n is not in 1 to #STIFFRK_MAX_SIZE, f is NULL or memory
+ *  ran out. Every function takes a NULL handle and fails, so one check at the end is enough. */
+STIFFRK_API stiffrk_solver* stiffrk_create(int32_t n, stiffrk_rhs_fn f, void* user);
+/** Frees a solver. */
+STIFFRK_API void stiffrk_destroy(stiffrk_solver* solver);
+/** A sentence on the latest failure; empty if there was none since the run started. Never NULL. The handle
+ *  owns it, and the next failure or start overwrites it. */
+STIFFRK_API const char* stiffrk_message(const stiffrk_solver* solver);
+/** @} */
+
+/** @name The problem
+ *  @{ */
+
+/** A full Jacobian. With a NULL callback, the default, it is found by differences. */
+STIFFRK_API stiffrk_status stiffrk_set_dense_jacobian(stiffrk_solver* solver, stiffrk_jacobian_fn jacobian);
+/** A band Jacobian with bandwidths in 0 to n - 1. A NULL callback means differences. */
+STIFFRK_API stiffrk_status stiffrk_set_band_jacobian(stiffrk_solver* solver, int32_t lower, int32_t upper,
+                                                     stiffrk_jacobian_fn jacobian);
+/** A sparse Jacobian. `starts` has n + 1 offsets from 0. The pattern need not hold the diagonal. A NULL
+ *  callback means coloured differences. */
+STIFFRK_API stiffrk_status stiffrk_set_sparse_jacobian(stiffrk_solver* solver, const int32_t* starts,
+                                                       const int32_t* rows,
+                                                       stiffrk_sparse_jacobian_fn jacobian);
+/** A full M. A NULL matrix restores the default, the identity. Any form of M goes with any form of J. */
+STIFFRK_API stiffrk_status stiffrk_set_dense_mass(stiffrk_solver* solver, const double* matrix, int32_t ld);
+/** A band M, with ld at least lower + upper + 1. */
+STIFFRK_API stiffrk_status stiffrk_set_band_mass(stiffrk_solver* solver, int32_t lower, int32_t upper,
+                                                 const double* matrix, int32_t ld);
+/** A sparse M. */
+STIFFRK_API stiffrk_status stiffrk_set_sparse_mass(stiffrk_solver* solver, const int32_t* starts,
+                                                   const int32_t* rows, const double* values);
+/** The index of each variable: 1, 2 or 3, in any order. NULL restores the default, all 1. */
+STIFFRK_API stiffrk_status stiffrk_set_index(stiffrk_solver* solver, const int32_t* index);
+/** One of stiffrk_consistency. It governs stiffrk_start() and stiffrk_restart(). After a handler or a stop
+ *  time the values are always corrected. With variables of index 2 or 3 they are always trusted. */
+STIFFRK_API stiffrk_status stiffrk_set_consistency(stiffrk_solver* solver, int32_t mode);
+/** Keeps the listed components from going below zero, in the steps and in the dense output. */
+STIFFRK_API stiffrk_status stiffrk_set_nonnegative(stiffrk_solver* solver, int32_t count,
+                                                   const int32_t* components);
+/** Looks for the zeros of `count` functions. A zero at the start of the run is no event.
+ *  @param directions For each: 1 for rising zeros only, -1 for falling ones, 0 for both, as the run
+ *         proceeds. NULL means all 0.
+ *  @param terminal For each: k > 0 ends the run at its k-th occurrence, and 0 never. NULL means all 0. */
+STIFFRK_API stiffrk_status stiffrk_set_events(stiffrk_solver* solver, int32_t count, stiffrk_event_fn events,
+                                              const int32_t* directions, const int32_t* terminal);
+/** Times, in any order, that the solver lands on and restarts from, because f may jump there. f is never
+ *  called at one, only just before or after. Those outside the run are ignored. */
+STIFFRK_API stiffrk_status stiffrk_set_stop_times(stiffrk_solver* solver, int64_t count, const double* times);
+/** Is called at each event and at each stop time inside the run. The run restarts from what it leaves,
+ *  unless the event is terminal. NULL, the default, for none. */
+STIFFRK_API stiffrk_status stiffrk_set_handler(stiffrk_solver* solver, stiffrk_handler_fn handler);
+/** @} */
+
+/** @name The method
+ *  @{ */
+
+/** "auto" (the default), "radau5", "radau", "sdirk4" or another of stiffrk_method_name(), in any case. */
+STIFFRK_API stiffrk_status stiffrk_set_method(stiffrk_solver* solver, const char* name);
+/** Keeps the local error of y_i near atol + rtol |y_i|. The defaults are 1e-6 and 1e-9. One of the two may be
+ *  zero, except with "radau5", "radau" and "sdirk4". */
+STIFFRK_API stiffrk_status stiffrk_set_tolerances(stiffrk_solver* solver, double rtol, double atol);
+/** The same with n values of each. */
+STIFFRK_API stiffrk_status stiffrk_set_tolerance_vectors(stiffrk_solver* solver, const double* rtol,
+                                                         const double* atol);
+/** The length of the first attempt. 0, the default, leaves it to the method. */
+STIFFRK_API stiffrk_status stiffrk_set_first_step(stiffrk_solver* solver, double h);
+/** The least length of a step that does not end at a stop time or at the end. The default is 0. */
+STIFFRK_API stiffrk_status stiffrk_set_min_step(stiffrk_solver* solver, double h);
+/** The greatest length of a step. The default is infinity. */
+STIFFRK_API stiffrk_status stiffrk_set_max_step(stiffrk_solver* solver, double h);
+/** The most attempted steps in a run. The default is 1,000,000. */
+STIFFRK_API stiffrk_status stiffrk_set_max_steps(stiffrk_solver* solver, int64_t count);
+/** Takes steps of length |t_end - t0| / count, without error control and whatever the four settings above
+ *  say. 0, the default, chooses steps by their error. */
+STIFFRK_API stiffrk_status stiffrk_set_equal_steps(stiffrk_solver* solver, int64_t count);
+/** Newton's iteration ends when its error is this fraction of the tolerances. 0, the default, leaves it to
+ *  the method. */
+STIFFRK_API stiffrk_status stiffrk_set_newton_tolerance(stiffrk_solver* solver, double fraction);
+/** Uses up to this many threads, from 1 (the default) to 1024. */
+STIFFRK_API stiffrk_status stiffrk_set_threads(stiffrk_solver* solver, int32_t count);
+/** 1 promises that f and the Jacobian may be called from several threads at once. The default is 0. */
+STIFFRK_API stiffrk_status stiffrk_set_concurrent_callbacks(stiffrk_solver* solver, int32_t allowed);
+/** @} */
+
+/** @name Watching a run
+ *  @{ */
+
+/** NULL, the default, for none. */
+STIFFRK_API stiffrk_status stiffrk_set_observer(stiffrk_solver* solver, stiffrk_observer_fn observer);
+/** NULL, the default, for none. A request to stop takes effect once the step in hand is over. */
+STIFFRK_API stiffrk_status stiffrk_set_attempt_observer(stiffrk_solver* solver, stiffrk_attempt_fn observer);
+/** A sum of stiffrk_history values. The default is 0. */
+STIFFRK_API stiffrk_status stiffrk_set_history(stiffrk_solver* solver, int32_t keep);
+/** @} */
+
+/** @name Solving
+ *  t_end may lie before t0, or equal it. A failure ends the run and keeps its last accepted state.
+ *  @{ */
+
+/** Runs from t0 to t_end or a terminal event. y holds the initial values, and gets the last state. */
+STIFFRK_API stiffrk_status stiffrk_solve(stiffrk_solver* solver, double t0, double t_end, double* y);
+/** stiffrk_solve() that also writes y(times[k]) to values[k * n] onward. The times lie in the interval, in
+ *  the order of the run, and do not affect the steps. #STIFFRK_COUNT_OUTPUTS tells how many were reached. */
+STIFFRK_API stiffrk_status stiffrk_solve_at(stiffrk_solver* solver, double t0, double t_end, double* y,
+                                            int64_t count, const double* times, double* values);
+/** Begins a run and takes no step. */
+STIFFRK_API stiffrk_status stiffrk_start(stiffrk_solver* solver, double t0, double t_end, const double* y0);
+/** Takes `count` accepted steps, or fewer if the run ends. An event that restarts the run ends its step. */
+STIFFRK_API stiffrk_status stiffrk_step(stiffrk_solver* solver, int64_t count);
+/** Steps until the last of `times` is reached or passed, or the run ends, and writes values as
+ *  stiffrk_solve_at() does. The first time may lie within the last step. */
+STIFFRK_API stiffrk_status stiffrk_advance(stiffrk_solver* solver, int64_t count, const double* times,
+                                           double* values);
+/** Goes on towards t_end from the state y at t, which lies within the last step. Call it after changing y or
+ *  f, after a terminal event or after a failure. It keeps the counters and the history up to t. */
+STIFFRK_API stiffrk_status stiffrk_restart(stiffrk_solver* solver, double t, const double* y);
+/** Compares the Jacobian at (t, y) with differences of f, also outside its band or pattern, for about 4 n
+ *  calls of f. Gives the worst entry and its relative error, which is 0 where the differences cannot tell;
+ *  each of the three pointers may be NULL. Returns #STIFFRK_BAD_JACOBIAN if the error is above 1e-4. */
+STIFFRK_API stiffrk_status stiffrk_check_jacobian(stiffrk_solver* solver, double t, const double* y,
+                                                  int32_t* row, int32_t* column, double* error);
+/** @} */
+
+/** @name Results
+ *  Any pointer to a result may be NULL.
+ *  @{ */
+
+/** 1 if the run has further steps to take, else 0. */
+STIFFRK_API int32_t stiffrk_running(const stiffrk_solver* solver);
+/** The number of the event that ended the run, or #STIFFRK_NO_EVENT. */
+STIFFRK_API int32_t stiffrk_terminal_event(const stiffrk_solver* solver);
+/** The value of one of stiffrk_counter, or -1 for an unknown counter or a NULL handle. */
+STIFFRK_API int64_t stiffrk_count(const stiffrk_solver* solver, int32_t counter);
+/** The time and the state that the run has reached. */
+STIFFRK_API stiffrk_status stiffrk_get_state(const stiffrk_solver* solver, double* t, double* y);
+/** Where the last step began, its signed length, its order and the degree of its polynomial. Before the first
+ *  step of a start or a restart, the last three are 0. */
+STIFFRK_API stiffrk_status stiffrk_get_step(const stiffrk_solver* solver, double* t, double* h,
+                                            int32_t* order, int32_t* degree);
+/** Writes n values of y and of y' for each time. The times lie within the last step, or with
+ *  #STIFFRK_KEEP_DENSE anywhere in the run so far, in any order. At a jump it gives the values before. */
+STIFFRK_API stiffrk_status stiffrk_interpolate(const stiffrk_solver* solver, int64_t count,
+                                               const double* times, double* y, double* dydt);
+/** Copies `count` kept points from number `first` on: a time and n values for each. */
+STIFFRK_API stiffrk_status stiffrk_get_points(const stiffrk_solver* solver, int64_t first, int64_t count,
+                                              double* times, double* y);
+/** Copies kept events alike, with the number of each one's function, and y before the handler ran. */
+STIFFRK_API stiffrk_status stiffrk_get_events(const stiffrk_solver* solver, int64_t first, int64_t count,
+                                              int32_t* events, double* times, double* y);
+/** @} */
+
+#ifdef __cplusplus
+}
+#endif
+
+#endif
