@@ -8,6 +8,7 @@ foreach(list IN LISTS lists)
 endforeach()
 if(NO_UNDERSCORE)
   list(TRANSFORM pinned REPLACE "_$" "")
+  list(TRANSFORM pinned REPLACE "^stat$" "stat_")  # stat belongs to the C library
 endif()
 
 execute_process(COMMAND ${NM} --dynamic --defined-only --format=posix ${LIBRARY}

@@ -65,10 +65,10 @@ add_library(stiffrk::stiffrk_static ALIAS stiffrk_static)
 
 # Makes gfortran compile a target for the legacy ABI that the given definitions select.
 function(stiffrk_match_legacy_abi target)
-  if(STIFFRK_INT64 IN_LIST ARGN)
+  if("STIFFRK_INT64" IN_LIST ARGN)
     target_compile_options(${target} PRIVATE $<$<COMPILE_LANGUAGE:Fortran>:-fdefault-integer-8>)
   endif()
-  if(STIFFRK_NO_UNDERSCORE IN_LIST ARGN)
+  if("STIFFRK_NO_UNDERSCORE" IN_LIST ARGN)
     target_compile_options(${target} PRIVATE $<$<COMPILE_LANGUAGE:Fortran>:-fno-underscoring>)
   endif()
 endfunction()

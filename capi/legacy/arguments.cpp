@@ -90,7 +90,7 @@ class Reader {
         shape_.m2 = m2;
         return require(m1 > 0 && m1 < shape_.n, "IWORK(9)", m1, "between 0 and N - 1 (it is M1)") &&
                require(m2 > 0 && m2 <= shape_.n - m1, "IWORK(10)", iwork(10),
-                       "such that 0 < M2 <= N - M1 (it is M2, and 0 stands for M1)") &&
+                       "between 1 and N - IWORK(9) (it is M2, and 0 stands for IWORK(9))") &&
                require(m1 % m2 == 0, "IWORK(9)", m1, "a multiple of IWORK(10)");
     }
 
@@ -138,7 +138,7 @@ class Reader {
                 !require(*a_.mujac >= 0 && *a_.mujac <= kWidest, "MUJAC", *a_.mujac,
                          "between 0 and 2147483647") ||
                 !require(shape_.m1 == 0 || shape_.m2 == rest, "MLJAC", *a_.mljac,
-                         "at least N - M1 (full storage) unless M1 + M2 = N"))
+                         "at least N - IWORK(9) (full storage) unless IWORK(9) + IWORK(10) = N"))
                 return false;
             jacobian = {*a_.mljac, *a_.mujac, Index{*a_.mljac} + *a_.mujac + 1};
         }

@@ -1,13 +1,11 @@
 // RADAU5, RADAU, SDIRK4 and their dense-output functions.
 #include <algorithm>
 #include <array>
-#include <atomic>
 #include <new>
 
 #include "messages.hpp"
+#include "stat_block.hpp"
 #include "workspace.hpp"
-
-extern "C" STIFFRK_API stiffrk_fint stat_[7];
 
 namespace stiffrk::legacy {
 namespace {
@@ -22,13 +20,13 @@ enum Idid : int8_t {
 };
 
 void write_counters(const Arguments& a, const Counters& c) {
-    const std::array values{c.rhs, c.jacobians, c.steps, c.accepted, c.rejected, c.factorisations, c.solves};
-    for (size_t k = 0; k < values.size(); ++k) {
-        if (a.code == Code::sdirk4)  // all threads share /STAT/
-            std::atomic_ref(stat_[k]).store(static_cast<Int>(values[k]), std::memory_order_relaxed);
-        else
-            a.iwork[13 + k] = static_cast<Int>(values[k]);
-    }
+    const auto narrow = [](auto... counts) { return std::array{static_cast<Int>(counts)...}; };
+    const std::array values =
+        narrow(c.rhs, c.jacobians, c.steps, c.accepted, c.rejected, c.factorisations, c.solves);
+    if (a.code == Code::sdirk4)
+        write_stat_block(values);
+    else
+        std::ranges::copy(values, a.iwork + 13);
 }
 
 /// Copies the last accepted step to X, Y and CONT.
