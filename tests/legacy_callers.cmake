@@ -1,0 +1,50 @@
+# Fortran 77 and C programs against the shared and the static library, and against the other two legacy ABIs.
+
+# Adds the test caller.LIBRARY.NAME. `abi` holds its definitions; the rest are files in callers/.
+function(add_caller name library abi)
+  set(target caller_${library}_${name})
+  list(TRANSFORM ARGN PREPEND callers/)
+  add_executable(${target} ${ARGN})
+  target_link_libraries(${target} PRIVATE ${library} m)
+  target_compile_definitions(${target} PRIVATE ${abi})
+  stiffrk_match_legacy_abi(${target} ${abi})
+  set_target_properties(${target} PROPERTIES EXPORT_COMPILE_COMMANDS OFF)
+  add_test(NAME caller.${library}.${name} COMMAND ${target})
+endfunction()
+
+function(add_callers library abi)
+  set(sizes absent)
+  if(NOT "STIFFRK_NO_UNDERSCORE" IN_LIST abi)  # there the block is /STAT_/, which the C callers cover
+    list(APPEND sizes small large)
+  endif()
+  foreach(size IN LISTS sizes)
+    add_caller(fortran_${size} ${library} "${abi}" solvers.f common_${size}.f)
+  endforeach()
+  add_caller(fortran_own_decsol ${library} "${abi}" solvers.f common_absent.f own_decsol.f)
+  add_caller(c ${library} "${abi}" solvers.c)
+  add_caller(c_common ${library} "${abi};STAT_LENGTH=7" solvers.c)
+  # A C definition, unlike a COMMON block, does not grow to the library's size. Only a dynamic symbol shows its own.
+  if(NOT library STREQUAL stiffrk_static)
+    add_caller(c_small ${library} "${abi};STAT_LENGTH=4" solvers.c)
+    target_compile_options(caller_${library}_c_small PRIVATE $<$<C_COMPILER_ID:GNU>:-fno-toplevel-reorder>)
+  endif()
+endfunction()
+
+add_callers(stiffrk "${STIFFRK_LEGACY_DEFINITIONS}")
+add_callers(stiffrk_static "${STIFFRK_LEGACY_DEFINITIONS}")
+
+# The ABI options reach only capi/legacy/, so a library with one of them reuses all other objects.
+foreach(abi STIFFRK_INT64 STIFFRK_NO_UNDERSCORE)
+  string(TOLOWER ${abi} library)
+  stiffrk_add_objects(${library}_objects ${STIFFRK_LEGACY_SOURCES})
+  target_compile_definitions(${library}_objects PRIVATE ${abi})
+  target_compile_options(${library}_objects PRIVATE -O0)
+  set_target_properties(${library}_objects PROPERTIES EXPORT_COMPILE_COMMANDS OFF)
+  stiffrk_add_library(${library} SHARED $<TARGET_OBJECTS:${library}_objects>
+    $<FILTER:$<TARGET_OBJECTS:stiffrk_objects>,EXCLUDE,/capi/legacy/>)
+  add_callers(${library} ${abi})
+endforeach()
+
+add_test(NAME exported_symbols.no_underscore
+  COMMAND ${CMAKE_COMMAND} -DNM=${CMAKE_NM} -DLIBRARY=$<TARGET_FILE:stiffrk_no_underscore> -DNO_UNDERSCORE=ON
+    -P ${PROJECT_SOURCE_DIR}/cmake/check_symbols.cmake)
