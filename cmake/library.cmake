@@ -51,6 +51,7 @@ file(GLOB_RECURSE sources CONFIGURE_DEPENDS src/*.cpp capi/*.cpp capi/*.c)
 set(STIFFRK_LEGACY_SOURCES ${sources})
 list(FILTER STIFFRK_LEGACY_SOURCES INCLUDE REGEX "/capi/legacy/")
 set_property(SOURCE ${STIFFRK_LEGACY_SOURCES} PROPERTY COMPILE_DEFINITIONS ${STIFFRK_LEGACY_DEFINITIONS})
+set_property(SOURCE capi/problem.cpp PROPERTY COMPILE_DEFINITIONS STIFFRK_VERSION="${PROJECT_VERSION}")
 stiffrk_add_objects(stiffrk_objects ${sources})
 
 stiffrk_add_library(stiffrk SHARED $<TARGET_OBJECTS:stiffrk_objects>)

@@ -67,7 +67,8 @@ typedef int (*stiffrk_event_fn)(double t, const double* y, double* values, void*
 /** Is told of an event by its number, or of a stop time by #STIFFRK_NO_EVENT. It may change y, and
  *  whatever f depends on. */
 typedef int (*stiffrk_handler_fn)(int32_t event, double t, double* y, void* user);
-/** Sees the initial point and the end of each accepted step. */
+/** Sees the initial point and the end of each accepted step. Where y jumps, it sees t again with the new y.
+ */
 typedef int (*stiffrk_observer_fn)(double t, const double* y, void* user);
 /** Sees each attempt to step from t to t + h. `verdict` is one of stiffrk_verdict. */
 typedef int (*stiffrk_attempt_fn)(double t, double h, int32_t order, int32_t newton_iterations,
@@ -239,10 +240,11 @@ STIFFRK_API stiffrk_status stiffrk_step(stiffrk_solver* solver, int64_t count);
  *  stiffrk_solve_at() does. The first time may lie within the last step. */
 STIFFRK_API stiffrk_status stiffrk_advance(stiffrk_solver* solver, int64_t count, const double* times,
                                            double* values);
-/** Goes on towards t_end from the state y at t, which lies within the last step. Call it after changing y or
- *  f, after a terminal event or after a failure. It keeps the counters and the history up to t. */
+/** Goes on towards t_end from the state y at t, which lies within the last step. Call it after changing y, f
+ *  or a tolerance, after a terminal event or after a failure. It keeps the counters and the history up to t.
+ */
 STIFFRK_API stiffrk_status stiffrk_restart(stiffrk_solver* solver, double t, const double* y);
-/** Compares the Jacobian at (t, y) with differences of f, also outside its band or pattern, for about 4 n
+/** Compares the Jacobian at (t, y) with differences of f, also outside its band or pattern, for 3 n
  *  calls of f. Gives the worst entry and its relative error, which is 0 where the differences cannot tell;
  *  each of the three pointers may be NULL. Returns #STIFFRK_BAD_JACOBIAN if the error is above 1e-4. */
 STIFFRK_API stiffrk_status stiffrk_check_jacobian(stiffrk_solver* solver, double t, const double* y,

@@ -1,12 +1,25 @@
 // Jacobians by one-sided differences.
 #pragma once
 
+#include <span>
+
+#include "jacobian/column_groups.hpp"
 #include "jacobian/system.hpp"
 #include "linalg/linear_solver.hpp"
 
 namespace stiffrk {
 
-/// Fills the full or band Jacobian of a pencil. Columns that share no row share a call of f.
+/// The tolerances of a problem, each one value or n.
+struct Tolerances {
+    std::span<const double> rtols;
+    std::span<const double> atols;
+
+    double rtol(Index i) const { return rtols[rtols.size() > 1 ? i : 0]; }
+    double atol(Index i) const { return atols[atols.size() > 1 ? i : 0]; }
+};
+
+/// Fills the Jacobian of a pencil, whose pattern repeats no entry. Both ways of doing so return the first
+/// code from f that they cannot get round, and restore y.
 class Differences {
   public:
     /// Throws std::bad_alloc.
@@ -14,20 +27,40 @@ class Differences {
 
     /// Sets the increments of the legacy codes, sqrt(uround max(1e-5, |y_j|)).
     void use_legacy_increments(const double* y, double uround);
-    /// One for each component, to be set before `evaluate`.
-    double* increments() const { return increments_; }
-    /// Returns the first code from f that is not zero. y is restored in any case.
+    /// Takes one difference for each column, with the increments last set.
     int evaluate(System& system, const JacobianPoint& point);
 
+    /// Scales the increments by y and the tolerances, steps the other way where f is not defined, and takes a
+    /// second difference for doubtful columns. The pencil has no couplings.
+    /// `algebraic_scale` is 0 for an ODE, else the least size to assume for the terms of an equation.
+    int evaluate_scaled(System& system, const JacobianPoint& point, const Tolerances& tolerances,
+                        double algebraic_scale);
+
   private:
-    int evaluate_block(System& system, const JacobianPoint& point, const MatrixView& block,
-                       Index first_column);
+    /// A block of J, and the component of y that its first column belongs to.
+    struct Block {
+        const MatrixView& matrix;
+        const ColumnGroups& groups;
+        Index first_column;
+    };
+
+    int perturb(System& system, const JacobianPoint& point, const Block& block, Index group,
+                const double* increments);
+    void store_quotients(const JacobianPoint& point, const Block& block, Index group) const;
+    int evaluate_block(System& system, const JacobianPoint& point, const Block& block);
+    bool choose_increments(const double* y, const Tolerances& tolerances, double algebraic_scale);
+    void estimate_noise(const JacobianPoint& point);
+    int refine(System& system, const JacobianPoint& point, bool algebraic);
+    bool usable(int code) const;
 
     const Pencil& pencil_;
+    ColumnGroups groups_;
     VectorPool pool_;
     double* increments_;
+    double* second_;  ///< the increment of a doubtful column's second difference, or 0
     double* saved_;
     double* f_;
+    double* noise_;  ///< the rounding error of each f_i
 };
 
 }  // namespace stiffrk

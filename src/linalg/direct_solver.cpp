@@ -4,6 +4,7 @@
 #include <vector>
 
 #include "linalg/backends.hpp"
+#include "linalg/sparse_solver.hpp"
 
 namespace stiffrk {
 namespace {
@@ -138,6 +139,8 @@ class DirectSolver final : public LinearSolver {
 }  // namespace
 
 std::unique_ptr<LinearSolver> make_linear_solver(const Pencil& pencil, const LinearOptions& options) {
+    if constexpr (kHaveSparseSolver)
+        if (pencil.jacobian.is_sparse()) return make_sparse_solver(pencil, options);
     const Index terms = 1 + (pencil.mass.exists() ? 1 : 0) + std::ssize(pencil.couplings);
     const Capacity capacity{pencil.jacobian.rows, pencil.stride(), terms, options};
     std::unique_ptr<LinearSolver> solver;

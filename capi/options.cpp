@@ -1,0 +1,128 @@
+// The setters of single values, and of the tolerances.
+#include "solver.hpp"
+
+using namespace stiffrk;
+using namespace stiffrk::capi;
+
+namespace {
+
+constexpr int kMostThreads = 1024;
+constexpr const char* kSizeRule = "finite and not negative";
+
+bool is_size(double x) { return std::isfinite(x) && x >= 0; }
+
+stiffrk_status set_size(stiffrk_solver* solver, double Config::*field, const char* name, double value) {
+    return set(solver, [&](Config& config, Report& report) {
+        if (!holds(report, is_size(value), name, value, kSizeRule)) return STIFFRK_BAD_OPTION;
+        config.*field = value;
+        return STIFFRK_OK;
+    });
+}
+
+/// The body of a setter for a whole number.
+template <class T>
+auto assign_number(T Config::*field, const char* name, int64_t value, int64_t least, int64_t most) {
+    return [=](Config& config, Report& report) {
+        if (!in_range(report, name, value, least, most)) return STIFFRK_BAD_OPTION;
+        config.*field = static_cast<T>(value);
+        return STIFFRK_OK;
+    };
+}
+
+template <class Callback>
+stiffrk_status set_callback(stiffrk_solver* solver, Callback Config::*field, Callback callback) {
+    return set(solver, [&](Config& config, Report&) {
+        config.*field = callback;
+        return STIFFRK_OK;
+    });
+}
+
+}  // namespace
+
+stiffrk_status stiffrk_set_tolerances(stiffrk_solver* solver, double rtol, double atol) {
+    return set(solver, [&](Config& config, Report& report) {
+        if (!holds(report, is_size(rtol), "rtol", rtol, kSizeRule) ||
+            !holds(report, is_size(atol), "atol", atol, kSizeRule) ||
+            !holds(report, rtol > 0 || atol > 0, "atol", atol, "positive when rtol is 0"))
+            return STIFFRK_BAD_OPTION;
+        config.rtol = rtol;
+        config.atol = atol;
+        config.rtols.clear();
+        config.atols.clear();
+        return STIFFRK_OK;
+    });
+}
+
+stiffrk_status stiffrk_set_tolerance_vectors(stiffrk_solver* solver, const double* rtol, const double* atol) {
+    return set(solver, [&](Config& config, Report& report) {
+        const Index n = config.n;
+        const double* partner = rtol;
+        if (!all_hold(report, "rtol", rtol, n, kSizeRule, is_size) ||
+            !all_hold(report, "atol", atol, n, kSizeRule, is_size) ||
+            !all_hold(report, "atol", atol, n, "positive where rtol is 0",
+                      [&](double value) { return *partner++ > 0 || value > 0; }))
+            return STIFFRK_BAD_OPTION;
+        config.rtols.reserve(n);
+        config.atols.assign(atol, atol + n);
+        config.rtols.assign(rtol, rtol + n);
+        return STIFFRK_OK;
+    });
+}
+
+stiffrk_status stiffrk_set_first_step(stiffrk_solver* solver, double h) {
+    return set_size(solver, &Config::first_step, "first_step", h);
+}
+
+stiffrk_status stiffrk_set_min_step(stiffrk_solver* solver, double h) {
+    return set_size(solver, &Config::min_step, "min_step", h);
+}
+
+stiffrk_status stiffrk_set_max_step(stiffrk_solver* solver, double h) {
+    return set(solver, [&](Config& config, Report& report) {
+        if (!holds(report, h > 0, "max_step", h, "positive")) return STIFFRK_BAD_OPTION;
+        config.max_step = h;
+        return STIFFRK_OK;
+    });
+}
+
+stiffrk_status stiffrk_set_newton_tolerance(stiffrk_solver* solver, double fraction) {
+    return set_size(solver, &Config::newton_tolerance, "newton_tolerance", fraction);
+}
+
+stiffrk_status stiffrk_set_max_steps(stiffrk_solver* solver, int64_t count) {
+    return set(solver, assign_number(&Config::max_steps, "max_steps", count, 1, INT64_MAX));
+}
+
+stiffrk_status stiffrk_set_equal_steps(stiffrk_solver* solver, int64_t count) {
+    return set(solver, assign_number(&Config::equal_steps, "equal_steps", count, 0, INT64_MAX));
+}
+
+stiffrk_status stiffrk_set_consistency(stiffrk_solver* solver, int32_t mode) {
+    return set(solver,
+               assign_number(&Config::consistency, "mode", mode, STIFFRK_START_CHECK, STIFFRK_START_TRUST));
+}
+
+stiffrk_status stiffrk_set_threads(stiffrk_solver* solver, int32_t count) {
+    return reshape(solver, assign_number(&Config::threads, "threads", count, 1, kMostThreads));
+}
+
+stiffrk_status stiffrk_set_concurrent_callbacks(stiffrk_solver* solver, int32_t allowed) {
+    return reshape(solver, assign_number(&Config::concurrent_callbacks, "allowed", allowed, 0, 1));
+}
+
+stiffrk_status stiffrk_set_history(stiffrk_solver* solver, int32_t keep) {
+    return reshape(solver, assign_number(&Config::history, "keep", keep, 0,
+                                         STIFFRK_KEEP_POINTS + STIFFRK_KEEP_DENSE + STIFFRK_KEEP_EVENTS));
+}
+
+stiffrk_status stiffrk_set_handler(stiffrk_solver* solver, stiffrk_handler_fn handler) {
+    return set_callback(solver, &Config::handler, handler);
+}
+
+stiffrk_status stiffrk_set_observer(stiffrk_solver* solver, stiffrk_observer_fn observer) {
+    return set_callback(solver, &Config::observer, observer);
+}
+
+stiffrk_status stiffrk_set_attempt_observer(stiffrk_solver* solver, stiffrk_attempt_fn observer) {
+    return set_callback(solver, &Config::attempt_observer, observer);
+}

@@ -1,0 +1,191 @@
+// The handle's life, and the setters that describe the problem.
+#include <utility>
+
+#include "linalg/sparse_solver.hpp"
+#include "solver.hpp"
+
+using namespace stiffrk;
+using namespace stiffrk::capi;
+
+namespace {
+
+bool is_band(Report& report, Index n, int32_t lower, int32_t upper) {
+    return in_range(report, "lower", lower, 0, n - 1) && in_range(report, "upper", upper, 0, n - 1);
+}
+
+bool is_pattern(Report& report, Index n, const int32_t* starts, const int32_t* rows) {
+    int32_t previous = 0;
+    return present(report, "starts", starts) && holds(report, starts[0] == 0, "starts[0]", starts[0], "0") &&
+           all_hold(report, "starts", starts, n + 1, "no less than the one before",
+                    [&](int32_t start) { return start >= std::exchange(previous, start); }) &&
+           in_range(report, "starts[n]", starts[n], 0, STIFFRK_MAX_SIZE) &&
+           all_hold(report, "rows", rows, starts[n], "from 0 to n - 1",
+                    [&](int32_t row) { return row >= 0 && row < n; });
+}
+
+stiffrk_status store_mass(Config& config, Report& report, const MatrixView& given) {
+    SparseMatrix mass = SparseMatrix::collect(config.n, [&](const auto& add) {
+        given.for_each_entry([&](Index i, Index j, double value) {
+            if (value != 0) add(i, j, value);
+        });
+    });
+    mass.merge(true);
+    stiffrk_status status = STIFFRK_OK;
+    mass.view().for_each_entry([&](Index i, Index j, double value) {
+        if (status == STIFFRK_OK && !std::isfinite(value))
+            status = report.fail(STIFFRK_BAD_OPTION,
+                                 "entry (%td, %td) of the mass matrix is %g but must be finite", i, j, value);
+    });
+    if (status == STIFFRK_OK) config.mass = std::move(mass);
+    return status;
+}
+
+}  // namespace
+
+const char* stiffrk_version(void) { return STIFFRK_VERSION; }
+
+stiffrk_solver* stiffrk_create(int32_t n, stiffrk_rhs_fn f, void* user) {
+    if (n < 1 || n > STIFFRK_MAX_SIZE || f == nullptr) return nullptr;
+    try {
+        auto* solver = new stiffrk_solver;
+        solver->config.n = n;
+        solver->config.f = f;
+        solver->config.user = user;
+        solver->config.method = default_method();
+        return solver;
+    } catch (const std::bad_alloc&) {
+        return nullptr;
+    }
+}
+
+void stiffrk_destroy(stiffrk_solver* solver) { delete solver; }
+
+const char* stiffrk_message(const stiffrk_solver* solver) {
+    return solver != nullptr
+               ? solver->report.text()
+               : "the solver is NULL: stiffrk_create needs n from 1 to 1000000000, an f that is "
+                 "not NULL, and memory";
+}
+
+stiffrk_status stiffrk_set_dense_jacobian(stiffrk_solver* solver, stiffrk_jacobian_fn jacobian) {
+    return reshape(solver, [&](Config& config, Report&) {
+        config.jacobian = {.layout = Layout::full, .dense = jacobian};
+        return STIFFRK_OK;
+    });
+}
+
+stiffrk_status stiffrk_set_band_jacobian(stiffrk_solver* solver, int32_t lower, int32_t upper,
+                                         stiffrk_jacobian_fn jacobian) {
+    return reshape(solver, [&](Config& config, Report& report) {
+        if (!is_band(report, config.n, lower, upper)) return STIFFRK_BAD_OPTION;
+        config.jacobian = {.layout = Layout::band, .band = {lower, upper}, .dense = jacobian};
+        return STIFFRK_OK;
+    });
+}
+
+stiffrk_status stiffrk_set_sparse_jacobian(stiffrk_solver* solver, const int32_t* starts, const int32_t* rows,
+                                           stiffrk_sparse_jacobian_fn jacobian) {
+    return reshape(solver, [&](Config& config, Report& report) -> stiffrk_status {
+        if (!kHaveSparseSolver)
+            return report.fail(STIFFRK_UNSUPPORTED, "sparse Jacobians need a library that is built with KLU");
+        const Index n = config.n;
+        if (!is_pattern(report, n, starts, rows)) return STIFFRK_BAD_OPTION;
+        SparseMatrix pattern{{starts, starts + n + 1}, {rows, rows + starts[n]}, {}};
+        if (jacobian == nullptr) pattern.merge(false);
+        config.jacobian = {.layout = Layout::sparse, .pattern = std::move(pattern), .sparse = jacobian};
+        return STIFFRK_OK;
+    });
+}
+
+stiffrk_status stiffrk_set_dense_mass(stiffrk_solver* solver, const double* matrix, int32_t ld) {
+    return reshape(solver, [&](Config& config, Report& report) -> stiffrk_status {
+        if (matrix == nullptr) {
+            config.mass = {};
+            return STIFFRK_OK;
+        }
+        if (!in_range(report, "ld", ld, config.n, INT64_MAX)) return STIFFRK_BAD_OPTION;
+        return store_mass(config, report,
+                          MatrixView::full(const_cast<double*>(matrix), config.n, config.n, ld));
+    });
+}
+
+stiffrk_status stiffrk_set_band_mass(stiffrk_solver* solver, int32_t lower, int32_t upper,
+                                     const double* matrix, int32_t ld) {
+    return reshape(solver, [&](Config& config, Report& report) -> stiffrk_status {
+        if (!is_band(report, config.n, lower, upper) || !present(report, "matrix", matrix) ||
+            !in_range(report, "ld", ld, int64_t{lower} + upper + 1, INT64_MAX))
+            return STIFFRK_BAD_OPTION;
+        MatrixView view = MatrixView::band(const_cast<double*>(matrix), config.n, lower, upper);
+        view.stride = ld - 1;
+        return store_mass(config, report, view);
+    });
+}
+
+stiffrk_status stiffrk_set_sparse_mass(stiffrk_solver* solver, const int32_t* starts, const int32_t* rows,
+                                       const double* values) {
+    return reshape(solver, [&](Config& config, Report& report) -> stiffrk_status {
+        if (!is_pattern(report, config.n, starts, rows) ||
+            !present(report, "values", values, starts[config.n]))
+            return STIFFRK_BAD_OPTION;
+        return store_mass(config, report,
+                          MatrixView::sparse(const_cast<double*>(values), config.n, starts, rows));
+    });
+}
+
+stiffrk_status stiffrk_set_index(stiffrk_solver* solver, const int32_t* index) {
+    return set(solver, [&](Config& config, Report& report) {
+        const Index count = index != nullptr ? config.n : 0;
+        if (!all_hold(report, "index", index, count, "1, 2 or 3", [](int32_t k) { return k >= 1 && k <= 3; }))
+            return STIFFRK_BAD_OPTION;
+        std::vector<Index> index2;
+        std::vector<Index> index3;
+        for (Index i = 0; i < count; ++i)
+            if (index[i] > 1) (index[i] == 2 ? index2 : index3).push_back(i);
+        config.index2 = std::move(index2);
+        config.index3 = std::move(index3);
+        return STIFFRK_OK;
+    });
+}
+
+stiffrk_status stiffrk_set_nonnegative(stiffrk_solver* solver, int32_t count, const int32_t* components) {
+    return set(solver, [&](Config& config, Report& report) {
+        if (!in_range(report, "count", count, 0, STIFFRK_MAX_SIZE) ||
+            !all_hold(report, "components", components, count, "from 0 to n - 1",
+                      [&](int32_t i) { return i >= 0 && i < config.n; }))
+            return STIFFRK_BAD_OPTION;
+        config.nonnegative = std::vector<Index>(components, components + count);
+        return STIFFRK_OK;
+    });
+}
+
+stiffrk_status stiffrk_set_events(stiffrk_solver* solver, int32_t count, stiffrk_event_fn events,
+                                  const int32_t* directions, const int32_t* terminal) {
+    return reshape(solver, [&](Config& config, Report& report) {
+        if (!in_range(report, "count", count, 0, STIFFRK_MAX_SIZE) ||
+            !present(report, "events", reinterpret_cast<const void*>(events), count) ||
+            !all_hold(report, "directions", directions, directions != nullptr ? count : 0, "-1, 0 or 1",
+                      [](int32_t direction) { return direction >= -1 && direction <= 1; }) ||
+            !all_hold(report, "terminal", terminal, terminal != nullptr ? count : 0, "at least 0",
+                      [](int32_t k) { return k >= 0; }))
+            return STIFFRK_BAD_OPTION;
+        config.event_rules.resize(count);
+        for (Index k = 0; k < count; ++k)
+            config.event_rules[k] = {directions != nullptr ? directions[k] : 0,
+                                     terminal != nullptr ? terminal[k] : 0};
+        config.events = events;
+        return STIFFRK_OK;
+    });
+}
+
+stiffrk_status stiffrk_set_stop_times(stiffrk_solver* solver, int64_t count, const double* times) {
+    return set(solver, [&](Config& config, Report& report) {
+        if (!in_range(report, "count", count, 0, STIFFRK_MAX_SIZE) ||
+            !all_hold(report, "times", times, count, "finite", is_finite))
+            return STIFFRK_BAD_OPTION;
+        std::vector<double> stops(times, times + count);
+        std::sort(stops.begin(), stops.end());
+        stops.erase(std::unique(stops.begin(), stops.end()), stops.end());
+        config.stop_times = std::move(stops);
+        return STIFFRK_OK;
+    });
+}

@@ -1,0 +1,250 @@
+// The functions that run the solver, and those that read its results.
+#include <utility>
+
+#include "jacobian/checker.hpp"
+#include "solver.hpp"
+
+using namespace stiffrk;
+using namespace stiffrk::capi;
+
+namespace {
+
+/// A Jacobian entry with a larger relative error is taken for a mistake.
+constexpr double kLargestJacobianError = 1e-4;
+
+template <class T, class Value>
+void give(T* result, Value value) {
+    if (result != nullptr) *result = static_cast<T>(value);
+}
+
+bool is_between(Report& report, const char* name, Index k, double t, double from, double to,
+                const char* range) {
+    if (t >= std::min(from, to) && t <= std::max(from, to)) return true;
+    std::array<char, 24> subscript{};
+    if (k >= 0) std::snprintf(subscript.data(), subscript.size(), "[%td]", k);
+    report.fail(STIFFRK_BAD_OPTION, "%s%s is %.17g but must lie %s, from %.17g to %.17g", name,
+                subscript.data(), t, range, from, to);
+    return false;
+}
+
+bool are_outputs(Report& report, int64_t count, const double* times, const double* values, double from,
+                 double to) {
+    if (!in_range(report, "count", count, 0, INT64_MAX) || !present(report, "times", times, count) ||
+        !present(report, "values", values, count))
+        return false;
+    for (int64_t k = 0; k < count; from = times[k++])
+        if (!is_between(report, "times", k, times[k], from, to, "in order in the rest of the run"))
+            return false;
+    return true;
+}
+
+/// Checks a start, and provides its memory. The last run stays readable if a check fails.
+stiffrk_status prepare(stiffrk_solver& solver, double t0, double t_end, const char* name, const double* y) {
+    Report& report = solver.report;
+    if (!holds(report, is_finite(t0), "t0", t0, "finite") ||
+        !holds(report, is_finite(t_end - t0), "t_end", t_end, "finite, as must t_end - t0"))
+        return STIFFRK_BAD_OPTION;
+    if (const stiffrk_status status = check_config(solver.config, report)) return status;
+    if (const stiffrk_status status = check_state(solver.config, name, y, report)) return status;
+    if (!solver.run || !solver.run->is_current()) solver.run.emplace(solver.config, report);
+    report.clear();
+    return STIFFRK_OK;
+}
+
+stiffrk_status no_run(const stiffrk_solver& solver) {
+    return solver.report.fail(STIFFRK_BAD_CALL, "no run has been started");
+}
+
+stiffrk_status run_is_over(const stiffrk_solver& solver) {
+    return solver.report.fail(STIFFRK_BAD_CALL, "the run ended at t = %.16g; start or restart it",
+                              solver.run->t());
+}
+
+/// Runs body(run, report) for a function that reads results. Nothing in it throws.
+template <class Body>
+stiffrk_status read(const stiffrk_solver* solver, const Body& body) {
+    if (solver == nullptr) return STIFFRK_BAD_OPTION;
+    return solver->run ? body(*solver->run, solver->report) : no_run(*solver);
+}
+
+stiffrk_status copy_series(const stiffrk_solver* solver, Series History::*which, int64_t first, int64_t count,
+                           int32_t* labels, double* times, double* y) {
+    return read(solver, [&](const Run& run, Report& report) -> stiffrk_status {
+        const Series& series = run.history().*which;
+        if (series.size() == 0 && count > 0)
+            return report.fail(STIFFRK_BAD_OPTION,
+                               "count is %lld but the run kept none; see stiffrk_set_history",
+                               static_cast<long long>(count));
+        if (!in_range(report, "first", first, 0, series.size()) ||
+            !in_range(report, "count", count, 0, series.size() - first))
+            return STIFFRK_BAD_OPTION;
+        const Index n = solver->config.n;
+        if (labels != nullptr) std::copy_n(series.labels.begin() + first, count, labels);
+        if (times != nullptr) std::copy_n(series.times.begin() + first, count, times);
+        if (y != nullptr) std::copy_n(series.states.begin() + first * n, count * n, y);
+        return STIFFRK_OK;
+    });
+}
+
+}  // namespace
+
+stiffrk_status stiffrk_solve(stiffrk_solver* solver, double t0, double t_end, double* y) {
+    return stiffrk_solve_at(solver, t0, t_end, y, 0, nullptr, nullptr);
+}
+
+stiffrk_status stiffrk_solve_at(stiffrk_solver* solver, double t0, double t_end, double* y, int64_t count,
+                                const double* times, double* values) {
+    bool started = false;
+    const stiffrk_status result = guarded(solver, [&]() -> stiffrk_status {
+        if (is_finite(t_end - t0) && !are_outputs(solver->report, count, times, values, t0, t_end))
+            return STIFFRK_BAD_OPTION;
+        if (const stiffrk_status status = prepare(*solver, t0, t_end, "y", y)) return status;
+        started = true;
+        Run& run = *solver->run;
+        if (const stiffrk_status status = run.start(t0, t_end, y)) return status;
+        if (const stiffrk_status status = run.advance(count, times, values)) return status;
+        return run.step(INT64_MAX);
+    });
+    if (started) std::copy_n(solver->run->y(), solver->config.n, y);
+    return result;
+}
+
+stiffrk_status stiffrk_start(stiffrk_solver* solver, double t0, double t_end, const double* y0) {
+    return guarded(solver, [&] {
+        const stiffrk_status status = prepare(*solver, t0, t_end, "y0", y0);
+        return status != STIFFRK_OK ? status : solver->run->start(t0, t_end, y0);
+    });
+}
+
+stiffrk_status stiffrk_step(stiffrk_solver* solver, int64_t count) {
+    return guarded(solver, [&]() -> stiffrk_status {
+        if (!in_range(solver->report, "count", count, 1, INT64_MAX)) return STIFFRK_BAD_OPTION;
+        if (!solver->run) return no_run(*solver);
+        return solver->run->running() ? solver->run->step(count) : run_is_over(*solver);
+    });
+}
+
+stiffrk_status stiffrk_advance(stiffrk_solver* solver, int64_t count, const double* times, double* values) {
+    return guarded(solver, [&]() -> stiffrk_status {
+        if (!solver->run) return no_run(*solver);
+        Run& run = *solver->run;
+        if (!are_outputs(solver->report, count, times, values, run.last_step().t_begin, run.t_end()))
+            return STIFFRK_BAD_OPTION;
+        if (!run.running() && count > 0 && (times[count - 1] - run.t()) * run.direction() > 0 &&
+            run.terminal_event() == STIFFRK_NO_EVENT)
+            return run_is_over(*solver);
+        return run.advance(count, times, values);
+    });
+}
+
+stiffrk_status stiffrk_restart(stiffrk_solver* solver, double t, const double* y) {
+    return guarded(solver, [&]() -> stiffrk_status {
+        if (!solver->run) return no_run(*solver);
+        Run& run = *solver->run;
+        if (!run.is_current())
+            return solver->report.fail(STIFFRK_BAD_CALL,
+                                       "a change of method, matrices, events, threads or history needs a new "
+                                       "start, not a restart");
+        if (!is_between(solver->report, "t", -1, t, run.last_step().t_begin, run.t(), "within the last step"))
+            return STIFFRK_BAD_OPTION;
+        const stiffrk_status status = prepare(*solver, t, run.t_end(), "y", y);
+        return status != STIFFRK_OK ? status : run.restart(t, y);
+    });
+}
+
+stiffrk_status stiffrk_check_jacobian(stiffrk_solver* solver, double t, const double* y, int32_t* row,
+                                      int32_t* column, double* error) {
+    return guarded(solver, [&]() -> stiffrk_status {
+        const Config& config = solver->config;
+        Report& report = solver->report;
+        const bool structure_only = config.jacobian.by_differences();
+        if (structure_only && config.jacobian.layout == Layout::full)
+            return report.fail(STIFFRK_BAD_CALL, "there is no Jacobian, band or pattern to check");
+        if (!holds(report, is_finite(t), "t", t, "finite")) return STIFFRK_BAD_OPTION;
+        if (const stiffrk_status status = check_config(config, report)) return status;
+        if (const stiffrk_status status = check_state(config, "y", y, report)) return status;
+
+        UserSystem system(config);
+        Discrepancy worst;
+        if (!structure_only) worst.code = system.jacobian({t, const_cast<double*>(y), nullptr, nullptr, 0});
+        if (worst.code == 0)
+            worst = compare_jacobian(system, t, y, system.problem.pencil.jacobian, config.tolerances(),
+                                     structure_only);
+        if (worst.code != 0)
+            return report.fail(STIFFRK_STOPPED, "at t = %.16g, a callback returned %d during the check", t,
+                               worst.code);
+        if (!worst.f_is_finite)
+            return report.fail(STIFFRK_NOT_FINITE, "at t = %.16g, f returned a value that is not finite", t);
+        give(row, worst.row);
+        give(column, worst.column);
+        give(error, worst.error);
+        if (worst.error <= kLargestJacobianError) return STIFFRK_OK;
+        return report.fail(
+            STIFFRK_BAD_JACOBIAN,
+            "entry (%td, %td) of the Jacobian (counting from 0) is %.8g%s, but differences give %.8g",
+            worst.row, worst.column, worst.given, worst.stored ? "" : ", being outside the band or pattern",
+            worst.estimate);
+    });
+}
+
+int32_t stiffrk_running(const stiffrk_solver* solver) {
+    return solver != nullptr && solver->run && solver->run->running() ? 1 : 0;
+}
+
+int32_t stiffrk_terminal_event(const stiffrk_solver* solver) {
+    return solver != nullptr && solver->run ? solver->run->terminal_event() : STIFFRK_NO_EVENT;
+}
+
+int64_t stiffrk_count(const stiffrk_solver* solver, int32_t counter) {
+    if (solver == nullptr || counter < 0 || counter > STIFFRK_COUNT_POINTS) return -1;
+    return solver->run ? solver->run->count(counter) : 0;
+}
+
+stiffrk_status stiffrk_get_state(const stiffrk_solver* solver, double* t, double* y) {
+    return read(solver, [&](const Run& run, Report&) -> stiffrk_status {
+        give(t, run.t());
+        if (y != nullptr) std::copy_n(run.y(), solver->config.n, y);
+        return STIFFRK_OK;
+    });
+}
+
+stiffrk_status stiffrk_get_step(const stiffrk_solver* solver, double* t, double* h, int32_t* order,
+                                int32_t* degree) {
+    return read(solver, [&](const Run& run, Report&) -> stiffrk_status {
+        const Piece& step = run.last_step();
+        give(t, step.t_begin);
+        give(h, step.tau_end - step.dense.t_old);
+        give(order, step.dense.degree > 0 ? run.order() : 0);
+        give(degree, step.dense.degree);
+        return STIFFRK_OK;
+    });
+}
+
+stiffrk_status stiffrk_interpolate(const stiffrk_solver* solver, int64_t count, const double* times,
+                                   double* y, double* dydt) {
+    return read(solver, [&](const Run& run, Report& report) -> stiffrk_status {
+        if (!in_range(report, "count", count, 0, INT64_MAX) || !present(report, "times", times, count))
+            return STIFFRK_BAD_OPTION;
+        for (int64_t k = 0; k < count; ++k)
+            if (!is_between(report, "times", k, times[k], run.dense_begin(), run.t(),
+                            "within the dense output"))
+                return STIFFRK_BAD_OPTION;
+        if (dydt != nullptr && count > 0 && !run.has_derivative())
+            return report.fail(STIFFRK_BAD_CALL, "there is no derivative before the first step");
+        const Index n = solver->config.n;
+        for (int64_t k = 0; k < count; ++k)
+            run.interpolate(times[k], y != nullptr ? y + k * n : nullptr,
+                            dydt != nullptr ? dydt + k * n : nullptr);
+        return STIFFRK_OK;
+    });
+}
+
+stiffrk_status stiffrk_get_points(const stiffrk_solver* solver, int64_t first, int64_t count, double* times,
+                                  double* y) {
+    return copy_series(solver, &History::points, first, count, nullptr, times, y);
+}
+
+stiffrk_status stiffrk_get_events(const stiffrk_solver* solver, int64_t first, int64_t count, int32_t* events,
+                                  double* times, double* y) {
+    return copy_series(solver, &History::events, first, count, events, times, y);
+}

@@ -1,0 +1,106 @@
+// The handle of the C API, and the guards that its functions share.
+#pragma once
+
+#include <exception>
+#include <optional>
+
+#include "driver/run.hpp"
+
+struct stiffrk_solver {
+    stiffrk::Config config;
+    mutable stiffrk::Report report;
+    std::optional<stiffrk::Run> run;  ///< from the first start on
+    bool busy = false;                ///< a call is under way, so the caller is a callback
+};
+
+namespace stiffrk::capi {
+
+/// The method of a new handle.
+Method default_method();
+
+/// Runs body() for a function that may change the handle. Refuses a null or busy one, and turns any exception
+/// into a status.
+template <class Body>
+stiffrk_status guarded(stiffrk_solver* solver, const Body& body) {
+    if (solver == nullptr) return STIFFRK_BAD_OPTION;
+    if (solver->busy)
+        return solver->report.fail(STIFFRK_BAD_CALL,
+                                   "a callback may call only the functions that take a const handle");
+    const auto t = [&] { return solver->run ? solver->run->t() : 0.0; };
+    stiffrk_status status = STIFFRK_OK;
+    solver->busy = true;
+    try {
+        status = body();
+    } catch (const std::bad_alloc&) {
+        status = solver->report.fail(STIFFRK_OUT_OF_MEMORY, "memory ran out");
+    } catch (const std::exception& error) {
+        status = solver->report.fail(STIFFRK_STOPPED, "after t = %.16g, a callback threw an exception: %s",
+                                     t(), error.what());
+    } catch (...) {
+        status = solver->report.fail(STIFFRK_STOPPED, "after t = %.16g, a callback threw an exception", t());
+    }
+    solver->busy = false;
+    return status;
+}
+
+/// Runs body(config, report) for a setter, which changes the config only once nothing can fail.
+template <class Body>
+stiffrk_status set(stiffrk_solver* solver, const Body& body) {
+    return guarded(solver, [&] {
+        const stiffrk_status status = body(solver->config, solver->report);
+        if (status == STIFFRK_OK && solver->run) solver->run->end();
+        return status;
+    });
+}
+
+/// `set` for a part of the config that a run's memory is laid out for.
+template <class Body>
+stiffrk_status reshape(stiffrk_solver* solver, const Body& body) {
+    const stiffrk_status status = set(solver, body);
+    if (status == STIFFRK_OK) ++solver->config.revision;
+    return status;
+}
+
+// Each check returns false after it has written the report. The status is then STIFFRK_BAD_OPTION.
+
+inline bool in_range(Report& report, const char* name, int64_t value, int64_t least, int64_t most) {
+    if (value >= least && value <= most) return true;
+    if (most == INT64_MAX)
+        report.fail(STIFFRK_BAD_OPTION, "%s is %lld but must be at least %lld", name,
+                    static_cast<long long>(value), static_cast<long long>(least));
+    else
+        report.fail(STIFFRK_BAD_OPTION, "%s is %lld but must be from %lld to %lld", name,
+                    static_cast<long long>(value), static_cast<long long>(least),
+                    static_cast<long long>(most));
+    return false;
+}
+
+/// An array may be null if it has no elements.
+inline bool present(Report& report, const char* name, const void* array, int64_t count = 1) {
+    if (array == nullptr && count > 0) report.fail(STIFFRK_BAD_OPTION, "%s must not be NULL", name);
+    return array != nullptr || count <= 0;
+}
+
+/// `rule` completes "must be".
+inline bool holds(Report& report, bool valid, const char* name, double value, const char* rule) {
+    if (!valid) report.fail(STIFFRK_BAD_OPTION, "%s is %.16g but must be %s", name, value, rule);
+    return valid;
+}
+
+/// Checks each of `count` elements with valid(value).
+template <class T, class Valid>
+bool all_hold(Report& report, const char* name, const T* array, int64_t count, const char* rule,
+              const Valid& valid) {
+    if (!present(report, name, array, count)) return false;
+    for (int64_t k = 0; k < count; ++k) {
+        if (valid(array[k])) continue;
+        report.fail(STIFFRK_BAD_OPTION, "%s[%lld] is %.16g but must be %s", name, static_cast<long long>(k),
+                    static_cast<double>(array[k]), rule);
+        return false;
+    }
+    return true;
+}
+
+inline bool is_finite(double x) { return std::isfinite(x); }
+
+}  // namespace stiffrk::capi

@@ -1,0 +1,100 @@
+// Everything that the setters of the C API set. It is a plain value, so a copy can serve another run.
+#pragma once
+
+#include <memory>
+#include <vector>
+
+#include "driver/report.hpp"
+#include "jacobian/differences.hpp"
+#include "linalg/sparse_matrix.hpp"
+#include "step/stepper.hpp"
+
+namespace stiffrk {
+
+struct Config;
+
+struct Method {
+    const char* name = nullptr;
+    std::unique_ptr<Stepper> (*make)(const Config&, const Problem&, const Settings&) = nullptr;
+    /// It takes the steps of a Fortran code: in absolute time, with that code's difference increments, from
+    /// initial values as they are, and with no zero tolerance.
+    bool legacy = false;
+    std::shared_ptr<const void> data{};  ///< for `make`; a run keeps it alive
+    /// Why the method cannot make this run, as a phrase that follows its name; or null.
+    const char* (*objection)(const Config&, bool singular_mass) = nullptr;
+};
+
+enum class Layout : uint8_t { full, band, sparse };
+
+struct JacobianConfig {
+    Layout layout = Layout::full;
+    Bandwidths band{};
+    SparseMatrix pattern{};  ///< as the user gave it if there is a callback, else merged
+    stiffrk_jacobian_fn dense = nullptr;
+    stiffrk_sparse_jacobian_fn sparse = nullptr;
+
+    bool by_differences() const { return dense == nullptr && sparse == nullptr; }
+    /// Throws std::bad_alloc.
+    OwnedMatrix make_storage(Index n) const {
+        return layout == Layout::full   ? OwnedMatrix::full(n)
+               : layout == Layout::band ? OwnedMatrix::band(n, band.lower, band.upper)
+                                        : OwnedMatrix::sparse(pattern);
+    }
+};
+
+struct EventRule {
+    int32_t direction;
+    int32_t terminal;
+};
+
+/// Each value has been checked by itself; `check_config` checks them against each other.
+struct Config {
+    Index n = 0;
+    stiffrk_rhs_fn f = nullptr;
+    void* user = nullptr;
+
+    // A run's memory is laid out for these. Whoever changes one adds 1 to `revision`.
+    int64_t revision = 0;
+    Method method;
+    JacobianConfig jacobian;
+    SparseMatrix mass;  ///< merged and without zeros; the identity if it does not exist
+    int threads = 1;
+    bool concurrent_callbacks = false;
+    stiffrk_event_fn events = nullptr;
+    std::vector<EventRule> event_rules;
+    int32_t history = 0;
+
+    // These are read at each start and restart.
+    double rtol = 1e-6;
+    double atol = 1e-9;
+    std::vector<double> rtols;  ///< n values, or none if the scalars hold
+    std::vector<double> atols;
+    std::vector<Index> index2;
+    std::vector<Index> index3;
+    std::vector<Index> nonnegative;
+    std::vector<double> stop_times;  ///< ascending, without repeats
+    int32_t consistency = STIFFRK_START_CHECK;
+    double first_step = 0;
+    double min_step = 0;
+    double max_step = INFINITY;
+    int64_t max_steps = 1000000;
+    int64_t equal_steps = 0;
+    double newton_tolerance = 0;
+    stiffrk_handler_fn handler = nullptr;
+    stiffrk_observer_fn observer = nullptr;
+    stiffrk_attempt_fn attempt_observer = nullptr;
+
+    Tolerances tolerances() const {
+        return rtols.empty() ? Tolerances{{&rtol, 1}, {&atol, 1}} : Tolerances{rtols, atols};
+    }
+    bool higher_index() const { return !index2.empty() || !index3.empty(); }
+};
+
+/// Refuses settings that conflict, and matrices that this machine could never hold.
+stiffrk_status check_config(const Config& config, Report& report);
+/// Refuses a state that is null, not finite, or negative where it must not be.
+stiffrk_status check_state(const Config& config, const char* name, const double* y, Report& report);
+/// The narrowest band that holds M.
+Bandwidths mass_band(const Config& config);
+
+}  // namespace stiffrk

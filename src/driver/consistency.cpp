@@ -1,0 +1,223 @@
+#include "driver/consistency.hpp"
+
+#include <cmath>
+
+#include "jacobian/column_groups.hpp"
+#include "linalg/sparse_solver.hpp"
+
+namespace stiffrk {
+namespace {
+
+// Sizes of a correction, in tolerances.
+constexpr double kRefused = 100;
+constexpr double kConverged = 1e-3;
+
+constexpr int kMostIterations = 200;
+constexpr int kMostHalvings = 60;
+constexpr double kRounding = 4 * 0x1p-52;
+/// The least relative tolerance that the iteration aims for.
+constexpr double kLeastRtol = 1e-13;
+
+}  // namespace
+
+/// Visits the terms of K column by column, always in the same order.
+template <class Visit>
+void Consistency::for_each_entry(const Visit& visit) const {
+    const MatrixView mass = config_.mass.view();
+    const MatrixView weights = equations_.weights.view();
+    for (Index j = 0; j < n_; ++j) {
+        for_each_in_column(mass, j, [&](Index i, double m) {
+            if (!is_algebraic_[i]) visit(i, j, m);
+        });
+        for_each_in_column(system_.problem.pencil.jacobian, j, [&](Index i, double entry) {
+            for_each_in_column(weights, i, [&](Index a, double weight) { visit(a, j, weight * entry); });
+        });
+    }
+}
+
+Consistency::Consistency(const Config& config, UserSystem& system, AlgebraicEquations equations,
+                         Report& report)
+    : config_(config),
+      system_(system),
+      report_(report),
+      n_(config.n),
+      equations_(std::move(equations)),
+      is_algebraic_(n_),
+      is_pinned_(n_),
+      pool_(9, system.problem.pencil.stride()),
+      y_(pool_.take()),
+      trial_(pool_.take()),
+      f_(pool_.take()),
+      residual_(pool_.take()),
+      correction_(pool_.take()),
+      next_correction_(pool_.take()),
+      tolerance_(pool_.take()),
+      reach_(pool_.take()),
+      terms_(pool_.take()) {
+    for (const Index a : equations_.rows) is_algebraic_[a] = true;
+    std::vector<int32_t> row_length(n_);
+    for (const int32_t i : config.mass.rows) ++row_length[i];
+    config.mass.view().for_each_entry([&](Index i, Index j, double) {
+        if (row_length[i] == 1) is_pinned_[j] = true;
+    });
+
+    // An equation that adds up distant rows would widen a narrow band without limit.
+    Bandwidths band;
+    for_each_entry([&](Index i, Index j, double) { band.include(i, j); });
+    const MatrixView& jacobian = system.problem.pencil.jacobian;
+    if (jacobian.is_sparse() ||
+        (kHaveSparseSolver && band.width() > 4 * (jacobian.lower + jacobian.upper) + 64)) {
+        pattern_ = SparseMatrix::collect(n_, [&](const auto& add) { for_each_entry(add); });
+        matrix_ = OwnedMatrix::sparse(pattern_);
+    } else {
+        matrix_ = OwnedMatrix::enclosing(n_, band);
+    }
+    pencil_.jacobian = matrix_.view;
+    // The shift is zero. An identity for M would hide from the ordering which diagonal entries K lacks.
+    if (pattern_.exists()) pencil_.mass = matrix_.view;
+    linear_ = make_linear_solver(pencil_, {});
+}
+
+/// Sets f_ and residual_, and returns the code of f.
+int Consistency::evaluate_residual(double* y) {
+    if (const int code = system_.extra_rhs(tau_, y, f_)) return code;
+    std::fill_n(residual_, n_, 0.0);
+    equations_.weights.view().for_each_entry([&](Index a, Index i, double q) { residual_[a] += q * f_[i]; });
+    // Rows that are added up may leave nothing but their rounding errors.
+    std::fill_n(next_correction_, n_, 0.0);
+    equations_.weights.view().for_each_entry(
+        [&](Index a, Index i, double q) { next_correction_[a] += std::abs(q * f_[i]); });
+    for (const Index a : equations_.rows)
+        if (std::abs(residual_[a]) < kRounding * next_correction_[a]) residual_[a] = 0;
+    return 0;
+}
+
+/// Builds K and the scales at y_, where f_ and residual_ are current.
+stiffrk_status Consistency::linearise() {
+    double scale = 1;
+    for (const Index a : equations_.rows) scale = std::max(scale, std::min(1e8, std::abs(residual_[a])));
+    if (const int code = system_.scaled_jacobian({tau_, y_, f_, nullptr, 0}, scale))
+        return callback_failure("the Jacobian", code);
+
+    const Tolerances tolerances = config_.tolerances();
+    double largest = 0;
+    for (Index j = 0; j < n_; ++j) largest = std::max(largest, std::abs(y_[j]));
+    for (Index j = 0; j < n_; ++j) {
+        tolerance_[j] = tolerances.atol(j) + std::max(tolerances.rtol(j), kLeastRtol) * std::abs(y_[j]);
+        if (tolerance_[j] == 0) tolerance_[j] = kLeastRtol * (largest > 0 ? largest : 1);
+    }
+
+    matrix_.clear();
+    std::fill_n(reach_, n_, 0.0);
+    std::fill_n(terms_, n_, 0.0);
+    double* next = matrix_.storage.data();
+    for_each_entry([&](Index i, Index j, double value) {
+        (pattern_.exists() ? *next++ : matrix_.view.column(j)[i]) += value;
+        reach_[i] += std::abs(value) * tolerance_[j];
+        terms_[i] += std::abs(value * y_[j]);
+    });
+    linear_->jacobian_changed();
+    return matrix_.view.is_finite() ? STIFFRK_OK : callback_failure("the Jacobian", 0);
+}
+
+bool Consistency::residual_is_rounding() const {
+    return std::all_of(equations_.rows.begin(), equations_.rows.end(),
+                       [&](Index a) { return std::abs(residual_[a]) <= kRounding * terms_[a]; });
+}
+
+/// Solves K correction = -residual, and returns the largest component in tolerances; NaN counts as infinite.
+double Consistency::solve(double* correction) const {
+    std::fill_n(correction, pencil_.stride(), 0.0);
+    std::copy_n(residual_, n_, correction);
+    linear_->solve_real(0, correction);
+    double size = 0;
+    for (Index j = 0; j < n_; ++j) {
+        if (std::isnan(correction[j])) return INFINITY;
+        if (is_pinned_[j]) correction[j] = 0;
+        size = std::max(size, std::abs(correction[j]) / tolerance_[j]);
+    }
+    return size;
+}
+
+/// Halves the step until the correction that would follow it, with the same K, is smaller (Deuflhard's
+/// natural monotonicity test). Returns STIFFRK_INCONSISTENT, without a report, if no step does.
+stiffrk_status Consistency::take_damped_step(double size) {
+    double damping = 1;
+    for (int k = 0; k < kMostHalvings && damping * size > kConverged / 2; ++k, damping /= 2) {
+        for (Index j = 0; j < n_; ++j) trial_[j] = y_[j] + damping * correction_[j];
+        const int code = evaluate_residual(trial_);
+        if (code < 0) return callback_failure("f", code);
+        if (code == 0 && solve(next_correction_) < (1 - damping / 4) * size) {
+            std::swap(y_, trial_);
+            return STIFFRK_OK;
+        }
+    }
+    if (const int code = evaluate_residual(y_)) return callback_failure("f", code);
+    return STIFFRK_INCONSISTENT;
+}
+
+stiffrk_status Consistency::enforce(Goal goal, double tau, double* y) {
+    tau_ = tau;
+    std::copy_n(y, n_, y_);
+    if (const int code = evaluate_residual(y_)) return callback_failure("f", code);
+    if (!std::all_of(f_, f_ + n_, [](double x) { return std::isfinite(x); })) return callback_failure("f", 0);
+    if (std::all_of(residual_, residual_ + n_, [](double r) { return r == 0; })) return STIFFRK_OK;
+
+    linear_->reset();
+    for (int iteration = 0;; ++iteration) {
+        if (const stiffrk_status status = linearise()) return status;
+        if (residual_is_rounding()) break;
+        const double size = linear_->factor({.reals = 1}) ? solve(correction_) : INFINITY;
+        if (std::isinf(size)) {
+            // The index may be higher than declared. The method can still cope if the equations hold.
+            if (std::all_of(equations_.rows.begin(), equations_.rows.end(),
+                            [&](Index a) { return std::abs(residual_[a]) <= kRefused * reach_[a]; }))
+                break;
+            return violation(STIFFRK_SINGULAR,
+                             "the algebraic equations cannot be solved for the algebraic variables there, so "
+                             "the index may be above 1");
+        }
+        if (iteration == 0 && goal != Goal::correct && size > kRefused)
+            return violation(STIFFRK_INCONSISTENT,
+                             "give consistent values, or ask for them with STIFFRK_START_CORRECT");
+        if (goal == Goal::check || (iteration == 0 && size <= kConverged)) return STIFFRK_OK;
+        if (size <= kConverged) {
+            for (Index j = 0; j < n_; ++j) y_[j] += correction_[j];
+            break;
+        }
+        const stiffrk_status status =
+            iteration < kMostIterations ? take_damped_step(size) : STIFFRK_INCONSISTENT;
+        if (status == STIFFRK_INCONSISTENT && size <= 1) break;
+        if (status == STIFFRK_INCONSISTENT)
+            return violation(status, "Newton's iteration found no consistent values from this guess");
+        if (status != STIFFRK_OK) return status;
+    }
+    std::copy_n(y_, n_, y);
+    return STIFFRK_OK;
+}
+
+/// A code of 0 stands for a value that is not finite.
+stiffrk_status Consistency::callback_failure(const char* name, int code) const {
+    return report_.fail(code < 0   ? STIFFRK_STOPPED
+                        : code > 0 ? STIFFRK_STEP_TOO_SMALL
+                                   : STIFFRK_NOT_FINITE,
+                        "at t = %.16g, in the test of the algebraic equations, %s %s",
+                        system_.clock.time(tau_), name,
+                        code < 0   ? "asked to stop"
+                        : code > 0 ? "refused the state"
+                                   : "returned a value that is not finite");
+}
+
+/// Names the equation whose residual is largest beside its reach.
+stiffrk_status Consistency::violation(stiffrk_status status, const char* remark) const {
+    const auto badness = [&](Index a) { return residual_[a] == 0 ? 0 : std::abs(residual_[a]) / reach_[a]; };
+    const Index worst = *std::max_element(equations_.rows.begin(), equations_.rows.end(),
+                                          [&](Index a, Index b) { return badness(a) < badness(b); });
+    const bool alone = std::count(equations_.weights.rows.begin(), equations_.weights.rows.end(), worst) == 1;
+    return report_.fail(
+        status, "at t = %.16g, equation %td (counting from 0)%s is algebraic and off by %g; %s",
+        system_.clock.time(tau_), worst, alone ? "" : ", combined with earlier ones so that y' cancels,",
+        residual_[worst], remark);
+}
+
+}  // namespace stiffrk

@@ -1,0 +1,61 @@
+// Consistent values for a system of index 1.
+#pragma once
+
+#include "driver/structure.hpp"
+#include "driver/user_system.hpp"
+
+namespace stiffrk {
+
+/// Solves the algebraic equations Q f(t, y) = 0 while M y stays fixed, by a damped Newton iteration. Its
+/// matrix K has the rows of Q J in place of the dependent rows of M, and is regular just for index 1.
+class Consistency {
+  public:
+    enum class Goal : uint8_t {
+        check,    ///< refuse a large correction, and make none
+        polish,   ///< refuse a large correction, and make a small one
+        correct,  ///< make any
+    };
+
+    /// Only the constructor allocates. Throws std::bad_alloc.
+    Consistency(const Config& config, UserSystem& system, AlgebraicEquations equations, Report& report);
+
+    /// Changes y only on success. Overwrites the system's Jacobian.
+    stiffrk_status enforce(Goal goal, double tau, double* y);
+
+  private:
+    template <class Visit>
+    void for_each_entry(const Visit& visit) const;
+    int evaluate_residual(double* y);
+    stiffrk_status linearise();
+    bool residual_is_rounding() const;
+    double solve(double* correction) const;
+    stiffrk_status take_damped_step(double size);
+    stiffrk_status callback_failure(const char* name, int code) const;
+    stiffrk_status violation(stiffrk_status status, const char* remark) const;
+
+    const Config& config_;
+    UserSystem& system_;
+    Report& report_;
+    const Index n_;
+    const AlgebraicEquations equations_;
+    std::vector<bool> is_algebraic_;  ///< for each row
+    std::vector<bool> is_pinned_;     ///< for each variable: some row of M holds it alone
+    SparseMatrix pattern_;
+    OwnedMatrix matrix_;
+    Pencil pencil_;
+    std::unique_ptr<LinearSolver> linear_;
+
+    double tau_ = 0;
+    VectorPool pool_;
+    double* y_;
+    double* trial_;
+    double* const f_;
+    double* const residual_;  ///< Q f in the algebraic rows, and zero in the others
+    double* const correction_;
+    double* const next_correction_;
+    double* const tolerance_;
+    double* const reach_;  ///< of each row of K: how far changes of one tolerance can move it
+    double* const terms_;  ///< of each row of K: sum_j |K_ij y_j|
+};
+
+}  // namespace stiffrk

@@ -1,0 +1,226 @@
+#include "driver/events.hpp"
+
+#include <array>
+#include <cmath>
+#include <utility>
+
+namespace stiffrk {
+namespace {
+
+/// The narrowest panel, as a share of the step. It bounds the work on a g that jumps or is noisy.
+constexpr double kNarrowest = 0x1p-12;
+/// The same for the first panel after a restart, where a function may leave its zero and soon be back.
+constexpr double kNarrowestFirst = 0x1p-40;
+/// Changes of g below this share of its largest value are taken for rounding errors.
+constexpr double kNoise = 1e-13;
+/// Making y consistent may move g by this share of its swing, and it still counts as being at its zero.
+constexpr double kCorrectionShare = 1e-2;
+constexpr double kEpsilon = 0x1p-52;
+
+}  // namespace
+
+Events::Events(const Config& config, Report& report, Series* log)
+    : config_(config),
+      report_(report),
+      log_(log),
+      count_(std::ssize(config.event_rules)),
+      watches_(count_),
+      y_(config.n),
+      pool_(kIntervals + 4, count_),
+      samples_(pool_.take(kIntervals + 1)),
+      left_(pool_.take()),
+      right_(pool_.take()),
+      trial_(pool_.take()) {
+    recent_.reserve(count_ + 64);
+}
+
+void Events::reset() {
+    std::fill(watches_.begin(), watches_.end(), Watch{});
+    recent_.clear();
+    total = 0;
+    terminal = STIFFRK_NO_EVENT;
+    width_ = INFINITY;
+}
+
+stiffrk_status Events::evaluate(double t, const double* y, double* g) {
+    if (const int code = config_.events(t, y, g, config_.user))
+        return report_.fail(code < 0 ? STIFFRK_STOPPED : STIFFRK_STEP_TOO_SMALL,
+                            "at t = %.16g, the event callback %s", t,
+                            code < 0 ? "asked to stop" : "refused an accepted state");
+    for (Index k = 0; k < count_; ++k) {
+        if (!std::isfinite(g[k]))
+            return report_.fail(STIFFRK_NOT_FINITE,
+                                "at t = %.16g, event function %td is %g but must be finite", t, k, g[k]);
+    }
+    return STIFFRK_OK;
+}
+
+stiffrk_status Events::sample(const Piece& piece, double tau, double* g) {
+    if (tau == piece.tau_end) return evaluate(piece.t_end, y_end_, g);
+    piece.evaluate(config_, tau, y_.data(), nullptr);
+    return evaluate(piece.time(tau), y_.data(), g);
+}
+
+stiffrk_status Events::arm(double t, const double* y, bool corrected) {
+    if (const stiffrk_status status = evaluate(t, y, point(0))) return status;
+    for (Index k = 0; k < count_; ++k) {
+        Watch& watch = watches_[k];
+        const double size = std::abs(point(0)[k]);
+        // A g that jumps across zero was never near it.
+        const double near = corrected ? kCorrectionShare * watch.swing
+                                      : std::min(2 * watch.at_zero + kNoise * watch.swing, watch.swing / 4);
+        watch.fired = watch.fired && size <= near;
+        watch.dead_band = watch.fired ? 2 * size : 0;
+        watch.side = 0;
+    }
+    update_sides(point(0));
+    just_armed_ = true;
+    return STIFFRK_OK;
+}
+
+void Events::update_sides(const double* g) {
+    for (Index k = 0; k < count_; ++k) {
+        Watch& watch = watches_[k];
+        watch.scale = std::max(watch.scale, std::abs(g[k]));
+        watch.side = std::abs(g[k]) <= watch.dead_band ? 0 : g[k] > 0 ? 1 : -1;
+        if (watch.side != 0) watch.dead_band = 0;
+    }
+}
+
+/// Between two points, a parabola with second difference d sags by d / 8 and its slope changes by d. An
+/// interval is safe if g stays well clear of zero, or is plainly monotone.
+bool Events::panel_is_resolved() const {
+    for (Index k = 0; k < count_; ++k) {
+        const auto g = [&](int p) { return point(p)[k]; };
+        double bend = 0;
+        for (int p = 1; p < kIntervals; ++p) bend = std::max(bend, std::abs(g(p - 1) - 2 * g(p) + g(p + 1)));
+        if (bend <= kNoise * watches_[k].scale) continue;
+        for (int p = 0; p < kIntervals; ++p) {
+            const bool clear =
+                (g(p) > 0) == (g(p + 1) > 0) && std::min(std::abs(g(p)), std::abs(g(p + 1))) > bend;
+            if (!clear && std::abs(g(p + 1) - g(p)) < 2 * bend) return false;
+        }
+    }
+    return true;
+}
+
+bool Events::crosses(Index k, double g) const {
+    const int side = watches_[k].side;
+    return side != 0 && side * g <= 0 && config_.event_rules[k].direction != side;
+}
+
+/// Moves b, and right_ with it, to just beyond the zero of function k, by the Illinois method. Every third
+/// trial bisects unless the bracket has halved.
+stiffrk_status Events::narrow(const Piece& piece, Index k, double a, double g_a, double& b) {
+    const double resolution = kEpsilon * std::max({std::abs(a), std::abs(b), 1e-290});
+    double g_b = right_[k];
+    double earlier_width = std::abs(b - a);
+    int last_moved = 0;
+    for (int trial = 1; std::abs(b - a) > 2 * resolution; ++trial) {
+        const double width = std::abs(b - a);
+        const double margin = resolution / width;
+        double share = g_a / (g_a - g_b);
+        if (trial % 3 == 0 && width > std::exchange(earlier_width, width) / 2) share = 0.5;
+        const double tau = a + (b - a) * (std::isnan(share) ? 0.5 : std::clamp(share, margin, 1 - margin));
+        if (tau == a || tau == b) break;
+        if (const stiffrk_status status = sample(piece, tau, trial_)) return status;
+        if (crosses(k, trial_[k])) {
+            std::swap(right_, trial_);
+            b = tau;
+            g_b = right_[k];
+            if (std::exchange(last_moved, 1) == 1) g_a /= 2;
+        } else {
+            a = tau;
+            g_a = trial_[k];
+            if (std::exchange(last_moved, -1) == -1) g_b /= 2;
+        }
+    }
+    return STIFFRK_OK;
+}
+
+/// Counts all functions that have crossed by tau, where g is right_.
+void Events::fire(const Piece& piece, double tau, int p) {
+    const double t = piece.time(tau);
+    if (log_ != nullptr) piece.evaluate(config_, tau, y_.data(), nullptr);
+    for (Index k = 0; k < count_; ++k) {
+        Watch& watch = watches_[k];
+        watch.fired = crosses(k, right_[k]);
+        if (!watch.fired) continue;
+        recent_.push_back({k, t});
+        if (log_ != nullptr) log_->add(t, static_cast<int32_t>(k), y_.data(), config_.n);
+        watch.at_zero = std::abs(right_[k]);
+        watch.swing = std::abs(point(p + 1)[k] - point(p)[k]);
+        ++total;
+        const int32_t limit = config_.event_rules[k].terminal;
+        if (++watch.count >= limit && limit > 0 && terminal == STIFFRK_NO_EVENT)
+            terminal = static_cast<int32_t>(k);
+    }
+}
+
+/// Deals with the zeros between points p and p + 1 of the panel, which lie at a and b.
+stiffrk_status Events::scan_interval(const Piece& piece, int p, double a, double b,
+                                     std::optional<double>& cut) {
+    const double* end = point(p + 1);
+    for (const double* left = point(p);; left = left_) {
+        double tau = b;
+        bool found = false;
+        std::copy_n(end, count_, right_);
+        for (Index k = 0; k < count_; ++k) {
+            if (!crosses(k, right_[k])) continue;
+            found = true;
+            if (const stiffrk_status status = narrow(piece, k, a, left[k], tau)) return status;
+        }
+        if (found) fire(piece, tau, p);
+        if (found && (terminal != STIFFRK_NO_EVENT || config_.handler != nullptr)) cut = tau;
+        update_sides(right_);
+        if (cut || tau == b) return STIFFRK_OK;
+        std::copy_n(right_, count_, left_);
+        a = tau;
+    }
+}
+
+stiffrk_status Events::scan(const Piece& piece, const double* y_end, std::optional<double>& cut) {
+    y_end_ = y_end;
+    recent_.clear();
+    const double length = std::abs(piece.dense.h);
+    for (double a = piece.dense.t_old; a != piece.tau_end;) {
+        const double narrowest =
+            std::max((just_armed_ ? kNarrowestFirst : kNarrowest) * length, 16 * kEpsilon * std::abs(a));
+        width_ = std::max(width_, narrowest);
+        const double rest = std::abs(piece.tau_end - a);
+        const double width = std::min(width_, rest);
+        std::array<double, kIntervals + 1> taus{a};
+        for (int p = 1; p <= kIntervals; ++p) {
+            taus[p] = p == kIntervals && width == rest
+                          ? piece.tau_end
+                          : a + std::copysign(width, piece.dense.h) * p / kIntervals;
+            if (const stiffrk_status status = sample(piece, taus[p], point(p))) return status;
+        }
+        if (width > narrowest && !panel_is_resolved()) {
+            width_ = width / 2;
+            continue;
+        }
+        just_armed_ = false;
+        width_ = std::isinf(width_) ? 2 * width : std::max(width_, 2 * width);
+        for (int p = 0; p < kIntervals; ++p) {
+            const stiffrk_status status = scan_interval(piece, p, taus[p], taus[p + 1], cut);
+            if (status != STIFFRK_OK || cut) return status;
+        }
+        std::copy_n(point(kIntervals), count_, point(0));
+        a = std::abs(taus[kIntervals] - a) < rest ? taus[kIntervals] : piece.tau_end;
+    }
+    for (Watch& watch : watches_) watch.fired = false;
+    return STIFFRK_OK;
+}
+
+void Events::forget_after(double t, double direction) {
+    for (; !recent_.empty() && (recent_.back().t - t) * direction > 0; recent_.pop_back()) {
+        Watch& watch = watches_[recent_.back().function];
+        --watch.count;
+        watch.fired = false;
+        --total;
+    }
+    terminal = STIFFRK_NO_EVENT;
+}
+
+}  // namespace stiffrk

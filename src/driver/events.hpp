@@ -1,0 +1,80 @@
+// Finds the zeros of the event functions g along the dense output.
+#pragma once
+
+#include <optional>
+
+#include "driver/history.hpp"
+
+namespace stiffrk {
+
+/// Walks through each step in panels of five points, which shrink until the second differences of g rule out
+/// a pair of zeros between two points. The width carries over from step to step, so a g that oscillates
+/// faster than y is followed too.
+class Events {
+  public:
+    /// Events are added to `log`, if there is one. Throws std::bad_alloc.
+    Events(const Config& config, Report& report, Series* log);
+
+    /// Forgets the last run. Call `arm` next.
+    void reset();
+    /// Notes the side of zero that each function is on, at a start or after y or f has changed. One that has
+    /// just fired, and is still at its zero, gets no side until it has left. `corrected` says that y has only
+    /// been made consistent since the last call.
+    stiffrk_status arm(double t, const double* y, bool corrected);
+    /// Counts the events of a step in order. At the first that is terminal or has a handler, it stops and
+    /// sets `cut` to its local time. y_end is the state at the end of the step.
+    stiffrk_status scan(const Piece& piece, const double* y_end, std::optional<double>& cut);
+    /// Takes back the events of the last step that lie beyond t.
+    void forget_after(double t, double direction);
+
+    /// Whether this function fired at the cut.
+    bool fired(Index k) const { return watches_[k].fired; }
+
+    int64_t total = 0;
+    int32_t terminal = STIFFRK_NO_EVENT;
+
+  private:
+    static constexpr int kIntervals = 4;
+
+    struct Watch {
+        int side = 0;          ///< the sign of g; 0 while it sits at a zero
+        double dead_band = 0;  ///< how far it must move to leave that zero
+        double scale = 0;      ///< the largest |g| so far
+        double at_zero = 0;    ///< |g| when it last fired,
+        double swing = 0;      ///< and its change between the two points around that zero
+        int64_t count = 0;
+        bool fired = false;
+    };
+    struct Occurrence {
+        Index function;
+        double t;
+    };
+
+    stiffrk_status evaluate(double t, const double* y, double* g);
+    stiffrk_status sample(const Piece& piece, double tau, double* g);
+    double* point(int p) const { return samples_ + p * count_; }
+    bool panel_is_resolved() const;
+    bool crosses(Index k, double g) const;
+    void update_sides(const double* g);
+    stiffrk_status narrow(const Piece& piece, Index k, double a, double g_a, double& b);
+    stiffrk_status scan_interval(const Piece& piece, int p, double a, double b, std::optional<double>& cut);
+    void fire(const Piece& piece, double tau, int p);
+
+    const Config& config_;
+    Report& report_;
+    Series* log_;
+    const Index count_;
+    std::vector<Watch> watches_;
+    std::vector<Occurrence> recent_;  ///< in the last step
+    Buffer y_;
+    VectorPool pool_;
+    double* const samples_;  ///< g at the points of the panel; between steps the first is g at the state
+    double* const left_;
+    double* right_;
+    double* trial_;
+    const double* y_end_ = nullptr;
+    double width_ = INFINITY;
+    bool just_armed_ = false;
+};
+
+}  // namespace stiffrk

@@ -1,0 +1,304 @@
+#include "driver/run.hpp"
+
+#include <cmath>
+
+namespace stiffrk {
+namespace {
+
+/// A run that heads for t = 0 goes over to absolute time when that has this many times the resolution.
+constexpr double kResolutionGain = 256;
+
+}  // namespace
+
+Run::Run(const Config& config, Report& report)
+    : config_(config),
+      report_(report),
+      revision_(config.revision),
+      method_(config.method),
+      system_(config),
+      stepper_(method_.make(config, system_.problem, settings_)),
+      y_before_(Buffer::uninitialised(config.n)) {
+    if (config.mass.exists()) {
+        AlgebraicEquations equations = find_algebraic_equations(config.mass);
+        system_.algebraic = !equations.rows.empty();
+        if (system_.algebraic)
+            consistency_ = std::make_unique<Consistency>(config, system_, std::move(equations), report);
+    }
+    if (!config.event_rules.empty())
+        events_ = std::make_unique<Events>(
+            config, report, (config.history & STIFFRK_KEEP_EVENTS) != 0 ? &history_.events : nullptr);
+}
+
+void Run::load_settings() {
+    const Tolerances tolerances = config_.tolerances();
+    settings_.rtol = tolerances.rtols;
+    settings_.atol = tolerances.atols;
+    settings_.index2 = config_.index2;
+    settings_.index3 = config_.index3;
+    settings_.nonnegative = config_.nonnegative;
+    settings_.newton_tolerance = config_.newton_tolerance;
+    const bool equal = config_.equal_steps > 0;
+    settings_.fixed_step = equal ? std::abs(t_end_ - t0_) / static_cast<double>(config_.equal_steps) : 0;
+    settings_.min_step = equal ? 0 : config_.min_step;
+    settings_.max_step = equal ? INFINITY : config_.max_step;
+    // Events that pile up must not keep a run of equal steps going for ever.
+    settings_.max_steps =
+        equal ? 4 * std::min(config_.equal_steps, INT64_MAX / 8) + Config().max_steps : config_.max_steps;
+    settings_.observe_attempt = config_.attempt_observer != nullptr ? observe_attempt : nullptr;
+    settings_.observer_context = this;
+    watched_ = events_ || config_.history != 0 || config_.observer != nullptr ||
+               config_.attempt_observer != nullptr || !config_.nonnegative.empty();
+}
+
+stiffrk_status Run::start(double t0, double t_end, const double* y) {
+    t0_ = t0;
+    t_end_ = t_end;
+    direction_ = t_end < t0 ? -1 : 1;
+    stepper_->state.counters = {};
+    system_.extra_calls = outputs_ = 0;
+    history_.points.shrink(0, 0);
+    history_.events.shrink(0, 0);
+    history_.pieces.clear();
+    if (events_) events_->reset();
+    return begin_at(t0, y, true);
+}
+
+stiffrk_status Run::restart(double t, const double* y) {
+    running_ = false;
+    if (t == this->t())
+        std::copy_n(this->y(), config_.n, y_before_.data());
+    else
+        y_before_[0] = NAN;  // the point at t is new in any case
+    history_.points.cut(t, direction_, config_.n);
+    history_.events.cut(t, direction_, config_.n);
+    history_.pieces.cut(t, direction_);
+    if (events_) events_->forget_after(t, direction_);
+    return begin_at(t, y, false);
+}
+
+stiffrk_status Run::begin_at(double t, const double* y, bool fresh) {
+    running_ = stop_requested_ = false;
+    std::copy_n(y, config_.n, stepper_->state.y);
+    piece_ = {.dense = {}, .t_begin = t, .t_end = t};
+    next_h_ = config_.first_step;
+    load_settings();
+    if (const char* why =
+            method_.objection != nullptr ? method_.objection(config_, system_.algebraic) : nullptr)
+        return report_.fail(STIFFRK_UNSUPPORTED, "method %s %s", method_.name, why);
+
+    std::optional<Consistency::Goal> goal;
+    if (config_.consistency == STIFFRK_START_CORRECT) goal = Consistency::Goal::correct;
+    if (config_.consistency == STIFFRK_START_CHECK)
+        goal = method_.legacy ? Consistency::Goal::check : Consistency::Goal::polish;
+    if (const stiffrk_status status = settle(goal)) return status;
+    if (fresh || y_has_jumped())
+        if (const stiffrk_status status = publish()) return status;
+    running_ = t != t_end_;
+    return STIFFRK_OK;
+}
+
+/// Finds the end of the segment that begins at t, and sets the clock for it.
+void Run::plan_segment() {
+    const std::vector<double>& stops = config_.stop_times;
+    const double t = this->t();
+    segment_end_ = t_end_;
+    if (direction_ > 0) {
+        const auto next = std::upper_bound(stops.begin(), stops.end(), t);
+        if (next != stops.end()) segment_end_ = std::min(t_end_, *next);
+    } else {
+        const auto next = std::lower_bound(stops.begin(), stops.end(), t);
+        if (next != stops.begin()) segment_end_ = std::max(t_end_, next[-1]);
+    }
+    const auto inside = [&](double edge, double other) {
+        return std::binary_search(stops.begin(), stops.end(), edge) ? std::nextafter(edge, other) : edge;
+    };
+    const double low = std::min(t, segment_end_);
+    const double high = std::max(t, segment_end_);
+    system_.clock = {method_.legacy ? 0 : t, inside(low, high), inside(high, low)};
+    stepper_started_ = false;
+}
+
+/// Prepares a segment from a state that is new: makes it consistent, and arms the events.
+stiffrk_status Run::settle(std::optional<Consistency::Goal> goal) {
+    plan_segment();
+    const bool correcting = goal && consistency_ && !config_.higher_index();
+    if (events_)
+        if (const stiffrk_status status = events_->arm(t(), y(), false)) return status;
+    if (!correcting) return STIFFRK_OK;
+    if (const stiffrk_status status =
+            consistency_->enforce(*goal, t() - system_.clock.origin, stepper_->state.y))
+        return status == STIFFRK_SINGULAR ? explain_structure(status) : status;
+    clip();
+    return events_ ? events_->arm(t(), y(), true) : STIFFRK_OK;
+}
+
+void Run::start_stepper() {
+    const double origin = system_.clock.origin;
+    const double tau = t() - origin;
+    // A legacy method would give up at once on a step that is lost in t.
+    const double least = 1e-14 * std::abs(tau);
+    stepper_->start(tau, segment_end_ - origin,
+                    least > 1e-6 || next_h_ > 0 ? std::max(next_h_, least) : next_h_);
+    piece_ = {.dense = {}, .origin = origin, .t_begin = t(), .t_end = t()};
+    near_zero_ = settings_.fixed_step > 0 ? 0 : std::abs(origin) / kResolutionGain;
+    stepper_started_ = true;
+}
+
+/// A step that is lost in tau may do in a time that starts here. Near a singularity that would go on for
+/// ever, so t must have moved since the last time.
+bool Run::origin_can_move(Outcome outcome) const {
+    const State& state = stepper_->state;
+    return outcome == Outcome::step_too_small && !method_.legacy && settings_.fixed_step == 0 &&
+           state.setback <= Setback::newton && std::abs(state.h) >= settings_.min_step && !state.first() &&
+           t() != system_.clock.origin && t() != segment_end_;
+}
+
+inline stiffrk_status Run::one_step() {
+    const State& state = stepper_->state;
+    if (!stepper_started_) start_stepper();
+    Outcome outcome = stepper_->step();
+    if (origin_can_move(outcome)) {
+        system_.clock.origin = t();
+        next_h_ = std::abs(state.h);
+        start_stepper();
+        outcome = stepper_->step();
+    }
+    if (outcome != Outcome::accepted && outcome != Outcome::finished) return explain(outcome);
+
+    const bool finished = outcome == Outcome::finished;
+    piece_.dense = state.dense;
+    piece_.tau_end = state.t;
+    piece_.t_begin = piece_.t_end;
+    piece_.t_end = piece_.origin + state.t;
+    if (finished || (piece_.t_end - segment_end_) * direction_ > 0) piece_.t_end = segment_end_;
+    order_ = state.order;
+    if (std::abs(piece_.t_end) < near_zero_ && piece_.t_end != segment_end_) {
+        system_.clock.origin = 0;
+        next_h_ = std::abs(state.h);
+        stepper_started_ = false;
+    }
+    return watched_ || finished ? finish_step(finished) : STIFFRK_OK;
+}
+
+/// Everything that follows an accepted step, if anything does.
+stiffrk_status Run::finish_step(bool at_segment_end) {
+    clip();
+    std::optional<double> cut;
+    const stiffrk_status scanned = events_ ? events_->scan(piece_, y(), cut) : STIFFRK_OK;
+    if (cut && *cut != piece_.tau_end) {
+        piece_.evaluate(config_, *cut, stepper_->state.y, nullptr);
+        piece_.t_end = piece_.time(*cut);
+        piece_.tau_end = *cut;
+    }
+    if (cut) at_segment_end = t() == segment_end_;
+    if ((config_.history & STIFFRK_KEEP_DENSE) != 0) history_.pieces.add(piece_, config_.n);
+    if (scanned != STIFFRK_OK) return scanned;
+    if ((at_segment_end && t() == t_end_) || terminal_event() != STIFFRK_NO_EVENT) end();
+    if (const stiffrk_status status = publish()) return status;
+
+    if (cut || (at_segment_end && running_))
+        if (const stiffrk_status status = interrupt(cut.has_value(), at_segment_end && t() != t_end_))
+            return status;
+    return stop_requested_ ? fail_at(STIFFRK_STOPPED, "the attempt observer asked to stop") : STIFFRK_OK;
+}
+
+/// Calls the handler, and unless the run is over, prepares the next segment.
+stiffrk_status Run::interrupt(bool at_event, bool at_stop_time) {
+    const State& state = stepper_->state;
+    // A segment of one step says only that its own length would do.
+    if (state.taken > 1) next_h_ = std::abs(state.h_return);
+    std::copy_n(y(), config_.n, y_before_.data());
+    for (Index k = 0; at_event && k < std::ssize(config_.event_rules); ++k)
+        if (events_->fired(k))
+            if (const stiffrk_status status = call_handler(static_cast<int32_t>(k))) return status;
+    if (at_stop_time)
+        if (const stiffrk_status status = call_handler(STIFFRK_NO_EVENT)) return status;
+    if (running_)
+        if (const stiffrk_status status = settle(Consistency::Goal::correct)) return status;
+    return y_has_jumped() ? publish() : STIFFRK_OK;
+}
+
+/// The handler works on the state itself. If it leaves rubbish there, the state before it comes back.
+stiffrk_status Run::call_handler(int32_t event) {
+    if (config_.handler == nullptr) return STIFFRK_OK;
+    double* y = stepper_->state.y;
+    const int code = config_.handler(event, t(), y, config_.user);
+    const bool finite = std::all_of(y, y + config_.n, [](double x) { return std::isfinite(x); });
+    if (!finite) std::copy_n(y_before_.data(), config_.n, y);
+    clip();
+    if (code < 0) return fail_at(STIFFRK_STOPPED, "the handler asked to stop");
+    return finite ? STIFFRK_OK : fail_at(STIFFRK_NOT_FINITE, "the handler left a state that is not finite");
+}
+
+stiffrk_status Run::publish() {
+    if ((config_.history & STIFFRK_KEEP_POINTS) != 0) history_.points.add(t(), 0, y(), config_.n);
+    if (config_.observer != nullptr && config_.observer(t(), y(), config_.user) < 0)
+        return fail_at(STIFFRK_STOPPED, "the observer asked to stop");
+    return STIFFRK_OK;
+}
+
+void Run::clip() const {
+    double* y = stepper_->state.y;
+    for (const Index i : config_.nonnegative) y[i] = std::max(y[i], 0.0);
+}
+
+stiffrk_status Run::step(int64_t count) {
+    stiffrk_status status = STIFFRK_OK;
+    try {
+        for (; running_ && count > 0 && status == STIFFRK_OK; --count) status = one_step();
+    } catch (...) {
+        end();
+        throw;
+    }
+    if (status != STIFFRK_OK) end();
+    return status;
+}
+
+stiffrk_status Run::advance(int64_t count, const double* times, double* values) {
+    stiffrk_status status = STIFFRK_OK;
+    for (int64_t k = 0; k < count;) {
+        // Steps below the spacing of t may reach t_end before they are done.
+        const bool reached = (times[k] - t()) * direction_ <= 0 && !(running_ && times[k] == t_end_);
+        if (reached) {
+            interpolate(times[k], values + k * config_.n, nullptr);
+            ++outputs_;
+            ++k;
+        } else if (running_) {
+            status = step(1);
+        } else {
+            break;
+        }
+    }
+    return status;
+}
+
+void Run::interpolate(double t, double* y, double* dydt) const {
+    const bool in_last = piece_.dense.degree > 0 && (t - piece_.t_begin) * direction_ > 0;
+    if (!in_last && !history_.pieces.empty()) {
+        const Piece piece = history_.pieces.find(t, direction_);
+        piece.evaluate(config_, piece.local(t), y, dydt);
+    } else if (piece_.dense.degree > 0) {
+        piece_.evaluate(config_, piece_.local(t), y, dydt);
+    } else if (y != nullptr) {
+        std::copy_n(this->y(), config_.n, y);
+    }
+}
+
+int64_t Run::count(int32_t counter) const {
+    const Counters& c = stepper_->state.counters;
+    const std::array values{c.rhs,
+                            c.jacobians,
+                            c.steps,
+                            c.accepted,
+                            c.rejected,
+                            c.factorisations,
+                            c.solves,
+                            system_.extra_calls,
+                            events_ ? events_->total : 0,
+                            outputs_,
+                            int64_t{history_.points.size()}};
+    static_assert(values.size() == STIFFRK_COUNT_POINTS + 1);
+    return counter >= 0 && counter < std::ssize(values) ? values[counter] : -1;
+}
+
+}  // namespace stiffrk

@@ -1,0 +1,104 @@
+// Drives a stepper through a run: stop times, events, consistent values, output and history.
+#pragma once
+
+#include <optional>
+
+#include "driver/consistency.hpp"
+#include "driver/events.hpp"
+#include "driver/history.hpp"
+#include "driver/user_system.hpp"
+
+namespace stiffrk {
+
+/// The memory of one revision of a Config, good for any number of runs, and the state of the latest.
+///
+/// A run is a chain of segments, each one start of the stepper. A segment ends at a stop time, at an event
+/// with a handler, or at t_end. Unless the method is a legacy one, it counts time from the segment's start,
+/// so that its steps may be far shorter than the spacing of t.
+///
+/// An exception from a callback, or std::bad_alloc, ends the run and leaves its results readable.
+class Run {
+  public:
+    /// The config has passed check_config, as it must before each start. Both arguments outlive the run.
+    Run(const Config& config, Report& report);
+    Run(const Run&) = delete;
+    Run& operator=(const Run&) = delete;
+
+    /// Whether the memory still suits the config. If not, only the const functions may be called.
+    bool is_current() const { return revision_ == config_.revision; }
+
+    /// The times are finite, and y has passed check_state.
+    stiffrk_status start(double t0, double t_end, const double* y);
+    /// t lies within the last step.
+    stiffrk_status restart(double t, const double* y);
+    /// Takes up to `count` steps.
+    stiffrk_status step(int64_t count);
+    /// Steps until all the times are passed, or the run ends. They are in order, from the last step on.
+    stiffrk_status advance(int64_t count, const double* times, double* values);
+    void end() { running_ = false; }
+
+    bool running() const { return running_; }
+    double t() const { return piece_.t_end; }
+    const double* y() const { return stepper_->state.y; }
+    double t_end() const { return t_end_; }
+    double direction() const { return direction_; }
+    /// Its degree is 0, and it has no length, if no step was taken since a start or a restart.
+    const Piece& last_step() const { return piece_; }
+    int order() const { return order_; }
+    /// The earliest time that `interpolate` takes.
+    double dense_begin() const { return history_.pieces.empty() ? piece_.t_begin : t0_; }
+    /// Either result may be null. There is no derivative unless has_derivative().
+    void interpolate(double t, double* y, double* dydt) const;
+    bool has_derivative() const { return piece_.dense.degree > 0 || !history_.pieces.empty(); }
+    const History& history() const { return history_; }
+    int32_t terminal_event() const { return events_ ? events_->terminal : STIFFRK_NO_EVENT; }
+    /// One of stiffrk_counter, or -1.
+    int64_t count(int32_t counter) const;
+
+  private:
+    void load_settings();
+    stiffrk_status begin_at(double t, const double* y, bool fresh);
+    void plan_segment();
+    void start_stepper();
+    stiffrk_status settle(std::optional<Consistency::Goal> goal);
+    stiffrk_status one_step();
+    bool origin_can_move(Outcome outcome) const;
+    stiffrk_status finish_step(bool at_segment_end);
+    stiffrk_status interrupt(bool at_event, bool at_stop_time);
+    stiffrk_status call_handler(int32_t event);
+    stiffrk_status publish();
+    void clip() const;
+    bool y_has_jumped() const { return !std::equal(y(), y() + config_.n, y_before_.data()); }
+    stiffrk_status fail_at(stiffrk_status status, const char* cause) const;
+    stiffrk_status explain(Outcome outcome) const;
+    stiffrk_status explain_structure(stiffrk_status status) const;
+    static void observe_attempt(const AttemptReport& attempt, void* context);
+
+    const Config& config_;
+    Report& report_;
+    const int64_t revision_;
+    const Method method_;
+    UserSystem system_;
+    Settings settings_;
+    std::unique_ptr<Stepper> stepper_;
+    std::unique_ptr<Consistency> consistency_;
+    std::unique_ptr<Events> events_;
+    History history_;
+    Buffer y_before_;  ///< the state before a handler, a correction or a restart
+
+    Piece piece_;
+    int order_ = 0;
+    double t0_ = 0;
+    double t_end_ = 0;
+    double direction_ = 1;
+    double segment_end_ = 0;
+    double next_h_ = 0;     ///< the first step of the next segment
+    double near_zero_ = 0;  ///< once |t| is below this, absolute time is much finer than local time
+    int64_t outputs_ = 0;
+    bool running_ = false;
+    bool stepper_started_ = false;  ///< on the current segment; put off, so that the last step stays readable
+    bool watched_ = false;          ///< something must be done after every step
+    bool stop_requested_ = false;   ///< by the attempt observer
+};
+
+}  // namespace stiffrk

@@ -1,0 +1,32 @@
+// What the positions of the entries of M and J say about a differential-algebraic system.
+#pragma once
+
+#include <optional>
+
+#include "linalg/linear_solver.hpp"
+#include "linalg/sparse_matrix.hpp"
+
+namespace stiffrk {
+
+/// The algebraic equations of M y' = f. Each belongs to a row a of M that depends on the rows before it, and
+/// reads sum_i weights(a, i) f_i = 0, with weights(a, a) = 1. For a zero row of M it is f_a = 0.
+struct AlgebraicEquations {
+    std::vector<Index> rows;
+    SparseMatrix weights;
+};
+
+/// M is merged and holds no zeros. Zero rows are always found; the search for other dependent rows is cut
+/// short in a large M that fills in heavily. Throws std::bad_alloc.
+AlgebraicEquations find_algebraic_equations(const SparseMatrix& mass);
+
+/// An equation and a variable that are left over when as many as possible are paired.
+struct Unpaired {
+    Index equation;
+    Index variable;
+};
+
+/// Pairs equations with variables through the nonzero entries of M and J. If some are left over, then
+/// lambda M - J is singular for every lambda. Throws std::bad_alloc.
+std::optional<Unpaired> find_unpaired(const Pencil& pencil);
+
+}  // namespace stiffrk

@@ -1,0 +1,58 @@
+#include "driver/user_system.hpp"
+
+namespace stiffrk {
+
+UserSystem::UserSystem(const Config& config)
+    : config_(config), jacobian_(config.jacobian.make_storage(config.n)) {
+    problem.system = this;
+    problem.threads = config.threads;
+    problem.differences = config.jacobian.by_differences();
+    problem.pencil.jacobian = jacobian_.view;
+    if (config.mass.exists() && config.jacobian.layout == Layout::sparse) {
+        problem.pencil.mass = config.mass.view();
+    } else if (config.mass.exists()) {
+        mass_ = OwnedMatrix::enclosing(config.n, mass_band(config));
+        mass_.clear();
+        config.mass.view().for_each_entry([&](Index i, Index j, double m) { mass_.view.column(j)[i] = m; });
+        problem.pencil.mass = mass_.view;
+    }
+    if (problem.differences) {
+        jacobian_.clear();
+        differences_.emplace(problem.pencil);
+        y_copy_ = Buffer::uninitialised(config.n);
+    }
+}
+
+int UserSystem::rhs(int count, const double* t, double* y, double* f, Index stride) {
+    for (int k = 0; k < count; ++k, y += stride, f += stride)
+        if (const int code = config_.f(clock.time(t[k]), y, f, config_.user)) return code;
+    return 0;
+}
+
+/// Differences move a copy of y, so that the state survives an exception from f.
+JacobianPoint UserSystem::on_copy(const JacobianPoint& point) const {
+    JacobianPoint copy = point;
+    copy.y = y_copy_.data();
+    std::copy_n(point.y, config_.n, copy.y);
+    return copy;
+}
+
+int UserSystem::jacobian(const JacobianPoint& point) {
+    if (!differences_ || !config_.method.legacy) return scaled_jacobian(point, algebraic ? 1 : 0);
+    differences_->use_legacy_increments(point.y, Settings().uround);
+    return differences_->evaluate(counted_, on_copy(point));
+}
+
+int UserSystem::scaled_jacobian(const JacobianPoint& point, double algebraic_scale) {
+    if (differences_)
+        return differences_->evaluate_scaled(counted_, on_copy(point), config_.tolerances(), algebraic_scale);
+    jacobian_.clear();
+    const JacobianConfig& given = config_.jacobian;
+    const double t = clock.time(point.t);
+    double* values = jacobian_.storage.data();
+    return given.sparse != nullptr
+               ? given.sparse(t, point.y, values, config_.user)
+               : given.dense(t, point.y, values, static_cast<int32_t>(jacobian_.ld), config_.user);
+}
+
+}  // namespace stiffrk

@@ -1,0 +1,249 @@
+// KLU orders the pattern of lambda M - J once. Each system then keeps its pivots for as long as they are
+// safe.
+#include "linalg/sparse_solver.hpp"
+
+#ifdef STIFFRK_WITH_KLU
+
+#include <klu.h>
+
+#include "base/parallel.hpp"
+#include "linalg/sparse_matrix.hpp"
+
+namespace stiffrk {
+namespace {
+
+/// Old pivots are given up once an entry of U outgrows its column of the matrix by the inverse of this.
+constexpr double kLeastReciprocalGrowth = 1e-6;
+/// Below these costs of one real system, in cycles, waking a thread takes longer than the work it would do.
+constexpr double kLeastThreadedFactor = 5e4;
+constexpr double kLeastThreadedSolve = 2e4;
+
+/// The pattern of lambda M - J and KLU's analysis of it, which all systems share.
+struct Analysis {
+    explicit Analysis(SparseMatrix entries) : pattern(std::move(entries)) {
+        klu_defaults(&common);
+        // KLU refuses a null array, even an empty one.
+        pattern.rows.reserve(1);
+        symbolic = klu_analyze(static_cast<int>(pattern.size()), pattern.starts.data(), pattern.rows.data(),
+                               &common);
+        if (symbolic == nullptr) throw std::bad_alloc();
+    }
+    Analysis(const Analysis&) = delete;
+    Analysis& operator=(const Analysis&) = delete;
+    ~Analysis() { klu_free_symbolic(&symbolic, &common); }
+
+    SparseMatrix pattern;
+    klu_common common{};
+    klu_symbolic* symbolic = nullptr;
+};
+
+/// The factors of one real or complex matrix. Different ones may be used on different threads.
+class Factors {
+  public:
+    enum class Result : uint8_t { done, singular, out_of_memory };
+
+    Factors(Analysis& analysis, bool complex)
+        : starts_(analysis.pattern.starts.data()),
+          rows_(analysis.pattern.rows.data()),
+          symbolic_(analysis.symbolic),
+          complex_(complex),
+          values_(Buffer::uninitialised((complex ? 2 : 1) * std::ssize(analysis.pattern.rows))),
+          interleaved_(Buffer::uninitialised(complex ? 2 * Index{symbolic_->n} : 0)) {
+        klu_defaults(&common_);
+    }
+    Factors(const Factors&) = delete;
+    Factors& operator=(const Factors&) = delete;
+    ~Factors() { release(); }
+
+    /// Complex entries are pairs.
+    double* values() const { return values_.data(); }
+
+    /// Pivots that the values of an earlier run chose must not affect the next. Diagonal ones can stay.
+    void forget_pivots() {
+        if (pivoted_) release();
+        pivoted_ = false;
+        least_growth_ = kLeastReciprocalGrowth;
+    }
+
+    Result factor() {
+        if (numeric_ != nullptr && refactor() && reciprocal_growth() >= least_growth_) return Result::done;
+        pivoted_ = pivoted_ || numeric_ != nullptr;
+        release();
+        numeric_ = (complex_ ? klu_z_factor : klu_factor)(starts_, rows_, values(), symbolic_, &common_);
+        if (numeric_ == nullptr)
+            return common_.status == KLU_SINGULAR ? Result::singular : Result::out_of_memory;
+        least_growth_ = std::min(kLeastReciprocalGrowth, 0.01 * reciprocal_growth());
+        pivoted_ = pivoted_ || common_.noffdiag > 0 || least_growth_ < kLeastReciprocalGrowth;
+        count_costs();
+        return Result::done;
+    }
+
+    /// The imaginary part lies `stride` after the real one.
+    void solve(double* b, Index stride) {
+        const int n = symbolic_->n;
+        if (!complex_) {
+            klu_solve(symbolic_, numeric_, n, 1, b, &common_);
+            return;
+        }
+        double* z = interleaved_.data();
+        for (Index i = 0; i < n; ++i) {
+            z[2 * i] = b[i];
+            z[2 * i + 1] = b[stride + i];
+        }
+        klu_z_solve(symbolic_, numeric_, n, 1, z, &common_);
+        for (Index i = 0; i < n; ++i) {
+            b[i] = z[2 * i];
+            b[stride + i] = z[2 * i + 1];
+        }
+    }
+
+    LinearCosts costs;  ///< as if the matrix were real
+
+  private:
+    void release() { (complex_ ? klu_z_free_numeric : klu_free_numeric)(&numeric_, &common_); }
+
+    /// False at a zero pivot.
+    bool refactor() {
+        return (complex_ ? klu_z_refactor : klu_refactor)(starts_, rows_, values(), symbolic_, numeric_,
+                                                          &common_) != 0 &&
+               (complex_ ? klu_z_rcond : klu_rcond)(symbolic_, numeric_, &common_) != 0 && common_.rcond > 0;
+    }
+
+    double reciprocal_growth() {
+        (complex_ ? klu_z_rgrowth : klu_rgrowth)(starts_, rows_, values(), symbolic_, numeric_, &common_);
+        return common_.rgrowth;
+    }
+
+    void count_costs() {
+        (complex_ ? klu_z_flops : klu_flops)(symbolic_, numeric_, &common_);
+        const double n = symbolic_->n;
+        const double entries = 0.0 + numeric_->lnz + numeric_->unz + numeric_->nzoff;
+        costs = {common_.flops + 15 * entries + 50 * n, 3 * entries + 15 * n};
+    }
+
+    int* starts_;
+    int* rows_;
+    klu_symbolic* symbolic_;
+    bool complex_;
+    Buffer values_;
+    Buffer interleaved_;
+    klu_common common_{};
+    klu_numeric* numeric_ = nullptr;
+    double least_growth_ = kLeastReciprocalGrowth;
+    bool pivoted_ = false;
+};
+
+class SparseSolver final : public LinearSolver {
+  public:
+    SparseSolver(const Pencil& pencil, const LinearOptions& options)
+        : pencil_(pencil), options_(options), analysis_(joint_pattern()) {
+        const SparseMatrix& pattern = analysis_.pattern;
+        const auto slot = [&](Index i, Index j) {
+            const int32_t* rows = pattern.rows.data();
+            return static_cast<int32_t>(
+                std::lower_bound(rows + pattern.starts[j], rows + pattern.starts[j + 1], i) - rows);
+        };
+        pencil.jacobian.for_each_entry(
+            [&](Index i, Index j, const double&) { jacobian_slots_.push_back(slot(i, j)); });
+        for_each_mass_entry([&](Index i, Index j, double) { mass_slots_.push_back(slot(i, j)); });
+        for (int k = 0; k < options.reals + options.pairs; ++k)
+            systems_.push_back(std::make_unique<Factors>(analysis_, k >= options.reals));
+    }
+
+    void reset() override {
+        for (const auto& factors : systems_) factors->forget_pivots();
+    }
+
+    bool factor(const Shifts& shifts) override {
+        shifts_ = shifts;
+        finite_ = pencil_.jacobian.is_finite();
+        if (!finite_) return true;
+        std::array<Factors::Result, kMaxShifts> results{};
+        for_each_system(costs().factor == 0 || costs().factor > kLeastThreadedFactor, [&](int k) {
+            assemble(k);
+            results[k] = system(k).factor();
+        });
+        const Factors::Result worst = *std::max_element(results.begin(), results.end());
+        if (worst == Factors::Result::out_of_memory) throw std::bad_alloc();
+        return worst == Factors::Result::done;
+    }
+
+    void solve(double* b) override {
+        const Index stride = pencil_.stride();
+        for_each_system(costs().solve > kLeastThreadedSolve,
+                        [&](int k) { solve_system(k, b + shifts_.plane(k) * stride); });
+    }
+    void solve_real(int k, double* b) override { solve_system(k, b); }
+    LinearCosts costs() const override { return system(0).costs; }
+
+  private:
+    template <class Visit>
+    void for_each_mass_entry(const Visit& visit) const {
+        if (pencil_.mass.exists()) return pencil_.mass.for_each_entry(visit);
+        for (Index j = 0; j < pencil_.size(); ++j) visit(j, j, 1.0);
+    }
+
+    SparseMatrix joint_pattern() const {
+        SparseMatrix pattern = SparseMatrix::collect(pencil_.size(), [&](const auto& add) {
+            const auto mark = [&](Index i, Index j, const double&) { add(i, j, 0); };
+            pencil_.jacobian.for_each_entry(mark);
+            for_each_mass_entry(mark);
+        });
+        pattern.merge(false);
+        pattern.values = std::vector<double>();
+        return pattern;
+    }
+
+    Factors& system(int k) const {
+        return *systems_[k < shifts_.reals ? k : options_.reals + k - shifts_.reals];
+    }
+
+    /// A J that is not finite shows in the solution, and the stepper then names it as the cause.
+    void solve_system(int k, double* b) const {
+        if (finite_)
+            system(k).solve(b, pencil_.stride());
+        else
+            std::fill_n(b, pencil_.size(), NAN);
+    }
+
+    /// The complex systems go first, since they take longest.
+    template <class Body>
+    void for_each_system(bool worth_threads, const Body& body) const {
+        const int count = shifts_.systems();
+        parallel_for(worth_threads ? options_.threads : 1, count,
+                     [&](Index k, int) { body(count - 1 - static_cast<int>(k)); });
+    }
+
+    void assemble(int k) const {
+        const Index width = k < shifts_.reals ? 1 : 2;
+        const double* lambda = &shifts_.values[shifts_.plane(k)];
+        double* values = system(k).values();
+        std::fill_n(values, width * std::ssize(analysis_.pattern.rows), 0.0);
+        const double* entry = pencil_.jacobian.origin;
+        for (const int32_t slot : jacobian_slots_) values[width * slot] -= *entry++;
+        const int32_t* slot = mass_slots_.data();
+        for_each_mass_entry([&](Index, Index, double m) {
+            for (Index part = 0; part < width; ++part) values[width * *slot + part] += lambda[part] * m;
+            ++slot;
+        });
+    }
+
+    const Pencil& pencil_;
+    LinearOptions options_;
+    Analysis analysis_;
+    std::vector<int32_t> jacobian_slots_;  ///< where each entry goes in the joint pattern
+    std::vector<int32_t> mass_slots_;
+    std::vector<std::unique_ptr<Factors>> systems_;
+    Shifts shifts_;
+    bool finite_ = true;
+};
+
+}  // namespace
+
+std::unique_ptr<LinearSolver> make_sparse_solver(const Pencil& pencil, const LinearOptions& options) {
+    return std::make_unique<SparseSolver>(pencil, options);
+}
+
+}  // namespace stiffrk
+
+#endif
