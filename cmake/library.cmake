@@ -52,6 +52,10 @@ set(STIFFRK_LEGACY_SOURCES ${sources})
 list(FILTER STIFFRK_LEGACY_SOURCES INCLUDE REGEX "/capi/legacy/")
 set_property(SOURCE ${STIFFRK_LEGACY_SOURCES} PROPERTY COMPILE_DEFINITIONS ${STIFFRK_LEGACY_DEFINITIONS})
 set_property(SOURCE capi/problem.cpp PROPERTY COMPILE_DEFINITIONS STIFFRK_VERSION="${PROJECT_VERSION}")
+# The kernels are unrolled and vectorised by hand. -O3 only bloats them, and doubles their compile time.
+set(kernels ${sources})
+list(FILTER kernels INCLUDE REGEX "/src/.*/kernels/")
+set_property(SOURCE ${kernels} PROPERTY COMPILE_OPTIONS $<$<CONFIG:Release>:-O2>)
 stiffrk_add_objects(stiffrk_objects ${sources})
 
 stiffrk_add_library(stiffrk SHARED $<TARGET_OBJECTS:stiffrk_objects>)

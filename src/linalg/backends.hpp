@@ -59,10 +59,12 @@ class Backend : public LinearSolver {
     virtual void bind(const Terms& terms, double* room) = 0;
 };
 
-/// The largest n for which `make_inverse_solver` beats a factorisation. Set with bench/kernels.cpp.
-Index largest_inverse(const LinearOptions& options);
-/// Explicit inverses of small matrices. It has no rivals, and so has its own room.
+/// Explicit inverses of matrices of up to kTile rows. It has no rivals, and so has its own room.
 std::unique_ptr<LinearSolver> make_inverse_solver(const Pencil& pencil, const Capacity& capacity);
+
+inline constexpr Index kLargestRealInverse = 24;
+/// Explicit inverses of somewhat larger matrices, for real shifts.
+std::unique_ptr<Backend> make_real_inverse_backend(const Capacity& capacity);
 
 /// Block LU in tiles of 8 by 8, for full matrices and for bands.
 std::unique_ptr<Backend> make_tile_backend(const Capacity& capacity);

@@ -29,7 +29,9 @@ class DirectSolver final : public LinearSolver {
         const Index lower = terms_.lower;
         const Index upper = terms_.upper;
 
-        tile_ = make_tile_backend(capacity);
+        // Methods with real shifts alone solve a dozen times with each matrix, which pays for an inverse.
+        const bool invert = options.pairs == 0 && n <= kLargestRealInverse;
+        tile_ = invert ? make_real_inverse_backend(capacity) : make_tile_backend(capacity);
         two_ended_ = make_two_ended_backend(capacity);
         compact_ = make_compact_backend(capacity);
         if (suits_lapack(lower, upper)) lapack_ = make_lapack_backend(capacity);
@@ -144,7 +146,7 @@ std::unique_ptr<LinearSolver> make_linear_solver(const Pencil& pencil, const Lin
     const Index terms = 1 + (pencil.mass.exists() ? 1 : 0) + std::ssize(pencil.couplings);
     const Capacity capacity{pencil.jacobian.rows, pencil.stride(), terms, options};
     std::unique_ptr<LinearSolver> solver;
-    if (capacity.n <= largest_inverse(options))
+    if (capacity.n <= kTile)
         solver = make_inverse_solver(pencil, capacity);
     else
         solver = std::make_unique<DirectSolver>(pencil, options, capacity);

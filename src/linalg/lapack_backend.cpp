@@ -82,6 +82,10 @@ class LapackBackend final : public Backend {
         for (Index j = 0; j < n_; ++j)
             assemble_column(*terms_, shifts_.values[k], j, first_row(j), end_row(j),
                             RealPtr{matrix(k) + offset(j)});
+        // As in `reciprocal`, infinity has to spread like NaN.
+        for (Index j = 0; j < n_; ++j)
+            for (Index i = first_row(j); i < end_row(j); ++i)
+                matrix(k)[offset(j) + i] *= 1 + 0 * matrix(k)[offset(j) + i];
     }
 
     void assemble_complex(int k) const {

@@ -120,7 +120,7 @@ class AutoStepper final : public RadauStep {
         double kappa = settings_.newton_tolerance > 0 ? settings_.newton_tolerance : 0.01;
         if (kappa * least_rtol_ < 10 * kUnitRoundoff)
             kappa = std::max(kappa, 10 * kUnitRoundoff * std::sqrt(mean_square(state.y)));
-        return {.limit = std::max(settings_.max_newton, 4 + stages()), .kappa = kappa, .theta = 0};
+        return {.limit = std::max(settings_.max_newton, 4 + stages()), .per_kappa = 1 / kappa, .theta = 0};
     }
 
     /// Extrapolates the last polynomial, whatever its degree.

@@ -123,7 +123,7 @@ class ClassicStepper final : public RadauStep {
         const double wanted = s == 3 ? std::sqrt(rtol) : std::pow(rtol, 1 / exponent - 1);
         const double kappa = std::max(10 * settings_.uround / rtol, std::min(0.03, wanted));
         rule_ = {.limit = std::max(1, settings_.max_newton + kExtraPasses[s / 2]),
-                 .kappa = settings_.newton_tolerance > 0 ? settings_.newton_tolerance : kappa,
+                 .per_kappa = 1 / (settings_.newton_tolerance > 0 ? settings_.newton_tolerance : kappa),
                  .theta = std::abs(settings_.keep_jacobian)};
         least_quotient_ = 1 / settings_.max_ratio;
         most_quotient_ = 1 / settings_.min_ratio;

@@ -13,9 +13,9 @@ namespace stiffrk {
 
 /// When Newton's iteration stops.
 struct NewtonRule {
-    int limit;     ///< NIT
-    double kappa;  ///< FNEWT
-    double theta;  ///< reported if the iteration ends before it has measured a contraction
+    int limit;         ///< NIT
+    double per_kappa;  ///< 1 / FNEWT
+    double theta;      ///< reported if the iteration ends before it has measured a contraction
 };
 
 class RadauStep : public Stepper {
@@ -41,6 +41,7 @@ class RadauStep : public Stepper {
         shifts_.reals = 1;
         shifts_.pairs = s / 2;
         state.order = 2 * s - 1;
+        per_stage_entry_ = per_n_ / s;
     }
 
     /// Sets Lambda / h for the step in hand.
@@ -65,8 +66,7 @@ class RadauStep : public Stepper {
         const int s = stages();
         std::array<double, kMostStages> times;
         for (int i = 0; i < kMostStages; ++i) times[i] = state.t + method_->c[i] * state.h;
-        const double per_kappa = 1 / rule.kappa;
-        const double per_count = per_n_ / s;
+        const double per_count = per_stage_entry_ * rule.per_kappa * rule.per_kappa;
 
         NewtonResult result{.theta = rule.theta};
         const auto fail = [&](Setback setback) {
@@ -74,7 +74,7 @@ class RadauStep : public Stepper {
             return result;
         };
         eta_.relax(settings_.uround);
-        double previous_size = 0;
+        double per_previous_size = 0;
         double previous_rate = 0;
         for (int k = 1; k <= rule.limit; ++k) {
             if (const Setback setback = evaluate(s, times.data(), v_.g, v_.f); setback != Setback::none)
@@ -83,24 +83,27 @@ class RadauStep : public Stepper {
             linear_->solve(v_.g);
             ++state.counters.solves;
             result.iterations = k;
-            const double size = std::sqrt(stage_.correct(v_) * per_count);
-            if (!std::isfinite(size)) return fail(blame(v_.f, s));
+            const double size = std::sqrt(stage_.correct(v_) * per_count);  // ||dW|| / kappa
+            if (!(size < INFINITY)) return fail(blame(v_.f, s));
 
             if (k > 1 && k < rule.limit) {
-                const double rate = size / previous_size;
-                result.theta = k == 2 ? rate : std::sqrt(rate * previous_rate);
+                const double rate = size * per_previous_size;
+                const double theta_square = rate * (k == 2 ? rate : previous_rate);
+                result.theta = k == 2 ? rate : std::sqrt(theta_square);
                 previous_rate = rate;
-                if (!(result.theta < kDivergentTheta)) return fail(Setback::newton);
-                eta_.set(eta_of(result.theta));
+                if (!(theta_square < kDivergentTheta * kDivergentTheta)) return fail(Setback::newton);
+                eta_.set_from(result.theta);
+                if (newton_has_converged(theta_square, size)) return result;
                 const int passes_left = rule.limit - 1 - k;
-                if (const double forecast = newton_forecast(result.theta, size * per_kappa, passes_left);
-                    forecast >= 1) {
+                if (newton_is_too_slow(result.theta, size, passes_left)) {
+                    const double forecast = newton_forecast(result.theta, size, passes_left);
                     result.ratio = 0.8 * std::pow(std::min(forecast, 20.0), -1.0 / (4 + passes_left));
                     return fail(Setback::newton);
                 }
+            } else if (eta_.times_is_at_most_one(size)) {
+                return result;
             }
-            if (eta_.times_is_at_most_one(size * per_kappa)) return result;
-            previous_size = std::max(size, settings_.uround);
+            per_previous_size = 1 / std::max(size, settings_.uround * rule.per_kappa);
         }
         return fail(Setback::newton);
     }
@@ -131,6 +134,7 @@ class RadauStep : public Stepper {
     Eta eta_;
 
   private:
+    double per_stage_entry_ = 0;  ///< 1 / (s n)
     std::array<StageKernels, kRadauMethods.size()> all_kernels_{};
 };
 

@@ -31,7 +31,8 @@ class SdirkStepper final : public Stepper {
         reset(t, t_end);
         load_tolerances();
         method_ = settings_.gamma_quarter ? &kSdirkQuarter : &kSdirkFourFifteenths;
-        per_kappa_ = 1 / (settings_.newton_tolerance > 0 ? settings_.newton_tolerance : 0.03);
+        const double kappa = settings_.newton_tolerance > 0 ? settings_.newton_tolerance : 0.03;
+        per_count_ = per_n_ / (kappa * kappa);
         etas_ = {};
         troubled_ = false;
         state.order = 4;
@@ -120,32 +121,36 @@ class SdirkStepper final : public Stepper {
             return result;
         };
         Eta eta = etas_[i];
-        double previous_size = 0;
+        double per_previous_size = 0;
         for (int k = 1; k <= limit; ++k) {
             if (const Setback setback = evaluate(1, &t, v_.g, v_.f); setback != Setback::none)
                 return fail(setback);
             stage_.residual(v_, times_mass(v_.gap, mass_room_, 1), shifts_.values[0]);
             linear_->solve_real(0, v_.g);
             result.iterations = k;
-            const double size = std::sqrt(stage_.correct(v_, z) * per_n_) * per_kappa_;
-            if (!std::isfinite(size)) return fail(blame(v_.f, 1));
+            const double size = std::sqrt(stage_.correct(v_, z) * per_count_);  // ||dz|| / kappa
+            if (!(size < INFINITY)) return fail(blame(v_.f, 1));
 
+            bool converged = false;
             if (k > 1 && k < limit) {
-                result.theta = size / previous_size;
+                result.theta = size * per_previous_size;
                 if (!(result.theta < kDivergentTheta)) return fail(Setback::newton);
-                eta.set(eta_of(result.theta));
-                if (const double forecast = newton_forecast(result.theta, size, limit - 1 - k);
-                    forecast >= 1) {
+                eta.set_from(result.theta);
+                converged = newton_has_converged(result.theta * result.theta, size);
+                if (!converged && newton_is_too_slow(result.theta, size, limit - 1 - k)) {
+                    const double forecast = newton_forecast(result.theta, size, limit - 1 - k);
                     result.ratio = 0.8 * std::pow(std::min(forecast, 16.0), -1.0 / (limit - k));
                     return fail(Setback::newton);
                 }
+            } else {
+                converged = eta.times_is_at_most_one(size);
             }
             ++state.counters.solves;
-            if (eta.times_is_at_most_one(size)) {
+            if (converged) {
                 etas_[i] = eta;
                 return result;
             }
-            previous_size = size;
+            per_previous_size = 1 / size;
         }
         return fail(Setback::newton);
     }
@@ -202,8 +207,8 @@ class SdirkStepper final : public Stepper {
     const SdirkMethod* method_ = nullptr;
     Shifts shifts_;
     std::array<Eta, kSdirkStages> etas_;
-    NewtonResult newton_;  ///< of the latest attempt
-    double per_kappa_ = 0;
+    NewtonResult newton_;   ///< of the latest attempt
+    double per_count_ = 0;  ///< 1 / (n kappa^2)
     double h_new_ = 0;
     bool troubled_ = false;  ///< Newton has failed since the last accepted step
 };

@@ -2,6 +2,7 @@
 #pragma once
 
 #include <algorithm>
+#include <bit>
 #include <cmath>
 
 #include "step/problem.hpp"
@@ -19,28 +20,41 @@ template <class Real>
 inline constexpr double kDivergentTheta = 0.99;
 
 /// eta (FACCON), carried from step to step for the first pass, which has no theta of its own.
-/// Each attempt relaxes it to max(eta, uround)^0.8. Most attempts overwrite it in their second pass,
-/// so the power is put off until its value is needed.
+/// Each attempt relaxes it to max(eta, uround)^0.8. The powers are put off, and all but a few comparisons are
+/// settled without them, by rough logarithms.
 class Eta {
   public:
     void relax(double uround) {
-        value_ = std::max(pending_ ? std::pow(value_, 0.8) : value_, uround);
-        pending_ = true;
+        if (exponent_ == 1) base_ = std::max(base_, uround);
+        exponent_ = exponent_ > 1e-20 ? 0.8 * exponent_ : 0;
     }
-    void set(double eta) {
-        value_ = eta;
-        pending_ = false;
+    void set_from(double theta) {
+        base_ = eta_of(theta);
+        exponent_ = 1;
     }
-    /// Whether eta * x <= 1. For the pending power this is value^4 x^5 <= 1.
+    /// Whether eta * x <= 1.
     bool times_is_at_most_one(double x) const {
-        const double product = value_ * x;
-        return (pending_ ? (product * product) * (product * product) * x : product) <= 1.0;
+        const double low = exponent_ * log2_from_below(base_) + log2_from_below(x);
+        if (low > 0) return false;
+        return low < -2 * kLog2Error || std::pow(base_, exponent_) * x <= 1;
     }
 
   private:
-    double value_ = 1;
-    bool pending_ = false;
+    static constexpr double kLog2Error = 0.0861;
+    /// The bits of a positive double, read as an integer, are a linear interpolant of its logarithm.
+    static double log2_from_below(double x) {
+        return static_cast<double>(std::bit_cast<int64_t>(x)) * 0x1p-52 - 1023;
+    }
+
+    double base_ = 1;
+    double exponent_ = 1;
 };
+
+/// The stopping test eta ||dW|| <= kappa without a division or a root. `size` is ||dW|| / kappa.
+template <class Real>
+[[gnu::always_inline]] inline auto newton_has_converged(Real theta_square, Real size) {
+    return theta_square * ((size + 1.0) * (size + 1.0)) <= 1.0;
+}
 
 inline double integer_power(double x, int exponent) {
     double power = 1;
@@ -52,6 +66,11 @@ inline double integer_power(double x, int exponent) {
 /// The error that would be left after `passes_left` more passes, in units of kappa. `size` is ||dW|| / kappa.
 inline double newton_forecast(double theta, double size, int passes_left) {
     return eta_of(theta) * size * integer_power(theta, passes_left);
+}
+
+/// Whether that forecast is at least 1.
+inline bool newton_is_too_slow(double theta, double size, int passes_left) {
+    return size * integer_power(theta, passes_left + 1) >= 1 - theta;
 }
 
 /// How an iteration ended.

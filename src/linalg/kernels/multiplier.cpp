@@ -70,10 +70,10 @@ void by_diagonals(const Multiplier::Packed& a, const double* xs, double* ys, int
                           STIFFRK_UNROLL
                           for (int k = 0; k < Count; ++k) {
                               const double* v = x + k * stride;
-                              sum[k] = hn::MulAdd(
-                                  entry,
-                                  inside ? hn::LoadU(d, v + row + e) : load_within(d, v, row + e, 0, columns),
-                                  sum[k]);
+                              sum[k] = hn::MulAdd(entry,
+                                                  inside ? hn::LoadU(d, v + row + e)
+                                                         : RowWindow<D>(row + e, 0, columns, columns).load(v),
+                                                  sum[k]);
                           }
                       }
                       STIFFRK_UNROLL

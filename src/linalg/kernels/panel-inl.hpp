@@ -16,45 +16,117 @@ namespace stiffrk::HWY_NAMESPACE {
 /// branch that the processor predicts, which takes the search for the largest entry off the critical path.
 inline constexpr double kLargestMultiplier = 4;
 
-/// Writes rows [first, end) of column j of E(lambda), both multiples of the vector length.
-template <class D, class Ptr>
-HWY_INLINE void assemble_rows(D d, const Terms& terms, typename Ptr::Value lambda, Index j, Index first,
-                              Index end, Ptr column) {
-    const auto rows_of = [&](const MatrixView& matrix, Index row) STIFFRK_LAMBDA {
-        return load_within(d, matrix.column(j), row, matrix.first_row(j), matrix.end_row(j));
-    };
-    const auto diagonal = splat(d, terms.mass.exists() ? typename Ptr::Value{} : lambda);
-    const auto iota = hn::Iota(d, 0);
-    for (Index row = first; row < end; row += kLanes<D>) {
-        auto e = select(hn::Eq(iota, hn::Set(d, static_cast<double>(j - row))), diagonal, zero<Ptr>(d));
-        if constexpr (Ptr::kComplex)
-            e.re = hn::Sub(e.re, rows_of(terms.jacobian, row));
-        else
-            e = hn::Sub(e, rows_of(terms.jacobian, row));
-        store(e, d, column + row);
+/// A panel is a stack of slabs. Each slab holds 8 rows, column after column, and then their imaginary parts.
+/// So every offset within a slab is a constant, and a pass down the panel reads memory in order.
+template <class Pointer, Index Columns = kTile>
+struct Panel {
+    using Ptr = Pointer;
+    static constexpr Index kPlane = kTile * Columns;
+    static constexpr Index kSlab = Ptr::kComplex ? 2 * kPlane : kPlane;
+    double* top;
+
+    HWY_INLINE Ptr at(Index row, Index column) const {
+        return planes_like(Ptr{}, top + (row >> 3) * kSlab + column * kTile + (row & 7), kPlane);
+    }
+    /// The panel from a row on, which is a multiple of 8.
+    HWY_INLINE Panel from(Index row) const { return {top + row * (kSlab / kTile)}; }
+
+    HWY_INLINE void swap_rows(Index first, Index second, Index columns) const {
+        const Ptr a = at(first, 0);
+        const Index distance = at(second, 0).re - a.re;
+        for (Index j = 0; j < columns; ++j) swap_entries(a, j * kTile, j * kTile + distance);
+    }
+};
+
+/// Runs body(row) for each vector of the first Rows rows.
+template <Index Rows, class D, class Body>
+HWY_INLINE void for_each_vector(D /*d*/, const Body& body) {
+    STIFFRK_UNROLL
+    for (Index row = 0; row < Rows; row += kLanes<D>) body(row);
+}
+
+/// Runs body(entries, j, i) over the slab of a matrix that starts at (row, column): entries is the vector at
+/// row i of column j, counted within the slab, and is zero outside the matrix and its band.
+template <Index Columns, class Body>
+HWY_INLINE void read_slab(const MatrixView& matrix, Index row, Index column, const Body& body) {
+    const Wide d;
+    const Index stride = matrix.stride;
+    const double* source = matrix.column(column) + row;
+    const Index columns = std::clamp<Index>(matrix.columns - column, 0, Columns);
+    const Index rows = matrix.rows - row;
+    const bool in_band =
+        row + kTile - 1 - column <= matrix.lower && column + Columns - 1 - row <= matrix.upper;
+    if (in_band && rows >= kTile && columns == Columns) {
+        STIFFRK_UNROLL
+        for (Index j = 0; j < Columns; ++j)
+            for_each_vector<kTile>(
+                d, [&](Index i) STIFFRK_LAMBDA { body(hn::LoadU(d, source + j * stride + i), j, i); });
+        return;
+    }
+    // Row i of column j is stored if first + j <= i < end + j.
+    const Index first = column - matrix.upper - row;
+    const Index end = column + matrix.lower + 1 - row;
+    for_each_vector<kTile>(d, [&](Index i) STIFFRK_LAMBDA {
+        RowWindow<Wide> window(i, first, end, rows);
+        Index j = 0;
+        for (; j < columns; ++j, window.slide()) body(window.load(source + j * stride), j, i);
+        for (; j < Columns; ++j) body(hn::Zero(d), j, i);
+    });
+}
+
+/// Writes rows [first, end) of E(lambda) to the panel that starts at `column`, filled up with the identity.
+template <class Ptr, Index Columns>
+HWY_NOINLINE void assemble_panel(const Terms& terms, typename Ptr::Value lambda, Index column, Index first,
+                                 Index end, Panel<Ptr, Columns> panel) {
+    const Wide d;
+    const MatrixView jacobian = terms.jacobian;
+    for (Index row = first; row < end; row += kTile) {
+        const auto slab = panel.from(row);
+        read_slab<Columns>(jacobian, row, column,
+                           [&](hn::Vec<Wide> entries, Index j, Index i) STIFFRK_LAMBDA {
+                               hn::StoreU(hn::Neg(entries), d, slab.at(i, j).re);
+                               if constexpr (Ptr::kComplex) hn::StoreU(hn::Zero(d), d, slab.at(i, j).im);
+                           });
     }
     for (Index k = 0; k < terms.further_count(); ++k) {
-        const MatrixView& matrix = terms.further(k);
-        if (j >= matrix.columns) continue;
+        const MatrixView matrix = terms.further(k);
         const auto c = splat(d, terms.coefficient(k, lambda));
-        for (Index row = matrix.first_row(j) & -kLanes<D>; row < matrix.end_row(j); row += kLanes<D>) {
-            const auto v = rows_of(matrix, row);
-            const auto e = load(d, column + row);
-            if constexpr (Ptr::kComplex)
-                store({hn::MulAdd(c.re, v, e.re), hn::MulAdd(c.im, v, e.im)}, d, column + row);
-            else
-                store(hn::MulAdd(c, v, e), d, column + row);
+        for (Index row = matrix.first_row(column) & -kTile; row < matrix.end_row(column + Columns - 1);
+             row += kTile) {
+            const auto slab = panel.from(row);
+            read_slab<Columns>(matrix, row, column,
+                               [&](hn::Vec<Wide> entries, Index j, Index i) STIFFRK_LAMBDA {
+                                   store(plus_multiple(load(d, slab.at(i, j)), c, entries), d, slab.at(i, j));
+                               });
         }
+    }
+    // Whole vectors, since a load across a number that was just stored on its own would stall.
+    const auto shift = splat(d, terms.mass.exists() ? typename Ptr::Value{} : lambda);
+    const auto one = splat(d, typename Ptr::Value{1});
+    const Index columns = terms.size() - column;
+    const auto square_part = panel.from(column);
+    STIFFRK_UNROLL
+    for (Index j = 0; j < Columns; ++j) {
+        const Ptr p = square_part.at(j & -kLanes<Wide>, j);
+        const auto entries = load(d, p);
+        store(select(is_lane(d, j % kLanes<Wide>), j < columns ? add(entries, shift) : one, entries), d, p);
     }
 }
 
 /// Swaps the largest entry of the first column, from row k on, into row k. Returns its row, or -1 if it is
 /// zero.
-template <class Ptr>
-HWY_NOINLINE Index swap_in_pivot(Ptr a, Index ld, Index rows, Index width, Index k) {
-    const Index best = largest_entry(a, k, rows);
-    if (magnitude(a.get(best)) == 0) return -1;
-    for (Index j = 0; j < width; ++j) swap_entries(a + j * ld, k, best);
+template <class P>
+HWY_NOINLINE Index swap_in_pivot(P panel, Index rows, Index columns, Index k) {
+    Index best = k;
+    double best_size = magnitude(panel.at(k, 0).get(0));
+    for (Index i = k + 1; i < rows; ++i) {
+        if (const double size = magnitude(panel.at(i, 0).get(0)); size > best_size) {
+            best = i;
+            best_size = size;
+        }
+    }
+    if (best_size == 0) return -1;
+    panel.swap_rows(k, best, columns);
     return best;
 }
 
@@ -62,107 +134,111 @@ HWY_NOINLINE Index swap_in_pivot(Ptr a, Index ld, Index rows, Index width, Index
 /// D square, into [D^-1; B D^-1]. Each step moves the columns one place to the left and the pivot column to
 /// the end, so that the pivot column is always the first, and the last step restores the order. Returns the
 /// row that was swapped with row k, or -1 if the column is zero.
-template <int Width, class D, class Ptr>
-HWY_INLINE Index sweep_step(D d, Ptr a, Index ld, Index rows, Index k) {
-    constexpr Index kHead = round_up(Width, kLanes<D>);
+template <int Width, class P>
+HWY_INLINE Index sweep_step(P panel, Index rows, Index k) {
+    using Ptr = typename P::Ptr;
+    constexpr Index kHead = round_up(Width, kTile);
+    const Wide d;
     const auto from_pivot = [&](Index row) STIFFRK_LAMBDA {
         return hn::Sub(hn::Iota(d, static_cast<double>(row)), hn::Set(d, static_cast<double>(k)));
     };
+    const Ptr pivot_row = panel.at(Width <= kTile ? k & 7 : k, 0);
+    const double* const end = panel.from(rows).top;
 
     auto largest = hn::Zero(d);
-    STIFFRK_UNROLL
-    for (Index row = 0; row < kHead; row += kLanes<D>) {
-        const auto below = hn::IfThenElseZero(hn::Gt(from_pivot(row), hn::Zero(d)), square(load(d, a + row)));
-        largest = row == 0 ? below : hn::Max(largest, below);
-    }
-    for (Index row = kHead; row < rows; row += kLanes<D>)
-        largest = hn::Max(largest, square(load(d, a + row)));
-    const double size = std::norm(a.get(k));
+    for_each_vector<kHead>(d, [&](Index i) STIFFRK_LAMBDA {
+        const auto below =
+            hn::IfThenElseZero(hn::Gt(from_pivot(i), hn::Zero(d)), square(load(d, panel.at(i, 0))));
+        largest = i == 0 ? below : hn::Max(largest, below);
+    });
+    for (P slab = panel.from(kHead); slab.top < end; slab = slab.from(kTile))
+        for_each_vector<kTile>(
+            d, [&](Index i) STIFFRK_LAMBDA { largest = hn::Max(largest, square(load(d, slab.at(i, 0)))); });
+    const double size = std::norm(pivot_row.get(0));
     const auto bound = hn::Set(d, kLargestMultiplier * kLargestMultiplier * size);
-    Index pivot_row = k;
-    if (!is_safe_square(size) || !hn::AllFalse(d, hn::Gt(largest, bound))) [[unlikely]] {
-        pivot_row = swap_in_pivot(a, ld, rows, Width, k);
-        if (pivot_row < 0) return pivot_row;
+    Index swapped = k;
+    Number<Wide, Ptr> inverse;
+    if (is_safe_square(size) && hn::AllFalse(d, hn::Gt(largest, bound))) [[likely]] {
+        inverse = splat(d, reciprocal(pivot_row.get(0), size));
+    } else {
+        swapped = swap_in_pivot(panel, rows, Width, k);
+        if (swapped < 0) return swapped;
+        inverse = splat(d, reciprocal(pivot_row.get(0)));
     }
 
-    const auto inverse = splat(d, reciprocal(a.get(k)));
-    Number<D, Ptr> u[Width];
+    Number<Wide, Ptr> u[Width];
     STIFFRK_UNROLL
-    for (int j = 1; j < Width; ++j) u[j] = splat(d, a.get(j * ld + k));
+    for (int j = 1; j < Width; ++j) u[j] = splat(d, pivot_row.get(j * kTile));
 
-    STIFFRK_UNROLL
-    for (Index row = 0; row < kHead; row += kLanes<D>) {
-        const auto is_pivot = hn::Eq(from_pivot(row), hn::Zero(d));
-        const auto l = mul(select(is_pivot, splat(d, typename Ptr::Value{1}), load(d, a + row)), inverse);
+    for_each_vector<kHead>(d, [&](Index i) STIFFRK_LAMBDA {
+        const auto is_pivot = hn::Eq(from_pivot(i), hn::Zero(d));
+        const auto l = select(is_pivot, inverse, mul(load(d, panel.at(i, 0)), inverse));
         STIFFRK_UNROLL
         for (int j = 1; j < Width; ++j)
-            store(minus_product(zero_where(is_pivot, load(d, a + (j * ld + row))), l, u[j]), d,
-                  a + ((j - 1) * ld + row));
-        store(l, d, a + ((Width - 1) * ld + row));
+            store(minus_product(zero_where(is_pivot, load(d, panel.at(i, j))), l, u[j]), d,
+                  panel.at(i, j - 1));
+        store(l, d, panel.at(i, Width - 1));
+    });
+    for (P slab = panel.from(kHead); slab.top < end; slab = slab.from(kTile)) {
+        for_each_vector<kTile>(d, [&](Index i) STIFFRK_LAMBDA {
+            const auto l = mul(load(d, slab.at(i, 0)), inverse);
+            STIFFRK_UNROLL
+            for (int j = 1; j < Width; ++j)
+                store(minus_product(load(d, slab.at(i, j)), l, u[j]), d, slab.at(i, j - 1));
+            store(l, d, slab.at(i, Width - 1));
+        });
     }
-    for (Index row = kHead; row < rows; row += kLanes<D>) {
-        const auto l = mul(load(d, a + row), inverse);
-        STIFFRK_UNROLL
-        for (int j = 1; j < Width; ++j)
-            store(minus_product(load(d, a + (j * ld + row)), l, u[j]), d, a + ((j - 1) * ld + row));
-        store(l, d, a + ((Width - 1) * ld + row));
-    }
-    return pivot_row;
+    return swapped;
 }
 
-/// Width numbers, each in all lanes, and their product with the rows of a panel.
+/// Width numbers, each in all lanes, and their product with the rows of a matrix.
 template <int Width, class D, class Ptr>
-struct PanelFactor {
+struct Broadcasts {
     Number<D, Ptr> x[Width];
 
-    HWY_INLINE explicit PanelFactor(Ptr numbers) {
+    HWY_INLINE explicit Broadcasts(Ptr numbers) {
         STIFFRK_UNROLL
         for (int j = 0; j < Width; ++j) x[j] = splat(D(), numbers.get(j));
     }
 
-    /// One vector of rows times x. Solves wait for this sum, so it runs as several short chains.
-    HWY_INLINE Number<D, Ptr> times_rows(Ptr a, Index ld) const {
-        constexpr int kChains = Width < 4 ? 1 : Width <= 8 || Ptr::kComplex ? 2 : 4;
+    /// One vector of rows times x. Solves wait for this sum, so it runs as four short chains.
+    template <Index Ld = kTile>
+    HWY_INLINE Number<D, Ptr> times_rows(Ptr a) const {
+        constexpr int kChains = Ptr::kComplex || Width > 8 ? 4 : Width >= 4 ? 2 : 1;
         const D d;
-        hn::Vec<D> sum[Ptr::kComplex ? 4 : 1][kChains];
+        hn::Vec<D> sum[kChains];
         STIFFRK_UNROLL
         for (int j = 0; j < Width; ++j) {
-            const auto gather = [&](int part, hn::Vec<D> p, hn::Vec<D> q) STIFFRK_LAMBDA {
-                auto& s = sum[part][j % kChains];
-                s = j < kChains ? hn::Mul(p, q) : hn::MulAdd(p, q, s);
+            const auto gather = [&](int chain, bool first, hn::Vec<D> p, hn::Vec<D> q) STIFFRK_LAMBDA {
+                sum[chain] = first ? hn::Mul(p, q) : hn::MulAdd(p, q, sum[chain]);
             };
-            const auto entry = load(d, a + j * ld);
+            const auto entry = load(d, a + j * Ld);
             if constexpr (Ptr::kComplex) {
-                gather(0, entry.re, x[j].re);
-                gather(1, entry.im, x[j].im);
-                gather(2, entry.re, x[j].im);
-                gather(3, entry.im, x[j].re);
+                gather(0, j == 0, entry.re, x[j].re);
+                gather(1, j == 0, entry.im, x[j].im);
+                gather(2, j == 0, entry.re, x[j].im);
+                gather(3, j == 0, entry.im, x[j].re);
             } else {
-                gather(0, entry, x[j]);
+                gather(j % kChains, j < kChains, entry, x[j]);
             }
         }
-        const auto total = [&](int part) STIFFRK_LAMBDA {
-            const auto& s = sum[part];
-            if constexpr (kChains == 4)
-                return hn::Add(hn::Add(s[0], s[1]), hn::Add(s[2], s[3]));
-            else if constexpr (kChains == 2)
-                return hn::Add(s[0], s[1]);
-            else
-                return s[0];
-        };
         if constexpr (Ptr::kComplex)
-            return {hn::Sub(total(0), total(1)), hn::Add(total(2), total(3))};
+            return {hn::Sub(sum[0], sum[1]), hn::Add(sum[2], sum[3])};
+        else if constexpr (kChains == 4)
+            return hn::Add(hn::Add(sum[0], sum[1]), hn::Add(sum[2], sum[3]));
+        else if constexpr (kChains == 2)
+            return hn::Add(sum[0], sum[1]);
         else
-            return total(0);
+            return sum[0];
     }
 };
 
-/// b = A b for a square panel.
-template <int Width, class D, class Ptr>
-HWY_INLINE void multiply_in_place(D d, Ptr a, Index ld, Ptr b) {
-    const PanelFactor<Width, D, Ptr> factor(b);
-    STIFFRK_UNROLL
-    for (Index row = 0; row < Width; row += kLanes<D>) store(factor.times_rows(a + row, ld), d, b + row);
+/// b = A b for the square at the top of a panel.
+template <int Width, class P>
+HWY_INLINE void multiply_in_place(P panel, typename P::Ptr b) {
+    const Wide d;
+    const Broadcasts<Width, Wide, typename P::Ptr> x(b);
+    for_each_vector<Width>(d, [&](Index i) STIFFRK_LAMBDA { store(x.times_rows(panel.at(i, 0)), d, b + i); });
 }
 
 }  // namespace stiffrk::HWY_NAMESPACE

@@ -16,20 +16,31 @@
 
 #include "linalg/planes.hpp"
 
+/// Unrolls a loop with a constant trip count, so that the arrays it indexes can live in registers.
+/// Scalar code has too few registers for that to pay.
+#undef STIFFRK_UNROLL
+#if HWY_TARGET == HWY_SCALAR
+#define STIFFRK_UNROLL
+#else
+#define STIFFRK_UNROLL _Pragma("GCC unroll 32")
+#endif
+
 HWY_BEFORE_NAMESPACE();
 namespace stiffrk::HWY_NAMESPACE {
 
 namespace hn = hwy::HWY_NAMESPACE;
 
-/// The widest vector that divides a padded length; 0 stands for any multiple of kTile.
+/// The widest vector, for kernels that are bound by arithmetic.
+using Wide = hn::CappedTag<double, kTile>;
+
+/// The vector for kernels that are bound by latency or memory, over a padded length; 0 stands for any
+/// multiple of kTile. It has at most 4 lanes: on many processors wider ones lower the clock, for the user's
+/// callbacks too.
 template <Index Length>
-using TagFor = hn::CappedTag<double, (Length == 0 || Length > kTile) ? kTile : Length>;
-using Wide = TagFor<0>;
+using TagFor = hn::CappedTag<double, (Length == 0 || Length > 4) ? 4 : Length>;
 
 template <class D>
 inline constexpr Index kLanes = static_cast<Index>(hn::MaxLanes(D()));
-
-inline constexpr bool kManyRegisters = HWY_ARCH_ARM || kLanes<Wide> == kTile;
 
 template <class V>
 struct Complex {
@@ -112,6 +123,16 @@ HWY_INLINE Complex<V> minus_product(Complex<V> c, Complex<V> a, Complex<V> b) {
             hn::NegMulAdd(a.im, b.re, hn::NegMulAdd(a.re, b.im, c.im))};
 }
 
+/// c + a x for a real x
+template <class V>
+HWY_INLINE V plus_multiple(V c, V a, V x) {
+    return hn::MulAdd(a, x, c);
+}
+template <class V>
+HWY_INLINE Complex<V> plus_multiple(Complex<V> c, Complex<V> a, V x) {
+    return {hn::MulAdd(a.re, x, c.re), hn::MulAdd(a.im, x, c.im)};
+}
+
 /// |a|^2
 template <class V>
 HWY_INLINE V square(V a) {
@@ -140,20 +161,57 @@ HWY_INLINE Complex<V> zero_where(M mask, Complex<V> v) {
     return {hn::IfThenZeroElse(mask, v.re), hn::IfThenZeroElse(mask, v.im)};
 }
 
-/// Entries row .. row + lanes - 1 of an array that exists only in [first, end), and zeros for the rest.
 template <class D>
-HWY_INLINE hn::Vec<D> load_within(D d, const double* array, Index row, Index first, Index end) {
-#if HWY_ARCH_X86 && HWY_TARGET <= HWY_AVX2 && !defined(__SANITIZE_ADDRESS__)
-    const auto below = [&](Index bound) STIFFRK_LAMBDA {
-        return hn::FirstN(d, static_cast<size_t>(std::clamp<Index>(bound - row, 0, kLanes<D>)));
-    };
-    return hn::MaskedLoad(hn::AndNot(below(first), below(end)), d, array + row);
-#else
-    double lanes[kLanes<D>];
-    for (Index k = 0; k < kLanes<D>; ++k) lanes[k] = row + k >= first && row + k < end ? array[row + k] : 0.0;
-    return hn::LoadU(d, lanes);
-#endif
+HWY_INLINE auto is_lane(D d, Index lane) {
+    return hn::Eq(hn::Iota(d, 0), hn::Set(d, static_cast<double>(lane)));
 }
+
+/// Reads the entries row .. row + lanes - 1 of arrays that exist only in [first, end) and before `limit`, and
+/// gives zeros for the rest. `slide` moves first and end on by one, as they move from column to column of a
+/// band.
+template <class D>
+class RowWindow {
+#if HWY_ARCH_X86 && HWY_TARGET <= HWY_AVX2 && !defined(__SANITIZE_ADDRESS__)
+    hn::Vec<D> offset_;  ///< of each lane from `first`; NaN beyond the limit
+    hn::Vec<D> count_;
+    Index row_;
+
+  public:
+    HWY_INLINE RowWindow(Index row, Index first, Index end, Index limit) : row_(row) {
+        const D d;
+        const auto iota = hn::Iota(d, 0);
+        offset_ =
+            hn::IfThenElse(hn::Lt(iota, hn::Set(d, static_cast<double>(limit - row))),
+                           hn::Add(iota, hn::Set(d, static_cast<double>(row - first))), hn::Set(d, NAN));
+        count_ = hn::Set(d, static_cast<double>(end - first));
+    }
+    HWY_INLINE void slide() { offset_ = hn::Sub(offset_, hn::Set(D(), 1.0)); }
+    HWY_INLINE hn::Vec<D> load(const double* array) const {
+        return hn::MaskedLoad(hn::And(hn::Ge(offset_, hn::Zero(D())), hn::Lt(offset_, count_)), D(),
+                              array + row_);
+    }
+#else
+    // Here a masked load would touch the lanes that it leaves out.
+    Index row_;
+    Index first_;
+    Index end_;
+    Index limit_;
+
+  public:
+    HWY_INLINE RowWindow(Index row, Index first, Index end, Index limit)
+        : row_(row), first_(first), end_(end), limit_(limit) {}
+    HWY_INLINE void slide() {
+        ++first_;
+        ++end_;
+    }
+    HWY_INLINE hn::Vec<D> load(const double* array) const {
+        double lanes[kLanes<D>];
+        for (Index k = 0, i = row_; k < kLanes<D>; ++k, ++i)
+            lanes[k] = i >= first_ && i < std::min(end_, limit_) ? array[i] : 0.0;
+        return hn::LoadU(D(), lanes);
+    }
+#endif
+};
 
 template <class D>
 HWY_INLINE double sum_of_lanes(D d, hn::Vec<D> v) {
@@ -177,11 +235,14 @@ HWY_INLINE auto with_constant(Index value, const Body& body) {
 }
 
 /// Calls body with the length of a short work vector as a compile-time constant, or with 0 for a long one.
+/// Scalar code takes every length as a long one.
 template <class Body>
 HWY_INLINE auto with_length(Index stride, const Body& body) {
-    if (stride == 2) return body(std::integral_constant<Index, 2>());
-    if (stride == 4) return body(std::integral_constant<Index, 4>());
-    if (stride == 8) return body(std::integral_constant<Index, 8>());
+    if constexpr (kLanes < Wide >> 1) {
+        if (stride == 2) return body(std::integral_constant<Index, 2>());
+        if (stride == 4) return body(std::integral_constant<Index, 4>());
+        if (stride == 8) return body(std::integral_constant<Index, 8>());
+    }
     return body(std::integral_constant<Index, 0>());
 }
 

@@ -8,7 +8,5 @@
     (HWY_SSSE3 | HWY_SSE4 | HWY_AVX3_DL | HWY_SVE | HWY_SVE2 | HWY_SVE_256 | HWY_SVE2_128 | HWY_RVV)
 #endif
 
-/// Unrolls a loop with a constant trip count, so that the arrays it indexes can live in registers.
-#define STIFFRK_UNROLL _Pragma("GCC unroll 32")
 /// Goes after a lambda's parameters: compiles it for the current instruction set, and inlines it.
 #define STIFFRK_LAMBDA HWY_ATTR __attribute__((always_inline))

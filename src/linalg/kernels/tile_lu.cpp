@@ -25,15 +25,40 @@ struct Range {
     int end;
 };
 
+template <class Ptr>
+struct Side {
+    TileMatrix<Ptr> matrix;
+    Ptr b;
+};
+
+/// Solves with one or two systems, panel by panel in step.
+template <class... Sides>
+HWY_NOINLINE void substitute(const TileShape& shape, const Sides... sides) {
+    const Index last = shape.rows - kTile;
+    const bool swapped = (sides.matrix.record.swapped || ...);
+    for (Index column = 0;; column += kTile) {
+        if (swapped && column % shape.block == 0)
+            (sides.matrix.swap_entries_of(sides.b, column, std::min(column + shape.block, shape.rows)), ...);
+        if (column == last) break;
+        (sides.matrix.forward(column, sides.b), ...);
+    }
+    Index column = last;
+    if (shape.is_narrow(last)) {
+        (sides.matrix.template backward<kGroup>(last, sides.b), ...);
+        column -= kTile;
+    }
+    for (; column >= 0; column -= kTile) (sides.matrix.template backward<kTile>(column, sides.b), ...);
+}
+
 class TileBackend final : public Backend {
   public:
     explicit TileBackend(const Capacity& capacity) : capacity_(capacity) {
         const Index rows = round_up(capacity.n, kTile);
         const Index panels = rows / kTile;
-        integers_.resize(static_cast<size_t>(size_product(rows + 3 * panels, capacity.systems())));
+        integers_.resize(static_cast<size_t>(size_product(rows + 2 * panels, capacity.systems())));
         int32_t* next = integers_.data();
-        for (int k = 0; k < capacity.systems(); ++k, next += rows + 3 * panels)
-            records_[k] = {next, next + rows, next + rows + panels, next + rows + 2 * panels};
+        for (int k = 0; k < capacity.systems(); ++k, next += rows + 2 * panels)
+            records_[k] = {next, next + rows, next + rows + panels, 0, false};
     }
 
     Index room_needed(Index lower, Index upper) const override {
@@ -53,6 +78,11 @@ class TileBackend final : public Backend {
         shifts_ = shifts;
         const int systems = shifts.systems();
         const bool blocked = shape_.block > kTile;
+        for (int k = 0; k < systems; ++k) {
+            std::fill_n(records_[k].top, shape_.rows / kTile, -1);
+            records_[k].reach = 0;
+            records_[k].swapped = false;
+        }
         if (factor_threads_ == 1 && !blocked) return factor_range({0, systems});
         const bool even_shares = (shifts.reals == 0 || shifts.pairs == 0) && systems % factor_threads_ == 0;
         if (factor_threads_ > 1 && blocked && !even_shares) return factor_by_blocks();
@@ -84,45 +114,32 @@ class TileBackend final : public Backend {
     }
 
   private:
+    /// Calls body(matrix, plane).
     template <class Body>
-    HWY_INLINE void for_each_system(Range range, const Body& body) const {
-        for (int k = range.first; k < range.end; ++k)
-            STIFFRK_VISIT_SYSTEM(shifts_, k, room_, plane_size_, body);
-    }
-
-    HWY_NOINLINE void assemble(Range range, Index first, Index end) const {
-        const Terms terms = *terms_;
-        const TileShape shape = shape_;
-        for_each_system(range, [&]<class Ptr>(Ptr m, int k, int plane) STIFFRK_LAMBDA {
-            const auto lambda = shift_at<Ptr>(shifts_, plane);
-            for (Index j = first; j < end; ++j) {
-                const Index panel = j & -kTile;
-                const Index top = std::max<Index>(0, panel - shape.upper);
-                records_[k].top[j / kTile] = static_cast<int32_t>(top);
-                const Ptr column = m + shape.column(j);
-                if (j < shape.n)
-                    assemble_rows(Wide(), terms, lambda, j, top, shape.bottom(panel), column);
-                else
-                    for (Index row = top; row < shape.rows; row += kLanes<Wide>)
-                        store(zero<Ptr>(Wide()), Wide(), column + row);
-            }
-        });
+    HWY_INLINE void for_each_system(Range range, const Body& body) {
+        const int reals = shifts_.reals;
+        int k = range.first;
+        for (; k < std::min(reals, range.end); ++k)
+            body(TileMatrix<RealPtr>{shape_, records_[k], room_ + k * plane_size_}, k);
+        for (; k < range.end; ++k)
+            body(TileMatrix<ComplexPtr>{shape_, records_[k], room_ + (2 * k - reals) * plane_size_},
+                 2 * k - reals);
     }
 
     template <int Width>
-    HWY_NOINLINE bool sweep_panel(Range range, Index panel) const {
-        const Index corner = shape_.column(panel) + panel;
-        const Index ld = shape_.ld;
+    HWY_NOINLINE bool sweep_panel(Range range, Index column) {
         // Only the last panel is narrow, and it has nothing below it.
-        const Index rows = Width < kTile ? round_up(Width, kLanes<Wide>) : shape_.bottom(panel) - panel;
-        for (int k = range.first; k < range.end; ++k) records_[k].swaps[panel / kTile] = 0;
+        const Index rows = Width < kTile ? kTile : shape_.bottom(column) - column;
+        for (int k = range.first; k < range.end; ++k) records_[k].swaps[column / kTile] = 0;
         bool regular = true;
         for (Index step = 0; step < Width && regular; ++step) {
-            for_each_system(range, [&](auto m, int k, int) STIFFRK_LAMBDA {
-                const Index row = sweep_step<Width>(Wide(), m + corner, ld, rows, step);
-                records_[k].pivots[panel + step] = static_cast<int32_t>(panel + row);
+            for_each_system(range, [&](auto m, int) STIFFRK_LAMBDA {
+                const Index row = sweep_step<Width>(m.panel(column).from(column), rows, step);
+                m.record.pivots[column + step] = static_cast<int32_t>(column + row);
                 if (row != step) [[unlikely]] {
-                    records_[k].swaps[panel / kTile] = 1;
+                    m.record.swaps[column / kTile] = 1;
+                    m.record.swapped = true;
+                    m.record.reach = std::max(m.record.reach, column + (row & -kTile) + kTile + shape_.upper);
                     regular = regular && row >= 0;
                 }
             });
@@ -132,43 +149,39 @@ class TileBackend final : public Backend {
 
     Index block_end(Index block) const { return std::min(block + shape_.block, shape_.rows); }
 
+    /// Brings the panels in [column, column_end) up to date with those in [first, end), which may be none.
+    HWY_NOINLINE void update(Range range, Index first, Index end, Index column, Index column_end) {
+        for_each_system(range, [&]<class Ptr>(TileMatrix<Ptr> m, int plane) STIFFRK_LAMBDA {
+            const Index stop = shape_.block > kTile || first == end
+                                   ? column_end
+                                   : std::min(column_end, std::max(m.record.reach, end + shape_.upper));
+            for (Index j = column; j < stop; j += kTile) {
+                m.prepare(*terms_, shift_at<Ptr>(shifts_, plane), j, first);
+                if (first < end) m.update(first, end, j);
+            }
+        });
+    }
+
     /// Eliminates the panels of a block, each after it has caught up with those before it.
-    HWY_NOINLINE bool factor_block(Range range, Index block) const {
-        for (Index panel = block; panel < block_end(block); panel += kTile) {
-            if (panel > block) update(range, block, panel, panel, std::min(panel + kTile, shape_.columns()));
-            if (!with_constant<1, kTile>(shape_.width(panel), [&](auto width) STIFFRK_LAMBDA {
-                    return sweep_panel<width()>(range, panel);
-                }))
+    HWY_NOINLINE bool factor_block(Range range, Index block) {
+        for (Index column = block; column < block_end(block); column += kTile) {
+            if (column > block || records_[range.first].top[column / kTile] < 0 || shape_.upper == 0)
+                update(range, block, column, column, column + kTile);
+            if (!(shape_.is_narrow(column) ? sweep_panel<kGroup>(range, column)
+                                           : sweep_panel<kTile>(range, column)))
                 return false;
-            for_each_system(range, [&](auto m, int k, int) STIFFRK_LAMBDA {
-                swap_rows(shape_, records_[k], m, panel, panel + kTile, block, panel);
-                extend_reach(shape_, records_[k], m, panel);
-            });
+            for (Index left = block; left < column; left += kTile)
+                for_each_system(
+                    range, [&](auto m, int) STIFFRK_LAMBDA { m.swap_rows(column, column + kTile, left); });
         }
         return true;
     }
 
-    HWY_NOINLINE void update(Range range, Index k_first, Index k_end, Index first, Index end) const {
-        for_each_system(range, [&](auto m, int k, int) STIFFRK_LAMBDA {
-            const Index stop = std::min<Index>(end, records_[k].reach[k_end / kTile - 1]);
-            if (first < stop) update_columns(shape_, records_[k], m, k_first, k_end, first, stop);
-        });
-    }
-
-    /// A band is assembled just ahead of the elimination, while it is still in the cache.
-    HWY_NOINLINE bool factor_range(Range range) const {
-        Index assembled = 0;
-        for (Index block = 0; block < shape_.n; block += shape_.block) {
-            const Index end = block_end(block);
-            const Index needed = std::min(shape_.columns(), end + shape_.lower + shape_.upper);
-            if (assembled < needed) assemble(range, assembled, needed);
-            assembled = needed;
+    bool factor_range(Range range) {
+        for (Index block = 0; block < shape_.rows; block += shape_.block) {
             if (!factor_block(range, block)) return false;
-            if (shape_.block == kTile)
-                update(range, block, end, end, needed);
-            else
-                for (Index first = end; first < needed; first += shape_.block)
-                    update(range, block, end, first, first + shape_.block);
+            const Index end = block_end(block);
+            if (end < shape_.rows) update(range, block, end, end, shape_.rows);
         }
         return true;
     }
@@ -176,58 +189,42 @@ class TileBackend final : public Backend {
     /// Shares out all systems by blocks of columns. In each round the tasks that also eliminate a block come
     /// first, and the complex systems before the real ones, so that the short tasks even out the end.
     /// Each entry gets the same operations as in factor_range.
-    bool factor_by_blocks() const {
+    bool factor_by_blocks() {
         const int systems = shifts_.systems();
         const Index size = shape_.block;
         std::atomic<bool> regular = true;
-        for (Index next = 0; next < shape_.n && regular; next += size) {
-            const Index blocks = (shape_.n - next + size - 1) / size;
+        for (Index next = 0; next < shape_.rows && regular; next += size) {
+            const Index blocks = (shape_.rows - next + size - 1) / size;
             parallel_for(factor_threads_, blocks * systems, [&](Index task, int) {
                 const int k = systems - 1 - static_cast<int>(task % systems);
                 const Range one{k, k + 1};
-                const Index first = next + task / systems * size;
-                const Index end = std::min(first + size, shape_.columns());
-                if (next == 0)
-                    assemble(one, first, end);
-                else
-                    update(one, next - size, next, first, end);
-                if (first == next && !factor_block(one, next)) regular = false;
+                const Index column = next + task / systems * size;
+                update(one, std::max<Index>(0, next - size), next, column, block_end(column));
+                if (column == next && !factor_block(one, next)) regular = false;
             });
         }
         return regular;
     }
 
     /// b starts at the first system of the range.
-    HWY_NOINLINE void solve_range(Range range, double* b) const {
-        const TileShape shape = shape_;
+    HWY_NOINLINE void solve_range(Range range, double* b) {
+        const int reals = std::clamp(shifts_.reals, range.first, range.end);
         const Index stride = capacity_.stride;
-        const int first_plane = shifts_.plane(range.first);
-        const auto for_each_side = [&](const auto& body) STIFFRK_LAMBDA {
-            for_each_system(range, [&](auto m, int k, int plane) STIFFRK_LAMBDA {
-                body(m, records_[k], planes_like(m, b + (plane - first_plane) * stride, stride));
-            });
+        const auto real = [&](int k) STIFFRK_LAMBDA {
+            return Side<RealPtr>{{shape_, records_[k], room_ + k * plane_size_},
+                                 {b + (k - range.first) * stride}};
         };
-        const Index last = shape.rows - kTile;
-        for (Index panel = 0, end_of_block = 0; panel <= last; panel += kTile) {
-            const bool new_block = panel == end_of_block;
-            if (new_block) end_of_block = std::min(panel + shape.block, shape.rows);
-            for_each_side([&](auto m, const TileRecord& record, auto side) STIFFRK_LAMBDA {
-                if (new_block) apply_swaps(shape, record, panel, end_of_block, side);
-                if (panel < last) forward_panel(shape, m, panel, side);
-            });
-        }
-        Index panel = last;
-        if (shape.width(last) <= kGroup) {
-            for_each_side([&](auto m, const TileRecord& record, auto side) STIFFRK_LAMBDA {
-                backward_panel<kGroup>(shape, record.top[last / kTile], m, last, side);
-            });
-            panel -= kTile;
-        }
-        for (; panel >= 0; panel -= kTile) {
-            for_each_side([&](auto m, const TileRecord& record, auto side) STIFFRK_LAMBDA {
-                backward_panel<kTile>(shape, record.top[panel / kTile], m, panel, side);
-            });
-        }
+        const auto complex = [&](int k) STIFFRK_LAMBDA {
+            const int plane = shifts_.plane(k);
+            double* side = b + (plane - shifts_.plane(range.first)) * stride;
+            return Side<ComplexPtr>{{shape_, records_[k], room_ + plane * plane_size_},
+                                    {side, side + stride}};
+        };
+        int r = range.first;
+        int c = reals;
+        for (; r < reals && c < range.end; ++r, ++c) substitute(shape_, real(r), complex(c));
+        for (; r < reals; ++r) substitute(shape_, real(r));
+        for (; c < range.end; ++c) substitute(shape_, complex(c));
     }
 
     Capacity capacity_;

@@ -15,190 +15,195 @@
 HWY_BEFORE_NAMESPACE();
 namespace stiffrk::HWY_NAMESPACE {
 
-/// Columns that one pass of the update holds in registers.
+/// Columns that one pass of the update holds in registers. The last panel is filled up to a multiple of it.
 inline constexpr Index kGroup = 4;
 
-/// Where the tiles of a full or band matrix lie.
+/// Where the tiles of a full or band matrix lie. All sizes are multiples of 8, bar n.
 struct TileShape {
     Index n = 0;
-    Index rows = 0;   ///< n in whole tiles
-    Index lower = 0;  ///< how far a panel reaches below its diagonal tile, in whole tiles of rows
-    Index upper = 0;  ///< and above it, before row swaps
-    Index ld = 0;
-    Index origin = 0;  ///< the offset of entry (0, 0)
-    Index skew = 0;    ///< -1 for band storage, where each panel starts a tile lower than the last; else 0
+    Index rows = 0;
+    Index lower = 0;   ///< how far a panel reaches below its diagonal tile
+    Index upper = 0;   ///< and above it, before row swaps
+    Index height = 0;  ///< the rows that a panel has room for
+    Index origin = 0;  ///< where row 0 of the first panel is among them
+    Index pitch = 0;   ///< from one panel's row 0 to the next; in a band each panel starts a tile lower
     Index block = 0;   ///< columns that are eliminated before the rest of the matrix is updated
 
     TileShape() = default;
     TileShape(Index size, Index lower_bandwidth, Index upper_bandwidth)
-        : n(size), rows(round_up(size, kTile)) {
-        // Once the active part outgrows the first two caches, each pass over it has to do more work.
-        constexpr Index kLargestUnblocked = 96;
+        : n(size),
+          rows(round_up(size, kTile)),
+          lower(round_up(lower_bandwidth, kTile)),
+          upper(round_up(upper_bandwidth, kTile)),
+          height(2 * lower + upper + kTile),
+          origin(lower + upper),
+          pitch(height - kTile),
+          block(kTile) {
+        // Once the active part outgrows the first cache, each pass over it has to do more work.
+        constexpr Index kLargestUnblocked = 64;
         constexpr Index kBlock = 48;
-        lower = round_up(lower_bandwidth, kTile);
-        upper = round_up(upper_bandwidth, kTile);
-        block = kTile;
-        ld = 2 * lower + upper + kTile;
-        if (ld < rows) {
-            origin = lower + upper;
-            skew = -1;
-        } else {
-            ld = rows;
-            if (std::min(lower, upper) > std::max(kLargestUnblocked, n / 2)) {
-                lower = upper = rows;
-                block = kBlock;
-            }
+        if (height < rows) return;
+        origin = 0;
+        pitch = height = rows;
+        if (std::min(lower, upper) > std::max(kLargestUnblocked, n / 2)) {
+            lower = upper = rows;
+            block = n < 5 * kBlock ? kBlock / 2 : kBlock;
+            pitch = height = rows | kTile;  // an odd number of tiles spreads the panels over all cache sets
         }
-        // An odd number of cache lines spreads the columns over all cache sets.
-        if (ld % (8 * kTile) == 0 || (block > kTile && ld % (2 * kTile) == 0)) ld += kTile;
     }
 
-    Index columns() const { return round_up(n, kGroup); }
-    Index plane_size() const { return size_product(ld, columns()) + 3 * kTile; }
-    /// The offset that row 0 would have in column j.
-    Index column(Index j) const { return origin + j * ld + skew * (j & -kTile); }
-    /// The end of the rows of the panel that starts at column `panel`.
+    Index plane_size() const { return size_product(height, rows); }
     Index bottom(Index panel) const { return std::min(rows, panel + kTile + lower); }
-    Index width(Index panel) const { return std::min(kTile, n - panel); }
+    bool is_narrow(Index panel) const { return n - panel <= kGroup; }
 };
 
 /// What the elimination records about one matrix.
 struct TileRecord {
     int32_t* pivots;  ///< for each row, the row that it was swapped with
-    int32_t* top;     ///< for each panel, its first row in use
-    int32_t* reach;   ///< for each panel, the end of the columns that its elimination changes
+    int32_t* top;     ///< for each panel, its first row in use; negative until it is assembled
     int32_t* swaps;   ///< for each panel, whether it swapped rows
+    Index reach;      ///< the end of the columns that the elimination so far changes
+    bool swapped;     ///< whether any panel did
 };
 
-/// C -= A B for Vectors vectors of rows and kGroup columns, all in registers.
-template <int Vectors, class Ptr>
-HWY_INLINE void update_strip(Ptr c, Ptr a, Ptr b, Index ld, Index depth) {
+/// C -= A B for Rows rows and kGroup columns, all in registers. A and B span `depth` tiles.
+template <Index Rows, class Ptr>
+HWY_INLINE void update_strip(Panel<Ptr> c, Panel<Ptr> a, Panel<Ptr> b, Index depth, Index a_pitch) {
+    constexpr Index kVectors = Rows / kLanes<Wide>;
     const Wide d;
-    Number<Wide, Ptr> sum[kGroup][Vectors];
+    Number<Wide, Ptr> sum[kGroup * kVectors];
+    const auto entry = [&](Index e)
+                           STIFFRK_LAMBDA { return c.at(e % kVectors * kLanes<Wide>, e / kVectors); };
     STIFFRK_UNROLL
-    for (Index j = 0; j < kGroup; ++j) {
-        STIFFRK_UNROLL
-        for (int v = 0; v < Vectors; ++v) sum[j][v] = load(d, c + (j * ld + v * kLanes<Wide>));
-    }
-    Index k = 0;
+    for (Index e = 0; e < kGroup * kVectors; ++e) sum[e] = load(d, entry(e));
     do {
-        Number<Wide, Ptr> left[Vectors];
-        STIFFRK_UNROLL
-        for (int v = 0; v < Vectors; ++v) left[v] = load(d, a + v * kLanes<Wide>);
-        STIFFRK_UNROLL
-        for (Index j = 0; j < kGroup; ++j) {
-            const auto right = splat(d, b.get(j * ld + k));
+#pragma GCC unroll 1
+        for (Index k = 0; k < kTile; ++k, a.top += kTile, ++b.top) {
+            Number<Wide, Ptr> left[kVectors];
             STIFFRK_UNROLL
-            for (int v = 0; v < Vectors; ++v) sum[j][v] = minus_product(sum[j][v], left[v], right);
+            for (Index v = 0; v < kVectors; ++v) left[v] = load(d, a.at(v * kLanes<Wide>, 0));
+            STIFFRK_UNROLL
+            for (Index j = 0; j < kGroup; ++j) {
+                const auto right = splat(d, b.at(0, j).get(0));
+                STIFFRK_UNROLL
+                for (Index v = 0; v < kVectors; ++v)
+                    sum[j * kVectors + v] = minus_product(sum[j * kVectors + v], left[v], right);
+            }
         }
-        a = a + ld;
-    } while (++k < depth);
+        a.top = a.from(a_pitch).top - kTile * kTile;
+        b.top = b.from(kTile).top - kTile;
+    } while (--depth > 0);
     STIFFRK_UNROLL
-    for (Index j = 0; j < kGroup; ++j) {
-        STIFFRK_UNROLL
-        for (int v = 0; v < Vectors; ++v) store(sum[j][v], d, c + (j * ld + v * kLanes<Wide>));
+    for (Index e = 0; e < kGroup * kVectors; ++e) store(sum[e], d, entry(e));
+}
+
+/// update_strip for Tiles tiles of rows and a panel's columns.
+template <Index Tiles, class Ptr>
+HWY_NOINLINE void update_tiles(Panel<Ptr> c, Panel<Ptr> a, Panel<Ptr> b, Index depth, Index a_pitch,
+                               Index columns) {
+    // Eight sums fill the 16 registers of the narrower instruction sets.
+    constexpr Index kRows = kLanes<Wide> == kTile ? Tiles * kTile : kLanes<Wide> * (Ptr::kComplex ? 1 : 2);
+#pragma GCC unroll 1
+    for (Index j = 0; j < columns; j += kGroup) {
+#pragma GCC unroll 1
+        for (Index row = 0; row < Tiles * kTile; row += kRows)
+            update_strip<kRows, Ptr>({c.top + j * kTile + row}, {a.top + row}, {b.top + j * kTile}, depth,
+                                     a_pitch);
     }
 }
 
-/// Runs update_strip along the columns [first, end), with the rows of A staying in the first cache.
-template <int Vectors, class Ptr>
-HWY_NOINLINE void update_rows(const TileShape& shape, Ptr m, Index row, Index k, Index depth, Index first,
-                              Index end) {
-    const Ptr a = m + (shape.column(k) + row);
-    for (Index j = first; j < end; j += kGroup) {
-        const Ptr column = m + shape.column(j);
-        update_strip<Vectors>(column + row, a, column + k, shape.ld, depth);
-    }
-}
-
-/// M(rows, columns) -= M(rows, k .. k + depth) M(k .. k + depth, columns)
+/// One real or complex matrix.
 template <class Ptr>
-HWY_INLINE void subtract_product(const TileShape& shape, Ptr m, Index row, Index row_end, Index k,
-                                 Index depth, Index first, Index end) {
-    constexpr int kMost = kManyRegisters ? (Ptr::kComplex ? 3 : 4) : (Ptr::kComplex ? 1 : 3);
-    for (Index left = (row_end - row) / kLanes<Wide>; left > 0;) {
-        // A strip of one vector runs at half speed, so the last two strips share what is left.
-        const Index take = left <= kMost ? left : left == kMost + 1 ? (left + 1) / 2 : kMost;
-        with_constant<1, kMost>(take, [&](auto vectors) STIFFRK_LAMBDA {
-            update_rows<vectors()>(shape, m, row, k, depth, first, end);
+struct TileMatrix {
+    const TileShape& shape;
+    TileRecord& record;
+    double* storage;
+
+    /// The panel that starts at a column, addressed from row 0 whether or not it has room for that row.
+    HWY_INLINE Panel<Ptr> panel(Index column) const {
+        return Panel<Ptr>{storage}.from(shape.origin + (column >> 3) * shape.pitch);
+    }
+
+    /// Assembles a panel when it is first needed, while it will still be in the cache. In a band, a row that
+    /// was swapped up brings entries above the upper bandwidth; the tiles that take them are cleared only
+    /// then.
+    HWY_INLINE void prepare(const Terms& terms, typename Ptr::Value lambda, Index column,
+                            Index first_row) const {
+        int32_t& top = record.top[column >> 3];
+        if (top < 0) {
+            top = static_cast<int32_t>(std::max<Index>(0, column - shape.upper));
+            assemble_panel(terms, lambda, column, top, shape.bottom(column), panel(column));
+        }
+        if (first_row < top) [[unlikely]] {
+            std::fill(panel(column).from(first_row).top, panel(column).from(top).top, 0.0);
+            top = static_cast<int32_t>(first_row);
+        }
+    }
+
+    /// Calls swap(row, other row) for the row swaps of the panels in [first, end).
+    template <class Swap>
+    HWY_INLINE void replay_swaps(Index first, Index end, const Swap& swap) const {
+        for (Index p = first; p < end; p += kTile)
+            for (Index k = p; record.swaps[p >> 3] != 0 && k < std::min(p + kTile, shape.n); ++k)
+                if (record.pivots[k] != k) swap(k, record.pivots[k]);
+    }
+    HWY_NOINLINE void swap_rows(Index first, Index end, Index column) const {
+        replay_swaps(first, end,
+                     [&](Index i, Index k) STIFFRK_LAMBDA { panel(column).swap_rows(i, k, kTile); });
+    }
+    HWY_NOINLINE void swap_entries_of(Ptr b, Index first, Index end) const {
+        replay_swaps(first, end, [&](Index i, Index k) STIFFRK_LAMBDA { swap_entries(b, i, k); });
+    }
+
+    /// Brings the panel at `column` up to date with the finished panels in [first, end).
+    HWY_INLINE void update(Index first, Index end, Index column) const {
+        constexpr Index kMost = kLanes<Wide> < kTile ? 1 : Ptr::kComplex ? 3 : 4;
+        if (record.swaps[first >> 3] != 0 || end > first + kTile) swap_rows(first, end, column);
+        const Panel<Ptr> c = panel(column);
+        const Panel<Ptr> a = panel(first);
+        const Index columns = shape.is_narrow(column) ? kGroup : kTile;
+        for (Index row = first + kTile; row < end; row += kTile)
+            update_tiles<1>(c.from(row), a.from(row), c.from(first), (row - first) >> 3, shape.pitch,
+                            columns);
+        for (Index row = end, left = (shape.bottom(end - kTile) - end) >> 3; left > 0;) {
+            // A strip of one tile runs at half speed, so the last two strips share what is left.
+            const Index take = left <= kMost ? left : left == kMost + 1 ? (left + 1) / 2 : kMost;
+            with_constant<1, kMost>(take, [&](auto tiles) STIFFRK_LAMBDA {
+                update_tiles<tiles()>(c.from(row), a.from(row), c.from(first), (end - first) >> 3,
+                                      shape.pitch, columns);
+            });
+            row += take * kTile;
+            left -= take;
+        }
+    }
+
+    /// The forward part of a solve for one panel: b(below) -= L b(panel).
+    HWY_INLINE void forward(Index column, Ptr b) const {
+        const Broadcasts<kTile, Wide, Ptr> x(b + column);
+        const Panel<Ptr> p = panel(column);
+        for (Index row = column + kTile, end = shape.bottom(column); row < end; row += kTile)
+            subtract_product(x, p.from(row), b + row);
+    }
+
+    /// The backward part: x = D^-1 b(panel), then b(above) -= U x, the nearest rows first.
+    template <int Width>
+    HWY_INLINE void backward(Index column, Ptr b) const {
+        const Panel<Ptr> p = panel(column);
+        const Index top = record.top[column >> 3];
+        multiply_in_place<Width>(p.from(column), b + column);
+        const Broadcasts<Width, Wide, Ptr> x(b + column);
+        for (Index row = column - kTile; row >= top; row -= kTile) subtract_product(x, p.from(row), b + row);
+    }
+
+  private:
+    template <class X>
+    static HWY_INLINE void subtract_product(const X& x, Panel<Ptr> tile, Ptr b) {
+        const Wide d;
+        for_each_vector<kTile>(d, [&](Index i) STIFFRK_LAMBDA {
+            store(sub(load(d, b + i), x.times_rows(tile.at(i, 0))), d, b + i);
         });
-        row += take * kLanes<Wide>;
-        left -= take;
     }
-}
-
-/// Applies to one column, or to a right-hand side, the row swaps of the panels in [first, end).
-template <class Ptr>
-HWY_INLINE void apply_swaps(const TileShape& shape, const TileRecord& record, Index first, Index end,
-                            Ptr column) {
-    for (Index panel = first; panel < end; panel += kTile)
-        for (Index k = panel; record.swaps[panel / kTile] != 0 && k < panel + shape.width(panel); ++k)
-            if (record.pivots[k] != k) swap_entries(column, k, record.pivots[k]);
-}
-
-/// Swaps rows in the columns [first, end) as the panels in [k_first, k_end) did.
-template <class Ptr>
-HWY_INLINE void swap_rows(const TileShape& shape, const TileRecord& record, Ptr m, Index k_first, Index k_end,
-                          Index first, Index end) {
-    int32_t any = 0;
-    for (Index panel = k_first; panel < k_end; panel += kTile) any |= record.swaps[panel / kTile];
-    for (Index j = first; any != 0 && j < end; ++j)
-        apply_swaps(shape, record, k_first, k_end, m + shape.column(j));
-}
-
-/// Brings the columns [first, end) up to date with the finished panels in [k_first, k_end).
-template <class Ptr>
-HWY_NOINLINE void update_columns(const TileShape& shape, const TileRecord& record, Ptr m, Index k_first,
-                                 Index k_end, Index first, Index end) {
-    swap_rows(shape, record, m, k_first, k_end, first, end);
-    for (Index row = k_first + kTile; row < k_end; row += kTile)
-        subtract_product(shape, m, row, row + kTile, k_first, row - k_first, first, end);
-    subtract_product(shape, m, k_end, shape.bottom(k_end - kTile), k_first, k_end - k_first, first, end);
-}
-
-/// Notes how far to the right a finished panel acts. In a band, a row that was swapped up brings entries
-/// beyond the upper bandwidth; the tiles that take them are cleared only now.
-template <class Ptr>
-HWY_INLINE void extend_reach(const TileShape& shape, const TileRecord& record, Ptr m, Index panel) {
-    const Index p = panel / kTile;
-    Index lowest = panel;
-    for (Index k = panel; record.swaps[p] != 0 && k < panel + shape.width(panel); ++k)
-        lowest = std::max<Index>(lowest, record.pivots[k] & -kTile);
-    const Index own = std::min(shape.columns(), lowest + kTile + shape.upper);
-    const Index reach = p == 0 ? own : std::max<Index>(own, record.reach[p - 1]);
-    record.reach[p] = static_cast<int32_t>(reach);
-
-    for (Index next = panel + kTile + shape.upper; next < reach; next += kTile) {
-        const Index top = record.top[next / kTile];
-        for (Index j = next; j < std::min(next + kTile, reach); ++j)
-            for (Index row = panel; row < top; row += kLanes<Wide>)
-                store(zero<Ptr>(Wide()), Wide(), m + (shape.column(j) + row));
-        record.top[next / kTile] = static_cast<int32_t>(std::min(top, panel));
-    }
-}
-
-/// The forward part of a solve for one panel: b(below) -= L b(panel).
-template <class Ptr>
-HWY_INLINE void forward_panel(const TileShape& shape, Ptr m, Index panel, Ptr b) {
-    const Wide d;
-    const Ptr a = m + shape.column(panel);
-    const Index ld = shape.ld;
-    const PanelFactor<kTile, Wide, Ptr> factor(b + panel);
-    for (Index row = panel + kTile, end = shape.bottom(panel); row < end; row += kLanes<Wide>)
-        store(sub(load(d, b + row), factor.times_rows(a + row, ld)), d, b + row);
-}
-
-/// The backward part: x = D^-1 b(panel), then b(above) -= U x, the nearest rows first.
-template <int Width, class Ptr>
-HWY_INLINE void backward_panel(const TileShape& shape, Index top, Ptr m, Index panel, Ptr b) {
-    const Wide d;
-    const Ptr a = m + shape.column(panel);
-    const Index ld = shape.ld;
-    multiply_in_place<Width>(d, a + panel, ld, b + panel);
-    const PanelFactor<Width, Wide, Ptr> factor(b + panel);
-    for (Index row = panel - kLanes<Wide>; row >= top; row -= kLanes<Wide>)
-        store(sub(load(d, b + row), factor.times_rows(a + row, ld)), d, b + row);
-}
+};
 
 }  // namespace stiffrk::HWY_NAMESPACE
 HWY_AFTER_NAMESPACE();
