@@ -1,0 +1,35 @@
+"""Implicit Runge-Kutta solvers for stiff ODEs and DAEs, M y' = f(t, y)."""
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+from . import plot, problems
+from ._dense import DenseSolution
+from ._ivp import check_jacobian, solve_ivp
+from ._library import METHODS, VERSION, Status, Verdict
+from ._result import Result
+
+if TYPE_CHECKING:
+    from ._scipy import Auto as Auto
+    from ._scipy import Radau5 as Radau5
+    from ._scipy import Sdirk4 as Sdirk4
+
+__version__ = VERSION
+__all__ = [
+    "METHODS",
+    "DenseSolution",
+    "Result",
+    "Status",
+    "Verdict",
+    "check_jacobian",
+    "plot",
+    "problems",
+    "solve_ivp",
+]
+
+
+def __getattr__(name: str) -> Any:
+    """The OdeSolver classes need SciPy, so they are imported on first use."""
+    if name in ("Auto", "Radau5", "Sdirk4"):
+        return getattr(importlib.import_module("._scipy", __name__), name)
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")

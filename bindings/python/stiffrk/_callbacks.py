@@ -1,0 +1,239 @@
+"""C function pointers for the user's callbacks.
+
+A Python callback gets a copy of y, so it may keep or change it. An exception is held in `Guard.errors` while
+the library unwinds, and raised afterwards. A compiled callback goes to the library as it is.
+"""
+
+import ctypes
+import struct
+import sys
+import threading
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+
+from ._inputs import REAL, Array, numbers, real, vector, view
+from ._library import ATTEMPT_FN, HANDLER_FN, NO_EVENT, OBSERVER_FN, VECTOR_FN
+
+STOP = -1
+VECTOR_SIGNATURE = "int (double t, const double* y, double* values, void* user)"
+JACOBIAN_SIGNATURE = "int (double t, const double* y, double* matrix, int32_t ld, void* user)"
+HANDLER_SIGNATURE = "int (int32_t event, double t, double* y, void* user)"
+OBSERVER_SIGNATURE = "int (double t, const double* y, void* user)"
+
+_FunctionPointer: Any = ctypes._CFuncPtr  # type: ignore[attr-defined, unused-ignore]
+_POINTERS: Any = (ctypes.c_void_p, ctypes._Pointer, ctypes.Array, type(ctypes.byref(ctypes.c_int())))
+
+
+def pointer_of(function: Any) -> Any:
+    """The ctypes function behind a ctypes pointer or a Numba cfunc, or else None."""
+    if isinstance(function, _FunctionPointer):
+        return function
+    pointer = getattr(function, "ctypes", None)
+    return pointer if isinstance(pointer, _FunctionPointer) else None
+
+
+def compiled(name: str, function: Any, signature: str) -> Any:
+    """`pointer_of` for a callback that must have `signature`, or else be a Python callable."""
+    pointer = pointer_of(function)
+    if pointer is None:
+        if not callable(function):
+            raise TypeError(f"{name} is {function!r:.80} but must be callable")
+        return None
+    if not pointer:
+        raise ValueError(f"{name} is a null pointer but must point to a function")
+    if not _matches(pointer.restype, pointer.argtypes, signature):
+        given = ", ".join(kind.__name__ for kind in pointer.argtypes or ())
+        result = getattr(pointer.restype, "__name__", "void")
+        raise TypeError(f"{name} is compiled as {result} ({given}) but must be {signature}")
+    return pointer
+
+
+_matched: set[tuple[Any, ...]] = set()
+
+
+def _matches(result: Any, arguments: Sequence[Any] | None, signature: str) -> bool:
+    """A function straight from a CDLL has no argument types, and is taken on trust."""
+    key = (result, signature, *(arguments or ()))
+    if key in _matched:
+        return True
+
+    def fits(kind: Any, declaration: str) -> bool:
+        if "*" not in declaration:
+            return kind is ctypes.c_double if "double" in declaration else kind is ctypes.c_int32
+        if issubclass(kind, ctypes._Pointer):
+            return "void" in declaration or kind._type_ is ctypes.c_double
+        return issubclass(kind, ctypes.c_void_p)
+
+    wanted = signature.split(",")
+    if result not in (ctypes.c_int32, ctypes.c_int64) or (
+        arguments is not None and (len(arguments) != len(wanted) or not all(map(fits, arguments, wanted)))
+    ):
+        return False
+    _matched.add(key)
+    return True
+
+
+class Guard:
+    """Inside `with`, also catches what no `try` in a callback can.
+
+    Python runs a pending signal handler on entry to a function, before its `try`. That is where Ctrl-C
+    usually strikes, and ctypes would report the KeyboardInterrupt as unraisable and carry on. Signal handlers
+    run in the main thread alone, so only that thread touches the hook.
+    """
+
+    __slots__ = ("_outer_hook", "errors")
+
+    def __init__(self) -> None:
+        self.errors: list[BaseException] = []
+        self._outer_hook: Any = None
+
+    def __enter__(self) -> None:
+        if threading.get_ident() == threading.main_thread().ident:
+            self._outer_hook, sys.unraisablehook = sys.unraisablehook, self._catch
+
+    def __exit__(self, *_: object) -> None:
+        if self._outer_hook is not None:
+            sys.unraisablehook, self._outer_hook = self._outer_hook, None
+
+    def _catch(self, event: Any) -> None:
+        if (
+            "ctypes callback" in (event.err_msg or "")
+            and threading.current_thread() is threading.main_thread()
+        ):
+            self.errors.append(event.exc_value)
+        else:
+            self._outer_hook(event)
+
+    def raise_held(self) -> None:
+        """Raises the first exception that a callback met, if any."""
+        if self.errors:
+            try:
+                raise self.errors[0]
+            finally:
+                self.errors.clear()
+
+    def wrap(self, prototype: Any, body: Callable[..., Any]) -> Any:
+        """A C function that calls `body`, and stops the run if that raises or returns something true."""
+        errors = self.errors
+
+        def callback(*arguments: Any) -> int:
+            try:
+                return STOP if errors or body(*arguments) else 0
+            except BaseException as error:
+                errors.append(error)
+                return STOP
+
+        return prototype(callback)
+
+
+class Views(dict[int, Array]):
+    """Arrays over the library's vectors, by address. A run uses the same few again and again."""
+
+    __slots__ = ("count", "dtype")
+
+    def __init__(self, count: int, dtype: np.dtype[Any]) -> None:
+        self.count = count
+        self.dtype = dtype
+
+    def __missing__(self, start: int) -> Array:
+        array = self[start] = view(start, self.count, self.dtype)
+        return array
+
+
+def user_data(args: tuple[Any, ...]) -> Any:
+    """What compiled callbacks get as `user`: one pointer or array as it is, or numbers packed as doubles."""
+    if len(args) == 1:
+        if isinstance(args[0], _POINTERS):
+            return args[0]
+        if isinstance(args[0], ctypes.Structure):
+            return ctypes.byref(args[0])
+        if isinstance(args[0], np.ndarray) and args[0].dtype == REAL and args[0].flags.c_contiguous:
+            return args[0].ctypes
+    try:
+        return np.concatenate([numbers("args", arg).ravel() for arg in args]).ctypes
+    except (TypeError, ValueError) as error:
+        raise TypeError(
+            f"args is {args!r:.80} but compiled callbacks take real numbers, or one ctypes pointer"
+        ) from error
+
+
+def with_args(function: Callable[..., Any], args: tuple[Any, ...]) -> Callable[..., Any]:
+    return (lambda t, y: function(t, y, *args)) if args else function
+
+
+def rhs(fun: Callable[..., Any], args: tuple[Any, ...], vectorized: bool, states: Views, guard: Guard) -> Any:
+    """The callback that runs most. It spells out `Guard.wrap`, to save a call."""
+    n, dtype, errors = states.count, states.dtype, guard.errors
+    if n == 0:  # the library gets one idle variable
+        return guard.wrap(VECTOR_FN, lambda t, y, f, user: view(f, 1).fill(0))
+    call: Any = (lambda t, y: fun(t, y[:, None], *args)) if vectorized else with_args(fun, args)
+    pack = struct.Struct(f"{n}d").pack_into
+    results: dict[int, Any] = {}
+
+    def callback(t: float, y: int, f: int, _: int) -> int:
+        try:
+            if errors:
+                return STOP
+            value = call(t, states[y].copy())
+            # Both short cuts refuse a wrong length or type. The first value for each f takes the long way.
+            try:
+                if type(value) is list or type(value) is tuple:
+                    pack(results[f], 0, *value)
+                else:
+                    results[f][:] = value
+                return 0
+            except (KeyError, TypeError, ValueError, struct.error):
+                pass
+            states[f][:] = vector("the result of fun", value, n, dtype)
+            if dtype is REAL:
+                results[f] = states[f].data
+            return 0
+        except BaseException as error:
+            errors.append(error)
+            return STOP
+
+    return VECTOR_FN(callback)
+
+
+def events(functions: Sequence[Any], args: tuple[Any, ...], states: Views, guard: Guard) -> Any:
+    pointers = [compiled(f"events[{k}]", g, VECTOR_SIGNATURE) for k, g in enumerate(functions)]
+    if len(pointers) == 1 and pointers[0] is not None:
+        return pointers[0]
+    pointers = [pointer and ctypes.cast(pointer, VECTOR_FN) for pointer in pointers]
+    labels = [f"the result of events[{k}]" for k in range(len(functions))]
+    results = Views(len(functions), REAL)
+
+    def body(t: float, y: int, values: int, user: int) -> bool:
+        for k, pointer in enumerate(pointers):
+            if pointer is None:
+                value = functions[k](t, states[y].copy(), *args)
+                results[values][k] = real(labels[k], value)
+            elif pointer(t, y, values + k * REAL.itemsize, user):
+                return True
+        return False
+
+    return guard.wrap(VECTOR_FN, body)
+
+
+def handler(function: Any, args: tuple[Any, ...], states: Views, guard: Guard) -> Any:
+    def body(event: int, t: float, y: int, _: int) -> None:
+        state = states[y].copy()
+        value = function(None if event == NO_EVENT else event, t, state, *args)
+        value = state if value is None else value
+        states[y][:] = vector("the result of handler", value, states.count, states.dtype)
+
+    return compiled("handler", function, HANDLER_SIGNATURE) or guard.wrap(HANDLER_FN, body)
+
+
+def observer(function: Any, args: tuple[Any, ...], states: Views, guard: Guard) -> Any:
+    def body(t: float, y: int, _: int) -> bool:
+        value = function(t, states[y].copy(), *args)
+        return value is True or value is np.True_
+
+    return compiled("observer", function, OBSERVER_SIGNATURE) or guard.wrap(OBSERVER_FN, body)
+
+
+def attempt_recorder(attempts: list[tuple[Any, ...]], guard: Guard) -> Any:
+    return guard.wrap(ATTEMPT_FN, lambda *fields: attempts.append(fields[:-1]))

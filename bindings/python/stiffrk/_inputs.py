@@ -1,0 +1,109 @@
+"""Turns what people pass into what the library takes, or says what is wrong with it."""
+
+import ctypes
+import difflib
+import importlib
+import operator
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+Array = NDArray[Any]
+REAL = np.dtype(np.float64)
+COMPLEX = np.dtype(np.complex128)
+
+_first_byte: Any = ctypes.c_char.from_buffer
+
+
+def address(array: Array) -> int:
+    """Where a writable C-ordered array begins. It is three times as fast as array.ctypes.data."""
+    return ctypes.addressof(_first_byte(array)) if array.size else 0
+
+
+def view(start: int, count: int, dtype: np.dtype[Any] = REAL) -> Array:
+    """An array over memory that the library owns."""
+    memory: Any = (ctypes.c_char * (count * dtype.itemsize)).from_address(start)
+    return np.frombuffer(memory, dtype)
+
+
+def numbers(name: str, value: Any, dtype: np.dtype[Any] | None = REAL) -> Array:
+    """An array of `dtype`, which may share memory with `value`. None picks real or complex to suit."""
+    try:
+        array = np.asarray(value)
+        if array.dtype is REAL and (dtype is REAL or dtype is None):
+            return array
+        if array.dtype.kind == "O" and all(entry is not None for entry in array.flat):
+            array = array.astype(COMPLEX)
+            array = array if array.imag.any() else array.real
+    except (TypeError, ValueError) as error:
+        raise ValueError(f"{name} is {value!r:.80} but must be numbers of a regular shape") from error
+    if array.dtype.kind not in "biufc":
+        raise TypeError(f"{name} is {value!r:.80} but must be numbers")
+    if array.dtype.kind != "c":
+        return array.astype(REAL if dtype is None else dtype)
+    if dtype is REAL:
+        raise TypeError(f"{name} is complex but must be real; a complex problem needs a complex y0")
+    return array.astype(COMPLEX, copy=False)
+
+
+def wrong_shape(name: str, shape: tuple[int, ...], *wanted: tuple[int, ...]) -> ValueError:
+    return ValueError(f"{name} has shape {shape} but must have shape {' or '.join(map(str, wanted))}")
+
+
+def vector(name: str, value: Any, n: int, dtype: np.dtype[Any] = REAL) -> Array:
+    """n values, which may come as a row or a column."""
+    array = numbers(name, value, dtype)
+    if array.size != n or (array.ndim > 1 and n not in array.shape):
+        raise wrong_shape(name, array.shape, (n,))
+    return array.reshape(n)
+
+
+def sequence(name: str, value: Any, dtype: np.dtype[Any] | None = REAL) -> Array:
+    """Any number of values, of which one may come as a scalar."""
+    array = numbers(name, value, dtype)
+    if array.ndim > 1:
+        raise wrong_shape(name, array.shape, (array.size,))
+    return array if array.ndim else array.reshape(1)
+
+
+def real(name: str, value: Any) -> float:
+    if isinstance(value, (float, int)):
+        return float(value)
+    return float(vector(name, value, 1)[0])
+
+
+def integer(name: str, value: Any, least: int, most: int = 2**63 - 1) -> int:
+    """A whole number, which may be written like 1e6. Out of range, ctypes would wrap round."""
+    try:
+        whole = int(value) if isinstance(value, float) and value.is_integer() else operator.index(value)
+    except TypeError:
+        raise TypeError(f"{name} is {value!r:.80} but must be a whole number") from None
+    if not least <= whole <= most:
+        raise ValueError(f"{name} is {whole} but must be from {least} to {most}")
+    return whole
+
+
+def integers(name: str, array: Array, least: int, most: int) -> Array:
+    bad = np.flatnonzero(~((array >= least) & (array <= most) & (array == np.floor(array))))
+    if bad.size:
+        raise ValueError(
+            f"{name}[{bad[0]}] is {array[bad[0]]:g} but must be a whole number from {least} to {most}"
+        )
+    return array.astype(np.int32)
+
+
+def unknown(kind: str, name: Any, valid: Iterable[str]) -> str:
+    """The message for a name that does not exist."""
+    valid = list(valid)
+    nearest = difflib.get_close_matches(str(name).lower(), valid, n=1, cutoff=0)[0]
+    return f"unknown {kind} {name!r}; did you mean {nearest!r}? The choices are {', '.join(valid)}"
+
+
+def optional_module(name: str, extra: str) -> Any:
+    """Imports a module that one of the package's extras installs."""
+    try:
+        return importlib.import_module(name)
+    except ImportError as error:
+        raise ImportError(f"this needs {name.split('.')[0]}: pip install 'stiffrk[{extra}]'") from error

@@ -1,0 +1,166 @@
+"""solve_ivp and check_jacobian."""
+
+import ctypes
+import math
+from collections.abc import Callable, Iterable
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ._inputs import Array, real, sequence
+from ._library import Status
+from ._matrices import PatternOutgrown
+from ._result import Result
+from ._run import Run
+from ._solver import FAR, Solver
+
+KEYWORDS = ("method", "t_eval", "dense_output", "events", "vectorized", "args", "progress", "record_steps")
+
+
+def solve_ivp(
+    fun: Callable[..., Any],
+    t_span: Iterable[float],
+    y0: ArrayLike,
+    method: Any = "auto",
+    t_eval: ArrayLike | None = None,
+    dense_output: bool = False,
+    events: Callable[..., Any] | Iterable[Callable[..., Any]] | None = None,
+    vectorized: bool = False,
+    args: Iterable[Any] | None = None,
+    *,
+    progress: bool = False,
+    record_steps: bool = False,
+    **options: Any,
+) -> Result:
+    """Solves M y' = fun(t, y) from y(t_span[0]) = y0, with the arguments and the result of SciPy's solve_ivp.
+
+    Args:
+        fun: fun(t, y, *args) gives n values. It may be compiled: a ctypes function or a Numba cfunc of type
+            int (double t, const double* y, double* dydt, void* user), which returns 0.
+        t_span: The first and the last time, in either order. The last may be infinite.
+        y0: The n initial values, real or complex.
+        method: One of `METHODS`, in any case.
+        t_eval: The times of the result, in the order of the run. By default, the ends of the steps.
+        dense_output: Whether `result.sol` interpolates the solution.
+        events: Functions g(t, y, *args) whose zeros are found. They may have `direction` and `terminal`.
+        vectorized: Whether fun takes y as a column, of shape (n, 1).
+        args: Further arguments of every callback. Compiled ones get them through `user`.
+        progress: Whether a long run shows a bar.
+        record_steps: Whether `result.steps` lists every attempted step.
+
+    Keyword Args:
+        rtol, atol: Scalars or n values. The defaults are SciPy's, 1e-3 and 1e-6.
+        jac: df/dy as a full or sparse matrix, or a function jac(t, y, *args) that gives one.
+        jac_sparsity: A matrix whose entries show where df/dy may be nonzero.
+        lband, uband: The bandwidths of df/dy. `jac` may then give packed[uband + i - j, j].
+        mass: The constant M, which may be singular: full, sparse, or its diagonal.
+        index: 1, 2 or 3 for each variable.
+        consistency: "check", "correct" or "trust": what to do about y0 and the algebraic equations.
+        nonnegative: The components that must not go below zero: indices, a mask, or True for all.
+        tstops: Times to land on and restart from, because fun jumps there.
+        handler: handler(event, t, y, *args) is called at each event, and with event None at each stop time.
+            The run goes on from the y that it returns or leaves.
+        observer: observer(t, y, *args) sees each accepted point, and ends the run by returning True.
+        first_step, min_step, max_step: Lengths of steps.
+        max_steps: The most attempted steps. The default is 1,000,000.
+        n_steps: Takes this many equal steps, without error control.
+        newton_tol: The error at which Newton's iteration ends, as a fraction of the tolerances.
+        threads, concurrent_callbacks: The most threads, and whether they may call fun and jac at once.
+
+    Returns:
+        A `Result`. If the integration fails, its status is -1 and it holds the solution so far.
+
+    Raises:
+        ValueError, TypeError: For bad input. An exception from a callback passes through.
+    """
+    t0, t_end = _interval(t_span)
+    times = None if t_eval is None else _output_times(t_eval, t0, t_end)
+    functions = None
+    if events is not None:
+        functions = options["events"] = list(events) if isinstance(events, Iterable) else [events]
+    arguments = () if args is None else _arguments(args)
+    solver = Solver(fun, t0, t_end, y0, method, options, arguments, vectorized, KEYWORDS)
+    result = Run(solver, times, dense_output, functions, record_steps).solve(progress)
+    if math.isinf(t_end) and times is None:
+        result.t[abs(result.t) == FAR] = t_end
+    return result
+
+
+class JacobianCheck(NamedTuple):
+    """The worst entry of a Jacobian and its relative error. `ok` means that this is at most 1e-4."""
+
+    ok: bool
+    row: int
+    column: int
+    error: float
+    message: str
+
+
+def check_jacobian(
+    fun: Callable[..., Any], t: float, y: ArrayLike, args: Iterable[Any] | None = None, **options: Any
+) -> JacobianCheck:
+    """Compares `jac`, `jac_sparsity` or `lband` and `uband` with differences of fun at (t, y).
+
+    The options are those of `solve_ivp`.
+    """
+    t = real("t", t)
+    solver = Solver(fun, t, t, y, "auto", options, () if args is None else _arguments(args))
+    row, column, error = ctypes.c_int32(), ctypes.c_int32(), ctypes.c_double()
+    results = [ctypes.byref(value) for value in (row, column, error)]
+    if solver.n == 0:
+        raise ValueError("y is empty, so there is no Jacobian to check")
+    with solver.guard:
+        while True:
+            try:
+                call = solver.calls.stiffrk_check_jacobian
+                status = solver.outcome(call(solver.handle, t, solver.y0.tobytes(), *results))
+                break
+            except PatternOutgrown as outgrown:
+                outgrown.widen(solver)
+    if status != Status.BAD_JACOBIAN:
+        solver.check(status)
+    parts = solver.size // solver.n
+    message = solver.message() if status else "The Jacobian agrees with differences."
+    return JacobianCheck(not status, row.value // parts, column.value // parts, error.value, message)
+
+
+def _interval(t_span: Any) -> tuple[float, float]:
+    try:
+        t0, t_end = t_span
+        t0, t_end = float(t0), float(t_end)
+    except (TypeError, ValueError):
+        raise ValueError(f"t_span is {t_span!r:.80} but must be two real numbers") from None
+    if not math.isfinite(t0) or math.isnan(t_end):
+        raise ValueError(f"t_span is {t_span!r} but must begin at a finite time and hold no NaN")
+    return t0, t_end
+
+
+def _output_times(t_eval: Any, t0: float, t_end: float) -> Array:
+    times = sequence("t_eval", t_eval)
+    if not len(times):
+        return times
+    rising = times if t0 <= t_end else times[::-1]
+    low, high = min(t0, t_end), max(t0, t_end)
+    if low <= rising[0] and rising[-1] <= high and (len(times) == 1 or (rising[:-1] <= rising[1:]).all()):
+        return times
+    outside = np.flatnonzero(~((times >= low) & (times <= high)))
+    if outside.size:
+        k = outside[0]
+        raise ValueError(
+            f"Values in `t_eval` are not within `t_span`: t_eval[{k}] is {times[k]}, outside ({t0}, {t_end})"
+        )
+    k = np.flatnonzero(np.diff(times) * math.copysign(1, t_end - t0) < 0)[0] + 1
+    raise ValueError(
+        f"Values in `t_eval` are not properly sorted: t_eval[{k}] is {times[k]}, after {times[k - 1]}, "
+        f"but must follow the run from {t0} to {t_end}"
+    )
+
+
+def _arguments(args: Any) -> tuple[Any, ...]:
+    try:
+        return tuple(args)
+    except TypeError:
+        raise TypeError(
+            f"Supplied 'args' cannot be unpacked. Please supply `args` as a tuple (e.g. `args=({args},)`)"
+        ) from None

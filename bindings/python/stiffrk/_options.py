@@ -1,0 +1,147 @@
+"""The options that solve_ivp and the OdeSolver classes share, each with the function that applies it."""
+
+import math
+import warnings
+from collections.abc import Callable
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from . import _callbacks
+from ._inputs import Array, integer, integers, numbers, real, sequence, unknown, vector
+from ._library import METHODS, START_CHECK, START_CORRECT, START_TRUST, lib
+from ._matrices import set_mass
+
+if TYPE_CHECKING:
+    from ._solver import Solver
+
+#: SciPy's floor for rtol: 100 rounding units.
+LEAST_RTOL = 100 * math.ulp(1.0)
+#: These methods cannot do without a relative tolerance.
+LEGACY_METHODS = ("radau5", "radau", "sdirk4")
+CONSISTENCY = {"check": START_CHECK, "correct": START_CORRECT, "trust": START_TRUST}
+
+
+def set_method(solver: "Solver", method: Any) -> None:
+    """A class, such as stiffrk.Radau5 or SciPy's Radau, stands for its name."""
+    name = getattr(method, "method", method.__name__) if isinstance(method, type) else method
+    if not isinstance(name, str) or name.lower() not in METHODS:
+        raise ValueError(unknown("method", name, METHODS))
+    solver.method = name.lower()
+    solver.check(lib.stiffrk_set_method(solver.handle, solver.method.encode()))
+
+
+def set_tolerances(solver: "Solver", rtol: Any, atol: Any) -> None:
+    if isinstance(rtol, float) and isinstance(atol, float) and rtol >= LEAST_RTOL:
+        solver.check(lib.stiffrk_set_tolerances(solver.handle, rtol, atol))
+        return
+    rtol, atol = numbers("rtol", rtol), numbers("atol", atol)
+    tiny = (rtol < LEAST_RTOL) & ((rtol >= 0) if solver.method in LEGACY_METHODS else (rtol > 0))
+    if tiny.any():
+        message = f"At least one element of `rtol` is too small. Setting it to {LEAST_RTOL:.3g}."
+        warnings.warn(message, stacklevel=4)
+        rtol = np.where(tiny, LEAST_RTOL, rtol)
+    if rtol.size == 1 and atol.size == 1:
+        solver.check(lib.stiffrk_set_tolerances(solver.handle, rtol.item(), atol.item()))
+    elif solver.n:
+        rtol, atol = _per_variable(solver, "rtol", rtol), _per_variable(solver, "atol", atol)
+        solver.check(lib.stiffrk_set_tolerance_vectors(solver.handle, rtol.tobytes(), atol.tobytes()))
+
+
+def _per_variable(solver: "Solver", name: str, values: Array) -> Array:
+    """One value for each real variable. The two parts of a complex one share theirs."""
+    if values.size == 1:
+        return np.full(solver.size, values.item())
+    return vector(name, values, solver.n).repeat(solver.size // solver.n)
+
+
+def _set_index(solver: "Solver", index: Any) -> None:
+    values = integers("index", vector("index", index, solver.n), 1, 3)
+    if solver.n:
+        solver.check(lib.stiffrk_set_index(solver.handle, values.repeat(solver.size // solver.n).tobytes()))
+
+
+def _set_nonnegative(solver: "Solver", which: Any) -> None:
+    if solver.size != solver.n:
+        raise ValueError("nonnegative is given, but needs a real y0")
+    if isinstance(which, (bool, np.bool_)):
+        which = range(solver.n if which else 0)
+    elif np.asarray(which).dtype == bool:
+        which = np.flatnonzero(vector("nonnegative", which, solver.n))
+    components = integers("nonnegative", sequence("nonnegative", which), 0, solver.n - 1)
+    solver.check(lib.stiffrk_set_nonnegative(solver.handle, components.size, components.tobytes()))
+
+
+def _set_stop_times(solver: "Solver", tstops: Any) -> None:
+    times = sequence("tstops", tstops)
+    solver.check(lib.stiffrk_set_stop_times(solver.handle, times.size, times.tobytes()), "tstops")
+
+
+def _set_consistency(solver: "Solver", mode: Any) -> None:
+    if str(mode).lower() not in CONSISTENCY:
+        raise ValueError(unknown("consistency", mode, CONSISTENCY))
+    solver.check(lib.stiffrk_set_consistency(solver.handle, CONSISTENCY[mode.lower()]))
+
+
+def _set_first_step(solver: "Solver", value: Any) -> None:
+    h, span = real("first_step", value), abs(solver.t_end - solver.t0)
+    if not 0 < h <= span:
+        raise ValueError(
+            f"first_step is {h:g} but must be positive and within the interval's length {span:g}"
+        )
+    solver.check(lib.stiffrk_set_first_step(solver.handle, h))
+
+
+def _set_equal_steps(solver: "Solver", count: Any) -> None:
+    solver.equal_steps = integer("n_steps", count, 1)
+    solver.check(lib.stiffrk_set_equal_steps(solver.handle, solver.equal_steps))
+
+
+def _set_threads(solver: "Solver", count: Any) -> None:
+    solver.check(lib.stiffrk_set_threads(solver.handle, integer("threads", count, 1, 1024)))
+    solver.release_gil()
+
+
+def _set_max_steps(solver: "Solver", count: Any) -> None:
+    count = 2**63 - 1 if count == math.inf else integer("max_steps", count, 1)
+    solver.check(lib.stiffrk_set_max_steps(solver.handle, count))
+
+
+Setter = Callable[["Solver", Any], None]
+
+
+def _real_option(name: str, setter: Any) -> Setter:
+    return lambda solver, value: solver.check(setter(solver.handle, real(name, value)), name)
+
+
+def _callback_option(make: Any, setter: Any) -> Setter:
+    def apply(solver: "Solver", function: Any) -> None:
+        callback = solver.keep(make(function, solver.args, solver.states, solver.guard))
+        solver.check(setter(solver.handle, callback))
+
+    return apply
+
+
+#: An option whose value is None keeps its default.
+SETTERS: dict[str, Setter] = {
+    "first_step": _set_first_step,
+    "max_step": _real_option("max_step", lib.stiffrk_set_max_step),
+    "min_step": _real_option("min_step", lib.stiffrk_set_min_step),
+    "max_steps": _set_max_steps,
+    "n_steps": _set_equal_steps,
+    "newton_tol": _real_option("newton_tol", lib.stiffrk_set_newton_tolerance),
+    "mass": set_mass,
+    "index": _set_index,
+    "consistency": _set_consistency,
+    "nonnegative": _set_nonnegative,
+    "tstops": _set_stop_times,
+    "handler": _callback_option(_callbacks.handler, lib.stiffrk_set_handler),
+    "observer": _callback_option(_callbacks.observer, lib.stiffrk_set_observer),
+    "threads": _set_threads,
+    "concurrent_callbacks": lambda solver, allowed: solver.check(
+        lib.stiffrk_set_concurrent_callbacks(solver.handle, bool(allowed))
+    ),
+}
+#: These shape the Jacobian together, in the order of `set_jacobian`'s arguments.
+JACOBIAN_OPTIONS = ("jac", "jac_sparsity", "lband", "uband")
+OPTIONS = ("rtol", "atol", *JACOBIAN_OPTIONS, *SETTERS)

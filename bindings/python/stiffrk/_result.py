@@ -1,0 +1,74 @@
+"""What solve_ivp returns."""
+
+import functools
+from typing import Any
+
+from ._dense import DenseSolution
+from ._inputs import Array
+from ._library import Status
+
+
+class Result(dict[str, Any]):
+    """A dict whose keys are also attributes. If SciPy is installed, it is an OptimizeResult too.
+
+    Attributes:
+        t, y: The times, and the states as columns.
+        sol: The dense output, or None.
+        t_events, y_events: For each event function, its times and its states as rows; or None.
+        status: 0 at the end of the interval, 1 if an event or the observer ended the run, -1 on failure.
+        success, message, code: Whether status >= 0; the reason in words; the reason as a `Status`.
+        t_last, y_last: The last accepted point, which `t_eval` may not include.
+        nfev, njev, nlu: Calls of fun by the method, Jacobians, and factorisations.
+        nfev_extra: Further calls of fun, for differences and for consistent initial values.
+        nsteps, naccept, nreject, nsolve: Attempted steps, accepted ones, failed error tests, linear solves.
+        steps: With `record_steps`, a record (t, h, order, newton_iterations, verdict) of each attempt.
+    """
+
+    t: Array
+    y: Array
+    sol: DenseSolution | None
+    t_events: list[Array] | None
+    y_events: list[Array] | None
+    status: int
+    success: bool
+    message: str
+    code: Status
+    t_last: float
+    y_last: Array
+    nfev: int
+    njev: int
+    nlu: int
+    nfev_extra: int
+    nsteps: int
+    naccept: int
+    nreject: int
+    nsolve: int
+    steps: Array | None
+
+    def __getattr__(self, name: str) -> Any:
+        try:
+            return self[name]
+        except KeyError:
+            raise AttributeError(name) from None
+
+    def __setattr__(self, name: str, value: Any) -> None:
+        self[name] = value
+
+    def __dir__(self) -> list[str]:
+        return list(self)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return make_result, (dict(self),)
+
+
+@functools.cache
+def _result_class() -> type[Result]:
+    try:
+        from scipy.optimize import OptimizeResult
+    except ImportError:
+        return Result
+    return type("Result", (Result, OptimizeResult), {"__module__": "stiffrk", "__doc__": Result.__doc__})
+
+
+def make_result(fields: dict[str, Any]) -> Result:
+    return _result_class()(fields)

@@ -1,0 +1,109 @@
+"""The methods as SciPy OdeSolver classes, for scipy.integrate.solve_ivp(..., method=stiffrk.Radau5)."""
+
+import math
+import warnings
+from typing import TYPE_CHECKING, Any
+
+from numpy.typing import ArrayLike
+
+from ._callbacks import pointer_of
+from ._dense import StepPolynomial
+from ._inputs import Array, optional_module, real, unknown
+from ._library import lib
+from ._matrices import PatternOutgrown
+from ._options import OPTIONS
+from ._solver import Solver
+
+if TYPE_CHECKING:
+    from scipy.integrate import DenseOutput, OdeSolver
+else:
+    _integrate = optional_module("scipy.integrate", "scipy")
+    DenseOutput, OdeSolver = _integrate.DenseOutput, _integrate.OdeSolver
+
+
+class _StepOutput(DenseOutput):  # type: ignore[misc]
+    def __init__(self, t_old: float, t: float, polynomial: StepPolynomial) -> None:
+        super().__init__(t_old, t)
+        self._polynomial = polynomial
+
+    def _call_impl(self, t: Array) -> Array:
+        rows = self._polynomial(t.reshape(-1))
+        return rows.T if t.ndim else rows[0]
+
+
+class _Method(OdeSolver):  # type: ignore[misc]
+    method: str
+
+    def __init__(
+        self, fun: Any, t0: float, y0: ArrayLike, t_bound: float, vectorized: bool = False, **options: Any
+    ) -> None:
+        """The options are those of stiffrk.solve_ivp. As in SciPy, an unknown one only draws a warning."""
+        for name in [name for name in options if name not in OPTIONS]:
+            warnings.warn(f"this argument has no effect: {unknown('option', name, OPTIONS)}", stacklevel=2)
+            del options[name]
+        if options.get("handler") is not None:
+            raise ValueError("handler is given, but SciPy cannot follow a jump in y; use stiffrk.solve_ivp")
+        options.setdefault("max_steps", math.inf)
+        t0, t_bound = real("t0", t0), real("t_bound", t_bound)
+        self._solver = solver = Solver(fun, t0, t_bound, y0, self.method, options, vectorized=vectorized)
+        super().__init__(fun, t0, solver.y0.copy(), t_bound, vectorized and not pointer_of(fun), True)
+        self._failure = self._call(start=True)
+        self.y = solver.state()[1]
+
+    def _call(self, start: bool) -> int:
+        """Starts the run, or takes a step. Either begins anew if a sparse Jacobian outgrows its pattern."""
+        solver = self._solver
+        point = (solver.t0, solver.y0) if start else None
+        with solver.guard:
+            while True:
+                try:
+                    status = solver.start(*point) if point else 0
+                    if status or start:
+                        return status
+                    return solver.outcome(solver.calls.stiffrk_step(solver.handle, 1))
+                except PatternOutgrown as outgrown:
+                    point = solver.widen(outgrown)
+
+    def _step_impl(self) -> tuple[bool, str | None]:
+        solver = self._solver
+        begin = t = solver.time()
+        y = self.y
+        try:
+            # SciPy needs t to move, which a step below the spacing of t does not achieve.
+            while not self._failure and lib.stiffrk_running(solver.handle) and t in (begin, solver.t_end):
+                self._failure = self._call(start=False)
+                t, y = solver.state()
+        except BaseException:
+            self.status = "failed"
+            raise
+        counts = solver.counters()
+        self.nfev, self.njev, self.nlu = counts["nfev"], counts["njev"], counts["nlu"]
+        if self._failure:
+            return False, solver.message()
+        self.t, self.y = self.t_bound if t == solver.t_end else t, y
+        return True, None
+
+    def _dense_output_impl(self) -> _StepOutput:
+        solver = self._solver
+        begin, _, degree = solver.last_step()
+        return _StepOutput(
+            self.t_old, self.t, StepPolynomial(solver.interpolate, begin, solver.time(), degree)
+        )
+
+
+class Auto(_Method):
+    """Radau IIA of variable order, tuned for speed. The default of stiffrk.solve_ivp."""
+
+    method = "auto"
+
+
+class Radau5(_Method):
+    """Radau IIA of order 5, with the decisions of Hairer and Wanner's RADAU5."""
+
+    method = "radau5"
+
+
+class Sdirk4(_Method):
+    """A diagonally implicit method of order 4, with the decisions of Hairer and Wanner's SDIRK4."""
+
+    method = "sdirk4"

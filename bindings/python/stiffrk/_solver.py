@@ -1,0 +1,213 @@
+"""Owns a handle of the C API, and everything that must live as long as it does."""
+
+import ctypes
+import math
+import re
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+
+from . import _callbacks, _library
+from ._callbacks import VECTOR_SIGNATURE, Guard, Views, compiled
+from ._inputs import REAL, Array, address, sequence, unknown
+from ._library import Status, lib, released
+from ._matrices import PatternOutgrown, set_jacobian
+from ._options import JACOBIAN_OPTIONS, OPTIONS, SETTERS, set_method, set_tolerances
+
+#: Stands in for an infinite end of the interval.
+FAR = 1e300
+#: With a Python f and up to this many variables, the library's share of the time is too short to be worth
+#: letting go of the GIL between callbacks.
+MOST_VARIABLES_UNDER_GIL = 32
+
+COUNTERS = {
+    "nfev": _library.COUNT_RHS,
+    "njev": _library.COUNT_JACOBIANS,
+    "nlu": _library.COUNT_FACTORIZATIONS,
+    "nsteps": _library.COUNT_STEPS,
+    "naccept": _library.COUNT_ACCEPTED,
+    "nreject": _library.COUNT_REJECTED,
+    "nsolve": _library.COUNT_SOLVES,
+    "nfev_extra": _library.COUNT_EXTRA_RHS,
+}
+
+#: The statuses that are the caller's mistake, or that leave no result.
+EXCEPTIONS: dict[int, type[Exception]] = {
+    Status.BAD_OPTION: ValueError,
+    Status.UNSUPPORTED: ValueError,
+    Status.BAD_CALL: RuntimeError,
+    Status.OUT_OF_MEMORY: MemoryError,
+}
+
+
+class Solver:
+    """A problem with n variables of `dtype`, which the library sees as `size` reals."""
+
+    handle: int | None = None
+    method = "auto"
+    constant_jacobian = False
+    equal_steps = 0
+    _earlier_counts: dict[str, int] | None = None
+
+    def __init__(
+        self,
+        fun: Any,
+        t0: float,
+        t_end: float,
+        y0: Any,
+        method: Any,
+        options: dict[str, Any],
+        args: tuple[Any, ...] = (),
+        vectorized: bool = False,
+        other_names: Iterable[str] = (),
+    ) -> None:
+        """`other_names` are the caller's own keywords, which a misspelt option may have meant."""
+        self.y0 = y0 = sequence("y0", y0, None)
+        self.n = n = len(y0)
+        self.dtype = y0.dtype
+        self.size = (n if y0.dtype is REAL else 2 * n) or 1
+        self.t0 = t0
+        self.t_end = math.copysign(FAR, t_end) if math.isinf(t_end) else t_end
+        self.args = args
+        self.guard = Guard()
+        self.states = Views(n, y0.dtype)
+
+        f = compiled("fun", fun, VECTOR_SIGNATURE) if n else None
+        self.is_compiled = f is not None
+        self.calls = released if f or n > MOST_VARIABLES_UNDER_GIL else lib
+        user = None
+        if args and (f or _any_compiled(options.values())):
+            user = _callbacks.user_data(args)
+        f = f or _callbacks.rhs(fun, args, vectorized, self.states, self.guard)
+        self._kept = [f, user]
+        self.handle = lib.stiffrk_create(min(self.size, _library.MAX_SIZE + 1), f, user)
+        if not self.handle:
+            raise MemoryError(f"cannot make a solver for {n} equations")
+
+        if not isinstance(method, str) or method != "auto":
+            set_method(self, method)
+        set_tolerances(self, options.get("rtol", 1e-3), options.get("atol", 1e-6))
+        has_jacobian = False
+        for name, value in options.items():
+            if name in SETTERS:
+                if value is not None:
+                    SETTERS[name](self, value)
+            elif name in JACOBIAN_OPTIONS:
+                has_jacobian = True
+            elif name not in OPTIONS and name not in other_names:
+                raise TypeError(unknown("option", name, (*OPTIONS, *other_names)))
+        if has_jacobian and n:
+            set_jacobian(self, *map(options.get, JACOBIAN_OPTIONS))
+
+    def __del__(self, destroy: Any = lib.stiffrk_destroy) -> None:
+        destroy(self.handle)
+
+    def __reduce__(self) -> Any:
+        raise TypeError("a solver cannot be copied or pickled")
+
+    def keep(self, callback: Any) -> Any:
+        self._kept.append(callback)
+        return callback
+
+    def release_gil(self) -> None:
+        self.calls = released
+
+    def message(self) -> str:
+        return str(lib.stiffrk_message(self.handle).decode(errors="replace"))
+
+    def check(self, status: int, name: str = "") -> None:
+        """Raises for a failed call. The library's message begins with its word for the argument `name`."""
+        if status:
+            message = re.sub(r"^\w+", name, self.message()) if name else self.message()
+            raise EXCEPTIONS.get(status, RuntimeError)(message)
+
+    def outcome(self, status: int) -> int:
+        """Follows a call that runs callbacks. Returns the status if it is success or a numerical failure."""
+        if self.guard.errors:
+            self.guard.raise_held()
+        if status in EXCEPTIONS:
+            self.check(status)
+        return status
+
+    def start(self, t: float, y: Array) -> int:
+        state = y.tobytes() or bytes(REAL.itemsize)
+        return self.outcome(self.calls.stiffrk_start(self.handle, t, self.t_end, state))
+
+    def widen(self, outgrown: PatternOutgrown) -> tuple[float, Array]:
+        """Prepares a new start with a larger pattern, and returns the point to go on from."""
+        t, y = self.state()
+        h = abs(self.last_step()[1])
+        self._earlier_counts = self.counters()
+        outgrown.widen(self)
+        if h:
+            self.check(lib.stiffrk_set_first_step(self.handle, h))
+        if t != self.t0:
+            self.check(lib.stiffrk_set_consistency(self.handle, _library.START_CORRECT))
+        if self.equal_steps:
+            left = round(self.equal_steps * (self.t_end - t) / (self.t_end - self.t0))
+            self.check(lib.stiffrk_set_equal_steps(self.handle, max(left, 1)))
+        return t, y
+
+    def counters(self) -> dict[str, int]:
+        count, handle = lib.stiffrk_count, self.handle
+        counts = {name: count(handle, counter) for name, counter in COUNTERS.items()}
+        if self._earlier_counts:
+            counts = {name: counts[name] + earlier for name, earlier in self._earlier_counts.items()}
+        if self.constant_jacobian:
+            counts["njev"] = 0
+        return counts
+
+    def as_states(self, values: Array) -> Array:
+        """Rows of `size` reals as rows of the user's n variables."""
+        if self.size == self.n:
+            return values
+        return values.view(self.dtype) if self.n else values[..., :0]
+
+    def time(self) -> float:
+        t = ctypes.c_double()
+        lib.stiffrk_get_state(self.handle, ctypes.byref(t), None)
+        return t.value
+
+    def state(self) -> tuple[float, Array]:
+        t, y = ctypes.c_double(), np.empty(self.size)
+        self.check(lib.stiffrk_get_state(self.handle, ctypes.byref(t), address(y)))
+        return t.value, self.as_states(y)
+
+    def last_step(self) -> tuple[float, float, int]:
+        """Where it began, its signed length and the degree of its polynomial."""
+        t, h, degree = ctypes.c_double(), ctypes.c_double(), ctypes.c_int32()
+        lib.stiffrk_get_step(self.handle, ctypes.byref(t), ctypes.byref(h), None, ctypes.byref(degree))
+        return t.value, h.value, degree.value
+
+    def interpolate(self, times: Array, derivative: bool = False) -> Array:
+        """One row for each time."""
+        values = np.empty((len(times), self.size))
+        y, dydt = (None, address(values)) if derivative else (address(values), None)
+        self.check(lib.stiffrk_interpolate(self.handle, len(times), times.tobytes(), y, dydt))
+        return self.as_states(values)
+
+    def points(self) -> tuple[Array, Array]:
+        """The kept times, and one row for each."""
+        count = lib.stiffrk_count(self.handle, _library.COUNT_POINTS)
+        times, values = np.empty(count), np.empty((count, self.size))
+        lib.stiffrk_get_points(self.handle, 0, count, address(times), address(values))
+        return times, self.as_states(values)
+
+    def events(self) -> tuple[Array, Array, Array]:
+        """The kept events: the number of each one's function, its time and its row."""
+        count = lib.stiffrk_count(self.handle, _library.COUNT_EVENTS)
+        which, times, values = np.empty(count, np.int32), np.empty(count), np.empty((count, self.size))
+        self.check(
+            lib.stiffrk_get_events(self.handle, 0, count, address(which), address(times), address(values))
+        )
+        return which, times, self.as_states(values)
+
+
+def _any_compiled(values: Iterable[Any]) -> bool:
+    """Whether a compiled callback is among the values, or in a list among them."""
+    return any(
+        _any_compiled(value) if isinstance(value, list) else _callbacks.pointer_of(value) is not None
+        for value in values
+        if callable(value) or (isinstance(value, list) and value and callable(value[0]))
+    )
