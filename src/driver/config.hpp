@@ -22,6 +22,8 @@ struct Method {
     std::shared_ptr<const void> data{};  ///< for `make`; a run keeps it alive
     /// Why the method cannot make this run, as a phrase that follows its name; or null.
     const char* (*objection)(const Config&, bool singular_mass) = nullptr;
+    /// It has nodes outside its step, and so needs f before the start and beyond the end of a run.
+    bool overshoots = false;
 };
 
 enum class Layout : uint8_t { full, band, sparse };

@@ -110,7 +110,8 @@ void Run::plan_segment() {
         if (next != stops.begin()) segment_end_ = std::max(t_end_, next[-1]);
     }
     const auto inside = [&](double edge, double other) {
-        return std::binary_search(stops.begin(), stops.end(), edge) ? std::nextafter(edge, other) : edge;
+        if (std::binary_search(stops.begin(), stops.end(), edge)) return std::nextafter(edge, other);
+        return method_.overshoots && edge != other ? std::copysign(HUGE_VAL, edge - other) : edge;
     };
     const double low = std::min(t, segment_end_);
     const double high = std::max(t, segment_end_);

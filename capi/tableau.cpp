@@ -1,0 +1,174 @@
+// The handle of a tableau: its setters and its analysis.
+#include "stiffrk/tableau.h"
+
+#include <algorithm>
+#include <array>
+#include <utility>
+
+#include "methods.hpp"
+#include "solver.hpp"
+#include "tableau/setup/families.hpp"
+#include "tableau/setup/order.hpp"
+#include "tableau/setup/stability.hpp"
+
+using namespace stiffrk;
+using namespace stiffrk::capi;
+using namespace stiffrk::tableau;
+
+/// Setters do the analysis, so that reading can neither fail nor race.
+struct stiffrk_tableau {
+    Tableau tableau;
+    std::array<int32_t, STIFFRK_TABLEAU_L_STABLE + 1> properties{};
+    std::array<std::vector<double>, STIFFRK_TABLEAU_DENOMINATOR + 1> arrays;
+    Report report;
+};
+
+namespace {
+
+static_assert(kMaxStages == STIFFRK_MAX_STAGES);
+/// The analysis raises coefficients to powers of up to 2 s, which must not overflow.
+constexpr double kLargestCoefficient = 1e9;
+constexpr const char* kCoefficientRule = "at most 1e9 in magnitude";
+
+bool is_coefficient(double x) { return std::abs(x) <= kLargestCoefficient; }
+
+stiffrk_tableau analysed(Tableau t) {
+    // Stages that serve only the error estimate are no part of the method.
+    const Tableau method = with_stages(t, needed_stages(t.a, t.b));
+    const StabilityFunction r = stability_function(method);
+    const bool a_stable = is_a_stable(r);
+    return {t,
+            {t.stages(), order_of(t, t.b), t.embedded.empty() ? 0 : order_of(t, t.embedded),
+             stage_order(method), condition_b(method), condition_c(method), condition_d(method),
+             is_stiffly_accurate(t), a_stable, a_stable && r.vanishes_at_infinity()},
+            {rounded(transposed(t.a)), rounded(t.b), rounded(t.c), rounded(t.embedded), rounded(t.diagonal),
+             rounded(r.numerator), rounded(r.denominator)},
+            {}};
+}
+
+/// Runs body(tableau, report) on a copy, and keeps that if the body returns true.
+template <class Body>
+stiffrk_status change(stiffrk_tableau* handle, const Body& body) {
+    if (handle == nullptr) return STIFFRK_BAD_OPTION;
+    try {
+        Tableau t = handle->tableau;
+        if (!body(t, handle->report)) return STIFFRK_BAD_OPTION;
+        *handle = analysed(std::move(t));
+        return STIFFRK_OK;
+    } catch (const Unsupported& refusal) {
+        return handle->report.fail(STIFFRK_UNSUPPORTED, "the tableau %s", refusal.what());
+    } catch (const std::bad_alloc&) {
+        return handle->report.fail(STIFFRK_OUT_OF_MEMORY, "memory ran out");
+    }
+}
+
+bool read(Report& report, const char* name, const double* values, int count, Vector& into) {
+    if (!all_hold(report, name, values, count, kCoefficientRule, is_coefficient)) return false;
+    into.assign(values, values + count);
+    return true;
+}
+
+/// Reads s values that are added to a tableau, or none.
+bool read_addition(Report& report, const char* name, const double* values, const Tableau& t, Vector& into) {
+    into.clear();
+    if (t.stages() > 0) return values == nullptr || read(report, name, values, t.stages(), into);
+    report.fail(STIFFRK_BAD_OPTION, "the tableau is empty, but needs its coefficients before its %s", name);
+    return false;
+}
+
+}  // namespace
+
+stiffrk_tableau* stiffrk_tableau_create(void) { return new (std::nothrow) stiffrk_tableau; }
+
+void stiffrk_tableau_destroy(stiffrk_tableau* tableau) { delete tableau; }
+
+const char* stiffrk_tableau_message(const stiffrk_tableau* tableau) {
+    return tableau == nullptr ? "the tableau is NULL" : tableau->report.text();
+}
+
+stiffrk_status stiffrk_tableau_set_name(stiffrk_tableau* tableau, const char* name) {
+    return change(tableau, [&](Tableau& t, Report& report) {
+        if (!present(report, "name", name)) return false;
+        const std::optional<int> k = find_method(name);
+        if (k)
+            t = make_method(*k);
+        else
+            report.fail(STIFFRK_BAD_OPTION, "name is \"%.40s\" but must be one of %s", name, kNamePatterns);
+        return k.has_value();
+    });
+}
+
+stiffrk_status stiffrk_tableau_set_nodes(stiffrk_tableau* tableau, int32_t stages, const double* c) {
+    return change(tableau, [&](Tableau& t, Report& report) {
+        Vector nodes;
+        const double* next = c;
+        const auto is_new = [&](double x) {
+            return std::none_of(c, next++, [&](double other) { return std::abs(other - x) < 1e-8; });
+        };
+        if (!in_range(report, "stages", stages, 1, kMaxShifts) || !read(report, "c", c, stages, nodes) ||
+            !all_hold(report, "c", c, stages, "distinct from the other nodes, by at least 1e-8", is_new))
+            return false;
+        t = collocation(nodes);
+        return holds(report, is_coefficient(norm(t.a)), "the norm of A for these nodes", norm(t.a),
+                     kCoefficientRule);
+    });
+}
+
+stiffrk_status stiffrk_tableau_set_coefficients(stiffrk_tableau* tableau, int32_t stages, const double* a,
+                                                const double* b, const double* c) {
+    return change(tableau, [&](Tableau& t, Report& report) {
+        Vector columns;
+        Vector weights;
+        if (!in_range(report, "stages", stages, 1, kMaxStages) ||
+            !read(report, "a", a, stages * stages, columns) || !read(report, "b", b, stages, weights))
+            return false;
+        Matrix matrix = zeros(stages, stages);
+        for (int k = 0; k < length(columns); ++k) matrix[k % stages][k / stages] = columns[k];
+        t = from_coefficients(std::move(matrix), std::move(weights));
+        return c == nullptr || read(report, "c", c, stages, t.c);
+    });
+}
+
+stiffrk_status stiffrk_tableau_set_embedded(stiffrk_tableau* tableau, const double* weights) {
+    return change(tableau, [&](Tableau& t, Report& report) {
+        if (!read_addition(report, "embedded weights", weights, t, t.embedded)) return false;
+        if (weights == nullptr) return true;
+        const double sum = dot(t.embedded, Vector(t.stages(), 1)).high;
+        const double distance = norm(plus(t.b, -1, t.embedded));
+        return holds(report, order_of(t, t.embedded) > 0, "the sum of the embedded weights", sum, "1") &&
+               holds(report, distance > 1e-8, "the distance of the embedded weights from b", distance,
+                     "above 1e-8 to show an error");
+    });
+}
+
+stiffrk_status stiffrk_tableau_set_diagonal(stiffrk_tableau* tableau, const double* diagonal) {
+    return change(tableau, [&](Tableau& t, Report& report) {
+        int stage = 0;
+        return read_addition(report, "diagonal", diagonal, t, t.diagonal) &&
+               all_hold(report, "diagonal", diagonal, length(t.diagonal),
+                        "0 where the row of A is zero, and elsewhere positive",
+                        [&](double d) { return norm(t.a[stage++]) == 0 ? d == 0 : d > 0; });
+    });
+}
+
+int32_t stiffrk_tableau_property(const stiffrk_tableau* tableau, int32_t property) {
+    const bool known = tableau != nullptr && property >= 0 && property < length(tableau->properties);
+    return known ? tableau->properties[property] : -1;
+}
+
+int32_t stiffrk_tableau_array(const stiffrk_tableau* tableau, int32_t array, int32_t capacity,
+                              double* values) {
+    if (tableau == nullptr || array < 0 || array >= length(tableau->arrays)) return -1;
+    const std::vector<double>& source = tableau->arrays[array];
+    if (values != nullptr) std::copy_n(source.begin(), std::clamp(capacity, 0, length(source)), values);
+    return length(source);
+}
+
+stiffrk_status stiffrk_set_tableau(stiffrk_solver* solver, const stiffrk_tableau* tableau) {
+    return reshape(solver, [&](Config& config, Report& report) -> stiffrk_status {
+        if (!present(report, "tableau", tableau)) return STIFFRK_BAD_OPTION;
+        if (tableau->tableau.stages() == 0)
+            return report.fail(STIFFRK_BAD_OPTION, "tableau is empty but must have coefficients");
+        return choose_tableau(config, report, "given by the tableau", tableau->tableau);
+    });
+}
