@@ -90,8 +90,8 @@ class ClassicStepper final : public RadauStep {
 
             weight_by_index(rho_);
             predict(state.first() || settings_.start_from_zero || order_.changed);
-            newton_ = solve_stages(rule_);
-            Verdict verdict{newton_.setback, newton_.ratio};
+            const Setback setback = solve_stages(rule_, newton_);
+            Verdict verdict{setback, newton_.ratio};
             if (verdict.setback != Setback::none)
                 note_retry(verdict.ratio);
             else if (settings_.fixed_step == 0)

@@ -13,9 +13,12 @@ namespace stiffrk {
 
 /// When Newton's iteration stops.
 struct NewtonRule {
-    int limit;         ///< NIT
-    double per_kappa;  ///< 1 / FNEWT
-    double theta;      ///< reported if the iteration ends before it has measured a contraction
+    int limit;                       ///< NIT
+    double per_kappa;                ///< 1 / FNEWT
+    double theta;                    ///< reported if the iteration ends before it has measured a contraction
+    double largest_last = INFINITY;  ///< no larger correction, in units of kappa, is trusted to be the last
+    double noise = 0;  ///< corrections up to this size may be rounding errors, and need not contract
+    int grace = 1;     ///< the passes that need not contract either
 };
 
 class RadauStep : public Stepper {
@@ -62,50 +65,54 @@ class RadauStep : public Stepper {
 
     /// The simplified Newton iteration (8.13a), SLVRAD, with the stopping rule of step/newton.hpp.
     /// Afterwards the group g holds the stage values.
-    [[gnu::always_inline]] NewtonResult solve_stages(const NewtonRule& rule) {
+    [[gnu::always_inline]] Setback solve_stages(const NewtonRule& rule, NewtonResult& result) {
         const int s = stages();
-        std::array<double, kMostStages> times;
+        std::array<double, kMostStages + 1> times;
         for (int i = 0; i < kMostStages; ++i) times[i] = state.t + method_->c[i] * state.h;
         const double per_count = per_stage_entry_ * rule.per_kappa * rule.per_kappa;
-
-        NewtonResult result{.theta = rule.theta};
-        const auto fail = [&](Setback setback) {
-            result.setback = setback;
-            return result;
-        };
+        result = {.theta = rule.theta};
         eta_.relax(settings_.uround);
         double per_previous_size = 0;
         double previous_rate = 0;
         for (int k = 1; k <= rule.limit; ++k) {
             if (const Setback setback = evaluate(s, times.data(), v_.g, v_.f); setback != Setback::none)
-                return fail(setback);
+                return setback;
             stage_.residual(v_, times_mass(v_.w, mass_w_, s), shifts_.values.data());
             linear_->solve(v_.g);
             ++state.counters.solves;
             result.iterations = k;
-            const double size = std::sqrt(stage_.correct(v_) * per_count);  // ||dW|| / kappa
-            if (!(size < INFINITY)) return fail(blame(v_.f, s));
+            const double square = stage_.correct(v_) * per_count;
+            if (!(square < INFINITY)) return blame(v_.f, s);
+            if (k == 1) result.first_square = square;
 
+            const double size = std::sqrt(square);  // ||dW|| / kappa
             if (k > 1 && k < rule.limit) {
                 const double rate = size * per_previous_size;
                 const double theta_square = rate * (k == 2 ? rate : previous_rate);
                 result.theta = k == 2 ? rate : std::sqrt(theta_square);
                 previous_rate = rate;
-                if (!(theta_square < kDivergentTheta * kDivergentTheta)) return fail(Setback::newton);
-                eta_.set_from(result.theta);
-                if (newton_has_converged(theta_square, size)) return result;
+                if (theta_square < kDivergentTheta * kDivergentTheta) {
+                    eta_.set_from(result.theta);
+                    if (newton_has_converged(theta_square, size) && size <= rule.largest_last)
+                        return Setback::none;
+                }
+                if (size <= rule.noise && rate > 0.5) {
+                    result.stalled_at = size;
+                    return Setback::none;
+                }
                 const int passes_left = rule.limit - 1 - k;
-                if (newton_is_too_slow(result.theta, size, passes_left)) {
+                if (k > rule.grace && !(result.theta < kDivergentTheta)) return Setback::newton;
+                if (k > rule.grace && newton_is_too_slow(result.theta, size, passes_left)) {
                     const double forecast = newton_forecast(result.theta, size, passes_left);
                     result.ratio = 0.8 * std::pow(std::min(forecast, 20.0), -1.0 / (4 + passes_left));
-                    return fail(Setback::newton);
+                    return Setback::newton;
                 }
-            } else if (eta_.times_is_at_most_one(size)) {
-                return result;
+            } else if (eta_.allows(square)) {
+                return Setback::none;
             }
             per_previous_size = 1 / std::max(size, settings_.uround * rule.per_kappa);
         }
-        return fail(Setback::newton);
+        return Setback::newton;
     }
 
     /// out = base + scale sum of row[k] W_k

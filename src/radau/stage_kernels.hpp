@@ -24,6 +24,10 @@ struct StageKernels {
     void (*residual)(const StageVectors&, const double* mass_w, const double* shifts);
     /// W += g, then g = the new stage values. Returns the weighted sum of squares of the correction.
     double (*correct)(const StageVectors&);
+    /// Sets the first vector of g to u(probe), the second to share old_slope - (u'(probe) + share u'(0)) / h,
+    /// and new_slope to u'(1) / h.
+    void (*probe)(const StageVectors&, double per_h, double share, const double* old_slope,
+                  double* new_slope);
     /// y += z_s, and the dense output.
     void (*advance)(const StageVectors&);
 };

@@ -62,8 +62,7 @@ class SdirkStepper final : public Stepper {
             if (state.counters.steps > settings_.max_steps) return Outcome::too_many_steps;
             if (is_too_small()) return Outcome::step_too_small;
 
-            newton_ = solve_stages();
-            Setback setback = newton_.setback;
+            Setback setback = solve_stages();
             double ratio = newton_.ratio;
             if (setback != Setback::none) {
                 troubled_ = true;
@@ -99,60 +98,58 @@ class SdirkStepper final : public Stepper {
                            guess.data(), v_.dense + stride_);
     }
 
-    /// Returns the result of the first stage that fails, or of the last.
-    NewtonResult solve_stages() {
+    /// Leaves in newton_ the result of the first stage that fails, or of the last.
+    Setback solve_stages() {
         for (Eta& eta : etas_) eta.relax(settings_.uround);
         begin_first_stage();
         for (int i = 0;; ++i) {
-            const NewtonResult result = solve_stage(i);
-            if (result.setback != Setback::none || i + 1 == kSdirkStages) return result;
+            const Setback setback = solve_stage(i, newton_);
+            if (setback != Setback::none || i + 1 == kSdirkStages) return setback;
             stage_.begin_stage(v_, v_.z + (i + 1) * stride_, i + 1, method_->a[i + 1].data(),
                                method_->guess[i + 1].data(), v_.z);
         }
     }
 
-    [[gnu::always_inline]] NewtonResult solve_stage(int i) {
+    [[gnu::always_inline]] Setback solve_stage(int i, NewtonResult& result) {
         const double t = state.t + method_->c[i] * state.h;
         const int limit = settings_.max_newton;
         double* z = v_.z + i * stride_;
-        NewtonResult result{.theta = std::abs(settings_.keep_jacobian) * (state.rejected ? 2 : 1)};
-        const auto fail = [&](Setback setback) {
-            result.setback = setback;
-            return result;
-        };
-        Eta eta = etas_[i];
+        result = {.theta = std::abs(settings_.keep_jacobian) * (state.rejected ? 2 : 1)};
+
         double per_previous_size = 0;
         for (int k = 1; k <= limit; ++k) {
-            if (const Setback setback = evaluate(1, &t, v_.g, v_.f); setback != Setback::none)
-                return fail(setback);
+            if (const Setback setback = evaluate(1, &t, v_.g, v_.f); setback != Setback::none) return setback;
             stage_.residual(v_, times_mass(v_.gap, mass_room_, 1), shifts_.values[0]);
             linear_->solve_real(0, v_.g);
             result.iterations = k;
-            const double size = std::sqrt(stage_.correct(v_, z) * per_count_);  // ||dz|| / kappa
-            if (!(size < INFINITY)) return fail(blame(v_.f, 1));
+            const double square = stage_.correct(v_, z) * per_count_;
+            if (!(square < INFINITY)) return blame(v_.f, 1);
 
+            const bool measured = k > 1 && limit > 2;
             bool converged = false;
             if (k > 1 && k < limit) {
+                const double size = std::sqrt(square);  // ||dz|| / kappa
                 result.theta = size * per_previous_size;
-                if (!(result.theta < kDivergentTheta)) return fail(Setback::newton);
-                eta.set_from(result.theta);
+                if (!(result.theta < kDivergentTheta)) return Setback::newton;
+
                 converged = newton_has_converged(result.theta * result.theta, size);
                 if (!converged && newton_is_too_slow(result.theta, size, limit - 1 - k)) {
                     const double forecast = newton_forecast(result.theta, size, limit - 1 - k);
                     result.ratio = 0.8 * std::pow(std::min(forecast, 16.0), -1.0 / (limit - k));
-                    return fail(Setback::newton);
+                    return Setback::newton;
                 }
             } else {
-                converged = eta.times_is_at_most_one(size);
+                converged =
+                    measured ? eta_of(result.theta) * std::sqrt(square) <= 1 : etas_[i].allows(square);
             }
             ++state.counters.solves;
             if (converged) {
-                etas_[i] = eta;
-                return result;
+                if (measured) etas_[i].set_from(result.theta);
+                return Setback::none;
             }
-            per_previous_size = 1 / size;
+            per_previous_size = 1 / std::sqrt(square);
         }
-        return fail(Setback::newton);
+        return Setback::newton;
     }
 
     /// err = || E^-1 M (z_5 - zhat) / (gamma h) ||. Sets h_new_, or after a setback `ratio`.

@@ -19,6 +19,12 @@ template <class Real>
 /// From this contraction on, the iteration counts as divergent.
 inline constexpr double kDivergentTheta = 0.99;
 
+inline constexpr double kRoughLog2Error = 0.0431;
+/// The bits of a positive double, read as an integer, are a piecewise linear interpolant of its logarithm.
+inline double rough_log2(double x) {
+    return static_cast<double>(std::bit_cast<int64_t>(x)) * 0x1p-52 - (1023 - kRoughLog2Error);
+}
+
 /// eta (FACCON), carried from step to step for the first pass, which has no theta of its own.
 /// Each attempt relaxes it to max(eta, uround)^0.8. The powers are put off, and all but a few comparisons are
 /// settled without them, by rough logarithms.
@@ -32,20 +38,14 @@ class Eta {
         base_ = eta_of(theta);
         exponent_ = 1;
     }
-    /// Whether eta * x <= 1.
-    bool times_is_at_most_one(double x) const {
-        const double low = exponent_ * log2_from_below(base_) + log2_from_below(x);
-        if (low > 0) return false;
-        return low < -2 * kLog2Error || std::pow(base_, exponent_) * x <= 1;
+    /// Whether eta * x <= 1, given x^2.
+    bool allows(double x_square) const {
+        const double estimate = exponent_ * rough_log2(base_) + 0.5 * rough_log2(x_square);
+        if (std::abs(estimate) > 1.5 * kRoughLog2Error) return estimate < 0;
+        return std::pow(base_, 2 * exponent_) * x_square <= 1;
     }
 
   private:
-    static constexpr double kLog2Error = 0.0861;
-    /// The bits of a positive double, read as an integer, are a linear interpolant of its logarithm.
-    static double log2_from_below(double x) {
-        return static_cast<double>(std::bit_cast<int64_t>(x)) * 0x1p-52 - 1023;
-    }
-
     double base_ = 1;
     double exponent_ = 1;
 };
@@ -77,8 +77,10 @@ inline bool newton_is_too_slow(double theta, double size, int passes_left) {
 struct NewtonResult {
     Setback setback = Setback::none;
     int iterations = 0;
-    double theta = 0;    ///< the latest contraction
-    double ratio = 0.5;  ///< after a setback: what to multiply h by
+    double theta = 0;         ///< the latest contraction
+    double first_square = 0;  ///< of the first correction, in units of kappa
+    double stalled_at = 0;    ///< the size of a last correction that was put down to rounding
+    double ratio = 0.5;       ///< after a setback: what to multiply h by
 };
 
 }  // namespace stiffrk

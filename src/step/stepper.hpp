@@ -134,14 +134,17 @@ class Stepper {
     }
     /// Evaluates f0 = f(t, y). On false, return `dead_end()`.
     bool evaluate_f0() { return succeeded(evaluate(1, &state.t, state.y, f0_)); }
+    /// Evaluates J at a point where f is known, if differences need it.
+    Setback evaluate_jacobian(double t, double* y, const double* f) {
+        ++state.counters.jacobians;
+        const Setback setback = setback_of(problem_.system->jacobian({t, y, f, weights_, state.h}));
+        linear_->jacobian_changed();
+        return setback;
+    }
     /// Evaluates J at (t, y); differences need a current f0. On false, return `dead_end()`.
     bool refresh_jacobian() {
-        ++state.counters.jacobians;
-        if (!succeeded(setback_of(problem_.system->jacobian({state.t, state.y, f0_, weights_, state.h}))))
-            return false;
-        linear_->jacobian_changed();
         state.jacobian_is_fresh = true;
-        return true;
+        return succeeded(evaluate_jacobian(state.t, state.y, f0_));
     }
     /// The outcome after a callback failed at the accepted point, where a smaller step changes nothing.
     Outcome dead_end() const {

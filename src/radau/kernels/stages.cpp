@@ -62,6 +62,23 @@ struct Stages {
         return sum_of_lanes(d, sum);
     }
 
+    static void probe(const StageVectors& vectors, double per_h, double share, const double* old_slope,
+                      double* new_slope) {
+        const D d;
+        const StageVectors v = vectors;
+        const Index stride = fixed_or<Length>(v.stride);
+        const auto scale = hn::Set(d, per_h);
+        for (Index i = 0; i < stride; i += kLanes<D>) {
+            const Group w = F::load_group(v.w + i, stride);
+            hn::StoreU(hn::Add(hn::LoadU(d, v.y + i), F::dot(F::kMethod.probe_value, w)), d, v.g + i);
+            const auto jump =
+                hn::NegMulAdd(scale, F::dot(F::kMethod.start_slope, w), hn::LoadU(d, old_slope + i));
+            const auto slope = hn::Mul(scale, F::dot(F::kMethod.probe_slope, w));
+            hn::StoreU(hn::MulSub(hn::Set(d, share), jump, slope), d, v.g + stride + i);
+            hn::StoreU(hn::Mul(scale, F::dot(F::kMethod.end_slope, w)), d, new_slope + i);
+        }
+    }
+
     static void advance(const StageVectors& vectors) {
         const D d;
         const StageVectors v = vectors;
@@ -82,7 +99,8 @@ StageKernels choose_stage_kernels(int stages, Index stride) {
     return with_constant<0, kMostStages / 2>(stages / 2, [&](auto pairs) STIFFRK_LAMBDA {
         return with_length(stride, [](auto length) STIFFRK_LAMBDA {
             using Chosen = Stages<2 * decltype(pairs)::value + 1, length()>;
-            return StageKernels{Chosen::predict, Chosen::residual, Chosen::correct, Chosen::advance};
+            return StageKernels{Chosen::predict, Chosen::residual, Chosen::correct, Chosen::probe,
+                                Chosen::advance};
         });
     });
 }

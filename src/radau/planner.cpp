@@ -1,0 +1,115 @@
+// Errors, contractions and step ratios are handled as base-2 logarithms, and rough ones do.
+#include "radau/planner.hpp"
+
+#include <algorithm>
+#include <cmath>
+
+#include "radau/method.hpp"
+#include "step/newton.hpp"
+
+namespace stiffrk {
+namespace {
+
+/// Newton's contraction grows like h^kThetaPower. Steps are limited so that it stays below 2^kSlowestTheta.
+constexpr double kThetaPower = 0.75;
+constexpr double kSlowestTheta = -1.35;
+/// A review of the order credits no step with growing by more than this.
+constexpr double kMostCreditedGrowth = 2.65;
+/// Another order has to promise a cost this much lower.
+constexpr double kOrderMargin = 0.1;
+/// h is held only while the error would let it change by a factor in this range.
+constexpr double kLeastHeldGrowth = 0.87;
+constexpr double kMostHeldGrowth = 4;
+/// J and the factors are renewed once keeping them has lost this share of what renewing them costs.
+constexpr double kPatience = 0.85;
+
+/// The passes that Newton needs to gain `bits`.
+double passes_needed(double bits, double log_theta) { return 1 + bits / std::max(0.5, -log_theta); }
+
+/// The interpolation error with q stages is the divided difference of order q + 1 times the largest value of
+/// x (x - c_1) ... (x - c_q), which falls by a factor of 4.3 per stage.
+double log_error_constant(int q) { return 1.7 - 2.1 * q; }
+
+}  // namespace
+
+Planner::Planner(const Problem& problem) : n_(static_cast<double>(problem.pencil.size())) {
+    // Nothing is known about the callbacks, so these are the costs of cheap ones.
+    const MatrixView& j = problem.pencil.jacobian;
+    const double row = j.is_sparse() ? j.column_starts[j.columns] / n_
+                                     : std::min(n_, static_cast<double>(j.lower + j.upper + 1));
+    rhs_ = 15 + n_ * (4 + std::min(row, 50.0) / 8);
+    jacobian_ = problem.differences ? row * (rhs_ + n_) : 2 * rhs_ + 1.5 * n_ * (row + 10);
+}
+
+void Planner::reset() {
+    jacobian_renewed();
+    order_changed();
+    renewals_ = 1;
+}
+
+/// The cost per unit of time, if the present step would have had this error and this first correction.
+double Planner::cost_rate(int stages, double log_error, double bits) const {
+    constexpr double kHandicapPerStage = 0.04;
+    const double growth = std::min(
+        {-log_error / (stages + 1), (kSlowestTheta - fresh_theta_) / kThetaPower, kMostCreditedGrowth});
+    const double passes = passes_needed(bits, fresh_theta_ + kThetaPower * growth);
+    const double cost =
+        fixed_cost(stages) + passes * pass_cost(stages) + renewals_ * (factor_cost(stages) + jacobian_);
+    return rough_log2(cost) - growth + kHandicapPerStage * stages;
+}
+
+void Planner::review_order(const Evidence& seen, double bits, Plan& plan) const {
+    constexpr double kBitsPerOrder = 1.3;  // a higher order extrapolates worse, and wants a closer iterate
+    constexpr double kDoubt = 2.8;         // about an error that has only been extrapolated
+    constexpr double kGrowthOnRising = 1.6;
+    const int s = seen.stages;
+    const double error = 0.5 * rough_log2(seen.error_square);
+    const double lower_error = 0.5 * rough_log2(seen.lower_square + 1e-30) + log_error_constant(s - 2);
+    // The errors of successive orders fall geometrically.
+    const double higher_error = 2 * error - lower_error + kDoubt;
+    // The predictor's error grows with the step as the method's does.
+    bits += std::clamp(-1.1 * error, 0.0, 1.1 * (s + 1));
+
+    const double to_beat = cost_rate(s, error, bits) - kOrderMargin;
+    if (s < kMostStages && cost_rate(s + 2, higher_error, bits + kBitsPerOrder) < to_beat) {
+        if (seen.troubled) return;
+        plan.stages = s + 2;
+        plan.growth *= kGrowthOnRising;
+    } else if (s > kLeastAutoStages && cost_rate(s - 2, lower_error, bits - kBitsPerOrder) < to_beat) {
+        plan.stages = s - 2;
+        plan.growth = std::min(plan.growth, kAutoSafety * std::exp2(-lower_error / (s - 1)));
+    }
+}
+
+Plan Planner::plan(const Evidence& seen) {
+    constexpr double kGrowthAfterTrouble = 0.8;
+    constexpr double kLeastNewtonGrowth = 0.6;
+    constexpr double kAgeing =
+        2.2;  // a J from the middle of one step is 2 a + 1 half steps old after a steps
+    const int s = seen.stages;
+    const double theta = rough_log2(std::max(seen.theta, 1e-6));
+    const double bits = 0.5 * rough_log2(std::max(seen.first_square, 1.0));
+    if (jacobian_age_ == 0 || theta < fresh_theta_) fresh_theta_ = theta;
+    ++jacobian_age_;
+
+    Plan plan{s, seen.troubled ? std::min(seen.growth, kGrowthAfterTrouble) : seen.growth, Entry::jacobian};
+    if (const double room = (kSlowestTheta - fresh_theta_) / kThetaPower;
+        room < std::min(3.0, 1.5 * (plan.growth - 1)))
+        plan.growth = std::min(plan.growth, std::max(kLeastNewtonGrowth, std::exp2(room)));
+    if (reviews_order()) review_order(seen, bits, plan);
+    ++order_age_;
+
+    const double pass = pass_cost(s);
+    const double kept_theta = theta + kAgeing / jacobian_age_;
+    const double passes = passes_needed(bits, kept_theta);
+    stale_loss_ += (passes - passes_needed(bits, fresh_theta_)) * pass;
+    held_loss_ += std::max(0.0, 1 - 1 / plan.growth) * (fixed_cost(s) + passes * pass);
+    const bool hold = plan.stages == s && plan.growth > kLeastHeldGrowth && plan.growth < kMostHeldGrowth &&
+                      held_loss_ < kPatience * factor_cost(s);
+    if (kept_theta < kSlowestTheta && stale_loss_ < kPatience * (jacobian_ + (hold ? factor_cost(s) : 0)))
+        plan.entry = hold ? Entry::solve : Entry::factor;
+    renewals_ += 0.25 * ((plan.entry == Entry::solve ? 0 : 1) - renewals_);
+    return plan;
+}
+
+}  // namespace stiffrk
