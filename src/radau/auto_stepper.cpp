@@ -17,6 +17,8 @@ constexpr int kMostSingularities = 12;
 constexpr double kUnitRoundoff = 0x1p-53;
 /// No relative tolerance below this can be met.
 constexpr double kLeastRtol = 100 * kUnitRoundoff;
+/// Tighter tolerances shorten the steps, and so make the variables of index 2 and 3 worse.
+constexpr double kLeastRtolOfHigherIndex = 1e-11;
 /// Rounding errors in y and t are taken to reach the stages magnified by at most this.
 constexpr double kLargestMagnification = 1e7;
 
@@ -34,12 +36,16 @@ class AutoStepper final : public RadauStep {
         load_tolerances();
         least_rtol_ = 1;
         purely_relative_ = false;
+        higher_index_ = !settings_.index2.empty() || !settings_.index3.empty();
+        const double floor = higher_index_ ? kLeastRtolOfHigherIndex : kLeastRtol;
         for (Index i = 0; i < n_; ++i) {
-            rtol_[i] = std::max(rtol_[i], kLeastRtol);
+            if (higher_index_ && rtol_[i] > 0 && rtol_[i] < floor)
+                atol_[i] *= std::min(floor / rtol_[i], floor / kLeastRtol);
+            rtol_[i] = std::max(rtol_[i], floor);
             least_rtol_ = std::min(least_rtol_, rtol_[i]);
             purely_relative_ = purely_relative_ || atol_[i] == 0;
         }
-        higher_index_ = !settings_.index2.empty() || !settings_.index3.empty();
+
         use_stages(least_rtol_ < 2e-6 ? 5 : kLeastAutoStages);
         planner_.reset();
         std::fill_n(end_slope_, stride_, 0.0);
