@@ -61,8 +61,8 @@ class Convergence {
         if (passes == 1) {
             eta_.relax(1e-16);
             // The last block's rate tells little about this one, so it may vouch for a factor of 30 at most.
-            return size <= 30 * kappa_ && eta_.times_is_at_most_one(size / kappa_) ? Verdict::converged
-                                                                                   : Verdict::go_on;
+            return size <= 30 * kappa_ && eta_.allows(size * size / (kappa_ * kappa_)) ? Verdict::converged
+                                                                                       : Verdict::go_on;
         }
         if (!(ratio < kDivergentTheta)) return size < 0.1 * kappa_ ? Verdict::converged : Verdict::failed;
         eta_.set_from(ratio);
