@@ -9,7 +9,7 @@ from collections import defaultdict
 
 from matplotlib.figure import Figure
 
-MARKERS = "o s D ^ v P X < >".split()
+MARKERS = ["o", "s", "D", "^", "v", "P", "X", "<", ">"]
 
 
 def main(picture: str) -> None:

@@ -31,15 +31,17 @@ class Convergence {
         ++passes;
         ratio = passes == 1 ? 0 : size / previous_;
         previous_ = size;
+        kappa_ = std::max(kappa_, noise);
         if (size > 100 * noise) theta = std::max(theta, ratio);
         if (size <= noise) return Verdict::converged;
         if (policy_ == Policy::cash) return size < kappa_ ? Verdict::converged : go_on_unless(passes == 4);
         idle_ = size < least_ ? 0 : idle_ + 1;
         least_ = std::min(least_, size);
         if (policy_ != Policy::prompt) return judge_patiently(size, noise);
-        if (grace_ == 0) return judge_promptly(size);
+        if (grace_ == 0) return judge_promptly(size, noise);
         // The ratios of a diagonal iteration swing too much to forecast from.
-        return size <= kappa_ ? Verdict::converged : go_on_unless(idle_ > grace_ || passes >= limit_);
+        const bool stuck = idle_ > grace_ || passes >= limit_;
+        return size <= kappa_ || (stuck && size < 100 * noise) ? Verdict::converged : go_on_unless(stuck);
     }
 
     /// Whether the next pass should have a new J.
@@ -57,14 +59,15 @@ class Convergence {
   private:
     static Verdict go_on_unless(bool failed) { return failed ? Verdict::failed : Verdict::go_on; }
 
-    Verdict judge_promptly(double size) {
+    Verdict judge_promptly(double size, double noise) {
         if (passes == 1) {
             eta_.relax(1e-16);
             // The last block's rate tells little about this one, so it may vouch for a factor of 30 at most.
             return size <= 30 * kappa_ && eta_.allows(size * size / (kappa_ * kappa_)) ? Verdict::converged
                                                                                        : Verdict::go_on;
         }
-        if (!(ratio < kDivergentTheta)) return size < 0.1 * kappa_ ? Verdict::converged : Verdict::failed;
+        if (!(ratio < kDivergentTheta))
+            return size < std::max(0.1 * kappa_, 100 * noise) ? Verdict::converged : Verdict::failed;
         eta_.set_from(ratio);
         if (eta_of(ratio) * size <= kappa_) return Verdict::converged;
         return go_on_unless(passes >= limit_ ||
@@ -84,7 +87,7 @@ class Convergence {
     }
 
     const Policy policy_;
-    const double kappa_;
+    double kappa_;
     const int limit_;
     const int grace_;
     Eta& eta_;

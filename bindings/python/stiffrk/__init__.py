@@ -8,6 +8,7 @@ from ._dense import DenseSolution
 from ._ivp import check_jacobian, solve_ivp
 from ._library import METHODS, VERSION, Status, Verdict
 from ._result import Result
+from ._tableau import Tableau
 
 if TYPE_CHECKING:
     from ._scipy import Auto as Auto
@@ -20,6 +21,7 @@ __all__ = [
     "DenseSolution",
     "Result",
     "Status",
+    "Tableau",
     "Verdict",
     "check_jacobian",
     "plot",

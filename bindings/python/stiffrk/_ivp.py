@@ -40,7 +40,7 @@ def solve_ivp(
             int (double t, const double* y, double* dydt, void* user), which returns 0.
         t_span: The first and the last time, in either order. The last may be infinite.
         y0: The n initial values, real or complex.
-        method: One of `METHODS`, in any case.
+        method: One of `METHODS`, in any case, or a `Tableau`.
         t_eval: The times of the result, in the order of the run. By default, the ends of the steps.
         dense_output: Whether `result.sol` interpolates the solution.
         events: Functions g(t, y, *args) whose zeros are found. They may have `direction` and `terminal`.
@@ -66,6 +66,9 @@ def solve_ivp(
         max_steps: The most attempted steps. The default is 1,000,000.
         n_steps: Takes this many equal steps, without error control.
         newton_tol: The error at which Newton's iteration ends, as a fraction of the tolerances.
+        diagonal_iterations: Solves the stages by this many diagonal iterations (PDIRK); by as many as
+            convergence takes if it is math.inf.
+        step_control: "predictive" or "cash", for the classical methods and for a `Tableau`.
         threads, concurrent_callbacks: The most threads, and whether they may call fun and jac at once.
 
     Returns:

@@ -11,6 +11,7 @@ from . import _callbacks
 from ._inputs import Array, integer, integers, numbers, real, sequence, unknown, vector
 from ._library import METHODS, START_CHECK, START_CORRECT, START_TRUST, lib
 from ._matrices import set_mass
+from ._tableau import STEP_CONTROLS, UNTIL_CONVERGED, Tableau
 
 if TYPE_CHECKING:
     from ._solver import Solver
@@ -24,6 +25,10 @@ CONSISTENCY = {"check": START_CHECK, "correct": START_CORRECT, "trust": START_TR
 
 def set_method(solver: "Solver", method: Any) -> None:
     """A class, such as stiffrk.Radau5 or SciPy's Radau, stands for its name."""
+    if isinstance(method, Tableau):
+        solver.method = method.name
+        solver.check(lib.stiffrk_set_tableau(solver.handle, method._handle))
+        return
     name = getattr(method, "method", method.__name__) if isinstance(method, type) else method
     if not isinstance(name, str) or name.lower() not in METHODS:
         raise ValueError(unknown("method", name, METHODS))
@@ -97,6 +102,17 @@ def _set_equal_steps(solver: "Solver", count: Any) -> None:
     solver.check(lib.stiffrk_set_equal_steps(solver.handle, solver.equal_steps))
 
 
+def _set_diagonal_iterations(solver: "Solver", count: Any) -> None:
+    count = UNTIL_CONVERGED if count == math.inf else integer("diagonal_iterations", count, 1, 1000)
+    solver.check(lib.stiffrk_set_diagonal_iterations(solver.handle, count))
+
+
+def _set_step_control(solver: "Solver", control: Any) -> None:
+    if str(control).lower() not in STEP_CONTROLS:
+        raise ValueError(unknown("step_control", control, STEP_CONTROLS))
+    solver.check(lib.stiffrk_set_step_control(solver.handle, STEP_CONTROLS[control.lower()]))
+
+
 def _set_threads(solver: "Solver", count: Any) -> None:
     solver.check(lib.stiffrk_set_threads(solver.handle, integer("threads", count, 1, 1024)))
     solver.release_gil()
@@ -130,6 +146,8 @@ SETTERS: dict[str, Setter] = {
     "max_steps": _set_max_steps,
     "n_steps": _set_equal_steps,
     "newton_tol": _real_option("newton_tol", lib.stiffrk_set_newton_tolerance),
+    "diagonal_iterations": _set_diagonal_iterations,
+    "step_control": _set_step_control,
     "mass": set_mass,
     "index": _set_index,
     "consistency": _set_consistency,
