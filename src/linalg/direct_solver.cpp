@@ -3,7 +3,7 @@
 // which one backend hands over to the next were set with bench/kernels.cpp.
 #include <vector>
 
-#include "linalg/backends.hpp"
+#include "linalg/scheduled_backend.hpp"
 #include "linalg/sparse_solver.hpp"
 
 namespace stiffrk {
@@ -14,6 +14,8 @@ constexpr Index kLeastLapackSize = 1200;
 constexpr Index kLeastLapackBandwidth = 300;
 /// Below this size, looking for zero diagonals costs more than it can save.
 constexpr Index kLeastTrimmedSize = 25;
+/// After this many Jacobians that needed row swaps, a run gives up on the schedule.
+constexpr int kSparseChances = 4;
 /// A Hessenberg reduction costs about as much as this many plain factorisations,
 constexpr int kFactorisationsPerReduction = 6;
 /// and below this size the plain ones are too fast for it to pay.
@@ -22,7 +24,10 @@ constexpr Index kLeastHessenbergSize = 200;
 class DirectSolver final : public LinearSolver {
   public:
     DirectSolver(const Pencil& pencil, const LinearOptions& options, const Capacity& capacity)
-        : pencil_(pencil), threads_(options.threads), couplings_(pencil.couplings) {
+        : pencil_(pencil),
+          threads_(options.threads),
+          weight_of_schedule_(capacity.systems() == 1 ? 3 : 1),
+          couplings_(pencil.couplings) {
         terms_ = {pencil.jacobian, pencil.mass, couplings_};
         measure_band();
         const Index n = capacity.n;
@@ -38,12 +43,16 @@ class DirectSolver final : public LinearSolver {
         if (options.hessenberg && terms_.only_jacobian() && n >= kLeastHessenbergSize && lower == n - 1)
             hessenberg_ = make_hessenberg_backend(capacity);
 
+        if (!invert && terms_.only_jacobian() && lower == n - 1 && upper == n - 1)
+            scheduled_ = make_scheduled_backend(capacity);
+
         // A faster layout may take twice the room of the original codes' Jacobian and factors, plus 512 KB.
         Index room = compact_->room_needed(lower, upper);
         const Index budget = 2 * (room + size_product(n, std::min(n, lower + upper + 1))) + (Index{1} << 16);
         const Index narrow = std::min(kWidestTwoEnded, std::max(lower, upper));
         for (const Index wish : {tile_->room_needed(lower, upper), two_ended_->room_needed(narrow, narrow),
-                                 hessenberg_ ? hessenberg_->room_needed(lower, upper) : 0})
+                                 hessenberg_ ? hessenberg_->room_needed(lower, upper) : 0,
+                                 scheduled_ ? scheduled_->room_needed(lower, upper) : 0})
             if (wish <= budget) room = std::max(room, wish);
         room_ = Buffer::uninitialised(room);
     }
@@ -54,6 +63,8 @@ class DirectSolver final : public LinearSolver {
         if (pencil_.mass.exists()) terms_.mass = trimmed(pencil_.mass);
         uses_ = 0;
         active_ = nullptr;
+        sparse_chances_ = scheduled_ && fits(*scheduled_) ? kSparseChances : 0;
+        if (scheduled_) scheduled_->reset();
     }
 
     void jacobian_changed() override {
@@ -72,11 +83,15 @@ class DirectSolver final : public LinearSolver {
             measure_band();
             const bool narrow = std::max(terms_.lower, terms_.upper) <= kWidestTwoEnded;
             use(narrow && fits(*two_ended_) ? *two_ended_ : pivoting_backend());
+            if (active_ != two_ended_.get() && sparse_chances_ > 0) try_schedule();
         }
         if (reduction_pays()) use(*hessenberg_);
         ++uses_;
         if (active_->factor(shifts)) return true;
-        if (active_ != two_ended_.get()) return false;
+        if (active_ == scheduled_.get())
+            --sparse_chances_;
+        else if (active_ != two_ended_.get())
+            return false;
         use(pivoting_backend());
         return active_->factor(shifts);
     }
@@ -111,6 +126,16 @@ class DirectSolver final : public LinearSolver {
         return fits(*tile_) ? *tile_ : *compact_;
     }
 
+    /// The pattern of a run only grows, so a schedule that loses once is not asked again.
+    void try_schedule() {
+        const auto per_step = [](const LinearCosts& costs) { return costs.factor + 3 * costs.solve; };
+        if (scheduled_->accepts(pencil_.jacobian) &&
+            weight_of_schedule_ * per_step(scheduled_->costs()) < per_step(active_->costs()))
+            use(*scheduled_);
+        else
+            sparse_chances_ = 0;
+    }
+
     /// Reduces at once if the last J was used often enough to pay for that, or else once this one has been.
     bool reduction_pays() const {
         return hessenberg_ && active_ != hessenberg_.get() &&
@@ -125,6 +150,7 @@ class DirectSolver final : public LinearSolver {
 
     const Pencil& pencil_;
     int threads_;
+    double weight_of_schedule_;  ///< it takes as long for one real system as for a real and a complex one
     std::vector<MatrixView> couplings_;
     Terms terms_;
     Buffer room_;
@@ -133,7 +159,9 @@ class DirectSolver final : public LinearSolver {
     std::unique_ptr<Backend> compact_;
     std::unique_ptr<Backend> lapack_;
     std::unique_ptr<Backend> hessenberg_;
+    std::unique_ptr<SparseBackend> scheduled_;
     Backend* active_ = nullptr;
+    int sparse_chances_ = 0;
     int64_t uses_ = 0;  ///< factorisations with this J
     int64_t previous_uses_ = 0;
 };
