@@ -65,6 +65,7 @@ void Workspace::point_at(const Call& call) {
 
 void Workspace::attach(const Arguments& arguments, const Call& call) {
     arguments_ = &arguments;
+    fcn_ = arguments.fcn;
     point_at(call);
     settings_ = call.settings;
     const std::span<const Index> variables = variables_;
@@ -93,15 +94,18 @@ bool Workspace::fetch_mass() const {
 }
 
 int Workspace::rhs(int count, const double* t, double* y, double* f, Index stride) {
-    const Arguments& a = *arguments_;
-    if (shape.code == Code::sdirk4) {
-        for (int k = 0; k < count; ++k)
-            reinterpret_cast<stiffrk_sdirk_fcn*>(a.fcn)(&n_, t + k, y + k * stride, f + k * stride);
-    } else {
-        for (int k = 0; k < count; ++k)
-            reinterpret_cast<stiffrk_radau_fcn*>(a.fcn)(&n_, t + k, y + k * stride, f + k * stride, a.rpar,
-                                                        a.ipar);
-    }
+    if (shape.code == Code::sdirk4)
+        for (; count > 0; --count, ++t, y += stride, f += stride) rhs_at(*t, y, f);
+    else
+        for (; count > 0; --count, ++t, y += stride, f += stride) call_radau_fcn(t, y, f);
+    return 0;
+}
+
+int Workspace::rhs_at(const double& t, double* y, double* f) {
+    if (shape.code == Code::sdirk4)
+        reinterpret_cast<stiffrk_sdirk_fcn*>(fcn_)(&n_, &t, y, f);
+    else
+        call_radau_fcn(&t, y, f);
     return 0;
 }
 

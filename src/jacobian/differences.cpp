@@ -34,7 +34,7 @@ int Differences::perturb(System& system, const JacobianPoint& point, const Block
         saved_[j] = y[j];
         y[j] += increments[block.first_column + j];
     });
-    const int code = system.rhs(1, &point.t, point.y, f_, 0);
+    const int code = system.rhs_at(point.t, point.y, f_);
     block.groups.for_each_column(group, [&](Index j) { y[j] = saved_[j]; });
     return code;
 }

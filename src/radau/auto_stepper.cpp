@@ -164,7 +164,7 @@ class AutoStepper final : public RadauStep {
             const int stage = stages() / 2;
             const double t = state.t + method_->c[stage] * state.h;
             double* y = v_.g + stage * stride_;
-            Setback setback = problem_.differences ? evaluate(1, &t, y, v_.f) : Setback::none;
+            Setback setback = problem_.differences ? evaluate(t, y, v_.f) : Setback::none;
             if (setback == Setback::none) setback = evaluate_jacobian(t, y, v_.f);
             if (setback == Setback::none) return true;
             state.setback = setback;
@@ -213,7 +213,7 @@ class AutoStepper final : public RadauStep {
         const double share = method_->c[0] * method_->eigenvalues[0];
         const double t = state.t + method_->probe * state.h;
         stage_.probe(v_, per_h_, share, end_slope_, next_slope_);
-        if (const Setback setback = evaluate(1, &t, v_.g, v_.f); setback != Setback::none) return setback;
+        if (const Setback setback = evaluate(t, v_.g, v_.f); setback != Setback::none) return setback;
         add(times_mass(v_.g + stride_, mass_w_, 1), v_.f, error_);
         if (state.first()) combine(1, &share, 1, f0_, error_, error_);
         linear_->solve_real(0, error_);

@@ -165,7 +165,7 @@ class ClassicStepper final : public RadauStep {
             // (8.19) tends to -1 for h lambda -> infinity. One more pass, from f(t, y + e), makes it vanish
             // (8.20).
             add(state.y, error_, error_);
-            if (const Setback setback = evaluate(1, &state.t, error_, v_.f); setback != Setback::none)
+            if (const Setback setback = evaluate(state.t, error_, v_.f); setback != Setback::none)
                 return {setback, rho_ = 0.5};
             error_square = estimate_error(v_.f);
         }

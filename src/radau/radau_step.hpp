@@ -83,10 +83,19 @@ class RadauStep : public Stepper {
             result.iterations = k;
             const double square = stage_.correct(v_) * per_count;
             if (!(square < INFINITY)) return blame(v_.f, s);
-            if (k == 1) result.first_square = square;
 
+            if (k == 1) {
+                result.first_square = square;
+                if (eta_.allows(square)) return Setback::none;
+            }
             const double size = std::sqrt(square);  // ||dW|| / kappa
-            if (k > 1 && k < rule.limit) {
+            if (k == rule.limit) {
+                // The last pass measures no theta of its own.
+                const bool converged = k > 2 ? newton_has_converged(result.theta * result.theta, size)
+                                             : k == 2 && eta_.allows(square);
+                return converged ? Setback::none : Setback::newton;
+            }
+            if (k > 1) {
                 const double rate = size * per_previous_size;
                 const double theta_square = rate * (k == 2 ? rate : previous_rate);
                 result.theta = k == 2 ? rate : std::sqrt(theta_square);
@@ -107,8 +116,6 @@ class RadauStep : public Stepper {
                     result.ratio = 0.8 * std::pow(std::min(forecast, 20.0), -1.0 / (4 + passes_left));
                     return Setback::newton;
                 }
-            } else if (eta_.allows(square)) {
-                return Setback::none;
             }
             per_previous_size = 1 / std::max(size, settings_.uround * rule.per_kappa);
         }

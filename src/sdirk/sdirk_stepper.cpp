@@ -102,6 +102,8 @@ class SdirkStepper final : public Stepper {
     Setback solve_stages() {
         for (Eta& eta : etas_) eta.relax(settings_.uround);
         begin_first_stage();
+        newton_.ratio = 0.5;
+        unmeasured_theta_ = std::abs(settings_.keep_jacobian) * (state.rejected ? 2 : 1);
         for (int i = 0;; ++i) {
             const Setback setback = solve_stage(i, newton_);
             if (setback != Setback::none || i + 1 == kSdirkStages) return setback;
@@ -110,44 +112,48 @@ class SdirkStepper final : public Stepper {
         }
     }
 
+    /// One pass of Newton's iteration for a stage. Sets the square of ||dz|| / kappa.
+    [[gnu::always_inline]] Setback pass(const double& t, double* z, double& square) {
+        if (const Setback setback = evaluate(t, v_.g, v_.f); setback != Setback::none) return setback;
+        stage_.residual(v_, times_mass(v_.gap, mass_room_, 1), shifts_.values[0]);
+        linear_->solve_real(0, v_.g);
+        square = stage_.correct(v_, z) * per_count_;
+        return square < INFINITY ? Setback::none : blame(v_.f, 1);
+    }
+
     [[gnu::always_inline]] Setback solve_stage(int i, NewtonResult& result) {
         const double t = state.t + method_->c[i] * state.h;
-        const int limit = settings_.max_newton;
         double* z = v_.z + i * stride_;
-        result = {.theta = std::abs(settings_.keep_jacobian) * (state.rejected ? 2 : 1)};
+        double square = 0;
+        result.iterations = 1;
+        result.theta = unmeasured_theta_;
+        if (const Setback setback = pass(t, z, square); setback != Setback::none) return setback;
+        ++state.counters.solves;
+        if (etas_[i].allows(square)) return Setback::none;
 
-        double per_previous_size = 0;
-        for (int k = 1; k <= limit; ++k) {
-            if (const Setback setback = evaluate(1, &t, v_.g, v_.f); setback != Setback::none) return setback;
-            stage_.residual(v_, times_mass(v_.gap, mass_room_, 1), shifts_.values[0]);
-            linear_->solve_real(0, v_.g);
+        const int limit = settings_.max_newton;
+        for (int k = 2; k <= limit; ++k) {
+            const double per_previous_size = 1 / std::sqrt(square);
             result.iterations = k;
-            const double square = stage_.correct(v_, z) * per_count_;
-            if (!(square < INFINITY)) return blame(v_.f, 1);
-
-            const bool measured = k > 1 && limit > 2;
-            bool converged = false;
-            if (k > 1 && k < limit) {
-                const double size = std::sqrt(square);  // ||dz|| / kappa
-                result.theta = size * per_previous_size;
+            if (const Setback setback = pass(t, z, square); setback != Setback::none) return setback;
+            const double size = std::sqrt(square);
+            if (k < limit) result.theta = size * per_previous_size;
+            const bool converged = limit == 2 ? etas_[i].allows(square)
+                                              : result.theta < kDivergentTheta &&
+                                                    newton_has_converged(result.theta * result.theta, size);
+            if (!converged && k < limit) {
                 if (!(result.theta < kDivergentTheta)) return Setback::newton;
-
-                converged = newton_has_converged(result.theta * result.theta, size);
-                if (!converged && newton_is_too_slow(result.theta, size, limit - 1 - k)) {
+                if (newton_is_too_slow(result.theta, size, limit - 1 - k)) {
                     const double forecast = newton_forecast(result.theta, size, limit - 1 - k);
                     result.ratio = 0.8 * std::pow(std::min(forecast, 16.0), -1.0 / (limit - k));
                     return Setback::newton;
                 }
-            } else {
-                converged =
-                    measured ? eta_of(result.theta) * std::sqrt(square) <= 1 : etas_[i].allows(square);
             }
             ++state.counters.solves;
             if (converged) {
-                if (measured) etas_[i].set_from(result.theta);
+                if (limit > 2) etas_[i].set_from(result.theta);
                 return Setback::none;
             }
-            per_previous_size = 1 / std::sqrt(square);
         }
         return Setback::newton;
     }
@@ -204,8 +210,9 @@ class SdirkStepper final : public Stepper {
     const SdirkMethod* method_ = nullptr;
     Shifts shifts_;
     std::array<Eta, kSdirkStages> etas_;
-    NewtonResult newton_;   ///< of the latest attempt
-    double per_count_ = 0;  ///< 1 / (n kappa^2)
+    NewtonResult newton_;          ///< of the latest attempt
+    double per_count_ = 0;         ///< 1 / (n kappa^2)
+    double unmeasured_theta_ = 0;  ///< reported by a stage that needs one pass
     double h_new_ = 0;
     bool troubled_ = false;  ///< Newton has failed since the last accepted step
 };

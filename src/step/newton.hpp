@@ -31,21 +31,27 @@ inline double rough_log2(double x) {
 class Eta {
   public:
     void relax(double uround) {
-        if (exponent_ == 1) base_ = std::max(base_, uround);
-        exponent_ = exponent_ > 1e-20 ? 0.8 * exponent_ : 0;
+        if (exponent_ == 1) {
+            base_ = std::max(base_, uround);
+            log_square_ = 2 * rough_log2(base_);
+        }
+        if (exponent_ < 1e-20) return;
+        exponent_ *= 0.8;
+        log_square_ *= 0.8;
     }
     void set_from(double theta) {
         base_ = eta_of(theta);
         exponent_ = 1;
     }
-    /// Whether eta * x <= 1, given x^2.
+    /// Whether eta * x <= 1, given x^2. Valid after `relax`.
     bool allows(double x_square) const {
-        const double estimate = exponent_ * rough_log2(base_) + 0.5 * rough_log2(x_square);
-        if (std::abs(estimate) > 1.5 * kRoughLog2Error) return estimate < 0;
-        return std::pow(base_, 2 * exponent_) * x_square <= 1;
+        const double estimate = log_square_ + rough_log2(x_square);
+        if (estimate > 3 * kRoughLog2Error) return false;
+        return estimate < -3 * kRoughLog2Error || std::pow(base_, 2 * exponent_) * x_square <= 1;
     }
 
   private:
+    double log_square_ = 0;  ///< roughly log2(eta^2)
     double base_ = 1;
     double exponent_ = 1;
 };

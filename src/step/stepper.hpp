@@ -127,13 +127,17 @@ class Stepper {
     static Setback setback_of(int code) {
         return code == 0 ? Setback::none : code > 0 ? Setback::refused : Setback::stopped;
     }
-    /// Evaluates and counts f at `count` points.
+    /// Evaluates and counts f at `count` points, or at one.
     Setback evaluate(int count, const double* t, double* y, double* f) {
         state.counters.rhs += count;
         return setback_of(problem_.system->rhs(count, t, y, f, stride_));
     }
+    Setback evaluate(const double& t, double* y, double* f) {
+        ++state.counters.rhs;
+        return setback_of(problem_.system->rhs_at(t, y, f));
+    }
     /// Evaluates f0 = f(t, y). On false, return `dead_end()`.
-    bool evaluate_f0() { return succeeded(evaluate(1, &state.t, state.y, f0_)); }
+    bool evaluate_f0() { return succeeded(evaluate(state.t, state.y, f0_)); }
     /// Evaluates J at a point where f is known, if differences need it.
     Setback evaluate_jacobian(double t, double* y, const double* f) {
         ++state.counters.jacobians;

@@ -21,28 +21,36 @@ HWY_INLINE void in_groups(const double* x, double* y, int count, Index stride, c
     for (; count > 0; --count, x += stride, y += stride) body(x, y, std::integral_constant<int, 1>());
 }
 
+/// Works on blocks of up to a tile of rows, which padded lengths are made of.
 template <Index Length>
 void by_columns(const Multiplier::Packed& a, const double* xs, double* ys, int count, Index stride,
                 bool add) {
-    const TagFor<Length> d;
+    using D = TagFor<Length>;
+    constexpr Index kRows = fixed_or<Length>(kLanes < D >> 1 ? kTile : 2);
+    constexpr Index kVectors = kRows / kLanes<D>;
+    const D d;
     const Index ld = fixed_or<Length>(a.ld);
     const Index columns = a.shape.columns;
     const double* values = a.values;
     in_groups(xs, ys, count, stride,
               [&]<int Count>(const double* x, double* y, std::integral_constant<int, Count>) STIFFRK_LAMBDA {
-                  for (Index row = 0; row < ld; row += kLanes<TagFor<Length>>) {
-                      hn::Vec<TagFor<Length>> sum[Count];
+                  for (Index row = 0; row < ld; row += kRows) {
+                      hn::Vec<D> sum[Count * kVectors];
+                      const auto place = [&](Index e) STIFFRK_LAMBDA {
+                          return y + e / kVectors * stride + row + e % kVectors * kLanes<D>;
+                      };
                       STIFFRK_UNROLL
-                      for (int k = 0; k < Count; ++k)
-                          sum[k] = add ? hn::LoadU(d, y + k * stride + row) : hn::Zero(d);
+                      for (Index e = 0; e < Count * kVectors; ++e)
+                          sum[e] = add ? hn::LoadU(d, place(e)) : hn::Zero(d);
                       for (Index j = 0; j < columns; ++j) {
-                          const auto entry = hn::LoadU(d, values + j * ld + row);
                           STIFFRK_UNROLL
-                          for (int k = 0; k < Count; ++k)
-                              sum[k] = hn::MulAdd(entry, hn::Set(d, x[k * stride + j]), sum[k]);
+                          for (Index e = 0; e < Count * kVectors; ++e)
+                              sum[e] =
+                                  hn::MulAdd(hn::LoadU(d, values + j * ld + row + e % kVectors * kLanes<D>),
+                                             hn::Set(d, x[e / kVectors * stride + j]), sum[e]);
                       }
                       STIFFRK_UNROLL
-                      for (int k = 0; k < Count; ++k) hn::StoreU(sum[k], d, y + k * stride + row);
+                      for (Index e = 0; e < Count * kVectors; ++e) hn::StoreU(sum[e], d, place(e));
                   }
               });
 }

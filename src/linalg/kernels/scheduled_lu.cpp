@@ -101,19 +101,23 @@ class ScheduledBackend final : public SparseBackend {
     void reset() override { std::fill(pattern_.begin(), pattern_.end(), 0); }
 
     bool accepts(const MatrixView& jacobian) override {
-        const D d;
-        for (Index j = 0; j < n_; ++j) {
-            const double* column = jacobian.column(j);
-            for (Index w = 0; w < words_; ++w) {
-                uint64_t bits = 0;
+        constexpr Index kL = kLanes<D>;
+        const auto zeros_at = [](const double* entries) STIFFRK_LAMBDA {
+            uint8_t bytes[8];
+            hn::StoreMaskBits(D(), hn::Eq(hn::LoadU(D(), entries), hn::Zero(D())), bytes);
+            return uint64_t{bytes[0]};
+        };
+        for (Index first = 0; first < n_; first += 64) {
+            const Index rows = std::min<Index>(64, n_ - first);
+            const Index whole = (rows - 1) & -kL;
+            uint64_t* word = pattern_.data() + first / 64;
+            const double* column = jacobian.origin + first;
+            for (Index j = n_; j > 0; --j, column += jacobian.stride, word += words_) {
                 // The last vector overlaps the one before, so that it stays within the column.
-                for (Index i = 64 * w, end = std::min(n_, i + 64); i < end; i += kLanes<D>) {
-                    const Index start = std::min(i, n_ - kLanes<D>);
-                    uint8_t zeros[8];
-                    hn::StoreMaskBits(d, hn::Eq(hn::LoadU(d, column + start), hn::Zero(d)), zeros);
-                    bits |= uint64_t{zeros[0] ^ ((1U << kLanes<D>)-1)} >> (i - start) << (i & 63);
-                }
-                pattern_.data()[j * words_ + w] |= bits;
+                uint64_t zeros = zeros_at(column + rows - kL) >> (whole + kL - rows);
+#pragma GCC unroll 4
+                for (Index i = whole - kL; i >= 0; i -= kL) zeros = zeros << kL | zeros_at(column + i);
+                *word |= ~zeros & ~uint64_t{0} >> (64 - rows);
             }
         }
         // The analysis is a function of the pattern alone, so one from an earlier run may be used.
@@ -246,10 +250,14 @@ class ScheduledBackend final : public SparseBackend {
                     if (i < whole || i + k < n) hn::Store(rows[k], d, a + (i + k) * kSlot);
             }
         });
+
+#pragma GCC unroll 2
         for (const auto *op = s.forward.data(), *end = op + s.forward.size(); op != end; ++op) slots.run(*op);
         V unused = hn::Zero(d);
         for (uint32_t at = 0, end = static_cast<uint32_t>(n * kSlot); at < end; at += kSlot)
             slots.run(Schedule::Scaling{at, end + at}, unused);
+
+#pragma GCC unroll 2
         for (const auto *end = s.backward.data(), *op = end + s.backward.size(); op != end;) slots.run(*--op);
         slots.each([&](double* a, Index v) STIFFRK_LAMBDA {
             for (Index i = 0; i < n; i += kL) {
