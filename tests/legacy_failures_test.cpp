@@ -225,7 +225,7 @@ void expect_failure_with_entry_of_j(Solver solver, double bad) {
 }
 
 TEST_P(LegacyFailures, NanInJEndsTheRunPromptly) { expect_failure_with_entry_of_j(GetParam(), NAN); }
-TEST_P(LegacyFailures, DISABLED_InfinityInJEndsTheRunPromptly) {
+TEST_P(LegacyFailures, InfinityInJEndsTheRunPromptly) {
     expect_failure_with_entry_of_j(GetParam(), INFINITY);
 }
 

@@ -74,6 +74,11 @@ inline constexpr Index kWidestTwoEnded = 4;
 /// needed.
 std::unique_ptr<Backend> make_two_ended_backend(const Capacity& capacity);
 
+inline constexpr Index kDeepestNarrow = 4;
+/// Bands with few subdiagonals, with row swaps that the systems share. Its `factor` is also false where they
+/// cannot. Null for complex shifts on a processor without vectors.
+std::unique_ptr<Backend> make_narrow_backend(const Capacity& capacity);
+
 /// Any band, with partial pivoting, in the least storage.
 std::unique_ptr<Backend> make_compact_backend(const Capacity& capacity);
 

@@ -14,12 +14,16 @@ constexpr Index kLeastLapackSize = 1200;
 constexpr Index kLeastLapackBandwidth = 300;
 /// Below this size, looking for zero diagonals costs more than it can save.
 constexpr Index kLeastTrimmedSize = 25;
+/// With more superdiagonals than this, the tiles are faster even if there are few subdiagonals.
+constexpr Index kWidestNarrow = 12;
 /// After this many Jacobians that needed row swaps, a run gives up on the schedule.
 constexpr int kSparseChances = 4;
+/// After one that did, the two-ended elimination sits out this many.
+constexpr int kTwoEndedPause = 3;
 /// A Hessenberg reduction costs about as much as this many plain factorisations,
 constexpr int kFactorisationsPerReduction = 6;
 /// and below this size the plain ones are too fast for it to pay.
-constexpr Index kLeastHessenbergSize = 200;
+constexpr Index kLeastHessenbergSize = 300;
 
 class DirectSolver final : public LinearSolver {
   public:
@@ -38,6 +42,7 @@ class DirectSolver final : public LinearSolver {
         const bool invert = options.pairs == 0 && n <= kLargestRealInverse;
         tile_ = invert ? make_real_inverse_backend(capacity) : make_tile_backend(capacity);
         two_ended_ = make_two_ended_backend(capacity);
+        narrow_ = make_narrow_backend(capacity);
         compact_ = make_compact_backend(capacity);
         if (suits_lapack(lower, upper)) lapack_ = make_lapack_backend(capacity);
         if (options.hessenberg && terms_.only_jacobian() && n >= kLeastHessenbergSize && lower == n - 1)
@@ -50,9 +55,12 @@ class DirectSolver final : public LinearSolver {
         Index room = compact_->room_needed(lower, upper);
         const Index budget = 2 * (room + size_product(n, std::min(n, lower + upper + 1))) + (Index{1} << 16);
         const Index narrow = std::min(kWidestTwoEnded, std::max(lower, upper));
-        for (const Index wish : {tile_->room_needed(lower, upper), two_ended_->room_needed(narrow, narrow),
-                                 hessenberg_ ? hessenberg_->room_needed(lower, upper) : 0,
-                                 scheduled_ ? scheduled_->room_needed(lower, upper) : 0})
+        for (const Index wish :
+             {tile_->room_needed(lower, upper), two_ended_->room_needed(narrow, narrow),
+              narrow_ ? narrow_->room_needed(std::min(lower, kDeepestNarrow), std::min(upper, kWidestNarrow))
+                      : 0,
+              hessenberg_ ? hessenberg_->room_needed(lower, upper) : 0,
+              scheduled_ ? scheduled_->room_needed(lower, upper) : 0})
             if (wish <= budget) room = std::max(room, wish);
         room_ = Buffer::uninitialised(room);
     }
@@ -61,7 +69,7 @@ class DirectSolver final : public LinearSolver {
         terms_.jacobian = pencil_.jacobian;
         std::copy(pencil_.couplings.begin(), pencil_.couplings.end(), couplings_.begin());
         if (pencil_.mass.exists()) terms_.mass = trimmed(pencil_.mass);
-        uses_ = 0;
+        uses_ = pause_ = 0;
         active_ = nullptr;
         sparse_chances_ = scheduled_ && fits(*scheduled_) ? kSparseChances : 0;
         if (scheduled_) scheduled_->reset();
@@ -81,19 +89,26 @@ class DirectSolver final : public LinearSolver {
                                trimmed);
             }
             measure_band();
+            pause_ = std::max(0, pause_ - 1);
             const bool narrow = std::max(terms_.lower, terms_.upper) <= kWidestTwoEnded;
-            use(narrow && fits(*two_ended_) ? *two_ended_ : pivoting_backend());
-            if (active_ != two_ended_.get() && sparse_chances_ > 0) try_schedule();
+            use(narrow && pause_ == 0 && fits(*two_ended_) ? *two_ended_ : swapping_backend());
+            if (!narrow && sparse_chances_ > 0) try_schedule();
         }
         if (reduction_pays()) use(*hessenberg_);
         ++uses_;
-        if (active_->factor(shifts)) return true;
-        if (active_ == scheduled_.get())
-            --sparse_chances_;
-        else if (active_ != two_ended_.get())
-            return false;
-        use(pivoting_backend());
-        return active_->factor(shifts);
+        // The fast backends may give up on a regular matrix, and hand it down.
+        while (!active_->factor(shifts)) {
+            if (active_ == two_ended_.get()) {
+                pause_ = kTwoEndedPause + 1;
+                use(swapping_backend());
+            } else if (active_ == scheduled_.get() || active_ == narrow_.get()) {
+                --sparse_chances_;
+                use(general_backend());
+            } else {
+                return false;
+            }
+        }
+        return true;
     }
 
     void solve(double* b) override { active_->solve(b); }
@@ -121,7 +136,12 @@ class DirectSolver final : public LinearSolver {
                std::min(lower, upper) >= kLeastLapackBandwidth;
     }
 
-    Backend& pivoting_backend() const {
+    Backend& swapping_backend() const {
+        const bool narrow = narrow_ && terms_.lower <= kDeepestNarrow && terms_.upper <= kWidestNarrow;
+        return narrow && fits(*narrow_) ? *narrow_ : general_backend();
+    }
+
+    Backend& general_backend() const {
         if (lapack_ && suits_lapack(terms_.lower, terms_.upper)) return *lapack_;
         return fits(*tile_) ? *tile_ : *compact_;
     }
@@ -140,7 +160,7 @@ class DirectSolver final : public LinearSolver {
     bool reduction_pays() const {
         return hessenberg_ && active_ != hessenberg_.get() &&
                std::max(uses_, previous_uses_) > kFactorisationsPerReduction &&
-               active_->costs().factor > 4 * hessenberg_->costs().factor && fits(*hessenberg_);
+               active_->costs().factor > 3 * hessenberg_->costs().factor && fits(*hessenberg_);
     }
 
     void use(Backend& backend) {
@@ -156,12 +176,14 @@ class DirectSolver final : public LinearSolver {
     Buffer room_;
     std::unique_ptr<Backend> tile_;
     std::unique_ptr<Backend> two_ended_;
+    std::unique_ptr<Backend> narrow_;
     std::unique_ptr<Backend> compact_;
     std::unique_ptr<Backend> lapack_;
     std::unique_ptr<Backend> hessenberg_;
     std::unique_ptr<SparseBackend> scheduled_;
     Backend* active_ = nullptr;
     int sparse_chances_ = 0;
+    int pause_ = 0;
     int64_t uses_ = 0;  ///< factorisations with this J
     int64_t previous_uses_ = 0;
 };

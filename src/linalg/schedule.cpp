@@ -36,7 +36,7 @@ Schedule::Schedule(Index n, Index most_entries, Index most_updates)
       waiting_(n) {}
 
 uint32_t Schedule::add_entry(Index row, Index column) {
-    const Index slot = n_ + entries.size();
+    const Index slot = first_entry() + entries.size();
     slot_of_[column * n_ + row] = static_cast<uint16_t>(slot);
     entries.push({static_cast<uint16_t>(row), static_cast<uint16_t>(column)});
     if (row != column) {
@@ -70,7 +70,7 @@ bool Schedule::eliminate(Index k) {
     const Index products = Index{own.in_row} * own.in_column;
     if (!updates.has_room(products)) return false;
     const auto batch = static_cast<int32_t>(batches.size());
-    const uint32_t pivot = offset(n_ + k);
+    const uint32_t pivot = offset(first_entry() + k);
     pivots.push(pivot);
 
     const uint64_t* row = &row_bits_[k * words_];

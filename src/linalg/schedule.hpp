@@ -29,8 +29,8 @@ class FixedList {
     Index size_ = 0;
 };
 
-/// The operations act on slots: first the n unknowns, then the n diagonal entries, then the other entries of
-/// the factors. A slot is named by its offset in doubles.
+/// The operations act on slots: first the unknowns, padded, then the n diagonal entries, then the other
+/// entries of the factors. A slot is named by its offset in doubles.
 class Schedule {
   public:
     static constexpr uint32_t kSlot = 4;
@@ -56,6 +56,7 @@ class Schedule {
     Schedule(Index n, Index most_entries, Index most_updates);
 
     static Index words_per_column(Index n) { return (n + 63) / 64; }
+    Index first_entry() const { return round_up(n_, kSlot); }
     /// Orders the pivots by Markowitz's rule and lists the work, for a pattern with a bit for each entry.
     /// False if the lists would overflow.
     bool analyse(const uint64_t* pattern);

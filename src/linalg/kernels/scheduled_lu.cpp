@@ -1,5 +1,4 @@
-// Runs a Schedule. A slot holds one entry of two systems, each as a real and an imaginary part, so that one
-// pass through the lists serves them both. Two further systems take a second array of slots.
+// Runs a Schedule. One pass through the lists serves two systems, or four with a second array of slots.
 #include "linalg/kernels/targets.hpp"
 
 #undef HWY_TARGET_INCLUDE
@@ -8,7 +7,7 @@
 
 #include <vector>
 
-#include "linalg/kernels/simd-inl.hpp"
+#include "linalg/kernels/slots-inl.hpp"
 #include "linalg/schedule.hpp"
 #include "linalg/scheduled_backend.hpp"
 
@@ -24,22 +23,11 @@ std::unique_ptr<SparseBackend> make_scheduled(const Capacity& /*capacity*/) { re
 
 namespace {
 
-using D = TagFor<Schedule::kSlot>;
-using V = hn::Vec<D>;
-constexpr Index kSlot = Schedule::kSlot;
+using namespace slots;
+static_assert(Schedule::kSlot == kSlot);
 
 /// KLU's default threshold for a diagonal pivot.
 constexpr double kLargestSparseMultiplier = 1000;
-
-HWY_INLINE V alternating(double even, double odd) {
-    return hn::OddEven(hn::Set(D(), odd), hn::Set(D(), even));
-}
-
-/// The complex products. b is the operand that tends to arrive last.
-HWY_INLINE V product(V a, V b) {
-    const V signed_im = hn::Xor(hn::DupOdd(a), alternating(-0.0, 0.0));
-    return hn::MulAdd(signed_im, hn::Reverse2(D(), b), hn::Mul(hn::DupEven(a), b));
-}
 
 /// The slots of up to 2 Arrays systems.
 template <int Arrays>
@@ -58,7 +46,7 @@ struct Slots {
     HWY_INLINE void run(const Schedule::Update& op) const {
         const Schedule::Update at = op;
         each([&](double* a, Index) STIFFRK_LAMBDA {
-            const V p = product(hn::Load(D(), a + at.left), hn::Load(D(), a + at.right));
+            const V p = Factor(hn::Load(D(), a + at.left)).times(hn::Load(D(), a + at.right));
             hn::Store(hn::Sub(hn::Load(D(), a + at.target), p), D(), a + at.target);
         });
     }
@@ -66,7 +54,7 @@ struct Slots {
     /// Keeps in `largest` the greatest part of any result.
     HWY_INLINE void run(const Schedule::Scaling at, V& largest) const {
         each([&](double* a, Index) STIFFRK_LAMBDA {
-            const V p = product(hn::Load(D(), a + at.target), hn::Load(D(), a + at.factor));
+            const V p = Factor(hn::Load(D(), a + at.target)).times(hn::Load(D(), a + at.factor));
             hn::Store(p, D(), a + at.target);
             largest = hn::Max(largest, hn::Abs(p));
         });
@@ -74,14 +62,8 @@ struct Slots {
 
     /// Adds to `range` a number that is huge or NaN if the pivot cannot be squared.
     HWY_INLINE void invert(uint32_t at, V& range) const {
-        each([&](double* a, Index) STIFFRK_LAMBDA {
-            const V z = hn::Load(D(), a + at);
-            const V parts = hn::Mul(z, z);
-            const V size = hn::Add(parts, hn::Reverse2(D(), parts));
-            const V per_size = hn::Div(hn::Set(D(), 1.0), size);
-            range = hn::Add(range, hn::Add(size, per_size));
-            hn::Store(hn::Mul(hn::Xor(z, alternating(0.0, -0.0)), per_size), D(), a + at);
-        });
+        each([&](double* a, Index)
+                 STIFFRK_LAMBDA { hn::Store(inverse(hn::Load(D(), a + at), range), D(), a + at); });
     }
 };
 
@@ -95,13 +77,12 @@ class ScheduledBackend final : public SparseBackend {
           most_entries_(std::min(n_ * n_ / 2 + n_, 40 * n_)),
           pattern_(static_cast<size_t>(n_ * words_)),
           analysed_(pattern_.size(), ~uint64_t{0}),
-          zeros_(2 * stride_),
+
           schedule_(n_, most_entries_, std::min(n_ * n_ * n_ / 12, 150 * n_)) {}
 
     void reset() override { std::fill(pattern_.begin(), pattern_.end(), 0); }
 
     bool accepts(const MatrixView& jacobian) override {
-        constexpr Index kL = kLanes<D>;
         const auto zeros_at = [](const double* entries) STIFFRK_LAMBDA {
             uint8_t bytes[8];
             hn::StoreMaskBits(D(), hn::Eq(hn::LoadU(D(), entries), hn::Zero(D())), bytes);
@@ -135,20 +116,10 @@ class ScheduledBackend final : public SparseBackend {
     }
 
     bool factor(const Shifts& shifts) override {
-        // Lanes without a system repeat the first shift, and solve for zeros.
-        std::array<double, 2 * kSlot> lambdas{};
-        for (int k = 0; k < 4; ++k) {
-            const bool exists = k < shifts.systems();
-            const bool complex = exists && k >= shifts.reals;
-            const int plane = exists ? shifts.plane(k) : 0;
-            lambdas[2 * k] = shifts.values[plane];
-            lambdas[2 * k + 1] = complex ? shifts.values[plane + 1] : 0;
-            planes_[2 * k] = exists ? plane : -1;
-            planes_[2 * k + 1] = complex ? plane + 1 : -1;
-        }
+        lanes_ = Lanes(shifts);
         wide_ = shifts.systems() > 2;
-        return wide_ ? factor(Slots<2>{room_, distance()}, lambdas.data())
-                     : factor(Slots<1>{room_, 0}, lambdas.data());
+        return wide_ ? factor(Slots<2>{room_, distance()}, lanes_.shifts.data())
+                     : factor(Slots<1>{room_, 0}, lanes_.shifts.data());
     }
 
     void solve(double* b) override {
@@ -158,14 +129,14 @@ class ScheduledBackend final : public SparseBackend {
             solve(Slots<1>{room_, 0}, b);
     }
 
-    /// Works in b itself, whose offsets are a quarter of those of the slots.
+    /// Works in b itself, whose offsets are a quarter of those of the all.
     void solve_real(int k, double* b) override {
         const Schedule& s = schedule_;
         const double* a = room_ + k / 2 * distance() + k % 2 * 2;
         const auto run = [&](const Schedule::Update& op)
                              STIFFRK_LAMBDA { b[op.target / kSlot] -= a[op.left] * b[op.right / kSlot]; };
         for (const auto *op = s.forward.data(), *end = op + s.forward.size(); op != end; ++op) run(*op);
-        for (Index i = 0; i < n_; ++i) b[i] *= a[(n_ + i) * kSlot];
+        for (Index i = 0; i < n_; ++i) b[i] *= a[(s.first_entry() + i) * kSlot];
         for (const auto *end = s.backward.data(), *op = end + s.backward.size(); op != end;) run(*--op);
     }
 
@@ -180,28 +151,29 @@ class ScheduledBackend final : public SparseBackend {
     }
 
   private:
-    Index distance() const { return round_up((n_ + most_entries_) * kSlot, kTile); }
+    Index distance() const { return round_up((schedule_.first_entry() + most_entries_) * kSlot, kTile); }
 
     template <int Arrays>
-    HWY_NOINLINE bool factor(const Slots<Arrays> slots, const double* lambdas) const {
+    HWY_NOINLINE bool factor(const Slots<Arrays> all, const double* lambdas) const {
         const D d;
         const Schedule& s = schedule_;
         const MatrixView jacobian = terms_->jacobian;
         const Index n = n_;
+        const Index first = s.first_entry();
         const Schedule::Position* entries = s.entries.data();
         const auto entry_of = [&](Index e) STIFFRK_LAMBDA {
             return hn::Set(d, jacobian.column(entries[e].column)[entries[e].row]);
         };
         for (Index e = 0; e < n; ++e) {
             const V entry = entry_of(e);
-            slots.each([&](double* a, Index v) STIFFRK_LAMBDA {
+            all.each([&](double* a, Index v) STIFFRK_LAMBDA {
                 hn::Store(hn::MulAdd(entry, alternating(-1, 0), hn::LoadU(d, lambdas + v)), d,
-                          a + (n + e) * kSlot);
+                          a + (first + e) * kSlot);
             });
         }
         for (Index e = n, end = s.entries.size(); e < end; ++e) {
             const V entry = hn::Mul(entry_of(e), alternating(-1, 0));
-            slots.each([&](double* a, Index) STIFFRK_LAMBDA { hn::Store(entry, d, a + (n + e) * kSlot); });
+            all.each([&](double* a, Index) STIFFRK_LAMBDA { hn::Store(entry, d, a + (first + e) * kSlot); });
         }
 
         V range = hn::Zero(d);
@@ -212,84 +184,32 @@ class ScheduledBackend final : public SparseBackend {
         Schedule::Batch done{};
         for (const auto *batch = s.batches.data(), *end = batch + s.batches.size(); batch != end; ++batch) {
             const Schedule::Batch next = *batch;
-            for (; done.pivots < next.pivots; ++done.pivots) slots.invert(pivots[done.pivots], range);
-            for (; done.lower < next.lower; ++done.lower) slots.run(lower[done.lower], largest);
-            for (; done.updates < next.updates; ++done.updates) slots.run(updates[done.updates]);
+            for (; done.pivots < next.pivots; ++done.pivots) all.invert(pivots[done.pivots], range);
+            for (; done.lower < next.lower; ++done.lower) all.run(lower[done.lower], largest);
+            for (; done.updates < next.updates; ++done.updates) all.run(updates[done.updates]);
         }
         V unused = hn::Zero(d);
         for (const auto *op = s.upper.data(), *end = op + s.upper.size(); op != end; ++op)
-            slots.run(*op, unused);
+            all.run(*op, unused);
         return hn::AllTrue(d, hn::And(hn::Lt(range, hn::Set(d, kGreatestSafeSquare)),
                                       hn::Le(largest, hn::Set(d, kLargestSparseMultiplier))));
     }
 
     template <int Arrays>
-    HWY_NOINLINE void solve(const Slots<Arrays> slots, double* b) const {
-        constexpr Index kL = kLanes<D>;
-        const D d;
+    HWY_NOINLINE void solve(const Slots<Arrays> all, double* b) const {
         const Schedule& s = schedule_;
         const Index n = n_;
-        // For each lane, where its numbers come from and where they go.
-        const double* sources[Arrays * kSlot];
-        double* targets[Arrays * kSlot];
-        STIFFRK_UNROLL
-        for (Index v = 0; v < Arrays * kSlot; ++v) {
-            targets[v] = planes_[v] < 0 ? zeros_.data() + stride_ : b + planes_[v] * stride_;
-            sources[v] = planes_[v] < 0 ? zeros_.data() : targets[v];
-        }
-        // The padding of b lands in the first diagonal slots unless the last rows are moved on their own.
-        const Index whole = n & -kL;
-        slots.each([&](double* a, Index v) STIFFRK_LAMBDA {
-            for (Index i = 0; i < n; i += kL) {
-                V rows[kL];
-                STIFFRK_UNROLL
-                for (Index k = 0; k < kL; ++k) rows[k] = hn::LoadU(d, sources[v + k] + i);
-                transpose(rows);
-                STIFFRK_UNROLL
-                for (Index k = 0; k < kL; ++k)
-                    if (i < whole || i + k < n) hn::Store(rows[k], d, a + (i + k) * kSlot);
-            }
-        });
-
+        all.each([&](double* a, Index lane) STIFFRK_LAMBDA { lanes_.gather(lane, b, stride_, n, a); });
 #pragma GCC unroll 2
-        for (const auto *op = s.forward.data(), *end = op + s.forward.size(); op != end; ++op) slots.run(*op);
-        V unused = hn::Zero(d);
+        for (const auto *op = s.forward.data(), *end = op + s.forward.size(); op != end; ++op) all.run(*op);
+        V unused = hn::Zero(D());
+        const auto diagonal = static_cast<uint32_t>(s.first_entry() * kSlot);
         for (uint32_t at = 0, end = static_cast<uint32_t>(n * kSlot); at < end; at += kSlot)
-            slots.run(Schedule::Scaling{at, end + at}, unused);
+            all.run(Schedule::Scaling{at, diagonal + at}, unused);
 
 #pragma GCC unroll 2
-        for (const auto *end = s.backward.data(), *op = end + s.backward.size(); op != end;) slots.run(*--op);
-        slots.each([&](double* a, Index v) STIFFRK_LAMBDA {
-            for (Index i = 0; i < n; i += kL) {
-                V rows[kL];
-                STIFFRK_UNROLL
-                for (Index k = 0; k < kL; ++k)
-                    rows[k] = i < whole || i + k < n ? hn::Load(d, a + (i + k) * kSlot) : hn::Zero(d);
-                transpose(rows);
-                STIFFRK_UNROLL
-                for (Index k = 0; k < kL; ++k) hn::StoreU(rows[k], d, targets[v + k] + i);
-            }
-        });
-    }
-
-    template <size_t Size>
-    static HWY_INLINE void transpose(V (&rows)[Size]) {
-        const D d;
-        V pairs[Size];
-        STIFFRK_UNROLL
-        for (size_t k = 0; k < Size; k += 2) {
-            pairs[k] = hn::InterleaveLower(d, rows[k], rows[k + 1]);
-            pairs[k + 1] = hn::InterleaveUpper(d, rows[k], rows[k + 1]);
-        }
-        STIFFRK_UNROLL
-        for (size_t k = 0; k < 2; ++k) {
-            if constexpr (Size == 2) {
-                rows[k] = pairs[k];
-            } else {
-                rows[k] = hn::ConcatLowerLower(d, pairs[k + 2], pairs[k]);
-                rows[k + 2] = hn::ConcatUpperUpper(d, pairs[k + 2], pairs[k]);
-            }
-        }
+        for (const auto *end = s.backward.data(), *op = end + s.backward.size(); op != end;) all.run(*--op);
+        all.each([&](double* a, Index lane) STIFFRK_LAMBDA { lanes_.scatter(lane, a, n, b, stride_); });
     }
 
     Index n_;
@@ -299,13 +219,13 @@ class ScheduledBackend final : public SparseBackend {
     Index most_entries_;
     std::vector<uint64_t> pattern_;  ///< of all the Jacobians of this run
     std::vector<uint64_t> analysed_;
-    Buffer zeros_;  ///< and behind them a place for unwanted results
+
     Schedule schedule_;
     bool fits_ = false;
 
     const Terms* terms_ = nullptr;
     double* room_ = nullptr;
-    std::array<int, 2 * kSlot> planes_{};  ///< of the right-hand sides, for each lane; negative for none
+    Lanes lanes_;
     bool wide_ = false;
 };
 

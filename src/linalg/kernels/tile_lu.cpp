@@ -16,8 +16,8 @@ namespace stiffrk::HWY_NAMESPACE {
 namespace {
 
 /// Below these costs of one real system, in cycles, waking a thread takes longer than the work it would do.
-constexpr double kLeastThreadedFactor = 5e4;
-constexpr double kLeastThreadedSolve = 5e3;
+constexpr double kLeastThreadedFactor = 1e5;
+constexpr double kLeastThreadedSolve = 1e4;
 
 /// Systems first .. end - 1. Those of a range advance together, so that one fills the waits of another.
 struct Range {
