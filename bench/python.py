@@ -1,9 +1,10 @@
 """Times stiffrk.solve_ivp beside SciPy's Radau and LSODA, at equal achieved error.
 
-    OPENBLAS_NUM_THREADS=1 python bench/python.py [--only hires] [--method radau5] [--differences]
+    OPENBLAS_NUM_THREADS=1 python bench/python.py [--only hires] [--method radau5] [--differences] [--first]
 
 Each row starts from a run of SciPy's Radau and its correct digits at the end of the interval. Every other
 solver gets the loosest tolerance, in half decades, from which all tighter ones give at least as many digits.
+That denies it the lucky runs which Radau keeps; with --first it gets the loosest that gives as many.
 A time is the best of several whole calls. The exit status is 1 if a goal is missed.
 """
 
@@ -105,8 +106,9 @@ def digits(problem: Problem, solve: Solve, rtol: float) -> float:
     return problem.correct_digits(result.y[:, -1]) if result.success else -math.inf
 
 
-def matching_tolerance(ladder_digits: list[float], wanted: float) -> float | None:
-    return next((rtol for k, rtol in enumerate(LADDER) if min(ladder_digits[k:]) >= wanted), None)
+def matching_tolerance(ladder_digits: list[float], wanted: float, first: bool) -> float | None:
+    sure = ladder_digits if first else [min(ladder_digits[k:]) for k in range(len(LADDER))]
+    return next((rtol for rtol, reached in zip(LADDER, sure, strict=True) if reached >= wanted), None)
 
 
 def best_time(solve: Solve, rtol: float) -> float:
@@ -117,14 +119,14 @@ def best_time(solve: Solve, rtol: float) -> float:
     return best
 
 
-def compare(problem: Problem, runs: dict[str, Solve]) -> list[dict[str, float]]:
+def compare(problem: Problem, runs: dict[str, Solve], first: bool) -> list[dict[str, float]]:
     """Prints the problem's rows, and returns each one's ratios to SciPy's Radau."""
     ladders = {name: [digits(problem, runs[name], rtol) for rtol in LADDER] for name in runs if name != "Radau"}
     rows = []
     for rtol in RADAU_TOLERANCES:
         reached = digits(problem, runs["Radau"], rtol)
         wanted = min(reached, problem.reference_digits)
-        chosen = {"Radau": rtol} | {name: matching_tolerance(ladders[name], wanted) for name in ladders}
+        chosen = {"Radau": rtol} | {name: matching_tolerance(ladders[name], wanted, first) for name in ladders}
         times = dict.fromkeys(runs, math.inf)
         for _ in range(ROUNDS):
             for name, tolerance in chosen.items():
@@ -142,6 +144,7 @@ def main() -> int:
     parser.add_argument("--only", choices=MODELS)
     parser.add_argument("--method", default="auto")
     parser.add_argument("--differences", action="store_true", help="give no solver the Jacobian")
+    parser.add_argument("--first", action="store_true", help="take the first tolerance with enough digits")
     options = parser.parse_args()
     warnings.filterwarnings("ignore", "lsoda")
 
@@ -150,7 +153,7 @@ def main() -> int:
     print(f"{'problem':7} {'rtol':>6} {'digits':>6} {'Radau':>9}", *(f"{title:>18}" for title in titles))
     rows = []
     for problem in map(Problem, [options.only] if options.only else MODELS):
-        rows += compare(problem, solvers(problem, options.method, options.differences))
+        rows += compare(problem, solvers(problem, options.method, options.differences), options.first)
     least = {name: min(row[name] for row in rows) for name in GOALS}
     for name, goal in GOALS.items():
         print(f"{name} callbacks: at least {least[name]:.1f}x; the goal is {goal}x")

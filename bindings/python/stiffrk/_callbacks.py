@@ -168,21 +168,27 @@ def rhs(fun: Callable[..., Any], args: tuple[Any, ...], vectorized: bool, states
     n, dtype, errors = states.count, states.dtype, guard.errors
     if n == 0:  # the library gets one idle variable
         return guard.wrap(VECTOR_FN, lambda t, y, f, user: view(f, 1).fill(0))
-    call: Any = (lambda t, y: fun(t, y[:, None], *args)) if vectorized else with_args(fun, args)
+    call: Any = (lambda t, y, *args: fun(t, y[:, None], *args)) if vectorized else fun
     pack = struct.Struct(f"{n}d").pack_into
-    results: dict[int, Any] = {}
+    everything = slice(None)
+    copiers: dict[int, Any] = {}  # by the address of y; __copy__ takes half the time of copy
+    results: dict[int, Any] = {}  # by the address of f
 
     def callback(t: float, y: int, f: int, _: int) -> int:
         try:
             if errors:
                 return STOP
-            value = call(t, states[y].copy())
+            try:
+                copy = copiers[y]
+            except KeyError:
+                copy = copiers[y] = states[y].__copy__
+            value = call(t, copy(), *args) if args else call(t, copy())
             # Both short cuts refuse a wrong length or type. The first value for each f takes the long way.
             try:
                 if type(value) is list or type(value) is tuple:
                     pack(results[f], 0, *value)
                 else:
-                    results[f][:] = value
+                    results[f][everything] = value
                 return 0
             except (KeyError, TypeError, ValueError, struct.error):
                 pass

@@ -4,7 +4,9 @@ The library takes the steps in bursts. Between two bursts Python can see Ctrl-C,
 hide, and draw the progress bar. The bursts have no effect on the steps.
 """
 
+import ctypes
 import math
+import struct
 from time import perf_counter
 from typing import Any
 
@@ -142,16 +144,14 @@ class Run:
         solver = self.solver
         if burst == ENDLESS:
             return self._write_outputs(solver.t_end)
-        t = solver.time()
-        horizon = t + burst * solver.last_step()[1]
-        status = self._write_outputs(horizon)
-        if status or self.reached == len(self.outputs) or not lib.stiffrk_running(solver.handle):
-            return status
-        if horizon == t:
+        begin, h, _ = solver.last_step()
+        horizon = begin + (burst + 1) * h
+        if self.sign * horizon >= self.ascending[self.reached]:
+            return self._write_outputs(horizon)
+        if horizon == begin:
             return solver.outcome(solver.calls.stiffrk_step(solver.handle, 1))
-        unused = np.empty(solver.size)
-        times = np.float64(horizon).tobytes()
-        return solver.outcome(solver.calls.stiffrk_advance(solver.handle, 1, times, address(unused)))
+        unused = (ctypes.c_double * solver.size)()
+        return solver.outcome(solver.calls.stiffrk_advance(solver.handle, 1, struct.pack("d", horizon), unused))
 
     def _write_outputs(self, horizon: float) -> int:
         """Steps to each output time up to `horizon`."""
@@ -186,12 +186,13 @@ class Run:
             self.events.arm(solver)
         return point
 
-    def _points(self, t_last: float, y_last: Array) -> tuple[Array, Array]:
+    def _points(self) -> tuple[Array, Array]:
         times, states = (
             self.legs[0] if len(self.legs) == 1 else map(np.concatenate, zip(*self.legs, strict=True))
         )
         if len(times) == 0 or self.solver.t0 == self.solver.t_end:  # a failed start; SciPy's empty interval
-            return np.append(times, t_last), np.vstack([states, y_last])
+            t, y = self.solver.state()
+            return np.append(times, t), np.vstack([states, y])
         return times, states
 
     def _result(self, code: int) -> Result:
@@ -205,11 +206,11 @@ class Run:
             status, message = 0, "The solver successfully reached the end of the integration interval."
 
         self._gather()
-        t_last, y_last = solver.state()
         sol = None
         if self.legs:
-            times, states = self._points(t_last, y_last)
+            times, states = self._points()
             sol = DenseSolution(solver, times, self.copies) if self.dense else None
+        t_last, y_last = (times.item(-1), states[-1].copy()) if self.legs and not code else solver.state()
         if self.t_eval is not None:
             times, states = self.t_eval[: self.reached].copy(), solver.as_states(self.outputs[: self.reached])
         return make_result(
@@ -222,7 +223,8 @@ class Run:
                 "y": states.T,
                 "sol": sol,
                 "t_events": events and events.times,
-                "y_events": events and events.states,
+                # As in SciPy, an event that never occurred has the shape (0,).
+                "y_events": events and [rows if len(rows) else rows.ravel() for rows in events.states],
                 "t_last": t_last,
                 "y_last": y_last,
                 "steps": None if self.attempts is None else np.array(self.attempts, ATTEMPT),

@@ -20,6 +20,8 @@ else:
     _integrate = optional_module("scipy.integrate", "scipy")
     DenseOutput, OdeSolver = _integrate.DenseOutput, _integrate.OdeSolver
 
+MOST_STEPS_IN_PLACE = 10_000
+
 
 class _StepOutput(DenseOutput):  # type: ignore[misc]
     def __init__(self, t_old: float, t: float, polynomial: StepPolynomial) -> None:
@@ -70,9 +72,13 @@ class _Method(OdeSolver):  # type: ignore[misc]
         y = self.y
         try:
             # SciPy needs t to move, which a step below the spacing of t does not achieve.
-            while not self._failure and lib.stiffrk_running(solver.handle) and t in (begin, solver.t_end):
+            for _ in range(MOST_STEPS_IN_PLACE):
+                if self._failure or not lib.stiffrk_running(solver.handle) or t not in (begin, solver.t_end):
+                    break
                 self._failure = self._call(start=False)
                 t, y = solver.state()
+            else:
+                return False, self.TOO_SMALL_STEP
         except BaseException:
             self.status = "failed"
             raise
@@ -86,9 +92,13 @@ class _Method(OdeSolver):  # type: ignore[misc]
     def _dense_output_impl(self) -> _StepOutput:
         solver = self._solver
         begin, _, degree = solver.last_step()
-        return _StepOutput(
-            self.t_old, self.t, StepPolynomial(solver.interpolate, begin, solver.time(), degree)
-        )
+
+        def sample(times: Array) -> Array:
+            rows = solver.interpolate(times)
+            rows[0] = self.y  # the end of the step, to the last bit
+            return rows
+
+        return _StepOutput(self.t_old, self.t, StepPolynomial(sample, begin, solver.time(), degree))
 
 
 class Auto(_Method):

@@ -32,6 +32,10 @@ COUNTERS = {
     "nfev_extra": _library.COUNT_EXTRA_RHS,
 }
 
+#: stiffrk_count without argument types, which halves the time of a call.
+_count = lib["stiffrk_count"]
+_count.restype = ctypes.c_int64
+
 #: The statuses that are the caller's mistake, or that leave no result.
 EXCEPTIONS: dict[int, type[Exception]] = {
     Status.BAD_OPTION: ValueError,
@@ -150,8 +154,8 @@ class Solver:
         return t, y
 
     def counters(self) -> dict[str, int]:
-        count, handle = lib.stiffrk_count, self.handle
-        counts = {name: count(handle, counter) for name, counter in COUNTERS.items()}
+        handle = ctypes.c_void_p(self.handle)
+        counts = {name: _count(handle, counter) for name, counter in COUNTERS.items()}
         if self._earlier_counts:
             counts = {name: counts[name] + earlier for name, earlier in self._earlier_counts.items()}
         if self.constant_jacobian:

@@ -92,7 +92,7 @@ def test_events():
     assert_allclose(result.t_events[0], [1, 3], atol=1e-7)
     assert_allclose(result.t_events[1], [0.5, 1.5, 2.5], atol=1e-7)
     assert_allclose(result.y_events[1], [[1, 0], [-1, 0], [1, 0]], atol=1e-7)
-    assert result.y_events[2].shape == (0, 2)
+    assert result.y_events[2].shape == (0,)
     assert result.t[-1] == result.t_events[0][-1]
     assert solve_ivp(oscillator, (0, 1), [0, 1], events=[]).t_events == []
 
@@ -203,6 +203,7 @@ def test_the_classes_take_our_options_and_report_failure():
     pole = solve(lambda t, y: y * y, (0, 2), [1], stiffrk.Auto)
     assert pole.status == -1
     assert "t = " in pole.message
+    assert "spacing" in solve(oscillator, (5, 6), [0, 1], stiffrk.Auto, max_step=1e-20).message
     with pytest.warns(UserWarning, match="did you mean 'max_step'"):
         solve(oscillator, (0, 1), [0, 1], stiffrk.Auto, maxstep=1)
 

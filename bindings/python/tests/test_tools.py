@@ -3,8 +3,10 @@
 import importlib.resources
 import os
 import re
+import runpy
 import subprocess
 import sys
+from pathlib import Path
 
 import matplotlib
 import numpy as np
@@ -15,6 +17,7 @@ from stiffrk.__main__ import main
 from stiffrk.problems import Problem, names
 
 matplotlib.use("agg")
+ROOT = Path(__file__).parents[3]
 
 
 @pytest.mark.parametrize("name", ["hires", "transamp", "pendulum2", "medakzo", "fem-24", "backward"])
@@ -107,3 +110,10 @@ def test_the_package_needs_numpy_alone():
 def test_a_library_that_does_not_load_is_explained(tmp_path):
     (tmp_path / "libstiffrk.so").touch()
     assert "apt-get install" in run_python("import stiffrk", STIFFRK_BUILD_DIR=str(tmp_path)).stderr
+
+
+def test_the_example(monkeypatch):
+    monkeypatch.setattr(sys, "argv", ["van_der_pol.py"])
+    result = runpy.run_path(str(ROOT / "examples/van_der_pol.py"))["result"]
+    assert Problem("vdpol").correct_digits(result.y[:, -1]) > 4
+    assert len(result.t_events[0]) == 2
