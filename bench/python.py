@@ -19,7 +19,6 @@ from typing import Any
 import numpy as np
 import scipy
 import scipy.integrate
-
 import stiffrk
 from stiffrk.problems import Problem
 
@@ -83,7 +82,11 @@ def hires_jacobian(t: float, y: np.ndarray) -> Any:
     )
 
 
-MODELS = {"vdpol": (vdpol, vdpol_jacobian), "rober": (rober, rober_jacobian), "hires": (hires, hires_jacobian)}
+MODELS = {
+    "vdpol": (vdpol, vdpol_jacobian),
+    "rober": (rober, rober_jacobian),
+    "hires": (hires, hires_jacobian),
+}
 
 
 def solvers(problem: Problem, method: str, differences: bool) -> dict[str, Solve]:
@@ -121,19 +124,26 @@ def best_time(solve: Solve, rtol: float) -> float:
 
 def compare(problem: Problem, runs: dict[str, Solve], first: bool) -> list[dict[str, float]]:
     """Prints the problem's rows, and returns each one's ratios to SciPy's Radau."""
-    ladders = {name: [digits(problem, runs[name], rtol) for rtol in LADDER] for name in runs if name != "Radau"}
+    ladders = {
+        name: [digits(problem, runs[name], rtol) for rtol in LADDER] for name in runs if name != "Radau"
+    }
     rows = []
     for rtol in RADAU_TOLERANCES:
         reached = digits(problem, runs["Radau"], rtol)
         wanted = min(reached, problem.reference_digits)
-        chosen = {"Radau": rtol} | {name: matching_tolerance(ladders[name], wanted, first) for name in ladders}
+        chosen = {"Radau": rtol} | {
+            name: matching_tolerance(ladders[name], wanted, first) for name in ladders
+        }
         times = dict.fromkeys(runs, math.inf)
         for _ in range(ROUNDS):
             for name, tolerance in chosen.items():
                 if tolerance is not None:
                     times[name] = min(times[name], best_time(runs[name], tolerance))
         rows.append({name: times["Radau"] / times[name] for name in ladders})
-        cells = [f"{1e3 * times[name]:9.3f} {ratio:6.1f}x" if ratio else "not reached" for name, ratio in rows[-1].items()]
+        cells = [
+            f"{1e3 * times[name]:9.3f} {ratio:6.1f}x" if ratio else "not reached"
+            for name, ratio in rows[-1].items()
+        ]
         start = f"{problem.name:7} {rtol:6.0e} {reached:6.1f} {1e3 * times['Radau']:9.1f}"
         print(start, *(f"{cell:>18}" for cell in cells), flush=True)
     return rows
@@ -148,7 +158,9 @@ def main() -> int:
     options = parser.parse_args()
     warnings.filterwarnings("ignore", "lsoda")
 
-    print(f"SciPy {scipy.__version__}; stiffrk {stiffrk.__version__}, {options.method}; ms, and speed over Radau")
+    print(
+        f"SciPy {scipy.__version__}; stiffrk {stiffrk.__version__}, {options.method}; ms and speed-up"
+    )
     titles = ("LSODA", "stiffrk, Python f", "compiled f")
     print(f"{'problem':7} {'rtol':>6} {'digits':>6} {'Radau':>9}", *(f"{title:>18}" for title in titles))
     rows = []

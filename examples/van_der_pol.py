@@ -1,12 +1,11 @@
 """Van der Pol's equation with eps = 1e-6, and the times at which y[0] changes sign.
 
-    python examples/van_der_pol.py [steps.png]
+python examples/van_der_pol.py [steps.png]
 """
 
 import sys
 
 import numpy as np
-
 import stiffrk
 
 

@@ -151,7 +151,9 @@ class Run:
         if horizon == begin:
             return solver.outcome(solver.calls.stiffrk_step(solver.handle, 1))
         unused = (ctypes.c_double * solver.size)()
-        return solver.outcome(solver.calls.stiffrk_advance(solver.handle, 1, struct.pack("d", horizon), unused))
+        return solver.outcome(
+            solver.calls.stiffrk_advance(solver.handle, 1, struct.pack("d", horizon), unused)
+        )
 
     def _write_outputs(self, horizon: float) -> int:
         """Steps to each output time up to `horizon`."""

@@ -4,6 +4,7 @@ import math
 import warnings
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
 from numpy.typing import ArrayLike
 
 from ._callbacks import pointer_of
@@ -95,7 +96,8 @@ class _Method(OdeSolver):  # type: ignore[misc]
 
         def sample(times: Array) -> Array:
             rows = solver.interpolate(times)
-            rows[0] = self.y  # the end of the step, to the last bit
+            # The end of the step to the last bit, unless y jumped there at a stop time.
+            np.copyto(rows[0], self.y, where=abs(rows[0] - self.y) <= 1e-12 * abs(self.y))
             return rows
 
         return _StepOutput(self.t_old, self.t, StepPolynomial(sample, begin, solver.time(), degree))
