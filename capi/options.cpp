@@ -6,7 +6,6 @@ using namespace stiffrk::capi;
 
 namespace {
 
-constexpr int kMostThreads = 1024;
 constexpr const char* kSizeRule = "finite and not negative";
 
 bool is_size(double x) { return std::isfinite(x) && x >= 0; }

@@ -17,33 +17,10 @@ void give(T* result, Value value) {
     if (result != nullptr) *result = static_cast<T>(value);
 }
 
-bool is_between(Report& report, const char* name, Index k, double t, double from, double to,
-                const char* range) {
-    if (t >= std::min(from, to) && t <= std::max(from, to)) return true;
-    std::array<char, 24> subscript{};
-    if (k >= 0) std::snprintf(subscript.data(), subscript.size(), "[%td]", k);
-    report.fail(STIFFRK_BAD_OPTION, "%s%s is %.17g but must lie %s, from %.17g to %.17g", name,
-                subscript.data(), t, range, from, to);
-    return false;
-}
-
-bool are_outputs(Report& report, int64_t count, const double* times, const double* values, double from,
-                 double to) {
-    if (!in_range(report, "count", count, 0, INT64_MAX) || !present(report, "times", times, count) ||
-        !present(report, "values", values, count))
-        return false;
-    for (int64_t k = 0; k < count; from = times[k++])
-        if (!is_between(report, "times", k, times[k], from, to, "in order in the rest of the run"))
-            return false;
-    return true;
-}
-
 /// Checks a start, and provides its memory. The last run stays readable if a check fails.
 stiffrk_status prepare(stiffrk_solver& solver, double t0, double t_end, const char* name, const double* y) {
     Report& report = solver.report;
-    if (!holds(report, is_finite(t0), "t0", t0, "finite") ||
-        !holds(report, is_finite(t_end - t0), "t_end", t_end, "finite, as must t_end - t0"))
-        return STIFFRK_BAD_OPTION;
+    if (!is_interval(report, t0, t_end)) return STIFFRK_BAD_OPTION;
     if (const stiffrk_status status = check_config(solver.config, report)) return status;
     if (const stiffrk_status status = check_state(solver.config, name, y, report)) return status;
     if (!solver.run || !solver.run->is_current()) solver.run.emplace(solver.config, report);

@@ -15,6 +15,8 @@ struct stiffrk_solver {
 
 namespace stiffrk::capi {
 
+inline constexpr int kMostThreads = 1024;
+
 /// The method of a new handle.
 Method default_method();
 
@@ -102,5 +104,31 @@ bool all_hold(Report& report, const char* name, const T* array, int64_t count, c
 }
 
 inline bool is_finite(double x) { return std::isfinite(x); }
+
+inline bool is_interval(Report& report, double t0, double t_end) {
+    return holds(report, is_finite(t0), "t0", t0, "finite") &&
+           holds(report, is_finite(t_end - t0), "t_end", t_end, "finite, as must t_end - t0");
+}
+
+inline bool is_between(Report& report, const char* name, Index k, double t, double from, double to,
+                       const char* range) {
+    if (t >= std::min(from, to) && t <= std::max(from, to)) return true;
+    std::array<char, 24> subscript{};
+    if (k >= 0) std::snprintf(subscript.data(), subscript.size(), "[%td]", k);
+    report.fail(STIFFRK_BAD_OPTION, "%s%s is %.17g but must lie %s, from %.17g to %.17g", name,
+                subscript.data(), t, range, from, to);
+    return false;
+}
+
+inline bool are_outputs(Report& report, int64_t count, const double* times, const double* values, double from,
+                        double to) {
+    if (!in_range(report, "count", count, 0, INT64_MAX) || !present(report, "times", times, count) ||
+        !present(report, "values", values, count))
+        return false;
+    for (int64_t k = 0; k < count; from = times[k++])
+        if (!is_between(report, "times", k, times[k], from, to, "in order in the rest of the run"))
+            return false;
+    return true;
+}
 
 }  // namespace stiffrk::capi

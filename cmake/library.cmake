@@ -56,6 +56,10 @@ set_property(SOURCE capi/problem.cpp PROPERTY COMPILE_DEFINITIONS STIFFRK_VERSIO
 set(kernels ${sources})
 list(FILTER kernels INCLUDE REGEX "/src/.*/kernels/")
 set_property(SOURCE ${kernels} PROPERTY COMPILE_OPTIONS $<$<CONFIG:Release>:-O2>)
+# An ensemble's members must get the same bits whichever path through the code their neighbours choose.
+set(lane_sources ${sources})
+list(FILTER lane_sources INCLUDE REGEX "/src/ensemble/")
+set_property(SOURCE ${lane_sources} APPEND PROPERTY COMPILE_OPTIONS -ffp-contract=off -Wno-psabi)
 stiffrk_add_objects(stiffrk_objects ${sources})
 
 stiffrk_add_library(stiffrk SHARED $<TARGET_OBJECTS:stiffrk_objects>)

@@ -45,6 +45,8 @@ class Run {
     /// Its degree is 0, and it has no length, if no step was taken since a start or a restart.
     const Piece& last_step() const { return piece_; }
     int order() const { return order_; }
+    /// A good length for the first step of a run that goes on from here, once a step was taken.
+    double next_step() const { return std::abs(stepper_->state.h_return); }
     /// The earliest time that `interpolate` takes.
     double dense_begin() const { return history_.pieces.empty() ? piece_.t_begin : t0_; }
     /// Either result may be null. There is no derivative unless has_derivative().

@@ -55,18 +55,20 @@ struct RadauFormulas {
         return z;
     }
 
-    /// z_i = u(1 + c_i ratio) - u(1), from the divided differences of order 1 .. s of the last polynomial u.
+    /// u(1 + ahead) - u(1), from the divided differences of order 1 .. s of the last polynomial u.
+    static HWY_INLINE V beyond(const Group& differences, V ahead) {
+        V p = differences.v[S - 1];
+        STIFFRK_UNROLL
+        for (int k = S - 1; k > 0; --k)
+            p = hn::MulAdd(hn::Add(ahead, hn::Set(D(), 1 - kMethod.nodes[k])), p, differences.v[k - 1]);
+        return hn::Mul(ahead, p);
+    }
+
+    /// z_i = u(1 + c_i ratio) - u(1)
     static HWY_INLINE Group extrapolate(const Group& differences, V ratio) {
         Group z;
         STIFFRK_UNROLL
-        for (int i = 0; i < S; ++i) {
-            const V ahead = hn::Mul(hn::Set(D(), kMethod.c[i]), ratio);
-            V p = differences.v[S - 1];
-            STIFFRK_UNROLL
-            for (int k = S - 1; k > 0; --k)
-                p = hn::MulAdd(hn::Add(ahead, hn::Set(D(), 1 - kMethod.nodes[k])), p, differences.v[k - 1]);
-            z.v[i] = hn::Mul(ahead, p);
-        }
+        for (int i = 0; i < S; ++i) z.v[i] = beyond(differences, hn::Mul(hn::Set(D(), kMethod.c[i]), ratio));
         return z;
     }
 

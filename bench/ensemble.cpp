@@ -1,0 +1,229 @@
+// Times ensembles beside a loop over another library's RADAU5 at equal achieved error, and measures how they
+// scale with threads and with the number of members.
+#include <dlfcn.h>
+
+#include <filesystem>
+#include <map>
+#include <memory>
+#include <stdexcept>
+
+#include "ensemble/chemistry.hpp"
+#include "measure.hpp"
+#include "options.hpp"
+#include "testproblems/batch.hpp"
+
+namespace {
+
+using namespace stiffrk::bench;
+using Values = std::vector<double>;
+
+constexpr const char* usage =
+    "usage: bench_ensemble [--only robertson|pollution] [--part speed|scaling] [--callbacks O2|native]\n"
+    "                      [--jacobian given|differences] [--rtol 1e-6] [--fraction 1] [--batch-size 0]\n"
+    "                      [--format text|csv|json] [PEER.so...]\n"
+    "The default peer is the RADAU5 in Debian's r-cran-desolve. --fraction scales the number of members.";
+constexpr const char* desolve = "/usr/lib/R/site-library/deSolve/libs/deSolve.so";
+/// Errors are measured on this many members.
+constexpr std::size_t kSample = 1000;
+
+struct Peer {
+    explicit Peer(const std::string& path) : name(std::filesystem::path(path).filename()) {
+        // Deep binding keeps our DEC and SOL from taking the place of the peer's.
+        void* handle = dlopen(std::filesystem::absolute(path).c_str(), RTLD_NOW | RTLD_LOCAL | RTLD_DEEPBIND);
+        if (handle == nullptr) throw std::runtime_error(dlerror());
+        radau5 = dlsym(handle, "radau5_");
+        if (radau5 == nullptr) throw std::runtime_error(name + " has no RADAU5");
+        is_desolve = dlsym(handle, "getconra_") != nullptr;
+    }
+    template <class... Pointers>
+    void call(Pointers... arguments) const {
+        reinterpret_cast<void (*)(Pointers...)>(radau5)(arguments...);
+    }
+
+    std::string name;
+    void* radau5;
+    bool is_desolve;
+};
+
+struct Result {
+    double seconds = INFINITY;
+    double steps = 0;  ///< for each member
+    Values y;
+};
+
+double now() {
+    return std::chrono::duration<double>(std::chrono::steady_clock::now().time_since_epoch()).count();
+}
+
+struct Case {
+    const Chemistry& chemistry;
+    bool differences;
+    int batch_size;
+    Values rates;  ///< of all members
+
+    [[nodiscard]] Result peer(const Peer& library, std::size_t count, double tolerance) const {
+        Result result{.y = stiffrk::testproblems::repeated(chemistry.y0, count)};
+        const int n = static_cast<int>(chemistry.y0.size()), zero = 0, ijac = differences ? 0 : 1;
+        const int lwork = 4 * n * n + 12 * n + 20, liwork = 3 * n + 20;
+        Values work(lwork);
+        std::vector<int> iwork(liwork);
+        const auto jac = library.is_desolve ? reinterpret_cast<void (*)()>(chemistry.desolve_jac)
+                                            : reinterpret_cast<void (*)()>(chemistry.jac);
+        const double start = now();
+        for (std::size_t k = 0; k < count; ++k) {
+            std::fill_n(work.begin(), 20, 0.0);
+            std::fill_n(iwork.begin(), 20, 0);
+            double t = 0, h = 1e-6, rtol = tolerance, atol = tolerance * chemistry.atol_over_rtol;
+            int ipar[3] = {}, idid = 0;
+            library.call(&n, chemistry.fcn, &t, &result.y[k * n], &chemistry.t_end, &h, &rtol, &atol, &zero,
+                         jac, &ijac, &n, &n, jac, &zero, &zero, &zero, jac, &zero, work.data(), &lwork,
+                         iwork.data(), &liwork, &rates[k * chemistry.rates.size()], ipar, &idid);
+            if (idid != 1) throw std::runtime_error(library.name + " failed on " + chemistry.name);
+            result.steps += iwork[15] / static_cast<double>(count);
+        }
+        result.seconds = now() - start;
+        return result;
+    }
+
+    [[nodiscard]] Result ours(std::size_t count, double tolerance, int threads = 1, bool batch = true) const {
+        Result result{.y = stiffrk::testproblems::repeated(chemistry.y0, count)};
+        std::vector<stiffrk_report> reports(count);
+        const double start = now();
+        const std::unique_ptr<stiffrk_ensemble, void (*)(stiffrk_ensemble*)> e(
+            stiffrk_ensemble_create(static_cast<int32_t>(chemistry.y0.size()),
+                                    static_cast<int32_t>(chemistry.rates.size()), chemistry.f),
+            stiffrk_ensemble_destroy);
+        if (batch)
+            stiffrk_ensemble_set_batch(e.get(), chemistry.batch_f,
+                                       differences ? nullptr : chemistry.batch_jacobian, nullptr);
+        stiffrk_ensemble_set_batch_size(e.get(), batch_size);
+        stiffrk_ensemble_set_threads(e.get(), threads);
+        stiffrk_solver* model = stiffrk_ensemble_model(e.get());
+        stiffrk_set_dense_jacobian(model, differences ? nullptr : chemistry.jacobian);
+        stiffrk_set_tolerances(model, tolerance, tolerance * chemistry.atol_over_rtol);
+        if (stiffrk_ensemble_solve(e.get(), 0, chemistry.t_end, static_cast<int64_t>(count), result.y.data(),
+                                   rates.data(), reports.data()) != STIFFRK_OK)
+            throw std::runtime_error(stiffrk_ensemble_message(e.get()));
+        result.seconds = now() - start;
+        for (const stiffrk_report& report : reports)
+            result.steps +=
+                static_cast<double>(report.counts[STIFFRK_COUNT_STEPS]) / static_cast<double>(count);
+        return result;
+    }
+
+    /// The root mean square, over the sample, of each member's largest error relative to |y| + atol / rtol.
+    [[nodiscard]] double error(const Values& y, const Values& reference) const {
+        const std::size_t n = chemistry.y0.size();
+        double sum = 0;
+        for (std::size_t first = 0; first < reference.size(); first += n) {
+            double worst = 0;
+            for (std::size_t i = first; i < first + n; ++i)
+                worst = std::max(worst, std::abs(y[i] - reference[i]) /
+                                            (std::abs(reference[i]) + chemistry.atol_over_rtol));
+            sum += worst * worst;
+        }
+        return std::sqrt(sum * static_cast<double>(n) / static_cast<double>(reference.size()));
+    }
+};
+
+void keep_faster(Result& best, Result latest) {
+    if (latest.seconds < best.seconds) best = std::move(latest);
+}
+
+/// The fastest peer at `rtol`, against stiffrk at a tolerance that gives no larger an error.
+std::vector<Cell> speed(const Case& c, std::size_t count, double rtol, const std::vector<Peer>& peers) {
+    const std::size_t sample = std::min(count, kSample);
+    const Values reference = c.peer(peers[0], sample, std::min(1e-11, 1e-4 * rtol)).y;
+    const Peer* peer = nullptr;
+    Result theirs;
+    for (int round = 0; round < 3; ++round) {
+        for (const Peer& candidate : peers) {
+            if (Result trial = c.peer(candidate, sample, rtol); trial.seconds < theirs.seconds)
+                theirs = std::move(trial), peer = &candidate;
+        }
+    }
+    const double goal = c.error(theirs.y, reference);
+    double tolerance = 10 * rtol;
+    while (c.error(c.ours(sample, tolerance).y, reference) > goal) tolerance *= 0.9;
+
+    Result ours;
+    theirs = {};
+    for (int round = 0; round < 3; ++round) {
+        keep_faster(theirs, c.peer(*peer, count, rtol));
+        keep_faster(ours, c.ours(count, tolerance));
+    }
+    return {static_cast<double>(count),
+            1e3 * ours.seconds,
+            1e3 * theirs.seconds,
+            theirs.seconds / ours.seconds,
+            tolerance,
+            c.error(ours.y, reference),
+            c.error(theirs.y, reference),
+            ours.steps,
+            theirs.steps,
+            peer->name};
+}
+
+/// One thread against two, with both kinds of callback, and ten times the members.
+std::vector<Cell> scaling(const Case& c, std::size_t count, double rtol) {
+    Result one, two, large, plain_one, plain_two;
+    for (int round = 0; round < 3; ++round) {
+        keep_faster(one, c.ours(count, rtol));
+        keep_faster(two, c.ours(count, rtol, 2));
+        keep_faster(large, c.ours(10 * count, rtol));
+        keep_faster(plain_one, c.ours(count / 4 + 1, rtol, 1, false));
+        keep_faster(plain_two, c.ours(count / 4 + 1, rtol, 2, false));
+    }
+    return {static_cast<double>(count), 1e3 * one.seconds, one.seconds / two.seconds,
+            plain_one.seconds / plain_two.seconds, large.seconds / one.seconds};
+}
+
+void run_command(const std::vector<std::string>& words) {
+    std::map<std::string, std::string> options = {
+        {"--only", ""},     {"--part", ""},      {"--callbacks", ""},   {"--jacobian", ""},
+        {"--rtol", "1e-6"}, {"--fraction", "1"}, {"--batch-size", "0"}, {"--format", "text"}};
+    std::vector<std::string> paths = parse_options(words, options, usage);
+    const auto wanted = [&](const char* option, const char* value) {
+        return options[option].empty() || options[option] == value;
+    };
+    if (paths.empty() && wanted("--part", "speed")) paths.emplace_back(desolve);
+    const std::vector<Peer> peers(paths.begin(), paths.end());
+    const double rtol = std::stod(options["--rtol"]);
+
+    Table speeds{"speed",
+                 {"case", "members", "ms", "peer_ms", "speedup", "rtol", "error", "peer_error", "steps",
+                  "peer_steps", "peer"}};
+    Table scalings{"scaling",
+                   {"case", "members", "ms", "two_threads", "two_threads_ordinary", "ten_times_the_members"}};
+    for (const bool native : {true, false}) {
+        for (const Chemistry& chemistry : native ? chemistries<1>() : chemistries<0>()) {
+            for (const bool differences : {false, true}) {
+                const char* callbacks = native ? "native" : "O2";
+                if (!wanted("--only", chemistry.name) || !wanted("--callbacks", callbacks) ||
+                    !wanted("--jacobian", differences ? "differences" : "given"))
+                    continue;
+                const auto count = static_cast<std::size_t>(
+                    std::max(1.0, chemistry.count * std::stod(options["--fraction"])));
+                const bool scales = wanted("--part", "scaling") && native && !differences;
+                const Case c{
+                    chemistry, differences, std::stoi(options["--batch-size"]),
+                    stiffrk::testproblems::varied_rates(chemistry.rates, scales ? 10 * count : count)};
+                const auto add = [&](Table& table, std::vector<Cell> row) {
+                    row.insert(row.begin(),
+                               std::string(chemistry.name) + "." + callbacks + (differences ? ".fd" : ""));
+                    table.rows.push_back(row);
+                };
+                if (wanted("--part", "speed")) add(speeds, speed(c, count, rtol, peers));
+                if (scales) add(scalings, scaling(c, count, rtol));
+            }
+        }
+    }
+    std::vector<Table> tables = {speeds, scalings};
+    std::erase_if(tables, [](const Table& table) { return table.rows.empty(); });
+    if (tables.empty()) throw std::runtime_error(usage);
+    print(tables, format_named(options["--format"], usage));
+}
+
+}  // namespace
+
+int main(int argc, char** argv) { return run_main(run_command, argc, argv); }

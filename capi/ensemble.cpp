@@ -1,0 +1,121 @@
+// The functions of ensemble.h.
+#include "ensemble/ensemble.hpp"
+
+#include "solver.hpp"
+
+using namespace stiffrk;
+using namespace stiffrk::capi;
+
+/// The model's report and its guard against calls from callbacks serve the ensemble too.
+struct stiffrk_ensemble {
+    stiffrk_solver model;
+    EnsembleConfig config;
+};
+
+namespace {
+
+constexpr int32_t kLargestBatch = 65536;
+
+/// The model's f if the user gave none.
+int no_rhs(double /*t*/, const double* /*y*/, double* /*dydt*/, void* /*user*/) { return -1; }
+
+template <class Body>
+stiffrk_status with(stiffrk_ensemble* ensemble, const Body& body) {
+    if (ensemble == nullptr) return STIFFRK_BAD_OPTION;
+    return guarded(&ensemble->model,
+                   [&]() -> stiffrk_status { return body(ensemble->config, ensemble->model.report); });
+}
+
+}  // namespace
+
+stiffrk_ensemble* stiffrk_ensemble_create(int32_t n, int32_t parameter_count, stiffrk_rhs_fn f) {
+    if (n < 1 || n > STIFFRK_MAX_SIZE || parameter_count < 0 || parameter_count > STIFFRK_MAX_SIZE)
+        return nullptr;
+    auto* ensemble = new (std::nothrow) stiffrk_ensemble;
+    if (ensemble == nullptr) return nullptr;
+    ensemble->model.config.n = n;
+    ensemble->model.config.f = f != nullptr ? f : no_rhs;
+    ensemble->model.config.method = default_method();
+    ensemble->config.parameters = parameter_count;
+    return ensemble;
+}
+
+void stiffrk_ensemble_destroy(stiffrk_ensemble* ensemble) { delete ensemble; }
+
+const char* stiffrk_ensemble_message(const stiffrk_ensemble* ensemble) {
+    if (ensemble != nullptr) return ensemble->model.report.text();
+    return "the ensemble is NULL: stiffrk_ensemble_create needs n > 0, parameter_count >= 0 and some memory";
+}
+
+stiffrk_solver* stiffrk_ensemble_model(stiffrk_ensemble* ensemble) {
+    return ensemble != nullptr ? &ensemble->model : nullptr;
+}
+
+stiffrk_status stiffrk_ensemble_set_batch(stiffrk_ensemble* ensemble, stiffrk_batch_fn f,
+                                          stiffrk_batch_fn jacobian, void* user) {
+    return with(ensemble, [&](EnsembleConfig& config, Report& report) -> stiffrk_status {
+        if (f == nullptr && jacobian != nullptr)
+            return report.fail(STIFFRK_BAD_OPTION, "f must not be NULL if there is a batch Jacobian");
+        config.rhs = f;
+        config.jacobian = jacobian;
+        config.user = user;
+        return STIFFRK_OK;
+    });
+}
+
+stiffrk_status stiffrk_ensemble_set_batch_size(stiffrk_ensemble* ensemble, int32_t size) {
+    return with(ensemble, [&](EnsembleConfig& config, Report& report) {
+        if (!in_range(report, "size", size, 0, kLargestBatch)) return STIFFRK_BAD_OPTION;
+        config.batch_size = size;
+        return STIFFRK_OK;
+    });
+}
+
+stiffrk_status stiffrk_ensemble_set_pivot_order(stiffrk_ensemble* ensemble, const int32_t* order) {
+    return with(ensemble, [&](EnsembleConfig& config, Report& report) {
+        const Index n = order != nullptr ? ensemble->model.config.n : 0;
+        std::vector<char> taken(n);
+        const auto is_new = [&](int32_t i) { return i >= 0 && i < n && taken[i]++ == 0; };
+        if (!all_hold(report, "order", order, n, "from 0 to n - 1, and unlike the others", is_new))
+            return STIFFRK_BAD_OPTION;
+        config.pivot_order.assign(order, order + n);
+        return STIFFRK_OK;
+    });
+}
+
+stiffrk_status stiffrk_ensemble_set_threads(stiffrk_ensemble* ensemble, int32_t count) {
+    return with(ensemble, [&](EnsembleConfig& config, Report& report) {
+        if (!in_range(report, "count", count, 1, kMostThreads)) return STIFFRK_BAD_OPTION;
+        config.threads = count;
+        return STIFFRK_OK;
+    });
+}
+
+stiffrk_status stiffrk_ensemble_solve(stiffrk_ensemble* ensemble, double t0, double t_end, int64_t count,
+                                      double* y, const double* parameters, stiffrk_report* reports) {
+    return stiffrk_ensemble_solve_at(ensemble, t0, t_end, count, y, parameters, reports, 0, nullptr, nullptr);
+}
+
+stiffrk_status stiffrk_ensemble_solve_at(stiffrk_ensemble* ensemble, double t0, double t_end, int64_t count,
+                                         double* y, const double* parameters, stiffrk_report* reports,
+                                         int64_t time_count, const double* times, double* values) {
+    return with(ensemble, [&](const EnsembleConfig& config, Report& report) -> stiffrk_status {
+        const Config& model = ensemble->model.config;
+        if (!is_interval(report, t0, t_end) || !in_range(report, "count", count, 0, INT64_MAX) ||
+            !in_range(report, "time_count", time_count, 0, INT64_MAX) || !present(report, "y", y, count) ||
+            !present(report, "parameters", parameters, std::min<int64_t>(count, config.parameters)) ||
+            !are_outputs(report, time_count, times, count > 0 ? values : times, t0, t_end))
+            return STIFFRK_BAD_OPTION;
+        if (config.rhs == nullptr && model.f == no_rhs)
+            return report.fail(STIFFRK_BAD_OPTION,
+                               "f is NULL, so the ensemble needs stiffrk_ensemble_set_batch");
+        if (const stiffrk_status status = check_config(model, report)) return status;
+        if (config.rhs != nullptr)
+            if (const stiffrk_status status = check_batch_config(model, report)) return status;
+        report.clear();
+        return solve_ensemble(
+            model, config,
+            {count, t0, t_end, y, parameters, reports, {times, static_cast<size_t>(time_count)}, values},
+            report);
+    });
+}

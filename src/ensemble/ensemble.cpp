@@ -1,0 +1,252 @@
+#include "ensemble/ensemble.hpp"
+
+#include <cstring>
+#include <exception>
+#include <optional>
+
+#include "base/parallel.hpp"
+#include "driver/run.hpp"
+#include "ensemble/pivot_orders.hpp"
+
+namespace stiffrk {
+namespace {
+
+/// The lanes keep full matrices in reserve.
+constexpr Index kMostBatchEquations = 1000;
+/// A thread's lanes reserve no more than this many doubles, unless a single tile needs more.
+constexpr Index kMostLaneMemory = Index{1} << 26;
+
+/// More lanes make for fewer calls and fuller Jacobian batches, and fewer stay in the cache. Set with
+/// bench/ensemble.cpp.
+Index batch_width(Index n, const EnsembleConfig& config, Index count) {
+    const Index weight = config.jacobian != nullptr ? 2 * n : n;
+    const Index best = weight <= 24 ? 64 : weight <= 64 ? 32 : weight <= 128 ? 16 : kTile;
+    const Index wanted = config.batch_size > 0 ? config.batch_size : best;
+    const Index affordable = kMostLaneMemory / (8 * n * n + 32 * n + 2 * config.parameters + row::count);
+    return round_up(std::max<Index>(1, std::min({wanted, affordable, count})), kTile);
+}
+
+BatchProblem batch_problem(const Config& model, const EnsembleConfig& config, Index count) {
+    BatchProblem problem{.n = model.n,
+                         .parameters = config.parameters,
+                         .rhs = config.rhs,
+                         .jacobian = config.jacobian,
+                         .user = config.user,
+                         .has_mass = model.mass.exists(),
+                         .mass = {},
+                         .pivot_order = config.pivot_order,
+                         .width = batch_width(model.n, config, count),
+                         .first_step = model.first_step,
+                         .settings = {}};
+    if (problem.has_mass)
+        model.mass.view().for_each_entry([&](Index i, Index j, double value) {
+            problem.mass.push_back({i, j, value});
+        });
+    Settings& settings = problem.settings;
+    settings.rtol = model.tolerances().rtols;
+    settings.atol = model.tolerances().atols;
+    settings.nonnegative = model.nonnegative;
+    settings.max_steps = model.max_steps;
+    settings.max_step = model.max_step;
+    settings.min_step = model.min_step;
+    settings.newton_tolerance = model.newton_tolerance;
+    return problem;
+}
+
+/// What the threads share.
+struct Job {
+    const Config& model;
+    const Members& members;
+    const BatchProblem problem;
+    const Index share;  ///< members that a thread takes at a time
+    std::atomic<bool> stop = false;
+};
+
+/// One thread's solver and its tally of failures.
+class alignas(64) Worker final : Recorder {
+  public:
+    /// Runs the members from `first` up to `end`.
+    void run(Job& job, Index first, Index end) {
+        job_ = &job;
+        const Members& members = job.members;
+        const Index outputs = std::ssize(members.times) * job.model.n;
+        std::fill(members.values + first * outputs, members.values + end * outputs, NAN);
+        const bool ready = prepare();
+        queue_.clear();
+        for (Index k = first; k < end; ++k) {
+            if (!ready)
+                refuse(k, latest_.fail(STIFFRK_OUT_OF_MEMORY, "memory ran out"));
+            else if (const stiffrk_status status = check_member(k))
+                refuse(k, status);
+            else if (engine_)
+                queue_.push_back(k);
+            else
+                run_alone(k);
+        }
+        if (!queue_.empty()) orders_->run(queue_);
+    }
+
+    Index failures = 0;
+    Index first_failed = PTRDIFF_MAX;
+    stiffrk_status first_status = STIFFRK_OK;
+    Report first_report;
+
+  private:
+    bool prepare() {
+        if (run_ || orders_) return true;
+        try {
+            // An empty interval needs no callback, so the single-system run can serve it.
+            if (job_->problem.rhs != nullptr && job_->members.t0 != job_->members.t_end) {
+                queue_.reserve(job_->share);
+                engine_.emplace(job_->problem, job_->members, static_cast<Recorder&>(*this), job_->stop);
+                orders_.emplace(*engine_, job_->members, job_->share);
+            } else {
+                config_ = job_->model;
+                config_.threads = 1;
+                if (job_->problem.rhs != nullptr) config_.consistency = STIFFRK_START_TRUST;
+                run_.emplace(config_, latest_);
+            }
+            return true;
+        } catch (const std::bad_alloc&) {
+            return false;
+        }
+    }
+
+    stiffrk_status check_member(Index k) {
+        const Members& members = job_->members;
+        if (const double h = members.first_step(k); !(h >= 0 && h < INFINITY))
+            return latest_.fail(STIFFRK_BAD_OPTION,
+                                "its report's h is %g but must be finite and not negative", h);
+        return check_state(job_->model, "y", members.y + k * job_->model.n, latest_);
+    }
+
+    /// If the member failed, `latest_` says why.
+    void finish(Index k, const stiffrk_report& report) {
+        if (job_->members.reports != nullptr) job_->members.reports[k] = report;
+        if (report.status == STIFFRK_OK) return;
+        ++failures;
+        if (k > first_failed) return;
+        first_failed = k;
+        first_status = report.status;
+        first_report = latest_;
+    }
+
+    void refuse(Index k, stiffrk_status status) {
+        finish(k, {job_->members.first_step(k), job_->members.t0, status, STIFFRK_NO_EVENT, {}});
+    }
+
+    void run_alone(Index k) {
+        const Members& members = job_->members;
+        const Index times = std::ssize(members.times);
+        double* const y = members.y + k * config_.n;
+        const double h = members.first_step(k);
+        config_.user = const_cast<double*>(members.parameters + k * job_->problem.parameters);
+        config_.first_step = h > 0 ? h : job_->model.first_step;
+        stiffrk_status status = STIFFRK_OK;
+        try {
+            status = run_->start(members.t0, members.t_end, y);
+            if (status == STIFFRK_OK)
+                status = run_->advance(times, members.times.data(), members.values + k * times * config_.n);
+            if (status == STIFFRK_OK) status = run_->step(INT64_MAX);
+        } catch (const std::bad_alloc&) {
+            status = latest_.fail(STIFFRK_OUT_OF_MEMORY, "memory ran out");
+        } catch (...) {
+            status =
+                latest_.fail(STIFFRK_STOPPED, "after t = %.16g, a callback threw an exception", run_->t());
+        }
+        std::copy_n(run_->y(), config_.n, y);
+        stiffrk_report report{h, run_->t(), status, run_->terminal_event(), {}};
+        if (run_->count(STIFFRK_COUNT_ACCEPTED) > 0) report.h = run_->next_step();
+        for (int32_t c = 0; c <= STIFFRK_COUNT_POINTS; ++c) report.counts[c] = run_->count(c);
+        finish(k, report);
+    }
+
+    void record(Index k, const Ending& ending) override {
+        const Counters& c = ending.counters;
+        finish(k, {ending.h,
+                   ending.t,
+                   ending.outcome == Outcome::finished ? STIFFRK_OK : explain(ending),
+                   STIFFRK_NO_EVENT,
+                   {c.rhs, c.jacobians, c.steps, c.accepted, c.rejected, c.factorisations, c.solves,
+                    ending.extra_rhs, 0, ending.outputs}});
+    }
+
+    stiffrk_status explain(const Ending& ending) {
+        const auto fail = [&](stiffrk_status status, const char* lead, const char* cause) {
+            return latest_.fail(status, "at t = %.16g, %s%s", ending.t, lead, cause);
+        };
+        const char* const cause = describe(ending.setback);
+        if (ending.outcome == Outcome::too_many_steps)
+            return fail(STIFFRK_TOO_MANY_STEPS, "", "the run has used up its steps (max_steps)");
+        if (ending.outcome == Outcome::stopped) return fail(STIFFRK_STOPPED, "", cause);
+        if (ending.outcome == Outcome::singular) return fail(STIFFRK_SINGULAR, "", cause);
+        if (ending.setback == Setback::rhs_not_finite || ending.setback == Setback::jacobian_not_finite)
+            return fail(STIFFRK_NOT_FINITE, "", cause);
+        return fail(STIFFRK_STEP_TOO_SMALL, "the step cannot be shortened further: ", cause);
+    }
+
+    Job* job_ = nullptr;
+    Report latest_;
+    Config config_;
+    std::optional<Run> run_;
+    std::optional<LaneEngine> engine_;
+    std::optional<PivotOrders> orders_;
+    std::vector<Index> queue_;
+};
+
+/// Lanes run partly empty at the end of a share, so it should be many batches long. Threads wait for the last
+/// share, so each should get many.
+Index share_size(const BatchProblem& problem, Index count, int threads) {
+    const Index even = count / (Index{16} * threads) + 1;
+    if (problem.rhs == nullptr) return std::min<Index>(even, 16);
+    const Index most = std::min(64 * problem.width, count);
+    return threads == 1 ? most : std::min(std::max(even, problem.width), most);
+}
+
+}  // namespace
+
+stiffrk_status check_batch_config(const Config& model, Report& report) {
+    const char* feature = nullptr;
+    if (model.higher_index()) feature = "variables of index 2 or 3";
+    if (!model.event_rules.empty()) feature = "events";
+    if (!model.stop_times.empty()) feature = "stop times";
+    if (model.observer != nullptr || model.attempt_observer != nullptr) feature = "observers";
+    if (model.equal_steps > 0) feature = "equal steps";
+    if (feature != nullptr)
+        return report.fail(STIFFRK_UNSUPPORTED, "a batch callback does not go with %s; the ordinary one does",
+                           feature);
+    if (std::strcmp(model.method.name, "auto") != 0 && std::strcmp(model.method.name, "radau5") != 0)
+        return report.fail(STIFFRK_UNSUPPORTED,
+                           "method is %s but must be auto or radau5 with a batch callback",
+                           model.method.name);
+    if (model.n > kMostBatchEquations)
+        return report.fail(STIFFRK_UNSUPPORTED, "n is %td but must be at most %td with a batch callback",
+                           model.n, kMostBatchEquations);
+    return STIFFRK_OK;
+}
+
+stiffrk_status solve_ensemble(const Config& model, const EnsembleConfig& config, const Members& members,
+                              Report& report) {
+    if (members.count == 0) return STIFFRK_OK;
+    BatchProblem problem = batch_problem(model, config, members.count);
+    const Index share = share_size(problem, members.count, config.threads);
+    Job job{model, members, std::move(problem), share};
+    const Index shares = (members.count - 1) / share + 1;
+    std::vector<Worker> workers(std::min<Index>(config.threads, shares));
+    parallel_for(static_cast<int>(workers.size()), shares, [&](Index i, int thread) {
+        workers[thread].run(job, i * share, std::min(members.count, (i + 1) * share));
+    });
+
+    Index failures = 0;
+    const Worker* first = workers.data();
+    for (const Worker& worker : workers) {
+        failures += worker.failures;
+        if (worker.first_failed < first->first_failed) first = &worker;
+    }
+    if (failures == 0) return STIFFRK_OK;
+    return report.fail(first->first_status,
+                       "%td of %td members failed; the first is member %td (counting from 0): %s", failures,
+                       members.count, first->first_failed, first->first_report.text());
+}
+
+}  // namespace stiffrk

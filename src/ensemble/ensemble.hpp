@@ -1,0 +1,29 @@
+// Shares the members of an ensemble out among threads, each with its lanes or its single-system run.
+#pragma once
+
+#include "driver/config.hpp"
+#include "ensemble/batch.hpp"
+#include "stiffrk/ensemble.h"
+
+namespace stiffrk {
+
+/// What the ensemble's own setters set.
+struct EnsembleConfig {
+    Index parameters = 0;
+    stiffrk_batch_fn rhs = nullptr;  ///< null: one member at a time
+    stiffrk_batch_fn jacobian = nullptr;
+    void* user = nullptr;
+    Index batch_size = 0;
+    std::vector<Index> pivot_order;
+    int threads = 1;
+};
+
+/// Refuses the settings of a model that the lanes cannot honour.
+stiffrk_status check_batch_config(const Config& model, Report& report);
+
+/// Runs all members, and returns the status of the first that failed. The arguments have been checked, bar
+/// the members' own values. Throws std::bad_alloc only before any member has run.
+stiffrk_status solve_ensemble(const Config& model, const EnsembleConfig& config, const Members& members,
+                              Report& report);
+
+}  // namespace stiffrk
