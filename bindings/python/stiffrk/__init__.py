@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 from . import plot, problems
 from ._dense import DenseSolution
+from ._ensemble import EnsembleResult, solve_ensemble
 from ._ivp import check_jacobian, solve_ivp
 from ._library import METHODS, VERSION, Status, Verdict
 from ._result import Result
@@ -19,6 +20,7 @@ __version__ = VERSION
 __all__ = [
     "METHODS",
     "DenseSolution",
+    "EnsembleResult",
     "Result",
     "Status",
     "Tableau",
@@ -26,6 +28,7 @@ __all__ = [
     "check_jacobian",
     "plot",
     "problems",
+    "solve_ensemble",
     "solve_ivp",
 ]
 

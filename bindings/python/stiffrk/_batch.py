@@ -1,0 +1,208 @@
+"""Mirrors ensemble.h, and solves one chunk of an ensemble."""
+
+import functools
+from ctypes import CFUNCTYPE, c_int, c_int32, c_void_p
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ._callbacks import JACOBIAN_SIGNATURE, VECTOR_SIGNATURE, Guard, compiled
+from ._inputs import REAL, Array, address, integer, numbers, unknown, vector, view, wrong_shape
+from ._library import JACOBIAN_FN, VECTOR_FN, Status, declare, lib, released
+from ._matrices import full
+from ._options import SETTERS, set_method, set_tolerances
+from ._solver import EXCEPTIONS, Solver
+
+ENSEMBLE_SIGNATURES = {
+    "ensemble_create": "p:iip",
+    "ensemble_destroy": "v:p",
+    "ensemble_model": "p:p",
+    "ensemble_set_batch": "i:pppp",
+    "ensemble_set_batch_size": "i:pi",
+    "ensemble_set_pivot_order": "i:pp",
+    "ensemble_set_threads": "i:pi",
+    "ensemble_solve_at": "i:pddlppplpp",
+}
+declare(ENSEMBLE_SIGNATURES)
+
+REPORT = np.dtype([("h", "f8"), ("t", "f8"), ("status", "i4"), ("event", "i4"), ("counts", "i8", 13)])
+BATCH_FN = CFUNCTYPE(c_int, c_int32, c_int32, *[c_void_p] * 6)
+BATCH_SIGNATURE = (
+    "int (int32_t count, int32_t ld, const double* t, const double* y, const double* params, double* result, "
+    "void* codes, void* user)"
+)
+#: The options of solve_ivp that go to the ensemble's model.
+MODEL_OPTIONS = (
+    "mass",
+    "nonnegative",
+    "max_step",
+    "min_step",
+    "max_steps",
+    "newton_tol",
+    "index",
+    "consistency",
+    "tstops",
+    "n_steps",
+)
+OPTIONS = ("rtol", "atol", "method", "jac", "threads", *MODEL_OPTIONS)
+KEYWORDS = ("params", "t_eval", "first_step", "vectorized", "executor", "chunk_size", "progress")
+#: A call of NumPy costs as much as a thousand multiplications, so Python callbacks get this many systems.
+BATCH_SIZE = 2048
+
+
+class Task(NamedTuple):
+    """What the chunks of an ensemble share."""
+
+    fun: Any
+    t0: float
+    t_end: float
+    times: Array
+    n: int
+    p: int
+    vectorized: bool
+    options: dict[str, Any]
+
+
+class Chunk(NamedTuple):
+    """The library's arrays, with a row for each system, and why the first that failed did."""
+
+    y: Array
+    values: Array
+    reports: Array
+    cause: str
+
+
+def _assign(name: str, target: Array, value: Any) -> None:
+    """In a list of rows, a number stands for a row that is the same in all systems."""
+    if target.ndim > 1 and isinstance(value, (list, tuple)) and len(value) == len(target):
+        for row, entry in zip(target, value, strict=True):
+            _assign(name, row, entry)
+        return
+    array = numbers(name, value)
+    squeezed = len(target) == target.size // target.shape[-1] == 1 and array.shape == target.shape[-1:]
+    if array.shape != target.shape and not squeezed and not (array.ndim == 0 and target.ndim == 1):
+        raise wrong_shape(name if target.ndim > 1 else f"a row of {name}", array.shape, target.shape)
+    target[...] = array
+
+
+def _batch_callback(name: str, function: Any, task: Task, guard: Guard) -> Any:
+    n, label = task.n, f"the result of {name}"
+
+    @functools.cache
+    def rows(start: int, ld: int, count: int) -> Array:
+        return view(start, count * ld).reshape(count, ld)
+
+    def body(count: int, ld: int, t: int, y: int, params: int, result: int, *_: int) -> None:
+        value = function(
+            rows(t, ld, 1)[0, :count].copy(),
+            rows(y, ld, n)[:, :count].copy(),
+            rows(params, ld, task.p)[:, :count].copy(),
+        )
+        target = (
+            rows(result, ld, n) if name == "fun" else rows(result, ld, n * n).reshape(n, n, ld).swapaxes(0, 1)
+        )
+        _assign(label, target[..., :count], value)
+
+    return guard.wrap(BATCH_FN, body)
+
+
+def _single_callback(name: str, function: Any, task: Task, guard: Guard) -> Any:
+    n = task.n
+
+    def call(t: float, y: int, params: int) -> Any:
+        return function(t, view(y, n).copy(), view(params, task.p).copy() if task.p else np.empty(0))
+
+    def rhs(t: float, y: int, f: int, params: int) -> None:
+        view(f, n)[:] = vector("the result of fun", call(t, y, params), n)
+
+    def jacobian(t: float, y: int, matrix: int, ld: int, params: int) -> None:
+        view(matrix, n * ld).reshape(n, ld).T[:n] = full("the result of jac", call(t, y, params), n, REAL)
+
+    return guard.wrap(VECTOR_FN, rhs) if name == "fun" else guard.wrap(JACOBIAN_FN, jacobian)
+
+
+class Ensemble(Solver):
+    """Owns an ensemble. As a `Solver` it stands for the ensemble's model, so that the same setters apply."""
+
+    _ensemble: int | None = None
+
+    def __init__(self, task: Task) -> None:
+        self.task, options = task, task.options
+        self.n = self.size = task.n
+        self.dtype, self.guard, self._kept = REAL, Guard(), []
+        for name in options.keys() - OPTIONS:
+            raise TypeError(unknown("option", name, (*OPTIONS, *KEYWORDS)))
+
+        self.is_compiled = True
+        f = self._callback("fun", task.fun, VECTOR_SIGNATURE)
+        jac = (
+            None if options.get("jac") is None else self._callback("jac", options["jac"], JACOBIAN_SIGNATURE)
+        )
+        self._ensemble = lib.stiffrk_ensemble_create(task.n, task.p, None if task.vectorized else f)
+        if not self._ensemble:
+            raise MemoryError(f"cannot make an ensemble of {task.n} equations")
+        self.handle = lib.stiffrk_ensemble_model(self._ensemble)
+        if task.vectorized:
+            self.check(lib.stiffrk_ensemble_set_batch(self._ensemble, f, jac, None))
+        else:
+            self.check(lib.stiffrk_set_dense_jacobian(self.handle, jac))
+        if not self.is_compiled:
+            # With one order for all, systems of different sparsity still share their calls.
+            order = np.arange(task.n, dtype=np.int32).tobytes()
+            self.check(lib.stiffrk_ensemble_set_pivot_order(self._ensemble, order))
+            self.check(lib.stiffrk_ensemble_set_batch_size(self._ensemble, BATCH_SIZE))
+
+        if options.get("threads") is not None:
+            self.check(
+                lib.stiffrk_ensemble_set_threads(
+                    self._ensemble, integer("threads", options["threads"], 1, 1024)
+                )
+            )
+        set_method(self, options.get("method", "auto"))
+        set_tolerances(self, options.get("rtol", 1e-3), options.get("atol", 1e-6))
+        for name in MODEL_OPTIONS:
+            if options.get(name) is not None:
+                SETTERS[name](self, options[name])
+
+    def __del__(self, destroy: Any = lib.stiffrk_ensemble_destroy) -> None:
+        destroy(self._ensemble)
+
+    def _callback(self, name: str, function: Any, single_signature: str) -> Any:
+        pointer = compiled(name, function, BATCH_SIGNATURE if self.task.vectorized else single_signature)
+        if pointer is None:
+            self.is_compiled = False
+            make = _batch_callback if self.task.vectorized else _single_callback
+            pointer = make(name, function, self.task, self.guard)
+        return self.keep(pointer)
+
+    def solve(self, states: Array, parameters: Array, steps: Array) -> Chunk:
+        """The arguments have a column for each system."""
+        task, count = self.task, len(steps)
+        y, rows = np.array(states.T, order="C"), np.array(parameters.T, order="C")
+        values = np.empty((count, len(task.times), task.n))
+        reports = np.zeros(count, REPORT)
+        reports["h"] = steps
+        with self.guard:
+            status = released.stiffrk_ensemble_solve_at(
+                self._ensemble,
+                task.t0,
+                task.t_end,
+                count,
+                address(y),
+                address(rows),
+                address(reports),
+                len(task.times),
+                task.times.tobytes(),
+                address(values),
+            )
+        self.guard.raise_held()
+        if status and not reports["status"].any():
+            message = (
+                self.message().replace("times[", "t_eval[").replace("a batch callback", "vectorized=True")
+            )
+            raise EXCEPTIONS.get(status, RuntimeError)(
+                message.replace("the ordinary one", "vectorized=False")
+            )
+        if (reports["status"] == Status.OUT_OF_MEMORY).any():
+            raise MemoryError("memory ran out")
+        return Chunk(y, values, reports, self.message().partition(": ")[2])

@@ -1,0 +1,231 @@
+"""solve_ensemble: splits the systems into chunks, and runs them here or on an executor."""
+
+import concurrent.futures
+import importlib
+import itertools
+import pickle
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import closing
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ._batch import REPORT, Chunk, Ensemble, Task
+from ._inputs import Array, integer, numbers, sequence, vector, wrong_shape
+from ._progress import Progress
+from ._solver import COUNTERS
+
+#: No chunk is larger, which bounds the working memory and the wait for Ctrl-C.
+LARGEST_CHUNK = 65536
+#: Smaller chunks would spend their time in calls of NumPy, or in transit.
+SMALLEST_CHUNK = 1024
+#: A progress bar or an executor gets this many chunks, within those limits.
+CHUNKS = 64
+#: An executor has at most this many chunks in hand.
+MOST_PENDING = 1024
+
+
+class EnsembleResult(dict[str, Any]):
+    """A dict whose keys are also attributes. Arrays have one value for each system, unless stated.
+
+    Attributes:
+        y: The last states, of shape (n, systems).
+        success, code: Whether a system reached the end; its `Status` as an integer.
+        message: How many systems failed, and why the first did.
+        t_last: The time that a system reached.
+        next_step: A good `first_step` for a call that goes on from there.
+        t_eval, y_eval: The output times and the states there, of shape (n, systems, times); or None.
+            Times that a system did not reach get NaN.
+        nfev, njev, nlu, nsteps, naccept, nreject, nsolve, nfev_extra: The counters of `Result`.
+    """
+
+    def __getattr__(self, name: str) -> Any:
+        try:
+            return self[name]
+        except KeyError:
+            raise AttributeError(name) from None
+
+
+def solve_ensemble(
+    fun: Callable[..., Any],
+    t_span: Iterable[float],
+    y0: ArrayLike,
+    params: ArrayLike | None = None,
+    *,
+    t_eval: ArrayLike | None = None,
+    first_step: ArrayLike | None = None,
+    vectorized: bool = True,
+    executor: Any = None,
+    chunk_size: int | None = None,
+    progress: bool = False,
+    **options: Any,
+) -> EnsembleResult:
+    """Solves M y' = fun(t, y, params) for many systems, each with its own steps.
+
+    A system that fails affects no other, and raises nothing: see `success`. An exception from a callback ends
+    the whole call. The results do not depend on the order of the systems or on how they are split, provided
+    that fun treats every column alike.
+
+    Args:
+        fun: fun(t, y, params) gets arrays of shapes (m,), (n, m) and (p, m), for any m of the systems at
+            their own times, and gives n rows. It may be compiled, as a `stiffrk_batch_fn`.
+        t_span: The first and the last time, in either order.
+        y0: The initial values, of shape (n, systems), or (n,) if they are shared.
+        params: The parameters, of shape (p, systems), or (systems,) if there is one.
+        t_eval: Output times, in the order of the run.
+        first_step: One length, or one for each system, such as an earlier result's `next_step`.
+        vectorized: If false, fun and jac get one system, as a time and two vectors, and every method is
+            available. Compiled ones are then as for `solve_ivp`, with the parameters as `user`.
+        executor: A concurrent.futures executor, or a Dask client, that runs the chunks.
+        chunk_size: The systems in a chunk.
+        progress: Whether a long run shows a bar.
+
+    Keyword Args:
+        jac: jac(t, y, params) gives df/dy, of shape (n, n, m). By default it is found by differences.
+        threads: How many threads share a chunk. They help most with compiled callbacks.
+        rtol, atol, mass, nonnegative, max_step, min_step, max_steps, newton_tol: As for `solve_ivp`.
+        method, index, consistency, tstops, n_steps: As for `solve_ivp`, if `vectorized` is false.
+    """
+    t0, t_end = vector("t_span", list(t_span), 2)
+    states, parameters = _columns(y0, params)
+    n, systems = states.shape
+    times = np.empty(0) if t_eval is None else sequence("t_eval", t_eval)
+    steps = _first_steps(first_step, systems)
+    task = Task(fun, float(t0), float(t_end), times, n, len(parameters), vectorized, options)
+    ensemble = Ensemble(task)
+    ensemble.solve(states[:, :0], parameters[:, :0], steps[:0])  # refuses bad settings before any work
+
+    if chunk_size is not None:
+        size = integer("chunk_size", chunk_size, 1)
+    elif executor is None and not progress:
+        size = LARGEST_CHUNK
+    else:
+        size = min(max(-(-systems // CHUNKS), SMALLEST_CHUNK), LARGEST_CHUNK)
+
+    def inputs(first: int) -> tuple[Array, Array, Array]:
+        part = slice(first, first + size)
+        return states[:, part], parameters[:, part], steps[part]
+
+    firsts = range(0, systems, size)
+    if executor is None:
+        chunks = ((first, ensemble.solve(*inputs(first))) for first in firsts)
+    else:
+        chunks = _run_on(executor, task, firsts, inputs)
+    with closing(chunks):
+        result = _collect(chunks, task, systems, Progress() if progress else None)
+    if t_eval is None:
+        result.update(t_eval=None, y_eval=None)
+    return result
+
+
+def _columns(y0: ArrayLike, params: ArrayLike | None) -> tuple[Array, Array]:
+    """The initial values and the parameters, with a column for each system."""
+    states = numbers("y0", y0)
+    if states.ndim not in (1, 2) or not len(states):
+        raise ValueError(f"y0 has shape {states.shape} but must have shape (n, systems) or (n,), with n > 0")
+    if params is None:
+        states = states[:, None] if states.ndim == 1 else states
+        return states, np.empty((0, states.shape[1]))
+    parameters = np.atleast_2d(numbers("params", params))
+    if states.ndim == 1:
+        states = np.broadcast_to(states[:, None], (len(states), parameters.shape[-1]))
+    if parameters.shape[1:] != states.shape[1:]:
+        raise ValueError(f"params has shape {np.shape(params)} but must have shape (p, {states.shape[1]})")
+    return states, parameters
+
+
+def _first_steps(first_step: ArrayLike | None, systems: int) -> Array:
+    steps = sequence("first_step", 0.0 if first_step is None else first_step)
+    if len(steps) not in (1, systems):
+        raise wrong_shape("first_step", steps.shape, (), (systems,))
+    if (bad := np.flatnonzero(~((steps >= 0) & np.isfinite(steps)))).size:
+        raise ValueError(f"first_step[{bad[0]}] is {steps[bad[0]]:g} but must be finite and not negative")
+    return np.broadcast_to(steps, systems)
+
+
+class _Parcel:
+    """A task for another process. With cloudpickle, lambdas and closures can go too, on any executor."""
+
+    def __init__(self, task: Task) -> None:
+        self.task = task
+        self._pickled = b""
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        if not self._pickled:
+            try:
+                pickler = importlib.import_module("cloudpickle")
+            except ImportError:
+                pickler = pickle
+            self._pickled = pickler.dumps(self.task)
+        return _unpack, (self._pickled,)
+
+
+def _unpack(pickled: bytes) -> _Parcel:
+    return _Parcel(pickle.loads(pickled))
+
+
+def _solve_chunk(parcel: _Parcel, states: Array, parameters: Array, steps: Array) -> Chunk:
+    return Ensemble(parcel.task).solve(states, parameters, steps)
+
+
+def _run_on(executor: Any, task: Task, firsts: range, inputs: Callable[[int], tuple[Array, ...]]) -> Any:
+    """Yields the chunks as they end. If one raises, or the caller gives up, the rest are cancelled."""
+    if hasattr(executor, "get_executor"):
+        executor = executor.get_executor(pure=False)
+    if not hasattr(executor, "submit"):
+        raise TypeError(f"executor is {executor!r:.80} but must be a concurrent.futures executor")
+    parcel, waiting = _Parcel(task), iter(firsts)
+    pending: dict[concurrent.futures.Future[Chunk], int] = {}
+    try:
+        while True:
+            for first in itertools.islice(waiting, MOST_PENDING - len(pending)):
+                pending[executor.submit(_solve_chunk, parcel, *inputs(first))] = first
+            if not pending:
+                return
+            for future in concurrent.futures.wait(pending, return_when="FIRST_COMPLETED").done:
+                yield pending.pop(future), future.result()
+    finally:
+        for future in pending:
+            future.cancel()
+
+
+def _collect(
+    chunks: Iterator[tuple[int, Chunk]], task: Task, systems: int, bar: Progress | None
+) -> EnsembleResult:
+    y = np.empty((task.n, systems))
+    y_eval = np.empty((task.n, systems, len(task.times)))
+    reports = np.empty(systems, REPORT)
+    causes = {}
+    done = 0
+    try:
+        for first, chunk in chunks:
+            part = slice(first, first + len(chunk.y))
+            y[:, part] = chunk.y.T
+            y_eval[:, part] = chunk.values.transpose(2, 0, 1)
+            reports[part] = chunk.reports
+            if chunk.cause:
+                causes[first] = chunk.cause
+            done += len(chunk.y)
+            if bar is not None:
+                bar.show(done / systems, f"{done} of {systems} systems")
+    finally:
+        if bar is not None:
+            bar.close()
+
+    failed = np.flatnonzero(reports["status"])
+    message = "Every system reached the end of the interval."
+    if failed.size:
+        cause = causes[min(causes)]
+        message = f"{failed.size} of {systems} systems failed; the first is system {failed[0]}: {cause}"
+    return EnsembleResult(
+        y=y,
+        success=reports["status"] == 0,
+        code=reports["status"],
+        message=message,
+        t_last=reports["t"],
+        next_step=reports["h"],
+        t_eval=task.times,
+        y_eval=y_eval,
+        **{name: reports["counts"][:, counter] for name, counter in COUNTERS.items()},
+    )
