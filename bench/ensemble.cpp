@@ -61,7 +61,8 @@ struct Case {
     int batch_size;
     Values rates;  ///< of all members
 
-    [[nodiscard]] Result peer(const Peer& library, std::size_t count, double tolerance) const {
+    [[nodiscard]] Result peer(const Peer& library, std::size_t count, double tolerance,
+                              std::size_t first = 0) const {
         Result result{.y = stiffrk::testproblems::repeated(chemistry.y0, count)};
         const int n = static_cast<int>(chemistry.y0.size()), zero = 0, ijac = differences ? 0 : 1;
         const int lwork = 4 * n * n + 12 * n + 20, liwork = 3 * n + 20;
@@ -77,7 +78,7 @@ struct Case {
             int ipar[3] = {}, idid = 0;
             library.call(&n, chemistry.fcn, &t, &result.y[k * n], &chemistry.t_end, &h, &rtol, &atol, &zero,
                          jac, &ijac, &n, &n, jac, &zero, &zero, &zero, jac, &zero, work.data(), &lwork,
-                         iwork.data(), &liwork, &rates[k * chemistry.rates.size()], ipar, &idid);
+                         iwork.data(), &liwork, &rates[(first + k) * chemistry.rates.size()], ipar, &idid);
             if (idid != 1) throw std::runtime_error(library.name + " failed on " + chemistry.name);
             result.steps += iwork[15] / static_cast<double>(count);
         }
@@ -143,15 +144,21 @@ std::vector<Cell> speed(const Case& c, std::size_t count, double rtol, const std
         }
     }
     const double goal = c.error(theirs.y, reference);
-    double tolerance = 10 * rtol;
+    double tolerance = std::min(1e-2, 100 * rtol);
     while (c.error(c.ours(sample, tolerance).y, reference) > goal) tolerance *= 0.9;
 
+    // Whole ensembles take turns with parts of the peer's loop, so that both meet the same noise.
+    constexpr std::size_t kTurns = 4;
     Result ours;
-    theirs = {};
-    for (int round = 0; round < 3; ++round) {
-        keep_faster(theirs, c.peer(*peer, count, rtol));
-        keep_faster(ours, c.ours(count, tolerance));
+    double seconds = 0;
+    theirs.seconds = 0;
+    for (std::size_t turn = 0; turn < kTurns; ++turn) {
+        const std::size_t first = count * turn / kTurns;
+        theirs.seconds += c.peer(*peer, count * (turn + 1) / kTurns - first, rtol, first).seconds;
+        ours = c.ours(count, tolerance);
+        seconds += ours.seconds / kTurns;
     }
+    ours.seconds = seconds;
     return {static_cast<double>(count),
             1e3 * ours.seconds,
             1e3 * theirs.seconds,
@@ -167,15 +174,19 @@ std::vector<Cell> speed(const Case& c, std::size_t count, double rtol, const std
 /// One thread against two, with both kinds of callback, and ten times the members.
 std::vector<Cell> scaling(const Case& c, std::size_t count, double rtol) {
     Result one, two, large, plain_one, plain_two;
-    for (int round = 0; round < 3; ++round) {
-        keep_faster(one, c.ours(count, rtol));
+    constexpr int kRounds = 4;
+    double mean = 0;  // a long run averages the noise, so it is compared with a mean and not with a best time
+    for (int round = 0; round < kRounds; ++round) {
+        if (round == kRounds / 2) large = c.ours(10 * count, rtol);
+        Result latest = c.ours(count, rtol);
+        mean += latest.seconds / kRounds;
+        keep_faster(one, std::move(latest));
         keep_faster(two, c.ours(count, rtol, 2));
-        keep_faster(large, c.ours(10 * count, rtol));
-        keep_faster(plain_one, c.ours(count / 4 + 1, rtol, 1, false));
-        keep_faster(plain_two, c.ours(count / 4 + 1, rtol, 2, false));
+        keep_faster(plain_one, c.ours(count / 20 + 1, rtol, 1, false));
+        keep_faster(plain_two, c.ours(count / 20 + 1, rtol, 2, false));
     }
-    return {static_cast<double>(count), 1e3 * one.seconds, one.seconds / two.seconds,
-            plain_one.seconds / plain_two.seconds, large.seconds / one.seconds};
+    return {static_cast<double>(count), 1e3 * mean, one.seconds / two.seconds,
+            plain_one.seconds / plain_two.seconds, large.seconds / mean};
 }
 
 void run_command(const std::vector<std::string>& words) {
