@@ -1,6 +1,7 @@
 // A test problem as a handle of the C API. Whoever includes this links the library.
 #pragma once
 
+#include <array>
 #include <memory>
 
 #include "stiffrk/stiffrk.h"
@@ -42,6 +43,18 @@ inline Handle make_handle(const Problem& problem, double rtol, Storage storage =
     if (!problem.index.empty()) stiffrk_set_index(s, problem.index.data());
     stiffrk_set_stop_times(s, std::ssize(problem.discontinuities), problem.discontinuities.data());
     return handle;
+}
+
+/// The problems of docs/accuracy.md.
+inline constexpr std::array kPublishedProblems{"e5",       "cusp",    "chemakzo", "ringmod",
+                                               "transamp", "medakzo", "caraxis",  "andrews"};
+
+/// correct_digits of the variables of index 1 alone. The tolerances do not hold for the others.
+inline double index_1_digits(const Problem& problem, std::vector<double> y) {
+    const Reference& reference = problem.reference;
+    for (std::size_t k = 0; k < reference.values.size() && !problem.index.empty(); ++k)
+        if (problem.index[reference.components[k]] > 1) y[reference.components[k]] = reference.values[k];
+    return correct_digits(problem, y);
 }
 
 }  // namespace stiffrk::testproblems

@@ -8,6 +8,7 @@ namespace {
 
 constexpr double kEpsilon = 0x1p-52;
 constexpr double kRootEpsilon = 0x1p-26;
+constexpr double kLargestShare = 1e-4;
 /// Keeps the reciprocal of an increment finite.
 constexpr double kLeastIncrement = 1e-290;
 /// A column is doubtful if its increment is above this share of y_j, or below this share of the increment
@@ -76,8 +77,9 @@ bool Differences::usable(int code) const {
     return code == 0 && std::all_of(f_, f_ + pencil_.size(), [](double x) { return std::isfinite(x); });
 }
 
-/// The increment is sqrt(eps) times the larger of |y_j| and atol / rtol, the size below which the user takes
-/// y_j for small; the second choice is held to atol. It points away from zero. True if a column is doubtful.
+/// An increment of rtol |y_j| costs Newton's iteration nothing, and the larger it is, the less rounding
+/// disturbs the linear invariants of f. Near zero it is sqrt(eps) atol / rtol, since the user takes y_j for
+/// small below atol / rtol, but at most atol. It points away from zero. Returns true if a column is doubtful.
 bool Differences::choose_increments(const double* y, const Tolerances& tolerances, double algebraic_scale) {
     const Index n = pencil_.size();
     double largest = 0;
@@ -87,8 +89,9 @@ bool Differences::choose_increments(const double* y, const Tolerances& tolerance
     bool doubtful = false;
     for (Index j = 0; j < n; ++j) {
         const double magnitude = std::abs(y[j]);
-        const double small = tolerances.atol(j) / std::max(tolerances.rtol(j), kRootEpsilon);
-        double size = kRootEpsilon * std::max(magnitude, small);
+        const double rtol = std::max(tolerances.rtol(j), kRootEpsilon);
+        double size =
+            std::max(std::min(rtol, kLargestShare) * magnitude, kRootEpsilon * tolerances.atol(j) / rtol);
         if (size == 0) size = kRootEpsilon * kRootEpsilon * (largest > 0 ? largest : 1);
         size = std::max(size, kLeastIncrement);
         const double second = size < kDoubtfulShare * wide        ? wide
