@@ -84,7 +84,7 @@ bool Differences::choose_increments(const double* y, const Tolerances& tolerance
     const Index n = pencil_.size();
     double largest = 0;
     for (Index j = 0; j < n; ++j) largest = std::max(largest, std::abs(y[j]));
-    const double wide = algebraic_scale > 0 ? kRootEpsilon * std::max(largest, algebraic_scale) : 0;
+    const double wide = kRootEpsilon * std::max(largest, algebraic_scale);
 
     bool doubtful = false;
     for (Index j = 0; j < n; ++j) {
@@ -94,9 +94,9 @@ bool Differences::choose_increments(const double* y, const Tolerances& tolerance
             std::max(std::min(rtol, kLargestShare) * magnitude, kRootEpsilon * tolerances.atol(j) / rtol);
         if (size == 0) size = kRootEpsilon * kRootEpsilon * (largest > 0 ? largest : 1);
         size = std::max(size, kLeastIncrement);
-        const double second = size < kDoubtfulShare * wide        ? wide
-                              : size > kDoubtfulShare * magnitude ? 2 * size
-                                                                  : 0;
+        const bool too_large = size > kDoubtfulShare * magnitude;
+        const bool too_small = algebraic_scale > 0 && size < kDoubtfulShare * wide;
+        const double second = too_large || too_small ? std::max(2 * size, wide) : 0;
         const double sign = y[j] < 0 ? -1 : 1;
         increments_[j] = (y[j] + sign * size) - y[j];
         second_[j] = (y[j] + sign * second) - y[j];
@@ -137,7 +137,7 @@ void Differences::estimate_noise(const JacobianPoint& point) {
 ///     q1 - (q2 - q1) d1 / (d2 - d1),
 /// which is exact where f is quadratic.
 int Differences::refine(System& system, const JacobianPoint& point, bool algebraic) {
-    if (algebraic) estimate_noise(point);
+    estimate_noise(point);
     const Block block{pencil_.jacobian, groups_, 0};
     for (Index group = 0; group < groups_.count(); ++group) {
         bool wanted = false;
@@ -153,7 +153,7 @@ int Differences::refine(System& system, const JacobianPoint& point, bool algebra
             const double per_first = 4 / std::abs(increments_[j]);
             for_each_in_column(block.matrix, j, [&](Index i, double& q1) {
                 const double q2 = (f_[i] - point.f0[i]) * per_second;
-                const bool drowned = algebraic && (q1 == 0 || std::abs(q2 - q1) <= noise_[i] * per_first);
+                const bool drowned = (algebraic && q1 == 0) || std::abs(q2 - q1) <= noise_[i] * per_first;
                 q1 = drowned ? q2 : q1 - (q2 - q1) * share;
             });
         });

@@ -1,5 +1,5 @@
-// KLU orders the pattern of lambda M - J once. Each system then keeps its pivots for as long as they are
-// safe.
+// KLU orders the pattern of lambda M - J once. Where that fills in much, our multifrontal LU does the work as
+// long as the diagonal pivots are safe. Otherwise KLU factors, and keeps its pivots as long as they are.
 #include "linalg/sparse_solver.hpp"
 
 #ifdef STIFFRK_WITH_KLU
@@ -7,13 +7,17 @@
 #include <klu.h>
 
 #include "base/parallel.hpp"
-#include "linalg/sparse_matrix.hpp"
+#include "linalg/sparse_fronts.hpp"
 
 namespace stiffrk {
 namespace {
 
 /// Old pivots are given up once an entry of U outgrows its column of the matrix by the inverse of this.
 constexpr double kLeastReciprocalGrowth = 1e-6;
+/// Fronts beat KLU from this many flops for each entry of the factors (bench/sparse.cpp, on small grids).
+constexpr double kLeastFrontIntensity = 6;
+/// The symmetric pattern of the fronts may have this many times the entries that KLU expects.
+constexpr double kMostExtraFill = 2;
 /// Below these costs of one real system, in cycles, waking a thread takes longer than the work it would do.
 constexpr double kLeastThreadedFactor = 5e4;
 constexpr double kLeastThreadedSolve = 2e4;
@@ -21,20 +25,28 @@ constexpr double kLeastThreadedSolve = 2e4;
 /// The pattern of lambda M - J and KLU's analysis of it, which all systems share.
 struct Analysis {
     explicit Analysis(SparseMatrix entries) : pattern(std::move(entries)) {
+        klu_common common;
         klu_defaults(&common);
         // KLU refuses a null array, even an empty one.
         pattern.rows.reserve(1);
-        symbolic = klu_analyze(static_cast<int>(pattern.size()), pattern.starts.data(), pattern.rows.data(),
-                               &common);
-        if (symbolic == nullptr) throw std::bad_alloc();
+        symbolic.reset(klu_analyze(static_cast<int>(pattern.size()), pattern.starts.data(),
+                                   pattern.rows.data(), &common));
+        if (!symbolic) throw std::bad_alloc();
+        const double filled = symbolic->lnz + symbolic->unz + symbolic->nzoff;
+        if (symbolic->est_flops >= kLeastFrontIntensity * filled)
+            fronts = plan_fronts(pattern, symbolic->P, symbolic->Q, kMostExtraFill * filled / 2);
     }
-    Analysis(const Analysis&) = delete;
-    Analysis& operator=(const Analysis&) = delete;
-    ~Analysis() { klu_free_symbolic(&symbolic, &common); }
 
+    struct Release {
+        void operator()(klu_symbolic* symbolic) const {
+            klu_common common;
+            klu_defaults(&common);
+            klu_free_symbolic(&symbolic, &common);
+        }
+    };
     SparseMatrix pattern;
-    klu_common common{};
-    klu_symbolic* symbolic = nullptr;
+    std::unique_ptr<klu_symbolic, Release> symbolic;
+    std::optional<FrontTree> fronts;
 };
 
 /// The factors of one real or complex matrix. Different ones may be used on different threads.
@@ -45,11 +57,16 @@ class Factors {
     Factors(Analysis& analysis, bool complex)
         : starts_(analysis.pattern.starts.data()),
           rows_(analysis.pattern.rows.data()),
-          symbolic_(analysis.symbolic),
+          symbolic_(analysis.symbolic.get()),
           complex_(complex),
           values_(Buffer::uninitialised((complex ? 2 : 1) * std::ssize(analysis.pattern.rows))),
           interleaved_(Buffer::uninitialised(complex ? 2 * Index{symbolic_->n} : 0)) {
         klu_defaults(&common_);
+        if (!analysis.fronts) return;
+        fronts_.emplace(analysis.pattern, *analysis.fronts, complex);
+        const auto entries = static_cast<double>(analysis.fronts->factor_size);
+        const double n = symbolic_->n;
+        front_costs_ = {analysis.fronts->flops / 8 + 20 * entries + 200 * n, 2 * entries + 60 * n};
     }
     Factors(const Factors&) = delete;
     Factors& operator=(const Factors&) = delete;
@@ -66,7 +83,9 @@ class Factors {
     }
 
     Result factor() {
-        if (numeric_ != nullptr && refactor() && reciprocal_growth() >= least_growth_) return Result::done;
+        by_fronts_ = fronts_ && fronts_->factor(values());
+        if (by_fronts_ || (numeric_ != nullptr && refactor() && reciprocal_growth() >= least_growth_))
+            return Result::done;
         pivoted_ = pivoted_ || numeric_ != nullptr;
         release();
         numeric_ = (complex_ ? klu_z_factor : klu_factor)(starts_, rows_, values(), symbolic_, &common_);
@@ -80,6 +99,7 @@ class Factors {
 
     /// The imaginary part lies `stride` after the real one.
     void solve(double* b, Index stride) {
+        if (by_fronts_) return fronts_->solve(b, stride);
         const int n = symbolic_->n;
         if (!complex_) {
             klu_solve(symbolic_, numeric_, n, 1, b, &common_);
@@ -97,7 +117,8 @@ class Factors {
         }
     }
 
-    LinearCosts costs;  ///< as if the matrix were real
+    /// As if the matrix were real.
+    LinearCosts costs() const { return by_fronts_ ? front_costs_ : klu_costs_; }
 
   private:
     void release() { (complex_ ? klu_z_free_numeric : klu_free_numeric)(&numeric_, &common_); }
@@ -118,7 +139,7 @@ class Factors {
         (complex_ ? klu_z_flops : klu_flops)(symbolic_, numeric_, &common_);
         const double n = symbolic_->n;
         const double entries = 0.0 + numeric_->lnz + numeric_->unz + numeric_->nzoff;
-        costs = {common_.flops + 15 * entries + 50 * n, 3 * entries + 15 * n};
+        klu_costs_ = {2 * common_.flops + 15 * entries + 50 * n, 5 * entries + 15 * n};
     }
 
     int* starts_;
@@ -131,6 +152,10 @@ class Factors {
     klu_numeric* numeric_ = nullptr;
     double least_growth_ = kLeastReciprocalGrowth;
     bool pivoted_ = false;
+    std::optional<FrontFactors> fronts_;
+    bool by_fronts_ = false;
+    LinearCosts klu_costs_;
+    LinearCosts front_costs_;
 };
 
 class SparseSolver final : public LinearSolver {
@@ -174,7 +199,7 @@ class SparseSolver final : public LinearSolver {
                         [&](int k) { solve_system(k, b + shifts_.plane(k) * stride); });
     }
     void solve_real(int k, double* b) override { solve_system(k, b); }
-    LinearCosts costs() const override { return system(0).costs; }
+    LinearCosts costs() const override { return system(0).costs(); }
 
   private:
     template <class Visit>
