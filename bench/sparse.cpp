@@ -8,10 +8,10 @@
 #include <sunmatrix/sunmatrix_sparse.h>
 #include <sys/resource.h>
 
-#include <chrono>
 #include <cstdlib>
 #include <stdexcept>
 
+#include "measure.hpp"
 #include "table.hpp"
 #include "testproblems/handle.hpp"
 
@@ -97,9 +97,8 @@ struct Sample {
 
 Sample run(const Contestant& contestant, const Problem& problem, double rtol, bench::Table& runs) {
     std::vector<double> y = problem.y0;
-    const auto start = std::chrono::steady_clock::now();
-    const Counters counters = contestant.solve(problem, rtol, y);
-    const double seconds = std::chrono::duration<double>(std::chrono::steady_clock::now() - start).count();
+    Counters counters{};
+    const double seconds = bench::seconds_of([&] { counters = contestant.solve(problem, rtol, y); });
     const double error = std::pow(10.0, -correct_digits(problem, y));
     runs.rows.push_back({contestant.name, rtol, error, seconds});
     for (const long count : counters) runs.rows.back().emplace_back(static_cast<double>(count));

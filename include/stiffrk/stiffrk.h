@@ -52,8 +52,8 @@ enum stiffrk_status_code {
 
 /** @name Callbacks
  *  Each gets the `user` pointer of stiffrk_create(). It returns 0 to go on, or a negative value to stop the
- *  run. A positive value from f asks for a smaller step. The Jacobian and the event functions are evaluated
- *  at accepted points, where no smaller step can help, so a positive value from them fails the run.
+ *  run. A positive value from f asks for a smaller step. From the Jacobian it does no more than move the
+ *  evaluation back to the last accepted point; there, and from the event functions, it fails the run.
  *  @{ */
 
 /** Sets the n values of f(t, y). */

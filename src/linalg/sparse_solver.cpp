@@ -14,8 +14,8 @@ namespace {
 
 /// Old pivots are given up once an entry of U outgrows its column of the matrix by the inverse of this.
 constexpr double kLeastReciprocalGrowth = 1e-6;
-/// Fronts beat KLU from this many flops for each entry of the factors (bench/sparse.cpp, on small grids).
-constexpr double kLeastFrontIntensity = 6;
+/// Fronts beat KLU from this many flops for each entry of the factors (bench/sparse.cpp, near n = 1000).
+constexpr double kLeastFrontIntensity = 30;
 /// The symmetric pattern of the fronts may have this many times the entries that KLU expects.
 constexpr double kMostExtraFill = 2;
 /// Below these costs of one real system, in cycles, waking a thread takes longer than the work it would do.
@@ -66,7 +66,7 @@ class Factors {
         fronts_.emplace(analysis.pattern, *analysis.fronts, complex);
         const auto entries = static_cast<double>(analysis.fronts->factor_size);
         const double n = symbolic_->n;
-        front_costs_ = {analysis.fronts->flops / 8 + 20 * entries + 200 * n, 2 * entries + 60 * n};
+        front_costs_ = {analysis.fronts->flops / 8 + 30 * entries + 800 * n, 3 * entries + 200 * n};
     }
     Factors(const Factors&) = delete;
     Factors& operator=(const Factors&) = delete;

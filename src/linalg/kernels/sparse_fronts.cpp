@@ -39,6 +39,13 @@ HWY_INLINE void copy(Ptr from, Index count, Ptr to) {
     if constexpr (Ptr::kComplex) std::copy_n(from.im, count, to.im);
 }
 
+/// With a short step, fill decays into the subnormal range, where arithmetic is many times slower. Products
+/// of the entries that this keeps stay above it.
+template <class Value>
+HWY_INLINE Value unless_negligible(Value x) {
+    return magnitude(x) < 1e-150 ? Value{} : x;
+}
+
 /// y -= a x
 template <class Ptr>
 HWY_INLINE void subtract_multiple(Ptr y, typename Ptr::Value a, Ptr x, Index count) {
@@ -77,7 +84,7 @@ HWY_INLINE bool factor_panel(Ptr a, Index ld, Index size, Index first, Index end
         column.set(k, inverse);
         Index too_large = 0;
         for (Index i = k + 1; i < size; ++i) {
-            const auto multiplier = times(column.get(i), inverse);
+            const auto multiplier = unless_negligible(times(column.get(i), inverse));
             column.set(i, multiplier);
             too_large += magnitude(multiplier) <= kLargestMultiplier ? 0 : 1;
         }
@@ -96,13 +103,16 @@ HWY_INLINE void update_rest(Ptr a, Index ld, Index size, Index first, Index end)
     const Wide d;
     for (Index j = end; j < size; j += kColumns) {
         const Ptr block = a + j * ld;
-        for (Index k = first; k < end; ++k)
+        for (Index k = first; k < end; ++k) {
+            for (int c = 0; c < kColumns; ++c)
+                block.set(c * ld + k, unless_negligible(block.get(c * ld + k)));
             for (Index i = k + 1; i < end; ++i) {
                 const auto multiplier = a.get(k * ld + i);
                 STIFFRK_UNROLL
                 for (int c = 0; c < kColumns; ++c)
                     block.set(c * ld + i, block.get(c * ld + i) - times(multiplier, block.get(c * ld + k)));
             }
+        }
         for (Index i = end; i < size; i += kRows * kLanes<Wide>) {
             Number<Wide, Ptr> sum[kRows * kColumns];
             const auto offset = [&](int s)

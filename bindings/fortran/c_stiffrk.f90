@@ -1,0 +1,277 @@
+! The functions of stiffrk.h as they are, with c_ in place of stiffrk_.
+module c_stiffrk
+    use, intrinsic :: iso_c_binding
+    implicit none
+
+    interface
+        type(c_ptr) function c_version() bind(c, name="stiffrk_version")
+            import
+        end function
+        type(c_ptr) function c_method_name(k) bind(c, name="stiffrk_method_name")
+            import
+            integer(c_int32_t), value :: k
+        end function
+        type(c_ptr) function c_create(n, f, user) bind(c, name="stiffrk_create")
+            import
+            integer(c_int32_t), value :: n
+            type(c_funptr), value :: f
+            type(c_ptr), value :: user
+        end function
+        subroutine c_destroy(solver) bind(c, name="stiffrk_destroy")
+            import
+            type(c_ptr), value :: solver
+        end subroutine
+        type(c_ptr) function c_message(solver) bind(c, name="stiffrk_message")
+            import
+            type(c_ptr), value :: solver
+        end function
+        integer(c_int32_t) function c_set_dense_jacobian(solver, jacobian) &
+            bind(c, name="stiffrk_set_dense_jacobian")
+            import
+            type(c_ptr), value :: solver
+            type(c_funptr), value :: jacobian
+        end function
+        integer(c_int32_t) function c_set_band_jacobian(solver, lower, upper, jacobian) &
+            bind(c, name="stiffrk_set_band_jacobian")
+            import
+            type(c_ptr), value :: solver
+            integer(c_int32_t), value :: lower, upper
+            type(c_funptr), value :: jacobian
+        end function
+        integer(c_int32_t) function c_set_sparse_jacobian(solver, starts, rows, jacobian) &
+            bind(c, name="stiffrk_set_sparse_jacobian")
+            import
+            type(c_ptr), value :: solver
+            integer(c_int32_t), intent(in) :: starts(*), rows(*)
+            type(c_funptr), value :: jacobian
+        end function
+        integer(c_int32_t) function c_set_dense_mass(solver, matrix, ld) &
+            bind(c, name="stiffrk_set_dense_mass")
+            import
+            type(c_ptr), value :: solver
+            real(c_double), intent(in), optional :: matrix(*)
+            integer(c_int32_t), value :: ld
+        end function
+        integer(c_int32_t) function c_set_band_mass(solver, lower, upper, matrix, ld) &
+            bind(c, name="stiffrk_set_band_mass")
+            import
+            type(c_ptr), value :: solver
+            integer(c_int32_t), value :: lower, upper, ld
+            real(c_double), intent(in) :: matrix(*)
+        end function
+        integer(c_int32_t) function c_set_sparse_mass(solver, starts, rows, values) &
+            bind(c, name="stiffrk_set_sparse_mass")
+            import
+            type(c_ptr), value :: solver
+            integer(c_int32_t), intent(in) :: starts(*), rows(*)
+            real(c_double), intent(in) :: values(*)
+        end function
+        integer(c_int32_t) function c_set_index(solver, index) bind(c, name="stiffrk_set_index")
+            import
+            type(c_ptr), value :: solver
+            integer(c_int32_t), intent(in), optional :: index(*)
+        end function
+        integer(c_int32_t) function c_set_consistency(solver, mode) bind(c, name="stiffrk_set_consistency")
+            import
+            type(c_ptr), value :: solver
+            integer(c_int32_t), value :: mode
+        end function
+        integer(c_int32_t) function c_set_nonnegative(solver, count, components) &
+            bind(c, name="stiffrk_set_nonnegative")
+            import
+            type(c_ptr), value :: solver
+            integer(c_int32_t), value :: count
+            integer(c_int32_t), intent(in) :: components(*)
+        end function
+        integer(c_int32_t) function c_set_events(solver, count, events, directions, terminal) &
+            bind(c, name="stiffrk_set_events")
+            import
+            type(c_ptr), value :: solver
+            integer(c_int32_t), value :: count
+            type(c_funptr), value :: events
+            integer(c_int32_t), intent(in), optional :: directions(*), terminal(*)
+        end function
+        integer(c_int32_t) function c_set_stop_times(solver, count, times) &
+            bind(c, name="stiffrk_set_stop_times")
+            import
+            type(c_ptr), value :: solver
+            integer(c_int64_t), value :: count
+            real(c_double), intent(in) :: times(*)
+        end function
+        integer(c_int32_t) function c_set_handler(solver, handler) bind(c, name="stiffrk_set_handler")
+            import
+            type(c_ptr), value :: solver
+            type(c_funptr), value :: handler
+        end function
+        integer(c_int32_t) function c_set_method(solver, name) bind(c, name="stiffrk_set_method")
+            import
+            type(c_ptr), value :: solver
+            character(kind=c_char), intent(in) :: name(*)
+        end function
+        integer(c_int32_t) function c_set_tolerances(solver, rtol, atol) &
+            bind(c, name="stiffrk_set_tolerances")
+            import
+            type(c_ptr), value :: solver
+            real(c_double), value :: rtol, atol
+        end function
+        integer(c_int32_t) function c_set_tolerance_vectors(solver, rtol, atol) &
+            bind(c, name="stiffrk_set_tolerance_vectors")
+            import
+            type(c_ptr), value :: solver
+            real(c_double), intent(in) :: rtol(*), atol(*)
+        end function
+        integer(c_int32_t) function c_set_first_step(solver, h) bind(c, name="stiffrk_set_first_step")
+            import
+            type(c_ptr), value :: solver
+            real(c_double), value :: h
+        end function
+        integer(c_int32_t) function c_set_min_step(solver, h) bind(c, name="stiffrk_set_min_step")
+            import
+            type(c_ptr), value :: solver
+            real(c_double), value :: h
+        end function
+        integer(c_int32_t) function c_set_max_step(solver, h) bind(c, name="stiffrk_set_max_step")
+            import
+            type(c_ptr), value :: solver
+            real(c_double), value :: h
+        end function
+        integer(c_int32_t) function c_set_max_steps(solver, count) bind(c, name="stiffrk_set_max_steps")
+            import
+            type(c_ptr), value :: solver
+            integer(c_int64_t), value :: count
+        end function
+        integer(c_int32_t) function c_set_equal_steps(solver, count) bind(c, name="stiffrk_set_equal_steps")
+            import
+            type(c_ptr), value :: solver
+            integer(c_int64_t), value :: count
+        end function
+        integer(c_int32_t) function c_set_newton_tolerance(solver, fraction) &
+            bind(c, name="stiffrk_set_newton_tolerance")
+            import
+            type(c_ptr), value :: solver
+            real(c_double), value :: fraction
+        end function
+        integer(c_int32_t) function c_set_threads(solver, count) bind(c, name="stiffrk_set_threads")
+            import
+            type(c_ptr), value :: solver
+            integer(c_int32_t), value :: count
+        end function
+        integer(c_int32_t) function c_set_concurrent_callbacks(solver, allowed) &
+            bind(c, name="stiffrk_set_concurrent_callbacks")
+            import
+            type(c_ptr), value :: solver
+            integer(c_int32_t), value :: allowed
+        end function
+        integer(c_int32_t) function c_set_observer(solver, observer) bind(c, name="stiffrk_set_observer")
+            import
+            type(c_ptr), value :: solver
+            type(c_funptr), value :: observer
+        end function
+        integer(c_int32_t) function c_set_attempt_observer(solver, observer) &
+            bind(c, name="stiffrk_set_attempt_observer")
+            import
+            type(c_ptr), value :: solver
+            type(c_funptr), value :: observer
+        end function
+        integer(c_int32_t) function c_set_history(solver, keep) bind(c, name="stiffrk_set_history")
+            import
+            type(c_ptr), value :: solver
+            integer(c_int32_t), value :: keep
+        end function
+        integer(c_int32_t) function c_solve(solver, t0, t_end, y) bind(c, name="stiffrk_solve")
+            import
+            type(c_ptr), value :: solver
+            real(c_double), value :: t0, t_end
+            real(c_double), intent(inout) :: y(*)
+        end function
+        integer(c_int32_t) function c_solve_at(solver, t0, t_end, y, count, times, values) &
+            bind(c, name="stiffrk_solve_at")
+            import
+            type(c_ptr), value :: solver
+            real(c_double), value :: t0, t_end
+            real(c_double), intent(inout) :: y(*), values(*)
+            integer(c_int64_t), value :: count
+            real(c_double), intent(in) :: times(*)
+        end function
+        integer(c_int32_t) function c_start(solver, t0, t_end, y0) bind(c, name="stiffrk_start")
+            import
+            type(c_ptr), value :: solver
+            real(c_double), value :: t0, t_end
+            real(c_double), intent(in) :: y0(*)
+        end function
+        integer(c_int32_t) function c_step(solver, count) bind(c, name="stiffrk_step")
+            import
+            type(c_ptr), value :: solver
+            integer(c_int64_t), value :: count
+        end function
+        integer(c_int32_t) function c_advance(solver, count, times, values) bind(c, name="stiffrk_advance")
+            import
+            type(c_ptr), value :: solver
+            integer(c_int64_t), value :: count
+            real(c_double), intent(in) :: times(*)
+            real(c_double), intent(inout) :: values(*)
+        end function
+        integer(c_int32_t) function c_restart(solver, t, y) bind(c, name="stiffrk_restart")
+            import
+            type(c_ptr), value :: solver
+            real(c_double), value :: t
+            real(c_double), intent(in) :: y(*)
+        end function
+        integer(c_int32_t) function c_check_jacobian(solver, t, y, row, column, error) &
+            bind(c, name="stiffrk_check_jacobian")
+            import
+            type(c_ptr), value :: solver
+            real(c_double), value :: t
+            real(c_double), intent(in) :: y(*)
+            integer(c_int32_t), intent(inout), optional :: row, column
+            real(c_double), intent(inout), optional :: error
+        end function
+        integer(c_int32_t) function c_running(solver) bind(c, name="stiffrk_running")
+            import
+            type(c_ptr), value :: solver
+        end function
+        integer(c_int32_t) function c_terminal_event(solver) bind(c, name="stiffrk_terminal_event")
+            import
+            type(c_ptr), value :: solver
+        end function
+        integer(c_int64_t) function c_count(solver, counter) bind(c, name="stiffrk_count")
+            import
+            type(c_ptr), value :: solver
+            integer(c_int32_t), value :: counter
+        end function
+        integer(c_int32_t) function c_get_state(solver, t, y) bind(c, name="stiffrk_get_state")
+            import
+            type(c_ptr), value :: solver
+            real(c_double), intent(inout), optional :: t, y(*)
+        end function
+        integer(c_int32_t) function c_get_step(solver, t, h, order, degree) bind(c, name="stiffrk_get_step")
+            import
+            type(c_ptr), value :: solver
+            real(c_double), intent(inout), optional :: t, h
+            integer(c_int32_t), intent(inout), optional :: order, degree
+        end function
+        integer(c_int32_t) function c_interpolate(solver, count, times, y, dydt) &
+            bind(c, name="stiffrk_interpolate")
+            import
+            type(c_ptr), value :: solver
+            integer(c_int64_t), value :: count
+            real(c_double), intent(in) :: times(*)
+            real(c_double), intent(inout), optional :: y(*), dydt(*)
+        end function
+        integer(c_int32_t) function c_get_points(solver, first, count, times, y) &
+            bind(c, name="stiffrk_get_points")
+            import
+            type(c_ptr), value :: solver
+            integer(c_int64_t), value :: first, count
+            real(c_double), intent(inout), optional :: times(*), y(*)
+        end function
+        integer(c_int32_t) function c_get_events(solver, first, count, events, times, y) &
+            bind(c, name="stiffrk_get_events")
+            import
+            type(c_ptr), value :: solver
+            integer(c_int64_t), value :: first, count
+            integer(c_int32_t), intent(inout), optional :: events(*)
+            real(c_double), intent(inout), optional :: times(*), y(*)
+        end function
+    end interface
+end module c_stiffrk

@@ -1,0 +1,206 @@
+! The solver type, the C callbacks that call the Fortran ones, and what the wrappers share.
+module handle_stiffrk
+    use, intrinsic :: iso_c_binding
+    use stiffrk_constants
+    implicit none
+
+    abstract interface
+        integer function stiffrk_rhs_fn(t, y, dydt, user)
+            import
+            real(c_double), intent(in) :: t
+            real(c_double), intent(in) :: y(:)
+            real(c_double), intent(out) :: dydt(:)
+            class(*), intent(inout) :: user
+        end function
+        integer function stiffrk_jacobian_fn(t, y, matrix, user)
+            import
+            real(c_double), intent(in) :: t
+            real(c_double), intent(in) :: y(:)
+            real(c_double), intent(inout) :: matrix(:, :)
+            class(*), intent(inout) :: user
+        end function
+        integer function stiffrk_sparse_jacobian_fn(t, y, values, user)
+            import
+            real(c_double), intent(in) :: t
+            real(c_double), intent(in) :: y(:)
+            real(c_double), intent(inout) :: values(:)
+            class(*), intent(inout) :: user
+        end function
+        integer function stiffrk_event_fn(t, y, values, user)
+            import
+            real(c_double), intent(in) :: t
+            real(c_double), intent(in) :: y(:)
+            real(c_double), intent(out) :: values(:)
+            class(*), intent(inout) :: user
+        end function
+        integer function stiffrk_handler_fn(event, t, y, user)
+            import
+            integer, intent(in) :: event
+            real(c_double), intent(in) :: t
+            real(c_double), intent(inout) :: y(:)
+            class(*), intent(inout) :: user
+        end function
+        integer function stiffrk_observer_fn(t, y, user)
+            import
+            real(c_double), intent(in) :: t
+            real(c_double), intent(in) :: y(:)
+            class(*), intent(inout) :: user
+        end function
+        integer function stiffrk_attempt_fn(t, h, order, newton_iterations, verdict, user)
+            import
+            integer, intent(in) :: order, newton_iterations, verdict
+            real(c_double), intent(in) :: t, h
+            class(*), intent(inout) :: user
+        end function
+    end interface
+
+    ! What the C library has as its user pointer.
+    type :: callbacks
+        integer :: n = 0, entries = 0, event_count = 0
+        procedure(stiffrk_rhs_fn), pointer, nopass :: rhs => null()
+        procedure(stiffrk_jacobian_fn), pointer, nopass :: jacobian => null()
+        procedure(stiffrk_sparse_jacobian_fn), pointer, nopass :: sparse_jacobian => null()
+        procedure(stiffrk_event_fn), pointer, nopass :: events => null()
+        procedure(stiffrk_handler_fn), pointer, nopass :: handler => null()
+        procedure(stiffrk_observer_fn), pointer, nopass :: observer => null()
+        procedure(stiffrk_attempt_fn), pointer, nopass :: attempt_observer => null()
+        class(*), pointer :: user => null()
+        logical :: no_user = .true.  ! stands in if the caller gave none
+        character(200) :: message = ""  ! of a failure that the C library never saw
+    end type
+
+    ! A copy refers to the same solver, as a copy of the C pointer does.
+    type :: stiffrk_solver
+        type(c_ptr) :: handle = c_null_ptr
+        integer :: n = 0
+        type(callbacks), pointer :: context => null()
+    end type
+
+contains
+
+    integer(c_int) function call_rhs(t, y, dydt, user) bind(c, name="")
+        real(c_double), value :: t
+        real(c_double), intent(in) :: y(*)
+        real(c_double), intent(inout) :: dydt(*)
+        type(c_ptr), value :: user
+        type(callbacks), pointer :: c
+        call c_f_pointer(user, c)
+        call_rhs = c%rhs(t, y(:c%n), dydt(:c%n), c%user)
+    end function
+
+    integer(c_int) function call_jacobian(t, y, matrix, ld, user) bind(c, name="")
+        integer(c_int32_t), value :: ld
+        real(c_double), value :: t
+        real(c_double), intent(in) :: y(*)
+        real(c_double), intent(inout) :: matrix(ld, *)
+        type(c_ptr), value :: user
+        type(callbacks), pointer :: c
+        call c_f_pointer(user, c)
+        call_jacobian = c%jacobian(t, y(:c%n), matrix(:, :c%n), c%user)
+    end function
+
+    integer(c_int) function call_sparse_jacobian(t, y, values, user) bind(c, name="")
+        real(c_double), value :: t
+        real(c_double), intent(in) :: y(*)
+        real(c_double), intent(inout) :: values(*)
+        type(c_ptr), value :: user
+        type(callbacks), pointer :: c
+        call c_f_pointer(user, c)
+        call_sparse_jacobian = c%sparse_jacobian(t, y(:c%n), values(:c%entries), c%user)
+    end function
+
+    integer(c_int) function call_events(t, y, values, user) bind(c, name="")
+        real(c_double), value :: t
+        real(c_double), intent(in) :: y(*)
+        real(c_double), intent(inout) :: values(*)
+        type(c_ptr), value :: user
+        type(callbacks), pointer :: c
+        call c_f_pointer(user, c)
+        call_events = c%events(t, y(:c%n), values(:c%event_count), c%user)
+    end function
+
+    integer(c_int) function call_handler(event, t, y, user) bind(c, name="")
+        integer(c_int32_t), value :: event
+        real(c_double), value :: t
+        real(c_double), intent(inout) :: y(*)
+        type(c_ptr), value :: user
+        type(callbacks), pointer :: c
+        call c_f_pointer(user, c)
+        call_handler = c%handler(event_number(event), t, y(:c%n), c%user)
+    end function
+
+    integer(c_int) function call_observer(t, y, user) bind(c, name="")
+        real(c_double), value :: t
+        real(c_double), intent(in) :: y(*)
+        type(c_ptr), value :: user
+        type(callbacks), pointer :: c
+        call c_f_pointer(user, c)
+        call_observer = c%observer(t, y(:c%n), c%user)
+    end function
+
+    integer(c_int) function call_attempt_observer(t, h, order, newton_iterations, verdict, user) bind(c, name="")
+        integer(c_int32_t), value :: order, newton_iterations, verdict
+        real(c_double), value :: t, h
+        type(c_ptr), value :: user
+        type(callbacks), pointer :: c
+        call c_f_pointer(user, c)
+        call_attempt_observer = c%attempt_observer(t, h, order, newton_iterations, verdict, c%user)
+    end function
+
+    integer function event_number(event)
+        integer(c_int32_t), intent(in) :: event
+        event_number = merge(event, event + 1, event == STIFFRK_NO_EVENT)
+    end function
+
+    type(c_funptr) function address_if(wanted, address)
+        logical, intent(in) :: wanted
+        type(c_funptr), value :: address
+        address_if = c_null_funptr
+        if (wanted) address_if = address
+    end function
+
+    ! True, with a status and a message, if an array does not have the shape it must.
+    logical function misshapen(solver, name, given, wanted, status)
+        type(stiffrk_solver), intent(in) :: solver
+        character(*), intent(in) :: name
+        integer, intent(in) :: given(:), wanted(:)
+        integer, intent(out) :: status
+        character(40) :: shapes(2)
+        status = STIFFRK_BAD_OPTION
+        misshapen = any(given /= wanted) .or. .not. associated(solver%context)
+        if (.not. (misshapen .and. associated(solver%context))) return
+        write (shapes(1), "(*(i0, :, ', '))") given
+        write (shapes(2), "(*(i0, :, ', '))") wanted
+        solver%context%message = name//" has shape ("//trim(shapes(1))//") but must have ("//trim(shapes(2))//")"
+    end function
+
+    ! Passes on the status of a C function. After a failure the C message is the latest.
+    integer function passed(solver, status)
+        type(stiffrk_solver), intent(in) :: solver
+        integer(c_int32_t), intent(in) :: status
+        passed = status
+        if (status /= STIFFRK_OK) passed = started(solver, status)
+    end function
+
+    ! The same for a function that starts a run, and so clears the message.
+    integer function started(solver, status)
+        type(stiffrk_solver), intent(in) :: solver
+        integer(c_int32_t), intent(in) :: status
+        started = status
+        if (associated(solver%context)) solver%context%message = ""
+    end function
+
+    ! A copy of a C string; empty for NULL.
+    function fortran_string(address) result(text)
+        type(c_ptr), value :: address
+        character(:), allocatable :: text
+        character(kind=c_char), pointer :: letters(:)
+        text = ""
+        if (.not. c_associated(address)) return
+        call c_f_pointer(address, letters, [huge(0)])
+        do while (letters(len(text) + 1) /= c_null_char)
+            text = text//letters(len(text) + 1)
+        end do
+    end function
+
+end module handle_stiffrk

@@ -1,0 +1,58 @@
+! The library's names, and the life of a solver.
+module stiffrk_life
+    use, intrinsic :: iso_c_binding
+    use c_stiffrk
+    use handle_stiffrk
+    implicit none
+    private
+    public :: stiffrk_solver, stiffrk_rhs_fn, stiffrk_jacobian_fn, stiffrk_sparse_jacobian_fn
+    public :: stiffrk_event_fn, stiffrk_handler_fn, stiffrk_observer_fn, stiffrk_attempt_fn
+    public :: stiffrk_version, stiffrk_method_name, stiffrk_create, stiffrk_destroy, stiffrk_message
+
+contains
+
+    function stiffrk_version() result(text)
+        character(:), allocatable :: text
+        text = fortran_string(c_version())
+    end function
+
+    ! The name of method k = 1, 2, ...; empty past the last.
+    function stiffrk_method_name(k) result(text)
+        integer, intent(in) :: k
+        character(:), allocatable :: text
+        text = fortran_string(c_method_name(k - 1))
+    end function
+
+    ! Every callback gets `user`, which must be a target that outlives the solver.
+    type(stiffrk_solver) function stiffrk_create(n, f, user) result(solver)
+        integer, intent(in) :: n
+        procedure(stiffrk_rhs_fn) :: f
+        class(*), target, optional :: user
+        type(callbacks), pointer :: c
+        integer :: failed
+        allocate (c, stat=failed)
+        if (failed /= 0) return
+        c%n = n
+        c%rhs => f
+        c%user => c%no_user
+        if (present(user)) c%user => user
+        solver = stiffrk_solver(c_create(n, c_funloc(call_rhs), c_loc(c)), n, c)
+        if (.not. c_associated(solver%handle)) call stiffrk_destroy(solver)
+    end function
+
+    subroutine stiffrk_destroy(solver)
+        type(stiffrk_solver), intent(inout) :: solver
+        call c_destroy(solver%handle)
+        if (associated(solver%context)) deallocate (solver%context)
+        solver = stiffrk_solver()
+    end subroutine
+
+    function stiffrk_message(solver) result(text)
+        type(stiffrk_solver), intent(in) :: solver
+        character(:), allocatable :: text
+        text = ""
+        if (associated(solver%context)) text = trim(solver%context%message)
+        if (text == "") text = fortran_string(c_message(solver%handle))
+    end function
+
+end module stiffrk_life
