@@ -135,7 +135,7 @@ int main(int argc, char** argv) try {
         {"solver", "rtol", "error", "seconds", "steps", "f", "jacobians", "factorisations", "solves"}};
     bench::Table summary{"at an error of 1e-7", {"solver", "seconds", "peak MB so far"}};
     for (const Contestant& contestant :
-         {Contestant{"stiffrk", solve_stiffrk, 4e-6}, {"cvode", solve_cvode, 2e-9}}) {
+         {Contestant{"stiffrk", solve_stiffrk, 2e-5}, {"cvode", solve_cvode, 2e-9}}) {
         if (argc > 2 && contestant.name != argv[2]) continue;
         double seconds = NAN;
         if (argc > 3)

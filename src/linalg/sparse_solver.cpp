@@ -13,7 +13,7 @@ namespace stiffrk {
 namespace {
 
 /// Old pivots are given up once an entry of U outgrows its column of the matrix by the inverse of this.
-constexpr double kLeastReciprocalGrowth = 1e-6;
+constexpr double kLeastReciprocalGrowth = 1e-4;
 /// Fronts beat KLU from this many flops for each entry of the factors (bench/sparse.cpp, near n = 1000).
 constexpr double kLeastFrontIntensity = 30;
 /// The symmetric pattern of the fronts may have this many times the entries that KLU expects.
