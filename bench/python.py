@@ -158,9 +158,7 @@ def main() -> int:
     options = parser.parse_args()
     warnings.filterwarnings("ignore", "lsoda")
 
-    print(
-        f"SciPy {scipy.__version__}; stiffrk {stiffrk.__version__}, {options.method}; ms and speed-up"
-    )
+    print(f"SciPy {scipy.__version__}; stiffrk {stiffrk.__version__}, {options.method}; ms and speed-up")
     titles = ("LSODA", "stiffrk, Python f", "compiled f")
     print(f"{'problem':7} {'rtol':>6} {'digits':>6} {'Radau':>9}", *(f"{title:>18}" for title in titles))
     rows = []
