@@ -12,7 +12,7 @@ using namespace stiffrk;
 
 namespace {
 
-/// A method goes on to tighter tolerances until a run takes this long, or this many attempts.
+/// A method goes on beyond rtol = 1e-6 until a run takes this long, or this many attempts.
 constexpr double kMostSeconds = 0.15;
 constexpr int kMostSteps = 20000;
 
@@ -46,7 +46,7 @@ void measure(const testproblems::Problem& problem, const std::string& label, ben
         table.rows.push_back({problem.name, label, rtol, correct_digits(problem, solver.y), seconds,
                               static_cast<double>(stiffrk_count(solver, STIFFRK_COUNT_STEPS)),
                               static_cast<double>(stiffrk_count(solver, STIFFRK_COUNT_RHS))});
-        if (seconds > kMostSeconds) return;
+        if (seconds > kMostSeconds && exponent >= 6) return;
     }
 }
 

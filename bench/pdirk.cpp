@@ -14,12 +14,11 @@ using namespace stiffrk;
 
 namespace {
 
-constexpr int kRounds = 11;
+constexpr int kRounds = 5;
 
 struct Variant {
     const char* name;
     int iterations;
-    int equal_steps;
 };
 
 double median(std::vector<double> values) {
@@ -33,7 +32,7 @@ bool compare(const testproblems::Problem& problem, const Variant& variant, int t
     bench::ProblemSolver several(problem, "radau_iia_4", 1e-6);
     for (const bench::ProblemSolver* solver : {&one, &several}) {
         stiffrk_set_diagonal_iterations(*solver, variant.iterations);
-        stiffrk_set_equal_steps(*solver, variant.equal_steps);
+
         stiffrk_set_concurrent_callbacks(*solver, 1);
     }
     stiffrk_set_threads(several, threads);
@@ -62,8 +61,7 @@ int main(int argc, char** argv) try {
         "radau_iia_4 on " + problem.name + ", " + std::to_string(threads) + " threads",
         {"iterations", "steps", "digits", "one thread/ms", "several/ms", "speed-up", "same bits"}};
     bool same = true;
-    for (const Variant& variant : {Variant{"7; equal steps", 7, 40}, Variant{"7; adaptive", 7, 0},
-                                   Variant{"until converged; adaptive", STIFFRK_UNTIL_CONVERGED, 0}})
+    for (const Variant& variant : {Variant{"7", 7}, Variant{"until converged", STIFFRK_UNTIL_CONVERGED}})
         same = compare(problem, variant, threads, table) && same;
     bench::print({table}, bench::Format::text);
     return same ? 0 : 1;

@@ -60,6 +60,9 @@ set_property(SOURCE ${kernels} PROPERTY COMPILE_OPTIONS $<$<CONFIG:Release>:-O2>
 set(lane_sources ${sources})
 list(FILTER lane_sources INCLUDE REGEX "/src/ensemble/")
 set_property(SOURCE ${lane_sources} APPEND PROPERTY COMPILE_OPTIONS -ffp-contract=off -Wno-psabi)
+# These run only when a method is set up, and -O1 saves a third of their compile time.
+file(GLOB tableau_setup src/tableau/setup/*.cpp capi/tableau.cpp capi/methods.cpp)
+set_property(SOURCE ${tableau_setup} PROPERTY COMPILE_OPTIONS $<$<CONFIG:Release>:-O1>)
 stiffrk_add_objects(stiffrk_objects ${sources})
 
 stiffrk_add_library(stiffrk SHARED $<TARGET_OBJECTS:stiffrk_objects>)
