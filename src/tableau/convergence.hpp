@@ -41,7 +41,8 @@ class Convergence {
         if (grace_ == 0) return judge_promptly(size, noise);
         // The ratios of a diagonal iteration swing too much to forecast from.
         const bool stuck = idle_ > grace_ || passes >= limit_;
-        return size <= kappa_ || (stuck && size < 100 * noise) ? Verdict::converged : go_on_unless(stuck);
+        return size <= kappa_ || (stuck && is_rounding(size, noise)) ? Verdict::converged
+                                                                     : go_on_unless(stuck);
     }
 
     /// Whether the next pass should have a new J.
@@ -59,6 +60,12 @@ class Convergence {
   private:
     static Verdict go_on_unless(bool failed) { return failed ? Verdict::failed : Verdict::go_on; }
 
+    /// Whether corrections that have stopped shrinking are rounding errors, which no smaller step would cure.
+    /// Cancellation in f can raise those far above the stages' own.
+    static bool is_rounding(double size, double noise) {
+        return size <= std::max(100 * noise, std::min(1e4 * noise, 1.0));
+    }
+
     Verdict judge_promptly(double size, double noise) {
         if (passes == 1) {
             eta_.relax(1e-16);
@@ -67,7 +74,7 @@ class Convergence {
                                                                                        : Verdict::go_on;
         }
         if (!(ratio < kDivergentTheta))
-            return size < std::max(0.1 * kappa_, 100 * noise) ? Verdict::converged : Verdict::failed;
+            return size < 0.1 * kappa_ || is_rounding(size, noise) ? Verdict::converged : Verdict::failed;
         eta_.set_from(ratio);
         if (eta_of(ratio) * size <= kappa_) return Verdict::converged;
         return go_on_unless(passes >= limit_ ||
@@ -79,8 +86,8 @@ class Convergence {
         constexpr int kMostIdlePasses = 20;
         if (passes > 1 && ratio < 1 && size * std::max(1.0, eta_of(ratio)) <= kappa_)
             return Verdict::converged;
-        // Rounding errors in f, or cancellation, can end the progress well above the stages' own rounding.
-        if (idle_ > grace_ && size <= std::max(1e4 * noise, 1e-6)) return Verdict::converged;
+        if (idle_ > grace_ + 1 && is_rounding(size, noise)) return Verdict::converged;
+        // A noisy f allows no more than this, which is still well within the tolerances.
         if (idle_ >= kMostIdlePasses) return size <= 1e-2 ? Verdict::converged : Verdict::failed;
         return go_on_unless(passes == kMostPasses ||
                             (policy_ == Policy::patient && size > 1e6 * least_ && size > 1));

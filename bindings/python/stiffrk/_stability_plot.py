@@ -18,7 +18,7 @@ def draw_stability_region(
 
     zeros, poles = polyroots(numerator), polyroots(denominator)
     if window is None:
-        reach = 2.2 * max(np.abs([1.5, *zeros, *poles]))
+        reach = 3 * max(np.abs([1.5, *zeros, *poles]))
         window = (-reach, reach, -reach, reach)
     left, right, bottom, top = edges = vector("window", window, 4)
     if not (np.isfinite(edges).all() and left < right and bottom < top):
