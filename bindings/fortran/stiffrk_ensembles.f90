@@ -1,0 +1,264 @@
+! Ensembles. The arrays of members have one in each column: y(n, members), values(n, times, members).
+module stiffrk_ensembles
+    use, intrinsic :: iso_c_binding
+    use c_stiffrk_ensemble
+    use handle_stiffrk
+    use stiffrk_constants
+    implicit none
+    private
+    public :: stiffrk_ensemble, stiffrk_report, stiffrk_member, stiffrk_batch_fn, stiffrk_batch_jacobian_fn
+    public :: stiffrk_ensemble_create, stiffrk_ensemble_destroy, stiffrk_ensemble_message
+    public :: stiffrk_ensemble_model, stiffrk_ensemble_set_batch, stiffrk_ensemble_set_batch_size
+    public :: stiffrk_ensemble_set_pivot_order, stiffrk_ensemble_set_threads
+    public :: stiffrk_ensemble_solve, stiffrk_ensemble_solve_at
+
+    ! The first index runs over the points of the batch.
+    abstract interface
+        integer function stiffrk_batch_fn(t, y, parameters, dydt, codes, user)
+            import
+            real(c_double), intent(in) :: t(:), y(:, :), parameters(:, :)
+            real(c_double), intent(out) :: dydt(:, :)
+            integer(c_int32_t), intent(inout) :: codes(:)
+            class(*), intent(inout) :: user
+        end function
+        integer function stiffrk_batch_jacobian_fn(t, y, parameters, matrix, codes, user)
+            import
+            real(c_double), intent(in) :: t(:), y(:, :), parameters(:, :)
+            real(c_double), intent(inout) :: matrix(:, :, :)
+            integer(c_int32_t), intent(inout) :: codes(:)
+            class(*), intent(inout) :: user
+        end function
+    end interface
+
+    type, bind(c) :: stiffrk_report
+        real(c_double) :: h = 0, t = 0
+        integer(c_int32_t) :: status = 0, event = 0
+        integer(c_int64_t) :: counts(0:12) = 0
+    end type
+
+    ! What the ordinary callbacks get as `user`.
+    type :: stiffrk_member
+        real(c_double), pointer :: parameters(:) => null()
+    end type
+
+    type :: batch_callbacks
+        integer :: n = 0, parameter_count = 0
+        procedure(stiffrk_batch_fn), pointer, nopass :: rhs => null()
+        procedure(stiffrk_batch_jacobian_fn), pointer, nopass :: jacobian => null()
+        class(*), pointer :: user => null()
+        logical :: no_user = .true.  ! stands in if the caller gave none
+    end type
+
+    type :: stiffrk_ensemble
+        type(c_ptr) :: handle = c_null_ptr
+        type(stiffrk_solver), private :: model
+        type(batch_callbacks), pointer, private :: batch => null()
+        integer, private :: parameter_count = 0
+    end type
+
+    ! An ordinary callback finds its Fortran procedure through the address of the member's parameters. So the
+    ! C library is given a record of type `callbacks` in their place, for this many members at a time.
+    integer, parameter :: most_records = 16384
+
+contains
+
+    ! With f the members run one at a time. Without it, stiffrk_ensemble_set_batch must follow.
+    type(stiffrk_ensemble) function stiffrk_ensemble_create(n, parameter_count, f) result(e)
+        integer, intent(in) :: n, parameter_count
+        procedure(stiffrk_rhs_fn), optional :: f
+        integer :: failed, length
+        allocate (e%model%context, e%batch, stat=failed)
+        if (failed == 0 .and. parameter_count >= 0) then
+            length = merge(storage_size(e%model%context)/storage_size(0.0_c_double), parameter_count, present(f))
+            e%handle = c_ensemble_create(n, length, address_if(present(f), c_funloc(call_rhs)))
+        end if
+        if (.not. c_associated(e%handle)) then
+            call stiffrk_ensemble_destroy(e)
+            return
+        end if
+        e%model%handle = c_ensemble_model(e%handle)
+        e%model%n = n
+        e%model%context%n = n
+        if (present(f)) e%model%context%rhs => f
+        e%parameter_count = parameter_count
+        e%batch%n = n
+        e%batch%parameter_count = parameter_count
+    end function
+
+    subroutine stiffrk_ensemble_destroy(e)
+        type(stiffrk_ensemble), intent(inout) :: e
+        call c_ensemble_destroy(e%handle)
+        if (associated(e%model%context)) deallocate (e%model%context)
+        if (associated(e%batch)) deallocate (e%batch)
+        e = stiffrk_ensemble(c_null_ptr, stiffrk_solver(), null(), 0)
+    end subroutine
+
+    function stiffrk_ensemble_message(e) result(text)
+        type(stiffrk_ensemble), intent(in) :: e
+        character(:), allocatable :: text
+        text = ""
+        if (associated(e%model%context)) text = trim(e%model%context%message)
+        if (text == "") text = fortran_string(c_ensemble_message(e%handle))
+    end function
+
+    type(stiffrk_solver) function stiffrk_ensemble_model(e) result(model)
+        type(stiffrk_ensemble), intent(in) :: e
+        model = e%model
+    end function
+
+    ! The callbacks get `user`, which must be a target that outlives the ensemble.
+    integer function stiffrk_ensemble_set_batch(e, f, jacobian, user) result(status)
+        type(stiffrk_ensemble), intent(in) :: e
+        procedure(stiffrk_batch_fn) :: f
+        procedure(stiffrk_batch_jacobian_fn), optional :: jacobian
+        class(*), target, optional :: user
+        status = STIFFRK_BAD_OPTION
+        if (.not. associated(e%batch)) return
+        if (associated(e%model%context%rhs)) then
+            e%model%context%message = "an ensemble for batch callbacks must be created without f"
+            return
+        end if
+        status = passed(e%model, c_ensemble_set_batch(e%handle, c_funloc(call_batch), &
+                                 address_if(present(jacobian), c_funloc(call_batch_jacobian)), c_loc(e%batch)))
+        if (status /= STIFFRK_OK) return
+        e%batch%rhs => f
+        if (present(jacobian)) e%batch%jacobian => jacobian
+        e%batch%user => e%batch%no_user
+        if (present(user)) e%batch%user => user
+    end function
+
+    integer function stiffrk_ensemble_set_batch_size(e, size) result(status)
+        type(stiffrk_ensemble), intent(in) :: e
+        integer, intent(in) :: size
+        status = passed(e%model, c_ensemble_set_batch_size(e%handle, size))
+    end function
+
+    integer function stiffrk_ensemble_set_pivot_order(e, order) result(status)
+        type(stiffrk_ensemble), intent(in) :: e
+        integer, intent(in), optional :: order(:)
+        if (.not. present(order)) then
+            status = passed(e%model, c_ensemble_set_pivot_order(e%handle))
+        else if (.not. misshapen(e%model, "order", shape(order), [e%model%n], status)) then
+            status = passed(e%model, c_ensemble_set_pivot_order(e%handle, order - 1))
+        end if
+    end function
+
+    integer function stiffrk_ensemble_set_threads(e, count) result(status)
+        type(stiffrk_ensemble), intent(in) :: e
+        integer, intent(in) :: count
+        status = passed(e%model, c_ensemble_set_threads(e%handle, count))
+    end function
+
+    integer function stiffrk_ensemble_solve(e, t0, t_end, y, parameters, reports) result(status)
+        type(stiffrk_ensemble), intent(in) :: e
+        real(c_double), intent(in) :: t0, t_end, parameters(:, :)
+        real(c_double), intent(inout) :: y(:, :)
+        type(stiffrk_report), intent(inout), optional :: reports(:)
+        real(c_double) :: times(0), values(e%model%n, 0, size(y, 2))
+        status = stiffrk_ensemble_solve_at(e, t0, t_end, y, parameters, times, values, reports)
+    end function
+
+    integer function stiffrk_ensemble_solve_at(e, t0, t_end, y, parameters, times, values, reports) result(status)
+        type(stiffrk_ensemble), intent(in) :: e
+        real(c_double), intent(in) :: t0, t_end, times(:)
+        real(c_double), intent(inout) :: y(:, :), values(:, :, :)
+        real(c_double), intent(in), contiguous, target :: parameters(:, :)
+        type(stiffrk_report), intent(inout), contiguous, target, optional :: reports(:)
+        type(c_ptr) :: given, wanted
+        integer :: members
+        members = size(y, 2)
+        if (misshapen(e%model, "y", shape(y), [e%model%n, members], status)) return
+        if (misshapen(e%model, "parameters", shape(parameters), [e%parameter_count, members], status)) return
+        if (misshapen(e%model, "values", shape(values), [e%model%n, size(times), members], status)) return
+        given = c_null_ptr
+        wanted = c_null_ptr
+        if (size(parameters) > 0) given = c_loc(parameters)
+        if (present(reports)) then
+            if (misshapen(e%model, "reports", shape(reports), [members], status)) return
+            if (members > 0) wanted = c_loc(reports)
+        end if
+        if (associated(e%model%context%rhs) .and. members > 0) then
+            call solve_with_records()
+        else
+            status = solve_part(1, members, given, wanted)
+        end if
+
+    contains
+
+        integer function solve_part(first, last, their_parameters, their_reports)
+            integer, intent(in) :: first, last
+            type(c_ptr), value :: their_parameters, their_reports
+            solve_part = started(e%model, c_ensemble_solve_at(e%handle, t0, t_end, int(last - first + 1, c_int64_t), &
+                                 y(:, first:last), their_parameters, their_reports, size(times, kind=c_int64_t), &
+                                 times, values(:, :, first:last)))
+        end function
+
+        subroutine solve_with_records()
+            type(callbacks), allocatable, target :: records(:)
+            type(stiffrk_member), allocatable, target :: users(:)
+            type(stiffrk_report), allocatable, target :: part(:)
+            character(:), allocatable :: cause
+            character(80) :: summary
+            integer :: first, last, k, failures, first_failed, latest
+            k = min(members, most_records)
+            allocate (records(k), users(k), part(k), stat=latest)
+            status = STIFFRK_OUT_OF_MEMORY
+            if (latest /= 0) e%model%context%message = "memory ran out"
+            if (latest /= 0) return
+            status = STIFFRK_OK
+            failures = 0
+            first_failed = 0
+            cause = ""
+            do first = 1, members, most_records
+                last = first + min(members - first, most_records - 1)
+                part = stiffrk_report()
+                do k = 1, last - first + 1
+                    users(k)%parameters => parameters(:, first + k - 1)
+                    records(k) = e%model%context
+                    records(k)%user => users(k)
+                    if (present(reports)) part(k)%h = reports(first + k - 1)%h
+                end do
+                latest = solve_part(first, last, c_loc(records), c_loc(part))
+                if (status == STIFFRK_OK .and. latest /= STIFFRK_OK) then
+                    status = latest
+                    if (all(part%status == STIFFRK_OK)) return  ! the call itself was refused
+                    first_failed = first - 1 + findloc(part%status /= STIFFRK_OK, .true., 1)
+                    cause = stiffrk_ensemble_message(e)
+                end if
+                failures = failures + count(part%status /= STIFFRK_OK)
+                where (part%event /= STIFFRK_NO_EVENT) part%event = part%event + 1
+                if (present(reports)) reports(first:last) = part(:last - first + 1)
+            end do
+            if (failures == 0) return
+            write (summary, "(3(i0, :, a))") failures, " of ", members, " members failed; the first is member ", &
+                first_failed
+            e%model%context%message = trim(summary)//cause(index(cause, ":"):)
+        end subroutine
+    end function
+
+    integer(c_int) function call_batch(count, ld, t, y, parameters, dydt, codes, user) bind(c, name="")
+        integer(c_int32_t), value :: count, ld
+        real(c_double), intent(in) :: t(count), y(ld, *), parameters(ld, *)
+        real(c_double), intent(inout) :: dydt(ld, *)
+        integer(c_int32_t), intent(inout) :: codes(count)
+        type(c_ptr), value :: user
+        type(batch_callbacks), pointer :: c
+        call c_f_pointer(user, c)
+        call_batch = c%rhs(t, y(:count, :c%n), parameters(:count, :c%parameter_count), dydt(:count, :c%n), &
+                           codes, c%user)
+    end function
+
+    integer(c_int) function call_batch_jacobian(count, ld, t, y, parameters, result, codes, user) bind(c, name="")
+        integer(c_int32_t), value :: count, ld
+        real(c_double), intent(in) :: t(count), y(ld, *), parameters(ld, *)
+        integer(c_int32_t), intent(inout) :: codes(count)
+        type(c_ptr), value :: result, user
+        type(batch_callbacks), pointer :: c
+        real(c_double), pointer :: matrix(:, :, :)
+        call c_f_pointer(user, c)
+        call c_f_pointer(result, matrix, [ld, c%n, c%n])
+        call_batch_jacobian = c%jacobian(t, y(:count, :c%n), parameters(:count, :c%parameter_count), &
+                                         matrix(:count, :, :), codes, c%user)
+    end function
+
+end module stiffrk_ensembles
