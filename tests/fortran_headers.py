@@ -50,7 +50,6 @@ def prototypes(text, prefix):
 
 def main(compiler, modules):
     paths = [p for p in (ROOT / "include/stiffrk").glob("*.h") if p.name != "legacy.h"]
-    paths = [p for p in paths if p.stem == "stiffrk" or any(ROOT.glob(f"bindings/fortran/stiffrk_{p.stem}*"))]
     headers = re.sub(r"/\*.*?\*/", "", "".join(p.read_text() for p in paths), flags=re.S)
     functions = prototypes(headers, "STIFFRK_API ")
     constants = re.findall(r"(STIFFRK_\w+) = (-?\d+)", headers)
