@@ -162,7 +162,7 @@ STIFFRK_API stiffrk_status stiffrk_set_sparse_mass(stiffrk_solver* solver, const
 STIFFRK_API stiffrk_status stiffrk_set_index(stiffrk_solver* solver, const int32_t* index);
 /** One of stiffrk_consistency. It governs stiffrk_start() and stiffrk_restart(). When a run goes on after a
  *  handler or a stop time, the values are always corrected. With variables of index 2 or 3 they are always
- * trusted. */
+ *  trusted. */
 STIFFRK_API stiffrk_status stiffrk_set_consistency(stiffrk_solver* solver, int32_t mode);
 /** Keeps the listed components from going below zero, in the steps and in the dense output. */
 STIFFRK_API stiffrk_status stiffrk_set_nonnegative(stiffrk_solver* solver, int32_t count,
