@@ -96,7 +96,7 @@ TEST(HardCase, StaleJacobianAfterASwitch) {
             stiffrk_set_stop_times(s, stops, &stop);
             Vector y{0, 1};
             SOLVE(s, 0, 60, y);
-            EXPECT_THAT(y, near({0.38239666, 0.49629427}, stops == 1 ? 1e-4 : 2.5e-3));
+            EXPECT_THAT(y, near({0.38239666, 0.49629427}, stops == 1 ? 1e-4 : 1e-3));
         }
     }
 }

@@ -80,6 +80,8 @@ class LinearSolver {
     virtual void solve(double* b) = 0;
     /// Solves with real shift k alone. Calls for different k may run at the same time.
     virtual void solve_real(int k, double* b) = 0;
+    /// Where `factor` leaves explicit inverses, if it does: for each plane a matrix with padded columns.
+    virtual const double* inverses() const { return nullptr; }
     /// Valid after `factor`.
     virtual LinearCosts costs() const = 0;
 };

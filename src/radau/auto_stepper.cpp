@@ -7,7 +7,6 @@
 #include "radau/planner.hpp"
 #include "radau/radau.hpp"
 #include "radau/radau_step.hpp"
-#include "step/controller.hpp"
 
 namespace stiffrk {
 namespace {
@@ -46,13 +45,19 @@ class AutoStepper final : public RadauStep {
             purely_relative_ = purely_relative_ || atol_[i] == 0;
         }
 
-        use_stages(least_rtol_ < 2e-6 ? 5 : kLeastAutoStages);
+        change_stages(least_rtol_ < 2e-6 ? 5 : kLeastAutoStages);
         planner_.reset();
         std::fill_n(end_slope_, stride_, 0.0);
         eta_ = {};
         newton_ = {};
-        root_accepted_ = noise_ = 0;
+        noise_ = 0;
+        // A small theta may only mean that the first pass removed a large linear error. With a loose
+        // tolerance, what it leaves can be beyond the reach of J, so the last correction also has to be small
+        // beside y.
+        largest_correction_ = 1e-3 / least_rtol_;
+        rounding_ = kUnitRoundoff / least_rtol_;
         look_ahead_ = false;
+        suspect_until_ = t;
         state.h = state.h_return = state.direction * std::min(std::abs(h), state.h_max);
     }
 
@@ -64,8 +69,8 @@ class AutoStepper final : public RadauStep {
         } else {
             plan_next();
         }
-        // The weighted size of y, where it can matter. A zero rtol counts as the least one.
-        rounding_ = kUnitRoundoff * (least_rtol_ < 1e-8 ? std::sqrt(mean_square(state.y)) : 1 / least_rtol_);
+        // The bound from rtol alone is good enough while it is far below kappa.
+        if (least_rtol_ < 1e-8) rounding_ = kUnitRoundoff * std::sqrt(mean_square(state.y));
 
         for (;;) {
             if (higher_index_) {
@@ -173,17 +178,10 @@ class AutoStepper final : public RadauStep {
         return (!problem_.differences || state.first() || evaluate_f0()) && refresh_jacobian();
     }
 
-    /// The error at the end of a step has order 2 s, far below the tolerance that the dense output is held
-    /// to, and Newton's error should not swamp it. So the higher the order, the smaller kappa.
     Setback iterate() {
-        constexpr std::array kKappa{0.0, 4e-3, 8e-4, 1.2e-4};
-        constexpr double kLargestRelativeKappa = 6e-5;
         constexpr double kLargestLastCorrection = 6e4;
         constexpr double kLargestNoise = 300;
-        double kappa =
-            std::min(kKappa[stages() / 2] * (higher_index_ ? 0.03 : 1), kLargestRelativeKappa / least_rtol_);
-        if (settings_.newton_tolerance > 0) kappa = settings_.newton_tolerance;
-        kappa = std::max({kappa, 10 * rounding_, noise_});
+        const double kappa = std::max({kappa_, 10 * rounding_, noise_});
         const double per_kappa = 1 / kappa;
         const double theta = newton_.theta;
         // With an old J, an iteration that stalls says more about J than about rounding.
@@ -193,7 +191,7 @@ class AutoStepper final : public RadauStep {
             solve_stages({.limit = std::max(settings_.max_newton, 7 + stages()),
                           .per_kappa = per_kappa,
                           .theta = theta,
-                          .largest_last = kLargestLastCorrection,
+                          .largest_last = std::min(kLargestLastCorrection, largest_correction_ * per_kappa),
                           .noise = noise * per_kappa,
                           // The first corrections of a variable of index k may grow k - 1 times.
                           .grace = higher_index_ ? 3 : 1},
@@ -238,32 +236,52 @@ class AutoStepper final : public RadauStep {
         return noise_ > 1 ? square / (noise_ * noise_) : square;
     }
 
-    /// Sets growth_, or after a setback `ratio`.
+    /// An error far above what the last step promised may come from a jump of f, whose effect the estimate
+    /// understates up to 1.5 s times. Every step is then held to that until the place is passed.
+    double allow_for_jump(double square) {
+        constexpr double kSurprise = 4.5;  // bits
+        const double inflated = 2.25 * stages() * stages() * square;
+        if ((suspect_until_ - state.t) * state.direction > 0) return inflated;
+        if (inflated < 1 || state.first() || state.rejected ||
+            0.5 * rough_log2(square) < promised_ + kSurprise)
+            return square;
+        suspect_until_ = state.t + state.h;
+        return inflated;
+    }
+
+    /// Sets log_growth_, or after a setback `ratio`.
     Setback test_error(double& ratio) {
         constexpr double kLeastSquare = 1e-30;
-        constexpr double kMostQuotient = 5;
+
+        constexpr double kLeastLogGrowth = -2.3;
+        constexpr double kLeastRememberedLog = -6.6;
         const double negative = end_negativity();
         if (const Setback setback = estimate_error(); setback != Setback::none) return setback;
-        const double estimate = reducible_error();
+        const double estimate = allow_for_jump(reducible_error());
         if (std::isnan(estimate)) return blame(v_.f, 1);
 
-        error_square_ = std::max({estimate, negative, kLeastSquare});
-        const double root = error_root(error_square_, stages() + 1);
-        double quotient = root * (1 / kAutoSafety);
-        if (error_square_ >= 1) {
+        log_error_ = 0.5 * rough_log2(std::max({estimate, negative, kLeastSquare}));
+        // The controllers of step/controller.hpp, in logarithms: the shortest way from the error to the next
+        // h.
+        const double log_root = log_error_ * per_order_;
+        if (estimate >= 1 || negative >= 1) {
             if (!state.first()) ++state.counters.rejected;
-            ratio = 1 / std::min(quotient, state.first() ? 1e3 : kMostQuotient);
+
+            ratio = rough_exp2(std::max(kLogAutoSafety - log_root, state.first() ? -10 : kLeastLogGrowth));
             if (state.rejected) ratio = std::min(ratio, 0.3);
             return std::isfinite(estimate) ? Setback::error_test : blame(v_.f, 1);
         }
-        if (root_accepted_ > 0)
-            quotient = std::max(quotient,
-                                predictive_quotient(root, state.h, root_accepted_, h_accepted_, kAutoSafety));
+        double log_quotient = log_root;
+        if (h_accepted_ != 0)
+            log_quotient =
+                std::max(log_root, 2 * log_root + (rough_log2(h_accepted_ * per_h_) - log_root_accepted_));
         h_accepted_ = state.h;
-        root_accepted_ = std::max(root, kLeastRoot[stages() / 2]);
+        log_root_accepted_ = std::max(log_error_, kLeastRememberedLog) * per_order_;
         // The first steps make up for a timid start. Variables of higher index take changes of h badly.
-        const double most_growth = higher_index_ ? 3 : state.taken < 4 ? 90 : 8;
-        growth_ = 1 / limited(quotient, 1 / most_growth, kMostQuotient);
+        log_growth_ = std::clamp(kLogAutoSafety - log_quotient, kLeastLogGrowth,
+                                 higher_index_     ? 1.6
+                                 : state.taken < 4 ? 6.5
+                                                   : 3);
         return Setback::none;
     }
 
@@ -286,12 +304,8 @@ class AutoStepper final : public RadauStep {
         const int s = stages();
         const double lower = planner_.reviews_order() ? mean_square(v_.dense + (s - 1) * stride_) : 0;
         const Plan plan =
-            planner_.plan({s, error_square_, growth_, newton_.theta, newton_.first_square, troubled, lower});
-        if (plan.stages != s) {
-            use_stages(plan.stages);
-            planner_.order_changed();
-            root_accepted_ = 0;
-        }
+            planner_.plan({s, log_error_, log_growth_, newton_.theta, newton_.first_square, troubled, lower});
+        if (plan.stages != s) change_stages(plan.stages);
 
         const double old_size = std::abs(state.h);
         const double wanted = std::min(std::max(old_size * plan.growth, settings_.min_step), state.h_max);
@@ -304,14 +318,26 @@ class AutoStepper final : public RadauStep {
         } else if (plan.entry != Entry::solve && remainder < 2 * size) {
             size = std::max(remainder / 2, settings_.min_step);  // two even steps, not a long one and a stub
         }
+        promised_ = std::min(log_error_ + (s + 1) * rough_log2(size / old_size), (s + 1) * kLogAutoSafety);
         state.h = state.direction * size;
         state.entry = plan.entry == Entry::jacobian       ? Entry::jacobian
                       : size == old_size && stages() == s ? Entry::solve
                                                           : Entry::factor;
     }
 
-    /// 0.01^(1 / (s + 1)): the predictive controller remembers no smaller error.
-    static constexpr std::array kLeastRoot{0.1, 0.316, 0.464, 0.562};
+    void change_stages(int s) {
+        constexpr std::array kKappa{0.0, 4e-3, 8e-4, 1.2e-4};
+        constexpr double kLargestRelativeKappa = 6e-5;
+        use_stages(s);
+        planner_.order_changed();
+        h_accepted_ = 0;
+        per_order_ = 1.0 / (s + 1);
+        // The error at the end of a step has order 2 s, far below the tolerance that the dense output is held
+        // to, and Newton's error should not swamp it. So the higher the order, the smaller kappa.
+        kappa_ = settings_.newton_tolerance > 0 ? settings_.newton_tolerance
+                                                : std::min(kKappa[s / 2] * (higher_index_ ? 0.03 : 1),
+                                                           kLargestRelativeKappa / least_rtol_);
+    }
 
     Planner planner_;
     double* const error_;
@@ -323,14 +349,19 @@ class AutoStepper final : public RadauStep {
     bool higher_index_ = false;
 
     NewtonResult newton_;
-    bool look_ahead_ = false;  ///< the next J may be taken at a predicted point
-    double rounding_ = 0;      ///< the rounding error of y, in tolerances
-    double noise_ = 0;         ///< the size, in tolerances, at which Newton has lately stalled
-    double usual_step_ = 0;    ///< the longest recent step
-    double error_square_ = 0;
-    double growth_ = 1;
-    double h_accepted_ = 0;
-    double root_accepted_ = 0;
+    bool look_ahead_ = false;        ///< the next J may be taken at a predicted point
+    double rounding_ = 0;            ///< the rounding error of y, in tolerances
+    double noise_ = 0;               ///< the size, in tolerances, at which Newton has lately stalled
+    double usual_step_ = 0;          ///< the longest recent step
+    double suspect_until_ = 0;       ///< f may jump before this time
+    double promised_ = 0;            ///< log2 of the error that a smooth solution would give
+    double largest_correction_ = 0;  ///< in tolerances
+    double kappa_ = 0;
+    double per_order_ = 0;  ///< 1 / (s + 1)
+    double log_error_ = 0;
+    double log_growth_ = 0;
+    double h_accepted_ = 0;  ///< 0 until the predictive controller has a memory
+    double log_root_accepted_ = 0;
 };
 
 }  // namespace

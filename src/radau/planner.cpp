@@ -51,19 +51,20 @@ void Planner::reset() {
 double Planner::cost_rate(int stages, double log_error, double bits) const {
     constexpr double kHandicapPerStage = 0.04;
     const double growth = std::min(
-        {-log_error / (stages + 1), (kSlowestTheta - fresh_theta_) / kThetaPower, kMostCreditedGrowth});
+        {-log_error / (stages + 1), (kSlowestTheta - fresh_theta_) * (1 / kThetaPower), kMostCreditedGrowth});
     const double passes = passes_needed(bits, fresh_theta_ + kThetaPower * growth);
     const double cost =
         fixed_cost(stages) + passes * pass_cost(stages) + renewals_ * (factor_cost(stages) + jacobian_);
     return rough_log2(cost) - growth + kHandicapPerStage * stages;
 }
 
-void Planner::review_order(const Evidence& seen, double bits, Plan& plan) const {
+/// Returns the next stage count, and adapts the step to it.
+int Planner::review_order(const Evidence& seen, double bits, double& log_growth) const {
     constexpr double kBitsPerOrder = 1.3;  // a higher order extrapolates worse, and wants a closer iterate
     constexpr double kDoubt = 2.8;         // about an error that has only been extrapolated
-    constexpr double kGrowthOnRising = 1.6;
+    constexpr double kGrowthOnRising = 0.68;
     const int s = seen.stages;
-    const double error = 0.5 * rough_log2(seen.error_square);
+    const double error = seen.log_error;
     const double lower_error = 0.5 * rough_log2(seen.lower_square + 1e-30) + log_error_constant(s - 2);
     // The errors of successive orders fall geometrically.
     const double higher_error = 2 * error - lower_error + kDoubt;
@@ -72,18 +73,20 @@ void Planner::review_order(const Evidence& seen, double bits, Plan& plan) const 
 
     const double to_beat = cost_rate(s, error, bits) - kOrderMargin;
     if (s < kMostStages && cost_rate(s + 2, higher_error, bits + kBitsPerOrder) < to_beat) {
-        if (seen.troubled) return;
-        plan.stages = s + 2;
-        plan.growth *= kGrowthOnRising;
-    } else if (s > kLeastAutoStages && cost_rate(s - 2, lower_error, bits - kBitsPerOrder) < to_beat) {
-        plan.stages = s - 2;
-        plan.growth = std::min(plan.growth, kAutoSafety * std::exp2(-lower_error / (s - 1)));
+        if (seen.troubled) return s;
+        log_growth += kGrowthOnRising;
+        return s + 2;
     }
+    if (s > kLeastAutoStages && cost_rate(s - 2, lower_error, bits - kBitsPerOrder) < to_beat) {
+        log_growth = std::min(log_growth, kLogAutoSafety - lower_error / (s - 1));
+        return s - 2;
+    }
+    return s;
 }
 
 Plan Planner::plan(const Evidence& seen) {
-    constexpr double kGrowthAfterTrouble = 0.8;
-    constexpr double kLeastNewtonGrowth = 0.6;
+    constexpr double kGrowthAfterTrouble = -0.32;
+    constexpr double kLeastNewtonGrowth = -0.74;
     constexpr double kAgeing =
         2.2;  // a J from the middle of one step is 2 a + 1 half steps old after a steps
     const int s = seen.stages;
@@ -92,11 +95,11 @@ Plan Planner::plan(const Evidence& seen) {
     if (jacobian_age_ == 0 || theta < fresh_theta_) fresh_theta_ = theta;
     ++jacobian_age_;
 
-    Plan plan{s, seen.troubled ? std::min(seen.growth, kGrowthAfterTrouble) : seen.growth, Entry::jacobian};
-    if (const double room = (kSlowestTheta - fresh_theta_) / kThetaPower;
-        room < std::min(3.0, 1.5 * (plan.growth - 1)))
-        plan.growth = std::min(plan.growth, std::max(kLeastNewtonGrowth, std::exp2(room)));
-    if (reviews_order()) review_order(seen, bits, plan);
+    double log_growth = seen.troubled ? std::min(seen.log_growth, kGrowthAfterTrouble) : seen.log_growth;
+    log_growth = std::min(log_growth,
+                          std::max(kLeastNewtonGrowth, (kSlowestTheta - fresh_theta_) * (1 / kThetaPower)));
+    const int stages = reviews_order() ? review_order(seen, bits, log_growth) : s;
+    Plan plan{stages, rough_exp2(std::max(log_growth, -4.0)), Entry::jacobian};
     ++order_age_;
 
     const double pass = pass_cost(s);

@@ -11,14 +11,15 @@
 namespace stiffrk {
 
 inline constexpr int kLeastAutoStages = 3;
-/// On the step size. An eighth-order estimate changes fast from step to step, so this is lower than usual.
-inline constexpr double kAutoSafety = 0.73;
+/// log2 of the safety factor 0.73 on h. An eighth-order estimate changes fast from step to step, so this is
+/// lower than usual.
+inline constexpr double kLogAutoSafety = -0.45;
 
 /// What an accepted step showed.
 struct Evidence {
     int stages;
-    double error_square;  ///< the estimate, in tolerances
-    double growth;        ///< the h_new / h that the error allows
+    double log_error;     ///< the estimate, in tolerances
+    double log_growth;    ///< the h_new / h that the error allows
     double theta;         ///< Newton's contraction
     double first_square;  ///< Newton's first correction, in units of its tolerance
     bool troubled;        ///< the step took several attempts
@@ -49,8 +50,8 @@ class Planner {
 
     /// The accepted steps that the present J has served.
     int jacobian_age() const { return jacobian_age_; }
-    /// Whether the next plan will consider another order.
-    bool reviews_order() const { return order_age_ >= 2; }
+    /// Whether the next plan will consider another order. For a small system that is a tenth of a step.
+    bool reviews_order() const { return order_age_ >= 2 && (order_age_ % 2 == 0 || n_ > kTile); }
     Plan plan(const Evidence& seen);
 
   private:
@@ -60,7 +61,7 @@ class Planner {
     double fixed_cost(int s) const { return 300 + rhs_ + linear_.solve + n_ * s * (0.8 + 0.15 * s); }
 
     double cost_rate(int stages, double log_error, double bits) const;
-    void review_order(const Evidence& seen, double bits, Plan& plan) const;
+    int review_order(const Evidence& seen, double bits, double& log_growth) const;
 
     double n_;
     double rhs_ = 0;

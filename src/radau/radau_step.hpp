@@ -34,7 +34,8 @@ class RadauStep : public Stepper {
              pool_.take(most_stages),
              pool_.take(most_stages + 1)},
           mass_w_(mass_ ? pool_.take(most_stages) : nullptr) {
-        for (int s = 1; s <= most_stages; s += 2) all_kernels_[s / 2] = stage_kernels(s, stride_);
+        for (int s = 1; s <= most_stages; s += 2) all_kernels_[s / 2] = stage_kernels(s, n_, stride_);
+        if (all_kernels_[0].whole_pass != nullptr) inverses_ = linear_->inverses();
     }
 
     int stages() const { return method_->stages; }
@@ -77,16 +78,16 @@ class RadauStep : public Stepper {
         for (int k = 1; k <= rule.limit; ++k) {
             if (const Setback setback = evaluate(s, times.data(), v_.g, v_.f); setback != Setback::none)
                 return setback;
-            stage_.residual(v_, times_mass(v_.w, mass_w_, s), shifts_.values.data());
-            linear_->solve(v_.g);
+
             ++state.counters.solves;
             result.iterations = k;
-            const double square = stage_.correct(v_) * per_count;
+            const double square = newton_pass(s) * per_count;
             if (!(square < INFINITY)) return blame(v_.f, s);
 
             if (k == 1) {
                 result.first_square = square;
-                if (eta_.allows(square)) return Setback::none;
+                if (eta_.allows(square) && square <= rule.largest_last * rule.largest_last)
+                    return Setback::none;
             }
             const double size = std::sqrt(square);  // ||dW|| / kappa
             if (k == rule.limit) {
@@ -148,7 +149,17 @@ class RadauStep : public Stepper {
     Eta eta_;
 
   private:
-    double per_stage_entry_ = 0;  ///< 1 / (s n)
+    /// Corrects W from f at the stages, and returns the weighted sum of squares of the correction.
+    [[gnu::always_inline]] double newton_pass(int s) {
+        const double* mass_w = times_mass(v_.w, mass_w_, s);
+        if (inverses_ != nullptr) return stage_.whole_pass(v_, mass_w, shifts_.values.data(), inverses_);
+        stage_.residual(v_, mass_w, shifts_.values.data());
+        linear_->solve(v_.g);
+        return stage_.correct(v_);
+    }
+
+    const double* inverses_ = nullptr;  ///< if StageKernels::whole_pass serves
+    double per_stage_entry_ = 0;        ///< 1 / (s n)
     std::array<StageKernels, kRadauMethods.size()> all_kernels_{};
 };
 

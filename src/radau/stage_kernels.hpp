@@ -24,6 +24,10 @@ struct StageKernels {
     void (*residual)(const StageVectors&, const double* mass_w, const double* shifts);
     /// W += g, then g = the new stage values. Returns the weighted sum of squares of the correction.
     double (*correct)(const StageVectors&);
+    /// `residual`, the solves and `correct` without a trip through memory, given LinearSolver::inverses.
+    /// Null unless the system fits in one vector.
+    double (*whole_pass)(const StageVectors&, const double* mass_w, const double* shifts,
+                         const double* inverses);
     /// Sets the first vector of g to u(probe), the second to share old_slope - (u'(probe) + share u'(0)) / h,
     /// and new_slope to u'(1) / h.
     void (*probe)(const StageVectors&, double per_h, double share, const double* old_slope,
@@ -33,6 +37,6 @@ struct StageKernels {
 };
 
 /// The kernels for this processor.
-StageKernels stage_kernels(int stages, Index stride);
+StageKernels stage_kernels(int stages, Index n, Index stride);
 
 }  // namespace stiffrk

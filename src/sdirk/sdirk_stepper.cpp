@@ -23,7 +23,8 @@ class SdirkStepper final : public Stepper {
           v_{stride_,      state.y,      weights_,     pool_.take(kSdirkStages),
              pool_.take(), pool_.take(), pool_.take(), pool_.take(kSdirkDegree + 2)},
           mass_room_(pool_.take()),
-          stage_(sdirk_kernels(stride_)) {
+          stage_(sdirk_kernels(n_, stride_)),
+          inverse_(stage_.whole_pass != nullptr ? linear_->inverses() : nullptr) {
         shifts_.reals = 1;
     }
 
@@ -115,9 +116,14 @@ class SdirkStepper final : public Stepper {
     /// One pass of Newton's iteration for a stage. Sets the square of ||dz|| / kappa.
     [[gnu::always_inline]] Setback pass(const double& t, double* z, double& square) {
         if (const Setback setback = evaluate(t, v_.g, v_.f); setback != Setback::none) return setback;
-        stage_.residual(v_, times_mass(v_.gap, mass_room_, 1), shifts_.values[0]);
-        linear_->solve_real(0, v_.g);
-        square = stage_.correct(v_, z) * per_count_;
+        const double* mass_gap = times_mass(v_.gap, mass_room_, 1);
+        if (inverse_ != nullptr) {
+            square = stage_.whole_pass(v_, z, mass_gap, shifts_.values[0], inverse_) * per_count_;
+        } else {
+            stage_.residual(v_, mass_gap, shifts_.values[0]);
+            linear_->solve_real(0, v_.g);
+            square = stage_.correct(v_, z) * per_count_;
+        }
         return square < INFINITY ? Setback::none : blame(v_.f, 1);
     }
 
@@ -207,6 +213,7 @@ class SdirkStepper final : public Stepper {
     const SdirkVectors v_;
     double* const mass_room_;
     const SdirkKernels stage_;
+    const double* const inverse_;  ///< if SdirkKernels::whole_pass serves
     const SdirkMethod* method_ = nullptr;
     Shifts shifts_;
     std::array<Eta, kSdirkStages> etas_;

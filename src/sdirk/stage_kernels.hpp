@@ -28,11 +28,15 @@ struct SdirkKernels {
     void (*residual)(const SdirkVectors&, const double* mass_gap, double shift);
     /// z_i += g, with the gap and the stage value. Returns the weighted sum of squares of the correction.
     double (*correct)(const SdirkVectors&, double* z);
+    /// `residual`, the solve and `correct` without a trip through memory, given LinearSolver::inverses.
+    /// Null unless the system fits in one vector.
+    double (*whole_pass)(const SdirkVectors&, double* z, const double* mass_gap, double shift,
+                         const double* inverse);
     /// The dense output, and y += z_5.
     void (*advance)(const SdirkVectors&, const SdirkMethod&);
 };
 
 /// The kernels for this processor.
-SdirkKernels sdirk_kernels(Index stride);
+SdirkKernels sdirk_kernels(Index n, Index stride);
 
 }  // namespace stiffrk

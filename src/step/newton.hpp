@@ -25,6 +25,14 @@ inline double rough_log2(double x) {
     return static_cast<double>(std::bit_cast<int64_t>(x)) * 0x1p-52 - (1023 - kRoughLog2Error);
 }
 
+/// 2^x within 1%, for |x| < 1000.
+inline double rough_exp2(double x) {
+    const auto bits = static_cast<int64_t>((x + 1023) * 0x1p52);
+    const double fraction =
+        std::bit_cast<double>((bits & ((int64_t{1} << 52) - 1)) | int64_t{1023} << 52) - 1;
+    return std::bit_cast<double>(bits) * (1 - 0.2346 * fraction * (1 - fraction) * (1.25 - 0.55 * fraction));
+}
+
 /// eta (FACCON), carried from step to step for the first pass, which has no theta of its own.
 /// Each attempt relaxes it to max(eta, uround)^0.8. The powers are put off, and all but a few comparisons are
 /// settled without them, by rough logarithms.

@@ -5,6 +5,7 @@
 #define HWY_TARGET_INCLUDE "linalg/kernels/small_inverse.cpp"
 #include <hwy/foreach_target.h>
 
+#include "linalg/kernels/lanes-inl.hpp"
 #include "linalg/kernels/panel-inl.hpp"
 #include "linalg/small_solver.hpp"
 
@@ -14,20 +15,6 @@ namespace {
 
 /// More lenient than the threshold of the larger matrices, so that one row order lasts.
 constexpr double kLargestSmallMultiplier = 10;
-
-template <class D>
-HWY_INLINE hn::Vec<D> lane(D d, hn::Vec<D> v, Index k) {
-    if constexpr (kLanes<D> == 1) {
-        return v;
-    } else {
-        const hn::RebindToSigned<D> integers;
-        return hn::TableLookupLanes(v, hn::IndicesFromVec(d, hn::Set(integers, k)));
-    }
-}
-template <class D>
-HWY_INLINE Complex<hn::Vec<D>> lane(D d, Complex<hn::Vec<D>> v, Index k) {
-    return {lane(d, v.re, k), lane(d, v.im, k)};
-}
 
 template <class V>
 HWY_INLINE V real_part(V v) {

@@ -6,6 +6,7 @@
 #define HWY_TARGET_INCLUDE "radau/kernels/stages.cpp"
 #include <hwy/foreach_target.h>
 
+#include "linalg/kernels/lanes-inl.hpp"
 #include "radau/kernels/formulas-inl.hpp"
 
 HWY_BEFORE_NAMESPACE();
@@ -93,14 +94,47 @@ struct Stages {
     }
 };
 
+template <int S, int N>
+double whole_pass(const StageVectors& v, const double* mass_w, const double* shifts, const double* inverses) {
+    constexpr Index kStride = padded(N);
+    using D = TagFor<kStride>;
+    using F = RadauFormulas<S, D>;
+    const D d;
+    typename F::Group lambda;
+    STIFFRK_UNROLL
+    for (int k = 0; k < S; ++k) lambda.v[k] = hn::Set(d, shifts[k]);
+    const auto r = F::residual(F::load_group(v.f, kStride), F::load_group(mass_w, kStride), lambda);
+
+    const auto times = [&](int plane, int k) STIFFRK_LAMBDA {
+        return matrix_times<N>(d, inverses + plane * N * kStride, r.v[k]);
+    };
+    typename F::Group correction;
+    correction.v[0] = times(0, 0);
+    STIFFRK_UNROLL
+    for (int k = 1; k < S; k += 2) {
+        correction.v[k] = hn::Sub(times(k, k), times(k + 1, k + 1));
+        correction.v[k + 1] = hn::Add(times(k, k + 1), times(k + 1, k));
+    }
+
+    auto w = F::load_group(v.w, kStride);
+    const auto squares = F::correct(w, correction, hn::LoadU(d, v.weights));
+    double* const stored_w = v.w;
+    F::store_group(F::plus(hn::LoadU(d, v.y), F::product(F::kMethod.t, w)), v.g, kStride);
+    F::store_group(w, stored_w, kStride);
+    return sum_of_lanes(d, squares);
+}
+
 }  // namespace
 
-StageKernels choose_stage_kernels(int stages, Index stride) {
+StageKernels choose_stage_kernels(int stages, Index n, Index stride) {
     return with_constant<0, kMostStages / 2>(stages / 2, [&](auto pairs) STIFFRK_LAMBDA {
-        return with_length(stride, [](auto length) STIFFRK_LAMBDA {
-            using Chosen = Stages<2 * decltype(pairs)::value + 1, length()>;
-            return StageKernels{Chosen::predict, Chosen::residual, Chosen::correct, Chosen::probe,
-                                Chosen::advance};
+        constexpr int kStages = 2 * pairs() + 1;
+        const auto whole = with_vector_size<decltype(StageKernels::whole_pass)>(
+            n, [](auto size) STIFFRK_LAMBDA { return &whole_pass<kStages, size()>; });
+        return with_length(stride, [&](auto length) STIFFRK_LAMBDA {
+            using Chosen = Stages<kStages, length()>;
+            return StageKernels{Chosen::predict, Chosen::residual, Chosen::correct,
+                                whole,           Chosen::probe,    Chosen::advance};
         });
     });
 }
@@ -113,8 +147,8 @@ namespace stiffrk {
 
 HWY_EXPORT(choose_stage_kernels);
 
-StageKernels stage_kernels(int stages, Index stride) {
-    return HWY_DYNAMIC_DISPATCH(choose_stage_kernels)(stages, stride);
+StageKernels stage_kernels(int stages, Index n, Index stride) {
+    return HWY_DYNAMIC_DISPATCH(choose_stage_kernels)(stages, n, stride);
 }
 
 }  // namespace stiffrk

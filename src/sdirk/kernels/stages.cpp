@@ -6,7 +6,7 @@
 #define HWY_TARGET_INCLUDE "sdirk/kernels/stages.cpp"
 #include <hwy/foreach_target.h>
 
-#include "linalg/kernels/simd-inl.hpp"
+#include "linalg/kernels/lanes-inl.hpp"
 
 HWY_BEFORE_NAMESPACE();
 namespace stiffrk::HWY_NAMESPACE {
@@ -46,20 +46,34 @@ struct SdirkStages {
                        v.g + i);
     }
 
+    /// Applies the correction of the components from i on, and returns it weighted.
+    static HWY_INLINE hn::Vec<D> apply(const SdirkVectors v, double* z, Index i, hn::Vec<D> correction) {
+        const D d;
+        const auto increment = hn::LoadU(d, z + i);
+        const auto scaled = hn::Mul(correction, hn::LoadU(d, v.weights + i));
+        hn::StoreU(hn::Add(hn::Add(hn::LoadU(d, v.y + i), increment), correction), d, v.g + i);
+        hn::StoreU(hn::Add(increment, correction), d, z + i);
+        hn::StoreU(hn::Sub(hn::LoadU(d, v.gap + i), correction), d, v.gap + i);
+        return scaled;
+    }
+
     static double correct(const SdirkVectors& vectors, double* z) {
         const D d;
         const SdirkVectors v = vectors;
         auto sum = hn::Zero(d);
         for (Index i = 0; i < fixed_or<Length>(v.stride); i += kLanes<D>) {
-            const auto correction = hn::LoadU(d, v.g + i);
-            const auto increment = hn::Add(hn::LoadU(d, z + i), correction);
-            const auto scaled = hn::Mul(correction, hn::LoadU(d, v.weights + i));
+            const auto scaled = apply(v, z, i, hn::LoadU(d, v.g + i));
             sum = hn::MulAdd(scaled, scaled, sum);
-            hn::StoreU(hn::Add(hn::LoadU(d, v.y + i), increment), d, v.g + i);
-            hn::StoreU(increment, d, z + i);
-            hn::StoreU(hn::Sub(hn::LoadU(d, v.gap + i), correction), d, v.gap + i);
         }
         return sum_of_lanes(d, sum);
+    }
+
+    template <int N>
+    static double whole_pass(const SdirkVectors& v, double* z, const double* mass_gap, double shift,
+                             const double* inverse) {
+        const D d;
+        const auto r = hn::MulAdd(hn::Set(d, shift), hn::LoadU(d, mass_gap), hn::LoadU(d, v.f));
+        return sum_of_lanes(d, square(apply(v, z, 0, matrix_times<N>(d, inverse, r))));
     }
 
     static void advance(const SdirkVectors& vectors, const SdirkMethod& method) {
@@ -88,10 +102,13 @@ struct SdirkStages {
 
 }  // namespace
 
-SdirkKernels choose_sdirk_kernels(Index stride) {
-    return with_length(stride, [](auto length) STIFFRK_LAMBDA {
+SdirkKernels choose_sdirk_kernels(Index n, Index stride) {
+    const auto whole = with_vector_size<decltype(SdirkKernels::whole_pass)>(n, [](auto size) STIFFRK_LAMBDA {
+        return &SdirkStages<padded(size())>::template whole_pass<size()>;
+    });
+    return with_length(stride, [&](auto length) STIFFRK_LAMBDA {
         using Chosen = SdirkStages<length()>;
-        return SdirkKernels{Chosen::begin_stage, Chosen::residual, Chosen::correct, Chosen::advance};
+        return SdirkKernels{Chosen::begin_stage, Chosen::residual, Chosen::correct, whole, Chosen::advance};
     });
 }
 
@@ -103,7 +120,9 @@ namespace stiffrk {
 
 HWY_EXPORT(choose_sdirk_kernels);
 
-SdirkKernels sdirk_kernels(Index stride) { return HWY_DYNAMIC_DISPATCH(choose_sdirk_kernels)(stride); }
+SdirkKernels sdirk_kernels(Index n, Index stride) {
+    return HWY_DYNAMIC_DISPATCH(choose_sdirk_kernels)(n, stride);
+}
 
 }  // namespace stiffrk
 #endif

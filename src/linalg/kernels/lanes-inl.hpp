@@ -1,0 +1,50 @@
+// Small matrices and vectors that stay in registers.
+#if defined(STIFFRK_LANES_INL) == defined(HWY_TARGET_TOGGLE)
+#ifdef STIFFRK_LANES_INL
+#undef STIFFRK_LANES_INL
+#else
+#define STIFFRK_LANES_INL
+#endif
+
+#include "linalg/kernels/simd-inl.hpp"
+
+HWY_BEFORE_NAMESPACE();
+namespace stiffrk::HWY_NAMESPACE {
+
+/// Lane k in all lanes.
+template <class D>
+HWY_INLINE hn::Vec<D> lane(D d, hn::Vec<D> v, Index k) {
+    if constexpr (kLanes<D> == 1) {
+        return v;
+    } else {
+        const hn::RebindToSigned<D> integers;
+        return hn::TableLookupLanes(v, hn::IndicesFromVec(d, hn::Set(integers, k)));
+    }
+}
+template <class D>
+HWY_INLINE Complex<hn::Vec<D>> lane(D d, Complex<hn::Vec<D>> v, Index k) {
+    return {lane(d, v.re, k), lane(d, v.im, k)};
+}
+
+/// A x for a matrix of N columns, each one vector long.
+template <int N, class D>
+HWY_INLINE hn::Vec<D> matrix_times(D d, const double* a, hn::Vec<D> x) {
+    auto sum = hn::Mul(hn::LoadU(d, a), lane(d, x, 0));
+    STIFFRK_UNROLL
+    for (int j = 1; j < N; ++j) sum = hn::MulAdd(hn::LoadU(d, a + j * kLanes<D>), lane(d, x, j), sum);
+    return sum;
+}
+
+/// Calls body with n as a compile-time constant if n numbers fit in one vector, and else returns null.
+template <class Result, class Body>
+HWY_INLINE Result with_vector_size(Index n, const Body& body) {
+    constexpr int kMost = kLanes<TagFor<0>>;
+    if constexpr (kMost > 1)
+        if (n <= kMost) return with_constant<1, kMost>(n, body);
+    return nullptr;
+}
+
+}  // namespace stiffrk::HWY_NAMESPACE
+HWY_AFTER_NAMESPACE();
+
+#endif
