@@ -129,7 +129,7 @@ struct Results {
                   "steps", "factorizations", "callback_share", "peer"}};
     Table sweeps{"sweeps",
                  {"problem", "solver", "rtol", "digits", "ms", "steps", "evaluations", "jacobians",
-                  "factorizations", "build"}};
+                  "factorizations", "smooth_digits", "smooth_ms", "build"}};
     std::map<std::string, std::vector<double>> speedups;  ///< by group; 0 where only a peer got the digits
 };
 
@@ -183,7 +183,9 @@ void measure(const std::string& group, const char* name, const std::vector<Conte
         for (const auto& [decades, run] : sweeps[k])
             results.sweeps.rows.push_back({problem.name, contestants[k].solver, std::pow(10.0, -decades),
                                            run.digits, 1e3 * run.seconds, run.steps, run.evaluations,
-                                           run.jacobians, run.factorizations, contestants[k].build});
+                                           run.jacobians, run.factorizations,
+                                           smoothed_digits(sweeps[k], decades),
+                                           1e3 * smoothed_seconds(sweeps[k], decades), contestants[k].build});
 }
 
 void run_command(const std::vector<std::string>& words) {

@@ -36,7 +36,7 @@ class Cvode {
         const bool band = 2 * (problem.lower + problem.upper + 1) <= problem.n;
         Call call{*this, problem, band};
         int flag = -1;
-        const double seconds = seconds_of([&] {
+        const double seconds = busy_seconds_of([&] {
             const Object state = make_vector_(problem.n, y.data(), context_);
             const Object matrix = band ? make_band_(problem.n, problem.upper, problem.lower, context_)
                                        : make_dense_(problem.n, problem.n, context_);

@@ -12,7 +12,7 @@ inline Run solve_with_handle(const testproblems::Problem& problem, double rtol, 
     std::vector<double> y = problem.y0;
     Run run;
     bool solved = false;
-    const double seconds = seconds_of([&] {
+    const auto solve = [&] {
         const testproblems::Handle handle = make_handle(problem, rtol);
         stiffrk_solver* const s = handle.get();
         if (method != nullptr && stiffrk_set_method(s, method) != STIFFRK_OK) return;
@@ -21,7 +21,8 @@ inline Run solve_with_handle(const testproblems::Problem& problem, double rtol, 
         const auto count = [&](int32_t counter) { return static_cast<double>(stiffrk_count(s, counter)); };
         run.evaluations = count(STIFFRK_COUNT_RHS), run.jacobians = count(STIFFRK_COUNT_JACOBIANS);
         run.steps = count(STIFFRK_COUNT_STEPS), run.factorizations = count(STIFFRK_COUNT_FACTORIZATIONS);
-    });
+    };
+    const double seconds = threads == 1 ? busy_seconds_of(solve) : seconds_of(solve);
     if (solved) run.seconds = seconds, run.digits = correct_digits(problem, y);
     return run;
 }

@@ -24,7 +24,7 @@ constexpr Shifts kShifts{1, 1, {3.6, 2.7, 3.1}};
 /// Independent chains of multiply-adds on the widest vectors that the processor has. Returns the operations.
 double multiply_add_chains() {
     using Vector = double __attribute__((vector_size(__BIGGEST_ALIGNMENT__)));
-    constexpr int kChains = 12, kLength = 2000000, kLanes = sizeof(Vector) / sizeof(double);
+    constexpr int kChains = 12, kLength = 200000, kLanes = sizeof(Vector) / sizeof(double);
     volatile double opaque = 0.5;
     const Vector half = Vector{} + opaque;
     Vector chains[kChains];
@@ -39,17 +39,21 @@ double multiply_add_chains() {
 
 /// In GFlop/s: of one core, and of two at once, which tells whether they share their arithmetic units.
 std::array<double, 2> peak_rates() {
+    constexpr int kRepeats = 20;  // hides the start of the second thread
     double operations = 0;
-    const std::vector<Run> runs = best_runs(2,
-                                            [&](std::size_t k) {
-                                                return Run{seconds_of([&] {
-                                                    std::jthread other;
-                                                    if (k == 1) other = std::jthread(multiply_add_chains);
-                                                    operations = multiply_add_chains();
-                                                })};
-                                            },
-                                            {3, 1});
-    return {1e-9 * operations / runs[0].seconds, 2e-9 * operations / runs[1].seconds};
+    const auto one = [&] { operations = multiply_add_chains(); };
+    const auto two = [] {
+        const auto repeat = [] {
+            for (int k = 0; k < kRepeats; ++k) multiply_add_chains();
+        };
+        const std::jthread other(repeat);
+        repeat();
+    };
+    const auto best = [](const auto& action) {
+        return best_runs(1, [&](std::size_t) { return Run{seconds_of(action)}; }, {3, 0.7})[0].seconds;
+    };
+    const double alone = best(one), together = best(two);
+    return {1e-9 * operations / alone, 2e-9 * kRepeats * operations / together};
 }
 
 /// lambda I - J for LAPACK, assembled beforehand so that `factor` only has to copy it.
@@ -104,13 +108,13 @@ class LapackSystem {
 std::vector<Run> time_each(const std::vector<std::function<void()>>& actions) {
     std::vector<int> batches;
     for (const auto& action : actions) {
-        double once = seconds_of(action);
-        if (once < 1e-3) once = seconds_of(action);
+        double once = busy_seconds_of(action);
+        if (once < 1e-3) once = busy_seconds_of(action);
         batches.push_back(1 + static_cast<int>(3e-4 / once));
     }
     return best_runs(actions.size(),
                      [&](std::size_t k) {
-                         return Run{seconds_of([&] {
+                         return Run{busy_seconds_of([&] {
                                         for (int i = 0; i < batches[k]; ++i) actions[k]();
                                     }) /
                                     batches[k]};

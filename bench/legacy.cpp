@@ -44,6 +44,11 @@ std::vector<Case> all_cases() {
     return cases;
 }
 
+/// Whether a peer's run is both long and far behind the best peer's, so that no repeat could matter.
+bool is_hopeless(const Run& run, const Run& best_peer) {
+    return run.seconds > std::max(0.05, 2 * best_peer.seconds);
+}
+
 /// The fastest run but the first, and the name of its library.
 std::pair<Run, std::string> fastest_peer(const std::vector<Run>& runs,
                                          const std::vector<Library>& libraries) {
@@ -54,6 +59,18 @@ std::pair<Run, std::string> fastest_peer(const std::vector<Run>& runs,
     return best;
 }
 
+/// The best run of each library on one case.
+std::vector<Run> race(const std::vector<Library>& libraries, const Case& c, const Problem& problem,
+                      Effort effort = {}) {
+    std::vector<Run> latest(libraries.size());
+    const auto run = [&](std::size_t k) {
+        if (k == 0 || !is_hopeless(latest[k], fastest_peer(latest, libraries).first))
+            latest[k] = Solve(libraries[k], c, problem).run();
+        return latest[k];
+    };
+    return best_runs(libraries.size(), run, effort);
+}
+
 /// The first library against the fastest of the others, case by case and in summary.
 std::vector<Table> speed(const std::vector<Case>& cases, const std::vector<Library>& libraries) {
     Table table{"speed",
@@ -61,8 +78,7 @@ std::vector<Table> speed(const std::vector<Case>& cases, const std::vector<Libra
     std::array<std::vector<double>, 3> ratios;
     for (const Case& c : cases) {
         const Problem problem = c.make();
-        const std::vector<Run> runs =
-            best_runs(libraries.size(), [&](std::size_t k) { return Solve(libraries[k], c, problem).run(); });
+        const std::vector<Run> runs = race(libraries, c, problem);
         const Run& ours = runs[0];
         if (!ours.succeeded()) throw std::runtime_error(libraries[0].name + " failed on " + c.name());
         const auto [peer, peer_name] = fastest_peer(runs, libraries);
@@ -90,16 +106,14 @@ Table sizes(std::vector<Library> libraries, int largest) {
         if (n > largest) break;
         const Case c{LegacySolver::radau5, "nonlocal-" + std::to_string(n), 1e-4};
         const Problem problem = c.make();
-        const std::vector<Run> runs = best_runs(
-            libraries.size(), [&](std::size_t k) { return Solve(libraries[k], c, problem).run(); }, {3, 0.2});
+        const std::vector<Run> runs = race(libraries, c, problem, {3, 0.2});
         const auto [peer, peer_name] = fastest_peer(runs, libraries);
         const double step = runs[0].seconds / runs[0].steps, peer_step = peer.seconds / peer.steps;
         table.rows.push_back({1.0 * n, 1e6 * step, 1e6 * peer_step, peer_step / step,
                               callback_seconds(c, problem, runs[0]) / runs[0].seconds, peer_name});
-        // A peer drops out once it is both slow and far behind another, or would take minutes.
+        // These would take minutes on the larger sizes.
         for (std::size_t k = runs.size() - 1; k > 0; --k)
-            if (runs[k].seconds > std::min(3.0, std::max(0.1, 2 * peer.seconds)))
-                libraries.erase(libraries.begin() + k);
+            if (is_hopeless(runs[k], peer) || runs[k].seconds > 3) libraries.erase(libraries.begin() + k);
     }
     return table;
 }

@@ -62,7 +62,7 @@ class Solve {
     Run run() {
         Run result;
         bool solved = entry_ != nullptr;
-        const double seconds = seconds_of([&] {
+        const double seconds = busy_seconds_of([&] {
             for (int k = 1; k <= case_.calls && solved; ++k) {
                 // The Fortran codes change the tolerances in place, and restore them only up to rounding.
                 arguments.rtol[0] = case_.tolerance;
@@ -102,7 +102,7 @@ inline double callback_seconds(const Case& c, const Problem& problem, const Run&
             problem.formulas.sdirk4_fcn(&problem.n, &problem.t0, y, f.data());
         for (long k = 0; k < jacobians; ++k) write_jacobian(problem, layout, problem.t0, y, dfy.data(), ld);
     };
-    return best_runs(1, [&](std::size_t) { return Run{seconds_of(call_all)}; }, {3, 0.03})[0].seconds;
+    return best_runs(1, [&](std::size_t) { return Run{busy_seconds_of(call_all)}; }, {3, 0.03})[0].seconds;
 }
 
 }  // namespace stiffrk::bench

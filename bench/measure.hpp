@@ -9,6 +9,7 @@
 #include <chrono>
 #include <cmath>
 #include <cstdio>
+#include <ctime>
 #include <stdexcept>
 #include <string>
 #include <vector>
@@ -19,6 +20,17 @@ double seconds_of(const auto& action) {
     const auto start = std::chrono::steady_clock::now();
     action();
     return std::chrono::duration<double>(std::chrono::steady_clock::now() - start).count();
+}
+
+/// For work on one thread: the same, less any time for which the system ran other processes instead.
+double busy_seconds_of(const auto& action) {
+    const auto processor_seconds = [] {
+        timespec now{};
+        clock_gettime(CLOCK_THREAD_CPUTIME_ID, &now);
+        return static_cast<double>(now.tv_sec) + 1e-9 * static_cast<double>(now.tv_nsec);
+    };
+    const double before = processor_seconds(), elapsed = seconds_of(action);
+    return std::fmin(elapsed, processor_seconds() - before);
 }
 
 struct Run {

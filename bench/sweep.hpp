@@ -32,6 +32,13 @@ double smoothed(const std::vector<SweepPoint>& sweep, double x, const auto& valu
     return count < 3 || nearest > 0.26 ? NAN : (wxx * wy - wx * wxy) / (w * wxx - wx * wx);
 }
 
+inline double smoothed_digits(const std::vector<SweepPoint>& sweep, double x) {
+    return smoothed(sweep, x, [](const Run& run) { return run.digits; });
+}
+inline double smoothed_seconds(const std::vector<SweepPoint>& sweep, double x) {
+    return std::exp(smoothed(sweep, x, [](const Run& run) { return std::log(run.seconds); }));
+}
+
 struct Reading {
     double seconds = INFINITY;  ///< infinite if no tolerance gives the digits
     double decades = NAN;
@@ -43,9 +50,8 @@ inline Reading read_sweep(const std::vector<SweepPoint>& sweep, double digits) {
     Reading best;
     for (int k = 0; !sweep.empty() && sweep.front().decades + k * kStep <= sweep.back().decades; ++k) {
         const double x = sweep.front().decades + k * kStep;
-        if (!(smoothed(sweep, x, [](const Run& run) { return run.digits; }) >= digits)) continue;
-        const double seconds =
-            std::exp(smoothed(sweep, x, [](const Run& run) { return std::log(run.seconds); }));
+        if (!(smoothed_digits(sweep, x) >= digits)) continue;
+        const double seconds = smoothed_seconds(sweep, x);
         if (seconds < best.seconds) best = {seconds, x};
     }
     return best;
