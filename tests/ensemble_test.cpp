@@ -264,6 +264,16 @@ TEST_P(Lanes, AFullMassMatrix) {
     expect_close(e.solve({1, 1, 1, 1}, {2, 1e4}).y, {std::exp(-2), 1 / M_E, 0, 1 / M_E}, 1e-6, 1e-9);
 }
 
+TEST(Ensemble, ASystemAtRestDoesNotLeapOverALateJump) {
+    Ensemble e(1, 1, [](const BatchPoint& x) {
+        x.out[0] = x.p[0] * ((x.t > 0.5 ? 1 : 0) - x.y[0]);
+        return 0;
+    });
+    stiffrk_set_tolerances(e.model(), 1e-6, 1e-6);
+    e.t_end = 0.502;
+    expect_close(e.solve({0, 0}, {1000, 2000}).y, {1 - std::exp(-2), 1 - std::exp(-4)}, 0, 1e-4);
+}
+
 TEST(Ensemble, AJacobianMayRefuseAPredictedPoint) {
     // Only accepted points lie this close to the solution.
     int refusals = 0;
@@ -315,6 +325,7 @@ TEST(Ensemble, LimitsOnStepsAndSigns) {
     stiffrk_set_nonnegative(e.model(), 1, &first);
     EXPECT_EQ(std::ranges::min(e.solve({1}, {300}).values), 0);
 
+    stiffrk_set_first_step(e.model(), 1);
     stiffrk_set_max_step(e.model(), 0.01);
     EXPECT_EQ(e.solve({1}, {1}).reports[0].counts[STIFFRK_COUNT_ACCEPTED], 100);
     stiffrk_set_max_steps(e.model(), 10);

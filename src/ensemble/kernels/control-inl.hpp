@@ -34,7 +34,8 @@ HWY_INLINE void set_step(const Lanes& lanes, Rows s, Mask where, V t, V size) {
 HWY_NOINLINE inline void choose_first_step(const Lanes& lanes, Rows s, Mask where) {
     V size = all(1e-6 * lanes.span);
     if (!lanes.problem.has_mass && any(hn::And(where, s.is(row::h, 0)))) {
-        V rate = all(1 / lanes.span);
+        // A system at rest says nothing of what is to come.
+        V rate = all(1000 / lanes.span);
         for (Index i = 0; i < lanes.n; ++i)
             rate = hn::Max(
                 rate, hn::Abs(s[lanes.slope + i]) /
