@@ -13,6 +13,8 @@ from numpy.typing import NDArray
 Array = NDArray[Any]
 REAL = np.dtype(np.float64)
 COMPLEX = np.dtype(np.complex128)
+#: A message lists no more choices than this.
+LONGEST_LIST = 50
 
 _first_byte: Any = ctypes.c_char.from_buffer
 
@@ -98,6 +100,8 @@ def unknown(kind: str, name: Any, valid: Iterable[str]) -> str:
     """The message for a name that does not exist."""
     valid = list(valid)
     nearest = difflib.get_close_matches(str(name).lower(), valid, n=1, cutoff=0)[0]
+    if len(valid) > LONGEST_LIST:
+        valid = [*valid[:4], f"and {len(valid) - 4} more"]
     return f"unknown {kind} {name!r}; did you mean {nearest!r}? The choices are {', '.join(valid)}"
 
 
