@@ -125,8 +125,9 @@ inline bool are_outputs(Report& report, int64_t count, const double* times, cons
     if (!in_range(report, "count", count, 0, INT64_MAX) || !present(report, "times", times, count) ||
         !present(report, "values", values, count))
         return false;
-    for (int64_t k = 0; k < count; from = times[k++])
-        if (!is_between(report, "times", k, times[k], from, to, "in order in the rest of the run"))
+    for (int64_t k = 0; k < count; ++k)
+        if (!is_between(report, "times", k, times[k], k == 0 ? from : times[k - 1], to,
+                        "in order in the rest of the run"))
             return false;
     return true;
 }

@@ -30,6 +30,13 @@ set(CMAKE_CXX_STANDARD 20)
 set(CMAKE_CXX_STANDARD_REQUIRED ON)
 set(CMAKE_CXX_EXTENSIONS OFF)
 
+# Precompiles the standard headers, and any that are named, for a target. Parsing them is a third of the build.
+function(stiffrk_precompile target)
+  foreach(header algorithm array atomic bit cmath complex memory numeric optional span string vector ${ARGN})
+    target_precompile_headers(${target} PRIVATE "$<$<COMPILE_LANGUAGE:CXX>:<${header}$<ANGLE-R>>")
+  endforeach()
+endfunction()
+
 add_compile_options("$<$<COMPILE_LANGUAGE:C,CXX>:-Wall;-Wextra>")
 if(STIFFRK_WERROR)
   add_compile_options(-Werror)

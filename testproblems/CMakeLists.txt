@@ -15,3 +15,4 @@ set_target_properties(stiffrk_testproblems PROPERTIES
 add_library(stiffrk_testproblems_c MODULE c_interface.cpp)
 target_link_libraries(stiffrk_testproblems_c PRIVATE stiffrk_testproblems)
 set_target_properties(stiffrk_testproblems_c PROPERTIES CXX_VISIBILITY_PRESET hidden VISIBILITY_INLINES_HIDDEN ON)
+stiffrk_precompile(stiffrk_testproblems)

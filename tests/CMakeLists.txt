@@ -11,11 +11,12 @@ if(test_sources)
   file(GLOB support_sources CONFIGURE_DEPENDS support/*.cpp)
   add_executable(stiffrk_tests ${test_sources} ${support_sources})
   target_include_directories(stiffrk_tests PRIVATE .)
+  stiffrk_precompile(stiffrk_tests functional random thread gmock/gmock.h)
   # The tests spend their time in the library; optimising them further only slows the build.
   target_compile_options(stiffrk_tests PRIVATE $<$<CONFIG:Release>:-O1>)
   target_compile_definitions(stiffrk_tests PRIVATE STIFFRK_SOURCE_DIR="${PROJECT_SOURCE_DIR}")
   target_link_libraries(stiffrk_tests PRIVATE
-    stiffrk_objects $<TARGET_NAME_IF_EXISTS:stiffrk_testproblems> GTest::gmock GTest::gtest_main rapidcheck)
+    stiffrk_objects stiffrk_testproblems GTest::gmock GTest::gtest_main rapidcheck)
   gtest_discover_tests(stiffrk_tests DISCOVERY_MODE PRE_TEST DISCOVERY_TIMEOUT 60 NO_PRETTY_VALUES
     PROPERTIES TIMEOUT 300)
 endif()

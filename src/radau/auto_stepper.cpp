@@ -104,17 +104,9 @@ class AutoStepper final : public RadauStep {
     }
 
   private:
-    /// A component that is zero and has no absolute tolerance borrows a scale from the others for one step.
     void weigh() {
-        constexpr double kLargestWeight = 1e290;
         compute_weights();
-        if (!purely_relative_) return;
-        double largest = 0;
-        for (Index i = 0; i < n_; ++i) largest = std::max(largest, std::abs(state.y[i]));
-        const double scale = 1e-6 * (largest > 0 ? largest : 1);
-        for (Index i = 0; i < n_; ++i)
-            if (!(weights_[i] < kLargestWeight))
-                weights_[i] = std::min(kLargestWeight, 1 / (rtol_[i] * scale));
+        if (purely_relative_) borrow_scales();
     }
 
     /// A bold step: if it fails, its error tells the right one.

@@ -72,8 +72,10 @@ template <class Real>
 
 inline double integer_power(double x, int exponent) {
     double power = 1;
-    for (; exponent > 0; exponent /= 2, x *= x)
+    for (; exponent > 0; exponent /= 2) {
         if (exponent % 2 == 1) power *= x;
+        x *= x;
+    }
     return power;
 }
 

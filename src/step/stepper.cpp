@@ -71,6 +71,15 @@ void Stepper::load_tolerances(std::optional<double> exponent) {
     }
 }
 
+void Stepper::borrow_scales() {
+    constexpr double kLargestWeight = 1e290;
+    double largest = 0;
+    for (Index i = 0; i < n_; ++i) largest = std::max(largest, std::abs(state.y[i]));
+    const double scale = 1e-6 * (largest > 0 ? largest : 1);
+    for (Index i = 0; i < n_; ++i)
+        if (!(weights_[i] < kLargestWeight)) weights_[i] = std::min(kLargestWeight, 1 / (rtol_[i] * scale));
+}
+
 Setback Stepper::blame(const double* f, int count) const {
     if (!all_finite(f0_, n_)) return Setback::rhs_not_finite;
     const Pencil& pencil = problem_.pencil;

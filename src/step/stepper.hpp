@@ -90,6 +90,8 @@ class Stepper {
 
     /// weights = 1 / (atol + rtol |y|)
     void compute_weights() { kernels_.weights(stride_, state.y, rtol_, atol_, weights_); }
+    /// Gives a component that is zero and has no absolute tolerance a scale from the others, for one step.
+    void borrow_scales();
     /// Multiplies the weights of the variables of index 2 by rho, and those of index 3 by rho^2.
     void weight_by_index(double rho) {
         for (const Index i : settings_.index2) weights_[i] *= rho;

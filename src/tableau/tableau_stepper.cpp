@@ -111,8 +111,7 @@ class TableauStepper final : public StageSolver {
     /// A component that is zero and has no absolute tolerance gets its relative one in that place.
     void weigh() {
         compute_weights();
-        for (Index i = 0; i < n_; ++i)
-            if (!(weights_[i] < 1e140)) weights_[i] = state.y[i] == 0 ? 1e3 / rtol_[i] : 1e140;
+        borrow_scales();
     }
 
     /// Starts small, since the step soon grows: by the rate of change of y, or else by the interval.
