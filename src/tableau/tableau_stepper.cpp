@@ -108,7 +108,6 @@ class TableauStepper final : public StageSolver {
   private:
     bool need_f0() { return std::exchange(have_f0_, true) || evaluate_f0(); }
 
-    /// A component that is zero and has no absolute tolerance gets its relative one in that place.
     void weigh() {
         compute_weights();
         borrow_scales();
