@@ -64,7 +64,10 @@ set_property(SOURCE ${lane_sources} APPEND PROPERTY COMPILE_OPTIONS -ffp-contrac
 file(GLOB tableau_setup src/tableau/setup/*.cpp capi/tableau.cpp capi/methods.cpp)
 set_property(SOURCE ${tableau_setup} PROPERTY COMPILE_OPTIONS $<$<CONFIG:Release>:-O1>)
 stiffrk_add_objects(stiffrk_objects ${sources})
-stiffrk_precompile(stiffrk_objects)
+if(CMAKE_SYSTEM_PROCESSOR MATCHES "x86_64|AMD64")
+  set(intrinsics immintrin.h)
+endif()
+stiffrk_precompile(stiffrk_objects ${intrinsics})
 
 stiffrk_add_library(stiffrk SHARED $<TARGET_OBJECTS:stiffrk_objects>)
 stiffrk_add_library(stiffrk_static STATIC $<TARGET_OBJECTS:stiffrk_objects>)

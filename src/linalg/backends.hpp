@@ -62,14 +62,16 @@ class Backend : public LinearSolver {
 /// Explicit inverses of matrices of up to kTile rows. It has no rivals, and so has its own room.
 std::unique_ptr<LinearSolver> make_inverse_solver(const Pencil& pencil, const Capacity& capacity);
 
-inline constexpr Index kLargestRealInverse = 24;
-/// Explicit inverses of somewhat larger matrices, for real shifts.
-std::unique_ptr<Backend> make_real_inverse_backend(const Capacity& capacity);
+inline constexpr int kLargestComplexInverse = 16;
+/// Methods with real shifts alone solve a dozen times with each matrix, which pays for a larger inverse.
+inline constexpr int kLargestRealInverse = 24;
+/// Explicit inverses of matrices up to those sizes.
+std::unique_ptr<Backend> make_wide_inverse_backend(const Capacity& capacity);
 
 /// Block LU in tiles of 8 by 8, for full matrices and for bands.
 std::unique_ptr<Backend> make_tile_backend(const Capacity& capacity);
 
-inline constexpr Index kWidestTwoEnded = 4;
+inline constexpr Index kWidestTwoEnded = 6;
 /// Narrow bands, from both ends at once and without row swaps. Its `factor` is also false where swaps are
 /// needed.
 std::unique_ptr<Backend> make_two_ended_backend(const Capacity& capacity);

@@ -38,9 +38,8 @@ class DirectSolver final : public LinearSolver {
         const Index lower = terms_.lower;
         const Index upper = terms_.upper;
 
-        // Methods with real shifts alone solve a dozen times with each matrix, which pays for an inverse.
-        const bool invert = options.pairs == 0 && n <= kLargestRealInverse;
-        tile_ = invert ? make_real_inverse_backend(capacity) : make_tile_backend(capacity);
+        const bool invert = n <= (options.pairs == 0 ? kLargestRealInverse : kLargestComplexInverse);
+        tile_ = invert ? make_wide_inverse_backend(capacity) : make_tile_backend(capacity);
         two_ended_ = make_two_ended_backend(capacity);
         narrow_ = make_narrow_backend(capacity);
         compact_ = make_compact_backend(capacity);
@@ -48,7 +47,7 @@ class DirectSolver final : public LinearSolver {
         if (options.hessenberg && terms_.only_jacobian() && n >= kLeastHessenbergSize && lower == n - 1)
             hessenberg_ = make_hessenberg_backend(capacity);
 
-        if (!invert && terms_.only_jacobian() && lower == n - 1 && upper == n - 1)
+        if (!(invert && options.pairs == 0) && terms_.only_jacobian() && lower == n - 1 && upper == n - 1)
             scheduled_ = make_scheduled_backend(capacity);
 
         // A faster layout may take twice the room of the original codes' Jacobian and factors, plus 512 KB.
@@ -90,7 +89,8 @@ class DirectSolver final : public LinearSolver {
             }
             measure_band();
             pause_ = std::max(0, pause_ - 1);
-            const bool narrow = std::max(terms_.lower, terms_.upper) <= kWidestTwoEnded;
+            const Index width = std::max(terms_.lower, terms_.upper);
+            const bool narrow = width <= kWidestTwoEnded && 3 * width < terms_.size();
             use(narrow && pause_ == 0 && fits(*two_ended_) ? *two_ended_ : swapping_backend());
             if (!narrow && sparse_chances_ > 0) try_schedule();
         }
@@ -137,7 +137,8 @@ class DirectSolver final : public LinearSolver {
     }
 
     Backend& swapping_backend() const {
-        const bool narrow = narrow_ && terms_.lower <= kDeepestNarrow && terms_.upper <= kWidestNarrow;
+        const bool narrow = narrow_ && terms_.size() > kLargestComplexInverse &&
+                            terms_.lower <= kDeepestNarrow && terms_.upper <= kWidestNarrow;
         return narrow && fits(*narrow_) ? *narrow_ : general_backend();
     }
 

@@ -18,9 +18,10 @@ inline constexpr double kLargestMultiplier = 4;
 
 /// A panel is a stack of slabs. Each slab holds 8 rows, column after column, and then their imaginary parts.
 /// So every offset within a slab is a constant, and a pass down the panel reads memory in order.
-template <class Pointer, Index Columns = kTile>
+template <class Pointer, Index Columns = kTile, class Tag = Wide>
 struct Panel {
     using Ptr = Pointer;
+    using D = Tag;
     static constexpr Index kPlane = kTile * Columns;
     static constexpr Index kSlab = Ptr::kComplex ? 2 * kPlane : kPlane;
     double* top;
@@ -47,9 +48,8 @@ HWY_INLINE void for_each_vector(D /*d*/, const Body& body) {
 
 /// Runs body(entries, j, i) over the slab of a matrix that starts at (row, column): entries is the vector at
 /// row i of column j, counted within the slab, and is zero outside the matrix and its band.
-template <Index Columns, class Body>
-HWY_INLINE void read_slab(const MatrixView& matrix, Index row, Index column, const Body& body) {
-    const Wide d;
+template <Index Columns, class D, class Body>
+HWY_INLINE void read_slab(D d, const MatrixView& matrix, Index row, Index column, const Body& body) {
     const Index stride = matrix.stride;
     const double* source = matrix.column(column) + row;
     const Index columns = std::clamp<Index>(matrix.columns - column, 0, Columns);
@@ -67,7 +67,7 @@ HWY_INLINE void read_slab(const MatrixView& matrix, Index row, Index column, con
     const Index first = column - matrix.upper - row;
     const Index end = column + matrix.lower + 1 - row;
     for_each_vector<kTile>(d, [&](Index i) STIFFRK_LAMBDA {
-        RowWindow<Wide> window(i, first, end, rows);
+        RowWindow<D> window(i, first, end, rows);
         Index j = 0;
         for (; j < columns; ++j, window.slide()) body(window.load(source + j * stride), j, i);
         for (; j < Columns; ++j) body(hn::Zero(d), j, i);
@@ -75,15 +75,15 @@ HWY_INLINE void read_slab(const MatrixView& matrix, Index row, Index column, con
 }
 
 /// Writes rows [first, end) of E(lambda) to the panel that starts at `column`, filled up with the identity.
-template <class Ptr, Index Columns>
+template <class Ptr, Index Columns, class D>
 HWY_NOINLINE void assemble_panel(const Terms& terms, typename Ptr::Value lambda, Index column, Index first,
-                                 Index end, Panel<Ptr, Columns> panel) {
-    const Wide d;
+                                 Index end, Panel<Ptr, Columns, D> panel) {
+    const D d;
     const MatrixView jacobian = terms.jacobian;
     for (Index row = first; row < end; row += kTile) {
         const auto slab = panel.from(row);
-        read_slab<Columns>(jacobian, row, column,
-                           [&](hn::Vec<Wide> entries, Index j, Index i) STIFFRK_LAMBDA {
+        read_slab<Columns>(d, jacobian, row, column,
+                           [&](hn::Vec<D> entries, Index j, Index i) STIFFRK_LAMBDA {
                                hn::StoreU(hn::Neg(entries), d, slab.at(i, j).re);
                                if constexpr (Ptr::kComplex) hn::StoreU(hn::Zero(d), d, slab.at(i, j).im);
                            });
@@ -94,8 +94,8 @@ HWY_NOINLINE void assemble_panel(const Terms& terms, typename Ptr::Value lambda,
         for (Index row = matrix.first_row(column) & -kTile; row < matrix.end_row(column + Columns - 1);
              row += kTile) {
             const auto slab = panel.from(row);
-            read_slab<Columns>(matrix, row, column,
-                               [&](hn::Vec<Wide> entries, Index j, Index i) STIFFRK_LAMBDA {
+            read_slab<Columns>(d, matrix, row, column,
+                               [&](hn::Vec<D> entries, Index j, Index i) STIFFRK_LAMBDA {
                                    store(plus_multiple(load(d, slab.at(i, j)), c, entries), d, slab.at(i, j));
                                });
         }
@@ -107,9 +107,9 @@ HWY_NOINLINE void assemble_panel(const Terms& terms, typename Ptr::Value lambda,
     const auto square_part = panel.from(column);
     STIFFRK_UNROLL
     for (Index j = 0; j < Columns; ++j) {
-        const Ptr p = square_part.at(j & -kLanes<Wide>, j);
+        const Ptr p = square_part.at(j & -kLanes<D>, j);
         const auto entries = load(d, p);
-        store(select(is_lane(d, j % kLanes<Wide>), j < columns ? add(entries, shift) : one, entries), d, p);
+        store(select(is_lane(d, j % kLanes<D>), j < columns ? add(entries, shift) : one, entries), d, p);
     }
 }
 
@@ -137,8 +137,10 @@ HWY_NOINLINE Index swap_in_pivot(P panel, Index rows, Index columns, Index k) {
 template <int Width, class P>
 HWY_INLINE Index sweep_step(P panel, Index rows, Index k) {
     using Ptr = typename P::Ptr;
-    constexpr Index kHead = round_up(Width, kTile);
-    const Wide d;
+    using D = typename P::D;
+    // A wide panel is square, so it has only padding below its last column's row.
+    constexpr Index kHead = Width <= kTile ? kTile : round_up(Width, kLanes<D>);
+    const D d;
     const auto from_pivot = [&](Index row) STIFFRK_LAMBDA {
         return hn::Sub(hn::Iota(d, static_cast<double>(row)), hn::Set(d, static_cast<double>(k)));
     };
@@ -151,13 +153,13 @@ HWY_INLINE Index sweep_step(P panel, Index rows, Index k) {
             hn::IfThenElseZero(hn::Gt(from_pivot(i), hn::Zero(d)), square(load(d, panel.at(i, 0))));
         largest = i == 0 ? below : hn::Max(largest, below);
     });
-    for (P slab = panel.from(kHead); slab.top < end; slab = slab.from(kTile))
+    for (P slab = panel.from(kHead); Width == kTile && slab.top < end; slab = slab.from(kTile))
         for_each_vector<kTile>(
             d, [&](Index i) STIFFRK_LAMBDA { largest = hn::Max(largest, square(load(d, slab.at(i, 0)))); });
     const double size = std::norm(pivot_row.get(0));
     const auto bound = hn::Set(d, kLargestMultiplier * kLargestMultiplier * size);
     Index swapped = k;
-    Number<Wide, Ptr> inverse;
+    Number<D, Ptr> inverse;
     if (is_safe_square(size) && hn::AllFalse(d, hn::Gt(largest, bound))) [[likely]] {
         inverse = splat(d, reciprocal(pivot_row.get(0), size));
     } else {
@@ -166,7 +168,7 @@ HWY_INLINE Index sweep_step(P panel, Index rows, Index k) {
         inverse = splat(d, reciprocal(pivot_row.get(0)));
     }
 
-    Number<Wide, Ptr> u[Width];
+    Number<D, Ptr> u[Width];
     STIFFRK_UNROLL
     for (int j = 1; j < Width; ++j) u[j] = splat(d, pivot_row.get(j * kTile));
 
@@ -179,7 +181,7 @@ HWY_INLINE Index sweep_step(P panel, Index rows, Index k) {
                   panel.at(i, j - 1));
         store(l, d, panel.at(i, Width - 1));
     });
-    for (P slab = panel.from(kHead); slab.top < end; slab = slab.from(kTile)) {
+    for (P slab = panel.from(kHead); Width == kTile && slab.top < end; slab = slab.from(kTile)) {
         for_each_vector<kTile>(d, [&](Index i) STIFFRK_LAMBDA {
             const auto l = mul(load(d, slab.at(i, 0)), inverse);
             STIFFRK_UNROLL
@@ -236,8 +238,8 @@ struct Broadcasts {
 /// b = A b for the square at the top of a panel.
 template <int Width, class P>
 HWY_INLINE void multiply_in_place(P panel, typename P::Ptr b) {
-    const Wide d;
-    const Broadcasts<Width, Wide, typename P::Ptr> x(b);
+    const typename P::D d;
+    const Broadcasts<Width, typename P::D, typename P::Ptr> x(b);
     for_each_vector<Width>(d, [&](Index i) STIFFRK_LAMBDA { store(x.times_rows(panel.at(i, 0)), d, b + i); });
 }
 

@@ -22,7 +22,7 @@
 #if HWY_TARGET == HWY_SCALAR
 #define STIFFRK_UNROLL
 #else
-#define STIFFRK_UNROLL _Pragma("GCC unroll 32")
+#define STIFFRK_UNROLL _Pragma("GCC unroll 64")
 #endif
 
 HWY_BEFORE_NAMESPACE();

@@ -40,6 +40,8 @@ struct Borders {
     const Terms* terms = nullptr;
     Pair* packed = nullptr;  ///< J, then the further terms
     Index term_size = 0;
+    Index further = 0;
+    bool has_identity = true;
 };
 
 template <int K>
@@ -87,7 +89,7 @@ struct Factors {
 };
 
 /// The elimination of one system. The active (K + 1)-square of the matrix stays in registers.
-template <int K, class Ends, bool OnlyJacobian>
+template <int K, class Ends>
 struct Elimination {
     using Value = typename Ends::Ptr::Value;
     Factors<K, Ends> factors;
@@ -102,10 +104,9 @@ struct Elimination {
         Ends border[2 * K + 1];
         STIFFRK_UNROLL
         for (int e = 0; e <= 2 * K; ++e) border[e] = Ends{} - source[e];
-        if (OnlyJacobian || !borders.terms->mass.exists())
-            border[K] = Ends::scaled(lambda, both(identity)) - source[K];
-        if constexpr (!OnlyJacobian) {
-            for (Index k = 0; k < borders.terms->further_count(); ++k) {
+        if (borders.has_identity) border[K] = Ends::scaled(lambda, both(identity)) - source[K];
+        if (borders.further > 0) [[unlikely]] {
+            for (Index k = 0; k < borders.further; ++k) {
                 const Value coefficient = borders.terms->coefficient(k, lambda);
                 source += borders.term_size;
                 STIFFRK_UNROLL
@@ -255,13 +256,12 @@ struct Together {
         return Ends::Ptr::kComplex ? complex_plane : real_plane;
     }
 
-    template <bool OnlyJacobian>
     static HWY_NOINLINE bool factor(const Halves& halves, const Borders& borders, const Shifts& shifts,
                                     double* room, int real_plane, int complex_plane) {
         const Index rows = halves.rows();
         return eliminate_together<K>(
             halves, borders,
-            Elimination<K, Kinds, OnlyJacobian>{
+            Elimination<K, Kinds>{
                 {room + plane_of<Kinds>(real_plane, complex_plane) * kPerRow * rows, rows},
                 shift_at<typename Kinds::Ptr>(shifts, plane_of<Kinds>(real_plane, complex_plane))}...);
     }
@@ -282,20 +282,27 @@ struct Together {
     }
 };
 
+/// There are kernels for 1, 2, 3, 4 and kWidestTwoEnded.
+Index kernel_width(Index lower, Index upper) {
+    const Index width = std::max({lower, upper, Index{1}});
+    return width <= 4 ? width : std::max(width, kWidestTwoEnded);
+}
+
 class TwoEndedBackend final : public Backend {
   public:
     explicit TwoEndedBackend(const Capacity& capacity) : capacity_(capacity) {}
 
     Index room_needed(Index lower, Index upper) const override {
-        const Index k = std::max({lower, upper, Index{1}});
+        const Index k = kernel_width(lower, upper);
         const Index rows = Halves(capacity_.n, k).rows() + k;
         return size_product(2 * rows, (2 * k + 2) * capacity_.planes() + (2 * k + 1) * capacity_.terms);
     }
 
     void bind(const Terms& terms, double* room) override {
-        const Index k = std::max({terms.lower, terms.upper, Index{1}});
+        const Index k = kernel_width(terms.lower, terms.upper);
         halves_ = Halves(capacity_.n, k);
-        borders_ = {&terms, reinterpret_cast<Pair*>(room), (halves_.rows() + k) * (2 * k + 1)};
+        borders_ = {&terms, reinterpret_cast<Pair*>(room), (halves_.rows() + k) * (2 * k + 1),
+                    terms.further_count(), !terms.mass.exists()};
         room_ = room + 2 * borders_.term_size * capacity_.terms;
         k_ = k;
         with_bandwidth([&](auto width) STIFFRK_LAMBDA {
@@ -309,10 +316,7 @@ class TwoEndedBackend final : public Backend {
         shifts_ = shifts;
         bool stable = true;
         for_each_group([&]<class Group>(Group, int real, int complex) STIFFRK_LAMBDA {
-            stable = stable &&
-                     (borders_.terms->only_jacobian()
-                          ? Group::template factor<true>(halves_, borders_, shifts, room_, real, complex)
-                          : Group::template factor<false>(halves_, borders_, shifts, room_, real, complex));
+            stable = stable && Group::factor(halves_, borders_, shifts, room_, real, complex);
         });
         return stable;
     }
@@ -339,7 +343,10 @@ class TwoEndedBackend final : public Backend {
   private:
     template <class Body>
     HWY_INLINE void with_bandwidth(const Body& body) const {
-        with_constant<1, kWidestTwoEnded>(k_, body);
+        if (k_ > 4)
+            body(std::integral_constant<int, kWidestTwoEnded>());
+        else
+            with_constant<1, 4>(k_, body);
     }
 
     /// Calls body(group, real plane, complex plane) until each system has been in a group. Beyond a bandwidth
