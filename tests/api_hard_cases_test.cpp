@@ -101,6 +101,35 @@ TEST(HardCase, StaleJacobianAfterASwitch) {
     }
 }
 
+TEST(HardCase, AJumpOfFIsFoundWhereverItFallsInTheStep) {
+    for (int k = 0; k < 100; ++k) {
+        const double jump = 1 + k / 100.0;
+        Solver s(1, plain([&](double t, auto y, auto f) { f[0] = t < jump ? -y[0] : y[0]; }));
+        stiffrk_set_tolerances(s, 1e-7, 0);
+        Vector y{1};
+        SOLVE(s, 0, 3, y);
+        EXPECT_NEAR(y[0] / std::exp(3 - 2 * jump), 1, 5e-7) << jump;
+    }
+}
+
+TEST(HardCase, AJumpOfAnAlgebraicVariableIsSteppedOver) {
+    Solver s(2, plain([](double t, auto y, auto f) { f[0] = y[1], f[1] = y[1] - (t < 0.7 ? 1 : -2); }));
+    s.set_diagonal_mass({1, 0});
+    Vector y{0, 1};
+    SOLVE(s, 0, 1, y);
+    EXPECT_THAT(y, near({0.1, -2}, 1e-6));
+}
+
+TEST(HardCase, AnAmplifierAtLooseTolerancesAndNearRounding) {
+    const Problem problem = make_problem("transamp");
+    for (const double digits : {1.0, 1.5, 2.0, 2.5, 9.8, 10.0, 10.2, 12.0}) {
+        const auto s = make_handle(problem, std::pow(10.0, -digits));
+        Vector y = problem.y0;
+        SOLVE(s.get(), problem.t0, problem.t_end, y);
+        EXPECT_GT(correct_digits(problem, y), digits - 1);
+    }
+}
+
 TEST(HardCase, SeveralRootsInOneStep) {
     for (const auto& [direction, roots] : {std::pair{0, Vector{-6, -2, 2}}, {1, {-6, 2}}, {-1, {-2}}}) {
         Solver s(1, plain([](double t, auto, auto f) { f[0] = 3 * t * t + 12 * t - 4; }));
@@ -117,7 +146,8 @@ TEST(HardCase, SeveralRootsInOneStep) {
 }
 
 TEST(HardCase, Index3FromATinyFirstStep) {
-    for (const double tolerance : {1e-4, 1e-8}) {
+    for (int quarters = 16; quarters <= 40; ++quarters) {
+        const double tolerance = std::pow(10.0, -quarters / 4.0);
         // The multiplier comes first: the indices may be in any order.
         Solver s(5, plain([](double, auto v, auto f) {
                      const double u = v[0], y1 = v[1], y2 = v[2], z1 = v[3], z2 = v[4];

@@ -171,19 +171,22 @@ class AutoStepper final : public RadauStep {
     }
 
     Setback iterate() {
-        constexpr double kLargestLastCorrection = 6e4;
+        // With a higher index, the rate swings from pass to pass, and what is left of the constraints' error
+        // comes back in the next step divided by powers of h. So little trust is put in theta.
+        const double largest_last = higher_index_ ? 30 : 6e4;
+        const double magnification = higher_index_ ? 1e4 : kLargestMagnification;
         constexpr double kLargestNoise = 300;
         const double kappa = std::max({kappa_, 10 * rounding_, noise_});
         const double per_kappa = 1 / kappa;
         const double theta = newton_.theta;
         // With an old J, an iteration that stalls says more about J than about rounding.
         const double noise =
-            planner_.jacobian_age() > 0 ? 0 : std::min(kLargestNoise, kLargestMagnification * rounding_);
+            planner_.jacobian_age() > 0 ? 0 : std::min(kLargestNoise, magnification * rounding_);
         const Setback setback =
             solve_stages({.limit = std::max(settings_.max_newton, 7 + stages()),
                           .per_kappa = per_kappa,
                           .theta = theta,
-                          .largest_last = std::min(kLargestLastCorrection, largest_correction_ * per_kappa),
+                          .largest_last = std::min(largest_last, largest_correction_ * per_kappa),
                           .noise = noise * per_kappa,
                           // The first corrections of a variable of index k may grow k - 1 times.
                           .grace = higher_index_ ? 3 : 1},
@@ -210,35 +213,44 @@ class AutoStepper final : public RadauStep {
         return Setback::none;
     }
 
-    /// The squared norm of error_, without what no step size can reduce. That is rounding, and, in an
-    /// algebraic variable, a jump or an inconsistency, which shows when h has fallen far below the recent
-    /// steps to no avail. Each product with (g/h M - J)^-1 g/h M removes such parts of one index, and keeps
-    /// the differential ones.
-    double reducible_error() {
-        double square = mean_square(error_);
-        const double noise = 0.1 * kLargestMagnification * rounding_;
-        const bool futile = square >= 1 && std::abs(state.h) < (higher_index_ ? 1e-2 : 1e-6) * usual_step_;
-        if (mass_ && (futile || noise > 1)) {
-            for (int pass = 0; pass < (higher_index_ && futile ? 3 : 1); ++pass) {
-                combine(1, shifts_.values.data(), 1, times_mass(error_, mass_w_, 1), nullptr, error_);
-                linear_->solve_real(0, error_);
-            }
-            square = std::max(mean_square(error_), futile ? 0 : square / (noise * noise));
-        }
-        return noise_ > 1 ? square / (noise_ * noise_) : square;
+    /// An error far above what the last step promised may come from a jump of f. Every step is then suspect
+    /// until the place is passed.
+    bool may_hold_jump(double square, double understatement) {
+        constexpr double kSurprise = 4.5;  // bits
+        if ((suspect_until_ - state.t) * state.direction > 0) return true;
+        if (understatement * square < 1 || state.first() || state.rejected ||
+            0.5 * rough_log2(square) < promised_ + kSurprise)
+            return false;
+        suspect_until_ = state.t + state.h;
+        return true;
     }
 
-    /// An error far above what the last step promised may come from a jump of f, whose effect the estimate
-    /// understates up to 1.5 s times. Every step is then held to that until the place is passed.
-    double allow_for_jump(double square) {
-        constexpr double kSurprise = 4.5;  // bits
-        const double inflated = 2.25 * stages() * stages() * square;
-        if ((suspect_until_ - state.t) * state.direction > 0) return inflated;
-        if (inflated < 1 || state.first() || state.rejected ||
-            0.5 * rough_log2(square) < promised_ + kSurprise)
-            return square;
-        suspect_until_ = state.t + state.h;
-        return inflated;
+    /// The squared norm of error_ without its algebraic parts: each product with (g/h M - J)^-1 g/h M removes
+    /// those of one index.
+    double differential_error(int highest_index) {
+        for (int pass = 0; pass < highest_index; ++pass) {
+            combine(1, shifts_.values.data(), 1, times_mass(error_, mass_w_, 1), nullptr, error_);
+            linear_->solve_real(0, error_);
+        }
+        return mean_square(error_);
+    }
+
+    /// The squared error that the step is judged by. The estimate understates the effect of a jump of f up
+    /// to 1.5 s times. In an algebraic variable it also holds what no step size can reduce: rounding, and a
+    /// jump or an inconsistency, which shows when h has fallen far below the recent steps to no avail.
+    double judged_error() {
+        const double square = mean_square(error_);
+        const double understatement = 2.25 * stages() * stages();
+        const bool suspect = may_hold_jump(square, understatement);
+        double judged = suspect ? understatement * square : square;
+        const double noise = std::max(1.0, 0.1 * kLargestMagnification * rounding_);
+        const bool futile = square >= 1 && std::abs(state.h) < (higher_index_ ? 1e-2 : 1e-6) * usual_step_;
+        if (mass_ && (suspect || futile || noise > 1)) {
+            const double differential = differential_error(higher_index_ && (suspect || futile) ? 3 : 1);
+            judged = std::max(suspect ? understatement * differential : differential,
+                              futile ? 0 : square / (noise * noise));
+        }
+        return noise_ > 1 ? judged / (noise_ * noise_) : judged;
     }
 
     /// Sets log_growth_, or after a setback `ratio`.
@@ -249,7 +261,7 @@ class AutoStepper final : public RadauStep {
         constexpr double kLeastRememberedLog = -6.6;
         const double negative = end_negativity();
         if (const Setback setback = estimate_error(); setback != Setback::none) return setback;
-        const double estimate = allow_for_jump(reducible_error());
+        const double estimate = judged_error();
         if (std::isnan(estimate)) return blame(v_.f, 1);
 
         log_error_ = 0.5 * rough_log2(std::max({estimate, negative, kLeastSquare}));
