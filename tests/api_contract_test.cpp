@@ -309,10 +309,11 @@ class RandomCalls : public testing::TestWithParam<int> {
         double t = between(t0, s.t()), y[3], slope[3];
         if (stiffrk_interpolate(s, 1, &t, y, slope) == STIFFRK_OK) check(t, y);
         double previous = t0;
-        for (int64_t k = 0; k < s.count(STIFFRK_COUNT_POINTS); ++k, previous = t) {
+        for (int64_t k = 0; k < s.count(STIFFRK_COUNT_POINTS); ++k) {
             ASSERT_EQ(stiffrk_get_points(s, k, 1, &t, y), STIFFRK_OK);
             ASSERT_GE((t - previous) * (t_end - t0), 0);
             if (pick(20) == 0) check(t, y);
+            previous = t;
         }
         for (int64_t k = 0; stiffrk_get_events(s, k, 1, nullptr, &t, y) == STIFFRK_OK; ++k)
             ASSERT_NEAR(std::sin(t), 0.5, 2e-3);

@@ -143,7 +143,7 @@ double Consistency::solve(double* correction) const {
 /// natural monotonicity test). Returns STIFFRK_INCONSISTENT, without a report, if no step does.
 stiffrk_status Consistency::take_damped_step(double size) {
     double damping = 1;
-    for (int k = 0; k < kMostHalvings && damping * size > kConverged / 2; ++k, damping /= 2) {
+    for (int k = 0; k < kMostHalvings && damping * size > kConverged / 2; ++k) {
         for (Index j = 0; j < n_; ++j) trial_[j] = y_[j] + damping * correction_[j];
         const int code = evaluate_residual(trial_);
         if (code < 0) return callback_failure("f", code);
@@ -151,6 +151,7 @@ stiffrk_status Consistency::take_damped_step(double size) {
             std::swap(y_, trial_);
             return STIFFRK_OK;
         }
+        damping /= 2;
     }
     if (const int code = evaluate_residual(y_)) return callback_failure("f", code);
     return STIFFRK_INCONSISTENT;

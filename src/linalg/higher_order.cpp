@@ -87,9 +87,10 @@ class HigherOrderSolver final : public LinearSolver {
         const Index m2 = m2_;
         const Ptr x = b + m1_;
         auto power = inverse;
-        for (Index first = m1_ - m2; first >= 0; first -= m2, power = times(power, inverse)) {
+        for (Index first = m1_ - m2; first >= 0; first -= m2) {
             const Ptr block = b + first;
             for (Index i = 0; i < m2; ++i) block.set(i, block.get(i) + times(x.get(i), power));
+            power = times(power, inverse);
         }
     }
 

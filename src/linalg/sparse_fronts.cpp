@@ -82,8 +82,8 @@ std::vector<Front> group_pivots(const EliminationTree& tree) {
         if (joins) {
             const Front& front = fronts.back();
             zeros += front.width * (tree.below[j] + 1 - front.rest);
-            joins = static_cast<double>(zeros) <=
-                    kZeroShare * static_cast<double>((front.width + 1) * (front.width / 2 + tree.below[j]));
+            const auto entries = (front.width + 1) * (front.width / 2 + tree.below[j]);
+            joins = static_cast<double>(zeros) <= kZeroShare * static_cast<double>(entries);
         }
         if (!joins) {
             fronts.push_back({.first = j});
