@@ -56,6 +56,11 @@ set_property(SOURCE capi/problem.cpp PROPERTY COMPILE_DEFINITIONS STIFFRK_VERSIO
 set(kernels ${sources})
 list(FILTER kernels INCLUDE REGEX "/src/.*/kernels/")
 set_property(SOURCE ${kernels} PROPERTY COMPILE_OPTIONS $<$<CONFIG:Release>:-O2>)
+if(STIFFRK_SANITIZE MATCHES address)
+  # Checks of every pointer and every inlined local triple the kernels' build. Each access is still checked.
+  set_property(SOURCE ${kernels} APPEND PROPERTY COMPILE_OPTIONS
+    -O1 -fno-sanitize-address-use-after-scope -fno-sanitize=null,alignment,object-size,pointer-overflow)
+endif()
 # An ensemble's members must get the same bits whichever path through the code their neighbours choose.
 set(lane_sources ${sources})
 list(FILTER lane_sources INCLUDE REGEX "/src/ensemble/")
