@@ -57,7 +57,9 @@ def measure(command: list[str]) -> page.Tables:
     if done.returncode != 0:
         sys.exit(f"{command[0]} failed")
     print(f"{time.monotonic() - start:4.0f} s  {' '.join(command[:3])}", flush=True)
-    return json.loads(done.stdout)
+    # The Fortran peers print their complaints to the same stream.
+    text = done.stdout.decode(errors="replace")
+    return json.JSONDecoder().raw_decode(text, text.index('{"'))[0]
 
 
 def machine() -> dict[str, str]:
