@@ -12,7 +12,7 @@ STIFFRK_FOR_TARGETS(LinalgThreads);
 TEST_P(LinalgThreads, GiveTheBitsOfOneThread) {
     const Shape shapes[] = {{5},
                             {97},
-                            {250},
+                            {300},
                             {.n = 161, .pairs = 3},
                             {.n = 170, .reals = 1, .pairs = 0},
                             {.n = 170, .reals = 4, .pairs = 0},
@@ -31,9 +31,9 @@ TEST_P(LinalgThreads, GiveTheBitsOfOneThread) {
 }
 
 TEST_P(LinalgThreads, ReportASingularMatrixAndRecover) {
-    for (const Index column : {0, 100, 199}) {
-        TestPencil p({200});
-        for (Index i = 0; i < 200; ++i) p.J(i, column) = i == column ? p.shifts.values[0] : 0;
+    for (const Index column : {0, 150, 299}) {
+        TestPencil p({300});
+        for (Index i = 0; i < 300; ++i) p.J(i, column) = i == column ? p.shifts.values[0] : 0;
         const auto solver = p.solver(p.options(2));
         EXPECT_FALSE(solver->factor(p.shifts)) << column;
         p.draw_shifts(1, 1);

@@ -18,6 +18,8 @@ namespace {
 /// Below these costs of one real system, in cycles, waking a thread takes longer than the work it would do.
 constexpr double kLeastThreadedFactor = 1e5;
 constexpr double kLeastThreadedSolve = 1e4;
+/// Sharing out blocks needs a barrier for each, and moves tiles between the cores' caches.
+constexpr double kLeastBlockSharedFactor = 8e5;
 
 /// Systems first .. end - 1. Those of a range advance together, so that one fills the waits of another.
 struct Range {
@@ -85,10 +87,11 @@ class TileBackend final : public Backend {
         }
         if (factor_threads_ == 1 && !blocked) return factor_range({0, systems});
         const bool even_shares = (shifts.reals == 0 || shifts.pairs == 0) && systems % factor_threads_ == 0;
-        if (factor_threads_ > 1 && blocked && !even_shares) return factor_by_blocks();
+        const bool by_blocks = factor_threads_ > 1 && blocked && !even_shares;
+        if (by_blocks && costs().factor > kLeastBlockSharedFactor) return factor_by_blocks();
 
         std::atomic<bool> regular = true;
-        parallel_for(factor_threads_, systems, [&](Index task, int) {
+        parallel_for(by_blocks ? 1 : factor_threads_, systems, [&](Index task, int) {
             const int k = systems - 1 - static_cast<int>(task);
             if (!factor_range({k, k + 1})) regular = false;
         });
