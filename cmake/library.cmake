@@ -24,12 +24,24 @@ foreach(name STIFFRK_INT64 STIFFRK_NO_UNDERSCORE)
   endif()
 endforeach()
 
+# Keeps the compiler from using 512-bit vectors of its own accord, since they lower the clock, and jumps off the
+# 32-byte boundaries at which many Intel processors lose their cache of decoded instructions.
+include(CheckCXXCompilerFlag)
+set(STIFFRK_TUNING "")
+foreach(flag -mprefer-vector-width=256 -Wa,-mbranches-within-32B-boundaries)
+  string(MAKE_C_IDENTIFIER "STIFFRK_HAVE${flag}" known)
+  check_cxx_compiler_flag(${flag} ${known})
+  if(${known})
+    list(APPEND STIFFRK_TUNING ${flag})
+  endif()
+endforeach()
+
 # Defines an object library of the given sources with the settings of the library proper.
 function(stiffrk_add_objects target)
   add_library(${target} OBJECT ${ARGN})
   target_include_directories(${target} PUBLIC ${PROJECT_SOURCE_DIR}/include ${PROJECT_SOURCE_DIR}/src)
   target_compile_definitions(${target} PUBLIC ${features})
-  target_compile_options(${target} PRIVATE -fno-math-errno -ffp-contract=fast)
+  target_compile_options(${target} PRIVATE -fno-math-errno -ffp-contract=fast ${STIFFRK_TUNING})
   target_link_libraries(${target} PUBLIC ${STIFFRK_DEPENDENCIES})
   set_target_properties(${target} PROPERTIES POSITION_INDEPENDENT_CODE ON
     C_VISIBILITY_PRESET hidden CXX_VISIBILITY_PRESET hidden VISIBILITY_INLINES_HIDDEN ON)

@@ -71,6 +71,10 @@ std::unique_ptr<Backend> make_wide_inverse_backend(const Capacity& capacity);
 /// Block LU in tiles of 8 by 8, for full matrices and for bands.
 std::unique_ptr<Backend> make_tile_backend(const Capacity& capacity);
 
+/// The same without row swaps, which is faster. Its `factor` is also false where swaps are needed. Null on a
+/// processor without wide vectors.
+std::unique_ptr<Backend> make_crout_backend(const Capacity& capacity);
+
 inline constexpr Index kWidestTwoEnded = 6;
 /// Narrow bands, from both ends at once and without row swaps. Its `factor` is also false where swaps are
 /// needed.

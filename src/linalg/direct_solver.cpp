@@ -40,6 +40,7 @@ class DirectSolver final : public LinearSolver {
 
         const bool invert = n <= (options.pairs == 0 ? kLargestRealInverse : kLargestComplexInverse);
         tile_ = invert ? make_wide_inverse_backend(capacity) : make_tile_backend(capacity);
+        if (!(invert && options.pairs == 0)) crout_ = make_crout_backend(capacity);
         two_ended_ = make_two_ended_backend(capacity);
         narrow_ = make_narrow_backend(capacity);
         compact_ = make_compact_backend(capacity);
@@ -55,7 +56,8 @@ class DirectSolver final : public LinearSolver {
         const Index budget = 2 * (room + size_product(n, std::min(n, lower + upper + 1))) + (Index{1} << 16);
         const Index narrow = std::min(kWidestTwoEnded, std::max(lower, upper));
         for (const Index wish :
-             {tile_->room_needed(lower, upper), two_ended_->room_needed(narrow, narrow),
+             {tile_->room_needed(lower, upper), crout_ ? crout_->room_needed(lower, upper) : 0,
+              two_ended_->room_needed(narrow, narrow),
               narrow_ ? narrow_->room_needed(std::min(lower, kDeepestNarrow), std::min(upper, kWidestNarrow))
                       : 0,
               hessenberg_ ? hessenberg_->room_needed(lower, upper) : 0,
@@ -72,6 +74,7 @@ class DirectSolver final : public LinearSolver {
         active_ = nullptr;
         sparse_chances_ = scheduled_ && fits(*scheduled_) ? kSparseChances : 0;
         if (scheduled_) scheduled_->reset();
+        if (crout_) crout_->reset();
     }
 
     void jacobian_changed() override {
@@ -91,14 +94,15 @@ class DirectSolver final : public LinearSolver {
             pause_ = std::max(0, pause_ - 1);
             const Index width = std::max(terms_.lower, terms_.upper);
             const bool narrow = width <= kWidestTwoEnded && 3 * width < terms_.size();
-            use(narrow && pause_ == 0 && fits(*two_ended_) ? *two_ended_ : swapping_backend());
+            Backend* unswapped = narrow ? two_ended_.get() : crout_.get();
+            use(unswapped != nullptr && pause_ == 0 && fits(*unswapped) ? *unswapped : swapping_backend());
             if (!narrow && sparse_chances_ > 0) try_schedule();
         }
         if (reduction_pays()) use(*hessenberg_);
         ++uses_;
         // The fast backends may give up on a regular matrix, and hand it down.
         while (!active_->factor(shifts)) {
-            if (active_ == two_ended_.get()) {
+            if (active_ == two_ended_.get() || active_ == crout_.get()) {
                 pause_ = kTwoEndedPause + 1;
                 use(swapping_backend());
             } else if (active_ == scheduled_.get() || active_ == narrow_.get()) {
@@ -176,6 +180,7 @@ class DirectSolver final : public LinearSolver {
     Terms terms_;
     Buffer room_;
     std::unique_ptr<Backend> tile_;
+    std::unique_ptr<Backend> crout_;
     std::unique_ptr<Backend> two_ended_;
     std::unique_ptr<Backend> narrow_;
     std::unique_ptr<Backend> compact_;

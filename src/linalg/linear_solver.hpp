@@ -39,6 +39,9 @@ struct Shifts {
     int reals = 0;
     int pairs = 0;
     std::array<double, kMaxShifts> values{};
+    /// Solves may be off by 1%, and may neglect numbers below 1e-30 and overflow beyond 1e20. That admits
+    /// single precision.
+    bool rough = false;
 
     int systems() const { return reals + pairs; }
     int planes() const { return reals + 2 * pairs; }

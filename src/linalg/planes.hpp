@@ -8,23 +8,25 @@
 
 namespace stiffrk {
 
-struct RealPtr {
+template <class T>
+struct RealPtrTo {
     static constexpr bool kComplex = false;
-    using Value = double;
-    double* re;
+    using Value = T;
+    T* re;
 
-    [[gnu::always_inline]] RealPtr operator+(Index offset) const { return {re + offset}; }
+    [[gnu::always_inline]] RealPtrTo operator+(Index offset) const { return {re + offset}; }
     [[gnu::always_inline]] Value get(Index i) const { return re[i]; }
     [[gnu::always_inline]] void set(Index i, Value value) const { re[i] = value; }
 };
 
-struct ComplexPtr {
+template <class T>
+struct ComplexPtrTo {
     static constexpr bool kComplex = true;
-    using Value = std::complex<double>;
-    double* re;
-    double* im;
+    using Value = std::complex<T>;
+    T* re;
+    T* im;
 
-    [[gnu::always_inline]] ComplexPtr operator+(Index offset) const { return {re + offset, im + offset}; }
+    [[gnu::always_inline]] ComplexPtrTo operator+(Index offset) const { return {re + offset, im + offset}; }
     [[gnu::always_inline]] Value get(Index i) const { return {re[i], im[i]}; }
     [[gnu::always_inline]] void set(Index i, Value value) const {
         re[i] = value.real();
@@ -32,11 +34,16 @@ struct ComplexPtr {
     }
 };
 
+using RealPtr = RealPtrTo<double>;
+using ComplexPtr = ComplexPtrTo<double>;
+
 /// A pointer of the same kind as `like`, with the imaginary plane `distance` after the real one.
-[[gnu::always_inline]] inline RealPtr planes_like(RealPtr /*like*/, double* re, Index /*distance*/) {
+template <class T>
+[[gnu::always_inline]] inline RealPtrTo<T> planes_like(RealPtrTo<T> /*like*/, T* re, Index /*distance*/) {
     return {re};
 }
-[[gnu::always_inline]] inline ComplexPtr planes_like(ComplexPtr /*like*/, double* re, Index distance) {
+template <class T>
+[[gnu::always_inline]] inline ComplexPtrTo<T> planes_like(ComplexPtrTo<T> /*like*/, T* re, Index distance) {
     return {re, re + distance};
 }
 
@@ -62,6 +69,8 @@ template <class Ptr>
 /// Squares in this range, and their products with modest factors, neither overflow nor lose digits.
 inline constexpr double kLeastSafeSquare = 1e-290;
 inline constexpr double kGreatestSafeSquare = 1e290;
+template <class T>
+inline constexpr T kSafeRange = sizeof(T) == sizeof(double) ? kGreatestSafeSquare : 1e32;
 
 [[gnu::always_inline]] inline bool is_safe_square(double square) {
     return square > kLeastSafeSquare && square < kGreatestSafeSquare;

@@ -6,11 +6,11 @@
 
 namespace stiffrk {
 
-/// The shift whose numbers start at `plane`, as the value type of a pointer.
+/// The shift whose numbers start at `plane`: complex if the pointer is.
 template <class Ptr>
-[[gnu::always_inline]] inline typename Ptr::Value shift_at(const Shifts& shifts, int plane) {
+[[gnu::always_inline]] inline auto shift_at(const Shifts& shifts, int plane) {
     if constexpr (Ptr::kComplex)
-        return {shifts.values[plane], shifts.values[plane + 1]};
+        return std::complex<double>(shifts.values[plane], shifts.values[plane + 1]);
     else
         return shifts.values[plane];
 }

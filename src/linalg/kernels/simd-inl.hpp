@@ -53,30 +53,30 @@ template <class D, class Ptr>
 using Number = std::conditional_t<Ptr::kComplex, Complex<hn::Vec<D>>, hn::Vec<D>>;
 
 template <class D>
-HWY_INLINE hn::Vec<D> load(D d, RealPtr p) {
+HWY_INLINE hn::Vec<D> load(D d, RealPtrTo<hn::TFromD<D>> p) {
     return hn::LoadU(d, p.re);
 }
 template <class D>
-HWY_INLINE Complex<hn::Vec<D>> load(D d, ComplexPtr p) {
+HWY_INLINE Complex<hn::Vec<D>> load(D d, ComplexPtrTo<hn::TFromD<D>> p) {
     return {hn::LoadU(d, p.re), hn::LoadU(d, p.im)};
 }
 
 template <class D>
-HWY_INLINE void store(hn::Vec<D> v, D d, RealPtr p) {
+HWY_INLINE void store(hn::Vec<D> v, D d, RealPtrTo<hn::TFromD<D>> p) {
     hn::StoreU(v, d, p.re);
 }
 template <class D>
-HWY_INLINE void store(const Complex<hn::Vec<D>>& v, D d, ComplexPtr p) {
+HWY_INLINE void store(const Complex<hn::Vec<D>>& v, D d, ComplexPtrTo<hn::TFromD<D>> p) {
     hn::StoreU(v.re, d, p.re);
     hn::StoreU(v.im, d, p.im);
 }
 
 template <class D>
-HWY_INLINE hn::Vec<D> splat(D d, double x) {
+HWY_INLINE hn::Vec<D> splat(D d, hn::TFromD<D> x) {
     return hn::Set(d, x);
 }
 template <class D>
-HWY_INLINE Complex<hn::Vec<D>> splat(D d, std::complex<double> z) {
+HWY_INLINE Complex<hn::Vec<D>> splat(D d, std::complex<hn::TFromD<D>> z) {
     return {hn::Set(d, z.real()), hn::Set(d, z.imag())};
 }
 
@@ -112,6 +112,17 @@ HWY_INLINE Complex<V> mul(Complex<V> a, Complex<V> b) {
     return {hn::NegMulAdd(a.im, b.im, hn::Mul(a.re, b.re)), hn::MulAdd(a.im, b.re, hn::Mul(a.re, b.im))};
 }
 
+/// c + a b
+template <class V>
+HWY_INLINE V plus_product(V c, V a, V b) {
+    return hn::MulAdd(a, b, c);
+}
+template <class V>
+HWY_INLINE Complex<V> plus_product(Complex<V> c, Complex<V> a, Complex<V> b) {
+    return {hn::NegMulAdd(a.im, b.im, hn::MulAdd(a.re, b.re, c.re)),
+            hn::MulAdd(a.re, b.im, hn::MulAdd(a.im, b.re, c.im))};
+}
+
 /// c - a b
 template <class V>
 HWY_INLINE V minus_product(V c, V a, V b) {
@@ -143,6 +154,25 @@ HWY_INLINE V square(Complex<V> a) {
     return hn::MulAdd(a.im, a.im, hn::Mul(a.re, a.re));
 }
 
+/// c + |a|^2
+template <class V>
+HWY_INLINE V plus_square(V c, V a) {
+    return hn::MulAdd(a, a, c);
+}
+template <class V>
+HWY_INLINE V plus_square(V c, Complex<V> a) {
+    return hn::Add(c, square(a));
+}
+
+template <class V>
+HWY_INLINE V& real_part(V& v) {
+    return v;
+}
+template <class V>
+HWY_INLINE V& real_part(Complex<V>& v) {
+    return v.re;
+}
+
 template <class M, class V>
 HWY_INLINE V select(M mask, V yes, V no) {
     return hn::IfThenElse(mask, yes, no);
@@ -163,26 +193,26 @@ HWY_INLINE Complex<V> zero_where(M mask, Complex<V> v) {
 
 template <class D>
 HWY_INLINE auto is_lane(D d, Index lane) {
-    return hn::Eq(hn::Iota(d, 0), hn::Set(d, static_cast<double>(lane)));
+    return hn::Eq(hn::Iota(d, 0), hn::Set(d, static_cast<hn::TFromD<D>>(lane)));
 }
 
-/// Reads the entries row .. row + lanes - 1 of arrays that exist only in [first, end) and before `limit`, and
+/// Reads the entries row .. row + lanes - 1 of arrays that exist only in [first, end) and in [0, limit), and
 /// gives zeros for the rest. `slide` moves first and end on by one, as they move from column to column of a
 /// band.
 template <class D>
 class RowWindow {
 #if HWY_ARCH_X86 && HWY_TARGET <= HWY_AVX2 && !defined(__SANITIZE_ADDRESS__)
-    hn::Vec<D> offset_;  ///< of each lane from `first`; NaN beyond the limit
+    hn::Vec<D> offset_;  ///< of each lane from `first`; NaN outside [0, limit)
     hn::Vec<D> count_;
     Index row_;
 
   public:
     HWY_INLINE RowWindow(Index row, Index first, Index end, Index limit) : row_(row) {
         const D d;
-        const auto iota = hn::Iota(d, 0);
-        offset_ =
-            hn::IfThenElse(hn::Lt(iota, hn::Set(d, static_cast<double>(limit - row))),
-                           hn::Add(iota, hn::Set(d, static_cast<double>(row - first))), hn::Set(d, NAN));
+        const auto rows = hn::Add(hn::Iota(d, 0), hn::Set(d, static_cast<double>(row)));
+        offset_ = hn::IfThenElse(
+            hn::And(hn::Ge(rows, hn::Zero(d)), hn::Lt(rows, hn::Set(d, static_cast<double>(limit)))),
+            hn::Sub(rows, hn::Set(d, static_cast<double>(first))), hn::Set(d, NAN));
         count_ = hn::Set(d, static_cast<double>(end - first));
     }
     HWY_INLINE void slide() { offset_ = hn::Sub(offset_, hn::Set(D(), 1.0)); }
@@ -207,7 +237,7 @@ class RowWindow {
     HWY_INLINE hn::Vec<D> load(const double* array) const {
         double lanes[kLanes<D>];
         for (Index k = 0, i = row_; k < kLanes<D>; ++k, ++i)
-            lanes[k] = i >= first_ && i < std::min(end_, limit_) ? array[i] : 0.0;
+            lanes[k] = i >= std::max<Index>(first_, 0) && i < std::min(end_, limit_) ? array[i] : 0.0;
         return hn::LoadU(D(), lanes);
     }
 #endif

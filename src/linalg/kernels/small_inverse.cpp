@@ -5,7 +5,7 @@
 #define HWY_TARGET_INCLUDE "linalg/kernels/small_inverse.cpp"
 #include <hwy/foreach_target.h>
 
-#include "linalg/kernels/lanes-inl.hpp"
+#include "linalg/kernels/inversion-inl.hpp"
 #include "linalg/kernels/panel-inl.hpp"
 #include "linalg/small_solver.hpp"
 
@@ -15,15 +15,6 @@ namespace {
 
 /// More lenient than the threshold of the larger matrices, so that one row order lasts.
 constexpr double kLargestSmallMultiplier = 10;
-
-template <class V>
-HWY_INLINE V real_part(V v) {
-    return v;
-}
-template <class V>
-HWY_INLINE V real_part(Complex<V> v) {
-    return v.re;
-}
 
 template <int N>
 struct Small {
@@ -75,17 +66,18 @@ struct Small {
         });
     }
 
-    /// The inversion of lambda M - J by the column operations of sweep_step.
+    /// The inversion of lambda M - J.
     template <class Ptr>
-    struct Inversion {
-        Number<D, Ptr> a[N][kVectors];
-        V excess;  ///< each row's sum of squared multipliers; huge or NaN if a pivot is out of range
+    struct ShiftedInversion : Inversion<N, D, Ptr> {
+        using Inversion<N, D, Ptr>::a;
+        using Inversion<N, D, Ptr>::excess;
+        using typename Inversion<N, D, Ptr>::Divisor;
 
         /// Couplings give J an imaginary part.
-        HWY_INLINE Inversion(typename Ptr::Value lambda, const double* mass, const double* jacobian,
-                             const double* im_jacobian) {
+        HWY_INLINE ShiftedInversion(typename Ptr::Value lambda, const double* mass, const double* jacobian,
+                                    const double* im_jacobian) {
             const D d;
-            excess = hn::Zero(d);
+
             const auto shift = splat(d, lambda);
             STIFFRK_UNROLL
             for (Index e = 0; e < N * kVectors; ++e) {
@@ -98,57 +90,6 @@ struct Small {
                 else
                     entry = hn::MulSub(shift, m, hn::LoadU(d, jacobian + offset));
             }
-        }
-
-        /// Division by a pivot, with the products done while the one real division is under way.
-        struct Divisor {
-            Number<D, Ptr> pivot;
-            V inverse;  ///< of the pivot if it is real, else of its squared modulus
-
-            HWY_INLINE Divisor(Number<D, Ptr> value, V& worst) : pivot(value) {
-                const V size = square(pivot);
-                inverse = hn::Div(hn::Set(D(), 1.0), Ptr::kComplex ? size : real_part(pivot));
-                const V range = hn::Add(size, Ptr::kComplex ? inverse : square(inverse));
-                worst = hn::Add(worst,
-                                hn::IfThenZeroElse(hn::Lt(range, hn::Set(D(), kGreatestSafeSquare)), range));
-            }
-            HWY_INLINE Number<D, Ptr> divide(Number<D, Ptr> x) const {
-                if constexpr (Ptr::kComplex) {
-                    const auto turned = mul(x, Complex<V>{pivot.re, hn::Neg(pivot.im)});
-                    return {hn::Mul(turned.re, inverse), hn::Mul(turned.im, inverse)};
-                } else {
-                    return hn::Mul(x, inverse);
-                }
-            }
-        };
-
-        HWY_INLINE void step(Index k) {
-            const D d;
-            const Index home = k / kL;
-            const auto is_pivot = is_lane(d, k % kL);
-            const Divisor divisor(lane(d, a[k][home], k % kL), excess);
-            Number<D, Ptr> l[kVectors];
-            STIFFRK_UNROLL
-            for (Index v = 0; v < kVectors; ++v) {
-                l[v] = divisor.divide(v == home ? select(is_pivot, splat(d, typename Ptr::Value{1}), a[k][v])
-                                                : a[k][v]);
-                if (k + 1 < N && (v + 1) * kL > k + 1) {
-                    const auto below =
-                        hn::Gt(hn::Iota(d, static_cast<double>(v * kL)), hn::Set(d, static_cast<double>(k)));
-                    excess = hn::Add(excess, hn::IfThenElseZero(below, square(l[v])));
-                }
-            }
-            STIFFRK_UNROLL
-            for (Index m = 1; m < N; ++m) {
-                auto& column = a[(k + m) % N];
-                const auto u = lane(d, column[home], k % kL);
-                STIFFRK_UNROLL
-                for (Index v = 0; v < kVectors; ++v)
-                    column[v] =
-                        minus_product(v == home ? zero_where(is_pivot, column[v]) : column[v], l[v], u);
-            }
-            STIFFRK_UNROLL
-            for (Index v = 0; v < kVectors; ++v) a[k][v] = l[v];
         }
 
         /// A 2 by 2 inverse is the adjugate over the determinant, which needs one division and no row order.
@@ -274,8 +215,8 @@ class SmallInverse final : public SmallSolver {
         Scratch scratch;
         const int plane = shifts.plane(k);
         const auto [re, im] = jacobian_of<Ptr>(shifts, k, scratch);
-        typename K::template Inversion<Ptr> inversion(shift_at<Ptr>(shifts, plane), masses_ + k * kPlane, re,
-                                                      im);
+        typename K::template ShiftedInversion<Ptr> inversion(shift_at<Ptr>(shifts, plane),
+                                                             masses_ + k * kPlane, re, im);
         K::run(inversion);
         return inversion.finish(orders_[k].rows.data(), inverses_ + plane * kPlane);
     }
@@ -289,9 +230,9 @@ class SmallInverse final : public SmallSolver {
         Scratch scratch[2];
         const auto first = jacobian_of<RealPtr>(shifts, 0, scratch[0]);
         const auto second = jacobian_of<ComplexPtr>(shifts, 1, scratch[1]);
-        typename K::template Inversion<RealPtr> real(shifts.values[0], masses_, first.first, nullptr);
-        typename K::template Inversion<ComplexPtr> complex(shift_at<ComplexPtr>(shifts, 1), masses_ + kPlane,
-                                                           second.first, second.second);
+        typename K::template ShiftedInversion<RealPtr> real(shifts.values[0], masses_, first.first, nullptr);
+        typename K::template ShiftedInversion<ComplexPtr> complex(
+            shift_at<ComplexPtr>(shifts, 1), masses_ + kPlane, second.first, second.second);
         K::run(complex, real);
         const bool real_serves = real.finish(orders_[0].rows.data(), inverses_);
         return complex.finish(orders_[1].rows.data(), inverses_ + kPlane) && real_serves;

@@ -8,24 +8,12 @@
 #include <atomic>
 #include <vector>
 
-#include "base/parallel.hpp"
 #include "linalg/kernels/tiles-inl.hpp"
+#include "linalg/threading.hpp"
 
 HWY_BEFORE_NAMESPACE();
 namespace stiffrk::HWY_NAMESPACE {
 namespace {
-
-/// Below these costs of one real system, in cycles, waking a thread takes longer than the work it would do.
-constexpr double kLeastThreadedFactor = 1e5;
-constexpr double kLeastThreadedSolve = 1e4;
-/// Sharing out blocks needs a barrier for each, and moves tiles between the cores' caches.
-constexpr double kLeastBlockSharedFactor = 8e5;
-
-/// Systems first .. end - 1. Those of a range advance together, so that one fills the waits of another.
-struct Range {
-    int first;
-    int end;
-};
 
 template <class Ptr>
 struct Side {
@@ -71,9 +59,7 @@ class TileBackend final : public Backend {
         room_ = room;
         shape_ = TileShape(capacity_.n, terms.lower, terms.upper);
         plane_size_ = shape_.plane_size();
-        const LinearCosts cost = costs();
-        factor_threads_ = cost.factor > kLeastThreadedFactor ? capacity_.options.threads : 1;
-        solve_threads_ = cost.solve > kLeastThreadedSolve ? capacity_.options.threads : 1;
+        threading_ = Threading(costs(), capacity_.options.threads);
     }
 
     bool factor(const Shifts& shifts) override {
@@ -85,13 +71,11 @@ class TileBackend final : public Backend {
             records_[k].reach = 0;
             records_[k].swapped = false;
         }
-        if (factor_threads_ == 1 && !blocked) return factor_range({0, systems});
-        const bool even_shares = (shifts.reals == 0 || shifts.pairs == 0) && systems % factor_threads_ == 0;
-        const bool by_blocks = factor_threads_ > 1 && blocked && !even_shares;
-        if (by_blocks && costs().factor > kLeastBlockSharedFactor) return factor_by_blocks();
+        if (threading_.factor == 1 && !blocked) return factor_range({0, systems});
+        if (blocked && threading_.shares_blocks(shifts)) return factor_by_blocks();
 
         std::atomic<bool> regular = true;
-        parallel_for(by_blocks ? 1 : factor_threads_, systems, [&](Index task, int) {
+        parallel_for(threading_.factor, systems, [&](Index task, int) {
             const int k = systems - 1 - static_cast<int>(task);
             if (!factor_range({k, k + 1})) regular = false;
         });
@@ -99,12 +83,8 @@ class TileBackend final : public Backend {
     }
 
     void solve(double* b) override {
-        const int systems = shifts_.systems();
-        if (solve_threads_ == 1) return solve_range({0, systems}, b);
-        parallel_for(solve_threads_, systems, [&](Index task, int) {
-            const int k = systems - 1 - static_cast<int>(task);
-            solve_range({k, k + 1}, b + shifts_.plane(k) * capacity_.stride);
-        });
+        threading_.solve_each(shifts_, b, capacity_.stride,
+                              [this](SystemRange range, double* side) { solve_range(range, side); });
     }
     void solve_real(int k, double* b) override { solve_range({k, k + 1}, b); }
 
@@ -119,7 +99,7 @@ class TileBackend final : public Backend {
   private:
     /// Calls body(matrix, plane).
     template <class Body>
-    HWY_INLINE void for_each_system(Range range, const Body& body) {
+    HWY_INLINE void for_each_system(SystemRange range, const Body& body) {
         const int reals = shifts_.reals;
         int k = range.first;
         for (; k < std::min(reals, range.end); ++k)
@@ -130,7 +110,7 @@ class TileBackend final : public Backend {
     }
 
     template <int Width>
-    HWY_NOINLINE bool sweep_panel(Range range, Index column) {
+    HWY_NOINLINE bool sweep_panel(SystemRange range, Index column) {
         // Only the last panel is narrow, and it has nothing below it.
         const Index rows = Width < kTile ? kTile : shape_.bottom(column) - column;
         for (int k = range.first; k < range.end; ++k) records_[k].swaps[column / kTile] = 0;
@@ -153,7 +133,7 @@ class TileBackend final : public Backend {
     Index block_end(Index block) const { return std::min(block + shape_.block, shape_.rows); }
 
     /// Brings the panels in [column, column_end) up to date with those in [first, end), which may be none.
-    HWY_NOINLINE void update(Range range, Index first, Index end, Index column, Index column_end) {
+    HWY_NOINLINE void update(SystemRange range, Index first, Index end, Index column, Index column_end) {
         for_each_system(range, [&]<class Ptr>(TileMatrix<Ptr> m, int plane) STIFFRK_LAMBDA {
             const Index stop = shape_.block > kTile || first == end
                                    ? column_end
@@ -166,7 +146,7 @@ class TileBackend final : public Backend {
     }
 
     /// Eliminates the panels of a block, each after it has caught up with those before it.
-    HWY_NOINLINE bool factor_block(Range range, Index block) {
+    HWY_NOINLINE bool factor_block(SystemRange range, Index block) {
         for (Index column = block; column < block_end(block); column += kTile) {
             if (column > block || records_[range.first].top[column / kTile] < 0 || shape_.upper == 0)
                 update(range, block, column, column, column + kTile);
@@ -180,7 +160,7 @@ class TileBackend final : public Backend {
         return true;
     }
 
-    bool factor_range(Range range) {
+    bool factor_range(SystemRange range) {
         for (Index block = 0; block < shape_.rows; block += shape_.block) {
             if (!factor_block(range, block)) return false;
             const Index end = block_end(block);
@@ -198,9 +178,9 @@ class TileBackend final : public Backend {
         std::atomic<bool> regular = true;
         for (Index next = 0; next < shape_.rows && regular; next += size) {
             const Index blocks = (shape_.rows - next + size - 1) / size;
-            parallel_for(factor_threads_, blocks * systems, [&](Index task, int) {
+            parallel_for(threading_.factor, blocks * systems, [&](Index task, int) {
                 const int k = systems - 1 - static_cast<int>(task % systems);
-                const Range one{k, k + 1};
+                const SystemRange one{k, k + 1};
                 const Index column = next + task / systems * size;
                 update(one, std::max<Index>(0, next - size), next, column, block_end(column));
                 if (column == next && !factor_block(one, next)) regular = false;
@@ -210,7 +190,7 @@ class TileBackend final : public Backend {
     }
 
     /// b starts at the first system of the range.
-    HWY_NOINLINE void solve_range(Range range, double* b) {
+    HWY_NOINLINE void solve_range(SystemRange range, double* b) {
         const int reals = std::clamp(shifts_.reals, range.first, range.end);
         const Index stride = capacity_.stride;
         const auto real = [&](int k) STIFFRK_LAMBDA {
@@ -236,8 +216,7 @@ class TileBackend final : public Backend {
     TileShape shape_;
     Index plane_size_ = 0;
     Shifts shifts_;
-    int factor_threads_ = 1;
-    int solve_threads_ = 1;
+    Threading threading_;
     std::vector<int32_t> integers_;
     std::array<TileRecord, kMaxShifts> records_{};
 };
