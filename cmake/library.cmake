@@ -28,7 +28,7 @@ endforeach()
 # 32-byte boundaries at which many Intel processors lose their cache of decoded instructions.
 include(CheckCXXCompilerFlag)
 set(STIFFRK_TUNING "")
-foreach(flag -mprefer-vector-width=256 -Wa,-mbranches-within-32B-boundaries)
+foreach(flag -mprefer-vector-width=256 -mmove-max=256 -mstore-max=256 -Wa,-mbranches-within-32B-boundaries)
   string(MAKE_C_IDENTIFIER "STIFFRK_HAVE${flag}" known)
   check_cxx_compiler_flag(${flag} ${known})
   if(${known})
@@ -67,7 +67,7 @@ set_property(SOURCE capi/problem.cpp PROPERTY COMPILE_DEFINITIONS STIFFRK_VERSIO
 # The kernels are unrolled and vectorised by hand. -O3 only bloats them, and doubles their compile time.
 set(kernels ${sources})
 list(FILTER kernels INCLUDE REGEX "/src/.*/kernels/")
-set_property(SOURCE ${kernels} PROPERTY COMPILE_OPTIONS $<$<CONFIG:Release>:-O2>)
+set_property(SOURCE ${kernels} PROPERTY COMPILE_OPTIONS $<$<CONFIG:Release>:-O2> -Wno-psabi)
 if(STIFFRK_SANITIZE MATCHES address)
   # Checks of every pointer and every inlined local triple the kernels' build. Each access is still checked.
   set_property(SOURCE ${kernels} APPEND PROPERTY COMPILE_OPTIONS

@@ -139,23 +139,17 @@ struct CroutTiles {
 
     static HWY_INLINE Ptr at(T* column) { return planes_like(Ptr{}, column, kL); }
 
-    /// sum += column x, for the number x at `entry`. `again` is the same place under another name: with
+    /// sum + column x, for the number x at `entry`. `again` is the same place under another name: with
     /// AVX-512 a multiply-add can broadcast an operand from memory for free, but compilers do so only if it
     /// is used once.
-    static HWY_INLINE void gather(Column& sum, Column column, T* entry, [[maybe_unused]] T* again) {
+    static HWY_INLINE Column gather(Column sum, Column column, T* entry, [[maybe_unused]] T* again) {
         const D d;
         const Column x = splat(d, at(entry).get(0));
-        if constexpr (Ptr::kComplex) {
-            const Column same = HWY_TARGET <= HWY_AVX3 ? splat(d, at(again).get(0)) : x;
-            sum = {hn::NegMulAdd(column.im, x.im, hn::MulAdd(column.re, x.re, sum.re)),
-                   hn::MulAdd(column.re, x.im, hn::MulAdd(column.im, same.re, sum.im))};
-        } else {
-            sum = hn::MulAdd(column, x, sum);
-        }
-    }
-    static HWY_INLINE T* renamed(T* pointer) {
-        asm("" : "+r"(pointer));
-        return pointer;
+        if constexpr (Ptr::kComplex && sizeof(V) > 32)
+            return {hn::NegMulAdd(column.im, x.im, hn::MulAdd(column.re, x.re, sum.re)),
+                    hn::MulAdd(column.re, x.im, hn::MulAdd(column.im, hn::Set(d, *again), sum.im))};
+        else
+            return plus_product(sum, column, x);
     }
 
     /// out = base + A B for a real base, if there is one. A is a row of tiles and B a column of them, `depth`
@@ -176,10 +170,11 @@ struct CroutTiles {
             T* const end = a + depth * kSize;
             const auto term = [&](Index k) STIFFRK_LAMBDA {
                 const Column column = load(d, at(left + k * kColumn));
-                T* const again = renamed(right);
+                T* again = right;
+                if constexpr (sizeof(V) > 32) asm("" : "+r"(again));
                 STIFFRK_UNROLL
                 for (Index j = 0; j < kGroup; ++j)
-                    gather(sum[j], column, right + j * kColumn + k, again + j * kColumn + k);
+                    sum[j] = gather(sum[j], column, right + j * kColumn + k, again + j * kColumn + k);
             };
             if (skipped > 0) {
                 for (left += skipped * kColumn, right += skipped; left != a + kSize; left += kColumn, ++right)
@@ -236,10 +231,10 @@ struct CroutTiles {
         const D d;
         Column sum[4] = {start, zero<Ptr>(d), zero<Ptr>(d), zero<Ptr>(d)};
         for (; count > 0; --count, tile += kSize, x += kColumn) {
-            T* const again = renamed(x);
             STIFFRK_UNROLL
             for (Index k = 0; k < kL; ++k)
-                gather(sum[k % 4], load(d, at(tile + k * kColumn)), x + k, again + k);
+                sum[k % 4] =
+                    plus_product(sum[k % 4], load(d, at(tile + k * kColumn)), splat(d, at(x).get(k)));
         }
         return add(add(sum[0], sum[1]), add(sum[2], sum[3]));
     }

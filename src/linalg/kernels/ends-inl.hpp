@@ -1,4 +1,4 @@
-// Numbers with two lanes: one for the top end of a band, and one for the bottom.
+// Numbers with two lanes for each system: one for the top end of a band, and one for the bottom.
 #if defined(STIFFRK_ENDS_INL) == defined(HWY_TARGET_TOGGLE)
 #ifdef STIFFRK_ENDS_INL
 #undef STIFFRK_ENDS_INL
@@ -11,65 +11,139 @@
 HWY_BEFORE_NAMESPACE();
 namespace stiffrk::HWY_NAMESPACE {
 
-/// The compiler's own vector type, because it has two lanes on every target, the scalar one included.
+/// The compiler's own vector types, because they have these lanes on every target, the scalar one included.
 using Pair = double __attribute__((vector_size(16), may_alias));
+using TwoPairs = double __attribute__((vector_size(32), may_alias));
 
 HWY_INLINE Pair both(double x) { return Pair{x, x}; }
-HWY_INLINE Pair turned(Pair x) { return Pair{x[1], x[0]}; }
-HWY_INLINE Pair larger(Pair a, Pair b) { return a > b ? a : b; }
 
-/// A real number for each end.
+/// One real system.
 struct RealEnds {
-    using Ptr = RealPtr;
+    using Lanes = Pair;
+    /// A right-hand side.
+    using Side = double*;
     Pair re;
 
-    static HWY_INLINE RealEnds scaled(double factor, Pair x) { return {factor * x}; }
     HWY_INLINE RealEnds operator+(RealEnds b) const { return {re + b.re}; }
-    HWY_INLINE RealEnds operator-(Pair b) const { return {re - b}; }
     HWY_INLINE RealEnds operator*(RealEnds b) const { return {re * b.re}; }
-    HWY_INLINE RealEnds operator*(Pair b) const { return {re * b}; }
+    HWY_INLINE RealEnds scaled(Pair b) const { return {re * b}; }
     HWY_INLINE RealEnds minus(RealEnds a, RealEnds b) const { return {re - a.re * b.re}; }
-    HWY_INLINE RealEnds conjugate() const { return *this; }
-    HWY_INLINE RealEnds turn() const { return {turned(re)}; }
+    HWY_INLINE RealEnds minus_scaled(RealEnds a, Pair b) const { return {re - a.re * b}; }
+    HWY_INLINE RealEnds minus_real(Pair b) const { return {re - b}; }
+    HWY_INLINE RealEnds turn() const { return {Pair{re[1], re[0]}}; }
     HWY_INLINE Pair norm() const { return re * re; }
 
-    static HWY_INLINE RealEnds gather(RealPtr b, Index top, Index bottom) {
-        return {Pair{b.re[top], b.re[bottom]}};
+    /// x / this = turned(x) / divisor(), with a real divisor.
+    HWY_INLINE Pair divisor() const { return re; }
+    HWY_INLINE RealEnds turned(RealEnds x) const { return x; }
+    HWY_INLINE RealEnds inverse(Pair per_divisor) const { return {per_divisor}; }
+    /// Huge or NaN unless this number can be squared.
+    HWY_INLINE Pair range(Pair per_divisor) const { return norm() + per_divisor * per_divisor; }
+
+    static HWY_INLINE RealEnds gather(Side b, Index top, Index bottom) { return {Pair{b[top], b[bottom]}}; }
+    HWY_INLINE void scatter(Side b, Index top, Index bottom) const {
+        b[top] = re[0];
+        b[bottom] = re[1];
     }
-    HWY_INLINE void scatter(RealPtr b, Index top, Index bottom) const {
-        b.re[top] = re[0];
-        b.re[bottom] = re[1];
+
+    /// The same for these rows and the next ones inwards.
+    static HWY_INLINE void gather_two(Side b, Index top, Index bottom, RealEnds& first, RealEnds& second) {
+        const Pair tops = read(b + top);
+        const Pair bottoms = read(b + bottom - 1);
+        first = {__builtin_shufflevector(tops, bottoms, 0, 3)};
+        second = {__builtin_shufflevector(tops, bottoms, 1, 2)};
     }
+    static HWY_INLINE void scatter_two(Side b, Index top, Index bottom, RealEnds first, RealEnds second) {
+        write(__builtin_shufflevector(first.re, second.re, 0, 2), b + top);
+        write(__builtin_shufflevector(second.re, first.re, 1, 3), b + bottom - 1);
+    }
+
+    static HWY_INLINE Pair read(const double* two) {
+        Pair x;
+        __builtin_memcpy(&x, two, sizeof x);
+        return x;
+    }
+    static HWY_INLINE void write(Pair x, double* two) { __builtin_memcpy(two, &x, sizeof x); }
 };
 
-/// A complex number for each end.
+/// Two complex systems. The first may also be a real one, whose imaginary parts then stay zero.
 struct ComplexEnds {
-    using Ptr = ComplexPtr;
-    Pair re;
-    Pair im;
+    using Lanes = TwoPairs;
+    /// The right-hand sides. A real system gives its one vector as both parts, and is solved twice.
+    struct Side {
+        double* re[2];
+        double* im[2];
+    };
+    TwoPairs re;
+    TwoPairs im;
 
-    static HWY_INLINE ComplexEnds scaled(std::complex<double> factor, Pair x) {
-        return {factor.real() * x, factor.imag() * x};
-    }
+    static HWY_INLINE TwoPairs joined(Pair a, Pair b) { return __builtin_shufflevector(a, b, 0, 1, 2, 3); }
+    static HWY_INLINE TwoPairs twice(Pair x) { return joined(x, x); }
+
     HWY_INLINE ComplexEnds operator+(ComplexEnds b) const { return {re + b.re, im + b.im}; }
-    HWY_INLINE ComplexEnds operator-(Pair b) const { return {re - b, im}; }
     HWY_INLINE ComplexEnds operator*(ComplexEnds b) const {
         return {re * b.re - im * b.im, re * b.im + im * b.re};
     }
-    HWY_INLINE ComplexEnds operator*(Pair b) const { return {re * b, im * b}; }
+    HWY_INLINE ComplexEnds scaled(TwoPairs b) const { return {re * b, im * b}; }
+    HWY_INLINE ComplexEnds scaled(Pair b) const { return scaled(twice(b)); }
     HWY_INLINE ComplexEnds minus(ComplexEnds a, ComplexEnds b) const {
         return {(re - a.re * b.re) + a.im * b.im, (im - a.re * b.im) - a.im * b.re};
     }
-    HWY_INLINE ComplexEnds conjugate() const { return {re, -im}; }
-    HWY_INLINE ComplexEnds turn() const { return {turned(re), turned(im)}; }
-    HWY_INLINE Pair norm() const { return re * re + im * im; }
-
-    static HWY_INLINE ComplexEnds gather(ComplexPtr b, Index top, Index bottom) {
-        return {Pair{b.re[top], b.re[bottom]}, Pair{b.im[top], b.im[bottom]}};
+    HWY_INLINE ComplexEnds minus_scaled(ComplexEnds a, TwoPairs b) const {
+        return {re - a.re * b, im - a.im * b};
     }
-    HWY_INLINE void scatter(ComplexPtr b, Index top, Index bottom) const {
-        RealEnds{re}.scatter({b.re}, top, bottom);
-        RealEnds{im}.scatter({b.im}, top, bottom);
+    HWY_INLINE ComplexEnds minus_real(Pair b) const { return {re - twice(b), im}; }
+    HWY_INLINE ComplexEnds turn() const {
+        return {__builtin_shufflevector(re, re, 1, 0, 3, 2), __builtin_shufflevector(im, im, 1, 0, 3, 2)};
+    }
+    HWY_INLINE TwoPairs norm() const { return re * re + im * im; }
+
+    HWY_INLINE TwoPairs divisor() const { return norm(); }
+    HWY_INLINE ComplexEnds turned(ComplexEnds x) const {
+        return {x.re * re + x.im * im, x.im * re - x.re * im};
+    }
+    HWY_INLINE ComplexEnds inverse(TwoPairs per_divisor) const {
+        return {re * per_divisor, -im * per_divisor};
+    }
+    HWY_INLINE TwoPairs range(TwoPairs per_divisor) const { return norm() + per_divisor; }
+
+    static HWY_INLINE ComplexEnds gather(const Side& b, Index top, Index bottom) {
+        const auto part = [&](double* const* two) STIFFRK_LAMBDA {
+            return TwoPairs{two[0][top], two[0][bottom], two[1][top], two[1][bottom]};
+        };
+        return {part(b.re), part(b.im)};
+    }
+    HWY_INLINE void scatter(const Side& b, Index top, Index bottom) const {
+        for (int k = 0; k < 2; ++k) {
+            RealEnds{Pair{im[2 * k], im[2 * k + 1]}}.scatter(b.im[k], top, bottom);
+            RealEnds{Pair{re[2 * k], re[2 * k + 1]}}.scatter(b.re[k], top, bottom);
+        }
+    }
+
+    static HWY_INLINE void gather_two(const Side& b, Index top, Index bottom, ComplexEnds& first,
+                                      ComplexEnds& second) {
+        const auto part = [&](double* const* two, TwoPairs& outer, TwoPairs& inner) STIFFRK_LAMBDA {
+            const TwoPairs tops = joined(RealEnds::read(two[0] + top), RealEnds::read(two[1] + top));
+            const TwoPairs bottoms =
+                joined(RealEnds::read(two[0] + bottom - 1), RealEnds::read(two[1] + bottom - 1));
+            outer = __builtin_shufflevector(tops, bottoms, 0, 5, 2, 7);
+            inner = __builtin_shufflevector(tops, bottoms, 1, 4, 3, 6);
+        };
+        part(b.re, first.re, second.re);
+        part(b.im, first.im, second.im);
+    }
+    static HWY_INLINE void scatter_two(const Side& b, Index top, Index bottom, ComplexEnds first,
+                                       ComplexEnds second) {
+        const auto write = [](TwoPairs x, double* const* two, Index at) STIFFRK_LAMBDA {
+            RealEnds::write(__builtin_shufflevector(x, x, 0, 1), two[0] + at);
+            RealEnds::write(__builtin_shufflevector(x, x, 2, 3), two[1] + at);
+        };
+        const auto part = [&](double* const* two, TwoPairs outer, TwoPairs inner) STIFFRK_LAMBDA {
+            write(__builtin_shufflevector(outer, inner, 0, 4, 2, 6), two, top);
+            write(__builtin_shufflevector(inner, outer, 1, 5, 3, 7), two, bottom - 1);
+        };
+        part(b.im, first.im, second.im);
+        part(b.re, first.re, second.re);
     }
 };
 

@@ -1,6 +1,6 @@
 // Narrow bands without row swaps. Elimination along a narrow band is one long chain of dependent operations,
-// so this runs four chains at once: from the top and from the bottom in the two lanes of a vector, and a real
-// and a complex system in step. Lane 1 sees the matrix turned by 180 degrees.
+// so this runs four chains at once: from the top and from the bottom, and for two systems, in the lanes of a
+// vector. The odd lanes see the matrix turned by 180 degrees.
 //
 // The ends meet in a middle block of K or K + 1 rows. Each lane starts with half of that block. When both
 // have added their updates, the halves are summed, and each lane finishes the whole block in its own order.
@@ -31,18 +31,35 @@ struct Halves {
     Halves(Index size, Index k) : n(size), outer((size - k) / 2), middle(size - 2 * outer) {}
     Index rows() const { return outer + middle; }
     /// The share that a lane has of row i of a right-hand side, or of an entry whose lesser index is i.
-    double share(Index i) const { return i < outer ? 1.0 : 0.5; }
+    double share(Index i) const { return i < outer ? 1.0 : i < rows() ? 0.5 : 0.0; }
 };
 
 /// The terms of E(lambda) in the order in which the elimination needs them. Border i has the 2 K + 1 entries
 /// (i, i - K) .. (i, i - 1), (i, i), (i - 1, i) .. (i - K, i). K borders of zeros follow the last.
 struct Borders {
-    const Terms* terms = nullptr;
     Pair* packed = nullptr;  ///< J, then the further terms
     Index term_size = 0;
     Index further = 0;
-    bool has_identity = true;
 };
+
+/// Entry e of the borders first .. end - 1, which lie away from the ends. A diagonal outside the band stays
+/// on a zero.
+HWY_NOINLINE void pack_diagonal(const MatrixView& matrix, Index e, Index first, Index end, Pair* out,
+                                Index pitch) {
+    static constexpr double kZero = 0;
+    const Index last = matrix.rows - 1;
+    const Index row = first - std::max<Index>(e, 0);
+    const Index column = first + std::min<Index>(e, 0);
+    const bool has_top = first < end && -e <= matrix.lower && e <= matrix.upper;
+    const bool has_bottom = first < end && e <= matrix.lower && -e <= matrix.upper;
+    const double* top = has_top ? matrix.column(column) + row : &kZero;
+    const double* bottom = has_bottom ? matrix.column(last - column) + (last - row) : &kZero;
+    const Index top_step = has_top ? matrix.stride + 1 : 0;
+    const Index bottom_step = has_bottom ? -(matrix.stride + 1) : 0;
+#pragma GCC unroll 4
+    for (Index i = first; i < end; ++i, top += top_step, bottom += bottom_step)
+        out[i * pitch] = Pair{*top, *bottom};
+}
 
 template <int K>
 HWY_NOINLINE void pack(const MatrixView& matrix, const Halves& halves, Pair* out) {
@@ -57,61 +74,60 @@ HWY_NOINLINE void pack(const MatrixView& matrix, const Halves& halves, Pair* out
                            : share * Pair{matrix.at(row, column), matrix.at(last - row, last - column)};
         }
     };
-    // Away from the ends, each diagonal is a pointer and a step. One outside the band stays on a zero.
-    static constexpr double kZero = 0;
+
     const bool square = matrix.columns == halves.n;
     const Index end = square ? std::max<Index>(K, halves.outer) : K;
-    for (Index e = -K; e <= K; ++e) {
-        const Index row = K - std::max<Index>(e, 0);
-        const Index column = K + std::min<Index>(e, 0);
-        const bool has_top = square && -e <= matrix.lower && e <= matrix.upper;
-        const bool has_bottom = square && e <= matrix.lower && -e <= matrix.upper;
-        const double* top = has_top ? matrix.column(column) + row : &kZero;
-        const double* bottom = has_bottom ? matrix.column(last - column) + (last - row) : &kZero;
-        const Index top_step = has_top ? matrix.stride + 1 : 0;
-        const Index bottom_step = has_bottom ? -(matrix.stride + 1) : 0;
-#pragma GCC unroll 4
-        for (Index i = K; i < end; ++i, top += top_step, bottom += bottom_step)
-            out[i * (2 * K + 1) + e + K] = Pair{*top, *bottom};
+    if (square && matrix.lower >= K && matrix.upper >= K) {
+        const Index stride = matrix.stride;
+        const double* top = matrix.column(K) + K;
+        const double* bottom = matrix.column(last - K) + (last - K);
+        for (Index i = K; i < end; ++i, top += stride + 1, bottom -= stride + 1) {
+            STIFFRK_UNROLL
+            for (Index e = -K; e <= K; ++e) {
+                const Index offset = e < 0 ? e * stride : -e;
+                out[i * (2 * K + 1) + e + K] = Pair{top[offset], bottom[-offset]};
+            }
+        }
+    } else {
+        for (Index e = -K; e <= K; ++e) pack_diagonal(matrix, e, K, end, out + e + K, 2 * K + 1);
     }
     for (Index i = 0; i < K; ++i) careful(i);
     for (Index i = end; i < halves.rows() + K; ++i) careful(i);
 }
 
-/// A = L D U with unit L and U. Each row has K multipliers and 1 / D in `lower`, and K entries in `upper`.
+/// A = L D U with unit L and U. Each row has K multipliers and 1 / D in `lower`, K entries in `upper`, and
+/// room for D^-1 L^-1 b in `between`.
 template <int K, class Ends>
 struct Factors {
     Ends* lower;
     Ends* upper;
+    Ends* between;
 
     HWY_INLINE Factors(double* room, Index rows)
-        : lower(reinterpret_cast<Ends*>(room)), upper(lower + (K + 1) * rows) {}
+        : lower(reinterpret_cast<Ends*>(room)), upper(lower + (K + 1) * rows), between(upper + K * rows) {}
 };
 
-/// The elimination of one system. The active (K + 1)-square of the matrix stays in registers.
+/// The active (K + 1)-square of the matrix stays in registers.
 template <int K, class Ends>
 struct Elimination {
-    using Value = typename Ends::Ptr::Value;
+    using Lanes = typename Ends::Lanes;
     Factors<K, Ends> factors;
-    Value lambda;
+    const Ends* coefficients;  ///< of the identity, and then of the further terms
     Ends window[K + 1][K + 1] = {};
-    Pair largest_multiplier = {};
-    Pair extreme_pivot = {};
+    Lanes largest_multiplier = {};
+    Lanes extreme_pivot = {};
 
     /// Loads border i as the last row and column of the window.
-    HWY_INLINE void load(const Borders& borders, Index i, double identity) {
+    template <bool Further>
+    HWY_INLINE void load(const Borders& borders, Index i, Ends diagonal) {
         const Pair* source = borders.packed + i * (2 * K + 1);
         Ends border[2 * K + 1];
         STIFFRK_UNROLL
-        for (int e = 0; e <= 2 * K; ++e) border[e] = Ends{} - source[e];
-        if (borders.has_identity) border[K] = Ends::scaled(lambda, both(identity)) - source[K];
-        if (borders.further > 0) [[unlikely]] {
-            for (Index k = 0; k < borders.further; ++k) {
-                const Value coefficient = borders.terms->coefficient(k, lambda);
-                source += borders.term_size;
-                STIFFRK_UNROLL
-                for (int e = 0; e <= 2 * K; ++e) border[e] = border[e] + Ends::scaled(coefficient, source[e]);
-            }
+        for (int e = 0; e <= 2 * K; ++e) border[e] = (e == K ? diagonal : Ends{}).minus_real(source[e]);
+        for (Index k = 1; Further && k <= borders.further; ++k) {
+            source += borders.term_size;
+            STIFFRK_UNROLL
+            for (int e = 0; e <= 2 * K; ++e) border[e] = border[e] + coefficients[k].scaled(source[e]);
         }
         STIFFRK_UNROLL
         for (int e = 0; e <= K; ++e) {
@@ -120,32 +136,33 @@ struct Elimination {
         }
     }
 
-    /// Moves the window down the diagonal without eliminating.
-    HWY_INLINE void shift() {
-        STIFFRK_UNROLL
-        for (int e = 0; e < K * K; ++e) window[e / K][e % K] = window[e / K + 1][e % K + 1];
-    }
-
-    /// Eliminates row i and moves the window down.
+    /// Eliminates row i and moves the window down. The next pivot waits only for the division and one
+    /// multiply-add.
     HWY_INLINE void eliminate(Index i) {
-        const Pair size = window[0][0].norm();
-        const Pair per_size = 1.0 / size;
-        extreme_pivot = larger(extreme_pivot, size + per_size);
-        const Ends inverse = window[0][0].conjugate() * per_size;
+        const Ends pivot = window[0][0];
+        const Lanes per_divisor = 1.0 / pivot.divisor();
+        const Ends next = window[1][1].minus_scaled(pivot.turned(window[1][0]) * window[0][1], per_divisor);
+        const Ends inverse = pivot.inverse(per_divisor);
         Ends l[K];
         Ends u[K];
         STIFFRK_UNROLL
         for (int e = 0; e < K; ++e) {
-            l[e] = window[e + 1][0] * inverse;
+            l[e] = pivot.turned(window[e + 1][0]).scaled(per_divisor);
             u[e] = window[0][e + 1];
+        }
+        STIFFRK_UNROLL
+        for (int e = 1; e < K * K; ++e)
+            window[e / K][e % K] = window[e / K + 1][e % K + 1].minus(l[e / K], u[e % K]);
+        window[0][0] = next;
+        STIFFRK_UNROLL
+        for (int e = 0; e < K; ++e) {
             factors.lower[i * (K + 1) + e] = l[e];
             factors.upper[i * K + e] = u[e] * inverse;
-            largest_multiplier = larger(largest_multiplier, l[e].norm());
+            const Lanes size = l[e].norm();
+            largest_multiplier = size > largest_multiplier ? size : largest_multiplier;
         }
         factors.lower[i * (K + 1) + K] = inverse;
-        STIFFRK_UNROLL
-        for (int e = 0; e < K * K; ++e)
-            window[e / K][e % K] = window[e / K + 1][e % K + 1].minus(l[e / K], u[e % K]);
+        extreme_pivot += pivot.range(per_divisor);
     }
 
     template <int Middle>
@@ -159,48 +176,69 @@ struct Elimination {
         for (int e = 0; e < Middle * Middle; ++e) window[e / Middle][e % Middle] = sum[e];
     }
 
-    HWY_INLINE bool is_stable() const {
-        constexpr double kBound = kLargestBandMultiplier * kLargestBandMultiplier;
-        return largest_multiplier[0] <= kBound && largest_multiplier[1] <= kBound &&
-               extreme_pivot[0] + extreme_pivot[1] < kGreatestSafeSquare;
+    HWY_INLINE bool run(const Halves halves, const Borders borders) {
+        const Ends shift = coefficients[0];
+        for (Index i = -K; i < halves.rows(); ++i) {
+            // Narrow kernels are fast enough to notice the tests that only the ends and further terms need.
+            if (K <= 2 && i == 0 && borders.further == 0) {
+                for (; i + K < halves.outer; ++i) {
+                    load<false>(borders, i + K, shift);
+                    eliminate(i);
+                }
+            }
+            load<true>(borders, i + K,
+                       i + K < halves.outer ? shift : shift.scaled(both(halves.share(i + K))));
+            if (i < 0) [[unlikely]] {
+                STIFFRK_UNROLL
+                for (int e = 0; e < K * K; ++e) window[e / K][e % K] = window[e / K + 1][e % K + 1];
+                continue;
+            }
+            if (i == halves.outer) [[unlikely]] {
+                if (halves.middle == K)
+                    join<K>();
+                else
+                    join<K + 1>();
+            }
+            eliminate(i);
+        }
+        bool stable = true;
+        for (size_t lane = 0; lane < sizeof(Lanes) / sizeof(double); ++lane)
+            stable = stable && largest_multiplier[lane] <= kLargestBandMultiplier * kLargestBandMultiplier &&
+                     extreme_pivot[lane] < kGreatestSafeSquare;
+        return stable;
     }
 };
 
-template <int K, class... Systems>
-HWY_INLINE bool eliminate_together(const Halves halves, const Borders borders, Systems... systems) {
-    for (Index i = 0; i < K; ++i) ((systems.load(borders, i, halves.share(i)), systems.shift()), ...);
-    for (Index i = 0; i < halves.rows(); ++i) {
-        const Index next = i + K;
-        (systems.load(borders, next, next < halves.rows() ? halves.share(next) : 0.0), ...);
-        if (i == halves.outer) [[unlikely]] {
-            if (halves.middle == K)
-                (systems.template join<K>(), ...);
-            else
-                (systems.template join<K + 1>(), ...);
-        }
-        (systems.eliminate(i), ...);
-    }
-    return (systems.is_stable() && ...);
+template <int K, class Ends>
+HWY_NOINLINE bool factor_ends(const Halves& halves, const Borders& borders, const Ends* coefficients,
+                              double* room) {
+    return Elimination<K, Ends>{{room, halves.rows()}, coefficients}.run(halves, borders);
 }
 
-/// The two substitutions for one system.
-template <int K, class Ends>
+/// The two substitutions. With Stored = ComplexEnds beside real Ends, they use its first system, which is
+/// real.
+template <int K, class Ends, class Stored>
 struct Substitution {
-    Factors<K, Ends> factors;
-    typename Ends::Ptr b;
-    Ends* between;  ///< D^-1 L^-1 b
+    Factors<K, Stored> factors;
+    typename Ends::Side b;
     Ends window[K + 1] = {};
 
-    HWY_INLINE Ends side(const Halves& halves, Index i) const {
-        return i < halves.rows() ? Ends::gather(b, i, halves.n - 1 - i) * both(halves.share(i)) : Ends{};
+    static HWY_INLINE Ends read(const Stored& number) {
+        if constexpr (std::is_same_v<Ends, Stored>)
+            return number;
+        else
+            return {*reinterpret_cast<const Pair*>(&number)};
     }
+    HWY_INLINE Ends& between(Index i) const { return reinterpret_cast<Ends*>(factors.between)[i]; }
 
-    HWY_INLINE void forward(Index i) {
+    /// `entering` is row i + K of b.
+    HWY_INLINE void forward(Index i, Ends entering) {
         const Ends w = window[0];
-        const Ends* row = factors.lower + i * (K + 1);
+        const Stored* row = factors.lower + i * (K + 1);
+        window[K] = entering;
         STIFFRK_UNROLL
-        for (int e = 0; e < K; ++e) window[e] = window[e + 1].minus(row[e], w);
-        between[i] = w * row[K];
+        for (int e = 0; e < K; ++e) window[e] = window[e + 1].minus(read(row[e]), w);
+        between(i) = w * read(row[K]);
     }
 
     template <int Middle>
@@ -213,80 +251,70 @@ struct Substitution {
     }
 
     /// The window holds the K latest unknowns. The newest enters the sum last.
-    HWY_INLINE void backward(Index i, Index mirror) {
-        Ends x = between[i];
+    HWY_INLINE Ends backward(Index i) {
+        Ends x = between(i);
         STIFFRK_UNROLL
         for (int e = K - 1; e >= 0; --e) {
-            x = x.minus(factors.upper[i * K + e], window[e]);
+            x = x.minus(read(factors.upper[i * K + e]), window[e]);
             window[e + 1] = window[e];
         }
-        window[0] = x;
-        x.scatter(b, i, mirror);
+        return window[0] = x;
+    }
+
+    HWY_INLINE void run(const Halves halves) {
+        const Index last = halves.n - 1;
+        const auto side = [&](Index i) STIFFRK_LAMBDA {
+            return i < halves.rows() ? Ends::gather(b, i, last - i).scaled(both(halves.share(i))) : Ends{};
+        };
+        STIFFRK_UNROLL
+        for (int e = 0; e < K; ++e) window[e] = side(e);
+        Index i = 0;
+        for (; i + K + 1 < halves.outer; i += 2) {
+            Ends first;
+            Ends second;
+            Ends::gather_two(b, i + K, last - i - K, first, second);
+            forward(i, first);
+            forward(i + 1, second);
+        }
+        for (; i < halves.rows(); ++i) {
+            window[K] = side(i + K);
+            if (i == halves.outer && halves.middle == K) join<K>();
+            if (i == halves.outer && halves.middle != K) join<K + 1>();
+            forward(i, window[K]);
+        }
+        // What is left in the window lies beyond the last row, and is zero.
+        if (i % 2 == 1) {
+            --i;
+            backward(i).scatter(b, i, last - i);
+        }
+        for (i -= 2; i >= 0; i -= 2) {
+            const Ends second = backward(i + 1);
+            Ends::scatter_two(b, i, last - i, backward(i), second);
+        }
     }
 };
 
-template <int K, class... Systems>
-HWY_INLINE void substitute_together(const Halves halves, Systems... systems) {
-    STIFFRK_UNROLL
-    for (int e = 0; e < K; ++e) ((systems.window[e] = systems.side(halves, e)), ...);
-    Index i = 0;
-#pragma GCC unroll 2
-    for (; i + K < halves.outer; ++i) {
-        ((systems.window[K] = systems.window[K].gather(systems.b, i + K, halves.n - 1 - K - i)), ...);
-        (systems.forward(i), ...);
-    }
-    for (; i < halves.rows(); ++i) {
-        ((systems.window[K] = systems.side(halves, i + K)), ...);
-        if (i == halves.outer && halves.middle == K) (systems.template join<K>(), ...);
-        if (i == halves.outer && halves.middle != K) (systems.template join<K + 1>(), ...);
-        (systems.forward(i), ...);
-    }
-    // What is left in the window lies beyond the last row, and is zero.
-#pragma GCC unroll 2
-    for (i = halves.rows() - 1; i >= 0; --i) (systems.backward(i, halves.n - 1 - i), ...);
+template <int K, class Ends, class Stored = Ends>
+HWY_NOINLINE void solve_ends(const Halves& halves, double* room, const typename Ends::Side& b) {
+    Substitution<K, Ends, Stored>{{room, halves.rows()}, b}.run(halves);
 }
-
-/// The entry points for one bandwidth. With kinds (real, complex), the complex planes follow the real one.
-template <int K, class... Kinds>
-struct Together {
-    static constexpr Index kPerRow = 2 * (2 * K + 2);  ///< doubles per plane: the factors and `between`
-
-    template <class Ends>
-    static HWY_INLINE int plane_of(int real_plane, int complex_plane) {
-        return Ends::Ptr::kComplex ? complex_plane : real_plane;
-    }
-
-    static HWY_NOINLINE bool factor(const Halves& halves, const Borders& borders, const Shifts& shifts,
-                                    double* room, int real_plane, int complex_plane) {
-        const Index rows = halves.rows();
-        return eliminate_together<K>(
-            halves, borders,
-            Elimination<K, Kinds>{
-                {room + plane_of<Kinds>(real_plane, complex_plane) * kPerRow * rows, rows},
-                shift_at<typename Kinds::Ptr>(shifts, plane_of<Kinds>(real_plane, complex_plane))}...);
-    }
-
-    template <class Ends>
-    static HWY_INLINE Substitution<K, Ends> substitution(Index rows, double* room, double* b, Index stride) {
-        const Factors<K, Ends> factors(room, rows);
-        return {factors, planes_like(typename Ends::Ptr{}, b, stride), factors.upper + K * rows};
-    }
-
-    static HWY_NOINLINE void solve(const Halves& halves, double* room, int real_plane, int complex_plane,
-                                   double* real_b, double* complex_b, Index stride) {
-        const Index rows = halves.rows();
-        substitute_together<K>(
-            halves,
-            substitution<Kinds>(rows, room + plane_of<Kinds>(real_plane, complex_plane) * kPerRow * rows,
-                                Kinds::Ptr::kComplex ? complex_b : real_b, stride)...);
-    }
-};
 
 /// There are kernels for 1, 2, 3, 4 and kWidestTwoEnded.
 Index kernel_width(Index lower, Index upper) {
     const Index width = std::max({lower, upper, Index{1}});
     return width <= 4 ? width : std::max(width, kWidestTwoEnded);
 }
+
+/// The complex systems go two by two. An odd one takes the last real system as its partner, or else itself.
+struct Grouping {
+    int lone_reals;
+    int couples;
+
+    Grouping(int reals, int pairs)
+        : lone_reals(reals - (reals > 0 ? pairs % 2 : 0)), couples((pairs + 1) / 2) {}
+    /// In units of the room of a real system.
+    int size() const { return lone_reals + 4 * couples; }
+};
 
 class TwoEndedBackend final : public Backend {
   public:
@@ -295,16 +323,22 @@ class TwoEndedBackend final : public Backend {
     Index room_needed(Index lower, Index upper) const override {
         const Index k = kernel_width(lower, upper);
         const Index rows = Halves(capacity_.n, k).rows() + k;
-        return size_product(2 * rows, (2 * k + 2) * capacity_.planes() + (2 * k + 1) * capacity_.terms);
+        const int size = Grouping(capacity_.options.reals, capacity_.options.pairs).size();
+        return size_product(2 * rows, (2 * k + 2) * size + (2 * k + 1) * capacity_.terms) +
+               kTile * (capacity_.terms + 1);
     }
 
+    /// The room holds the coefficients of the terms, the borders, the couples and the lone real systems.
     void bind(const Terms& terms, double* room) override {
-        const Index k = kernel_width(terms.lower, terms.upper);
-        halves_ = Halves(capacity_.n, k);
-        borders_ = {&terms, reinterpret_cast<Pair*>(room), (halves_.rows() + k) * (2 * k + 1),
-                    terms.further_count(), !terms.mass.exists()};
-        room_ = room + 2 * borders_.term_size * capacity_.terms;
-        k_ = k;
+        k_ = kernel_width(terms.lower, terms.upper);
+        halves_ = Halves(capacity_.n, k_);
+        terms_ = &terms;
+        coefficients_ = room;
+        room += kTile * capacity_.terms;
+        borders_ = {reinterpret_cast<Pair*>(room), (halves_.rows() + k_) * (2 * k_ + 1),
+                    terms.further_count()};
+        room_ = room + round_up(2 * borders_.term_size * capacity_.terms, kTile);
+        real_size_ = 2 * halves_.rows() * (2 * k_ + 2);
         with_bandwidth([&](auto width) STIFFRK_LAMBDA {
             for (Index t = 0; t <= terms.further_count(); ++t)
                 pack<width()>(t == 0 ? terms.jacobian : terms.further(t - 1), halves_,
@@ -314,23 +348,51 @@ class TwoEndedBackend final : public Backend {
 
     bool factor(const Shifts& shifts) override {
         shifts_ = shifts;
+        grouping_ = {shifts.reals, shifts.pairs};
         bool stable = true;
-        for_each_group([&]<class Group>(Group, int real, int complex) STIFFRK_LAMBDA {
-            stable = stable && Group::factor(halves_, borders_, shifts, room_, real, complex);
-        });
+        for (int c = 0; c < grouping_.couples && stable; ++c) {
+            auto* const coefficients = reinterpret_cast<ComplexEnds*>(coefficients_);
+            for (Index t = 0; t < capacity_.terms; ++t) {
+                const std::complex<double> a = coefficient(t, member(c, 0));
+                const std::complex<double> b = coefficient(t, member(c, 1));
+                coefficients[t] = {TwoPairs{a.real(), a.real(), b.real(), b.real()},
+                                   TwoPairs{a.imag(), a.imag(), b.imag(), b.imag()}};
+            }
+            with_bandwidth([&](auto width) STIFFRK_LAMBDA {
+                stable = factor_ends<width()>(halves_, borders_, coefficients, couple(c));
+            });
+        }
+        for (int k = 0; k < grouping_.lone_reals && stable; ++k) {
+            auto* const coefficients = reinterpret_cast<RealEnds*>(coefficients_);
+            for (Index t = 0; t < capacity_.terms; ++t) coefficients[t] = {both(coefficient(t, k).real())};
+            with_bandwidth([&](auto width) STIFFRK_LAMBDA {
+                stable = factor_ends<width()>(halves_, borders_, coefficients, lone_real(k));
+            });
+        }
         return stable;
     }
 
     void solve(double* b) override {
-        const Index stride = capacity_.stride;
-        for_each_group([&]<class Group>(Group, int real, int complex) STIFFRK_LAMBDA {
-            Group::solve(halves_, room_, real, complex, b + real * stride, b + complex * stride, stride);
-        });
+        for (int k = 0; k < grouping_.lone_reals; ++k) solve_real(k, b + k * capacity_.stride);
+        for (int c = 0; c < grouping_.couples; ++c) {
+            ComplexEnds::Side side{};
+            for (int m = 0; m < 2; ++m) {
+                const int k = member(c, m);
+                side.re[m] = b + shifts_.plane(k) * capacity_.stride;
+                side.im[m] = side.re[m] + (k < shifts_.reals ? 0 : capacity_.stride);
+            }
+            with_bandwidth([&](auto width) STIFFRK_LAMBDA {
+                solve_ends<width(), ComplexEnds>(halves_, couple(c), side);
+            });
+        }
     }
 
     void solve_real(int k, double* b) override {
         with_bandwidth([&](auto width) STIFFRK_LAMBDA {
-            Together<width(), RealEnds>::solve(halves_, room_, k, 0, b, nullptr, 0);
+            if (k < grouping_.lone_reals)
+                solve_ends<width(), RealEnds>(halves_, lone_real(k), b);
+            else
+                solve_ends<width(), RealEnds, ComplexEnds>(halves_, couple(0), b);
         });
     }
 
@@ -349,29 +411,31 @@ class TwoEndedBackend final : public Backend {
             with_constant<1, 4>(k_, body);
     }
 
-    /// Calls body(group, real plane, complex plane) until each system has been in a group. Beyond a bandwidth
-    /// of 2, one system alone has enough independent work, and two would not fit in the registers.
-    template <class Body>
-    HWY_INLINE void for_each_group(const Body& body) const {
-        with_bandwidth([&](auto width) STIFFRK_LAMBDA {
-            constexpr int kWidth = width();
-            int real = 0;
-            int complex = shifts_.reals;
-            if constexpr (kWidth <= 2)
-                for (; real < shifts_.reals && complex < shifts_.planes(); ++real, complex += 2)
-                    body(Together<kWidth, RealEnds, ComplexEnds>(), real, complex);
-            for (; real < shifts_.reals; ++real) body(Together<kWidth, RealEnds>(), real, 0);
-            for (; complex < shifts_.planes(); complex += 2)
-                body(Together<kWidth, ComplexEnds>(), 0, complex);
-        });
+    /// The system in place m of a couple.
+    int member(int c, int m) const {
+        return std::min(grouping_.lone_reals + 2 * c + m, shifts_.systems() - 1);
+    }
+    double* couple(Index c) const { return room_ + 4 * c * real_size_; }
+    double* lone_real(Index k) const { return couple(grouping_.couples) + k * real_size_; }
+
+    /// Of the identity for t = 0, and else of further term t - 1, in system k.
+    std::complex<double> coefficient(Index t, int k) const {
+        const int plane = shifts_.plane(k);
+        const std::complex<double> lambda =
+            k < shifts_.reals ? shift_at<RealPtr>(shifts_, plane) : shift_at<ComplexPtr>(shifts_, plane);
+        return t > 0 ? terms_->coefficient(t - 1, lambda) : terms_->mass.exists() ? 0 : lambda;
     }
 
     Capacity capacity_;
+    const Terms* terms_ = nullptr;
     Index k_ = 1;
     Halves halves_;
     Borders borders_;
+    double* coefficients_ = nullptr;
     double* room_ = nullptr;
+    Index real_size_ = 0;
     Shifts shifts_;
+    Grouping grouping_{0, 0};
 };
 
 }  // namespace
