@@ -65,7 +65,7 @@ void Workspace::point_at(const Call& call) {
 
 void Workspace::attach(const Arguments& arguments, const Call& call) {
     arguments_ = &arguments;
-    fcn_ = arguments.fcn;
+    fortran_ = {reinterpret_cast<decltype(fortran_.fcn)>(arguments.fcn), &n_, arguments.rpar, arguments.ipar};
     point_at(call);
     settings_ = call.settings;
     const std::span<const Index> variables = variables_;
@@ -91,22 +91,6 @@ bool Workspace::fetch_mass() const {
                                    j + 1, value));
     });
     return finite;
-}
-
-int Workspace::rhs(int count, const double* t, double* y, double* f, Index stride) {
-    if (shape.code == Code::sdirk4)
-        for (; count > 0; --count, ++t, y += stride, f += stride) rhs_at(*t, y, f);
-    else
-        for (; count > 0; --count, ++t, y += stride, f += stride) call_radau_fcn(t, y, f);
-    return 0;
-}
-
-int Workspace::rhs_at(const double& t, double* y, double* f) {
-    if (shape.code == Code::sdirk4)
-        reinterpret_cast<stiffrk_sdirk_fcn*>(fcn_)(&n_, &t, y, f);
-    else
-        call_radau_fcn(&t, y, f);
-    return 0;
 }
 
 int Workspace::jacobian(const JacobianPoint& point) {

@@ -23,8 +23,6 @@ class Workspace final : public System {
     /// Calls MAS, if there is one. False, with a report, if M is not finite.
     bool fetch_mass() const;
 
-    int rhs(int count, const double* t, double* y, double* f, Index stride) override;
-    int rhs_at(const double& t, double* y, double* f) override;
     int jacobian(const JacobianPoint& point) override;
 
     const Shape shape;
@@ -39,13 +37,10 @@ class Workspace final : public System {
 
   private:
     void point_at(const Call& call);
-    void call_radau_fcn(const double* t, double* y, double* f) {
-        reinterpret_cast<stiffrk_radau_fcn*>(fcn_)(&n_, t, y, f, arguments_->rpar, arguments_->ipar);
-    }
 
     Int n_;
     const Arguments* arguments_ = nullptr;
-    AnyFunction fcn_ = nullptr;
+
     double* dfy_ = nullptr;
     double* am_ = nullptr;
     Problem problem_;

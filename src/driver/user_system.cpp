@@ -4,6 +4,7 @@ namespace stiffrk {
 
 UserSystem::UserSystem(const Config& config)
     : config_(config), jacobian_(config.jacobian.make_storage(config.n)) {
+    c_ = {config.f, &config.user};
     problem.system = this;
     problem.threads = config.threads;
     problem.differences = config.jacobian.by_differences();
@@ -23,12 +24,6 @@ UserSystem::UserSystem(const Config& config)
     }
 }
 
-int UserSystem::rhs(int count, const double* t, double* y, double* f, Index stride) {
-    for (int k = 0; k < count; ++k, y += stride, f += stride)
-        if (const int code = config_.f(clock.time(t[k]), y, f, config_.user)) return code;
-    return 0;
-}
-
 /// Differences move a copy of y, so that the state survives an exception from f.
 JacobianPoint UserSystem::on_copy(const JacobianPoint& point) const {
     JacobianPoint copy = point;
@@ -40,12 +35,12 @@ JacobianPoint UserSystem::on_copy(const JacobianPoint& point) const {
 int UserSystem::jacobian(const JacobianPoint& point) {
     if (!differences_ || !config_.method.legacy) return scaled_jacobian(point, algebraic ? 1 : 0);
     differences_->use_legacy_increments(point.y, Settings().uround);
-    return differences_->evaluate(counted_, on_copy(point));
+    return differences_->evaluate(*this, on_copy(point));
 }
 
 int UserSystem::scaled_jacobian(const JacobianPoint& point, double algebraic_scale) {
     if (differences_)
-        return differences_->evaluate_scaled(counted_, on_copy(point), config_.tolerances(), algebraic_scale);
+        return differences_->evaluate_scaled(*this, on_copy(point), config_.tolerances(), algebraic_scale);
     jacobian_.clear();
     const JacobianConfig& given = config_.jacobian;
     const double t = clock.time(point.t);

@@ -31,7 +31,7 @@ Discrepancy compare_jacobian(System& system, double t, const double* y, const Ma
     std::vector<Index> stored_in(n, -1);
 
     std::copy_n(y, n, point);
-    if (const int code = system.rhs(1, &t, point, f0, 0)) return {.code = code};
+    if (const int code = system.rhs(t, point, f0)) return {.code = code};
     if (!std::all_of(f0, f0 + n, [](double x) { return std::isfinite(x); })) return {.f_is_finite = false};
     jacobian.for_each_entry([&](Index i, Index j, double value) {
         if (std::isfinite(value)) terms[i] += std::abs(value * y[j]);
@@ -42,7 +42,7 @@ Discrepancy compare_jacobian(System& system, double t, const double* y, const Ma
         const double d = increment(y[j], tolerances.rtol(j), tolerances.atol(j));
         for (int k = 0; k < 3; ++k) {
             point[j] = y[j] + (1 << k) * d;
-            if (const int code = system.rhs(1, &t, point, f + k * n, 0)) return {.code = code};
+            if (const int code = system.rhs(t, point, f + k * n)) return {.code = code};
         }
         point[j] = y[j];
         std::fill_n(given, n, 0.0);

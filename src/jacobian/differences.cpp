@@ -20,6 +20,7 @@ constexpr double kDoubtfulShare = 1e-3;
 Differences::Differences(const Pencil& pencil)
     : pencil_(pencil),
       groups_(pencil.jacobian),
+      quotients_(quotient_kernel()),
       pool_(5, pencil.stride()),
       increments_(pool_.take()),
       second_(pool_.take()),
@@ -35,7 +36,7 @@ int Differences::perturb(System& system, const JacobianPoint& point, const Block
         saved_[j] = y[j];
         y[j] += increments[block.first_column + j];
     });
-    const int code = system.rhs_at(point.t, point.y, f_);
+    const int code = system.extra_rhs(point.t, point.y, f_);
     block.groups.for_each_column(group, [&](Index j) { y[j] = saved_[j]; });
     return code;
 }
@@ -43,6 +44,8 @@ int Differences::perturb(System& system, const JacobianPoint& point, const Block
 void Differences::store_quotients(const JacobianPoint& point, const Block& block, Index group) const {
     const double* __restrict f = f_ + pencil_.m1();
     const double* __restrict f0 = point.f0 + pencil_.m1();
+    if (!block.matrix.is_sparse())
+        return quotients_(block.matrix, group, block.groups.count(), f, f0, increments_ + block.first_column);
     block.groups.for_each_column(group, [&](Index j) {
         const double per_increment = 1.0 / increments_[block.first_column + j];
         for_each_in_column(block.matrix, j,

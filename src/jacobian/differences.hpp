@@ -4,6 +4,7 @@
 #include <span>
 
 #include "jacobian/column_groups.hpp"
+#include "jacobian/quotients.hpp"
 #include "jacobian/system.hpp"
 #include "linalg/linear_solver.hpp"
 
@@ -55,6 +56,7 @@ class Differences {
 
     const Pencil& pencil_;
     ColumnGroups groups_;
+    QuotientKernel quotients_;
     VectorPool pool_;
     double* increments_;
     double* second_;  ///< the increment of a doubtful column's second difference, or 0

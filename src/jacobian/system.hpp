@@ -1,6 +1,8 @@
 // The callbacks of a problem, as each door adapts them.
 #pragma once
 
+#include <cmath>
+
 #include "base/storage.hpp"
 
 namespace stiffrk {
@@ -14,20 +16,53 @@ struct JacobianPoint {
     double h;               ///< the step about to be tried
 };
 
+/// Maps a stepper's time tau to the user's t.
+struct Clock {
+    double origin = 0;
+    double earliest = -INFINITY;
+    double latest = INFINITY;
+
+    double time(double tau) const { return std::min(std::max(origin + tau, earliest), latest); }
+};
+
 /// The functions return 0, a positive value for "try a smaller step", or a negative one to stop.
 /// An exception or a longjmp may leave them; the stepper must then be started again.
 class System {
   public:
-    /// Sets f_k = f(t[k], y_k) for `count` points whose vectors lie `stride` apart, in order.
-    /// Writes only n numbers to each f_k, and may change y_k.
-    virtual int rhs(int count, const double* t, double* y, double* f, Index stride) = 0;
-    /// The same for one point, for a door that can do it with less ado.
-    virtual int rhs_at(const double& t, double* y, double* f) { return rhs(1, &t, y, f, 0); }
+    /// Sets f = f(t, y). Writes only n numbers, and may change y. Changes nothing here, so threads may call
+    /// it at once if the user allows that. It is not virtual, since for a small system that would cost as
+    /// much as f.
+    [[gnu::always_inline]] int rhs(const double& t, double* y, double* f) const {
+        if (fortran_.fcn == nullptr) return c_.f(clock.time(t), y, f, *c_.user);
+        fortran_.fcn(fortran_.n, &t, y, f, fortran_.rpar, fortran_.ipar);
+        return 0;
+    }
+    /// The same, counted among the calls that are not a method's own.
+    int extra_rhs(const double& t, double* y, double* f) {
+        ++extra_calls;
+        return rhs(t, y, f);
+    }
     /// Fills the Jacobian storage that the problem's pencil points to.
     virtual int jacobian(const JacobianPoint& point) = 0;
 
+    Clock clock;  ///< for the C API's f
+    int64_t extra_calls = 0;
+
   protected:
     ~System() = default;
+
+    /// A door sets one of these.
+    struct {
+        int (*f)(double t, const double* y, double* f, void* user);
+        void* const* user;  ///< an ensemble changes it from member to member
+    } c_{};
+    struct {
+        /// SDIRK4's FCN lacks the last two arguments, and takes no notice of them.
+        void (*fcn)(const void* n, const double* t, const double* y, double* f, double* rpar, void* ipar);
+        const void* n;
+        double* rpar;
+        void* ipar;
+    } fortran_{};
 };
 
 }  // namespace stiffrk

@@ -14,8 +14,8 @@ class Multiplier {
 
     /// Reads the values that the view holds now.
     void load();
-    /// Sets y = A x, or adds A x to y, for `count` vectors that lie `stride` apart. y is padded; x need not
-    /// be.
+    /// Sets y = A x, or adds A x to y, for `count` vectors that lie `stride` apart. y is padded. x is as
+    /// long, and finite there.
     void apply(const double* x, double* y, int count, Index stride, bool add = false) const {
         kernel_(packed_, x, y, count, stride, add);
     }

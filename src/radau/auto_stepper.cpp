@@ -13,7 +13,7 @@ namespace {
 
 /// So many zero pivots in a row end the run.
 constexpr int kMostSingularities = 12;
-constexpr double kUnitRoundoff = 0x1p-53;
+
 /// No relative tolerance below this can be met.
 constexpr double kLeastRtol = 100 * kUnitRoundoff;
 /// Tighter tolerances shorten the steps, and so make the variables of index 2 and 3 worse.
@@ -48,7 +48,7 @@ class AutoStepper final : public RadauStep {
         change_stages(least_rtol_ < 2e-6 ? 5 : kLeastAutoStages);
         planner_.reset();
         std::fill_n(end_slope_, stride_, 0.0);
-        eta_ = {};
+        eta_ = Eta();
         newton_ = {};
         noise_ = 0;
         // A small theta may only mean that the first pass removed a large linear error. With a loose
@@ -196,20 +196,20 @@ class AutoStepper final : public RadauStep {
         return setback;
     }
 
-    /// Sets error_ from the defect d(x) = f(u(x)) - M u'(x) / h of the collocation polynomial:
+    /// Sets error_ and its squared norm from the defect d(x) = f(u(x)) - M u'(x) / h of the collocation
+    /// polynomial:
     ///     e = (g/h M - J)^-1 (d(probe) + c_1 g d(0)).
     /// In a stiff or algebraic component the first term is the largest error of the dense output, which
     /// (8.19) does not see. In the others both terms are multiples of that error, with one sign. The second
     /// term is (8.19), with the last step's final slope standing in for f0; it catches a jump of f before
     /// c_1.
-    Setback estimate_error() {
+    Setback estimate_error(double& square) {
         const double share = method_->c[0] * method_->eigenvalues[0];
         const double t = state.t + method_->probe * state.h;
         stage_.probe(v_, per_h_, share, end_slope_, next_slope_);
         if (const Setback setback = evaluate(t, v_.g, v_.f); setback != Setback::none) return setback;
-        add(times_mass(v_.g + stride_, mass_w_, 1), v_.f, error_);
-        if (state.first()) combine(1, &share, 1, f0_, error_, error_);
-        linear_->solve_real(0, error_);
+        if (state.first()) combine(1, &share, 1, f0_, v_.f, v_.f);
+        square = filtered_error(times_mass(v_.g + stride_, mass_w_, 1), v_.f, error_);
         return Setback::none;
     }
 
@@ -238,8 +238,7 @@ class AutoStepper final : public RadauStep {
     /// The squared error that the step is judged by. The estimate understates the effect of a jump of f up
     /// to 1.5 s times. In an algebraic variable it also holds what no step size can reduce: rounding, and a
     /// jump or an inconsistency, which shows when h has fallen far below the recent steps to no avail.
-    double judged_error() {
-        const double square = mean_square(error_);
+    double judged_error(double square) {
         const double understatement = 2.25 * stages() * stages();
         const bool suspect = may_hold_jump(square, understatement);
         double judged = suspect ? understatement * square : square;
@@ -260,8 +259,9 @@ class AutoStepper final : public RadauStep {
         constexpr double kLeastLogGrowth = -2.3;
         constexpr double kLeastRememberedLog = -6.6;
         const double negative = end_negativity();
-        if (const Setback setback = estimate_error(); setback != Setback::none) return setback;
-        const double estimate = judged_error();
+        double square = 0;
+        if (const Setback setback = estimate_error(square); setback != Setback::none) return setback;
+        const double estimate = judged_error(square);
         if (std::isnan(estimate)) return blame(v_.f, 1);
 
         log_error_ = 0.5 * rough_log2(std::max({estimate, negative, kLeastSquare}));

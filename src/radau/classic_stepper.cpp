@@ -53,18 +53,13 @@ class ClassicStepper final : public RadauStep {
         reset(t, t_end);
         square_accepted_ = 0;
         configure(is_radau5_ ? 3 : settings_.first_stages);
-        eta_ = {};
+        eta_ = Eta(settings_.uround);
         order_ = {};
         newton_ = {};
         // A retry just after a rise in order extrapolates blocks that no step of this run has written.
         if (least_ < most_) std::fill_n(v_.dense, (most_ + 1) * stride_, 0.0);
 
-        state.h = state.direction *
-                  std::min(std::abs(h) <= 10 * settings_.uround ? 1e-6 : std::abs(h), state.h_max);
-        if (settings_.fixed_step > 0)
-            plan_fixed_step();
-        else if (reaches_end(1.0001 * state.h))
-            aim_at_end();
+        plan_legacy_first_step(h, 1.0001);
         state.h_return = state.dense.h = state.h;
     }
 
@@ -146,15 +141,9 @@ class ClassicStepper final : public RadauStep {
     }
 
     /// e = (g/h M - J)^-1 (f - M u'(0)), and its squared norm. With f = f0 this is (8.19), ESTRAD.
-    double estimate_error(const double* f) {
-        if (mass_) {
-            combine_stages(method_->start_slope, -per_h_, nullptr, error_);
-            add(times_mass(error_, mass_w_, 1), f, error_);
-        } else {
-            combine_stages(method_->start_slope, -per_h_, f, error_);
-        }
-        linear_->solve_real(0, error_);
-        return mean_square(error_);
+    [[gnu::always_inline]] double estimate_error(const double* f) {
+        stage_.start_slope(v_, -per_h_, mass_ ? nullptr : f, error_);
+        return filtered_error(times_mass(error_, mass_w_, 1), mass_ ? f : nullptr, error_);
     }
 
     /// Estimates the error, and sets h_new_ by the controller.

@@ -35,7 +35,6 @@ class RadauStep : public Stepper {
              pool_.take(most_stages + 1)},
           mass_w_(mass_ ? pool_.take(most_stages) : nullptr) {
         for (int s = 1; s <= most_stages; s += 2) all_kernels_[s / 2] = stage_kernels(s, n_, stride_);
-        if (all_kernels_[0].whole_pass != nullptr) inverses_ = linear_->inverses();
     }
 
     int stages() const { return method_->stages; }
@@ -69,10 +68,11 @@ class RadauStep : public Stepper {
     [[gnu::always_inline]] Setback solve_stages(const NewtonRule& rule, NewtonResult& result) {
         const int s = stages();
         std::array<double, kMostStages + 1> times;
-        for (int i = 0; i < kMostStages; ++i) times[i] = state.t + method_->c[i] * state.h;
+        for (int i = 0; i < 3; ++i) times[i] = state.t + method_->c[i] * state.h;
+        for (int i = 3; s > 3 && i < kMostStages; ++i) times[i] = state.t + method_->c[i] * state.h;
         const double per_count = per_stage_entry_ * rule.per_kappa * rule.per_kappa;
         result = {.theta = rule.theta};
-        eta_.relax(settings_.uround);
+        eta_.relax();
         double per_previous_size = 0;
         double previous_rate = 0;
         for (int k = 1; k <= rule.limit; ++k) {
@@ -123,11 +123,6 @@ class RadauStep : public Stepper {
         return Setback::newton;
     }
 
-    /// out = base + scale sum of row[k] W_k
-    void combine_stages(const RadauMethod::Row& row, double scale, const double* base, double* out) const {
-        combine(stages(), row.data(), scale, v_.w, base, out);
-    }
-
     /// What the stage values say about Settings::nonnegative, as a squared error.
     double end_negativity() const { return negativity(v_.g + (stages() - 1) * stride_); }
 
@@ -158,8 +153,7 @@ class RadauStep : public Stepper {
         return stage_.correct(v_);
     }
 
-    const double* inverses_ = nullptr;  ///< if StageKernels::whole_pass serves
-    double per_stage_entry_ = 0;        ///< 1 / (s n)
+    double per_stage_entry_ = 0;  ///< 1 / (s n)
     std::array<StageKernels, kRadauMethods.size()> all_kernels_{};
 };
 

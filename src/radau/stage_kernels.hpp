@@ -28,6 +28,8 @@ struct StageKernels {
     /// Null unless the system fits in one vector.
     double (*whole_pass)(const StageVectors&, const double* mass_w, const double* shifts,
                          const double* inverses);
+    /// out = base + scale u'(0). A null base is zero.
+    void (*start_slope)(const StageVectors&, double scale, const double* base, double* out);
     /// Sets the first vector of g to u(probe), the second to share old_slope - (u'(probe) + share u'(0)) / h,
     /// and new_slope to u'(1) / h.
     void (*probe)(const StageVectors&, double per_h, double share, const double* old_slope,

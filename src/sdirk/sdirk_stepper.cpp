@@ -23,8 +23,8 @@ class SdirkStepper final : public Stepper {
           v_{stride_,      state.y,      weights_,     pool_.take(kSdirkStages),
              pool_.take(), pool_.take(), pool_.take(), pool_.take(kSdirkDegree + 2)},
           mass_room_(pool_.take()),
-          stage_(sdirk_kernels(n_, stride_)),
-          inverse_(stage_.whole_pass != nullptr ? linear_->inverses() : nullptr) {
+
+          stage_(sdirk_kernels(n_, stride_)) {
         shifts_.reals = 1;
     }
 
@@ -34,15 +34,10 @@ class SdirkStepper final : public Stepper {
         method_ = settings_.gamma_quarter ? &kSdirkQuarter : &kSdirkFourFifteenths;
         const double kappa = settings_.newton_tolerance > 0 ? settings_.newton_tolerance : 0.03;
         per_count_ = per_n_ / (kappa * kappa);
-        etas_ = {};
+        etas_.fill(Eta(settings_.uround));
         troubled_ = false;
         state.order = 4;
-        state.h = state.direction *
-                  std::min(std::abs(h) <= 10 * settings_.uround ? 1e-6 : std::abs(h), state.h_max);
-        if (settings_.fixed_step > 0)
-            plan_fixed_step();
-        else if (reaches_end(state.h))
-            aim_at_end();
+        plan_legacy_first_step(h, 1);
     }
 
     Outcome step() override {
@@ -101,7 +96,7 @@ class SdirkStepper final : public Stepper {
 
     /// Leaves in newton_ the result of the first stage that fails, or of the last.
     Setback solve_stages() {
-        for (Eta& eta : etas_) eta.relax(settings_.uround);
+        for (Eta& eta : etas_) eta.relax();
         begin_first_stage();
         newton_.ratio = 0.5;
         unmeasured_theta_ = std::abs(settings_.keep_jacobian) * (state.rejected ? 2 : 1);
@@ -117,8 +112,8 @@ class SdirkStepper final : public Stepper {
     [[gnu::always_inline]] Setback pass(const double& t, double* z, double& square) {
         if (const Setback setback = evaluate(t, v_.g, v_.f); setback != Setback::none) return setback;
         const double* mass_gap = times_mass(v_.gap, mass_room_, 1);
-        if (inverse_ != nullptr) {
-            square = stage_.whole_pass(v_, z, mass_gap, shifts_.values[0], inverse_) * per_count_;
+        if (inverses_ != nullptr) {
+            square = stage_.whole_pass(v_, z, mass_gap, shifts_.values[0], inverses_) * per_count_;
         } else {
             stage_.residual(v_, mass_gap, shifts_.values[0]);
             linear_->solve_real(0, v_.g);
@@ -167,13 +162,9 @@ class SdirkStepper final : public Stepper {
     /// err = || E^-1 M (z_5 - zhat) / (gamma h) ||. Sets h_new_, or after a setback `ratio`.
     Setback test_error(double& ratio) {
         const double negative = negativity(v_.g);
-        SdirkMethod::Row difference = method_->embedded();
-        difference.back() = -1;
-        combine(kSdirkStages, difference.data(), -shifts_.values[0], v_.z, nullptr, v_.g);
+        stage_.gap_of_embedded(v_, *method_, shifts_.values[0]);
         double* error = mass_ ? mass_room_ : v_.g;
-        times_mass(v_.g, error, 1);
-        linear_->solve_real(0, error);
-        const double estimate = mean_square(error);
+        const double estimate = filtered_error(times_mass(v_.g, error, 1), nullptr, error);
         if (std::isnan(estimate)) return blame(v_.f, 1);
 
         const double error_square = std::max(estimate, std::max(negative, kLeastErrorSquare));
@@ -212,8 +203,9 @@ class SdirkStepper final : public Stepper {
 
     const SdirkVectors v_;
     double* const mass_room_;
+
     const SdirkKernels stage_;
-    const double* const inverse_;  ///< if SdirkKernels::whole_pass serves
+
     const SdirkMethod* method_ = nullptr;
     Shifts shifts_;
     std::array<Eta, kSdirkStages> etas_;

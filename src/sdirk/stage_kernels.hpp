@@ -32,6 +32,8 @@ struct SdirkKernels {
     /// Null unless the system fits in one vector.
     double (*whole_pass)(const SdirkVectors&, double* z, const double* mass_gap, double shift,
                          const double* inverse);
+    /// g = scale (z_5 - zhat)
+    void (*gap_of_embedded)(const SdirkVectors&, const SdirkMethod&, double scale);
     /// The dense output, and y += z_5.
     void (*advance)(const SdirkVectors&, const SdirkMethod&);
 };

@@ -33,37 +33,6 @@ inline double rough_exp2(double x) {
     return std::bit_cast<double>(bits) * (1 - 0.2346 * fraction * (1 - fraction) * (1.25 - 0.55 * fraction));
 }
 
-/// eta (FACCON), carried from step to step for the first pass, which has no theta of its own.
-/// Each attempt relaxes it to max(eta, uround)^0.8. The powers are put off, and all but a few comparisons are
-/// settled without them, by rough logarithms.
-class Eta {
-  public:
-    void relax(double uround) {
-        if (exponent_ == 1) {
-            base_ = std::max(base_, uround);
-            log_square_ = 2 * rough_log2(base_);
-        }
-        if (exponent_ < 1e-20) return;
-        exponent_ *= 0.8;
-        log_square_ *= 0.8;
-    }
-    void set_from(double theta) {
-        base_ = eta_of(theta);
-        exponent_ = 1;
-    }
-    /// Whether eta * x <= 1, given x^2. Valid after `relax`.
-    bool allows(double x_square) const {
-        const double estimate = log_square_ + rough_log2(x_square);
-        if (estimate > 3 * kRoughLog2Error) return false;
-        return estimate < -3 * kRoughLog2Error || std::pow(base_, 2 * exponent_) * x_square <= 1;
-    }
-
-  private:
-    double log_square_ = 0;  ///< roughly log2(eta^2)
-    double base_ = 1;
-    double exponent_ = 1;
-};
-
 /// The stopping test eta ||dW|| <= kappa without a division or a root. `size` is ||dW|| / kappa.
 template <class Real>
 [[gnu::always_inline]] inline auto newton_has_converged(Real theta_square, Real size) {
@@ -78,6 +47,48 @@ inline double integer_power(double x, int exponent) {
     }
     return power;
 }
+
+/// eta (FACCON), carried from step to step for the first pass, which has no theta of its own.
+/// Each attempt relaxes it to max(eta, uround)^0.8. The powers are put off, and all but a few comparisons are
+/// settled without them, by rough logarithms in fixed point.
+class Eta {
+  public:
+    explicit Eta(double uround = 1e-16) : uround_(uround) {}
+
+    void relax() {
+        constexpr int64_t kFourFifths = 52429;  // of 2^16
+        log_ = std::max(log_, fixed_log2(uround_)) * kFourFifths >> 16;
+        ++age_;
+    }
+    /// theta is below 1.
+    void set_from(double theta) {
+        theta_ = theta;
+        log_ = fixed_log2(theta) - fixed_log2(1 - theta);
+        age_ = 0;
+    }
+    /// Whether eta * x <= 1, given x^2. Valid after `relax`.
+    bool allows(double x_square) const {
+        // Each logarithm is off by up to kRoughLog2Error, and four of the five have been relaxed.
+        constexpr auto kDoubt = static_cast<int64_t>(4.3 * kRoughLog2Error * kOne);
+        const int64_t estimate = 2 * log_ + fixed_log2(x_square);
+        return estimate <= kDoubt && (estimate < -kDoubt || allows_exactly(x_square));
+    }
+
+  private:
+    static constexpr int64_t kOne = 1 << 20;
+    static int64_t fixed_log2(double x) {
+        return (std::bit_cast<int64_t>(x) >> 32) - static_cast<int64_t>((1023 - kRoughLog2Error) * kOne);
+    }
+    [[gnu::noinline]] bool allows_exactly(double x_square) const {
+        const double exponent = integer_power(0.8, static_cast<int>(std::min<int64_t>(age_, 200)));
+        return std::pow(std::max(eta_of(theta_), uround_), 2 * exponent) * x_square <= 1;
+    }
+
+    double uround_;
+    double theta_ = 0.5;
+    int64_t log_ = 0;  ///< roughly log2(eta)
+    int64_t age_ = 0;  ///< relaxations since theta was set
+};
 
 /// The error that would be left after `passes_left` more passes, in units of kappa. `size` is ||dW|| / kappa.
 inline double newton_forecast(double theta, double size, int passes_left) {

@@ -19,13 +19,15 @@ bool all_finite(const double* v, Index n) {
 
 Stepper::Stepper(const Problem& problem, const Settings& settings, int reals, int pairs, Index extra_vectors)
     : problem_(problem),
+      system_(*problem.system),
       settings_(settings),
       n_(problem.pencil.size()),
       m1_(problem.pencil.m1()),
       stride_(problem.pencil.stride()),
       per_n_(1.0 / static_cast<double>(n_)),
-      kernels_(vector_kernels(stride_)),
+      kernels_(vector_kernels(n_, stride_)),
       linear_(make_linear_solver(problem.pencil, {reals, pairs, problem.threads, problem.hessenberg})),
+      inverses_(kernels_.filter != nullptr ? linear_->inverses() : nullptr),
       pool_(kCommonVectors + extra_vectors, stride_),
       rtol_(pool_.take()),
       atol_(pool_.take()),
@@ -88,6 +90,15 @@ Setback Stepper::blame(const double* f, int count) const {
                      [](const MatrixView& block) { return block.is_finite(); }))
         return Setback::jacobian_not_finite;
     return all_finite(f, count * stride_) ? Setback::newton : Setback::rhs_not_finite;
+}
+
+void Stepper::plan_legacy_first_step(double h, double stretch) {
+    state.h =
+        state.direction * std::min(std::abs(h) <= 10 * settings_.uround ? 1e-6 : std::abs(h), state.h_max);
+    if (settings_.fixed_step > 0)
+        plan_fixed_step();
+    else if (reaches_end(stretch * state.h))
+        aim_at_end();
 }
 
 void Stepper::plan_fixed_step() {

@@ -14,6 +14,8 @@
 
 namespace stiffrk {
 
+inline constexpr double kUnitRoundoff = 0x1p-53;
+
 enum class Outcome : uint8_t {
     accepted,  ///< one step was taken, and more remain
     finished,  ///< one step was taken, and t is exactly t_end
@@ -107,9 +109,14 @@ class Stepper {
         kernels_.combine(stride_, count, factors, scale, v, base, out);
     }
     /// out = a + b
-    void add(const double* a, const double* b, double* out) const {
-        constexpr double kOne = 1;
-        combine(1, &kOne, 1, a, b, out);
+    void add(const double* a, const double* b, double* out) const { kernels_.add(stride_, a, b, out); }
+    /// Sets e = (lambda M - J)^-1 (a + b) for the first real shift, and returns its `mean_square`. Without b,
+    /// a is e.
+    [[gnu::always_inline]] double filtered_error(const double* a, const double* b, double* e) const {
+        if (inverses_ != nullptr) return kernels_.filter(inverses_, a, b, weights_, e) * per_n_;
+        if (b != nullptr) add(a, b, e);
+        linear_->solve_real(0, e);
+        return mean_square(e);
     }
     /// Returns M v for `count` consecutive vectors: in `room`, or v itself if M is the identity.
     const double* times_mass(const double* v, double* room, int count) const {
@@ -130,20 +137,23 @@ class Stepper {
         return code == 0 ? Setback::none : code > 0 ? Setback::refused : Setback::stopped;
     }
     /// Evaluates and counts f at `count` points, or at one.
-    Setback evaluate(int count, const double* t, double* y, double* f) {
+    [[gnu::always_inline]] Setback evaluate(int count, const double* t, double* y, double* f) {
         state.counters.rhs += count;
-        return setback_of(problem_.system->rhs(count, t, y, f, stride_));
+        for (const double* const end = t + count; t != end; ++t, y += stride_, f += stride_)
+            if (const int code = system_.rhs(*t, y, f)) [[unlikely]]
+                return setback_of(code);
+        return Setback::none;
     }
-    Setback evaluate(const double& t, double* y, double* f) {
+    [[gnu::always_inline]] Setback evaluate(const double& t, double* y, double* f) {
         ++state.counters.rhs;
-        return setback_of(problem_.system->rhs_at(t, y, f));
+        return setback_of(system_.rhs(t, y, f));
     }
     /// Evaluates f0 = f(t, y). On false, return `dead_end()`.
     bool evaluate_f0() { return succeeded(evaluate(state.t, state.y, f0_)); }
     /// Evaluates J at a point where f is known, if differences need it.
     Setback evaluate_jacobian(double t, double* y, const double* f) {
         ++state.counters.jacobians;
-        const Setback setback = setback_of(problem_.system->jacobian({t, y, f, weights_, state.h}));
+        const Setback setback = setback_of(system_.jacobian({t, y, f, weights_, state.h}));
         linear_->jacobian_changed();
         return setback;
     }
@@ -177,6 +187,9 @@ class Stepper {
         state.h = state.t_end - state.t;
         state.last = true;
     }
+    /// The first step of the legacy codes: h, or 1e-6 if that is next to nothing. It is stretched to the end
+    /// if `stretch` times it would get there.
+    void plan_legacy_first_step(double h, double stretch);
     /// Sets h for Settings::fixed_step.
     void plan_fixed_step();
     /// The three cases after an accepted step: go to the end, keep h and the factors (8.22), or take h_new.
@@ -222,6 +235,7 @@ class Stepper {
     }
 
     const Problem& problem_;
+    System& system_;
     const Settings& settings_;
     const Index n_;
     const Index m1_;
@@ -229,6 +243,7 @@ class Stepper {
     const double per_n_;  ///< 1 / n
     const VectorKernels kernels_;
     const std::unique_ptr<LinearSolver> linear_;
+    const double* const inverses_;  ///< LinearSolver::inverses, if the system fits in one vector
     std::optional<Multiplier> mass_;
     VectorPool pool_;
     double* const rtol_;

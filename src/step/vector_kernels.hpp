@@ -11,9 +11,14 @@ struct VectorKernels {
     double (*sum_of_squares)(Index stride, const double* v, const double* weights);
     void (*combine)(Index stride, int count, const double* factors, double scale, const double* v,
                     const double* base, double* out);
+    void (*add)(Index stride, const double* a, const double* b, double* out);
+    /// Sets out = inverse (a + b) and returns its `sum_of_squares`, without a trip through memory. b comes
+    /// from a callback. Null unless the system fits in one vector.
+    double (*filter)(const double* inverse, const double* a, const double* b, const double* weights,
+                     double* out);
 };
 
 /// The kernels for this processor and this length.
-VectorKernels vector_kernels(Index stride);
+VectorKernels vector_kernels(Index n, Index stride);
 
 }  // namespace stiffrk

@@ -68,7 +68,7 @@ class Convergence {
 
     Verdict judge_promptly(double size, double noise) {
         if (passes == 1) {
-            eta_.relax(1e-16);
+            eta_.relax();
             // The last block's rate tells little about this one, so it may vouch for a factor of 30 at most.
             return size <= 30 * kappa_ && eta_.allows(size * size / (kappa_ * kappa_)) ? Verdict::converged
                                                                                        : Verdict::go_on;

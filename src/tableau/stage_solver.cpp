@@ -13,7 +13,7 @@ namespace {
 /// A solve of fewer cycles than this is over before another thread has taken it up.
 constexpr double kLeastSharedSolve = 5000;
 /// The rounding error of a stage value, in units of its size.
-constexpr double kNoise = 4 * 0x1p-53;
+constexpr double kNoise = 4 * kUnitRoundoff;
 
 int width_of(const Scheme& scheme) {
     int width = std::max(2, scheme.eigenvalues.planes());
@@ -182,7 +182,7 @@ Setback StageSolver::evaluate_stages(int count, const double* times) {
     std::array<int, kMaxStages> codes;
     parallel_for(problem_.threads, count, [&](Index k, int /*thread*/) {
         try {
-            codes[k] = problem_.system->rhs(1, times + k, stage_ + k * stride_, f_ + k * stride_, stride_);
+            codes[k] = problem_.system->rhs(times[k], stage_ + k * stride_, f_ + k * stride_);
         } catch (...) {
             codes[k] = -1;
         }

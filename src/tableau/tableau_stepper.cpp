@@ -62,11 +62,12 @@ class TableauStepper final : public StageSolver {
         interpolant_ = doubling_ ? &scheme_.doubled : &scheme_.single;
         load_tolerances();
         // No estimate can tell an error from the rounding errors of the stages that it combines.
-        for (Index i = 0; i < n_; ++i) rtol_[i] = std::max(rtol_[i], 100 * 0x1p-53 * scheme_.amplification);
+        for (Index i = 0; i < n_; ++i)
+            rtol_[i] = std::max(rtol_[i], 100 * kUnitRoundoff * scheme_.amplification);
         // Equal steps have no tolerance to meet, so by default their stages are solved down to rounding.
         const double own_kappa = !adaptive_ ? 0 : cash_ ? 0.01 : 0.01 / scheme_.amplification;
         kappa_ = settings_.newton_tolerance > 0 ? settings_.newton_tolerance : own_kappa;
-        eta_ = {};
+        eta_ = Eta();
         root_accepted_ = 0;
         ceiling_ = INFINITY;
         state.order = scheme_.order;

@@ -16,6 +16,8 @@ template <class D>
 HWY_INLINE hn::Vec<D> lane(D d, hn::Vec<D> v, Index k) {
     if constexpr (kLanes<D> == 1) {
         return v;
+    } else if constexpr (kLanes<D> == 2) {
+        return k == 0 ? hn::DupEven(v) : DupOdd(v);
     } else {
         const hn::RebindToSigned<D> integers;
         return hn::TableLookupLanes(v, hn::IndicesFromVec(d, hn::Set(integers, k)));
@@ -24,6 +26,21 @@ HWY_INLINE hn::Vec<D> lane(D d, hn::Vec<D> v, Index k) {
 template <class D>
 HWY_INLINE Complex<hn::Vec<D>> lane(D d, Complex<hn::Vec<D>> v, Index k) {
     return {lane(d, v.re, k), lane(d, v.im, k)};
+}
+
+/// Loads N numbers that a callback has just stored, one by one: a vector load across several stores would
+/// wait until they have all reached the cache. The lanes after them repeat the last.
+template <int N, class D>
+HWY_INLINE hn::Vec<D> load_singly(D d, const double* p) {
+    if constexpr (N == 1 || kLanes<D> == 1) {
+        return hn::Set(d, p[0]);
+    } else {
+        const auto low = hn::OddEven(hn::Set(d, p[1]), hn::Set(d, p[0]));
+        if constexpr (N == 2)
+            return low;
+        else
+            return ConcatUpperLower(d, load_singly<N - 2>(d, p + 2), low);
+    }
 }
 
 /// A x for a matrix of N columns, each one vector long.

@@ -55,12 +55,11 @@ void by_columns(const Multiplier::Packed& a, const double* xs, double* ys, int c
               });
 }
 
-template <Index Length>
 void by_diagonals(const Multiplier::Packed& a, const double* xs, double* ys, int count, Index stride,
                   bool add) {
-    using D = TagFor<Length>;
+    using D = TagFor<0>;
     const D d;
-    const Index ld = fixed_or<Length>(a.ld);
+    const Index ld = a.ld;
     const Index columns = a.shape.columns;
     const Index lower = a.shape.lower;
     const Index upper = a.shape.upper;
@@ -73,28 +72,50 @@ void by_diagonals(const Multiplier::Packed& a, const double* xs, double* ys, int
                       for (int k = 0; k < Count; ++k)
                           sum[k] = add ? hn::LoadU(d, y + k * stride + row) : hn::Zero(d);
                       const bool inside = row >= lower && row + upper + kLanes<D> <= columns;
-                      for (Index e = -lower; e <= upper; ++e) {
-                          const auto entry = hn::LoadU(d, main + e * ld + row);
+                      if (inside && lower == 1 && upper == 1) {
                           STIFFRK_UNROLL
-                          for (int k = 0; k < Count; ++k) {
-                              const double* v = x + k * stride;
-                              sum[k] = hn::MulAdd(entry,
-                                                  inside ? hn::LoadU(d, v + row + e)
-                                                         : RowWindow<D>(row + e, 0, columns, columns).load(v),
-                                                  sum[k]);
+                          for (Index e = 0; e < 3 * Count; ++e)
+                              sum[e / 3] =
+                                  hn::MulAdd(hn::LoadU(d, main + (e % 3 - 1) * ld + row),
+                                             hn::LoadU(d, x + e / 3 * stride + row + e % 3 - 1), sum[e / 3]);
+                      } else
+                          for (Index e = -lower; e <= upper; ++e) {
+                              const auto entry = hn::LoadU(d, main + e * ld + row);
+                              STIFFRK_UNROLL
+                              for (int k = 0; k < Count; ++k) {
+                                  const double* v = x + k * stride;
+                                  sum[k] =
+                                      hn::MulAdd(entry,
+                                                 inside ? hn::LoadU(d, v + row + e)
+                                                        : RowWindow<D>(row + e, 0, columns, columns).load(v),
+                                                 sum[k]);
+                              }
                           }
-                      }
                       STIFFRK_UNROLL
                       for (int k = 0; k < Count; ++k) hn::StoreU(sum[k], d, y + k * stride + row);
                   }
               });
 }
 
+template <Index Length>
+void by_main_diagonal(const Multiplier::Packed& a, const double* x, double* y, int count, Index stride,
+                      bool add) {
+    using D = TagFor<Length>;
+    const D d;
+    const Index ld = fixed_or<Length>(a.ld);
+    const double* values = a.values;
+    for (; count > 0; --count, x += stride, y += stride)
+        for (Index i = 0; i < ld; i += kLanes<D>)
+            hn::StoreU(hn::MulAdd(hn::LoadU(d, values + i), hn::LoadU(d, x + i),
+                                  add ? hn::LoadU(d, y + i) : hn::Zero(d)),
+                       d, y + i);
+}
+
 }  // namespace
 
-Multiplier::Kernel multiplier_kernel(Index ld, bool diagonals) {
+Multiplier::Kernel multiplier_kernel(Index ld, bool diagonals, bool one_diagonal) {
     return with_length(ld, [&](auto length) STIFFRK_LAMBDA -> Multiplier::Kernel {
-        return diagonals ? by_diagonals<length()> : by_columns<length()>;
+        return one_diagonal ? by_main_diagonal<length()> : diagonals ? by_diagonals : by_columns<length()>;
     });
 }
 
@@ -143,7 +164,7 @@ void Multiplier::load() {
     const Index ld = packed_.ld;
     const bool diagonals = suits_diagonals(shape);
     packed_.shape = shape;
-    kernel_ = HWY_DYNAMIC_DISPATCH(multiplier_kernel)(ld, diagonals);
+    kernel_ = HWY_DYNAMIC_DISPATCH(multiplier_kernel)(ld, diagonals, shape.lower + shape.upper == 0);
     std::fill_n(packed_.values, ld * (diagonals ? shape.lower + shape.upper + 1 : shape.columns), 0.0);
     shape.for_each_entry([&](Index i, Index j, double value) {
         packed_.values[(diagonals ? j - i + shape.lower : j) * ld + i] = value;

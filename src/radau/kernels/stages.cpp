@@ -63,6 +63,17 @@ struct Stages {
         return sum_of_lanes(d, sum);
     }
 
+    static void start_slope(const StageVectors& vectors, double scale, const double* base, double* out) {
+        const D d;
+        const StageVectors v = vectors;
+        const Index stride = fixed_or<Length>(v.stride);
+        for (Index i = 0; i < stride; i += kLanes<D>)
+            hn::StoreU(
+                hn::MulAdd(hn::Set(d, scale), F::dot(F::kMethod.start_slope, F::load_group(v.w + i, stride)),
+                           base == nullptr ? hn::Zero(d) : hn::LoadU(d, base + i)),
+                d, out + i);
+    }
+
     static void probe(const StageVectors& vectors, double per_h, double share, const double* old_slope,
                       double* new_slope) {
         const D d;
@@ -103,7 +114,10 @@ double whole_pass(const StageVectors& v, const double* mass_w, const double* shi
     typename F::Group lambda;
     STIFFRK_UNROLL
     for (int k = 0; k < S; ++k) lambda.v[k] = hn::Set(d, shifts[k]);
-    const auto r = F::residual(F::load_group(v.f, kStride), F::load_group(mass_w, kStride), lambda);
+    typename F::Group f;
+    STIFFRK_UNROLL
+    for (int k = 0; k < S; ++k) f.v[k] = load_singly<N>(d, v.f + k * kStride);
+    const auto r = F::residual(f, F::load_group(mass_w, kStride), lambda);
 
     const auto times = [&](int plane, int k) STIFFRK_LAMBDA {
         return matrix_times<N>(d, inverses + plane * N * kStride, r.v[k]);
@@ -133,8 +147,8 @@ StageKernels choose_stage_kernels(int stages, Index n, Index stride) {
             n, [](auto size) STIFFRK_LAMBDA { return &whole_pass<kStages, size()>; });
         return with_length(stride, [&](auto length) STIFFRK_LAMBDA {
             using Chosen = Stages<kStages, length()>;
-            return StageKernels{Chosen::predict, Chosen::residual, Chosen::correct,
-                                whole,           Chosen::probe,    Chosen::advance};
+            return StageKernels{Chosen::predict,     Chosen::residual, Chosen::correct, whole,
+                                Chosen::start_slope, Chosen::probe,    Chosen::advance};
         });
     });
 }

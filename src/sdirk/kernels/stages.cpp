@@ -72,8 +72,24 @@ struct SdirkStages {
     static double whole_pass(const SdirkVectors& v, double* z, const double* mass_gap, double shift,
                              const double* inverse) {
         const D d;
-        const auto r = hn::MulAdd(hn::Set(d, shift), hn::LoadU(d, mass_gap), hn::LoadU(d, v.f));
+        const auto r = hn::MulAdd(hn::Set(d, shift), hn::LoadU(d, mass_gap), load_singly<N>(d, v.f));
         return sum_of_lanes(d, square(apply(v, z, 0, matrix_times<N>(d, inverse, r))));
+    }
+
+    static void gap_of_embedded(const SdirkVectors& vectors, const SdirkMethod& method, double scale) {
+        const D d;
+        const SdirkVectors v = vectors;
+        const Index stride = fixed_or<Length>(v.stride);
+        const SdirkMethod::Row& row = method.embedded();
+        for (Index i = 0; i < stride; i += kLanes<D>) {
+            auto sum = hn::Zero(d);
+            STIFFRK_UNROLL
+            for (int j = 0; j + 1 < kSdirkStages; ++j)
+                sum = hn::MulAdd(hn::Set(d, row[j]), hn::LoadU(d, v.z + j * stride + i), sum);
+            hn::StoreU(
+                hn::Mul(hn::Set(d, scale), hn::Sub(hn::LoadU(d, v.z + (kSdirkStages - 1) * stride + i), sum)),
+                d, v.g + i);
+        }
     }
 
     static void advance(const SdirkVectors& vectors, const SdirkMethod& method) {
@@ -108,7 +124,8 @@ SdirkKernels choose_sdirk_kernels(Index n, Index stride) {
     });
     return with_length(stride, [&](auto length) STIFFRK_LAMBDA {
         using Chosen = SdirkStages<length()>;
-        return SdirkKernels{Chosen::begin_stage, Chosen::residual, Chosen::correct, whole, Chosen::advance};
+        return SdirkKernels{Chosen::begin_stage,     Chosen::residual, Chosen::correct, whole,
+                            Chosen::gap_of_embedded, Chosen::advance};
     });
 }
 

@@ -6,7 +6,7 @@
 #define HWY_TARGET_INCLUDE "step/kernels/vectors.cpp"
 #include <hwy/foreach_target.h>
 
-#include "linalg/kernels/simd-inl.hpp"
+#include "linalg/kernels/lanes-inl.hpp"
 
 HWY_BEFORE_NAMESPACE();
 namespace stiffrk::HWY_NAMESPACE {
@@ -48,14 +48,31 @@ struct Vectors {
                 out + i);
         }
     }
+
+    static void add(Index stride, const double* a, const double* b, double* out) {
+        const D d;
+        for (Index i = 0; i < fixed_or<Length>(stride); i += kLanes<D>)
+            hn::StoreU(hn::Add(hn::LoadU(d, a + i), hn::LoadU(d, b + i)), d, out + i);
+    }
 };
+
+template <int N>
+double filter(const double* inverse, const double* a, const double* b, const double* weights, double* out) {
+    const TagFor<padded(N)> d;
+    const auto side = hn::LoadU(d, a);
+    const auto e = matrix_times<N>(d, inverse, b == nullptr ? side : hn::Add(side, load_singly<N>(d, b)));
+    hn::StoreU(e, d, out);
+    return sum_of_lanes(d, square(hn::Mul(e, hn::LoadU(d, weights))));
+}
 
 }  // namespace
 
-VectorKernels choose_vector_kernels(Index stride) {
-    return with_length(stride, [](auto length) STIFFRK_LAMBDA {
+VectorKernels choose_vector_kernels(Index n, Index stride) {
+    const auto whole = with_vector_size<decltype(VectorKernels::filter)>(
+        n, [](auto size) STIFFRK_LAMBDA { return &filter<size()>; });
+    return with_length(stride, [&](auto length) STIFFRK_LAMBDA {
         using Chosen = Vectors<length()>;
-        return VectorKernels{Chosen::weights, Chosen::sum_of_squares, Chosen::combine};
+        return VectorKernels{Chosen::weights, Chosen::sum_of_squares, Chosen::combine, Chosen::add, whole};
     });
 }
 
@@ -67,7 +84,9 @@ namespace stiffrk {
 
 HWY_EXPORT(choose_vector_kernels);
 
-VectorKernels vector_kernels(Index stride) { return HWY_DYNAMIC_DISPATCH(choose_vector_kernels)(stride); }
+VectorKernels vector_kernels(Index n, Index stride) {
+    return HWY_DYNAMIC_DISPATCH(choose_vector_kernels)(n, stride);
+}
 
 }  // namespace stiffrk
 #endif
