@@ -21,7 +21,7 @@ class FixedList {
     Index size() const { return size_; }
     bool has_room(Index count) const { return size_ + count <= capacity_; }
     void push(const T& item) { data()[size_++] = item; }
-    void clear() { size_ = 0; }
+    void resize(Index size) { size_ = size; }
 
   private:
     std::unique_ptr<T[]> items_;
@@ -29,72 +29,69 @@ class FixedList {
     Index size_ = 0;
 };
 
-/// The operations act on slots: first the unknowns, padded, then the n diagonal entries, then the other
-/// entries of the factors. A slot is named by its offset in doubles.
+/// The factors lie in consecutive slots, row by row in the order of elimination: a row's multipliers, its
+/// inverted pivot, and its entries of U. Each is formed once, from an entry of J and a sum of products of
+/// earlier slots. Slots and unknowns are named by kUnit times their number, which a processor scales to an
+/// address for free.
 class Schedule {
   public:
-    static constexpr uint32_t kSlot = 4;
+    static constexpr uint32_t kUnit = 8;
 
-    struct Scaling {  ///< target *= factor
-        uint32_t target;
-        uint32_t factor;
+    struct Entry {
+        uint32_t source;    ///< its place in J
+        uint32_t unknown;   ///< of its column
+        uint32_t pivot;     ///< for a multiplier, the slot of its column's pivot
+        uint32_t products;  ///< how many of the list are its own
     };
-    struct Update {  ///< target -= left * right
-        uint32_t target;
+    struct Product {
         uint32_t left;
         uint32_t right;
     };
-    /// Pivots that do not depend on each other are eliminated together: invert them, scale their columns,
-    /// update. These are the ends of a batch in the three lists.
-    struct Batch {
-        uint32_t pivots;
-        uint32_t lower;
-        uint32_t updates;
+    /// Its first entry, its pivot, and the first entry of the next row.
+    struct Row {
+        const Entry* first;
+        const Entry* pivot;
+        const Entry* end;
+        Index unknown;
     };
 
     /// Throws std::bad_alloc.
-    Schedule(Index n, Index most_entries, Index most_updates);
+    Schedule(Index n, Index most_entries, Index most_products);
 
     static Index words_per_column(Index n) { return (n + 63) / 64; }
-    Index first_entry() const { return round_up(n_, kSlot); }
-    /// Orders the pivots by Markowitz's rule and lists the work, for a pattern with a bit for each entry.
-    /// False if the lists would overflow.
-    bool analyse(const uint64_t* pattern);
+    /// Orders the pivots by Markowitz's rule and lists the work, for a pattern with a bit for each entry of a
+    /// J whose columns lie `stride` apart. False if the lists would overflow.
+    bool analyse(const uint64_t* pattern, Index stride);
 
-    struct Position {
-        uint16_t row;
-        uint16_t column;
-    };
-    FixedList<Position> entries;  ///< what each slot after the unknowns holds
-    FixedList<Batch> batches;
-    FixedList<uint32_t> pivots;
-    FixedList<Scaling> lower;
-    FixedList<Update> updates;
-    FixedList<Scaling> upper;  ///< these come last, and give A = L D U with unit L and U
-    /// A solve runs `forward`, multiplies each unknown by its inverted pivot, and runs `backward` from its
-    /// end.
-    FixedList<Update> forward;
-    FixedList<Update> backward;
+    FixedList<Row> rows;
+    FixedList<Entry> entries;
+    FixedList<Product> products;
+    Index batches = 0;  ///< runs of pivots that do not depend on each other, and so overlap in time
 
   private:
-    /// What is known about row and column i of the part not yet eliminated.
+    /// What is known about row and column i.
     struct Line {
-        int32_t in_row;
+        int32_t in_row;  ///< entries beside the diagonal, in the part not yet eliminated
         int32_t in_column;
         int32_t last_batch;  ///< that changed it
+        uint32_t position;   ///< in the order of elimination
+        uint32_t entry;      ///< where in the row being listed this column comes
     };
 
-    uint32_t add_entry(Index row, Index column);
+    void add_entry(Index row, Index column);
     Index choose_pivot(Index remaining);
-    bool eliminate(Index k);
+    void eliminate(Index k);
+    void list_row(Row& row, Index stride);
 
     Index n_;
     Index words_;
-    FixedList<uint64_t> row_bits_;
-    FixedList<uint64_t> column_bits_;
+    FixedList<uint64_t> row_bits_;     ///< of the part not yet eliminated; a row keeps them when it is
+    FixedList<uint64_t> column_bits_;  ///< likewise
+    FixedList<uint64_t>
+        sorted_bits_;  ///< for each row, the positions of its multipliers, and in the end of all its entries
     FixedList<Line> lines_;
-    FixedList<uint16_t> slot_of_;  ///< for each entry that the bits name
     FixedList<uint16_t> waiting_;  ///< the rows not yet eliminated
+    FixedList<uint32_t> next_product_;
 };
 
 }  // namespace stiffrk

@@ -12,7 +12,7 @@ class SparseBackend : public Backend {
     virtual bool accepts(const MatrixView& jacobian) = 0;
 };
 
-/// Null if the matrix is too large, the systems are too many, or the processor has no vectors.
+/// Null if the matrix is too large, or the processor has no vectors.
 std::unique_ptr<SparseBackend> make_scheduled_backend(const Capacity& capacity);
 
 }  // namespace stiffrk

@@ -52,6 +52,27 @@ HWY_INLINE hn::Vec<D> matrix_times(D d, const double* a, hn::Vec<D> x) {
     return sum;
 }
 
+/// Transposes two or four vectors. Two vectors of four lanes are transposed in each half.
+template <class V, size_t Size>
+HWY_INLINE void transpose(V (&rows)[Size]) {
+    const hn::DFromV<V> d;
+    V pairs[Size];
+    STIFFRK_UNROLL
+    for (size_t k = 0; k < Size; k += 2) {
+        pairs[k] = InterleaveLower(d, rows[k], rows[k + 1]);
+        pairs[k + 1] = InterleaveUpper(d, rows[k], rows[k + 1]);
+    }
+    STIFFRK_UNROLL
+    for (size_t k = 0; k < 2; ++k) {
+        if constexpr (Size == 2) {
+            rows[k] = pairs[k];
+        } else {
+            rows[k] = ConcatLowerLower(d, pairs[k + 2], pairs[k]);
+            rows[k + 2] = ConcatUpperUpper(d, pairs[k + 2], pairs[k]);
+        }
+    }
+}
+
 /// Calls body with n as a compile-time constant if n numbers fit in one vector, and else returns null.
 template <class Result, class Body>
 HWY_INLINE Result with_vector_size(Index n, const Body& body) {

@@ -1,4 +1,7 @@
-// Runs a Schedule. One pass through the lists serves two systems, or four with a second array of slots.
+// Runs a Schedule. The lanes of a vector are systems, so one pass through the lists serves up to four.
+//
+// With C the Schur complements of J - lambda I, the slots hold U = C, P = -1 / C_ii and L = C P. So
+// (lambda I - J) x = b is solved by w_i = b_i + sum_k L_ik w_k and x_i = P_i (w_i + sum_j U_ij x_j).
 #include "linalg/kernels/targets.hpp"
 
 #undef HWY_TARGET_INCLUDE
@@ -7,7 +10,7 @@
 
 #include <vector>
 
-#include "linalg/kernels/slots-inl.hpp"
+#include "linalg/kernels/lanes-inl.hpp"
 #include "linalg/schedule.hpp"
 #include "linalg/scheduled_backend.hpp"
 
@@ -23,47 +26,171 @@ std::unique_ptr<SparseBackend> make_scheduled(const Capacity& /*capacity*/) { re
 
 namespace {
 
-using namespace slots;
-static_assert(Schedule::kSlot == kSlot);
+using D = TagFor<0>;
+constexpr Index kL = kLanes<D>;
+using Entry = Schedule::Entry;
+using Row = Schedule::Row;
 
 /// KLU's default threshold for a diagonal pivot.
 constexpr double kLargestSparseMultiplier = 1000;
 
-/// The slots of up to 2 Arrays systems.
-template <int Arrays>
+/// Numbers that lie Pitch doubles apart. A complex one is a vector of real parts and then one of imaginary
+/// parts.
+template <class Tag, class Ptr, Index Pitch>
 struct Slots {
-    double* first;
-    Index distance;
+    using Value = Number<Tag, Ptr>;
+    double* start;
 
-    /// Calls body(array) for each vector of a slot; array[offset] is that vector of the slot at that offset.
-    template <class Body>
-    HWY_INLINE void each(const Body& body) const {
+    /// By its name in a Schedule.
+    HWY_INLINE Slots at(Index name) const {
+        return {reinterpret_cast<double*>(reinterpret_cast<char*>(start) +
+                                          name * (Pitch * sizeof(double) / Schedule::kUnit))};
+    }
+    HWY_INLINE Value get() const { return load(Tag(), planes_like(Ptr{}, start, kLanes<Tag>)); }
+    HWY_INLINE void set(Value value) const { store(value, Tag(), planes_like(Ptr{}, start, kLanes<Tag>)); }
+    HWY_INLINE void move(Index count) { start += count * Pitch; }
+};
+
+/// Solves in place. The newest unknown enters each sum last.
+template <class Factors, class Unknowns>
+HWY_INLINE void substitute(const Schedule& schedule, const Factors factors, const Unknowns x) {
+    const Entry* const entries = schedule.entries.data();
+    const Row* const rows = schedule.rows.data();
+    const Row* const end = rows + schedule.rows.size();
+    for (const Row* row = rows; row != end; ++row) {
+        const Entry* entry = row->first;
+        const Entry* const pivot = row->pivot;
+        if (entry == pivot) continue;
+        const Unknowns own = x.at(row->unknown);
+        auto sum = own.get();
+        Factors a = factors;
+        for (a.move(entry - entries); entry != pivot; ++entry, a.move(1))
+            sum = plus_product(sum, a.get(), x.at(entry->unknown).get());
+        own.set(sum);
+    }
+    for (const Row* row = end; row-- != rows;) {
+        const Entry* entry = row->end - 1;
+        const Entry* const pivot = row->pivot;
+        const Unknowns own = x.at(row->unknown);
+        auto sum = own.get();
+        Factors a = factors;
+        for (a.move(entry - entries); entry != pivot; --entry, a.move(-1))
+            sum = plus_product(sum, a.get(), x.at(entry->unknown).get());
+        own.set(mul(sum, a.get()));
+    }
+}
+
+/// The systems from `first` on, as many as Tag has lanes. All count as complex; lanes beyond the last system
+/// repeat it.
+template <class Tag>
+struct Group {
+    using V = hn::Vec<Tag>;
+    static constexpr Index kSystems = kLanes<Tag>;
+    static constexpr Index kSlot = 2 * kSystems;
+    using Numbers = Slots<Tag, ComplexPtr, kSlot>;
+
+    const Schedule& schedule;
+    const Shifts& shifts;
+    int first;
+    Numbers slots;
+    Numbers unknowns;
+
+    HWY_INLINE int system(Index lane) const {
+        return std::min(first + static_cast<int>(lane), shifts.systems() - 1);
+    }
+
+    HWY_NOINLINE bool factor(const double* jacobian) const {
+        const Tag d;
+        Complex<V> lambda = zero<ComplexPtr>(d);
         STIFFRK_UNROLL
-        for (Index v = 0; v < Arrays * kSlot; v += kLanes<D>)
-            body(first + v / kSlot * distance + v % kSlot, v);
+        for (Index k = 0; k < kSystems; ++k) {
+            const double* value = &shifts.values[shifts.plane(system(k))];
+            lambda =
+                select(is_lane(d, k), splat(d, {value[0], system(k) < shifts.reals ? 0 : value[1]}), lambda);
+        }
+        const Numbers a = slots;
+        Numbers out = a;
+        const Entry* entry = schedule.entries.data();
+        const Schedule::Product* product = schedule.products.data();
+        const auto next_entry = [&]() STIFFRK_LAMBDA {
+            Complex<V> sum{hn::Set(d, jacobian[entry->source]), hn::Zero(d)};
+            for (uint32_t left = entry->products; left > 0; --left, ++product)
+                sum = plus_product(sum, a.at(product->left).get(), a.at(product->right).get());
+            return sum;
+        };
+        const auto put = [&](Complex<V> value) STIFFRK_LAMBDA {
+            out.set(value);
+            out.move(1);
+            ++entry;
+        };
+        V range = hn::Zero(d);
+        V largest = hn::Zero(d);
+        for (const Row *row = schedule.rows.data(), *end = row + schedule.rows.size(); row != end; ++row) {
+            for (const Entry* stop = row->pivot; entry != stop;) {
+                const Complex<V> multiplier = mul(next_entry(), a.at(entry->pivot).get());
+                largest = hn::Max(largest, square(multiplier));
+                put(multiplier);
+            }
+            const Complex<V> sum = next_entry();
+            const Complex<V> conjugate{hn::Sub(lambda.re, sum.re), hn::Sub(sum.im, lambda.im)};
+            const V size = square(conjugate);
+            const V per_size = hn::Div(hn::Set(d, 1.0), size);
+            range = hn::Add(range, hn::Add(size, per_size));
+            put({hn::Mul(conjugate.re, per_size), hn::Mul(conjugate.im, per_size)});
+            for (const Entry* stop = row->end; entry != stop;) put(next_entry());
+        }
+        return hn::AllTrue(
+            d, hn::And(hn::Lt(range, hn::Set(d, kGreatestSafeSquare)),
+                       hn::Le(largest, hn::Set(d, kLargestSparseMultiplier * kLargestSparseMultiplier))));
     }
 
-    HWY_INLINE void run(const Schedule::Update& op) const {
-        const Schedule::Update at = op;
-        each([&](double* a, Index) STIFFRK_LAMBDA {
-            const V p = Factor(hn::Load(D(), a + at.left)).times(hn::Load(D(), a + at.right));
-            hn::Store(hn::Sub(hn::Load(D(), a + at.target), p), D(), a + at.target);
+    /// A real system gives its one vector as both parts, and is solved twice.
+    HWY_NOINLINE void solve(double* b, Index stride) const {
+        const Tag d;
+        const Index n = schedule.rows.size();
+        const Numbers x = unknowns;
+        double* sides[2][kSystems];
+        STIFFRK_UNROLL
+        for (Index k = 0; k < kSystems; ++k) {
+            sides[0][k] = b + shifts.plane(system(k)) * stride;
+            sides[1][k] = sides[0][k] + (system(k) < shifts.reals ? 0 : stride);
+        }
+        const auto for_each_block = [&](const auto& body) STIFFRK_LAMBDA {
+            for (Index i = 0; i < n; i += kL) {
+                body(sides[1], i, x.start + i * kSlot + kSystems);
+                body(sides[0], i, x.start + i * kSlot);
+            }
+        };
+        for_each_block([&](double* const* side, Index i, double* to) STIFFRK_LAMBDA {
+            hn::Vec<D> block[kSystems];
+            STIFFRK_UNROLL
+            for (Index k = 0; k < kSystems; ++k) block[k] = hn::LoadU(D(), side[k] + i);
+            transpose(block);
+            STIFFRK_UNROLL
+            for (Index k = 0; k < kSystems; ++k) {
+                if constexpr (kSystems == kL) {
+                    hn::Store(block[k], d, to + k * kSlot);
+                } else {
+                    hn::Store(LowerHalf(d, block[k]), d, to + k * kSlot);
+                    hn::Store(UpperHalf(d, block[k]), d, to + (k + 2) * kSlot);
+                }
+            }
         });
-    }
-
-    /// Keeps in `largest` the greatest part of any result.
-    HWY_INLINE void run(const Schedule::Scaling at, V& largest) const {
-        each([&](double* a, Index) STIFFRK_LAMBDA {
-            const V p = Factor(hn::Load(D(), a + at.target)).times(hn::Load(D(), a + at.factor));
-            hn::Store(p, D(), a + at.target);
-            largest = hn::Max(largest, hn::Abs(p));
+        substitute(schedule, slots, x);
+        for_each_block([&](double* const* side, Index i, const double* from) STIFFRK_LAMBDA {
+            hn::Vec<D> block[kSystems];
+            STIFFRK_UNROLL
+            for (Index k = 0; k < kSystems; ++k) {
+                if constexpr (kSystems == kL)
+                    block[k] = hn::Load(d, from + k * kSlot);
+                else
+                    block[k] =
+                        Combine(D(), hn::Load(d, from + (k + 2) * kSlot), hn::Load(d, from + k * kSlot));
+            }
+            transpose(block);
+            STIFFRK_UNROLL
+            for (Index k = 0; k < kSystems; ++k) hn::StoreU(block[k], D(), side[k] + i);
         });
-    }
-
-    /// Adds to `range` a number that is huge or NaN if the pivot cannot be squared.
-    HWY_INLINE void invert(uint32_t at, V& range) const {
-        each([&](double* a, Index)
-                 STIFFRK_LAMBDA { hn::Store(inverse(hn::Load(D(), a + at), range), D(), a + at); });
     }
 };
 
@@ -72,15 +199,16 @@ class ScheduledBackend final : public SparseBackend {
     explicit ScheduledBackend(const Capacity& capacity)
         : n_(capacity.n),
           stride_(capacity.stride),
-          arrays_((capacity.systems() + 1) / 2),
+          systems_(capacity.systems()),
           words_(Schedule::words_per_column(n_)),
           most_entries_(std::min(n_ * n_ / 2 + n_, 40 * n_)),
           pattern_(static_cast<size_t>(n_ * words_)),
-          analysed_(pattern_.size(), ~uint64_t{0}),
+          analyses_{blank_analysis(), blank_analysis()} {}
 
-          schedule_(n_, most_entries_, std::min(n_ * n_ * n_ / 12, 150 * n_)) {}
-
-    void reset() override { std::fill(pattern_.begin(), pattern_.end(), 0); }
+    void reset() override {
+        std::fill(pattern_.begin(), pattern_.end(), 0);
+        first_ = true;
+    }
 
     bool accepts(const MatrixView& jacobian) override {
         const auto zeros_at = [](const double* entries) STIFFRK_LAMBDA {
@@ -102,131 +230,102 @@ class ScheduledBackend final : public SparseBackend {
             }
         }
         // The analysis is a function of the pattern alone, so one from an earlier run may be used.
-        if (pattern_ != analysed_) {
-            analysed_ = pattern_;
-            fits_ = schedule_.analyse(pattern_.data());
+        Analysis& analysis = analyses_[first_ || pattern_ == analyses_[0].pattern ? 0 : 1];
+        first_ = false;
+        if (pattern_ != analysis.pattern) {
+            analysis.pattern = pattern_;
+            analysis.fits = analysis.schedule.analyse(pattern_.data(), jacobian.stride);
         }
-        return fits_;
+        schedule_ = &analysis.schedule;
+        return analysis.fits;
     }
 
-    Index room_needed(Index /*lower*/, Index /*upper*/) const override { return arrays_ * distance(); }
+    Index room_needed(Index /*lower*/, Index /*upper*/) const override {
+        return round_up(systems_, systems_ <= 2 ? 2 : kL) * length();
+    }
     void bind(const Terms& terms, double* room) override {
         terms_ = &terms;
         room_ = room;
     }
 
     bool factor(const Shifts& shifts) override {
-        lanes_ = Lanes(shifts);
-        wide_ = shifts.systems() > 2;
-        return wide_ ? factor(Slots<2>{room_, distance()}, lanes_.shifts.data())
-                     : factor(Slots<1>{room_, 0}, lanes_.shifts.data());
+        shifts_ = shifts;
+        bool stable = true;
+        for_each_group([&](const auto& group)
+                           STIFFRK_LAMBDA { stable = stable && group.factor(terms_->jacobian.origin); });
+        return stable;
     }
 
     void solve(double* b) override {
-        if (wide_)
-            solve(Slots<2>{room_, distance()}, b);
-        else
-            solve(Slots<1>{room_, 0}, b);
+        if (shifts_.systems() == 1 && shifts_.reals == 1) return solve_real(0, b);
+        for_each_group([&](const auto& group) STIFFRK_LAMBDA { group.solve(b, stride_); });
     }
 
-    /// Works in b itself, whose offsets are a quarter of those of the all.
+    /// Works in b itself.
     void solve_real(int k, double* b) override {
-        const Schedule& s = schedule_;
-        const double* a = room_ + k / 2 * distance() + k % 2 * 2;
-        const auto run = [&](const Schedule::Update& op)
-                             STIFFRK_LAMBDA { b[op.target / kSlot] -= a[op.left] * b[op.right / kSlot]; };
-        for (const auto *op = s.forward.data(), *end = op + s.forward.size(); op != end; ++op) run(*op);
-        for (Index i = 0; i < n_; ++i) b[i] *= a[(s.first_entry() + i) * kSlot];
-        for (const auto *end = s.backward.data(), *op = end + s.backward.size(); op != end;) run(*--op);
+        using One = hn::CappedTag<double, 1>;
+        for_each_group([&]<class Tag>(const Group<Tag>& group) STIFFRK_LAMBDA {
+            if (k >= group.first && k < group.first + kL)
+                substitute(*schedule_,
+                           Slots<One, RealPtr, Group<Tag>::kSlot>{group.slots.start + (k - group.first)},
+                           Slots<One, RealPtr, 1>{b});
+        });
     }
 
     /// Systems share their time here. These are the figures that, for one real and one complex system, add up
     /// to it.
     LinearCosts costs() const override {
-        const Schedule& s = schedule_;
+        const Schedule& s = *schedule_;
         const auto entries = static_cast<double>(s.entries.size());
-        const auto batches = static_cast<double>(s.batches.size());
-        return {entries + 0.8 * static_cast<double>(s.updates.size()) + 15 * batches,
+        const auto batches = static_cast<double>(s.batches);
+        return {entries + 0.8 * static_cast<double>(s.products.size()) + 15 * batches,
                 entries + static_cast<double>(n_) + 5 * batches};
     }
 
   private:
-    Index distance() const { return round_up((schedule_.first_entry() + most_entries_) * kSlot, kTile); }
-
-    template <int Arrays>
-    HWY_NOINLINE bool factor(const Slots<Arrays> all, const double* lambdas) const {
-        const D d;
-        const Schedule& s = schedule_;
-        const MatrixView jacobian = terms_->jacobian;
-        const Index n = n_;
-        const Index first = s.first_entry();
-        const Schedule::Position* entries = s.entries.data();
-        const auto entry_of = [&](Index e) STIFFRK_LAMBDA {
-            return hn::Set(d, jacobian.column(entries[e].column)[entries[e].row]);
-        };
-        for (Index e = 0; e < n; ++e) {
-            const V entry = entry_of(e);
-            all.each([&](double* a, Index v) STIFFRK_LAMBDA {
-                hn::Store(hn::MulAdd(entry, alternating(-1, 0), hn::LoadU(d, lambdas + v)), d,
-                          a + (first + e) * kSlot);
-            });
-        }
-        for (Index e = n, end = s.entries.size(); e < end; ++e) {
-            const V entry = hn::Mul(entry_of(e), alternating(-1, 0));
-            all.each([&](double* a, Index) STIFFRK_LAMBDA { hn::Store(entry, d, a + (first + e) * kSlot); });
-        }
-
-        V range = hn::Zero(d);
-        V largest = hn::Zero(d);
-        const uint32_t* pivots = s.pivots.data();
-        const Schedule::Scaling* lower = s.lower.data();
-        const Schedule::Update* updates = s.updates.data();
-        Schedule::Batch done{};
-        for (const auto *batch = s.batches.data(), *end = batch + s.batches.size(); batch != end; ++batch) {
-            const Schedule::Batch next = *batch;
-            for (; done.pivots < next.pivots; ++done.pivots) all.invert(pivots[done.pivots], range);
-            for (; done.lower < next.lower; ++done.lower) all.run(lower[done.lower], largest);
-            for (; done.updates < next.updates; ++done.updates) all.run(updates[done.updates]);
-        }
-        V unused = hn::Zero(d);
-        for (const auto *op = s.upper.data(), *end = op + s.upper.size(); op != end; ++op)
-            all.run(*op, unused);
-        return hn::AllTrue(d, hn::And(hn::Lt(range, hn::Set(d, kGreatestSafeSquare)),
-                                      hn::Le(largest, hn::Set(d, kLargestSparseMultiplier))));
+    struct Analysis {
+        std::vector<uint64_t> pattern;
+        Schedule schedule;
+        bool fits = false;
+    };
+    Analysis blank_analysis() const {
+        return {std::vector(pattern_.size(), ~uint64_t{0}),
+                {n_, most_entries_, std::min(n_ * n_ * n_ / 12, 150 * n_)}};
     }
 
-    template <int Arrays>
-    HWY_NOINLINE void solve(const Slots<Arrays> all, double* b) const {
-        const Schedule& s = schedule_;
-        const Index n = n_;
-        all.each([&](double* a, Index lane) STIFFRK_LAMBDA { lanes_.gather(lane, b, stride_, n, a); });
-#pragma GCC unroll 2
-        for (const auto *op = s.forward.data(), *end = op + s.forward.size(); op != end; ++op) all.run(*op);
-        V unused = hn::Zero(D());
-        const auto diagonal = static_cast<uint32_t>(s.first_entry() * kSlot);
-        for (uint32_t at = 0, end = static_cast<uint32_t>(n * kSlot); at < end; at += kSlot)
-            all.run(Schedule::Scaling{at, diagonal + at}, unused);
+    /// The unknowns and the slots of one system.
+    Index length() const { return 2 * (round_up(n_, 4) + round_up(most_entries_, 2)); }
 
-#pragma GCC unroll 2
-        for (const auto *end = s.backward.data(), *op = end + s.backward.size(); op != end;) all.run(*--op);
-        all.each([&](double* a, Index lane) STIFFRK_LAMBDA { lanes_.scatter(lane, a, n, b, stride_); });
+    template <class Body>
+    HWY_INLINE void for_each_group(const Body& body) const {
+        for (int first = 0; first < shifts_.systems(); first += kL) {
+            double* const room = room_ + first * length();
+            const auto run = [&]<class Tag>(Tag) STIFFRK_LAMBDA {
+                body(Group<Tag>{
+                    *schedule_, shifts_, first, {room + round_up(n_, 4) * Group<Tag>::kSlot}, {room}});
+            };
+            if (kL == 2 || shifts_.systems() - first <= 2)
+                run(TagFor<2>());
+            else
+                run(D());
+        }
     }
 
     Index n_;
     Index stride_;
-    Index arrays_;
+    int systems_;
     Index words_;
     Index most_entries_;
     std::vector<uint64_t> pattern_;  ///< of all the Jacobians of this run
-    std::vector<uint64_t> analysed_;
-
-    Schedule schedule_;
-    bool fits_ = false;
+    /// For the first Jacobian of a run, in which species that are still absent leave zeros, and for the later
+    /// ones.
+    std::array<Analysis, 2> analyses_;
+    const Schedule* schedule_ = nullptr;
+    bool first_ = true;
 
     const Terms* terms_ = nullptr;
     double* room_ = nullptr;
-    Lanes lanes_;
-    bool wide_ = false;
+    Shifts shifts_;
 };
 
 }  // namespace
@@ -246,9 +345,9 @@ namespace stiffrk {
 HWY_EXPORT(make_scheduled);
 
 std::unique_ptr<SparseBackend> make_scheduled_backend(const Capacity& capacity) {
-    // The slots are numbered with 16 bits, and a slot has lanes for two systems in each of two arrays.
+    // The choice of the pivots takes a time of order n^2.
     constexpr Index kLargestScheduled = 1000;
-    if (capacity.n > kLargestScheduled || capacity.systems() > 4) return nullptr;
+    if (capacity.n > kLargestScheduled) return nullptr;
     return HWY_DYNAMIC_DISPATCH(make_scheduled)(capacity);
 }
 

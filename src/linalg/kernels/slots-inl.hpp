@@ -8,7 +8,7 @@
 #define STIFFRK_SLOTS_INL
 #endif
 
-#include "linalg/kernels/simd-inl.hpp"
+#include "linalg/kernels/lanes-inl.hpp"
 #include "linalg/linear_solver.hpp"
 
 #if HWY_TARGET != HWY_SCALAR
@@ -50,26 +50,6 @@ HWY_INLINE V inverse(V z, V& range) {
     const V per_size = hn::Div(hn::Set(D(), 1.0), size);
     range = hn::Add(range, hn::Add(size, per_size));
     return hn::Mul(hn::Xor(z, alternating(0.0, -0.0)), per_size);
-}
-
-template <size_t Size>
-HWY_INLINE void transpose(V (&rows)[Size]) {
-    const D d;
-    V pairs[Size];
-    STIFFRK_UNROLL
-    for (size_t k = 0; k < Size; k += 2) {
-        pairs[k] = hn::InterleaveLower(d, rows[k], rows[k + 1]);
-        pairs[k + 1] = hn::InterleaveUpper(d, rows[k], rows[k + 1]);
-    }
-    STIFFRK_UNROLL
-    for (size_t k = 0; k < 2; ++k) {
-        if constexpr (Size == 2) {
-            rows[k] = pairs[k];
-        } else {
-            rows[k] = hn::ConcatLowerLower(d, pairs[k + 2], pairs[k]);
-            rows[k + 2] = hn::ConcatUpperUpper(d, pairs[k + 2], pairs[k]);
-        }
-    }
 }
 
 /// Which shift and which right-hand side each lane stands for. System k has lanes 2 k and 2 k + 1.
