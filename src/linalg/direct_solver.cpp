@@ -30,7 +30,7 @@ class DirectSolver final : public LinearSolver {
     DirectSolver(const Pencil& pencil, const LinearOptions& options, const Capacity& capacity)
         : pencil_(pencil),
           threads_(options.threads),
-          weight_of_schedule_(capacity.systems() == 1 ? 3 : 1),
+          pairs_(std::min(options.pairs, 2)),
           couplings_(pencil.couplings) {
         terms_ = {pencil.jacobian, pencil.mass, couplings_};
         measure_band();
@@ -153,9 +153,11 @@ class DirectSolver final : public LinearSolver {
 
     /// The pattern of a run only grows, so a schedule that loses once is not asked again.
     void try_schedule() {
-        const auto per_step = [](const LinearCosts& costs) { return costs.factor + 3 * costs.solve; };
+        const auto per_step = [&](const LinearCosts& costs) {
+            return costs.factor_with(pairs_) + (pairs_ > 0 ? 3 : 9) * costs.solve_with(pairs_);
+        };
         if (scheduled_->accepts(pencil_.jacobian) &&
-            weight_of_schedule_ * per_step(scheduled_->costs()) < per_step(active_->costs()))
+            per_step(scheduled_->costs()) < per_step(active_->costs()))
             use(*scheduled_);
         else
             sparse_chances_ = 0;
@@ -175,7 +177,7 @@ class DirectSolver final : public LinearSolver {
 
     const Pencil& pencil_;
     int threads_;
-    double weight_of_schedule_;  ///< it takes as long for one real system as for a real and a complex one
+    int pairs_;  ///< in a typical step
     std::vector<MatrixView> couplings_;
     Terms terms_;
     Buffer room_;

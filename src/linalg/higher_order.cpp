@@ -55,8 +55,9 @@ class HigherOrderSolver final : public LinearSolver {
     }
 
     LinearCosts costs() const override {
-        const LinearCosts reduced = reduced_->costs();
-        return {reduced.factor, 1.5 * reduced.solve + static_cast<double>(m1_)};
+        LinearCosts costs = reduced_->costs();
+        costs.solve = 1.5 * costs.solve + static_cast<double>(m1_);
+        return costs;
     }
 
   private:

@@ -56,11 +56,16 @@ struct LinearOptions {
     bool hessenberg = false;  ///< J may be reduced to Hessenberg form where it is reused enough to pay
 };
 
-/// Rough costs of one real system, in processor cycles. They depend on sizes and bandwidths alone, so that
-/// decisions made from them repeat. A complex system takes two to four times as long.
+/// Rough costs in processor cycles. They depend on sizes and bandwidths alone, so that decisions made from
+/// them repeat.
 struct LinearCosts {
-    double factor = 0;
+    double factor = 0;  ///< of one real system
     double solve = 0;
+    double factor_per_pair = 2.8;  ///< what each complex system adds, in those units
+    double solve_per_pair = 2;
+
+    double factor_with(int pairs) const { return factor * (1 + factor_per_pair * pairs); }
+    double solve_with(int pairs) const { return solve * (1 + solve_per_pair * pairs); }
 };
 
 /// DECOMR and DECOMC are `factor`; the solves of SLVRAD and ESTRAD are `solve` and `solve_real`.

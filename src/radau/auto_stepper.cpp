@@ -21,6 +21,11 @@ constexpr double kLeastRtolOfHigherIndex = 1e-11;
 /// Rounding errors in y and t are taken to reach the stages magnified by at most this.
 constexpr double kLargestMagnification = 1e7;
 
+/// Single precision pays from this size on, and has the range for these tolerances and values.
+constexpr Index kLeastRoughSize = 32;
+constexpr double kLeastRoughAtol = 1e-20;
+constexpr double kLargestRough = 1e15;
+
 class AutoStepper final : public RadauStep {
   public:
     AutoStepper(const Problem& problem, const Settings& settings)
@@ -35,6 +40,7 @@ class AutoStepper final : public RadauStep {
         load_tolerances();
         least_rtol_ = 1;
         purely_relative_ = false;
+        may_be_rough_ = n_ >= kLeastRoughSize;
         higher_index_ = !settings_.index2.empty() || !settings_.index3.empty();
         const double floor = higher_index_ ? kLeastRtolOfHigherIndex : kLeastRtol;
         for (Index i = 0; i < n_; ++i) {
@@ -43,6 +49,7 @@ class AutoStepper final : public RadauStep {
             rtol_[i] = std::max(rtol_[i], floor);
             least_rtol_ = std::min(least_rtol_, rtol_[i]);
             purely_relative_ = purely_relative_ || atol_[i] == 0;
+            may_be_rough_ = may_be_rough_ && atol_[i] >= kLeastRoughAtol;
         }
 
         change_stages(least_rtol_ < 2e-6 ? 5 : kLeastAutoStages);
@@ -157,6 +164,8 @@ class AutoStepper final : public RadauStep {
     /// middle stage, which halves the distance. If anything goes wrong with that, it is taken at (t, y).
     bool renew_jacobian() {
         planner_.jacobian_renewed();
+        shifts_.rough = may_be_rough_ && std::all_of(state.y, state.y + n_,
+                                                     [](double x) { return std::abs(x) < kLargestRough; });
         if (look_ahead_) {
             const int stage = stages() / 2;
             const double t = state.t + method_->c[stage] * state.h;
@@ -350,6 +359,7 @@ class AutoStepper final : public RadauStep {
 
     double least_rtol_ = 0;
     bool purely_relative_ = false;
+    bool may_be_rough_ = false;
     bool higher_index_ = false;
 
     NewtonResult newton_;

@@ -56,8 +56,10 @@ class Planner {
 
   private:
     // Rough cycles for the parts of a step with s stages.
-    double factor_cost(int s) const { return linear_.factor * (1.4 * s - 0.4); }
-    double pass_cost(int s) const { return 70 + s * (rhs_ + n_ * (0.8 + 0.1 * s) + linear_.solve); }
+    double factor_cost(int s) const { return linear_.factor_with(s / 2); }
+    double pass_cost(int s) const {
+        return 70 + s * (rhs_ + n_ * (0.8 + 0.1 * s)) + linear_.solve_with(s / 2);
+    }
     double fixed_cost(int s) const { return 300 + rhs_ + linear_.solve + n_ * s * (0.8 + 0.15 * s); }
 
     double cost_rate(int stages, double log_error, double bits) const;

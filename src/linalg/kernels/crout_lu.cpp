@@ -141,7 +141,7 @@ class Crout {
         const double products =
             lower * (count - lower) / tiles * (shape_.lower + 1 == shape_.tiles ? 4.0 / 3 : 1);
         return {kL * (30 * tiles + 3 * count + 0.5 * kL * products),
-                50 * tiles + count * (kL * sizeof(V) / 40.0)};
+                50 * tiles + count * (kL * sizeof(V) / 70.0 + 4), 2.2, 2.2};
     }
 
   private:

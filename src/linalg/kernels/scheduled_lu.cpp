@@ -272,14 +272,12 @@ class ScheduledBackend final : public SparseBackend {
         });
     }
 
-    /// Systems share their time here. These are the figures that, for one real and one complex system, add up
-    /// to it.
     LinearCosts costs() const override {
         const Schedule& s = *schedule_;
         const auto entries = static_cast<double>(s.entries.size());
         const auto batches = static_cast<double>(s.batches);
-        return {entries + 0.8 * static_cast<double>(s.products.size()) + 15 * batches,
-                entries + static_cast<double>(n_) + 5 * batches};
+        return {3.5 * entries + 3.5 * static_cast<double>(s.products.size()) + 30 * batches,
+                2.5 * entries + 4 * static_cast<double>(n_) + 15 * batches, 0.05, 0.15};
     }
 
   private:

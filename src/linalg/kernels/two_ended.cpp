@@ -399,7 +399,7 @@ class TwoEndedBackend final : public Backend {
     LinearCosts costs() const override {
         const auto n = static_cast<double>(capacity_.n);
         const auto k = static_cast<double>(k_);
-        return {n * (4 + k * (k + 1)), n * (2 + k / 2)};
+        return {n * (8 + 1.3 * k * k), n * (4 + 0.6 * k), 1, 1.25};
     }
 
   private:
