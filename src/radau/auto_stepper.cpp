@@ -52,7 +52,7 @@ class AutoStepper final : public RadauStep {
             may_be_rough_ = may_be_rough_ && atol_[i] >= kLeastRoughAtol;
         }
 
-        change_stages(least_rtol_ < 2e-6 ? 5 : kLeastAutoStages);
+        change_stages(least_rtol_ < 2.4e-7 ? 5 : kLeastAutoStages);
         planner_.reset();
         std::fill_n(end_slope_, stride_, 0.0);
         eta_ = Eta();
@@ -122,10 +122,10 @@ class AutoStepper final : public RadauStep {
         const double span = std::abs(state.t_end - state.t);
         double size = std::abs(state.h);
         if (size == 0) {
-            // The time in which a component changes by its own size, or by 200 tolerances if it is small.
+            // The time in which a component changes by its own size, or by 300 tolerances if it is small.
             double rate = 0;
             for (Index i = 0; i < n_; ++i)
-                rate = std::max(rate, std::abs(f0_[i]) / (200 / weights_[i] + std::abs(state.y[i])));
+                rate = std::max(rate, std::abs(f0_[i]) / (300 / weights_[i] + std::abs(state.y[i])));
             size = std::min(0.01 * span, 1 / rate);
             if (mass_ || !(size > 0)) size = 1e-6 * span;
         }
@@ -143,7 +143,7 @@ class AutoStepper final : public RadauStep {
     /// Extrapolates the last polynomial, whatever its degree, unless the new step is far longer than the
     /// last.
     void start_stages() {
-        constexpr double kFarthestExtrapolation = 14;
+        constexpr double kFarthestExtrapolation = 20;
         const DenseOutput& dense = state.dense;
         const bool from_zero =
             state.first() || std::abs(state.h) > kFarthestExtrapolation * std::abs(dense.h);
@@ -160,14 +160,15 @@ class AutoStepper final : public RadauStep {
         for (int i = 0; i < stages(); ++i) add(state.y, v_.g + i * stride_, v_.g + i * stride_);
     }
 
-    /// Newton contracts by how far J is from the Jacobians at the stages, so J is taken at the predicted
-    /// middle stage, which halves the distance. If anything goes wrong with that, it is taken at (t, y).
+    /// Newton contracts by how far J is from the Jacobians at the stages, so J is taken at a predicted stage
+    /// in the later part of the step, where the prediction needs most correction. If anything goes wrong with
+    /// that, it is taken at (t, y).
     bool renew_jacobian() {
         planner_.jacobian_renewed();
         shifts_.rough = may_be_rough_ && std::all_of(state.y, state.y + n_,
                                                      [](double x) { return std::abs(x) < kLargestRough; });
         if (look_ahead_) {
-            const int stage = stages() / 2;
+            const int stage = stages() / 2 + (stages() > 3 ? 1 : 0);
             const double t = state.t + method_->c[stage] * state.h;
             double* y = v_.g + stage * stride_;
             Setback setback = problem_.differences ? evaluate(t, y, v_.f) : Setback::none;
@@ -182,7 +183,7 @@ class AutoStepper final : public RadauStep {
     Setback iterate() {
         // With a higher index, the rate swings from pass to pass, and what is left of the constraints' error
         // comes back in the next step divided by powers of h. So little trust is put in theta.
-        const double largest_last = higher_index_ ? 30 : 6e4;
+        const double largest_last = higher_index_ ? 30 : 3e4;
         const double magnification = higher_index_ ? 1e4 : kLargestMagnification;
         constexpr double kLargestNoise = 300;
         const double kappa = std::max({kappa_, 10 * rounding_, noise_});
@@ -197,8 +198,9 @@ class AutoStepper final : public RadauStep {
                           .theta = theta,
                           .largest_last = std::min(largest_last, largest_correction_ * per_kappa),
                           .noise = noise * per_kappa,
-                          // The first corrections of a variable of index k may grow k - 1 times.
-                          .grace = higher_index_ ? 3 : 1},
+                          // The first rate says little, and the first corrections of a variable of index k
+                          // may grow k - 1 times.
+                          .grace = higher_index_ ? 3 : 2},
                          newton_);
         noise_ = std::max(noise_ > 1e-6 ? 0.9 * noise_ : 0, newton_.stalled_at * kappa);
         if (newton_.stalled_at > 0) newton_.theta = theta;
@@ -264,9 +266,11 @@ class AutoStepper final : public RadauStep {
     /// Sets log_growth_, or after a setback `ratio`.
     Setback test_error(double& ratio) {
         constexpr double kLeastSquare = 1e-30;
-
+        constexpr double kLogBoldSafety = -0.3;
+        // Where the steps have to shrink, they usually have to shrink ever faster.
+        constexpr double kTrendWeight = 1.35;
         constexpr double kLeastLogGrowth = -2.3;
-        constexpr double kLeastRememberedLog = -6.6;
+        constexpr double kLeastRememberedLog = -10;
         const double negative = end_negativity();
         double square = 0;
         if (const Setback setback = estimate_error(square); setback != Setback::none) return setback;
@@ -280,20 +284,23 @@ class AutoStepper final : public RadauStep {
         if (estimate >= 1 || negative >= 1) {
             if (!state.first()) ++state.counters.rejected;
 
-            ratio = rough_exp2(std::max(kLogAutoSafety - log_root, state.first() ? -10 : kLeastLogGrowth));
+            ratio = rough_exp2(std::max(kLogBoldSafety - log_root, state.first() ? -10 : kLeastLogGrowth));
             if (state.rejected) ratio = std::min(ratio, 0.3);
             return std::isfinite(estimate) ? Setback::error_test : blame(v_.f, 1);
         }
+        // Near the rounding level the estimate is partly noise. A low aim, or a trend, would make h sink
+        // without end.
+        const bool noisy = rounding_ > 1e-5;
         double log_quotient = log_root;
-        if (h_accepted_ != 0)
-            log_quotient =
-                std::max(log_root, 2 * log_root + (rough_log2(h_accepted_ * per_h_) - log_root_accepted_));
+        if (h_accepted_ != 0 && !noisy)
+            log_quotient += kTrendWeight *
+                            std::max(0.0, log_root + (rough_log2(h_accepted_ * per_h_) - log_root_accepted_));
         h_accepted_ = state.h;
         log_root_accepted_ = std::max(log_error_, kLeastRememberedLog) * per_order_;
         // The first steps make up for a timid start. Variables of higher index take changes of h badly.
-        log_growth_ = std::clamp(kLogAutoSafety - log_quotient, kLeastLogGrowth,
+        log_growth_ = std::clamp((noisy ? kLogBoldSafety : kLogAutoSafety) - log_quotient, kLeastLogGrowth,
                                  higher_index_     ? 1.6
-                                 : state.taken < 4 ? 6.5
+                                 : state.taken < 4 ? 8
                                                    : 3);
         return Setback::none;
     }
@@ -301,7 +308,7 @@ class AutoStepper final : public RadauStep {
     std::optional<Outcome> try_again(Setback setback, double ratio) {
         const bool stale = planner_.jacobian_age() > 0;
         const bool blame_age = setback == Setback::newton && stale;
-        if (const auto end = retry(setback, blame_age ? std::max(ratio, 0.8) : ratio, newton_.iterations))
+        if (const auto end = retry(setback, blame_age ? std::max(ratio, 0.55) : ratio, newton_.iterations))
             return end;
         look_ahead_ = look_ahead_ && (setback == Setback::error_test || blame_age);
         if (setback == Setback::error_test && !stale) state.entry = Entry::factor;
@@ -339,8 +346,8 @@ class AutoStepper final : public RadauStep {
     }
 
     void change_stages(int s) {
-        constexpr std::array kKappa{0.0, 4e-3, 8e-4, 1.2e-4};
-        constexpr double kLargestRelativeKappa = 6e-5;
+        constexpr std::array kKappa{0.0, 3.4e-3, 1e-3, 1.85e-4};
+        constexpr double kLargestRelativeKappa = 1e-4;
         use_stages(s);
         planner_.order_changed();
         h_accepted_ = 0;

@@ -11,9 +11,9 @@
 namespace stiffrk {
 
 inline constexpr int kLeastAutoStages = 3;
-/// log2 of the safety factor 0.73 on h. An eighth-order estimate changes fast from step to step, so this is
+/// log2 of the safety factor 0.64 on h. An eighth-order estimate changes fast from step to step, so this is
 /// lower than usual.
-inline constexpr double kLogAutoSafety = -0.45;
+inline constexpr double kLogAutoSafety = -0.65;
 
 /// What an accepted step showed.
 struct Evidence {
@@ -50,22 +50,24 @@ class Planner {
 
     /// The accepted steps that the present J has served.
     int jacobian_age() const { return jacobian_age_; }
-    /// Whether the next plan will consider another order. For a small system that is a tenth of a step.
-    bool reviews_order() const { return order_age_ >= 2 && (order_age_ % 2 == 0 || n_ > kTile); }
+    /// Whether the next plan will consider another order. For a small system that costs up to a fifth of a
+    /// step.
+    bool reviews_order() const { return order_age_ >= 2 && (order_age_ & review_mask_) == 0; }
     Plan plan(const Evidence& seen);
 
   private:
     // Rough cycles for the parts of a step with s stages.
     double factor_cost(int s) const { return linear_.factor_with(s / 2); }
     double pass_cost(int s) const {
-        return 70 + s * (rhs_ + n_ * (0.8 + 0.1 * s)) + linear_.solve_with(s / 2);
+        return 120 + s * (rhs_ + n_ * (0.8 + 0.1 * s)) + linear_.solve_with(s / 2);
     }
-    double fixed_cost(int s) const { return 300 + rhs_ + linear_.solve + n_ * s * (0.8 + 0.15 * s); }
+    double fixed_cost(int s) const { return 400 + rhs_ + linear_.solve + n_ * s * (0.8 + 0.15 * s); }
 
     double cost_rate(int stages, double log_error, double bits) const;
     int review_order(const Evidence& seen, double bits, double& log_growth) const;
 
     double n_;
+    int review_mask_;
     double rhs_ = 0;
     double jacobian_ = 0;
     LinearCosts linear_;
