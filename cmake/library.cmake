@@ -73,6 +73,9 @@ if(STIFFRK_SANITIZE MATCHES address)
   set_property(SOURCE ${kernels} APPEND PROPERTY COMPILE_OPTIONS
     -O1 -fno-sanitize-address-use-after-scope -fno-sanitize=null,alignment,object-size,pointer-overflow)
 endif()
+# A step is one long chain of scalars. Vectors of them would wait for the stores that they straddle.
+file(GLOB steppers src/radau/*.cpp src/sdirk/*.cpp src/driver/run.cpp)
+set_property(SOURCE ${steppers} PROPERTY COMPILE_OPTIONS -fno-tree-vectorize)
 # An ensemble's members must get the same bits whichever path through the code their neighbours choose.
 set(lane_sources ${sources})
 list(FILTER lane_sources INCLUDE REGEX "/src/ensemble/")

@@ -29,23 +29,42 @@ struct Clock {
 /// An exception or a longjmp may leave them; the stepper must then be started again.
 class System {
   public:
-    /// Sets f = f(t, y). Writes only n numbers, and may change y. Changes nothing here, so threads may call
-    /// it at once if the user allows that. It is not virtual, since for a small system that would cost as
-    /// much as f.
-    [[gnu::always_inline]] int rhs(const double& t, double* y, double* f) const {
-        if (fortran_.fcn == nullptr) return c_.f(clock.time(t), y, f, *c_.user);
-        fortran_.fcn(fortran_.n, &t, y, f, fortran_.rpar, fortran_.ipar);
+    /// Sets f_k = f(t[k], y_k) for `count` points whose vectors lie `stride` apart, in order. The times are
+    /// the user's. Writes only n numbers to each f_k, and may change y_k. Changes nothing here, so threads
+    /// may call it at once if the user allows that. It is not virtual, since for a small system that would
+    /// cost as much as f.
+    [[gnu::always_inline]] int rhs(int count, const double* t, double* y, double* f, Index stride) const {
+        const double* const end = t + count;
+        if (fortran_.fcn != nullptr) {
+            do {
+                fortran_.fcn(fortran_.n, t, y, f, fortran_.rpar, fortran_.ipar);
+                y += stride;
+                f += stride;
+            } while (++t != end);
+            return 0;
+        }
+        do {
+            if (const int code = c_.f(*t, y, f, *c_.user)) [[unlikely]]
+                return code;
+            y += stride;
+            f += stride;
+        } while (++t != end);
         return 0;
     }
+    /// The same for one point, at a stepper's time.
+    [[gnu::always_inline]] int rhs(double tau, double* y, double* f) const {
+        const double t = fortran_.fcn != nullptr ? tau : clock.time(tau);
+        return rhs(1, &t, y, f, 0);
+    }
     /// The same, counted among the calls that are not a method's own.
-    int extra_rhs(const double& t, double* y, double* f) {
+    int extra_rhs(double tau, double* y, double* f) {
         ++extra_calls;
-        return rhs(t, y, f);
+        return rhs(tau, y, f);
     }
     /// Fills the Jacobian storage that the problem's pencil points to.
     virtual int jacobian(const JacobianPoint& point) = 0;
 
-    Clock clock;  ///< for the C API's f
+    Clock clock;  ///< the legacy door leaves it as it is
     int64_t extra_calls = 0;
 
   protected:

@@ -50,7 +50,9 @@ class RadauStep : public Stepper {
     /// Sets Lambda / h for the step in hand.
     void set_shifts() {
         per_h_ = 1 / state.h;
-        for (int k = 0; k < kMostStages; ++k) shifts_.values[k] = method_->eigenvalues[k] * per_h_;
+        for (int k = 0; k < 3; ++k) shifts_.values[k] = method_->eigenvalues[k] * per_h_;
+        for (int k = 3; stages() > 3 && k < kMostStages; ++k)
+            shifts_.values[k] = method_->eigenvalues[k] * per_h_;
     }
 
     /// DECOMR and DECOMC: factors g/h M - J, and (a + ib)/h M - J for each pair.
@@ -67,9 +69,8 @@ class RadauStep : public Stepper {
     /// Afterwards the group g holds the stage values.
     [[gnu::always_inline]] Setback solve_stages(const NewtonRule& rule, NewtonResult& result) {
         const int s = stages();
-        std::array<double, kMostStages + 1> times;
-        for (int i = 0; i < 3; ++i) times[i] = state.t + method_->c[i] * state.h;
-        for (int i = 3; s > 3 && i < kMostStages; ++i) times[i] = state.t + method_->c[i] * state.h;
+        std::array<double, kMostStages> times;
+        for (int i = 0; i < s; ++i) times[i] = system_.clock.time(state.t + method_->c[i] * state.h);
         const double per_count = per_stage_entry_ * rule.per_kappa * rule.per_kappa;
         result = {.theta = rule.theta};
         eta_.relax();

@@ -109,7 +109,7 @@ class SdirkStepper final : public Stepper {
     }
 
     /// One pass of Newton's iteration for a stage. Sets the square of ||dz|| / kappa.
-    [[gnu::always_inline]] Setback pass(const double& t, double* z, double& square) {
+    [[gnu::always_inline]] Setback pass(double t, double* z, double& square) {
         if (const Setback setback = evaluate(t, v_.g, v_.f); setback != Setback::none) return setback;
         const double* mass_gap = times_mass(v_.gap, mass_room_, 1);
         if (inverses_ != nullptr) {

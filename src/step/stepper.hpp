@@ -136,15 +136,13 @@ class Stepper {
     static Setback setback_of(int code) {
         return code == 0 ? Setback::none : code > 0 ? Setback::refused : Setback::stopped;
     }
-    /// Evaluates and counts f at `count` points, or at one.
+    /// Evaluates and counts f at `count` points whose times the clock has mapped, or at one whose time it has
+    /// not.
     [[gnu::always_inline]] Setback evaluate(int count, const double* t, double* y, double* f) {
         state.counters.rhs += count;
-        for (const double* const end = t + count; t != end; ++t, y += stride_, f += stride_)
-            if (const int code = system_.rhs(*t, y, f)) [[unlikely]]
-                return setback_of(code);
-        return Setback::none;
+        return setback_of(system_.rhs(count, t, y, f, stride_));
     }
-    [[gnu::always_inline]] Setback evaluate(const double& t, double* y, double* f) {
+    [[gnu::always_inline]] Setback evaluate(double t, double* y, double* f) {
         ++state.counters.rhs;
         return setback_of(system_.rhs(t, y, f));
     }

@@ -176,8 +176,11 @@ Setback StageSolver::solve_block(const Leg& leg, const Block& block) {
 }
 
 Setback StageSolver::evaluate_stages(int count, const double* times) {
-    if (!concurrent_callbacks_ || problem_.threads == 1 || count == 1)
-        return evaluate(count, times, stage_, f_);
+    if (!concurrent_callbacks_ || problem_.threads == 1 || count == 1) {
+        std::array<double, kMaxStages> mapped;
+        for (int k = 0; k < count; ++k) mapped[k] = system_.clock.time(times[k]);
+        return evaluate(count, mapped.data(), stage_, f_);
+    }
     state.counters.rhs += count;
     std::array<int, kMaxStages> codes;
     parallel_for(problem_.threads, count, [&](Index k, int /*thread*/) {
