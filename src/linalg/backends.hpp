@@ -62,10 +62,9 @@ class Backend : public LinearSolver {
 /// Explicit inverses of matrices of up to kTile rows. It has no rivals, and so has its own room.
 std::unique_ptr<LinearSolver> make_inverse_solver(const Pencil& pencil, const Capacity& capacity);
 
-inline constexpr int kLargestComplexInverse = 16;
 /// Methods with real shifts alone solve a dozen times with each matrix, which pays for a larger inverse.
-inline constexpr int kLargestRealInverse = 24;
-/// Explicit inverses of matrices up to those sizes.
+inline constexpr int kLargestWideInverse = 24;
+/// Explicit inverses of real matrices up to that size.
 std::unique_ptr<Backend> make_wide_inverse_backend(const Capacity& capacity);
 
 /// Block LU in tiles of 8 by 8, for full matrices and for bands.

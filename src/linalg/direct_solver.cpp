@@ -14,6 +14,8 @@ constexpr Index kLeastLapackSize = 1200;
 constexpr Index kLeastLapackBandwidth = 300;
 /// Below this size, looking for zero diagonals costs more than it can save.
 constexpr Index kLeastTrimmedSize = 25;
+/// Below this size the tiles are as fast as the narrow elimination with row swaps.
+constexpr Index kLeastNarrowSize = 17;
 /// With more superdiagonals than this, the tiles are faster even if there are few subdiagonals.
 constexpr Index kWidestNarrow = 12;
 /// After this many Jacobians that needed row swaps, a run gives up on the schedule.
@@ -38,9 +40,9 @@ class DirectSolver final : public LinearSolver {
         const Index lower = terms_.lower;
         const Index upper = terms_.upper;
 
-        const bool invert = n <= (options.pairs == 0 ? kLargestRealInverse : kLargestComplexInverse);
+        const bool invert = options.pairs == 0 && n <= kLargestWideInverse;
         tile_ = invert ? make_wide_inverse_backend(capacity) : make_tile_backend(capacity);
-        if (!(invert && options.pairs == 0)) crout_ = make_crout_backend(capacity);
+        if (!invert) crout_ = make_crout_backend(capacity);
         two_ended_ = make_two_ended_backend(capacity);
         narrow_ = make_narrow_backend(capacity);
         compact_ = make_compact_backend(capacity);
@@ -48,7 +50,7 @@ class DirectSolver final : public LinearSolver {
         if (options.hessenberg && terms_.only_jacobian() && n >= kLeastHessenbergSize && lower == n - 1)
             hessenberg_ = make_hessenberg_backend(capacity);
 
-        if (!(invert && options.pairs == 0) && terms_.only_jacobian() && lower == n - 1 && upper == n - 1)
+        if (!invert && terms_.only_jacobian() && lower == n - 1 && upper == n - 1)
             scheduled_ = make_scheduled_backend(capacity);
 
         // A faster layout may take twice the room of the original codes' Jacobian and factors, plus 512 KB.
@@ -141,8 +143,8 @@ class DirectSolver final : public LinearSolver {
     }
 
     Backend& swapping_backend() const {
-        const bool narrow = narrow_ && terms_.size() > kLargestComplexInverse &&
-                            terms_.lower <= kDeepestNarrow && terms_.upper <= kWidestNarrow;
+        const bool narrow = narrow_ && terms_.size() >= kLeastNarrowSize && terms_.lower <= kDeepestNarrow &&
+                            terms_.upper <= kWidestNarrow;
         return narrow && fits(*narrow_) ? *narrow_ : general_backend();
     }
 

@@ -148,7 +148,8 @@ class RadauStep : public Stepper {
     /// Corrects W from f at the stages, and returns the weighted sum of squares of the correction.
     [[gnu::always_inline]] double newton_pass(int s) {
         const double* mass_w = times_mass(v_.w, mass_w_, s);
-        if (inverses_ != nullptr) return stage_.whole_pass(v_, mass_w, shifts_.values.data(), inverses_);
+        if (inverses_ != nullptr && stage_.whole_pass != nullptr)
+            return stage_.whole_pass(v_, mass_w, shifts_.values.data(), inverses_);
         stage_.residual(v_, mass_w, shifts_.values.data());
         linear_->solve(v_.g);
         return stage_.correct(v_);

@@ -29,7 +29,7 @@ struct SdirkKernels {
     /// z_i += g, with the gap and the stage value. Returns the weighted sum of squares of the correction.
     double (*correct)(const SdirkVectors&, double* z);
     /// `residual`, the solve and `correct` without a trip through memory, given LinearSolver::inverses.
-    /// Null unless the system fits in one vector.
+    /// Null unless the system fits in two vectors.
     double (*whole_pass)(const SdirkVectors&, double* z, const double* mass_gap, double shift,
                          const double* inverse);
     /// g = scale (z_5 - zhat)

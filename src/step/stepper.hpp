@@ -241,7 +241,7 @@ class Stepper {
     const double per_n_;  ///< 1 / n
     const VectorKernels kernels_;
     const std::unique_ptr<LinearSolver> linear_;
-    const double* const inverses_;  ///< LinearSolver::inverses, if the system fits in one vector
+    const double* const inverses_;  ///< LinearSolver::inverses, if the system fits in two vectors
     std::optional<Multiplier> mass_;
     VectorPool pool_;
     double* const rtol_;

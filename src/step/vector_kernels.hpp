@@ -13,7 +13,7 @@ struct VectorKernels {
                     const double* base, double* out);
     void (*add)(Index stride, const double* a, const double* b, double* out);
     /// Sets out = inverse (a + b) and returns its `sum_of_squares`, without a trip through memory. b is null,
-    /// or comes from a callback. Null unless the system fits in one vector.
+    /// or comes from a callback. Null unless the system fits in two vectors.
     double (*filter)(const double* inverse, const double* a, const double* b, const double* weights,
                      double* out);
 };

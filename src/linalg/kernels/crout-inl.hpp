@@ -25,7 +25,6 @@ namespace stiffrk::HWY_NAMESPACE {
 /// It is the first tile that is only partly filled: there the filling shortens products, and in the last it
 /// would lengthen them.
 struct CroutShape {
-    Index side = 1;  ///< of a tile
     Index tiles = 0;
     Index filling = 0;  ///< the rows and columns before the first of the matrix
     Index lower = 0;    ///< in tiles
@@ -34,9 +33,8 @@ struct CroutShape {
     Index lower_tiles = 0;
 
     CroutShape() = default;
-    CroutShape(Index n, Index lower_diagonals, Index upper_diagonals, Index tile_side)
-        : side(tile_side),
-          tiles((n + side - 1) / side),
+    HWY_INLINE CroutShape(Index n, Index lower_diagonals, Index upper_diagonals, Index side)
+        : tiles((n + side - 1) / side),
           filling(tiles * side - n),
           lower(std::min(tiles - 1, (lower_diagonals + side - 1) / side)),
           upper(std::min(tiles - 1, (upper_diagonals + side - 1) / side)),
@@ -91,40 +89,28 @@ HWY_INLINE void write_doubles(hn::Vec<D> v, D d, double* out) {
     }
 }
 
-/// Copies the tile of a matrix that starts at (row, column), which may be negative.
-template <class D>
-HWY_INLINE void read_tile(D d, const MatrixView& matrix, Index row, Index column, hn::TFromD<D>* out,
-                          bool ahead = false) {
+/// Calls use(j, entries) with the vector of a matrix that starts at `row`, for the columns j from `first` to
+/// `end`. The row may be negative.
+template <class D, class Use>
+HWY_INLINE void read_strip(D d, const MatrixView& matrix, Index row, Index first, Index end, const Use& use) {
     constexpr Index kL = kLanes<D>;
-    using Doubles = hn::Repartition<double, D>;
     const Index stride = matrix.stride;
-    const double* source = matrix.column(column);
-    if (row >= 0 && column >= 0 && column + kL <= matrix.columns && row + kL - 1 - column <= matrix.lower &&
-        column + kL - 1 - row <= matrix.upper) {
-        STIFFRK_UNROLL
-        for (Index j = 0; j < kL; ++j) hn::Store(read_whole(d, source + j * stride + row), d, out + j * kL);
-        // The processor does not foresee a walk across the columns of a large matrix.
-        if (ahead) {
-            STIFFRK_UNROLL
-            for (Index j = 0; j < kL; ++j) __builtin_prefetch(source + j * stride + row + 3 * kL - 1, 0, 2);
-        }
-        return;
-    }
-    STIFFRK_UNROLL
-    for (Index j = 0; j < kL; ++j) hn::Store(hn::Zero(d), d, out + j * kL);
-    const Index first = std::max<Index>(0, -column);
-    const auto window = [&](Index offset) STIFFRK_LAMBDA {
-        return RowWindow<Doubles>(row + offset, column + first - matrix.upper,
-                                  column + first + matrix.lower + 1, matrix.rows);
+    const double* column = matrix.column(first);
+    Index j = first;
+    const auto read_edge = [&](Index stop) STIFFRK_LAMBDA {
+        if (j >= stop) return;
+        using Window = RowWindow<hn::Repartition<double, D>>;
+        Window low(row, j - matrix.upper, j + matrix.lower + 1, matrix.rows);
+        Window high(row + kL / 2, j - matrix.upper, j + matrix.lower + 1, matrix.rows);
+        for (; j < stop; ++j, column += stride, low.slide(), high.slide())
+            use(j, from_doubles(d, [&](auto, Index offset)
+                                       STIFFRK_LAMBDA { return (offset == 0 ? low : high).load(column); }));
     };
-    RowWindow<Doubles> low = window(0);
-    RowWindow<Doubles> high = window(kL / 2);
-    for (Index j = first, end = std::min(kL, matrix.columns - column); j < end;
-         ++j, low.slide(), high.slide())
-        hn::Store(from_doubles(
-                      d, [&](auto, Index offset)
-                             STIFFRK_LAMBDA { return (offset == 0 ? low : high).load(source + j * stride); }),
-                  d, out + j * kL);
+    read_edge(row < 0 ? end : std::min(end, row + kL - 1 - matrix.lower));
+#pragma GCC unroll 4
+    for (const Index stop = std::min(end, row + matrix.upper + 1); j < stop; ++j, column += stride)
+        use(j, read_whole(d, column + row));
+    read_edge(end);
 }
 
 /// The tiles of a real or complex matrix. A column of a tile is followed by its imaginary part.
@@ -138,6 +124,13 @@ struct CroutTiles {
     static constexpr Index kSize = kL * kColumn;
 
     static HWY_INLINE Ptr at(T* column) { return planes_like(Ptr{}, column, kL); }
+
+    /// Loads a column for good. Otherwise compilers load each part of a complex one again for its second use.
+    static HWY_INLINE Column held(T* entries) {
+        Column column = load(D(), at(entries));
+        if constexpr (Ptr::kComplex) asm("" : "+v"(column.re.raw), "+v"(column.im.raw));
+        return column;
+    }
 
     /// sum + column x, for the number x at `entry`. `again` is the same place under another name: with
     /// AVX-512 a multiply-add can broadcast an operand from memory for free, but compilers do so only if it
@@ -199,14 +192,6 @@ struct CroutTiles {
         return squares;
     }
 
-    /// tile -= coefficient term, for a real tile of a term.
-    static HWY_INLINE void subtract(T* tile, typename Ptr::Value coefficient, const T* term) {
-        const D d;
-        const Column factor = splat(d, -coefficient);
-        for (Index j = 0; j < kL; ++j, tile += kColumn)
-            store(plus_multiple(load(d, at(tile)), factor, hn::Load(d, term + j * kL)), d, at(tile));
-    }
-
     /// Replaces a tile with the inverse of shift I - tile, leaving out the rows and columns before `first`.
     /// Returns Inversion::excess.
     static HWY_NOINLINE V invert(T* tile, typename Ptr::Value shift, Index first) {
@@ -233,8 +218,7 @@ struct CroutTiles {
         for (; count > 0; --count, tile += kSize, x += kColumn) {
             STIFFRK_UNROLL
             for (Index k = 0; k < kL; ++k)
-                sum[k % 4] =
-                    plus_product(sum[k % 4], load(d, at(tile + k * kColumn)), splat(d, at(x).get(k)));
+                sum[k % 4] = plus_product(sum[k % 4], held(tile + k * kColumn), splat(d, at(x).get(k)));
         }
         return add(add(sum[0], sum[1]), add(sum[2], sum[3]));
     }
@@ -243,16 +227,18 @@ struct CroutTiles {
     static HWY_INLINE void backward(T* tile, T* w, Index count) {
         const D d;
         store(row_product(zero<Ptr>(d), tile, w, 1), d, at(w));
+        // Under another name, so that x is broadcast from memory, which is faster than from the register.
+        asm("" : "+r"(w));
         Column x[kL];
         STIFFRK_UNROLL
         for (Index k = 0; k < kL; ++k) x[k] = splat(d, at(w).get(k));
         for (; count > 0; --count) {
             tile -= kSize;
             w -= kColumn;
-            Column sum[2] = {load(d, at(w)), mul(load(d, at(tile)), x[0])};
+            Column sum[2] = {load(d, at(w)), mul(held(tile), x[0])};
             STIFFRK_UNROLL
             for (Index k = 1; k < kL; ++k)
-                sum[(k + 1) % 2] = plus_product(sum[(k + 1) % 2], load(d, at(tile + k * kColumn)), x[k]);
+                sum[(k + 1) % 2] = plus_product(sum[(k + 1) % 2], held(tile + k * kColumn), x[k]);
             store(add(sum[0], sum[1]), d, at(w));
         }
     }

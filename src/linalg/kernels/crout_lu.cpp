@@ -27,6 +27,9 @@ namespace {
 /// Bounds the norm of a row's multipliers within one tile.
 constexpr double kLargestCroutMultiplier = 16;
 
+/// Up to this bandwidth, what the widest vectors gain they lose again by lowering the clock.
+constexpr Index kWidestNarrowTiled = 12;
+
 /// The tiles first .. end - 1 along one side.
 struct Span {
     Index first;
@@ -58,7 +61,8 @@ class Crout {
         sizes_ = reinterpret_cast<T*>(room);
         planes_ = sizes_ + shape_.tiles * kL;
         measured_ = false;
-        threading_ = Threading(costs(), capacity.options.threads);
+        further_ = terms.further_count() > 0;
+        if (capacity.options.threads > 1) threading_ = Threading(costs(), capacity.options.threads);
     }
 
     /// Sums |J_ij| along each row, and returns the largest sum. From now on a multiplier may also be as large
@@ -66,21 +70,20 @@ class Crout {
     HWY_NOINLINE double measure_rows() {
         const D d;
         if (std::exchange(measured_, true)) return largest_size_;
-        const CroutShape shape = shape_;
-        std::fill_n(sizes_, shape.tiles * kL, T{0});
-        for (Index j = 0; j < shape.tiles; ++j) {
-            for (Index i = std::max<Index>(0, j - shape.upper);
-                 i < std::min(shape.tiles, j + shape.lower + 1); ++i) {
-                HWY_ALIGN T tile[kL * kL];
-                read_tile(d, terms_->jacobian, i * kL - shape.filling, j * kL - shape.filling, tile);
-                V sum = hn::Load(d, sizes_ + i * kL);
-                STIFFRK_UNROLL
-                for (Index k = 0; k < kL; ++k) sum = hn::Add(sum, hn::Abs(hn::Load(d, tile + k * kL)));
-                hn::Store(sum, d, sizes_ + i * kL);
-            }
-        }
+        const MatrixView jacobian = terms_->jacobian;
         V largest = hn::Zero(d);
-        for (Index i = 0; i < shape.tiles; ++i) largest = hn::Max(largest, hn::Load(d, sizes_ + i * kL));
+        for (Index i = 0; i < shape_.tiles; ++i) {
+            const Index row = i * kL - shape_.filling;
+            V sums[2] = {hn::Zero(d), hn::Zero(d)};
+            read_strip(d, jacobian, row, std::max<Index>(0, row - jacobian.lower),
+                       std::min(jacobian.columns, row + kL + jacobian.upper),
+                       [&](Index, V entries) STIFFRK_LAMBDA {
+                           sums[1] = std::exchange(sums[0], hn::Add(sums[1], hn::Abs(entries)));
+                       });
+            const V sum = hn::Add(sums[0], sums[1]);
+            hn::Store(sum, d, sizes_ + i * kL);
+            largest = hn::Max(largest, sum);
+        }
         return largest_size_ = hn::GetLane(hn::MaxOfLanes(d, largest));
     }
 
@@ -260,55 +263,84 @@ class Crout {
     /// Subtracts the further terms from tile (i, j) of a system.
     template <class Ptr>
     HWY_NOINLINE void subtract_terms(T* tile, Index i, Index j, int plane) const {
+        const D d;
+        const Index row = i * kL - shape_.filling;
+        const Index column = j * kL - shape_.filling;
         for (Index k = 0; k < terms_->further_count(); ++k) {
-            const MatrixView& matrix = terms_->further(k);
-            if ((i - j - 1) * kL >= matrix.lower || (j - i - 1) * kL >= matrix.upper) continue;
-            HWY_ALIGN T term[kL * kL];
-            read_tile(D(), matrix, i * kL - shape_.filling, j * kL - shape_.filling, term);
-            Tiles<Ptr>::subtract(
-                tile, typename Ptr::Value(terms_->coefficient(k, shift_at<Ptr>(shifts_, plane))), term);
+            const MatrixView matrix = terms_->further(k);
+            const Index first = std::max({Index{0}, column, row - matrix.lower});
+            const Index end = std::min({matrix.columns, column + kL, row + kL + matrix.upper});
+            if (first >= end) continue;
+            const auto factor =
+                splat(d, typename Ptr::Value(-terms_->coefficient(k, shift_at<Ptr>(shifts_, plane))));
+            read_strip(d, matrix, row, first, end, [&](Index at, V entries) STIFFRK_LAMBDA {
+                const Ptr target = Tiles<Ptr>::at(tile + (at - column) * Tiles<Ptr>::kColumn);
+                store(plus_multiple(load(d, target), factor, entries), d, target);
+            });
         }
     }
 
+    /// Finishes some tiles of row i of one system, given those of J.
+    template <class Ptr>
+    HWY_NOINLINE bool finish_tiles(int plane, Index i, Span columns, const T* base) const {
+        using K = Tiles<Ptr>;
+        const typename Ptr::Value shift(shift_at<Ptr>(shifts_, plane));
+        const Index first_inner = std::max((i - shape_.lower) * kL, shape_.filling);
+        const bool further = further_;
+        T* const l = tiles_of<Ptr>(plane) + shape_.place_of_l(i, 0) * K::kSize;
+        T* u = tiles_of<Ptr>(plane) + shape_.place_of_u(0, columns.first) * K::kSize;
+        for (Index j = columns.first; j < columns.end;
+             u += std::min(++j, shape_.upper) * K::kSize, base += kL * kL) {
+            const Index own = std::min(i, j);
+            const Index inner = std::min(own * kL, std::max(first_inner, j * kL - shape_.upper_bandwidth));
+            const Index k = static_cast<size_t>(inner) / kL;
+            HWY_ALIGN T undivided[K::kSize];
+            T* const c = j < i ? undivided : u + i * K::kSize;
+            K::product(c, base, l + k * K::kSize, u + k * K::kSize, inner % size_t{kL}, own - k);
+            if (further) subtract_terms<Ptr>(c, i, j, plane);
+            if (j > i) continue;
+            const Index filling = j == 0 ? shape_.filling : 0;
+            const V squares = j < i ? K::product(l + j * K::kSize, nullptr, c, u + j * K::kSize, filling, 1)
+                                    : K::invert(c, terms_->mass.exists() ? 0 : shift, filling);
+            if (!allows(squares, i, j, std::abs(std::real(shift)))) return false;
+        }
+        return true;
+    }
+
     /// Finishes a rectangle of tiles, given those to its left and above it. The systems advance together, so
-    /// that they share each tile of J.
+    /// that they share each strip of J.
     HWY_NOINLINE bool eliminate(SystemRange range, Span rows, Span columns) const {
+        constexpr Index kStrip = 64 / kL;
         [[maybe_unused]] const Arithmetic<T> arithmetic;
-        const CroutShape shape = shape_;
+        const D d;
+        const Index filling = shape_.filling;
         const MatrixView jacobian = terms_->jacobian;
-        const bool ahead = shape.count() * kL * kL > 20000;
-        const bool further = terms_->further_count() > 0;
         bool regular = true;
         for (Index i = rows.first; i < rows.end && regular; ++i) {
-            const Index end = std::min(columns.end, i + shape.upper + 1);
-            for (Index j = std::max(columns.first, i - shape.lower); j < end; ++j) {
-                HWY_ALIGN T base[kL * kL];
-                read_tile(D(), jacobian, i * kL - shape.filling, j * kL - shape.filling, base, ahead);
-                const Index inner = std::max(
-                    {Index{0}, (i - shape.lower) * kL, j * kL - shape.upper_bandwidth, shape.filling});
-                const Index k = std::min({inner / kL, i, j});
-                const Index left = shape.place_of_l(i, k);
-                const Index above = shape.place_of_u(k, j);
-                const Index depth = std::min(i, j) - k;
-                const Index filling = j == 0 ? shape.filling : 0;
-                for_each_system(range, [&]<class Ptr>(Tiles<Ptr> tiles, int plane) STIFFRK_LAMBDA {
-                    constexpr Index kSize = Tiles<Ptr>::kSize;
-                    T* const l = tiles_of<Ptr>(plane) + left * kSize;
-                    T* const u = tiles_of<Ptr>(plane) + above * kSize;
-                    HWY_ALIGN T undivided[kSize];
-                    T* const c = i > j ? undivided : u + depth * kSize;
-                    tiles.product(c, base, l, u, depth > 0 ? inner - k * kL : 0, depth);
-                    if (further) subtract_terms<Ptr>(c, i, j, plane);
-                    if (i < j) return;
-                    const typename Ptr::Value shift(shift_at<Ptr>(shifts_, plane));
-                    const V squares =
-                        i > j ? tiles.product(l + depth * kSize, nullptr, c, u + depth * kSize, filling, 1)
-                              : tiles.invert(c, terms_->mass.exists() ? 0 : shift, filling);
-                    regular = regular && allows(squares, i, j, std::abs(std::real(shift)));
+            const Index end = std::min(columns.end, i + shape_.upper + 1);
+            for (Index j = std::max(columns.first, i - shape_.lower); j < end; j += kStrip) {
+                const Span span{j, std::min(end, j + kStrip)};
+                const Index column = j * kL - filling;
+                HWY_ALIGN T strip[kStrip * kL * kL];
+                STIFFRK_UNROLL
+                for (Index k = 0; k < kL; ++k) hn::Store(hn::Zero(d), d, strip + k * kL);
+                read_strip(d, jacobian, i * kL - filling, std::max<Index>(0, column), span.end * kL - filling,
+                           [&](Index at, V entries)
+                               STIFFRK_LAMBDA { hn::Store(entries, d, strip + (at - column) * kL); });
+                if (block_ < shape_.tiles)
+                    prefetch(jacobian, (i + 2) * kL - filling - 1, std::max<Index>(0, column),
+                             span.end * kL - filling);
+                for_each_system(range, [&]<class Ptr>(Tiles<Ptr>, int plane) STIFFRK_LAMBDA {
+                    regular = regular && finish_tiles<Ptr>(plane, i, span, strip);
                 });
             }
         }
         return regular;
+    }
+
+    /// The processor does not foresee a walk across the columns of a large matrix.
+    static HWY_INLINE void prefetch(const MatrixView& matrix, Index row, Index first, Index end) {
+        for (Index j = first; j < end; ++j) __builtin_prefetch(matrix.column(j) + row, 0, 2);
     }
 
     const Terms* terms_ = nullptr;
@@ -318,6 +350,7 @@ class Crout {
     Index block_ = 0;  ///< in tiles
     T* sizes_ = nullptr;
     T* planes_ = nullptr;
+    bool further_ = false;
     bool measured_ = false;
     double largest_size_ = 0;
     Threading threading_;
@@ -325,25 +358,29 @@ class Crout {
 };
 
 class CroutBackend final : public Backend {
-    using Double = Crout<Wide>;
+    using Narrow = Crout<TagFor<0>>;
+    using Broad = Crout<Wide>;
     using Single = Crout<hn::CappedTag<float, 8>>;
 
     template <class Self, class Body>
     static HWY_INLINE auto visit(Self& self, const Body& body) {
-        return self.is_single_ ? body(self.single_) : body(self.double_);
+        return self.is_single_   ? body(self.single_)
+               : self.is_narrow_ ? body(self.narrow_)
+                                 : body(self.broad_);
     }
 
   public:
     explicit CroutBackend(const Capacity& capacity) : capacity_(capacity) {}
 
     Index room_needed(Index lower, Index upper) const override {
-        return std::max(Double::room_needed(capacity_, lower, upper),
+        return std::max(Broad::room_needed(capacity_, lower, upper),
                         Single::room_needed(capacity_, lower, upper));
     }
     void reset() override { scaling_helps_ = is_single_ = false; }
     void bind(const Terms& terms, double* room) override {
         terms_ = &terms;
         room_ = room;
+        is_narrow_ = std::min(terms.lower, terms.upper) <= kWidestNarrowTiled;
         use(is_single_);
     }
 
@@ -353,10 +390,12 @@ class CroutBackend final : public Backend {
             if (single_precision_suffices(single_.measure_rows(), shifts)) return single_.factor(shifts);
         }
         if (is_single_) use(false);
-        if (!scaling_helps_ && double_.factor(shifts)) return true;
-        if (!terms_->only_jacobian()) return false;
-        double_.measure_rows();
-        return scaling_helps_ = double_.factor(shifts);
+        return visit(*this, [&](auto& crout) STIFFRK_LAMBDA {
+            if (!scaling_helps_ && crout.factor(shifts)) return true;
+            if (!terms_->only_jacobian()) return false;
+            crout.measure_rows();
+            return scaling_helps_ = crout.factor(shifts);
+        });
     }
 
     void solve(double* b) override {
@@ -378,8 +417,10 @@ class CroutBackend final : public Backend {
     Capacity capacity_;
     const Terms* terms_ = nullptr;
     double* room_ = nullptr;
-    Double double_;
+    Narrow narrow_;
+    Broad broad_;
     Single single_;
+    bool is_narrow_ = false;
     bool is_single_ = false;
     bool scaling_helps_ = false;
 };

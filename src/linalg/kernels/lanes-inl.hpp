@@ -73,11 +73,33 @@ HWY_INLINE void transpose(V (&rows)[Size]) {
     }
 }
 
-/// Calls body with n as a compile-time constant if n numbers fit in one vector, and else returns null.
-template <class Result, class Body>
+/// Calls use(i, rows of A x from i on) for a matrix of N padded columns, where entry(j) has x_j in all lanes.
+template <int N, class Entry, class Use>
+HWY_INLINE void matrix_times_each(const double* a, const Entry& entry, const Use& use) {
+    constexpr Index kRows = padded(N);
+    constexpr int kChains = N < 4 ? 1 : 2;
+    const TagFor<kRows> d;
+    decltype(entry(0)) x[N];
+    STIFFRK_UNROLL
+    for (int j = 0; j < N; ++j) x[j] = entry(j);
+    STIFFRK_UNROLL
+    for (Index i = 0; i < kRows; i += kLanes<TagFor<kRows>>) {
+        decltype(entry(0)) sum[kChains];
+        STIFFRK_UNROLL
+        for (int j = 0; j < N; ++j) {
+            const auto column = hn::LoadU(d, a + j * kRows + i);
+            sum[j % kChains] =
+                j < kChains ? hn::Mul(column, x[j]) : hn::MulAdd(column, x[j], sum[j % kChains]);
+        }
+        use(i, kChains == 1 ? sum[0] : hn::Add(sum[0], sum[kChains - 1]));
+    }
+}
+
+/// Calls body with n as a compile-time constant if n numbers fit in `Vectors` vectors, and else returns null.
+template <class Result, int Vectors, class Body>
 HWY_INLINE Result with_vector_size(Index n, const Body& body) {
-    constexpr int kMost = kLanes<TagFor<0>>;
-    if constexpr (kMost > 1)
+    constexpr int kMost = Vectors * kLanes<TagFor<0>>;
+    if constexpr (kMost > Vectors)
         if (n <= kMost) return with_constant<1, kMost>(n, body);
     return nullptr;
 }

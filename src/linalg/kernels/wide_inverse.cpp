@@ -1,4 +1,4 @@
-// Explicit inverses of matrices of 9 to 24 rows: one panel as wide as the matrix.
+// Explicit inverses of real matrices of 9 to 24 rows: one panel as wide as the matrix.
 #include "linalg/kernels/targets.hpp"
 
 #undef HWY_TARGET_INCLUDE
@@ -14,10 +14,8 @@ namespace {
 /// The matrix is filled up to Width rows with the identity.
 template <int Width>
 class WideInverse final : public Backend {
-    /// Up to 12 rows, the widest vectors would be half empty.
-    using D = std::conditional_t<(Width <= 12), TagFor<0>, Wide>;
-    template <class Ptr>
-    using Matrix = Panel<Ptr, Width, D>;
+    using D = TagFor<0>;
+    using Matrix = Panel<RealPtr, Width, D>;
     static constexpr Index kRows = round_up(Width, kTile);
     static constexpr Index kPlane = kRows * Width;
 
@@ -32,38 +30,22 @@ class WideInverse final : public Backend {
 
     bool factor(const Shifts& shifts) override {
         reals_ = shifts.reals;
-        planes_ = shifts.planes();
-        bool regular = true;
-        for_each_system([&]<class Ptr>(Matrix<Ptr> a, int plane)
-                            STIFFRK_LAMBDA { regular = regular && invert(a, shift_at<Ptr>(shifts, plane)); });
-        return regular;
+        for (int k = 0; k < reals_; ++k)
+            if (!invert({room_ + k * kPlane}, shifts.values[k])) return false;
+        return true;
     }
 
     void solve(double* b) override {
-        const Index stride = capacity_.stride;
-        for_each_system([&]<class Ptr>(Matrix<Ptr> a, int plane)
-                            STIFFRK_LAMBDA { multiply(a, planes_like(Ptr{}, b + plane * stride, stride)); });
+        for (int k = 0; k < reals_; ++k) solve_real(k, b + k * capacity_.stride);
     }
-    void solve_real(int k, double* b) override { multiply(Matrix<RealPtr>{room_ + k * kPlane}, RealPtr{b}); }
+    HWY_NOINLINE void solve_real(int k, double* b) override {
+        multiply_in_place<Width>(Matrix{room_ + k * kPlane}, RealPtr{b});
+    }
 
     LinearCosts costs() const override { return {Width * (25 + 0.15 * Width * kRows), 15 + kPlane / 12.0}; }
 
   private:
-    template <class Body>
-    HWY_INLINE void for_each_system(const Body& body) const {
-        int plane = 0;
-        for (; plane < reals_; ++plane) body(Matrix<RealPtr>{room_ + plane * kPlane}, plane);
-        if constexpr (Width <= kLargestComplexInverse)
-            for (; plane < planes_; plane += 2) body(Matrix<ComplexPtr>{room_ + plane * kPlane}, plane);
-    }
-
-    template <class Ptr>
-    static HWY_NOINLINE void multiply(Matrix<Ptr> a, Ptr b) {
-        multiply_in_place<Width>(a, b);
-    }
-
-    template <class Ptr>
-    HWY_NOINLINE bool invert(Matrix<Ptr> a, typename Ptr::Value lambda) const {
+    bool invert(Matrix a, double lambda) const {
         assemble_panel(*terms_, lambda, 0, 0, kRows, a);
         std::array<Index, Width> pivots;
         for (Index k = 0; k < Width; ++k) {
@@ -85,7 +67,6 @@ class WideInverse final : public Backend {
     const Terms* terms_ = nullptr;
     double* room_ = nullptr;
     int reals_ = 0;
-    int planes_ = 0;
 };
 
 template <int Width, int... Wider>
@@ -100,7 +81,7 @@ std::unique_ptr<Backend> make_narrowest(const Capacity& capacity) {
 std::unique_ptr<Backend> make_wide_inverse([[maybe_unused]] const Capacity& capacity) {
     // With narrow vectors the extra arithmetic of an inverse costs more than its short chains save.
 #if HWY_ARCH_X86 && HWY_TARGET <= HWY_AVX2
-    return make_narrowest<10, 12, kLargestComplexInverse, 20, kLargestRealInverse>(capacity);
+    return make_narrowest<12, 16, 20, kLargestWideInverse>(capacity);
 #else
     return make_tile_backend(capacity);
 #endif

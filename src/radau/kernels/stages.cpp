@@ -143,7 +143,7 @@ double whole_pass(const StageVectors& v, const double* mass_w, const double* shi
 StageKernels choose_stage_kernels(int stages, Index n, Index stride) {
     return with_constant<0, kMostStages / 2>(stages / 2, [&](auto pairs) STIFFRK_LAMBDA {
         constexpr int kStages = 2 * pairs() + 1;
-        const auto whole = with_vector_size<decltype(StageKernels::whole_pass)>(
+        const auto whole = with_vector_size<decltype(StageKernels::whole_pass), 1>(
             n, [](auto size) STIFFRK_LAMBDA { return &whole_pass<kStages, size()>; });
         return with_length(stride, [&](auto length) STIFFRK_LAMBDA {
             using Chosen = Stages<kStages, length()>;

@@ -69,11 +69,19 @@ struct SdirkStages {
     }
 
     template <int N>
-    static double whole_pass(const SdirkVectors& v, double* z, const double* mass_gap, double shift,
+    static double whole_pass(const SdirkVectors& vectors, double* z, const double* mass_gap, double shift,
                              const double* inverse) {
         const D d;
-        const auto r = hn::MulAdd(hn::Set(d, shift), hn::LoadU(d, mass_gap), load_singly<N>(d, v.f));
-        return sum_of_lanes(d, square(apply(v, z, 0, matrix_times<N>(d, inverse, r))));
+        const SdirkVectors v = vectors;
+        auto squares = hn::Zero(d);
+        const auto residual = [&](int j) STIFFRK_LAMBDA {
+            return hn::MulAdd(hn::Set(d, shift), hn::Set(d, mass_gap[j]), hn::Set(d, v.f[j]));
+        };
+        matrix_times_each<N>(inverse, residual, [&](Index i, auto correction) STIFFRK_LAMBDA {
+            const auto scaled = apply(v, z, i, correction);
+            squares = i == 0 ? square(scaled) : plus_square(squares, scaled);
+        });
+        return sum_of_lanes(d, squares);
     }
 
     static void gap_of_embedded(const SdirkVectors& vectors, const SdirkMethod& method, double scale) {
@@ -119,9 +127,9 @@ struct SdirkStages {
 }  // namespace
 
 SdirkKernels choose_sdirk_kernels(Index n, Index stride) {
-    const auto whole = with_vector_size<decltype(SdirkKernels::whole_pass)>(n, [](auto size) STIFFRK_LAMBDA {
-        return &SdirkStages<padded(size())>::template whole_pass<size()>;
-    });
+    const auto whole = with_vector_size<decltype(SdirkKernels::whole_pass), 2>(
+        n,
+        [](auto size) STIFFRK_LAMBDA { return &SdirkStages<padded(size())>::template whole_pass<size()>; });
     return with_length(stride, [&](auto length) STIFFRK_LAMBDA {
         using Chosen = SdirkStages<length()>;
         return SdirkKernels{Chosen::begin_stage,     Chosen::residual, Chosen::correct, whole,

@@ -59,16 +59,22 @@ struct Vectors {
 template <int N>
 double filter(const double* inverse, const double* a, const double* b, const double* weights, double* out) {
     const TagFor<padded(N)> d;
-    const auto side = hn::LoadU(d, a);
-    const auto e = matrix_times<N>(d, inverse, b == nullptr ? side : hn::Add(side, load_singly<N>(d, b)));
-    hn::StoreU(e, d, out);
-    return sum_of_lanes(d, square(hn::Mul(e, hn::LoadU(d, weights))));
+    auto squares = hn::Zero(d);
+    const auto entry = [&](int j) STIFFRK_LAMBDA {
+        return b == nullptr ? hn::Set(d, a[j]) : hn::Add(hn::Set(d, a[j]), hn::Set(d, b[j]));
+    };
+    matrix_times_each<N>(inverse, entry, [&](Index i, auto e) STIFFRK_LAMBDA {
+        hn::StoreU(e, d, out + i);
+        const auto scaled = hn::Mul(e, hn::LoadU(d, weights + i));
+        squares = i == 0 ? square(scaled) : plus_square(squares, scaled);
+    });
+    return sum_of_lanes(d, squares);
 }
 
 }  // namespace
 
 VectorKernels choose_vector_kernels(Index n, Index stride) {
-    const auto whole = with_vector_size<decltype(VectorKernels::filter)>(
+    const auto whole = with_vector_size<decltype(VectorKernels::filter), 2>(
         n, [](auto size) STIFFRK_LAMBDA { return &filter<size()>; });
     return with_length(stride, [&](auto length) STIFFRK_LAMBDA {
         using Chosen = Vectors<length()>;
