@@ -9,9 +9,9 @@
 namespace stiffrk {
 namespace {
 
-/// LAPACK takes over from the tiles at this size of a full matrix, and at this lesser bandwidth of a band.
-constexpr Index kLeastLapackSize = 1200;
-constexpr Index kLeastLapackBandwidth = 300;
+/// From this size and this lesser bandwidth on, LAPACK is as fast as the tiles, and a threaded one is faster.
+constexpr Index kLeastLapackSize = 2000;
+constexpr Index kLeastLapackBandwidth = 1000;
 /// Below this size, looking for zero diagonals costs more than it can save.
 constexpr Index kLeastTrimmedSize = 25;
 /// Below this size the tiles are as fast as the narrow elimination with row swaps.
@@ -20,8 +20,8 @@ constexpr Index kLeastNarrowSize = 17;
 constexpr Index kWidestNarrow = 12;
 /// After this many Jacobians that needed row swaps, a run gives up on the schedule.
 constexpr int kSparseChances = 4;
-/// After one that did, the two-ended elimination sits out this many.
-constexpr int kTwoEndedPause = 3;
+/// After one that did, the eliminations without swaps sit out this many.
+constexpr int kUnswappedPause = 3;
 /// A Hessenberg reduction costs about as much as this many plain factorisations,
 constexpr int kFactorisationsPerReduction = 6;
 /// and below this size the plain ones are too fast for it to pay.
@@ -96,7 +96,9 @@ class DirectSolver final : public LinearSolver {
             pause_ = std::max(0, pause_ - 1);
             const Index width = std::max(terms_.lower, terms_.upper);
             const bool narrow = width <= kWidestTwoEnded && 3 * width < terms_.size();
-            Backend* unswapped = narrow ? two_ended_.get() : crout_.get();
+            Backend* unswapped = narrow                                ? two_ended_.get()
+                                 : &general_backend() == lapack_.get() ? nullptr
+                                                                       : crout_.get();
             use(unswapped != nullptr && pause_ == 0 && fits(*unswapped) ? *unswapped : swapping_backend());
             if (!narrow && sparse_chances_ > 0) try_schedule();
         }
@@ -105,7 +107,7 @@ class DirectSolver final : public LinearSolver {
         // The fast backends may give up on a regular matrix, and hand it down.
         while (!active_->factor(shifts)) {
             if (active_ == two_ended_.get() || active_ == crout_.get()) {
-                pause_ = kTwoEndedPause + 1;
+                pause_ = kUnswappedPause + 1;
                 use(swapping_backend());
             } else if (active_ == scheduled_.get() || active_ == narrow_.get()) {
                 --sparse_chances_;

@@ -24,7 +24,7 @@ constexpr double kLargestMagnification = 1e7;
 /// Single precision pays from this size on, and has the range for these tolerances and values.
 constexpr Index kLeastRoughSize = 32;
 constexpr double kLeastRoughAtol = 1e-20;
-constexpr double kLargestRough = 1e15;
+constexpr double kLargestRoughFourthPower = 1e60;
 
 class AutoStepper final : public RadauStep {
   public:
@@ -165,8 +165,8 @@ class AutoStepper final : public RadauStep {
     /// that, it is taken at (t, y).
     bool renew_jacobian() {
         planner_.jacobian_renewed();
-        shifts_.rough = may_be_rough_ && std::all_of(state.y, state.y + n_,
-                                                     [](double x) { return std::abs(x) < kLargestRough; });
+        shifts_.rough =
+            may_be_rough_ && kernels_.sum_of_squares(stride_, state.y, state.y) < kLargestRoughFourthPower;
         if (look_ahead_) {
             const int stage = stages() / 2 + (stages() > 3 ? 1 : 0);
             const double t = state.t + method_->c[stage] * state.h;
