@@ -74,8 +74,8 @@ class RadauStep : public Stepper {
         const double per_count = per_stage_entry_ * rule.per_kappa * rule.per_kappa;
         result = {.theta = rule.theta};
         eta_.relax();
-        double per_previous_size = 0;
-        double previous_rate = 0;
+        double per_previous_square = 0;
+        double previous_rate_square = 0;
         for (int k = 1; k <= rule.limit; ++k) {
             if (const Setback setback = evaluate(s, times.data(), v_.g, v_.f); setback != Setback::none)
                 return setback;
@@ -90,36 +90,40 @@ class RadauStep : public Stepper {
                 if (eta_.allows(square) && square <= rule.largest_last * rule.largest_last)
                     return Setback::none;
             }
-            const double size = std::sqrt(square);  // ||dW|| / kappa
             if (k == rule.limit) {
                 // The last pass measures no theta of its own.
-                const bool converged = k > 2 ? newton_has_converged(result.theta * result.theta, size)
-                                             : k == 2 && eta_.allows(square);
+                const bool converged =
+                    k > 2 ? newton_has_converged(result.theta * result.theta, std::sqrt(square))
+                          : k == 2 && eta_.allows(square);
                 return converged ? Setback::none : Setback::newton;
             }
             if (k > 1) {
-                const double rate = size * per_previous_size;
-                const double theta_square = rate * (k == 2 ? rate : previous_rate);
-                result.theta = k == 2 ? rate : std::sqrt(theta_square);
-                previous_rate = rate;
-                if (theta_square < kDivergentTheta * kDivergentTheta) {
-                    eta_.set_from(result.theta);
-                    if (newton_has_converged(theta_square, size) && size <= rule.largest_last)
+                // theta is the geometric mean of the last two rates.
+                const double rate_square = square * per_previous_square;
+                const double theta_fourth = rate_square * (k == 2 ? rate_square : previous_rate_square);
+                const NewtonPass pass{square, theta_fourth,
+                                      std::sqrt(k == 2 ? rate_square : std::sqrt(theta_fourth))};
+                result.theta = pass.theta;
+                previous_rate_square = rate_square;
+                if (pass.contracts()) {
+                    eta_.set_from(pass.theta);
+                    if (pass.has_converged() && square <= rule.largest_last * rule.largest_last)
                         return Setback::none;
                 }
-                if (size <= rule.noise && rate > 0.5) {
-                    result.stalled_at = size;
+                if (square <= rule.noise * rule.noise && rate_square > 0.25) {
+                    result.stalled_at = pass.size();
                     return Setback::none;
                 }
                 const int passes_left = rule.limit - 1 - k;
-                if (k > rule.grace && !(result.theta < kDivergentTheta)) return Setback::newton;
-                if (k > rule.grace && newton_is_too_slow(result.theta, size, passes_left)) {
-                    const double forecast = newton_forecast(result.theta, size, passes_left);
-                    result.ratio = 0.8 * std::pow(std::min(forecast, 20.0), -1.0 / (4 + passes_left));
+                if (k > rule.grace && !pass.contracts()) return Setback::newton;
+                if (k > rule.grace && pass.is_too_slow(passes_left)) {
+                    result.ratio =
+                        0.8 * std::pow(std::min(pass.forecast(passes_left), 20.0), -1.0 / (4 + passes_left));
                     return Setback::newton;
                 }
             }
-            per_previous_size = 1 / std::max(size, settings_.uround * rule.per_kappa);
+            const double least = settings_.uround * rule.per_kappa;
+            per_previous_square = 1 / std::max(square, least * least);
         }
         return Setback::newton;
     }

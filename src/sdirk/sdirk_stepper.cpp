@@ -133,20 +133,22 @@ class SdirkStepper final : public Stepper {
         if (etas_[i].allows(square)) return Setback::none;
 
         const int limit = settings_.max_newton;
+        double rate_square = 0;
         for (int k = 2; k <= limit; ++k) {
-            const double per_previous_size = 1 / std::sqrt(square);
+            const double per_previous_square = 1 / square;
             result.iterations = k;
             if (const Setback setback = pass(t, z, square); setback != Setback::none) return setback;
-            const double size = std::sqrt(square);
-            if (k < limit) result.theta = size * per_previous_size;
-            const bool converged = limit == 2 ? etas_[i].allows(square)
-                                              : result.theta < kDivergentTheta &&
-                                                    newton_has_converged(result.theta * result.theta, size);
+            // The last pass measures no theta of its own.
+            if (k < limit) rate_square = square * per_previous_square;
+            const NewtonPass latest{square, rate_square * rate_square, std::sqrt(rate_square)};
+            if (k < limit) result.theta = latest.theta;
+            const bool converged =
+                limit == 2 ? etas_[i].allows(square) : latest.contracts() && latest.has_converged();
             if (!converged && k < limit) {
-                if (!(result.theta < kDivergentTheta)) return Setback::newton;
-                if (newton_is_too_slow(result.theta, size, limit - 1 - k)) {
-                    const double forecast = newton_forecast(result.theta, size, limit - 1 - k);
-                    result.ratio = 0.8 * std::pow(std::min(forecast, 16.0), -1.0 / (limit - k));
+                if (!latest.contracts()) return Setback::newton;
+                if (latest.is_too_slow(limit - 1 - k)) {
+                    result.ratio =
+                        0.8 * std::pow(std::min(latest.forecast(limit - 1 - k), 16.0), -1.0 / (limit - k));
                     return Setback::newton;
                 }
             }

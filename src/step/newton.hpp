@@ -95,10 +95,36 @@ inline double newton_forecast(double theta, double size, int passes_left) {
     return eta_of(theta) * size * integer_power(theta, passes_left);
 }
 
-/// Whether that forecast is at least 1.
-inline bool newton_is_too_slow(double theta, double size, int passes_left) {
-    return size * integer_power(theta, passes_left + 1) >= 1 - theta;
-}
+/// A pass after the first. Its tests are mostly settled by products of squares: the processor guesses their
+/// outcome, and a wrong guess costs as long as it takes to find out.
+struct NewtonPass {
+    double square;  ///< (||dW|| / kappa)^2
+    double theta_fourth;
+    double theta;
+
+    double size() const { return std::sqrt(square); }
+    bool contracts() const { return theta_fourth < fourth_power(kDivergentTheta); }
+    /// theta (size + 1) <= 1
+    bool has_converged() const {
+        const double next = theta_fourth * (square * square);
+        return next <= 1 && (surely_within(next) || newton_has_converged(theta * theta, size()));
+    }
+    /// Whether the forecast is at least 1.
+    bool is_too_slow(int passes_left) const {
+        if (passes_left >= 2 &&
+            surely_within((theta_fourth * square) * (theta_fourth * square) * theta_fourth))
+            return false;
+        return size() * integer_power(theta, passes_left + 1) >= 1 - theta;
+    }
+    double forecast(int passes_left) const { return newton_forecast(theta, size(), passes_left); }
+
+  private:
+    static constexpr double fourth_power(double x) { return (x * x) * (x * x); }
+    /// Suffices for x < 1 - theta, given x^4.
+    bool surely_within(double x_fourth) const {
+        return theta_fourth < fourth_power(0.25) && x_fourth < fourth_power(0.75);
+    }
+};
 
 /// How an iteration ended.
 struct NewtonResult {
