@@ -24,9 +24,6 @@ std::unique_ptr<Backend> make_crout(const Capacity& /*capacity*/) { return nullp
 
 namespace {
 
-/// Bounds the norm of a row's multipliers within one tile.
-constexpr double kLargestCroutMultiplier = 16;
-
 /// Up to this bandwidth, what the widest vectors gain they lose again by lowering the clock.
 constexpr Index kWidestNarrowTiled = 12;
 
@@ -249,7 +246,7 @@ class Crout {
     HWY_INLINE bool allows(V squares, Index i, Index j, T shift) const {
         constexpr T kLargestRatio = 1e12;
         const D d;
-        const V bound = hn::Set(d, kLargestCroutMultiplier * kLargestCroutMultiplier);
+        const V bound = hn::Set(d, kLargestBlockMultiplier * kLargestBlockMultiplier);
         if (hn::AllTrue(d, hn::Le(squares, bound))) [[likely]]
             return true;
         if (!measured_) return false;

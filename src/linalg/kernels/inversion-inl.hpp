@@ -11,6 +11,9 @@
 HWY_BEFORE_NAMESPACE();
 namespace stiffrk::HWY_NAMESPACE {
 
+/// Where a block of pivots is inverted at once, this bounds the norm of a row's multipliers for it.
+inline constexpr double kLargestBlockMultiplier = 16;
+
 /// Steps 0 .. N - 1 turn `a` into its inverse.
 template <int N, class D, class Ptr>
 struct Inversion {

@@ -5,6 +5,7 @@
 #define HWY_TARGET_INCLUDE "linalg/kernels/wide_inverse.cpp"
 #include <hwy/foreach_target.h>
 
+#include "linalg/kernels/inversion-inl.hpp"
 #include "linalg/kernels/panel-inl.hpp"
 
 HWY_BEFORE_NAMESPACE();
@@ -45,7 +46,66 @@ class WideInverse final : public Backend {
     LinearCosts costs() const override { return {Width * (25 + 0.15 * Width * kRows), 15 + kPlane / 12.0}; }
 
   private:
+    /// Gauss-Jordan elimination with a vector of pivots at a time. False if rows have to be swapped.
+    static HWY_NOINLINE bool sweep_blocks(Matrix a) {
+        constexpr Index kL = kLanes<D>;
+        constexpr Index kVectors = Width / kL;
+        const D d;
+        for (Index home = 0; home < Width; home += kL) {
+            double* const pivot_rows = a.at(home, 0).re;
+            Inversion<kL, D, RealPtr> pivots;
+            STIFFRK_UNROLL
+            for (Index k = 0; k < kL; ++k) pivots.a[k][0] = hn::Load(d, pivot_rows + (home + k) * kTile);
+            STIFFRK_UNROLL
+            for (Index k = 0; k < kL; ++k) {
+                pivots.step(k);
+                hn::Store(hn::IfThenElseZero(is_lane(d, k), hn::Set(d, 1.0)), d,
+                          pivot_rows + (home + k) * kTile);
+            }
+
+            hn::Vec<D> l[kL][kVectors];
+            auto excess = pivots.excess;
+            STIFFRK_UNROLL
+            for (Index v = 0; v < kVectors; ++v) {
+                auto squares = hn::Zero(d);
+                STIFFRK_UNROLL
+                for (Index k = 0; k < kL; ++k) {
+                    l[k][v] = hn::Mul(load(d, a.at(v * kL, home)), lane(d, pivots.a[k][0], 0));
+                    STIFFRK_UNROLL
+                    for (Index m = 1; m < kL; ++m)
+                        l[k][v] =
+                            hn::MulAdd(load(d, a.at(v * kL, home + m)), lane(d, pivots.a[k][0], m), l[k][v]);
+                    squares = plus_square(squares, l[k][v]);
+                }
+                if (v * kL > home) excess = hn::Add(excess, squares);
+            }
+            if (!hn::AllTrue(d,
+                             hn::Le(excess, hn::Set(d, kLargestBlockMultiplier * kLargestBlockMultiplier))))
+                return false;
+
+            // The next pivots come first.
+            for (Index step = kL; step < Width; ++step) {
+                const Index j = home + step - (home + step < Width ? 0 : Width);
+                const Broadcasts<kL, D, RealPtr> u({pivot_rows + j * kTile});
+                hn::Store(hn::Zero(d), d, pivot_rows + j * kTile);
+                STIFFRK_UNROLL
+                for (Index v = 0; v < kVectors; ++v) {
+                    auto column = load(d, a.at(v * kL, j));
+                    STIFFRK_UNROLL
+                    for (Index k = 0; k < kL; ++k) column = minus_product(column, l[k][v], u.x[k]);
+                    store(column, d, a.at(v * kL, j));
+                }
+            }
+            STIFFRK_UNROLL
+            for (Index e = 0; e < kL * kVectors; ++e)
+                store(l[e / kVectors][e % kVectors], d, a.at(e % kVectors * kL, home + e / kVectors));
+        }
+        return true;
+    }
+
     bool invert(Matrix a, double lambda) const {
+        assemble_panel(*terms_, lambda, 0, 0, kRows, a);
+        if (sweep_blocks(a)) return true;
         assemble_panel(*terms_, lambda, 0, 0, kRows, a);
         std::array<Index, Width> pivots;
         for (Index k = 0; k < Width; ++k) {
