@@ -10,6 +10,7 @@
 #include <random>
 #include <vector>
 
+#include "linalg/backends.hpp"
 #include "linalg/kernels/targets.hpp"
 #include "linalg/lapack.hpp"
 #include "linalg/linear_solver.hpp"
@@ -23,13 +24,16 @@ namespace stiffrk::tests {
 
 /// Runs each test once for every instruction set that both the library and the processor have.
 class EachTarget : public testing::TestWithParam<int64_t> {
+  protected:
     void SetUp() override { hwy::SetSupportedTargetsForTest(GetParam()); }
     void TearDown() override { hwy::SetSupportedTargetsForTest(0); }
 };
-#define STIFFRK_FOR_TARGETS(suite)                                                            \
-    using suite = EachTarget;                                                                 \
+#define STIFFRK_INSTANTIATE_FOR_TARGETS(suite)                                                \
     INSTANTIATE_TEST_SUITE_P(, suite, testing::ValuesIn(hwy::SupportedAndGeneratedTargets()), \
                              [](const auto& instance) { return hwy::TargetName(instance.param); })
+#define STIFFRK_FOR_TARGETS(suite) \
+    using suite = EachTarget;      \
+    STIFFRK_INSTANTIATE_FOR_TARGETS(suite)
 
 struct Band {
     Index lower, upper;
@@ -280,6 +284,28 @@ class TestPencil {
     std::mt19937 random_;
     std::deque<GuardedMatrix> matrices_;
     double scale_ = 1;
+};
+
+/// A backend on its own, whichever make_linear_solver would choose.
+class Alone final : public LinearSolver {
+  public:
+    Alone(const TestPencil& p, std::unique_ptr<Backend> (*make)(const Capacity&))
+        : terms_{p.pencil.jacobian, p.pencil.mass, {}, p.pencil.jacobian.lower, p.pencil.jacobian.upper},
+          backend_(make({p.shape.n, p.pencil.stride(), 1 + terms_.further_count(), p.options()})),
+          room_(backend_->room_needed(terms_.lower, terms_.upper)) {
+        std::fill_n(room_.data(), room_.size(), NAN);
+        jacobian_changed();
+    }
+    void jacobian_changed() override { backend_->bind(terms_, room_.data()); }
+    bool factor(const Shifts& shifts) override { return backend_->factor(shifts); }
+    void solve(double* b) override { backend_->solve(b); }
+    void solve_real(int k, double* b) override { backend_->solve_real(k, b); }
+    LinearCosts costs() const override { return backend_->costs(); }
+
+  private:
+    Terms terms_;
+    std::unique_ptr<Backend> backend_;
+    Buffer room_;
 };
 
 }  // namespace stiffrk::tests

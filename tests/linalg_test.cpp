@@ -2,7 +2,6 @@
 #include <thread>
 
 #include "legacy_call.hpp"
-#include "linalg/backends.hpp"
 #include "linalg/multiplier.hpp"
 #include "linalg_pencil.hpp"
 #include "support/heap.hpp"
@@ -148,6 +147,17 @@ TEST_P(Linalg, TakesAnyNumberOfShiftsAndFewerThanPromised) {
                 p.draw_shifts(std::min(reals, 1), reals == 0 ? 1 : pairs / 2);
                 EXPECT_TRUE(p.is_solved_by(*solver));
             }
+        }
+    }
+}
+
+TEST_P(Linalg, TakesAnyNumberOfShiftsBesideASparsePattern) {
+    for (int reals = 0; reals <= 4; ++reals) {
+        for (int pairs = reals == 0 ? 1 : 0; pairs <= 4; ++pairs) {
+            TestPencil p({.n = 29 + pairs, .reals = reals, .pairs = pairs});
+            assign(p.pencil.jacobian,
+                   [&](Index i, Index j) { return i == j || i == 0 || j == 0 ? p.J(i, j) : 0; });
+            EXPECT_TRUE(p.is_solved());
         }
     }
 }
@@ -300,28 +310,6 @@ TEST(Hessenberg, TakesOverWhereJIsReused) {
     solver->jacobian_changed();
     EXPECT_EQ(p.solutions(*solver), first);
 }
-
-/// A backend on its own, at sizes for which make_linear_solver would choose another.
-class Alone final : public LinearSolver {
-  public:
-    Alone(const TestPencil& p, std::unique_ptr<Backend> (*make)(const Capacity&))
-        : terms_{p.pencil.jacobian, p.pencil.mass, {}, p.pencil.jacobian.lower, p.pencil.jacobian.upper},
-          backend_(make({p.shape.n, p.pencil.stride(), 1 + terms_.further_count(), p.options()})),
-          room_(backend_->room_needed(terms_.lower, terms_.upper)) {
-        std::fill_n(room_.data(), room_.size(), NAN);
-        jacobian_changed();
-    }
-    void jacobian_changed() override { backend_->bind(terms_, room_.data()); }
-    bool factor(const Shifts& shifts) override { return backend_->factor(shifts); }
-    void solve(double* b) override { backend_->solve(b); }
-    void solve_real(int k, double* b) override { backend_->solve_real(k, b); }
-    LinearCosts costs() const override { return backend_->costs(); }
-
-  private:
-    Terms terms_;
-    std::unique_ptr<Backend> backend_;
-    Buffer room_;
-};
 
 TEST_P(Linalg, BackendsOfLargeMatricesWorkOnSmallOnes) {
     for (const auto make : {make_lapack_backend, make_compact_backend, make_hessenberg_backend}) {

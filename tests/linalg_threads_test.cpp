@@ -18,14 +18,16 @@ TEST_P(LinalgThreads, GiveTheBitsOfOneThread) {
                             {.n = 170, .reals = 4, .pairs = 0},
                             {.n = 130, .mass = kFull, .couplings = 1, .m2 = 130},
                             {600, {40, 33}},
+                            {500, {150, 120}},
                             {5000, {2, 2}}};
     for (const Shape& shape : shapes) {
         TestPencil p(shape);
-        for (const bool swaps : {false, true}) {
-            if (swaps) p.force_swaps();
+        for (const char kind : {'e', 'r', 's'}) {
+            p.shifts.rough = kind == 'r';
+            if (kind == 's') p.force_swaps();
             const std::vector<double> expected = p.solutions(*p.solver());
             ASSERT_FALSE(expected.empty());
-            EXPECT_TRUE(p.solutions(*p.solver(p.options(2))) == expected) << p.failure().message() << swaps;
+            EXPECT_TRUE(p.solutions(*p.solver(p.options(2))) == expected) << p.failure().message() << kind;
         }
     }
 }

@@ -25,26 +25,30 @@ struct Clock {
     double time(double tau) const { return std::min(std::max(origin + tau, earliest), latest); }
 };
 
+/// A time that the clock has mapped.
+struct UserTime {
+    double value;
+};
+
 /// The functions return 0, a positive value for "try a smaller step", or a negative one to stop.
 /// An exception or a longjmp may leave them; the stepper must then be started again.
 class System {
   public:
-    /// Sets f_k = f(t[k], y_k) for `count` points whose vectors lie `stride` apart, in order. The times are
-    /// the user's. Writes only n numbers to each f_k, and may change y_k. Changes nothing here, so threads
-    /// may call it at once if the user allows that. It is not virtual, since for a small system that would
-    /// cost as much as f.
-    [[gnu::always_inline]] int rhs(int count, const double* t, double* y, double* f, Index stride) const {
-        const double* const end = t + count;
+    /// Sets f_k = f(t[k], y_k) for `count` points whose vectors lie `stride` apart, in order.  Writes only n
+    /// numbers to each f_k, and may change y_k. Changes nothing here, so threads may call it at once if the
+    /// user allows that. It is not virtual, since for a small system that would cost as much as f.
+    [[gnu::always_inline]] int rhs(int count, const UserTime* t, double* y, double* f, Index stride) const {
+        const UserTime* const end = t + count;
         if (fortran_.fcn != nullptr) {
             do {
-                fortran_.fcn(fortran_.n, t, y, f, fortran_.rpar, fortran_.ipar);
+                fortran_.fcn(fortran_.n, &t->value, y, f, fortran_.rpar, fortran_.ipar);
                 y += stride;
                 f += stride;
             } while (++t != end);
             return 0;
         }
         do {
-            if (const int code = c_.f(*t, y, f, *c_.user)) [[unlikely]]
+            if (const int code = c_.f(t->value, y, f, *c_.user)) [[unlikely]]
                 return code;
             y += stride;
             f += stride;
@@ -53,7 +57,7 @@ class System {
     }
     /// The same for one point, at a stepper's time.
     [[gnu::always_inline]] int rhs(double tau, double* y, double* f) const {
-        const double t = fortran_.fcn != nullptr ? tau : clock.time(tau);
+        const UserTime t{fortran_.fcn != nullptr ? tau : clock.time(tau)};
         return rhs(1, &t, y, f, 0);
     }
     /// The same, counted among the calls that are not a method's own.

@@ -22,10 +22,10 @@ constexpr Index kWidestNarrow = 12;
 constexpr int kSparseChances = 4;
 /// After one that did, the eliminations without swaps sit out this many.
 constexpr int kUnswappedPause = 3;
-/// A Hessenberg reduction costs about as much as this many plain factorisations,
-constexpr int kFactorisationsPerReduction = 6;
-/// and below this size the plain ones are too fast for it to pay.
-constexpr Index kLeastHessenbergSize = 300;
+/// Below this size a Hessenberg form saves less in the factorisations than it adds to the solves.
+constexpr Index kLeastHessenbergSize = 400;
+/// The reduction has paid for itself after about this many factorisations.
+constexpr Index factorisations_per_reduction(Index n) { return 4 + 3000 / n; }
 
 class DirectSolver final : public LinearSolver {
   public:
@@ -170,8 +170,9 @@ class DirectSolver final : public LinearSolver {
     /// Reduces at once if the last J was used often enough to pay for that, or else once this one has been.
     bool reduction_pays() const {
         return hessenberg_ && active_ != hessenberg_.get() &&
-               std::max(uses_, previous_uses_) > kFactorisationsPerReduction &&
-               active_->costs().factor > 3 * hessenberg_->costs().factor && fits(*hessenberg_);
+               std::max(uses_, previous_uses_) > factorisations_per_reduction(terms_.size()) &&
+               active_->costs().factor_with(pairs_) > 2 * hessenberg_->costs().factor_with(pairs_) &&
+               fits(*hessenberg_);
     }
 
     void use(Backend& backend) {

@@ -69,8 +69,8 @@ class RadauStep : public Stepper {
     /// Afterwards the group g holds the stage values.
     [[gnu::always_inline]] Setback solve_stages(const NewtonRule& rule, NewtonResult& result) {
         const int s = stages();
-        std::array<double, kMostStages> times;
-        for (int i = 0; i < s; ++i) times[i] = system_.clock.time(state.t + method_->c[i] * state.h);
+        std::array<UserTime, kMostStages> times;
+        for (int i = 0; i < s; ++i) times[i] = user_time(state.t + method_->c[i] * state.h);
         const double per_count = per_stage_entry_ * rule.per_kappa * rule.per_kappa;
         result = {.theta = rule.theta};
         eta_.relax();

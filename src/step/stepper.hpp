@@ -136,9 +136,9 @@ class Stepper {
     static Setback setback_of(int code) {
         return code == 0 ? Setback::none : code > 0 ? Setback::refused : Setback::stopped;
     }
-    /// Evaluates and counts f at `count` points whose times the clock has mapped, or at one whose time it has
-    /// not.
-    [[gnu::always_inline]] Setback evaluate(int count, const double* t, double* y, double* f) {
+    UserTime user_time(double t) const { return {system_.clock.time(t)}; }
+    /// Evaluates and counts f at `count` points, or at one.
+    [[gnu::always_inline]] Setback evaluate(int count, const UserTime* t, double* y, double* f) {
         state.counters.rhs += count;
         return setback_of(system_.rhs(count, t, y, f, stride_));
     }

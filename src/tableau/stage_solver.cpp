@@ -94,7 +94,7 @@ Setback StageSolver::take_explicit_stage(const Leg& leg, int i) {
     if (i >= scheme_.start_stages || scheme_.c[i] != 0 || leg.y != state.y) {
         const double t = leg.t + scheme_.c[i] * leg.h;
         combine(i, &scheme_.earlier[Index{i} * scheme_.stages], 1, leg.v, leg.y, stage_);
-        if (const Setback setback = evaluate(1, &t, stage_, f_); setback != Setback::none) return setback;
+        if (const Setback setback = evaluate(t, stage_, f_); setback != Setback::none) return setback;
         if (!std::isfinite(mean_square(f_))) return Setback::rhs_not_finite;
         f = f_;
     }
@@ -110,7 +110,7 @@ Setback StageSolver::sweep(const Leg& leg, const Block& block) {
     const double* f = f0_;
     if (leg.y != state.y) {
         std::copy_n(leg.y, stride_, stage_);
-        if (const Setback setback = evaluate(1, &leg.t, stage_, f_); setback != Setback::none) return setback;
+        if (const Setback setback = evaluate(leg.t, stage_, f_); setback != Setback::none) return setback;
         f = f_;
     }
     for (int i = 0; i < block.first; ++i) combine(1, &per_h, 1, at(leg.v, i), nullptr, at(slopes_, i));
@@ -177,8 +177,8 @@ Setback StageSolver::solve_block(const Leg& leg, const Block& block) {
 
 Setback StageSolver::evaluate_stages(int count, const double* times) {
     if (!concurrent_callbacks_ || problem_.threads == 1 || count == 1) {
-        std::array<double, kMaxStages> mapped;
-        for (int k = 0; k < count; ++k) mapped[k] = system_.clock.time(times[k]);
+        std::array<UserTime, kMaxStages> mapped;
+        for (int k = 0; k < count; ++k) mapped[k] = user_time(times[k]);
         return evaluate(count, mapped.data(), stage_, f_);
     }
     state.counters.rhs += count;

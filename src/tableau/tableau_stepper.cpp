@@ -281,7 +281,7 @@ class TableauStepper final : public StageSolver {
         const Interpolant& u = *interpolant_;
         const double t = state.t + x * state.h;
         combine(u.degree + 1, u.values_at(x).data(), 1, trial_, nullptr, work_);
-        if (const Setback setback = evaluate(1, &t, work_, f_); setback != Setback::none) return setback;
+        if (const Setback setback = evaluate(t, work_, f_); setback != Setback::none) return setback;
         combine(u.degree + 1, u.slopes_at(x).data(), -1 / state.h, trial_, nullptr, work_);
         add(times_mass(work_, room_, 1), f_, error_);
         return Setback::none;

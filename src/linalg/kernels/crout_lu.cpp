@@ -140,8 +140,10 @@ class Crout {
         const auto lower = static_cast<double>(shape_.lower_tiles);
         const double products =
             lower * (count - lower) / tiles * (shape_.lower + 1 == shape_.tiles ? 4.0 / 3 : 1);
-        return {kL * (30 * tiles + 3 * count + 0.5 * kL * products),
-                50 * tiles + count * (kL * sizeof(V) / 70.0 + 4), 2.2, 2.2};
+        const double overhead = kL * (30 * tiles + 3 * count);
+        const double arithmetic = 0.5 * kL * kL * products;
+        return {overhead + arithmetic, 50 * tiles + count * (kL * sizeof(V) / 70.0 + 4),
+                (1.5 * overhead + 3.6 * arithmetic) / (overhead + arithmetic), 2.2};
     }
 
   private:
