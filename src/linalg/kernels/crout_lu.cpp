@@ -6,11 +6,12 @@
 #include <hwy/foreach_target.h>
 
 #include <atomic>
+#include <bit>
 
-#include "linalg/kernels/crout-inl.hpp"
+#include "linalg/kernels/crout-solve-inl.hpp"
+#include "linalg/kernels/systems-inl.hpp"
 #include "linalg/single_precision.hpp"
 #include "linalg/systems.hpp"
-#include "linalg/threading.hpp"
 
 HWY_BEFORE_NAMESPACE();
 namespace stiffrk::HWY_NAMESPACE {
@@ -67,6 +68,7 @@ class Crout {
     HWY_NOINLINE double measure_rows() {
         const D d;
         if (std::exchange(measured_, true)) return largest_size_;
+        [[maybe_unused]] const Arithmetic<T> arithmetic;
         const MatrixView jacobian = terms_->jacobian;
         V largest = hn::Zero(d);
         for (Index i = 0; i < shape_.tiles; ++i) {
@@ -119,19 +121,13 @@ class Crout {
 
     /// b starts at the first system of the range.
     HWY_NOINLINE void solve(SystemRange range, double* b) const {
-        const int reals = std::clamp(shifts_.reals, range.first, range.end);
-        const auto side = [&]<class Ptr>(Ptr, int k) STIFFRK_LAMBDA {
-            const int plane = shifts_.plane(k);
-            return Side<Ptr>{b + (plane - shifts_.plane(range.first)) * stride_, vector_of(plane),
-                             tiles_of<Ptr>(plane)};
-        };
         [[maybe_unused]] const Arithmetic<T> arithmetic;
-        int r = range.first;
-        int c = reals;
-        for (; r < reals && c < range.end; ++r, ++c)
-            substitute(side(RealPtrTo<T>(), r), side(ComplexPtrTo<T>(), c));
-        for (; r < reals; ++r) substitute(side(RealPtrTo<T>(), r));
-        for (; c < range.end; ++c) substitute(side(ComplexPtrTo<T>(), c));
+        solve_in_step<T>(
+            shifts_, range, b, stride_,
+            [&]<class Ptr>(Ptr, int, int plane, double* side) STIFFRK_LAMBDA {
+                return CroutSide<D, Ptr>{side, vector_of(plane), tiles_of<Ptr>(plane)};
+            },
+            [&](const auto&... sides) STIFFRK_LAMBDA { substitute(shape_, stride_, sides...); });
     }
 
     LinearCosts costs() const {
@@ -154,76 +150,6 @@ class Crout {
     template <class Ptr>
     HWY_INLINE T* tiles_of(int plane) const {
         return vector_of(plane) + shape_.tiles * Tiles<Ptr>::kColumn;
-    }
-
-    /// A right-hand side, and where it is worked on.
-    template <class Ptr>
-    struct Side {
-        using K = Tiles<Ptr>;
-        double* b;
-        T* w;
-        T* tiles;
-
-        HWY_INLINE void forward(Index i, Index place, Index count, Index filling, Index stride) const {
-            const D d;
-            const auto read = [&](const double* part) STIFFRK_LAMBDA {
-                return i == 0 ? read_part(d, part, -filling, 0, kL) : read_whole(d, part + i * kL - filling);
-            };
-            typename K::Column start;
-            real_part(start) = read(b);
-            if constexpr (Ptr::kComplex) start.im = read(b + stride);
-            store(K::row_product(start, tiles + place * K::kSize, w + (i - count) * K::kColumn, count), d,
-                  K::at(w + i * K::kColumn));
-        }
-        HWY_INLINE void backward(Index j, Index place, Index count) const {
-            K::backward(tiles + place * K::kSize, w + j * K::kColumn, count);
-        }
-        /// A vector of b has the end of one tile's unknowns and the start of the next one's.
-        HWY_INLINE void finish(Index count, Index filling, Index stride) const {
-            const D d;
-            const hn::RebindToSigned<D> integers;
-            const auto turn = hn::IndicesFromVec(
-                d, hn::And(hn::Add(hn::Iota(integers, 0), hn::Set(integers, static_cast<int>(filling))),
-                           hn::Set(integers, kL - 1)));
-            const auto is_early = hn::FirstN(d, kL - filling);
-            for (Index part = 0; part < (Ptr::kComplex ? 2 : 1); ++part) {
-                V later = hn::Zero(d);
-                for (Index i = count - 1; i >= 0; --i) {
-                    const V turned = hn::TableLookupLanes(hn::Load(d, w + part * kL + i * K::kColumn), turn);
-                    write_doubles(hn::IfThenElse(is_early, turned, later), d, b + part * stride + i * kL);
-                    later = turned;
-                }
-            }
-        }
-    };
-
-    /// Solves with one or two systems in step.
-    template <class... Sides>
-    HWY_NOINLINE void substitute(const Sides... sides) const {
-        const CroutShape shape = shape_;
-        const Index stride = stride_;
-        Index place = 0;
-        for (Index i = 0; i < shape.tiles; ++i) {
-            const Index count = std::min(i, shape.lower);
-            (sides.forward(i, place, count, shape.filling, stride), ...);
-            place += count;
-        }
-        place = shape.count() - 1;
-        for (Index j = shape.tiles - 1; j >= 0; --j) {
-            const Index count = std::min(j, shape.upper);
-            (sides.backward(j, place, count), ...);
-            place -= count + 1;
-        }
-        (sides.finish(shape.tiles, shape.filling, stride), ...);
-    }
-
-    /// Calls body(tiles, plane).
-    template <class Body>
-    HWY_INLINE void for_each_system(SystemRange range, const Body& body) const {
-        const int reals = shifts_.reals;
-        int k = range.first;
-        for (; k < std::min(reals, range.end); ++k) body(Tiles<RealPtrTo<T>>(), k);
-        for (; k < range.end; ++k) body(Tiles<ComplexPtrTo<T>>(), 2 * k - reals);
     }
 
     /// Round r finishes the blocks below and beside diagonal block r - 1, and then diagonal block r. Its
@@ -288,14 +214,16 @@ class Crout {
         const bool further = further_;
         T* const l = tiles_of<Ptr>(plane) + shape_.place_of_l(i, 0) * K::kSize;
         T* u = tiles_of<Ptr>(plane) + shape_.place_of_u(0, columns.first) * K::kSize;
+        // l and u point at where tile 0 of the row and of the column would be.
         for (Index j = columns.first; j < columns.end;
-             u += std::min(++j, shape_.upper) * K::kSize, base += kL * kL) {
+             ++j, u += std::min(j, shape_.upper) * K::kSize, base += kL * kL) {
             const Index own = std::min(i, j);
             const Index inner = std::min(own * kL, std::max(first_inner, j * kL - shape_.upper_bandwidth));
-            const Index k = static_cast<size_t>(inner) / kL;
+            const Index k = inner >> std::countr_zero(size_t{kL});
+            // C is kept only above the diagonal; on it, it becomes P, and below it, L.
             HWY_ALIGN T undivided[K::kSize];
             T* const c = j < i ? undivided : u + i * K::kSize;
-            K::product(c, base, l + k * K::kSize, u + k * K::kSize, inner % size_t{kL}, own - k);
+            K::product(c, base, l + k * K::kSize, u + k * K::kSize, inner & (kL - 1), own - k);
             if (further) subtract_terms<Ptr>(c, i, j, plane);
             if (j > i) continue;
             const Index filling = j == 0 ? shape_.filling : 0;
@@ -329,7 +257,7 @@ class Crout {
                 if (block_ < shape_.tiles)
                     prefetch(jacobian, (i + 2) * kL - filling - 1, std::max<Index>(0, column),
                              span.end * kL - filling);
-                for_each_system(range, [&]<class Ptr>(Tiles<Ptr>, int plane) STIFFRK_LAMBDA {
+                for_each_system<T>(shifts_, range, [&]<class Ptr>(Ptr, int, int plane) STIFFRK_LAMBDA {
                     regular = regular && finish_tiles<Ptr>(plane, i, span, strip);
                 });
             }

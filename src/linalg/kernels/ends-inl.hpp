@@ -17,6 +17,18 @@ using TwoPairs = double __attribute__((vector_size(32), may_alias));
 
 HWY_INLINE Pair both(double x) { return Pair{x, x}; }
 
+/// These lanes of a, whose numbering goes on in b.
+template <int... Lane, class V>
+HWY_INLINE auto pick(V a, V b) {
+#if __has_builtin(__builtin_shufflevector)
+    return __builtin_shufflevector(a, b, Lane...);
+#else
+    constexpr int kCount = sizeof(V) / sizeof(double);
+    return std::conditional_t<sizeof...(Lane) == 2, Pair, TwoPairs>{
+        (Lane < kCount ? a : b)[Lane % kCount]...};
+#endif
+}
+
 /// One real system.
 struct RealEnds {
     using Lanes = Pair;
@@ -50,12 +62,12 @@ struct RealEnds {
     static HWY_INLINE void gather_two(Side b, Index top, Index bottom, RealEnds& first, RealEnds& second) {
         const Pair tops = read(b + top);
         const Pair bottoms = read(b + bottom - 1);
-        first = {__builtin_shufflevector(tops, bottoms, 0, 3)};
-        second = {__builtin_shufflevector(tops, bottoms, 1, 2)};
+        first = {pick<0, 3>(tops, bottoms)};
+        second = {pick<1, 2>(tops, bottoms)};
     }
     static HWY_INLINE void scatter_two(Side b, Index top, Index bottom, RealEnds first, RealEnds second) {
-        write(__builtin_shufflevector(first.re, second.re, 0, 2), b + top);
-        write(__builtin_shufflevector(second.re, first.re, 1, 3), b + bottom - 1);
+        write(pick<0, 2>(first.re, second.re), b + top);
+        write(pick<1, 3>(second.re, first.re), b + bottom - 1);
     }
 
     static HWY_INLINE Pair read(const double* two) {
@@ -77,7 +89,7 @@ struct ComplexEnds {
     TwoPairs re;
     TwoPairs im;
 
-    static HWY_INLINE TwoPairs joined(Pair a, Pair b) { return __builtin_shufflevector(a, b, 0, 1, 2, 3); }
+    static HWY_INLINE TwoPairs joined(Pair a, Pair b) { return pick<0, 1, 2, 3>(a, b); }
     static HWY_INLINE TwoPairs twice(Pair x) { return joined(x, x); }
 
     HWY_INLINE ComplexEnds operator+(ComplexEnds b) const { return {re + b.re, im + b.im}; }
@@ -93,9 +105,7 @@ struct ComplexEnds {
         return {re - a.re * b, im - a.im * b};
     }
     HWY_INLINE ComplexEnds minus_real(Pair b) const { return {re - twice(b), im}; }
-    HWY_INLINE ComplexEnds turn() const {
-        return {__builtin_shufflevector(re, re, 1, 0, 3, 2), __builtin_shufflevector(im, im, 1, 0, 3, 2)};
-    }
+    HWY_INLINE ComplexEnds turn() const { return {pick<1, 0, 3, 2>(re, re), pick<1, 0, 3, 2>(im, im)}; }
     HWY_INLINE TwoPairs norm() const { return re * re + im * im; }
 
     HWY_INLINE TwoPairs divisor() const { return norm(); }
@@ -126,8 +136,8 @@ struct ComplexEnds {
             const TwoPairs tops = joined(RealEnds::read(two[0] + top), RealEnds::read(two[1] + top));
             const TwoPairs bottoms =
                 joined(RealEnds::read(two[0] + bottom - 1), RealEnds::read(two[1] + bottom - 1));
-            outer = __builtin_shufflevector(tops, bottoms, 0, 5, 2, 7);
-            inner = __builtin_shufflevector(tops, bottoms, 1, 4, 3, 6);
+            outer = pick<0, 5, 2, 7>(tops, bottoms);
+            inner = pick<1, 4, 3, 6>(tops, bottoms);
         };
         part(b.re, first.re, second.re);
         part(b.im, first.im, second.im);
@@ -135,12 +145,12 @@ struct ComplexEnds {
     static HWY_INLINE void scatter_two(const Side& b, Index top, Index bottom, ComplexEnds first,
                                        ComplexEnds second) {
         const auto write = [](TwoPairs x, double* const* two, Index at) STIFFRK_LAMBDA {
-            RealEnds::write(__builtin_shufflevector(x, x, 0, 1), two[0] + at);
-            RealEnds::write(__builtin_shufflevector(x, x, 2, 3), two[1] + at);
+            RealEnds::write(pick<0, 1>(x, x), two[0] + at);
+            RealEnds::write(pick<2, 3>(x, x), two[1] + at);
         };
         const auto part = [&](double* const* two, TwoPairs outer, TwoPairs inner) STIFFRK_LAMBDA {
-            write(__builtin_shufflevector(outer, inner, 0, 4, 2, 6), two, top);
-            write(__builtin_shufflevector(inner, outer, 1, 5, 3, 7), two, bottom - 1);
+            write(pick<0, 4, 2, 6>(outer, inner), two, top);
+            write(pick<1, 5, 3, 7>(inner, outer), two, bottom - 1);
         };
         part(b.im, first.im, second.im);
         part(b.re, first.re, second.re);

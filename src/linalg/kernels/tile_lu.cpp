@@ -8,8 +8,8 @@
 #include <atomic>
 #include <vector>
 
+#include "linalg/kernels/systems-inl.hpp"
 #include "linalg/kernels/tiles-inl.hpp"
-#include "linalg/threading.hpp"
 
 HWY_BEFORE_NAMESPACE();
 namespace stiffrk::HWY_NAMESPACE {
@@ -97,16 +97,17 @@ class TileBackend final : public Backend {
     }
 
   private:
+    template <class Ptr>
+    HWY_INLINE TileMatrix<Ptr> matrix(int k, int plane) {
+        return {shape_, records_[k], room_ + plane * plane_size_};
+    }
+
     /// Calls body(matrix, plane).
     template <class Body>
-    HWY_INLINE void for_each_system(SystemRange range, const Body& body) {
-        const int reals = shifts_.reals;
-        int k = range.first;
-        for (; k < std::min(reals, range.end); ++k)
-            body(TileMatrix<RealPtr>{shape_, records_[k], room_ + k * plane_size_}, k);
-        for (; k < range.end; ++k)
-            body(TileMatrix<ComplexPtr>{shape_, records_[k], room_ + (2 * k - reals) * plane_size_},
-                 2 * k - reals);
+    HWY_INLINE void for_each_matrix(SystemRange range, const Body& body) {
+        for_each_system<double>(shifts_, range, [&]<class Ptr>(Ptr, int k, int plane) STIFFRK_LAMBDA {
+            body(matrix<Ptr>(k, plane), plane);
+        });
     }
 
     template <int Width>
@@ -116,7 +117,7 @@ class TileBackend final : public Backend {
         for (int k = range.first; k < range.end; ++k) records_[k].swaps[column / kTile] = 0;
         bool regular = true;
         for (Index step = 0; step < Width && regular; ++step) {
-            for_each_system(range, [&](auto m, int) STIFFRK_LAMBDA {
+            for_each_matrix(range, [&](auto m, int) STIFFRK_LAMBDA {
                 const Index row = sweep_step<Width>(m.panel(column).from(column), rows, step);
                 m.record.pivots[column + step] = static_cast<int32_t>(column + row);
                 if (row != step) [[unlikely]] {
@@ -134,7 +135,7 @@ class TileBackend final : public Backend {
 
     /// Brings the panels in [column, column_end) up to date with those in [first, end), which may be none.
     HWY_NOINLINE void update(SystemRange range, Index first, Index end, Index column, Index column_end) {
-        for_each_system(range, [&]<class Ptr>(TileMatrix<Ptr> m, int plane) STIFFRK_LAMBDA {
+        for_each_matrix(range, [&]<class Ptr>(TileMatrix<Ptr> m, int plane) STIFFRK_LAMBDA {
             const Index stop = shape_.block > kTile || first == end
                                    ? column_end
                                    : std::min(column_end, std::max(m.record.reach, end + shape_.upper));
@@ -154,7 +155,7 @@ class TileBackend final : public Backend {
                                            : sweep_panel<kTile>(range, column)))
                 return false;
             for (Index left = block; left < column; left += kTile)
-                for_each_system(
+                for_each_matrix(
                     range, [&](auto m, int) STIFFRK_LAMBDA { m.swap_rows(column, column + kTile, left); });
         }
         return true;
@@ -191,23 +192,13 @@ class TileBackend final : public Backend {
 
     /// b starts at the first system of the range.
     HWY_NOINLINE void solve_range(SystemRange range, double* b) {
-        const int reals = std::clamp(shifts_.reals, range.first, range.end);
         const Index stride = capacity_.stride;
-        const auto real = [&](int k) STIFFRK_LAMBDA {
-            return Side<RealPtr>{{shape_, records_[k], room_ + k * plane_size_},
-                                 {b + (k - range.first) * stride}};
-        };
-        const auto complex = [&](int k) STIFFRK_LAMBDA {
-            const int plane = shifts_.plane(k);
-            double* side = b + (plane - shifts_.plane(range.first)) * stride;
-            return Side<ComplexPtr>{{shape_, records_[k], room_ + plane * plane_size_},
-                                    {side, side + stride}};
-        };
-        int r = range.first;
-        int c = reals;
-        for (; r < reals && c < range.end; ++r, ++c) substitute(shape_, real(r), complex(c));
-        for (; r < reals; ++r) substitute(shape_, real(r));
-        for (; c < range.end; ++c) substitute(shape_, complex(c));
+        solve_in_step<double>(
+            shifts_, range, b, stride,
+            [&]<class Ptr>(Ptr kind, int k, int plane, double* side) STIFFRK_LAMBDA {
+                return Side<Ptr>{matrix<Ptr>(k, plane), planes_like(kind, side, stride)};
+            },
+            [&](const auto&... sides) STIFFRK_LAMBDA { substitute(shape_, sides...); });
     }
 
     Capacity capacity_;
