@@ -370,8 +370,9 @@ TEST_P(Linalg, MultiplierAgreesWithPlainSums) {
 }
 
 TEST(Trimmed, FindsTheOutermostEntriesThatAreNotZero) {
-    for (const auto& [columns, band] : {std::pair{11, kFull}, {4, kFull}, {11, {3, 5}}, {11, {0, 2}}}) {
-        const GuardedMatrix a(11, columns, band);
+    for (const auto& [columns, band] :
+         {std::pair{11, kFull}, {21, kFull}, {4, kFull}, {11, {3, 5}}, {11, {0, 2}}}) {
+        const GuardedMatrix a(std::max(11, columns), columns, band);
         for (const double value : {5e-324, double{NAN}}) {
             a.view.for_each_entry([&](Index row, Index column, double) {
                 assign(a.view, [&](Index i, Index j) { return i == row && j == column ? value : -0.0; });

@@ -24,8 +24,10 @@ HWY_INLINE auto pick(V a, V b) {
     return __builtin_shufflevector(a, b, Lane...);
 #else
     constexpr int kCount = sizeof(V) / sizeof(double);
-    return std::conditional_t<sizeof...(Lane) == 2, Pair, TwoPairs>{
-        (Lane < kCount ? a : b)[Lane % kCount]...};
+    if constexpr (sizeof...(Lane) == 2)
+        return Pair{(Lane < kCount ? a : b)[Lane % kCount]...};
+    else
+        return TwoPairs{(Lane < kCount ? a : b)[Lane % kCount]...};
 #endif
 }
 

@@ -154,7 +154,8 @@ class SmallInverse final : public SmallSolver {
         reals_ = shifts.reals;
         pairs_ = shifts.pairs;
         int k = 0;
-        if constexpr (N <= K::kL)
+        // Larger matrices would not fit in the registers together.
+        if constexpr (2 * N <= 3 * K::kL)
             if (reals_ == 1 && pairs_ > 0 && try_first_two(shifts)) k = 2;
         for (; k < shifts.systems(); ++k)
             if (!try_inverse(shifts, k) && !recover(shifts, k)) return false;
