@@ -182,10 +182,9 @@ void run_command(const std::vector<std::string>& words) {
     const int largest = std::stoi(options["--largest"]);
 
     // Both sides of each change of kernel.
-    const std::vector<int> sizes = {1,   2,   3,   4,   5,   6,   7,    8,    9,    10,  12,
-                                    13,  14,  16,  17,  20,  24,  25,   28,   32,   33,  40,
-                                    48,  50,  56,  64,  65,  72,  80,   96,   128,  129, 160,
-                                    200, 256, 320, 400, 512, 700, 1000, 1500, 1999, 2000};
+    const std::vector<int> sizes = {1,  2,  3,   4,   5,   6,   7,   8,   9,   10,  12,  13,   14,   16,
+                                    17, 20, 24,  25,  28,  32,  33,  40,  48,  50,  56,  64,   65,   72,
+                                    80, 96, 128, 129, 160, 200, 256, 320, 400, 512, 700, 1000, 1499, 1500};
     const std::vector<int> widths = {1,  2,  3,  4,  5,  6,  7,  8,  9,   12,  13, 16,
                                      17, 24, 32, 48, 64, 65, 96, 97, 128, 200, 400};
     const auto [peak, two_peaks] = peak_rates();

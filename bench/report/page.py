@@ -147,7 +147,7 @@ def equal_error_in_brief(rows: list[Row]) -> str:
 
 
 def kernels(tables: Tables) -> str:
-    shown = {"full": (2, 8, 20, 50, 128, 400, 1000, 2000), "band": (1, 2, 4, 8, 32, 128)}
+    shown = {"full": (2, 8, 20, 50, 128, 400, 1000, 1500), "band": (1, 2, 4, 8, 32, 128)}
     times = ("factor_us", "lapack_factor_us", "solve_us", "lapack_solve_us")
     return table(
         ["Matrix", "Factor µs", "LAPACK", "Solve µs", "LAPACK", "Factor GFlop/s", "Of peak"],

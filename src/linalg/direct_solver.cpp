@@ -10,7 +10,7 @@ namespace stiffrk {
 namespace {
 
 /// From this size and this lesser bandwidth on, LAPACK is as fast as the tiles, and a threaded one is faster.
-constexpr Index kLeastLapackSize = 2000;
+constexpr Index kLeastLapackSize = 1500;
 constexpr Index kLeastLapackBandwidth = 1000;
 /// Below this size, looking for zero diagonals costs more than it can save.
 constexpr Index kLeastTrimmedSize = 25;

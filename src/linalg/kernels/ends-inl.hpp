@@ -80,7 +80,7 @@ struct RealEnds {
     static HWY_INLINE void write(Pair x, double* two) { __builtin_memcpy(two, &x, sizeof x); }
 };
 
-/// Two complex systems. The first may also be a real one, whose imaginary parts then stay zero.
+/// Two complex systems. The second may also be a real one, whose imaginary parts then stay zero.
 struct ComplexEnds {
     using Lanes = TwoPairs;
     /// The right-hand sides. A real system gives its one vector as both parts, and is solved twice.
@@ -156,6 +156,45 @@ struct ComplexEnds {
         };
         part(b.im, first.im, second.im);
         part(b.re, first.re, second.re);
+    }
+};
+
+/// An array of such numbers.
+template <class Number>
+struct WholeArray {
+    using Ends = Number;
+    Ends* entries;
+
+    HWY_INLINE WholeArray operator+(Index offset) const { return {entries + offset}; }
+    HWY_INLINE Ends get(Index i) const { return entries[i]; }
+    HWY_INLINE void set(Index i, Ends value) const { entries[i] = value; }
+};
+
+/// The same for a complex system and a real one, without the zeros. A long band is bound by the bytes that it
+/// reads.
+struct MixedArray {
+    using Ends = ComplexEnds;
+    Pair* complex;
+    Pair* real;  ///< as in a WholeArray of RealEnds
+
+    HWY_INLINE MixedArray operator+(Index offset) const { return {complex + 2 * offset, real + offset}; }
+    HWY_INLINE Ends get(Index i) const {
+        return {Ends::joined(complex[2 * i], real[i]), Ends::joined(complex[2 * i + 1], Pair{})};
+    }
+    HWY_INLINE void set(Index i, Ends value) const {
+        complex[2 * i] = pick<0, 1>(value.re, value.re);
+        complex[2 * i + 1] = pick<0, 1>(value.im, value.im);
+        real[i] = pick<2, 3>(value.re, value.re);
+    }
+};
+
+/// Writes a MixedArray, or without its `real` a WholeArray, so that one kernel serves both.
+struct EitherArray : MixedArray {
+    HWY_INLINE void set(Index i, Ends value) const {
+        if (real != nullptr)
+            MixedArray::set(i, value);
+        else
+            reinterpret_cast<Ends*>(complex)[i] = value;
     }
 };
 

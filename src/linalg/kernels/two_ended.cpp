@@ -95,23 +95,18 @@ HWY_NOINLINE void pack(const MatrixView& matrix, const Halves& halves, Pair* out
     for (Index i = end; i < halves.rows() + K; ++i) careful(i);
 }
 
-/// A = L D U with unit L and U. Each row has K multipliers and 1 / D in `lower`, K entries in `upper`, and
-/// room for D^-1 L^-1 b in `between`.
-template <int K, class Ends>
-struct Factors {
-    Ends* lower;
-    Ends* upper;
-    Ends* between;
-
-    HWY_INLINE Factors(double* room, Index rows)
-        : lower(reinterpret_cast<Ends*>(room)), upper(lower + (K + 1) * rows), between(upper + K * rows) {}
-};
+/// A = L D U with unit L and U. An array has K multipliers and 1 / D for each row, then K entries of U for
+/// each, and then room for D^-1 L^-1 b.
+constexpr Index start_of_upper(Index k, Index rows) { return (k + 1) * rows; }
+constexpr Index start_of_between(Index k, Index rows) { return (2 * k + 1) * rows; }
 
 /// The active (K + 1)-square of the matrix stays in registers.
-template <int K, class Ends>
+template <int K, class Array>
 struct Elimination {
+    using Ends = typename Array::Ends;
     using Lanes = typename Ends::Lanes;
-    Factors<K, Ends> factors;
+    Array factors;
+    Index upper;
     const Ends* coefficients;  ///< of the identity, and then of the further terms
     Ends window[K + 1][K + 1] = {};
     Lanes largest_multiplier = {};
@@ -156,12 +151,12 @@ struct Elimination {
         window[0][0] = next;
         STIFFRK_UNROLL
         for (int e = 0; e < K; ++e) {
-            factors.lower[i * (K + 1) + e] = l[e];
-            factors.upper[i * K + e] = u[e] * inverse;
+            factors.set(i * (K + 1) + e, l[e]);
+            factors.set(upper + i * K + e, u[e] * inverse);
             const Lanes size = l[e].norm();
             largest_multiplier = size > largest_multiplier ? size : largest_multiplier;
         }
-        factors.lower[i * (K + 1) + K] = inverse;
+        factors.set(i * (K + 1) + K, inverse);
         extreme_pivot += pivot.range(per_divisor);
     }
 
@@ -209,36 +204,31 @@ struct Elimination {
     }
 };
 
-template <int K, class Ends>
-HWY_NOINLINE bool factor_ends(const Halves& halves, const Borders& borders, const Ends* coefficients,
-                              double* room) {
-    return Elimination<K, Ends>{{room, halves.rows()}, coefficients}.run(halves, borders);
+template <int K, class Array>
+HWY_NOINLINE bool factor_ends(const Halves& halves, const Borders& borders,
+                              const typename Array::Ends* coefficients, Array factors) {
+    return Elimination<K, Array>{factors, start_of_upper(K, halves.rows()), coefficients}.run(halves,
+                                                                                              borders);
 }
 
-/// The two substitutions. With Stored = ComplexEnds beside real Ends, they use its first system, which is
-/// real.
-template <int K, class Ends, class Stored>
+/// The two substitutions.
+template <int K, class Array>
 struct Substitution {
-    Factors<K, Stored> factors;
+    using Ends = typename Array::Ends;
+    Array lower;
+    Array upper;
+    Array between;
     typename Ends::Side b;
     Ends window[K + 1] = {};
-
-    static HWY_INLINE Ends read(const Stored& number) {
-        if constexpr (std::is_same_v<Ends, Stored>)
-            return number;
-        else
-            return {*reinterpret_cast<const Pair*>(&number)};
-    }
-    HWY_INLINE Ends& between(Index i) const { return reinterpret_cast<Ends*>(factors.between)[i]; }
 
     /// `entering` is row i + K of b.
     HWY_INLINE void forward(Index i, Ends entering) {
         const Ends w = window[0];
-        const Stored* row = factors.lower + i * (K + 1);
+        const Array row = lower + i * (K + 1);
         window[K] = entering;
         STIFFRK_UNROLL
-        for (int e = 0; e < K; ++e) window[e] = window[e + 1].minus(read(row[e]), w);
-        between(i) = w * read(row[K]);
+        for (int e = 0; e < K; ++e) window[e] = window[e + 1].minus(row.get(e), w);
+        between.set(i, w * row.get(K));
     }
 
     template <int Middle>
@@ -252,10 +242,10 @@ struct Substitution {
 
     /// The window holds the K latest unknowns. The newest enters the sum last.
     HWY_INLINE Ends backward(Index i) {
-        Ends x = between(i);
+        Ends x = between.get(i);
         STIFFRK_UNROLL
         for (int e = K - 1; e >= 0; --e) {
-            x = x.minus(read(factors.upper[i * K + e]), window[e]);
+            x = x.minus(upper.get(i * K + e), window[e]);
             window[e + 1] = window[e];
         }
         return window[0] = x;
@@ -294,9 +284,11 @@ struct Substitution {
     }
 };
 
-template <int K, class Ends, class Stored = Ends>
-HWY_NOINLINE void solve_ends(const Halves& halves, double* room, const typename Ends::Side& b) {
-    Substitution<K, Ends, Stored>{{room, halves.rows()}, b}.run(halves);
+template <int K, class Array>
+HWY_NOINLINE void solve_ends(const Halves& halves, Array factors, const typename Array::Ends::Side& b) {
+    const Index rows = halves.rows();
+    Substitution<K, Array>{factors, factors + start_of_upper(K, rows), factors + start_of_between(K, rows), b}
+        .run(halves);
 }
 
 /// There are kernels for 1, 2, 3, 4 and kWidestTwoEnded.
@@ -306,16 +298,6 @@ Index kernel_width(Index lower, Index upper) {
 }
 
 /// The complex systems go two by two. An odd one takes the last real system as its partner, or else itself.
-struct Grouping {
-    int lone_reals;
-    int couples;
-
-    Grouping(int reals, int pairs)
-        : lone_reals(reals - (reals > 0 ? pairs % 2 : 0)), couples((pairs + 1) / 2) {}
-    /// In units of the room of a real system.
-    int size() const { return lone_reals + 4 * couples; }
-};
-
 class TwoEndedBackend final : public Backend {
   public:
     explicit TwoEndedBackend(const Capacity& capacity) : capacity_(capacity) {}
@@ -323,12 +305,12 @@ class TwoEndedBackend final : public Backend {
     Index room_needed(Index lower, Index upper) const override {
         const Index k = kernel_width(lower, upper);
         const Index rows = Halves(capacity_.n, k).rows() + k;
-        const int size = Grouping(capacity_.options.reals, capacity_.options.pairs).size();
+        const Index size = std::max<Index>(capacity_.planes(), 2 * round_up(capacity_.options.pairs, 2));
         return size_product(2 * rows, (2 * k + 2) * size + (2 * k + 1) * capacity_.terms) +
                kTile * (capacity_.terms + 1);
     }
 
-    /// The room holds the coefficients of the terms, the borders, the couples and the lone real systems.
+    /// The room holds the coefficients of the terms, the borders, the complex systems and the real ones.
     void bind(const Terms& terms, double* room) override {
         k_ = kernel_width(terms.lower, terms.upper);
         halves_ = Halves(capacity_.n, k_);
@@ -348,9 +330,9 @@ class TwoEndedBackend final : public Backend {
 
     bool factor(const Shifts& shifts) override {
         shifts_ = shifts;
-        grouping_ = {shifts.reals, shifts.pairs};
+
         bool stable = true;
-        for (int c = 0; c < grouping_.couples && stable; ++c) {
+        for (int c = 0; c < couples() && stable; ++c) {
             auto* const coefficients = reinterpret_cast<ComplexEnds*>(coefficients_);
             for (Index t = 0; t < capacity_.terms; ++t) {
                 const std::complex<double> a = coefficient(t, member(c, 0));
@@ -359,22 +341,22 @@ class TwoEndedBackend final : public Backend {
                                    TwoPairs{a.imag(), a.imag(), b.imag(), b.imag()}};
             }
             with_bandwidth([&](auto width) STIFFRK_LAMBDA {
-                stable = factor_ends<width()>(halves_, borders_, coefficients, couple(c));
+                stable = factor_ends<width()>(halves_, borders_, coefficients, EitherArray{couple(c)});
             });
         }
-        for (int k = 0; k < grouping_.lone_reals && stable; ++k) {
+        for (int k = 0; k < lone_reals() && stable; ++k) {
             auto* const coefficients = reinterpret_cast<RealEnds*>(coefficients_);
             for (Index t = 0; t < capacity_.terms; ++t) coefficients[t] = {both(coefficient(t, k).real())};
             with_bandwidth([&](auto width) STIFFRK_LAMBDA {
-                stable = factor_ends<width()>(halves_, borders_, coefficients, lone_real(k));
+                stable = factor_ends<width()>(halves_, borders_, coefficients, real_factors(k));
             });
         }
         return stable;
     }
 
     void solve(double* b) override {
-        for (int k = 0; k < grouping_.lone_reals; ++k) solve_real(k, b + k * capacity_.stride);
-        for (int c = 0; c < grouping_.couples; ++c) {
+        for (int k = 0; k < lone_reals(); ++k) solve_real(k, b + k * capacity_.stride);
+        for (int c = 0; c < couples(); ++c) {
             ComplexEnds::Side side{};
             for (int m = 0; m < 2; ++m) {
                 const int k = member(c, m);
@@ -382,18 +364,19 @@ class TwoEndedBackend final : public Backend {
                 side.im[m] = side.re[m] + (k < shifts_.reals ? 0 : capacity_.stride);
             }
             with_bandwidth([&](auto width) STIFFRK_LAMBDA {
-                solve_ends<width(), ComplexEnds>(halves_, couple(c), side);
+                const MixedArray factors = couple(c);
+                if (factors.real != nullptr)
+                    solve_ends<width()>(halves_, factors, side);
+                else
+                    solve_ends<width()>(
+                        halves_, WholeArray<ComplexEnds>{reinterpret_cast<ComplexEnds*>(factors.complex)},
+                        side);
             });
         }
     }
 
     void solve_real(int k, double* b) override {
-        with_bandwidth([&](auto width) STIFFRK_LAMBDA {
-            if (k < grouping_.lone_reals)
-                solve_ends<width(), RealEnds>(halves_, lone_real(k), b);
-            else
-                solve_ends<width(), RealEnds, ComplexEnds>(halves_, couple(0), b);
-        });
+        with_bandwidth([&](auto width) STIFFRK_LAMBDA { solve_ends<width()>(halves_, real_factors(k), b); });
     }
 
     LinearCosts costs() const override {
@@ -411,12 +394,21 @@ class TwoEndedBackend final : public Backend {
             with_constant<1, 4>(k_, body);
     }
 
+    int couples() const { return (shifts_.pairs + 1) / 2; }
+    int lone_reals() const { return std::max(0, shifts_.reals - shifts_.pairs % 2); }
+    bool is_mixed(int c) const { return 2 * c + 1 == shifts_.pairs && shifts_.reals > 0; }
     /// The system in place m of a couple.
     int member(int c, int m) const {
-        return std::min(grouping_.lone_reals + 2 * c + m, shifts_.systems() - 1);
+        return m == 1 && is_mixed(c) ? shifts_.reals - 1
+                                     : std::min(shifts_.reals + 2 * c + m, shifts_.systems() - 1);
     }
-    double* couple(Index c) const { return room_ + 4 * c * real_size_; }
-    double* lone_real(Index k) const { return couple(grouping_.couples) + k * real_size_; }
+    WholeArray<RealEnds> real_factors(Index k) const {
+        return {reinterpret_cast<RealEnds*>(room_ + (2 * Index{shifts_.pairs} + k) * real_size_)};
+    }
+    MixedArray couple(int c) const {
+        return {reinterpret_cast<Pair*>(room_ + 4 * Index{c} * real_size_),
+                is_mixed(c) ? &real_factors(shifts_.reals - 1).entries->re : nullptr};
+    }
 
     /// Of the identity for t = 0, and else of further term t - 1, in system k.
     std::complex<double> coefficient(Index t, int k) const {
@@ -435,7 +427,6 @@ class TwoEndedBackend final : public Backend {
     double* room_ = nullptr;
     Index real_size_ = 0;
     Shifts shifts_;
-    Grouping grouping_{0, 0};
 };
 
 }  // namespace
