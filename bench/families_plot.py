@@ -18,7 +18,7 @@ def main(picture: str) -> None:
         curves[row["problem"]][row["method"]].append((float(row["digits"]), 1e3 * float(row["seconds"])))
     methods = list(dict.fromkeys(method for by_method in curves.values() for method in by_method))
 
-    figure = Figure(figsize=(11, 7.5), layout="constrained")
+    figure = Figure(figsize=(11, 7.5))
     lines = {}
     for place, (problem, by_method) in enumerate(curves.items()):
         axes = figure.add_subplot((len(curves) + 2) // 3, 3, place + 1)
@@ -34,7 +34,8 @@ def main(picture: str) -> None:
             )
         axes.set(title=problem, xlabel="correct digits", ylabel="milliseconds")
         axes.grid(alpha=0.3)
-    figure.legend(lines.values(), lines.keys(), loc="outside lower center", ncols=5, frameon=False)
+    figure.legend(lines.values(), lines.keys(), loc="lower center", ncols=5, frameon=False)
+    figure.tight_layout(rect=(0, 0.08, 1, 1))
     figure.savefig(picture, dpi=90)
 
 
