@@ -34,7 +34,7 @@ struct UserTime {
 /// An exception or a longjmp may leave them; the stepper must then be started again.
 class System {
   public:
-    /// Sets f_k = f(t[k], y_k) for `count` points whose vectors lie `stride` apart, in order.  Writes only n
+    /// Sets f_k = f(t[k], y_k) for `count` points whose vectors lie `stride` apart, in order. Writes only n
     /// numbers to each f_k, and may change y_k. Changes nothing here, so threads may call it at once if the
     /// user allows that. It is not virtual, since for a small system that would cost as much as f.
     [[gnu::always_inline]] int rhs(int count, const UserTime* t, double* y, double* f, Index stride) const {

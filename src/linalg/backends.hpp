@@ -67,7 +67,7 @@ inline constexpr int kLargestWideInverse = 24;
 /// Explicit inverses of real matrices up to that size.
 std::unique_ptr<Backend> make_wide_inverse_backend(const Capacity& capacity);
 
-/// Block LU in tiles of 8 by 8, for full matrices and for bands.
+/// Block LU in tiles of 8 by 8 with row swaps, for full matrices and for bands.
 std::unique_ptr<Backend> make_tile_backend(const Capacity& capacity);
 
 /// The same without row swaps, which is faster. Its `factor` is also false where swaps are needed. Null on a

@@ -67,7 +67,7 @@ class Planner {
     int review_order(const Evidence& seen, double bits, double& log_growth) const;
 
     double n_;
-    int review_mask_;
+    int review_mask_;  ///< the steps between reviews of the order, less one
     double rhs_ = 0;
     double jacobian_ = 0;
     LinearCosts linear_;

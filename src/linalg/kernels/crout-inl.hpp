@@ -1,10 +1,9 @@
 // Block LU without row swaps, in square tiles whose columns are single vectors: the storage and the steps.
 //
-// Each tile is formed once, in registers, from J and the finished tiles to its left and above it (Crout's
-// order):
+// In Crout's order each tile is formed once, in registers, from J and the tiles to its left and above it:
 //     C_ij = (J - lambda M)_ij + sum_k L_ik U_kj,    U_ij = C_ij,    P_j = -C_jj^-1,    L_ij = C_ij P_j.
-// With these signs (lambda M - J) x = b is solved by w_i = b_i + sum_k L_ik w_k and x_i = P_i (w_i + sum_j
-// U_ij x_j).
+// With these signs, (lambda M - J) x = b is solved by
+//     w_i = b_i + sum_k L_ik w_k,    x_i = P_i (w_i + sum_j U_ij x_j).
 #if defined(STIFFRK_CROUT_INL) == defined(HWY_TARGET_TOGGLE)
 #ifdef STIFFRK_CROUT_INL
 #undef STIFFRK_CROUT_INL

@@ -330,7 +330,6 @@ class TwoEndedBackend final : public Backend {
 
     bool factor(const Shifts& shifts) override {
         shifts_ = shifts;
-
         bool stable = true;
         for (int c = 0; c < couples() && stable; ++c) {
             auto* const coefficients = reinterpret_cast<ComplexEnds*>(coefficients_);
