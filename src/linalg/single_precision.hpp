@@ -1,9 +1,7 @@
 // When lambda I - J may be factored and solved in single precision.
 #pragma once
 
-#include <cmath>
-
-#include "linalg/linear_solver.hpp"
+#include "linalg/systems.hpp"
 
 #ifdef __x86_64__
 #include <xmmintrin.h>
@@ -18,9 +16,7 @@ namespace stiffrk {
 inline bool single_precision_suffices(double row_size, const Shifts& shifts) {
     constexpr double kLargestShare = 1.0 / 256;
     for (int k = 0; k < shifts.systems(); ++k) {
-        const int plane = shifts.plane(k);
-        const double size =
-            std::abs(shifts.values[plane]) + (k < shifts.reals ? 0 : std::abs(shifts.values[plane + 1]));
+        const double size = magnitude(shift_of(shifts, k));
         if (!(size > 1e-9 && size < 1e9 && 0x1p-24 * row_size <= kLargestShare * size)) return false;
     }
     return true;

@@ -15,6 +15,12 @@ template <class Ptr>
         return shifts.values[plane];
 }
 
+/// The shift of system k, whether it is real or complex.
+[[gnu::always_inline]] inline std::complex<double> shift_of(const Shifts& shifts, int k) {
+    const int plane = shifts.plane(k);
+    return {shifts.values[plane], k < shifts.reals ? 0 : shifts.values[plane + 1]};
+}
+
 /// Calls body(matrix, k, plane) for system k, whose planes lie `plane_size` apart from `room` on.
 /// It is a macro because a kernel's lambda can be inlined only into code for the same instruction set.
 #define STIFFRK_VISIT_SYSTEM(shifts, k, room, plane_size, body)                                            \

@@ -6,6 +6,8 @@
 #define STIFFRK_LANES_INL
 #endif
 
+#include <concepts>
+
 #include "linalg/kernels/simd-inl.hpp"
 
 HWY_BEFORE_NAMESPACE();
@@ -73,26 +75,63 @@ HWY_INLINE void transpose(V (&rows)[Size]) {
     }
 }
 
+/// Width numbers, each in all lanes, and their product with the rows of a matrix.
+template <int Width, class D, class Ptr>
+struct Broadcasts {
+    Number<D, Ptr> x[Width];
+
+    HWY_INLINE explicit Broadcasts(Ptr numbers) {
+        STIFFRK_UNROLL
+        for (int j = 0; j < Width; ++j) x[j] = splat(D(), numbers.get(j));
+    }
+
+    /// entry(j) has number j in all lanes.
+    template <std::invocable<int> Entry>
+    HWY_INLINE explicit Broadcasts(const Entry& entry) {
+        STIFFRK_UNROLL
+        for (int j = 0; j < Width; ++j) x[j] = entry(j);
+    }
+
+    /// One vector of rows times x. Solves wait for this sum, so it runs as four short chains.
+    template <Index Ld = kTile>
+    HWY_INLINE Number<D, Ptr> times_rows(Ptr a) const {
+        constexpr int kChains = Ptr::kComplex || Width > 8 ? 4 : Width >= 4 ? 2 : 1;
+        const D d;
+        hn::Vec<D> sum[kChains];
+        STIFFRK_UNROLL
+        for (int j = 0; j < Width; ++j) {
+            const auto gather = [&](int chain, bool first, hn::Vec<D> p, hn::Vec<D> q) STIFFRK_LAMBDA {
+                sum[chain] = first ? hn::Mul(p, q) : hn::MulAdd(p, q, sum[chain]);
+            };
+            const auto entry = load(d, a + j * Ld);
+            if constexpr (Ptr::kComplex) {
+                gather(0, j == 0, entry.re, x[j].re);
+                gather(1, j == 0, entry.im, x[j].im);
+                gather(2, j == 0, entry.re, x[j].im);
+                gather(3, j == 0, entry.im, x[j].re);
+            } else {
+                gather(j % kChains, j < kChains, entry, x[j]);
+            }
+        }
+        if constexpr (Ptr::kComplex)
+            return {hn::Sub(sum[0], sum[1]), hn::Add(sum[2], sum[3])};
+        else if constexpr (kChains == 4)
+            return hn::Add(hn::Add(sum[0], sum[1]), hn::Add(sum[2], sum[3]));
+        else if constexpr (kChains == 2)
+            return hn::Add(sum[0], sum[1]);
+        else
+            return sum[0];
+    }
+};
+
 /// Calls use(i, rows of A x from i on) for a matrix of N padded columns, where entry(j) has x_j in all lanes.
 template <int N, class Entry, class Use>
 HWY_INLINE void matrix_times_each(const double* a, const Entry& entry, const Use& use) {
-    constexpr Index kRows = padded(N);
-    constexpr int kChains = N < 4 ? 1 : 2;
-    const TagFor<kRows> d;
-    decltype(entry(0)) x[N];
+    using D = TagFor<padded(N)>;
+    const Broadcasts<N, D, RealPtr> x(entry);
     STIFFRK_UNROLL
-    for (int j = 0; j < N; ++j) x[j] = entry(j);
-    STIFFRK_UNROLL
-    for (Index i = 0; i < kRows; i += kLanes<TagFor<kRows>>) {
-        decltype(entry(0)) sum[kChains];
-        STIFFRK_UNROLL
-        for (int j = 0; j < N; ++j) {
-            const auto column = hn::LoadU(d, a + j * kRows + i);
-            sum[j % kChains] =
-                j < kChains ? hn::Mul(column, x[j]) : hn::MulAdd(column, x[j], sum[j % kChains]);
-        }
-        use(i, kChains == 1 ? sum[0] : hn::Add(sum[0], sum[kChains - 1]));
-    }
+    for (Index i = 0; i < padded(N); i += kLanes<D>)
+        use(i, x.template times_rows<padded(N)>({const_cast<double*>(a) + i}));
 }
 
 /// Calls body with n as a compile-time constant if n numbers fit in `Vectors` vectors, and else returns null.

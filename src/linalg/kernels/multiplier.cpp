@@ -78,7 +78,7 @@ void by_diagonals(const Multiplier::Packed& a, const double* xs, double* ys, int
                               sum[e / 3] =
                                   hn::MulAdd(hn::LoadU(d, main + (e % 3 - 1) * ld + row),
                                              hn::LoadU(d, x + e / 3 * stride + row + e % 3 - 1), sum[e / 3]);
-                      } else
+                      } else {
                           for (Index e = -lower; e <= upper; ++e) {
                               const auto entry = hn::LoadU(d, main + e * ld + row);
                               STIFFRK_UNROLL
@@ -91,6 +91,7 @@ void by_diagonals(const Multiplier::Packed& a, const double* xs, double* ys, int
                                                  sum[k]);
                               }
                           }
+                      }
                       STIFFRK_UNROLL
                       for (int k = 0; k < Count; ++k) hn::StoreU(sum[k], d, y + k * stride + row);
                   }

@@ -6,7 +6,7 @@
 #define STIFFRK_PANEL_INL
 #endif
 
-#include "linalg/kernels/simd-inl.hpp"
+#include "linalg/kernels/lanes-inl.hpp"
 #include "linalg/systems.hpp"
 
 HWY_BEFORE_NAMESPACE();
@@ -192,48 +192,6 @@ HWY_INLINE Index sweep_step(P panel, Index rows, Index k) {
     }
     return swapped;
 }
-
-/// Width numbers, each in all lanes, and their product with the rows of a matrix.
-template <int Width, class D, class Ptr>
-struct Broadcasts {
-    Number<D, Ptr> x[Width];
-
-    HWY_INLINE explicit Broadcasts(Ptr numbers) {
-        STIFFRK_UNROLL
-        for (int j = 0; j < Width; ++j) x[j] = splat(D(), numbers.get(j));
-    }
-
-    /// One vector of rows times x. Solves wait for this sum, so it runs as four short chains.
-    template <Index Ld = kTile>
-    HWY_INLINE Number<D, Ptr> times_rows(Ptr a) const {
-        constexpr int kChains = Ptr::kComplex || Width > 8 ? 4 : Width >= 4 ? 2 : 1;
-        const D d;
-        hn::Vec<D> sum[kChains];
-        STIFFRK_UNROLL
-        for (int j = 0; j < Width; ++j) {
-            const auto gather = [&](int chain, bool first, hn::Vec<D> p, hn::Vec<D> q) STIFFRK_LAMBDA {
-                sum[chain] = first ? hn::Mul(p, q) : hn::MulAdd(p, q, sum[chain]);
-            };
-            const auto entry = load(d, a + j * Ld);
-            if constexpr (Ptr::kComplex) {
-                gather(0, j == 0, entry.re, x[j].re);
-                gather(1, j == 0, entry.im, x[j].im);
-                gather(2, j == 0, entry.re, x[j].im);
-                gather(3, j == 0, entry.im, x[j].re);
-            } else {
-                gather(j % kChains, j < kChains, entry, x[j]);
-            }
-        }
-        if constexpr (Ptr::kComplex)
-            return {hn::Sub(sum[0], sum[1]), hn::Add(sum[2], sum[3])};
-        else if constexpr (kChains == 4)
-            return hn::Add(hn::Add(sum[0], sum[1]), hn::Add(sum[2], sum[3]));
-        else if constexpr (kChains == 2)
-            return hn::Add(sum[0], sum[1]);
-        else
-            return sum[0];
-    }
-};
 
 /// b = A b for the square at the top of a panel.
 template <int Width, class P>

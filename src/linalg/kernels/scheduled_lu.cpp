@@ -13,6 +13,7 @@
 #include "linalg/kernels/lanes-inl.hpp"
 #include "linalg/schedule.hpp"
 #include "linalg/scheduled_backend.hpp"
+#include "linalg/systems.hpp"
 
 HWY_BEFORE_NAMESPACE();
 namespace stiffrk::HWY_NAMESPACE {
@@ -103,11 +104,8 @@ struct Group {
         const Tag d;
         Complex<V> lambda = zero<ComplexPtr>(d);
         STIFFRK_UNROLL
-        for (Index k = 0; k < kSystems; ++k) {
-            const double* value = &shifts.values[shifts.plane(system(k))];
-            lambda =
-                select(is_lane(d, k), splat(d, {value[0], system(k) < shifts.reals ? 0 : value[1]}), lambda);
-        }
+        for (Index k = 0; k < kSystems; ++k)
+            lambda = select(is_lane(d, k), splat(d, shift_of(shifts, system(k))), lambda);
         const Numbers a = slots;
         Numbers out = a;
         const Entry* entry = schedule.entries.data();

@@ -411,9 +411,7 @@ class TwoEndedBackend final : public Backend {
 
     /// Of the identity for t = 0, and else of further term t - 1, in system k.
     std::complex<double> coefficient(Index t, int k) const {
-        const int plane = shifts_.plane(k);
-        const std::complex<double> lambda =
-            k < shifts_.reals ? shift_at<RealPtr>(shifts_, plane) : shift_at<ComplexPtr>(shifts_, plane);
+        const std::complex<double> lambda = shift_of(shifts_, k);
         return t > 0 ? terms_->coefficient(t - 1, lambda) : terms_->mass.exists() ? 0 : lambda;
     }
 
