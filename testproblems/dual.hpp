@@ -38,6 +38,19 @@ struct Dual {
     friend Dual sin(const Dual& a) { return chain(std::sin(a.value), std::cos(a.value), a); }
     friend Dual cos(const Dual& a) { return chain(std::cos(a.value), -std::sin(a.value), a); }
     friend Dual sqrt(const Dual& a) { return chain(std::sqrt(a.value), 0.5 / std::sqrt(a.value), a); }
+    friend Dual log(const Dual& a) { return chain(std::log(a.value), 1 / a.value, a); }
+    friend Dual exp(const Dual& a) {
+        const double power = std::exp(a.value);
+        return chain(power, power, a);
+    }
+    friend Dual tanh(const Dual& a) {
+        const double ratio = std::tanh(a.value);
+        return chain(ratio, 1 - ratio * ratio, a);
+    }
+    friend Dual pow(const Dual& a, double p) {
+        const double lower = std::pow(a.value, p - 1);
+        return chain(lower * a.value, p * lower, a);
+    }
 };
 
 /// Adds the Jacobian to a model that has a `size` and an f for any number type. Each component of f must

@@ -1,0 +1,99 @@
+// Families of strongly nonlinear or switching models, whose members have random parameters.
+#pragma once
+
+#include <array>
+#include <cmath>
+#include <cstdint>
+#include <random>
+#include <vector>
+
+#include "testproblems/dual.hpp"
+
+namespace stiffrk::campaign {
+
+using Vector = std::vector<double>;
+using Dual = testproblems::Dual<1>;
+
+inline constexpr int kParameters = 6;
+using Parameters = std::array<double, kParameters>;
+
+/// The standard distributions differ between libraries, and a seed has to mean the same everywhere.
+class Random {
+  public:
+    explicit Random(uint64_t seed) : bits_(seed) {}
+    double uniform(double low, double high) {
+        return low + (high - low) * 0x1p-53 * static_cast<double>(bits_() >> 11);
+    }
+    double log_uniform(double low, double high) { return low * std::pow(high / low, uniform(0, 1)); }
+
+  private:
+    std::mt19937_64 bits_;
+};
+
+/// One initial value problem, with bounds that its solution obeys for physical reasons.
+struct Member {
+    Member(int n, const Parameters& parameters, double start, double least, double most)
+        : p(parameters), y0(n, start), low(n, least), high(n, most) {}
+
+    Parameters p;
+    Vector y0, low, high;
+};
+
+struct Family {
+    const char* name = "";
+    int least_size = 1, most_size = 1;  ///< both multiples of `least_size`
+    int bandwidth = 1;                  ///< of J and M
+    double t_end = 1;
+    double max_step = 0;  ///< for the runs that bound h; a fiftieth of the interval if 0
+    double atol_over_rtol = 1e-3;
+
+    void (*f)(int n, double t, const double* y, const double* p, double* dydt) = nullptr;
+    void (*f_dual)(int n, double t, const Dual* y, const double* p, Dual* dydt) = nullptr;
+    double (*mass)(int n, int i, int j) = nullptr;  ///< null for the identity
+    Member (*draw)(int n, Random& random) = nullptr;
+
+    /// Calls set(i, j, value) for each entry of the exact Jacobian within the band.
+    template <class Set>
+    void differentiate(int n, double t, const double* y, const double* p, const Set& set) const {
+        thread_local std::vector<Dual> in, out;
+        const int period = 2 * bandwidth + 1;
+        out.resize(n);
+        for (int first = 0; first < std::min(n, period); ++first) {
+            in.assign(y, y + n);
+            for (int j = first; j < n; j += period) in[j].gradient[0] = 1;
+            f_dual(n, t, in.data(), p, out.data());
+            for (int j = first; j < n; j += period)
+                for (int i = std::max(0, j - bandwidth); i < std::min(n, j + bandwidth + 1); ++i)
+                    set(i, j, out[i].gradient[0]);
+        }
+    }
+};
+
+/// Completes a family from a struct with the static functions f, for any number type, draw and perhaps mass.
+template <class Model>
+Family define(Family family) {
+    family.f = Model::template f<double>;
+    family.f_dual = Model::template f<Dual>;
+    family.draw = Model::draw;
+    if constexpr (requires { Model::mass; }) family.mass = Model::mass;
+    if (family.max_step == 0) family.max_step = family.t_end / 50;
+    return family;
+}
+
+using std::exp, std::log, std::pow, std::sin, std::sqrt, std::tanh;
+
+template <class T>
+T positive_part(const T& x) {
+    return x > 0 ? x : T(0);
+}
+/// max(x, 0)^p, with a finite derivative at 0.
+template <class T>
+T positive_power(const T& x, double p) {
+    return x > 0 ? pow(x, p) : T(0);
+}
+
+std::vector<Family> circuit_families();
+std::vector<Family> reaction_families();
+std::vector<Family> machine_families();
+
+}  // namespace stiffrk::campaign

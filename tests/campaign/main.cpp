@@ -1,0 +1,159 @@
+// The seeded campaign of docs/accuracy.md. It fails if `auto`, alone or across lanes, ever reports success
+// far from the solution, or fails too often.
+#include <atomic>
+#include <future>
+#include <mutex>
+#include <thread>
+
+#include "bench/measure.hpp"
+#include "bench/options.hpp"
+#include "trial.hpp"
+
+namespace {
+
+using namespace stiffrk::campaign;
+namespace bench = stiffrk::bench;
+
+constexpr const char* usage =
+    "usage: campaign [--groups COUNT] [--seed NUMBER] [--only REGEX] [--format text|csv|json]\n"
+    "Each family that REGEX matches gets COUNT groups of 8 members. Bad runs of `auto` go to stderr.";
+
+constexpr int kMembers = 8;
+constexpr double kReferenceRtol = 1e-7;
+constexpr double kMostFailures = 0.003;
+
+struct Contestant {
+    const char* name;
+    const char* method;
+    bool lanes;
+    bool on_trial;
+};
+constexpr std::array<Contestant, 3> kContestants{
+    {{"auto", "auto", false, true}, {"lanes", "auto", true, true}, {"radau5", "radau5", false, false}}};
+
+struct Tally {
+    double runs = 0, far = 0, failed = 0, worst = 0, log_calls = 0;
+
+    void add(const Verdict& verdict) {
+        ++runs;
+        log_calls += std::log(static_cast<double>(std::max<int64_t>(1, verdict.calls)));
+        if (!verdict.failure.empty()) {
+            ++failed;
+        } else {
+            far += verdict.distance > 1 ? 1 : 0;
+            worst = std::max(worst, verdict.distance);
+        }
+    }
+};
+
+class Campaign {
+  public:
+    Campaign(const std::string& only, uint64_t seed) : seed_(seed) {
+        for (const auto& some : {circuit_families(), reaction_families(), machine_families()})
+            for (const Family& family : some)
+                if (bench::matches(family.name, only)) families_.push_back(family);
+        if (families_.empty()) throw std::runtime_error("no family matches " + only);
+        tallies_.resize(families_.size() + 1);
+    }
+
+    void run(size_t groups) {
+        std::atomic<size_t> next = 0;
+        std::vector<std::future<void>> workers(std::max(1U, std::thread::hardware_concurrency()));
+        for (auto& worker : workers)
+            worker = std::async(std::launch::async, [&] {
+                for (size_t k = next++; k < groups * families_.size(); k = next++)
+                    run_group(k % families_.size(), k / families_.size());
+            });
+        for (auto& worker : workers) worker.get();
+    }
+
+    std::vector<bench::Table> tables() const {
+        std::vector<bench::Table> tables;
+        for (size_t c = 0; c < kContestants.size(); ++c) {
+            tables.push_back({kContestants[c].name, {"family", "runs", "far", "failed", "worst", "calls"}});
+            for (size_t k = 0; k < tallies_.size(); ++k) {
+                const Tally& tally = tallies_[k][c];
+                tables.back().rows.push_back({k < families_.size() ? families_[k].name : "all", tally.runs,
+                                              tally.far, tally.failed, tally.worst,
+                                              std::round(std::exp(tally.log_calls / tally.runs))});
+            }
+        }
+        return tables;
+    }
+
+    void check() const {
+        for (size_t c = 0; c < kContestants.size(); ++c) {
+            const Tally& all = tallies_.back()[c];
+            if (kContestants[c].on_trial && (all.far > 0 || all.failed > kMostFailures * all.runs))
+                throw std::runtime_error(std::string(kContestants[c].name) + " has failed the campaign");
+        }
+    }
+
+  private:
+    /// A group depends on the seed, its family's name and its number alone. The first has the least size and
+    /// the second the greatest.
+    void run_group(size_t which, size_t number) {
+        const Family& family = families_[which];
+        uint64_t seed = seed_ * 1'000'003 + number;
+        for (const char letter : std::string_view(family.name)) seed = seed * 131 + letter;
+        Random random(seed);
+        const int most = family.most_size / family.least_size;
+        const auto drawn = static_cast<int>(random.log_uniform(1, most + 1));
+        Group group{family, family.least_size * (number == 0 ? 1 : number == 1 ? most : drawn)};
+        for (int k = 0; k < kMembers; ++k) {
+            group.members.push_back(family.draw(group.n, random));
+            group.references.push_back(solve_tightly(family, group.members.back(), kReferenceRtol));
+        }
+        for (int variant = 0; variant < 8; ++variant) {
+            const double rtol = variant < 4 ? 1e-3 : random.log_uniform(1e-8, 1e-3);
+            for (size_t c = 0; c < kContestants.size(); ++c) {
+                const Contestant& contestant = kContestants[c];
+                const Setup setup{contestant.method, contestant.lanes, variant % 2 == 1, variant % 4 >= 2,
+                                  rtol};
+                const std::vector<Verdict> verdicts = try_group(group, setup);
+                const std::scoped_lock lock(mutex_);
+                for (size_t k = 0; k < verdicts.size(); ++k) {
+                    tallies_[which][c].add(verdicts[k]);
+                    tallies_.back()[c].add(verdicts[k]);
+                    if (contestant.on_trial) complain(contestant, group, number, k, setup, verdicts[k]);
+                }
+            }
+        }
+    }
+
+    static void complain(const Contestant& contestant, const Group& group, size_t number, size_t k,
+                         const Setup& setup, const Verdict& verdict) {
+        if (verdict.failure.empty() && verdict.distance <= 1) return;
+        std::fprintf(stderr,
+                     "%s: %s, group %zu, member %zu, n = %d, rtol = %.17g, %s h, %s J: ", contestant.name,
+                     group.family.name, number, k, group.n, setup.rtol, setup.bounded ? "bounded" : "free",
+                     setup.exact ? "exact" : "difference");
+        if (verdict.failure.empty())
+            std::fprintf(stderr, "far by %.3g at t = %g\n", verdict.distance, verdict.where);
+        else
+            std::fprintf(stderr, "%s\n", verdict.failure.c_str());
+    }
+
+    uint64_t seed_;
+    std::vector<Family> families_;
+    std::vector<std::array<Tally, kContestants.size()>> tallies_;  ///< for each family, and for all
+    std::mutex mutex_;
+};
+
+void run_command(const std::vector<std::string>& words) {
+    std::map<std::string, std::string> options = {
+        {"--groups", "20"}, {"--seed", "1"}, {"--only", "."}, {"--format", "text"}};
+    if (!bench::parse_options(words, options, usage).empty() ||
+        !bench::matches(options["--groups"], "^[1-9][0-9]{0,5}$") ||
+        !bench::matches(options["--seed"], "^[0-9]{1,9}$"))
+        throw std::runtime_error(usage);
+    const bench::Format format = bench::format_named(options["--format"], usage);
+    Campaign campaign(options["--only"], std::stoul(options["--seed"]));
+    campaign.run(std::stoul(options["--groups"]));
+    bench::print(campaign.tables(), format);
+    campaign.check();
+}
+
+}  // namespace
+
+int main(int argc, char** argv) { return bench::run_main(run_command, argc, argv); }

@@ -1,0 +1,36 @@
+// Runs the members of a group through the public API.
+#pragma once
+
+#include <string>
+
+#include "judge.hpp"
+
+namespace stiffrk::campaign {
+
+/// Members of one family and one size, with their references.
+struct Group {
+    const Family& family;
+    int n;
+    std::vector<Member> members{};
+    std::vector<Path> references{};
+};
+
+struct Setup {
+    const char* method;
+    bool lanes;
+    bool bounded;  ///< h is at most Family::max_step
+    bool exact;    ///< J is, and else comes from differences
+    double rtol;
+};
+
+struct Verdict {
+    std::string failure;  ///< empty if the run reported success
+    double distance = 0;  ///< the largest of Judge's, at the outputs and, alone, at each step
+    double where = 0;
+    int64_t calls = 0;  ///< of f
+};
+
+/// One for each member.
+std::vector<Verdict> try_group(const Group& group, const Setup& setup);
+
+}  // namespace stiffrk::campaign
