@@ -10,6 +10,7 @@ using namespace stiffrk::capi;
 struct stiffrk_ensemble {
     stiffrk_solver model;
     EnsembleConfig config;
+    std::vector<Cause> causes;  ///< of the members of the latest solve
 };
 
 namespace {
@@ -45,6 +46,11 @@ void stiffrk_ensemble_destroy(stiffrk_ensemble* ensemble) { delete ensemble; }
 const char* stiffrk_ensemble_message(const stiffrk_ensemble* ensemble) {
     if (ensemble != nullptr) return ensemble->model.report.text();
     return "the ensemble is NULL: stiffrk_ensemble_create needs n > 0, parameter_count >= 0 and some memory";
+}
+
+int32_t stiffrk_ensemble_cause(const stiffrk_ensemble* ensemble, int64_t member, int32_t* culprit) {
+    const bool known = ensemble != nullptr && member >= 0 && member < std::ssize(ensemble->causes);
+    return (known ? ensemble->causes[member] : Cause{}).give(culprit);
 }
 
 stiffrk_solver* stiffrk_ensemble_model(stiffrk_ensemble* ensemble) {
@@ -116,6 +122,6 @@ stiffrk_status stiffrk_ensemble_solve_at(stiffrk_ensemble* ensemble, double t0, 
         return solve_ensemble(
             model, config,
             {count, t0, t_end, y, parameters, reports, {times, static_cast<size_t>(time_count)}, values},
-            report);
+            ensemble->causes, report);
     });
 }

@@ -7,7 +7,6 @@
 #include <string>
 #include <utility>
 
-#include "driver/structure.hpp"
 #include "radau/radau.hpp"
 #include "sdirk/sdirk.hpp"
 #include "solver.hpp"
@@ -49,11 +48,9 @@ const char* objection(const Config& config, bool singular_mass) {
 std::unique_ptr<Stepper> make_from_tableau(const Config& config, const Problem& problem,
                                            const Settings& settings) {
     const Choice& choice = choice_of(config.method);
-    return tableau::make_stepper(
-        problem, settings, *choice.scheme,
-        {.singular_mass = config.mass.exists() && !find_algebraic_equations(config.mass).rows.empty(),
-         .cash_control = choice.control == STIFFRK_CONTROL_CASH,
-         .concurrent_callbacks = config.concurrent_callbacks});
+    return tableau::make_stepper(problem, settings, *choice.scheme,
+                                 {.cash_control = choice.control == STIFFRK_CONTROL_CASH,
+                                  .concurrent_callbacks = config.concurrent_callbacks});
 }
 
 /// Makes the scheme for the choice's tableau. Throws Unsupported if no options would let it run.

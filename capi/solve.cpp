@@ -164,6 +164,10 @@ stiffrk_status stiffrk_check_jacobian(stiffrk_solver* solver, double t, const do
     });
 }
 
+int32_t stiffrk_cause(const stiffrk_solver* solver, int32_t* culprit) {
+    return (solver != nullptr ? solver->report.cause() : Cause{}).give(culprit);
+}
+
 int32_t stiffrk_running(const stiffrk_solver* solver) {
     return solver != nullptr && solver->run && solver->run->running() ? 1 : 0;
 }

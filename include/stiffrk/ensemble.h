@@ -58,6 +58,9 @@ STIFFRK_API stiffrk_ensemble* stiffrk_ensemble_create(int32_t n, int32_t paramet
 STIFFRK_API void stiffrk_ensemble_destroy(stiffrk_ensemble* ensemble);
 /** A sentence on the latest failure, as from stiffrk_message(). */
 STIFFRK_API const char* stiffrk_ensemble_message(const stiffrk_ensemble* ensemble);
+/** stiffrk_cause() for a member of the latest solve. Any other number gives #STIFFRK_CAUSE_NONE. */
+STIFFRK_API int32_t stiffrk_ensemble_cause(const stiffrk_ensemble* ensemble, int64_t member,
+                                           int32_t* culprit);
 /** The solver whose settings every member takes. It belongs to the ensemble: call only its setters, and
  *  stiffrk_message() if one of them fails. */
 STIFFRK_API stiffrk_solver* stiffrk_ensemble_model(stiffrk_ensemble* ensemble);
@@ -65,9 +68,10 @@ STIFFRK_API stiffrk_solver* stiffrk_ensemble_model(stiffrk_ensemble* ensemble);
 /** Runs the three-stage Radau IIA method across SIMD lanes, with these callbacks in place of the model's. A
  *  NULL `jacobian` means differences, and a NULL f restores the default, one member at a time.
  *
- *  The tolerances mean what they do for "radau5". Of the model's other settings, the mass matrix, the
- *  nonnegative components, the limits on steps and the Newton tolerance apply. Initial values are trusted to
- *  be consistent. Other methods, an index above 1, events, stop times, observers and equal steps are
+ *  The tolerances mean what they do for "radau5", and with "auto" they bound the dense output too. Of the
+ *  model's other settings, the mass matrix, the nonnegative components, the limits on steps and the Newton
+ *  tolerance apply. So does stiffrk_set_consistency(); without it, initial values are trusted. Other methods
+ *  and their options, an index above 1, events, stop times, observers and equal steps are
  *  #STIFFRK_UNSUPPORTED. */
 STIFFRK_API stiffrk_status stiffrk_ensemble_set_batch(stiffrk_ensemble* ensemble, stiffrk_batch_fn f,
                                                       stiffrk_batch_fn jacobian, void* user);

@@ -50,6 +50,18 @@ enum stiffrk_status_code {
     STIFFRK_BAD_JACOBIAN = 11   /**< From stiffrk_check_jacobian() alone. */
 };
 
+/** What lay behind a failure, from stiffrk_cause(). */
+enum stiffrk_cause_code {
+    STIFFRK_CAUSE_NONE = 0,         /**< There was no failure, or its status says all. */
+    STIFFRK_CAUSE_OBSERVER = 1,     /**< The observer asked to stop. */
+    STIFFRK_CAUSE_REFUSED = 2,      /**< A callback asked for a smaller step, and none would do. */
+    STIFFRK_CAUSE_ERROR_TEST = 3,   /**< No allowed step passes the error test. */
+    STIFFRK_CAUSE_NEWTON = 4,       /**< Newton's iteration converges for no allowed step. */
+    STIFFRK_CAUSE_ACCUMULATION = 5, /**< The zeros of an event function accumulate. It is the culprit. */
+    STIFFRK_CAUSE_CHATTERING = 6,   /**< The culprit, a component of f, jumps back and forth. */
+    STIFFRK_CAUSE_BLOW_UP = 7       /**< The culprit, a component of y, or its slope grows without bound. */
+};
+
 /** @name Callbacks
  *  Each gets the `user` pointer of stiffrk_create(). It returns 0 to go on, or a negative value to stop the
  *  run. A positive value from f asks for a smaller step. From the Jacobian it does no more than move the
@@ -135,6 +147,9 @@ STIFFRK_API void stiffrk_destroy(stiffrk_solver* solver);
 /** A sentence on the latest failure; empty if there was none since the run started. Never NULL. The handle
  *  owns it, and the next failure or start overwrites it. */
 STIFFRK_API const char* stiffrk_message(const stiffrk_solver* solver);
+/** One of stiffrk_cause_code for the same failure. `culprit`, which may be NULL, gets the number of the event
+ *  or the component that the cause names, or else -1. */
+STIFFRK_API int32_t stiffrk_cause(const stiffrk_solver* solver, int32_t* culprit);
 /** @} */
 
 /** @name The problem
@@ -161,8 +176,8 @@ STIFFRK_API stiffrk_status stiffrk_set_sparse_mass(stiffrk_solver* solver, const
 /** The index of each variable: 1, 2 or 3, in any order. NULL restores the default, all 1. */
 STIFFRK_API stiffrk_status stiffrk_set_index(stiffrk_solver* solver, const int32_t* index);
 /** One of stiffrk_consistency. It governs stiffrk_start() and stiffrk_restart(). When a run goes on after a
- *  handler or a stop time, the values are always corrected. With variables of index 2 or 3 they are always
- *  trusted. */
+ *  handler or a stop time, the values are corrected in every mode; with #STIFFRK_START_TRUST, a correction
+ *  that fails does not end the run. With variables of index 2 or 3 they are always trusted. */
 STIFFRK_API stiffrk_status stiffrk_set_consistency(stiffrk_solver* solver, int32_t mode);
 /** Keeps the listed components from going below zero, in the steps and in the dense output. */
 STIFFRK_API stiffrk_status stiffrk_set_nonnegative(stiffrk_solver* solver, int32_t count,

@@ -2,6 +2,7 @@
 #pragma once
 
 #include <algorithm>
+#include <cmath>
 #include <cstddef>
 #include <cstdint>
 #include <memory>
@@ -25,6 +26,10 @@ inline Index size_product(Index a, Index b) {
     constexpr Index kLargest = Index{1} << 52;
     if (b > 0 && a > kLargest / b) throw std::bad_alloc();
     return a * b;
+}
+
+inline bool all_finite(const double* v, Index n) {
+    return std::all_of(v, v + n, [](double x) { return std::isfinite(x); });
 }
 
 /// An array of doubles that starts on a cache line.

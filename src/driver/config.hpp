@@ -2,6 +2,8 @@
 #pragma once
 
 #include <memory>
+#include <optional>
+#include <string_view>
 #include <vector>
 
 #include "driver/report.hpp"
@@ -24,6 +26,8 @@ struct Method {
     const char* (*objection)(const Config&, bool singular_mass) = nullptr;
     /// It has nodes outside its step, and so needs f before the start and beyond the end of a run.
     bool overshoots = false;
+
+    bool is_auto() const { return std::string_view(name) == "auto"; }
 };
 
 enum class Layout : uint8_t { full, band, sparse };
@@ -74,8 +78,8 @@ struct Config {
     std::vector<Index> index2;
     std::vector<Index> index3;
     std::vector<Index> nonnegative;
-    std::vector<double> stop_times;  ///< ascending, without repeats
-    int32_t consistency = STIFFRK_START_CHECK;
+    std::vector<double> stop_times;      ///< ascending, without repeats
+    std::optional<int32_t> consistency;  ///< unless it is set, a single run checks and the lanes trust
     double first_step = 0;
     double min_step = 0;
     double max_step = INFINITY;
@@ -88,6 +92,10 @@ struct Config {
 
     Tolerances tolerances() const {
         return rtols.empty() ? Tolerances{{&rtol, 1}, {&atol, 1}} : Tolerances{rtols, atols};
+    }
+    /// Raises the non-negative components to zero.
+    void clip(double* y) const {
+        for (const Index i : nonnegative) y[i] = std::max(y[i], 0.0);
     }
     bool higher_index() const { return !index2.empty() || !index3.empty(); }
 };

@@ -12,6 +12,9 @@ namespace {
 constexpr double kRefused = 100;
 constexpr double kConverged = 1e-3;
 
+/// K counts as singular if it magnifies a residual by this much. Differences hide an exact zero pivot.
+constexpr double kLargestCondition = 1e6;
+
 constexpr int kMostIterations = 200;
 constexpr int kMostHalvings = 60;
 constexpr double kRounding = 4 * 0x1p-52;
@@ -35,16 +38,15 @@ void Consistency::for_each_entry(const Visit& visit) const {
     }
 }
 
-Consistency::Consistency(const Config& config, UserSystem& system, AlgebraicEquations equations,
-                         Report& report)
+Consistency::Consistency(const Config& config, UserSystem& system, Report& report)
     : config_(config),
       system_(system),
       report_(report),
       n_(config.n),
-      equations_(std::move(equations)),
+      equations_(system.equations),
       is_algebraic_(n_),
       is_pinned_(n_),
-      pool_(9, system.problem.pencil.stride()),
+      pool_(10, system.problem.pencil.stride()),
       y_(pool_.take()),
       trial_(pool_.take()),
       f_(pool_.take()),
@@ -53,6 +55,7 @@ Consistency::Consistency(const Config& config, UserSystem& system, AlgebraicEqua
       next_correction_(pool_.take()),
       tolerance_(pool_.take()),
       reach_(pool_.take()),
+      row_scales_(pool_.take()),
       terms_(pool_.take()) {
     for (const Index a : equations_.rows) is_algebraic_[a] = true;
     std::vector<int32_t> row_length(n_);
@@ -109,12 +112,21 @@ stiffrk_status Consistency::linearise() {
 
     matrix_.clear();
     std::fill_n(reach_, n_, 0.0);
+    std::fill_n(row_scales_, n_, 0.0);
     std::fill_n(terms_, n_, 0.0);
+    for_each_entry([&](Index i, Index j, double value) {
+        reach_[i] += std::abs(value) * tolerance_[j];
+        if (!is_pinned_[j]) row_scales_[i] += std::abs(value) * tolerance_[j];
+        terms_[i] += std::abs(value * y_[j]);
+    });
+    for (Index i = 0; i < n_; ++i)
+        row_scales_[i] = 1 / (row_scales_[i] > 0 ? row_scales_[i] : reach_[i] > 0 ? reach_[i] : 1);
     double* next = matrix_.storage.data();
     for_each_entry([&](Index i, Index j, double value) {
-        (pattern_.exists() ? *next++ : matrix_.view.column(j)[i]) += value;
-        reach_[i] += std::abs(value) * tolerance_[j];
-        terms_[i] += std::abs(value * y_[j]);
+        // A pinned variable stays as it is, so its column matters only in its own row.
+        const bool idle = is_pinned_[j] && is_algebraic_[i] && std::isfinite(value);
+        (pattern_.exists() ? *next++ : matrix_.view.column(j)[i]) +=
+            idle ? 0 : value * tolerance_[j] * row_scales_[i];
     });
     linear_->jacobian_changed();
     return matrix_.view.is_finite() ? STIFFRK_OK : callback_failure("the Jacobian", 0);
@@ -126,17 +138,29 @@ bool Consistency::residual_is_rounding() const {
 }
 
 /// Solves K correction = -residual, and returns the largest component in tolerances; NaN counts as infinite.
-double Consistency::solve(double* correction) const {
+double Consistency::solve(const double* residual, double* correction) const {
     std::fill_n(correction, pencil_.stride(), 0.0);
-    std::copy_n(residual_, n_, correction);
+    for (const Index a : equations_.rows) correction[a] = residual[a] * row_scales_[a];
     linear_->solve_real(0, correction);
     double size = 0;
     for (Index j = 0; j < n_; ++j) {
         if (std::isnan(correction[j])) return INFINITY;
         if (is_pinned_[j]) correction[j] = 0;
-        size = std::max(size, std::abs(correction[j]) / tolerance_[j]);
+        size = std::max(size, std::abs(correction[j]));
+        correction[j] *= tolerance_[j];
     }
     return size;
+}
+
+/// Whether the equations hold, and K is as good as singular. Then the index is higher than declared, the
+/// correction is mostly noise, and the method copes without it.
+bool Consistency::hides_higher_index() const {
+    for (const Index a : equations_.rows) {
+        if (std::abs(residual_[a]) > kRefused * reach_[a]) return false;
+        // A residual of one tolerance that no plain combination of the equations cancels.
+        trial_[a] = std::cos(static_cast<double>(a * a)) / row_scales_[a];
+    }
+    return solve(trial_, next_correction_) > kLargestCondition;
 }
 
 /// Halves the step until the correction that would follow it, with the same K, is smaller (Deuflhard's
@@ -147,7 +171,7 @@ stiffrk_status Consistency::take_damped_step(double size) {
         for (Index j = 0; j < n_; ++j) trial_[j] = y_[j] + damping * correction_[j];
         const int code = evaluate_residual(trial_);
         if (code < 0) return callback_failure("f", code);
-        if (code == 0 && solve(next_correction_) < (1 - damping / 4) * size) {
+        if (code == 0 && solve(residual_, next_correction_) < (1 - damping / 4) * size) {
             std::swap(y_, trial_);
             return STIFFRK_OK;
         }
@@ -161,14 +185,15 @@ stiffrk_status Consistency::enforce(Goal goal, double tau, double* y) {
     tau_ = tau;
     std::copy_n(y, n_, y_);
     if (const int code = evaluate_residual(y_)) return callback_failure("f", code);
-    if (!std::all_of(f_, f_ + n_, [](double x) { return std::isfinite(x); })) return callback_failure("f", 0);
+    if (!all_finite(f_, n_)) return callback_failure("f", 0);
     if (std::all_of(residual_, residual_ + n_, [](double r) { return r == 0; })) return STIFFRK_OK;
 
     linear_->reset();
+    bool may_stay = false;
     for (int iteration = 0;; ++iteration) {
         if (const stiffrk_status status = linearise()) return status;
         if (residual_is_rounding()) break;
-        const double size = linear_->factor({.reals = 1}) ? solve(correction_) : INFINITY;
+        const double size = linear_->factor({.reals = 1}) ? solve(residual_, correction_) : INFINITY;
         if (std::isinf(size)) {
             // The index may be higher than declared. The method can still cope if the equations hold.
             if (std::all_of(equations_.rows.begin(), equations_.rows.end(),
@@ -178,7 +203,11 @@ stiffrk_status Consistency::enforce(Goal goal, double tau, double* y) {
                              "the algebraic equations cannot be solved for the algebraic variables there, so "
                              "the index may be above 1");
         }
-        if (iteration == 0 && goal != Goal::correct && size > kRefused)
+        if (iteration == 0) {
+            may_stay = size > kConverged && hides_higher_index();
+            if (may_stay && goal != Goal::correct) return STIFFRK_OK;
+        }
+        if (iteration == 0 && goal < Goal::correct && size > kRefused)
             return violation(STIFFRK_INCONSISTENT,
                              "give consistent values, or ask for them with STIFFRK_START_CORRECT");
         if (goal == Goal::check || (iteration == 0 && size <= kConverged)) return STIFFRK_OK;
@@ -189,6 +218,7 @@ stiffrk_status Consistency::enforce(Goal goal, double tau, double* y) {
         const stiffrk_status status =
             iteration < kMostIterations ? take_damped_step(size) : STIFFRK_INCONSISTENT;
         if (status == STIFFRK_INCONSISTENT && size <= 1) break;
+        if (status == STIFFRK_INCONSISTENT && may_stay) return STIFFRK_OK;
         if (status == STIFFRK_INCONSISTENT)
             return violation(status, "Newton's iteration found no consistent values from this guess");
         if (status != STIFFRK_OK) return status;
@@ -197,16 +227,24 @@ stiffrk_status Consistency::enforce(Goal goal, double tau, double* y) {
     return STIFFRK_OK;
 }
 
+Setback Consistency::restore(double tau, double* y) {
+    const stiffrk_status status = enforce(Goal::polish, tau, y);
+    report_.clear();
+    config_.clip(y);
+    return status == STIFFRK_STOPPED ? Setback::stopped : Setback::none;
+}
+
 /// A code of 0 stands for a value that is not finite.
 stiffrk_status Consistency::callback_failure(const char* name, int code) const {
-    return report_.fail(code < 0   ? STIFFRK_STOPPED
-                        : code > 0 ? STIFFRK_STEP_TOO_SMALL
-                                   : STIFFRK_NOT_FINITE,
-                        "at t = %.16g, in the test of the algebraic equations, %s %s",
-                        system_.clock.time(tau_), name,
-                        code < 0   ? "asked to stop"
-                        : code > 0 ? "refused the state"
-                                   : "returned a value that is not finite");
+    const stiffrk_status status = report_.fail(code < 0   ? STIFFRK_STOPPED
+                                               : code > 0 ? STIFFRK_STEP_TOO_SMALL
+                                                          : STIFFRK_NOT_FINITE,
+                                               "at t = %.16g, in the test of the algebraic equations, %s %s",
+                                               system_.clock.time(tau_), name,
+                                               code < 0   ? "asked to stop"
+                                               : code > 0 ? "refused the state"
+                                                          : "returned a value that is not finite");
+    return code > 0 ? report_.blame(status, {STIFFRK_CAUSE_REFUSED}) : status;
 }
 
 /// Names the equation whose residual is largest beside its reach.

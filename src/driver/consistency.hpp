@@ -7,20 +7,30 @@
 namespace stiffrk {
 
 /// Solves the algebraic equations Q f(t, y) = 0 while M y stays fixed, by a damped Newton iteration. Its
-/// matrix K has the rows of Q J in place of the dependent rows of M, and is regular just for index 1.
+/// matrix K has the rows of Q J in place of the dependent rows of M, and is regular just for index 1. It is
+/// factored in units of the tolerances.
 class Consistency {
   public:
     enum class Goal : uint8_t {
         check,    ///< refuse a large correction, and make none
         polish,   ///< refuse a large correction, and make a small one
         correct,  ///< make any
+        resume,   ///< make any that the equations determine well
     };
 
+    /// What one of stiffrk_consistency asks for at a start, if anything.
+    static std::optional<Goal> goal_of(int32_t mode, const Method& method) {
+        if (mode == STIFFRK_START_TRUST) return std::nullopt;
+        return mode == STIFFRK_START_CORRECT ? Goal::correct : method.legacy ? Goal::check : Goal::polish;
+    }
+
     /// Only the constructor allocates. Throws std::bad_alloc.
-    Consistency(const Config& config, UserSystem& system, AlgebraicEquations equations, Report& report);
+    Consistency(const Config& config, UserSystem& system, Report& report);
 
     /// Changes y only on success. Overwrites the system's Jacobian.
     stiffrk_status enforce(Goal goal, double tau, double* y);
+    /// As Settings::restore: polishes y if it can, and reports nothing.
+    Setback restore(double tau, double* y);
 
   private:
     template <class Visit>
@@ -28,7 +38,8 @@ class Consistency {
     int evaluate_residual(double* y);
     stiffrk_status linearise();
     bool residual_is_rounding() const;
-    double solve(double* correction) const;
+    double solve(const double* residual, double* correction) const;
+    bool hides_higher_index() const;
     stiffrk_status take_damped_step(double size);
     stiffrk_status callback_failure(const char* name, int code) const;
     stiffrk_status violation(stiffrk_status status, const char* remark) const;
@@ -37,7 +48,7 @@ class Consistency {
     UserSystem& system_;
     Report& report_;
     const Index n_;
-    const AlgebraicEquations equations_;
+    const AlgebraicEquations& equations_;
     std::vector<bool> is_algebraic_;  ///< for each row
     std::vector<bool> is_pinned_;     ///< for each variable: some row of M holds it alone
     SparseMatrix pattern_;
@@ -54,8 +65,9 @@ class Consistency {
     double* const correction_;
     double* const next_correction_;
     double* const tolerance_;
-    double* const reach_;  ///< of each row of K: how far changes of one tolerance can move it
-    double* const terms_;  ///< of each row of K: sum_j |K_ij y_j|
+    double* const reach_;       ///< of each row of K: how far changes of one tolerance can move it
+    double* const row_scales_;  ///< the reciprocal of the part of that which is not pinned
+    double* const terms_;       ///< of each row of K: sum_j |K_ij y_j|
 };
 
 }  // namespace stiffrk

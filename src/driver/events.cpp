@@ -4,6 +4,8 @@
 #include <cmath>
 #include <utility>
 
+#include "jacobian/increments.hpp"
+
 namespace stiffrk {
 namespace {
 
@@ -15,17 +17,20 @@ constexpr double kNarrowestFirst = 0x1p-40;
 constexpr double kNoise = 1e-13;
 /// Making y consistent may move g by this share of its swing, and it still counts as being at its zero.
 constexpr double kCorrectionShare = 1e-2;
-constexpr double kEpsilon = 0x1p-52;
+/// The tangent is followed for this many times the last bounce's length, so that g rises above its rounding.
+constexpr double kTangentReach = 64;
 
 }  // namespace
 
-Events::Events(const Config& config, Report& report, Series* log)
+Events::Events(const Config& config, UserSystem& system, Report& report, Series* log)
     : config_(config),
+      system_(system),
       report_(report),
       log_(log),
       count_(std::ssize(config.event_rules)),
       watches_(count_),
       y_(config.n),
+      slope_(config.n),
       pool_(kIntervals + 4, count_),
       samples_(pool_.take(kIntervals + 1)),
       left_(pool_.take()),
@@ -43,10 +48,12 @@ void Events::reset() {
 }
 
 stiffrk_status Events::evaluate(double t, const double* y, double* g) {
-    if (const int code = config_.events(t, y, g, config_.user))
-        return report_.fail(code < 0 ? STIFFRK_STOPPED : STIFFRK_STEP_TOO_SMALL,
-                            "at t = %.16g, the event callback %s", t,
-                            code < 0 ? "asked to stop" : "refused an accepted state");
+    const int code = config_.events(t, y, g, config_.user);
+    if (code < 0) return report_.fail(STIFFRK_STOPPED, "at t = %.16g, the event callback asked to stop", t);
+    if (code > 0)
+        return report_.blame(report_.fail(STIFFRK_STEP_TOO_SMALL,
+                                          "at t = %.16g, the event callback refused an accepted state", t),
+                             {STIFFRK_CAUSE_REFUSED});
     for (Index k = 0; k < count_; ++k) {
         if (!std::isfinite(g[k]))
             return report_.fail(STIFFRK_NOT_FINITE,
@@ -63,6 +70,7 @@ stiffrk_status Events::sample(const Piece& piece, double tau, double* g) {
 
 stiffrk_status Events::arm(double t, const double* y, bool corrected) {
     if (const stiffrk_status status = evaluate(t, y, point(0))) return status;
+    if (const stiffrk_status status = find_headings(t, y)) return status;
     for (Index k = 0; k < count_; ++k) {
         Watch& watch = watches_[k];
         const double size = std::abs(point(0)[k]);
@@ -75,7 +83,51 @@ stiffrk_status Events::arm(double t, const double* y, bool corrected) {
     }
     update_sides(point(0));
     just_armed_ = true;
+    return check_accumulation(t);
+}
+
+/// Where bounces have become low, finds out whether the handler has turned g back once more. The next step's
+/// polynomial is too coarse for that, so g is taken along the tangent. Beside a mass matrix, f is no tangent,
+/// and the handler is taken to do as it did before.
+stiffrk_status Events::find_headings(double t, const double* y) {
+    for (Index k = 0; k < count_; ++k) {
+        Watch& watch = watches_[k];
+        if (!watch.bounces.are_low(watch.scale) ||
+            std::abs(point(0)[k]) > 2 * watch.at_zero + kNoise * watch.scale)
+            continue;
+        watch.bounces.note_heading(0);
+        if (config_.mass.exists()) continue;
+        std::copy_n(y, config_.n, y_.data());
+        int code = system_.extra_rhs(t - system_.clock.origin, y_.data(), slope_.data());
+        const double reach = std::copysign(kTangentReach * watch.bounces.interval(), direction_);
+        for (const auto& [lead, g] : {std::pair{-reach, left_}, {reach, trial_}}) {
+            for (Index i = 0; i < config_.n; ++i) y_[i] = y[i] + lead * slope_[i];
+            if (code == 0)
+                code = config_.events(system_.clock.time(t + lead - system_.clock.origin), y_.data(), g,
+                                      config_.user);
+        }
+        if (code < 0) return report_.fail(STIFFRK_STOPPED, "at t = %.16g, a callback asked to stop", t);
+        if (code == 0) watch.bounces.note_heading(trial_[k] - left_[k]);
+    }
     return STIFFRK_OK;
+}
+
+stiffrk_status Events::check_accumulation(double t) {
+    const int32_t k = std::exchange(accumulating_, STIFFRK_NO_EVENT);
+    if (k == STIFFRK_NO_EVENT) return STIFFRK_OK;
+    report_.fail(
+        STIFFRK_STEP_TOO_SMALL,
+        "at t = %.16g, the zeros of event %d (counting from 0) accumulate, after %lld of them. The handler "
+        "must change the model once they come close, as to a state of rest",
+        t, k, static_cast<long long>(watches_[k].count));
+    return report_.blame(STIFFRK_STEP_TOO_SMALL, {STIFFRK_CAUSE_ACCUMULATION, k});
+}
+
+double Events::bounce_interval() const {
+    double least = INFINITY;
+    for (const Watch& watch : watches_)
+        if (watch.fired && watch.bounces.interval() > 0) least = std::min(least, watch.bounces.interval());
+    return least;
 }
 
 void Events::update_sides(const double* g) {
@@ -84,6 +136,7 @@ void Events::update_sides(const double* g) {
         watch.scale = std::max(watch.scale, std::abs(g[k]));
         watch.side = std::abs(g[k]) <= watch.dead_band ? 0 : g[k] > 0 ? 1 : -1;
         if (watch.side != 0) watch.dead_band = 0;
+        if (!watch.bounces.note_value(g[k], watch.side)) accumulating_ = static_cast<int32_t>(k);
     }
 }
 
@@ -138,8 +191,8 @@ stiffrk_status Events::narrow(const Piece& piece, Index k, double a, double g_a,
     return STIFFRK_OK;
 }
 
-/// Counts all functions that have crossed by tau, where g is right_.
-void Events::fire(const Piece& piece, double tau, int p) {
+/// Counts all functions that have crossed by tau, where g is right_. Returns whether the step ends there.
+bool Events::fire(const Piece& piece, double tau, int p) {
     const double t = piece.time(tau);
     if (log_ != nullptr) piece.evaluate(config_, tau, y_.data(), nullptr);
     for (Index k = 0; k < count_; ++k) {
@@ -154,6 +207,17 @@ void Events::fire(const Piece& piece, double tau, int p) {
         const int32_t limit = config_.event_rules[k].terminal;
         if (++watch.count >= limit && limit > 0 && terminal == STIFFRK_NO_EVENT)
             terminal = static_cast<int32_t>(k);
+    }
+    return terminal != STIFFRK_NO_EVENT || config_.handler != nullptr;
+}
+
+/// The run restarts or ends at t, and `arm` finds the sides anew.
+void Events::note_zeros(double t) {
+    for (Index k = 0; k < count_; ++k) {
+        Watch& watch = watches_[k];
+        if (watch.fired && !watch.bounces.note_zero(t, watch.side, watch.at_zero) &&
+            terminal == STIFFRK_NO_EVENT)
+            accumulating_ = static_cast<int32_t>(k);
     }
 }
 
@@ -170,10 +234,14 @@ stiffrk_status Events::scan_interval(const Piece& piece, int p, double a, double
             found = true;
             if (const stiffrk_status status = narrow(piece, k, a, left[k], tau)) return status;
         }
-        if (found) fire(piece, tau, p);
-        if (found && (terminal != STIFFRK_NO_EVENT || config_.handler != nullptr)) cut = tau;
-        update_sides(right_);
-        if (cut || tau == b) return STIFFRK_OK;
+        if (found && fire(piece, tau, p)) {
+            cut = tau;
+            note_zeros(piece.time(tau));
+        } else {
+            update_sides(right_);
+        }
+        if (accumulating_ != STIFFRK_NO_EVENT) cut = tau;
+        if (cut || tau == b) return check_accumulation(piece.time(tau));
         std::copy_n(right_, count_, left_);
         a = tau;
     }
@@ -181,6 +249,7 @@ stiffrk_status Events::scan_interval(const Piece& piece, int p, double a, double
 
 stiffrk_status Events::scan(const Piece& piece, const double* y_end, std::optional<double>& cut) {
     y_end_ = y_end;
+    direction_ = piece.dense.h;
     recent_.clear();
     const double length = std::abs(piece.dense.h);
     for (double a = piece.dense.t_old; a != piece.tau_end;) {

@@ -3,7 +3,9 @@
 
 #include <optional>
 
+#include "driver/bounces.hpp"
 #include "driver/history.hpp"
+#include "driver/user_system.hpp"
 
 namespace stiffrk {
 
@@ -13,7 +15,7 @@ namespace stiffrk {
 class Events {
   public:
     /// Events are added to `log`, if there is one. Throws std::bad_alloc.
-    Events(const Config& config, Report& report, Series* log);
+    Events(const Config& config, UserSystem& system, Report& report, Series* log);
 
     /// Forgets the last run. Call `arm` next.
     void reset();
@@ -29,6 +31,8 @@ class Events {
 
     /// Whether this function fired at the cut.
     bool fired(Index k) const { return watches_[k].fired; }
+    /// The least Bounces::interval of those that did.
+    double bounce_interval() const;
 
     int64_t total = 0;
     int32_t terminal = STIFFRK_NO_EVENT;
@@ -44,6 +48,7 @@ class Events {
         double swing = 0;      ///< and its change between the two points around that zero
         int64_t count = 0;
         bool fired = false;
+        Bounces bounces;
     };
     struct Occurrence {
         Index function;
@@ -56,17 +61,22 @@ class Events {
     bool panel_is_resolved() const;
     bool crosses(Index k, double g) const;
     void update_sides(const double* g);
+    stiffrk_status find_headings(double t, const double* y);
+    stiffrk_status check_accumulation(double t);
     stiffrk_status narrow(const Piece& piece, Index k, double a, double g_a, double& b);
     stiffrk_status scan_interval(const Piece& piece, int p, double a, double b, std::optional<double>& cut);
-    void fire(const Piece& piece, double tau, int p);
+    bool fire(const Piece& piece, double tau, int p);
+    void note_zeros(double t);
 
     const Config& config_;
+    UserSystem& system_;
     Report& report_;
     Series* log_;
     const Index count_;
     std::vector<Watch> watches_;
     std::vector<Occurrence> recent_;  ///< in the last step
     Buffer y_;
+    Buffer slope_;
     VectorPool pool_;
     double* const samples_;  ///< g at the points of the panel; between steps the first is g at the state
     double* const left_;
@@ -74,6 +84,8 @@ class Events {
     double* trial_;
     const double* y_end_ = nullptr;
     double width_ = INFINITY;
+    double direction_ = 1;  ///< has the sign of the steps
+    int32_t accumulating_ = STIFFRK_NO_EVENT;
     bool just_armed_ = false;
 };
 

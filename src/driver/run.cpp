@@ -17,16 +17,14 @@ Run::Run(const Config& config, Report& report)
       method_(config.method),
       system_(config),
       stepper_(method_.make(config, system_.problem, settings_)),
-      y_before_(Buffer::uninitialised(config.n)) {
-    if (config.mass.exists()) {
-        AlgebraicEquations equations = find_algebraic_equations(config.mass);
-        system_.algebraic = !equations.rows.empty();
-        if (system_.algebraic)
-            consistency_ = std::make_unique<Consistency>(config, system_, std::move(equations), report);
-    }
+      y_before_(Buffer::uninitialised(config.n)),
+      slope_(Buffer::uninitialised(config.n)),
+      jump_finder_(system_, config.n) {
+    if (system_.problem.algebraic) consistency_ = std::make_unique<Consistency>(config, system_, report);
     if (!config.event_rules.empty())
         events_ = std::make_unique<Events>(
-            config, report, (config.history & STIFFRK_KEEP_EVENTS) != 0 ? &history_.events : nullptr);
+            config, system_, report,
+            (config.history & STIFFRK_KEEP_EVENTS) != 0 ? &history_.events : nullptr);
 }
 
 void Run::load_settings() {
@@ -37,15 +35,17 @@ void Run::load_settings() {
     settings_.index3 = config_.index3;
     settings_.nonnegative = config_.nonnegative;
     settings_.newton_tolerance = config_.newton_tolerance;
+    settings_.span = std::abs(t_end_ - t0_);
     const bool equal = config_.equal_steps > 0;
-    settings_.fixed_step = equal ? std::abs(t_end_ - t0_) / static_cast<double>(config_.equal_steps) : 0;
+    settings_.fixed_step = equal ? settings_.span / static_cast<double>(config_.equal_steps) : 0;
     settings_.min_step = equal ? 0 : config_.min_step;
     settings_.max_step = equal ? INFINITY : config_.max_step;
     // Events that pile up must not keep a run of equal steps going for ever.
     settings_.max_steps =
         equal ? 4 * std::min(config_.equal_steps, INT64_MAX / 8) + Config().max_steps : config_.max_steps;
     settings_.observe_attempt = config_.attempt_observer != nullptr ? observe_attempt : nullptr;
-    settings_.observer_context = this;
+    settings_.restore = consistency_ && !config_.higher_index() ? restore : nullptr;
+    settings_.context = this;
     watched_ = events_ || config_.history != 0 || config_.observer != nullptr ||
                config_.attempt_observer != nullptr || !config_.nonnegative.empty();
 }
@@ -81,15 +81,14 @@ stiffrk_status Run::begin_at(double t, const double* y, bool fresh) {
     std::copy_n(y, config_.n, stepper_->state.y);
     piece_ = {.dense = {}, .t_begin = t, .t_end = t};
     next_h_ = config_.first_step;
+    std::fill_n(slope_.data(), config_.n, 0.0);
+    progress_ = Progress(stepper_->state.counters, std::abs(t - t0_));
     load_settings();
     if (const char* why =
-            method_.objection != nullptr ? method_.objection(config_, system_.algebraic) : nullptr)
+            method_.objection != nullptr ? method_.objection(config_, system_.problem.algebraic) : nullptr)
         return report_.fail(STIFFRK_UNSUPPORTED, "method %s %s", method_.name, why);
 
-    std::optional<Consistency::Goal> goal;
-    if (config_.consistency == STIFFRK_START_CORRECT) goal = Consistency::Goal::correct;
-    if (config_.consistency == STIFFRK_START_CHECK)
-        goal = method_.legacy ? Consistency::Goal::check : Consistency::Goal::polish;
+    const auto goal = Consistency::goal_of(config_.consistency.value_or(STIFFRK_START_CHECK), method_);
     if (const stiffrk_status status = settle(goal)) return status;
     if (fresh || y_has_jumped())
         if (const stiffrk_status status = publish()) return status;
@@ -126,8 +125,11 @@ stiffrk_status Run::settle(std::optional<Consistency::Goal> goal) {
     if (events_)
         if (const stiffrk_status status = events_->arm(t(), y(), false)) return status;
     if (!correcting) return STIFFRK_OK;
-    if (const stiffrk_status status =
-            consistency_->enforce(*goal, t() - system_.clock.origin, stepper_->state.y))
+    const stiffrk_status status = consistency_->enforce(*goal, t() - system_.clock.origin, stepper_->state.y);
+    if (config_.consistency == STIFFRK_START_TRUST &&
+        (status == STIFFRK_INCONSISTENT || status == STIFFRK_SINGULAR))
+        report_.clear();
+    else if (status != STIFFRK_OK)
         return status == STIFFRK_SINGULAR ? explain_structure(status) : status;
     clip();
     return events_ ? events_->arm(t(), y(), true) : STIFFRK_OK;
@@ -161,10 +163,12 @@ inline stiffrk_status Run::one_step() {
     if (origin_can_move(outcome)) {
         system_.clock.origin = t();
         next_h_ = std::abs(state.h);
+        piece_.evaluate(config_, piece_.tau_end, nullptr, slope_.data());
         start_stepper();
         outcome = stepper_->step();
     }
-    if (outcome != Outcome::accepted && outcome != Outcome::finished) return explain(outcome);
+    if (outcome != Outcome::accepted && outcome != Outcome::finished)
+        return explain({outcome, state.setback});
 
     const bool finished = outcome == Outcome::finished;
     piece_.dense = state.dense;
@@ -178,7 +182,9 @@ inline stiffrk_status Run::one_step() {
         next_h_ = std::abs(state.h);
         stepper_started_ = false;
     }
-    return watched_ || finished ? finish_step(finished) : STIFFRK_OK;
+    const stiffrk_status status = watched_ || finished ? finish_step(finished) : STIFFRK_OK;
+    return state.counters.steps >= progress_.due() && status == STIFFRK_OK && running_ ? review_progress()
+                                                                                       : status;
 }
 
 /// Everything that follows an accepted step, if anything does.
@@ -208,6 +214,8 @@ stiffrk_status Run::interrupt(bool at_event, bool at_stop_time) {
     const State& state = stepper_->state;
     // A segment of one step says only that its own length would do.
     if (state.taken > 1) next_h_ = std::abs(state.h_return);
+    // A low bounce would be lost in the error of a long step.
+    if (at_event && method_.is_auto()) next_h_ = std::min(next_h_, 16 * events_->bounce_interval());
     std::copy_n(y(), config_.n, y_before_.data());
     for (Index k = 0; at_event && k < std::ssize(config_.event_rules); ++k)
         if (events_->fired(k))
@@ -215,7 +223,7 @@ stiffrk_status Run::interrupt(bool at_event, bool at_stop_time) {
     if (at_stop_time)
         if (const stiffrk_status status = call_handler(STIFFRK_NO_EVENT)) return status;
     if (running_)
-        if (const stiffrk_status status = settle(Consistency::Goal::correct)) return status;
+        if (const stiffrk_status status = settle(Consistency::Goal::resume)) return status;
     return y_has_jumped() ? publish() : STIFFRK_OK;
 }
 
@@ -224,7 +232,7 @@ stiffrk_status Run::call_handler(int32_t event) {
     if (config_.handler == nullptr) return STIFFRK_OK;
     double* y = stepper_->state.y;
     const int code = config_.handler(event, t(), y, config_.user);
-    const bool finite = std::all_of(y, y + config_.n, [](double x) { return std::isfinite(x); });
+    const bool finite = all_finite(y, config_.n);
     if (!finite) std::copy_n(y_before_.data(), config_.n, y);
     clip();
     if (code < 0) return fail_at(STIFFRK_STOPPED, "the handler asked to stop");
@@ -234,13 +242,9 @@ stiffrk_status Run::call_handler(int32_t event) {
 stiffrk_status Run::publish() {
     if ((config_.history & STIFFRK_KEEP_POINTS) != 0) history_.points.add(t(), 0, y(), config_.n);
     if (config_.observer != nullptr && config_.observer(t(), y(), config_.user) < 0)
-        return fail_at(STIFFRK_STOPPED, "the observer asked to stop");
+        return report_.blame(fail_at(STIFFRK_STOPPED, "the observer asked to stop"),
+                             {STIFFRK_CAUSE_OBSERVER});
     return STIFFRK_OK;
-}
-
-void Run::clip() const {
-    double* y = stepper_->state.y;
-    for (const Index i : config_.nonnegative) y[i] = std::max(y[i], 0.0);
 }
 
 stiffrk_status Run::step(int64_t count) {

@@ -6,6 +6,7 @@
 #include "driver/consistency.hpp"
 #include "driver/events.hpp"
 #include "driver/history.hpp"
+#include "driver/progress.hpp"
 #include "driver/user_system.hpp"
 
 namespace stiffrk {
@@ -69,12 +70,15 @@ class Run {
     stiffrk_status interrupt(bool at_event, bool at_stop_time);
     stiffrk_status call_handler(int32_t event);
     stiffrk_status publish();
-    void clip() const;
+    void clip() const { config_.clip(stepper_->state.y); }
     bool y_has_jumped() const { return !std::equal(y(), y() + config_.n, y_before_.data()); }
     stiffrk_status fail_at(stiffrk_status status, const char* cause) const;
-    stiffrk_status explain(Outcome outcome) const;
+    double reported_step() const;
+    stiffrk_status review_progress();
+    stiffrk_status explain(Failure failure) const;
     stiffrk_status explain_structure(stiffrk_status status) const;
     static void observe_attempt(const AttemptReport& attempt, void* context);
+    static Setback restore(double tau, double* y, void* context);
 
     const Config& config_;
     Report& report_;
@@ -87,6 +91,9 @@ class Run {
     std::unique_ptr<Events> events_;
     History history_;
     Buffer y_before_;  ///< the state before a handler, a correction or a restart
+    Buffer slope_;     ///< y' where the origin of time last moved, or where the run failed
+    Progress progress_;
+    JumpFinder jump_finder_;
 
     Piece piece_;
     int order_ = 0;

@@ -1,6 +1,4 @@
 // What a run tells the user about attempts and failures.
-#include <cinttypes>
-
 #include "driver/run.hpp"
 
 namespace stiffrk {
@@ -36,33 +34,40 @@ void Run::observe_attempt(const AttemptReport& attempt, void* context) {
                                      verdict_of(attempt.setback), run.config_.user) < 0;
 }
 
-stiffrk_status Run::fail_at(stiffrk_status status, const char* cause) const {
-    return report_.fail(status, "at t = %.16g with h = %.3g, %s", t(),
-                        stepper_started_ || piece_.dense.degree > 0 ? stepper_->state.h : 0.0, cause);
+Setback Run::restore(double tau, double* y, void* context) {
+    return static_cast<Run*>(context)->consistency_->restore(tau, y);
 }
 
-stiffrk_status Run::explain(Outcome outcome) const {
-    const State& state = stepper_->state;
-    if (outcome == Outcome::stopped || stop_requested_)
-        return fail_at(STIFFRK_STOPPED, describe(Setback::stopped));
-    if (verdict_of(state.setback) == STIFFRK_REJECTED_NOT_FINITE && outcome != Outcome::too_many_steps)
-        return fail_at(STIFFRK_NOT_FINITE, describe(state.setback));
+double Run::reported_step() const {
+    return stepper_started_ || piece_.dense.degree > 0 ? stepper_->state.h : 0.0;
+}
 
-    std::array<char, 200> cause{};
-    stiffrk_status status = STIFFRK_STEP_TOO_SMALL;
-    if (outcome == Outcome::too_many_steps) {
-        std::snprintf(cause.data(), cause.size(), "the run has used up its %" PRId64 " steps (max_steps)",
-                      settings_.max_steps);
-        return fail_at(STIFFRK_TOO_MANY_STEPS, cause.data());
-    }
-    if (outcome == Outcome::singular) status = STIFFRK_SINGULAR;
-    std::snprintf(cause.data(), cause.size(), "%s%s",
-                  outcome == Outcome::singular             ? ""
-                  : settings_.fixed_step > 0               ? "equal steps cannot be shortened, and "
-                  : std::abs(state.h) < settings_.min_step ? "the step is below min_step: "
-                                                           : "the step cannot be shortened further: ",
-                  describe(state.setback));
-    fail_at(status, cause.data());
+stiffrk_status Run::fail_at(stiffrk_status status, const char* cause) const {
+    return report_at(report_, status, t(), reported_step(), cause);
+}
+
+stiffrk_status Run::review_progress() {
+    const State& state = stepper_->state;
+    const std::optional<Failure> failure = progress_.review(
+        {state.counters, std::abs(t() - t0_), std::abs(t_end_ - t()), std::abs(state.dense.h),
+         t() - system_.clock.origin, y(), config_.tolerances(),
+         Progress::patience(method_.is_auto(), settings_.max_steps - state.counters.steps), state.setback},
+        jump_finder_);
+    return failure ? explain(*failure) : STIFFRK_OK;
+}
+
+stiffrk_status Run::explain(Failure failure) const {
+    const State& state = stepper_->state;
+    if (stop_requested_) failure.outcome = Outcome::stopped;
+    const char* const limit = settings_.fixed_step > 0 ? "equal steps cannot be shortened, and "
+                              : std::abs(state.h) < settings_.min_step ? "the step is below min_step: "
+                                                                       : nullptr;
+    if (piece_.dense.degree > 0) piece_.evaluate(config_, piece_.tau_end, nullptr, slope_.data());
+    if (limit == nullptr)
+        look_for_blow_up(config_.n, y(), slope_.data(), config_.tolerances(), std::abs(t() - t0_), failure);
+    const stiffrk_status status =
+        report_failure(report_, failure, t(), reported_step(), settings_.max_steps, limit);
+    if (status != STIFFRK_STEP_TOO_SMALL && status != STIFFRK_SINGULAR) return status;
     // J is whole unless a callback broke off.
     return state.setback == Setback::refused || state.counters.jacobians == 0 ? status
                                                                               : explain_structure(status);
@@ -70,7 +75,7 @@ stiffrk_status Run::explain(Outcome outcome) const {
 
 /// Replaces the report if the latest J shows that the system is structurally singular.
 stiffrk_status Run::explain_structure(stiffrk_status status) const {
-    if (!system_.algebraic) return status;
+    if (!system_.problem.algebraic) return status;
     const std::optional<Unpaired> unpaired = find_unpaired(system_.problem.pencil);
     if (!unpaired) return status;
     std::array<char, 200> cause{};

@@ -17,6 +17,8 @@ UserSystem::UserSystem(const Config& config)
         config.mass.view().for_each_entry([&](Index i, Index j, double m) { mass_.view.column(j)[i] = m; });
         problem.pencil.mass = mass_.view;
     }
+    if (config.mass.exists()) equations = find_algebraic_equations(config.mass);
+    problem.algebraic = !equations.rows.empty();
     if (problem.differences) {
         jacobian_.clear();
         differences_.emplace(problem.pencil);
@@ -33,7 +35,7 @@ JacobianPoint UserSystem::on_copy(const JacobianPoint& point) const {
 }
 
 int UserSystem::jacobian(const JacobianPoint& point) {
-    if (!differences_ || !config_.method.legacy) return scaled_jacobian(point, algebraic ? 1 : 0);
+    if (!differences_ || !config_.method.legacy) return scaled_jacobian(point, problem.algebraic ? 1 : 0);
     differences_->use_legacy_increments(point.y, Settings().uround);
     return differences_->evaluate(*this, on_copy(point));
 }

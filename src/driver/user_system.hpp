@@ -4,6 +4,7 @@
 #include <optional>
 
 #include "driver/config.hpp"
+#include "driver/structure.hpp"
 
 namespace stiffrk {
 
@@ -19,8 +20,7 @@ class UserSystem final : public System {
     int scaled_jacobian(const JacobianPoint& point, double algebraic_scale);
 
     Problem problem;
-
-    bool algebraic = false;  ///< M is singular
+    AlgebraicEquations equations;
 
   private:
     JacobianPoint on_copy(const JacobianPoint& point) const;

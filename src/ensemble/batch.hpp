@@ -5,7 +5,7 @@
 #include <span>
 #include <vector>
 
-#include "step/stepper.hpp"
+#include "driver/diagnosis.hpp"
 #include "stiffrk/ensemble.h"
 
 namespace stiffrk {
@@ -23,7 +23,9 @@ struct BatchProblem {
     stiffrk_batch_fn rhs = nullptr;
     stiffrk_batch_fn jacobian = nullptr;  ///< null for differences
     void* user = nullptr;
+    bool is_auto = true;  ///< else the method is radau5, which leaves the dense output and rests untested
     bool has_mass = false;
+    bool algebraic = false;  ///< M is singular
     std::vector<MassEntry> mass;
     std::span<const Index> pivot_order;  ///< empty: each member's own pattern decides
     Index width = 0;                     ///< members in flight, a multiple of kTile
@@ -47,12 +49,12 @@ struct Members {
 
 /// How a member's run ended. Its state and outputs are already in the caller's arrays.
 struct Ending {
-    Outcome outcome;
-    Setback setback;
+    Failure failure;  ///< unless the outcome is Outcome::finished
     double t;
+    double h_tried;
     double h;  ///< a good first step to go on with
     Counters counters;
-    int64_t extra_rhs;  ///< for differences
+    int64_t extra_rhs;  ///< for differences and by Solo
     int64_t outputs;
 };
 

@@ -3,6 +3,7 @@
 #include <cstring>
 #include <exception>
 #include <optional>
+#include <utility>
 
 #include "base/parallel.hpp"
 #include "driver/run.hpp"
@@ -22,22 +23,25 @@ Index batch_width(Index n, const EnsembleConfig& config, Index count) {
     const Index weight = config.jacobian != nullptr ? 2 * n : n;
     const Index best = weight <= 24 ? 64 : weight <= 64 ? 32 : weight <= 128 ? 16 : kTile;
     const Index wanted = config.batch_size > 0 ? config.batch_size : best;
-    const Index affordable = kMostLaneMemory / (8 * n * n + 32 * n + 2 * config.parameters + row::count);
+    const Index affordable = kMostLaneMemory / (8 * n * n + 52 * n + 2 * config.parameters + row::count);
     return round_up(std::max<Index>(1, std::min({wanted, affordable, count})), kTile);
 }
 
 BatchProblem batch_problem(const Config& model, const EnsembleConfig& config, Index count) {
-    BatchProblem problem{.n = model.n,
-                         .parameters = config.parameters,
-                         .rhs = config.rhs,
-                         .jacobian = config.jacobian,
-                         .user = config.user,
-                         .has_mass = model.mass.exists(),
-                         .mass = {},
-                         .pivot_order = config.pivot_order,
-                         .width = batch_width(model.n, config, count),
-                         .first_step = model.first_step,
-                         .settings = {}};
+    BatchProblem problem{
+        .n = model.n,
+        .parameters = config.parameters,
+        .rhs = config.rhs,
+        .jacobian = config.jacobian,
+        .user = config.user,
+        .is_auto = model.method.is_auto(),
+        .has_mass = model.mass.exists(),
+        .algebraic = model.mass.exists() && !find_algebraic_equations(model.mass).rows.empty(),
+        .mass = {},
+        .pivot_order = config.pivot_order,
+        .width = batch_width(model.n, config, count),
+        .first_step = model.first_step,
+        .settings = {}};
     if (problem.has_mass)
         model.mass.view().for_each_entry([&](Index i, Index j, double value) {
             problem.mass.push_back({i, j, value});
@@ -59,6 +63,7 @@ struct Job {
     const Members& members;
     const BatchProblem problem;
     const Index share;  ///< members that a thread takes at a time
+    std::vector<Cause>& causes;
     std::atomic<bool> stop = false;
 };
 
@@ -73,11 +78,14 @@ class alignas(64) Worker final : Recorder {
         std::fill(members.values + first * outputs, members.values + end * outputs, NAN);
         const bool ready = prepare();
         queue_.clear();
+        first_ = first;
         for (Index k = first; k < end; ++k) {
             if (!ready)
                 refuse(k, latest_.fail(STIFFRK_OUT_OF_MEMORY, "memory ran out"));
             else if (const stiffrk_status status = check_member(k))
                 refuse(k, status);
+            else if (const stiffrk_status verdict = make_consistent(k))
+                refuse(k, verdict);
             else if (engine_)
                 queue_.push_back(k);
             else
@@ -95,10 +103,15 @@ class alignas(64) Worker final : Recorder {
     bool prepare() {
         if (run_ || orders_) return true;
         try {
+            if (job_->problem.rhs != nullptr) {
+                solo_.emplace(job_->model, job_->problem, job_->members, job_->stop);
+                if (job_->problem.algebraic) first_calls_.resize(job_->share);
+            }
             // An empty interval needs no callback, so the single-system run can serve it.
             if (job_->problem.rhs != nullptr && job_->members.t0 != job_->members.t_end) {
                 queue_.reserve(job_->share);
-                engine_.emplace(job_->problem, job_->members, static_cast<Recorder&>(*this), job_->stop);
+                engine_.emplace(job_->problem, job_->members, static_cast<Recorder&>(*this), *solo_,
+                                job_->stop);
                 orders_.emplace(*engine_, job_->members, job_->share);
             } else {
                 config_ = job_->model;
@@ -120,11 +133,24 @@ class alignas(64) Worker final : Recorder {
         return check_state(job_->model, "y", members.y + k * job_->model.n, latest_);
     }
 
+    /// A single-system run sees to this itself.
+    stiffrk_status make_consistent(Index k) {
+        if (first_calls_.empty()) return STIFFRK_OK;
+        solo_->select(k);
+        const stiffrk_status status = solo_->start(job_->members.y + k * job_->model.n);
+        first_calls_[k - first_] = solo_->calls();
+        if (status != STIFFRK_OK) latest_ = solo_->report;
+        return status;
+    }
+
     /// If the member failed, `latest_` says why.
-    void finish(Index k, const stiffrk_report& report) {
+    void finish(Index k, stiffrk_report report) {
+        if (!first_calls_.empty())
+            report.counts[STIFFRK_COUNT_EXTRA_RHS] += std::exchange(first_calls_[k - first_], 0);
         if (job_->members.reports != nullptr) job_->members.reports[k] = report;
         if (report.status == STIFFRK_OK) return;
         ++failures;
+        job_->causes[k] = latest_.cause();
         if (k > first_failed) return;
         first_failed = k;
         first_status = report.status;
@@ -165,33 +191,25 @@ class alignas(64) Worker final : Recorder {
         const Counters& c = ending.counters;
         finish(k, {ending.h,
                    ending.t,
-                   ending.outcome == Outcome::finished ? STIFFRK_OK : explain(ending),
+                   ending.failure.outcome == Outcome::finished
+                       ? STIFFRK_OK
+                       : report_failure(latest_, ending.failure, ending.t, ending.h_tried,
+                                        job_->model.max_steps),
                    STIFFRK_NO_EVENT,
                    {c.rhs, c.jacobians, c.steps, c.accepted, c.rejected, c.factorisations, c.solves,
                     ending.extra_rhs, 0, ending.outputs}});
-    }
-
-    stiffrk_status explain(const Ending& ending) {
-        const auto fail = [&](stiffrk_status status, const char* lead, const char* cause) {
-            return latest_.fail(status, "at t = %.16g, %s%s", ending.t, lead, cause);
-        };
-        const char* const cause = describe(ending.setback);
-        if (ending.outcome == Outcome::too_many_steps)
-            return fail(STIFFRK_TOO_MANY_STEPS, "", "the run has used up its steps (max_steps)");
-        if (ending.outcome == Outcome::stopped) return fail(STIFFRK_STOPPED, "", cause);
-        if (ending.outcome == Outcome::singular) return fail(STIFFRK_SINGULAR, "", cause);
-        if (ending.setback == Setback::rhs_not_finite || ending.setback == Setback::jacobian_not_finite)
-            return fail(STIFFRK_NOT_FINITE, "", cause);
-        return fail(STIFFRK_STEP_TOO_SMALL, "the step cannot be shortened further: ", cause);
     }
 
     Job* job_ = nullptr;
     Report latest_;
     Config config_;
     std::optional<Run> run_;
+    std::optional<Solo> solo_;
     std::optional<LaneEngine> engine_;
     std::optional<PivotOrders> orders_;
     std::vector<Index> queue_;
+    Index first_ = 0;                   ///< of the share
+    std::vector<int64_t> first_calls_;  ///< of f, for the consistent values of each of its members
 };
 
 /// Lanes run partly empty at the end of a share, so it should be many batches long. Threads wait for the last
@@ -215,10 +233,12 @@ stiffrk_status check_batch_config(const Config& model, Report& report) {
     if (feature != nullptr)
         return report.fail(STIFFRK_UNSUPPORTED, "a batch callback does not go with %s; the ordinary one does",
                            feature);
-    if (std::strcmp(model.method.name, "auto") != 0 && std::strcmp(model.method.name, "radau5") != 0)
+    if (!model.method.is_auto() && std::strcmp(model.method.name, "radau5") != 0)
         return report.fail(STIFFRK_UNSUPPORTED,
                            "method is %s but must be auto or radau5 with a batch callback",
                            model.method.name);
+    if (const char* why = model.method.objection != nullptr ? model.method.objection(model, false) : nullptr)
+        return report.fail(STIFFRK_UNSUPPORTED, "method %s %s", model.method.name, why);
     if (model.n > kMostBatchEquations)
         return report.fail(STIFFRK_UNSUPPORTED, "n is %td but must be at most %td with a batch callback",
                            model.n, kMostBatchEquations);
@@ -226,11 +246,12 @@ stiffrk_status check_batch_config(const Config& model, Report& report) {
 }
 
 stiffrk_status solve_ensemble(const Config& model, const EnsembleConfig& config, const Members& members,
-                              Report& report) {
+                              std::vector<Cause>& causes, Report& report) {
+    causes.assign(members.count, {});
     if (members.count == 0) return STIFFRK_OK;
     BatchProblem problem = batch_problem(model, config, members.count);
     const Index share = share_size(problem, members.count, config.threads);
-    Job job{model, members, std::move(problem), share};
+    Job job{model, members, std::move(problem), share, causes};
     const Index shares = (members.count - 1) / share + 1;
     std::vector<Worker> workers(std::min<Index>(config.threads, shares));
     parallel_for(static_cast<int>(workers.size()), shares, [&](Index i, int thread) {
@@ -244,9 +265,10 @@ stiffrk_status solve_ensemble(const Config& model, const EnsembleConfig& config,
         if (worker.first_failed < first->first_failed) first = &worker;
     }
     if (failures == 0) return STIFFRK_OK;
-    return report.fail(first->first_status,
-                       "%td of %td members failed; the first is member %td (counting from 0): %s", failures,
-                       members.count, first->first_failed, first->first_report.text());
+    report.fail(first->first_status,
+                "%td of %td members failed; the first is member %td (counting from 0): %s", failures,
+                members.count, first->first_failed, first->first_report.text());
+    return report.blame(first->first_status, first->first_report.cause());
 }
 
 }  // namespace stiffrk

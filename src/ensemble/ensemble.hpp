@@ -21,9 +21,9 @@ struct EnsembleConfig {
 /// Refuses the settings of a model that the lanes cannot honour.
 stiffrk_status check_batch_config(const Config& model, Report& report);
 
-/// Runs all members, and returns the status of the first that failed. The arguments have been checked, bar
-/// the members' own values. Throws std::bad_alloc only before any member has run.
+/// Runs all members, gives each one's cause, and returns the status of the first that failed. The arguments
+/// have been checked, bar the members' own values. Throws std::bad_alloc only before any member has run.
 stiffrk_status solve_ensemble(const Config& model, const EnsembleConfig& config, const Members& members,
-                              Report& report);
+                              std::vector<Cause>& causes, Report& report);
 
 }  // namespace stiffrk

@@ -5,6 +5,7 @@
 #include <cmath>
 
 #include "radau/coefficients.hpp"
+#include "step/newton.hpp"
 
 namespace stiffrk {
 namespace {
@@ -12,10 +13,6 @@ namespace {
 /// A pass costs about a quarter of a round. When fewer lanes than that need one, they go on in the next
 /// round.
 constexpr Index kPassesInRound = 4;
-/// The square root of the unit roundoff.
-constexpr double kRelativeIncrement = 1e-8;
-/// For a component near zero, the increment is this fraction of its tolerance.
-constexpr double kLeastIncrement = 1e-6;
 
 /// Calls body(k) for the lanes whose bits are set.
 template <class Body>
@@ -27,17 +24,19 @@ void for_each_lane(const Lanes& lanes, const std::vector<uint8_t>& sets, const B
 
 }  // namespace
 
-LaneEngine::LaneEngine(const BatchProblem& problem, const Members& members, Recorder& recorder,
+LaneEngine::LaneEngine(const BatchProblem& problem, const Members& members, Recorder& recorder, Solo& solo,
                        std::atomic<bool>& stop)
     : lanes(problem, members.t0, members.t_end),
-      verdicts(problem.width),
+      calls(problem, lanes.ld, stop),
+      jacobians(lanes, calls),
       problem_(problem),
       members_(members),
       recorder_(recorder),
-      stop_(stop),
-      no_codes_(problem.width),
+      solo_(solo),
       member_(problem.width),
-      outputs_(problem.width) {}
+      outputs_(problem.width),
+      progress_(problem.width),
+      one_(problem.n) {}
 
 void LaneEngine::run(std::span<const Index> queue) {
     busy_ = std::min(std::ssize(queue), problem_.width);
@@ -47,14 +46,18 @@ void LaneEngine::run(std::span<const Index> queue) {
         fill(k, queue[k < busy_ ? k : 0]);
         if (k >= busy_) lanes.at(k, row::phase) = lanes.at(k, row::wants_jacobian) = 0;
     }
-    while (busy_ > 0 && !stop_.load(std::memory_order_relaxed)) {
+    while (busy_ > 0 && !calls.stopped()) {
         refresh_jacobians();
         const Index started = lanes.kernels.begin(lanes);
+        bool any_converged = false;
         for (Index iterating = started; iterating * kPassesInRound > started;) {
             evaluate_stages();
-            if (stop_.load(std::memory_order_relaxed)) break;
+            if (calls.stopped()) break;
             iterating = lanes.kernels.iterate(lanes);
+            any_converged |= lanes.kernels.note(lanes);
         }
+        if (any_converged) test_for_stagnation();
+        if (calls.stopped()) break;
         lanes.kernels.conclude(lanes);
         for_each_lane(lanes, lanes.attend, [&](Index k) { attend(k); });
         if (busy_ > 0 && busy_ <= lanes.columns - kTile) close_ranks();
@@ -63,30 +66,6 @@ void LaneEngine::run(std::span<const Index> queue) {
     for (Index k = 0; k < lanes.columns; ++k) {
         while (lanes.at(k, row::phase) != phase::idle) retire(k, Outcome::stopped);
     }
-}
-
-void LaneEngine::call(stiffrk_batch_fn function, Index columns, const Columns& point, double* result) {
-    if (stop_.load(std::memory_order_relaxed)) return;
-    int32_t* const codes = lanes.codes.data();
-    int code = -1;
-    try {
-        code = function(static_cast<int32_t>(columns), static_cast<int32_t>(lanes.ld), point.t, point.y,
-                        point.parameters, result, codes, problem_.user);
-    } catch (...) {  // counts as a request to stop
-    }
-    if (code != 0) stop_ = true;
-
-    if (std::equal(codes, codes + columns, no_codes_.data())) return;
-    any_verdict_ = true;
-    for (Index k = 0; k < columns; ++k) {
-        if (verdicts[k] == 0) verdicts[k] = codes[k];
-        codes[k] = 0;
-    }
-}
-
-void LaneEngine::clear_verdicts() {
-    if (any_verdict_) std::fill(verdicts.begin(), verdicts.end(), 0);
-    any_verdict_ = false;
 }
 
 void LaneEngine::fill(Index k, Index member) {
@@ -100,6 +79,7 @@ void LaneEngine::fill(Index k, Index member) {
     for (Index i = 0; i < n; ++i) {
         // The sign of a zero could come to depend on the pattern, so there is only one zero.
         lane[(lanes.y + i) * step] = y[i] + 0.0;
+        lane[(lanes.harmless + i) * step] = 0;
         for (const Columns& stage : lanes.stages) stage.y[i * ld + k] = y[i];
     }
     for (const Columns& stage : lanes.stages) stage.t[k] = members_.t0;
@@ -108,9 +88,12 @@ void LaneEngine::fill(Index k, Index member) {
 
     const double given = members_.first_step(member);
     lane[row::phase * step] = phase::starting;
-    lane[row::h * step] = lane[row::h_return * step] = given > 0 ? given : problem_.first_step;
+    lane[row::h * step] = lane[row::h_return * step] = lane[row::h_given * step] =
+        given > 0 ? given : problem_.first_step;
     lane[row::wants_jacobian * step] = 1;
     member_[k] = member;
+    progress_[k] = {};
+    lane[row::next_review * step] = static_cast<double>(progress_[k].due());
     outputs_[k] = 0;
     write_outputs(k);
 }
@@ -124,10 +107,12 @@ void LaneEngine::copy_lane(Index from, Index to) {
     const auto copy_rows = [&](double* rows, Index count) {
         for (Index r = 0; r < count; ++r) rows[r * lanes.ld + to] = rows[r * lanes.ld + from];
     };
-    for (const Columns& stage : lanes.stages) copy_rows(stage.t, 1 + lanes.n);
+    for (Index r = lanes.harmless; r < lanes.end_before; ++r) target[r * step] = source[r * step];
+    for (const Columns& stage : lanes.stages) copy_rows(stage.t, 1 + 3 * lanes.n);
     copy_rows(lanes.stages[0].parameters, problem_.parameters);
     member_[to] = member_[from];
     outputs_[to] = outputs_[from];
+    progress_[to] = progress_[from];
 }
 
 /// Once no member waits, moves the last ones into the gaps, so that the calls get narrower.
@@ -141,29 +126,41 @@ void LaneEngine::close_ranks() {
     lanes.columns = columns;
 }
 
+Counters LaneEngine::counters(Index k) const {
+    const auto whole = [&](Index r) { return static_cast<int64_t>(lanes.at(k, r)); };
+    return {.rhs = std::min<int64_t>(1, whole(row::jacobians)) + kLaneStages * whole(row::solves) +
+                   whole(row::checks),
+            .jacobians = whole(row::jacobians),
+            .steps = whole(row::steps),
+            .accepted = whole(row::accepted),
+            .rejected = whole(row::rejections),
+            .factorisations = whole(row::steps),
+            .solves = whole(row::solves)};
+}
+
 void LaneEngine::retire(Index k, Outcome outcome) {
+    retire(k, {outcome, static_cast<Setback>(lanes.at(k, row::setback))});
+}
+
+void LaneEngine::retire(Index k, Failure failure) {
     const Index step = lanes.kernels.lanes;
     double* const lane = lanes.lane(k);
-    const auto whole = [&](Index r) { return static_cast<int64_t>(lane[r * step]); };
     double* const y = members_.y + member_[k] * lanes.n;
     for (Index i = 0; i < lanes.n; ++i) y[i] = lane[(lanes.y + i) * step];
-    const int64_t first_rhs = std::min<int64_t>(1, whole(row::jacobians));
-    recorder_.record(
-        member_[k],
-        {.outcome = outcome,
-         .setback =
-             outcome == Outcome::stopped ? Setback::stopped : static_cast<Setback>(whole(row::setback)),
-         .t = outcome == Outcome::finished ? lanes.t_last : lanes.origin + lane[row::t * step],
-         .h = lane[row::h_return * step],
-         .counters = {.rhs = first_rhs + kLaneStages * whole(row::solves),
-                      .jacobians = whole(row::jacobians),
-                      .steps = whole(row::steps),
-                      .accepted = whole(row::accepted),
-                      .rejected = whole(row::rejections),
-                      .factorisations = whole(row::steps),
-                      .solves = whole(row::solves)},
-         .extra_rhs = problem_.jacobian != nullptr ? 0 : (lanes.n + 1) * whole(row::jacobians) - first_rhs,
-         .outputs = outputs_[k]});
+    const bool finished = failure.outcome == Outcome::finished;
+    if (!finished && lane[row::accepted * step] > 0 &&
+        std::abs(lane[row::h * step]) >= problem_.settings.min_step) {
+        for (Index i = 0; i < lanes.n; ++i) one_[i] = dense_output(k).slope(i * step, 0);
+        look_for_blow_up(lanes.n, y, one_.data(), solo_.config.tolerances(), std::abs(lane[row::t * step]),
+                         failure);
+    }
+    recorder_.record(member_[k], {.failure = failure,
+                                  .t = finished ? lanes.t_last : lanes.origin + lane[row::t * step],
+                                  .h_tried = lane[row::h * step],
+                                  .h = lane[row::h_return * step],
+                                  .counters = counters(k),
+                                  .extra_rhs = static_cast<int64_t>(lane[row::extra_rhs * step]),
+                                  .outputs = outputs_[k]});
     if (queue_.empty()) {
         lane[row::phase * step] = phase::idle;
         lane[row::wants_jacobian * step] = 0;
@@ -174,47 +171,29 @@ void LaneEngine::retire(Index k, Outcome outcome) {
     }
 }
 
-void LaneEngine::evaluate_jacobians(Index columns, bool with_f) {
-    clear_verdicts();
-    const Columns& side = lanes.side;
-    if (with_f || problem_.jacobian == nullptr) call(problem_.rhs, columns, side, side.f);
-    if (problem_.jacobian != nullptr) return call(problem_.jacobian, columns, side, lanes.matrix);
-
-    for (Index j = 0; j < lanes.n; ++j) {
-        double* __restrict const y = side.y + j * lanes.ld;
-        double* __restrict const increment = lanes.increments + j * lanes.ld;
-        double* __restrict const saved = lanes.saved;
-        for (Index k = 0; k < columns; ++k) {
-            saved[k] = y[k];
-            y[k] += increment[k];
-            increment[k] = y[k] - saved[k];
-        }
-        call(problem_.rhs, columns, side, lanes.matrix + j * lanes.n * lanes.ld);
-        std::copy_n(saved, columns, y);
-    }
-    lanes.kernels.divide(lanes, columns);
-}
-
 void LaneEngine::refresh_jacobians() {
     // A member that fails here makes way for one that needs a Jacobian too.
     for (bool again = true; again;) {
         const Index columns = round_up(lanes.kernels.gather(lanes), kTile);
         if (columns == 0) return;
-        for (Index j = 0; problem_.jacobian == nullptr && j < lanes.n; ++j) {
-            const double least = kLeastIncrement * lanes.atol[j];
-            for (Index k = j * lanes.ld, end = k + columns; k < end; ++k)
-                lanes.increments[k] = kRelativeIncrement * std::abs(lanes.side.y[k]) + least;
+        jacobians.evaluate(columns, lanes.any_new);
+        if (calls.stopped()) return;
+        if (problem_.jacobian == nullptr) {
+            // f at the start counts as the method's own call.
+            Index column = 0;
+            for_each_lane(lanes, lanes.wanted, [&](Index k) {
+                lanes.at(k, row::extra_rhs) +=
+                    jacobians.calls_of(column++) - (lanes.at(k, row::jacobians) == 0 ? 1 : 0);
+            });
         }
-        evaluate_jacobians(columns, lanes.any_new);
-        if (stop_.load(std::memory_order_relaxed)) return;
         if (lanes.kernels.has_new_entries(lanes, columns)) admit_entries(columns);
         const bool unusable = lanes.kernels.scatter(lanes, columns);
-        again = unusable || any_verdict_;
+        again = unusable || calls.any_verdict();
         if (!again) return;
 
         Index column = 0;
         for_each_lane(lanes, lanes.wanted, [&](Index k) {
-            const int32_t verdict = verdicts[column++];
+            const int32_t verdict = calls.verdicts[column++];
             if (verdict > 0) lanes.at(k, row::setback) = static_cast<double>(Setback::refused);
             if (verdict == 0 && lanes.at(k, row::phase) != phase::failed) return;
             if (verdict < 0) return retire(k, Outcome::stopped);
@@ -236,10 +215,10 @@ void LaneEngine::admit_entries(Index columns) {
     };
     for (Index k = 0; k < columns; ++k) {
         double* const matrix = lanes.matrix + k;
-        const bool usable =
-            verdicts[k] == 0 && std::all_of(pattern.absent.begin(), pattern.absent.end(), [&](int32_t entry) {
-                return std::isfinite(matrix[entry * lanes.ld]);
-            });
+        const bool usable = calls.verdicts[k] == 0 &&
+                            std::all_of(pattern.absent.begin(), pattern.absent.end(), [&](int32_t entry) {
+                                return std::isfinite(matrix[entry * lanes.ld]);
+                            });
         for (const int32_t entry : pattern.absent) {
             if (!usable) matrix[entry * lanes.ld] = 0;
             if (matrix[entry * lanes.ld] != 0) admit(entry);
@@ -255,17 +234,60 @@ void LaneEngine::admit_entries(Index columns) {
     pattern.plan();
 }
 
+/// Ends a lane's attempt for a callback's code.
+void LaneEngine::fail(Index k, int32_t code) {
+    lanes.at(k, row::phase) = phase::failed;
+    lanes.at(k, row::setback) = static_cast<double>(setback_of(code));
+    // A step of length zero draws attention, and so ends the member.
+    lanes.at(k, row::ratio) = code > 0 ? 0.5 : 0;
+}
+
 void LaneEngine::evaluate_stages() {
-    clear_verdicts();
-    for (const Columns& stage : lanes.stages) call(problem_.rhs, lanes.columns, stage, stage.f);
-    for (Index k = 0; any_verdict_ && k < lanes.columns; ++k) {
-        if (verdicts[k] == 0 || lanes.at(k, row::phase) != phase::iterating) continue;
-        lanes.at(k, row::phase) = phase::failed;
-        lanes.at(k, row::setback) =
-            static_cast<double>(verdicts[k] > 0 ? Setback::refused : Setback::stopped);
-        // A step of length zero draws attention, and so ends the member.
-        lanes.at(k, row::ratio) = verdicts[k] > 0 ? 0.5 : 0;
+    calls.clear_verdicts();
+    for (Columns& stage : lanes.stages) {
+        std::swap(stage.f, stage.f_before);
+        calls.call(problem_.rhs, lanes.columns, stage, stage.f);
     }
+    for (Index k = 0; calls.any_verdict() && k < lanes.columns; ++k)
+        if (calls.verdicts[k] != 0 && lanes.at(k, row::phase) == phase::iterating) fail(k, calls.verdicts[k]);
+}
+
+/// Evaluates f for the converged lanes into f_before, which Newton's iteration has done with. If f may refuse
+/// the point, that shows as NaN.
+void LaneEngine::evaluate_aside(const Columns& stage, bool may_refuse) {
+    if (!calls.attempt(problem_.rhs, lanes.columns, stage, stage.f_before)) return;
+    const bool second_test = &stage == &lanes.stages[1];
+    for (Index k = 0; k < lanes.columns; ++k) {
+        const int32_t code = calls.codes[k];
+        const double tested = second_test ? lanes.at(k, row::tested) : 1;
+        if (code == 0 || tested == 0 || lanes.at(k, row::phase) != phase::converged) continue;
+        if (code < 0 || !may_refuse || tested == 2) fail(k, code);
+        for (Index i = 0; i < lanes.n; ++i) stage.f_before[i * lanes.ld + k] = NAN;
+    }
+}
+
+/// Also evaluates f at the probe, for the error test.
+void LaneEngine::test_for_stagnation() {
+    evaluate_aside(lanes.stages[kLaneStages - 1], true);
+    if (problem_.is_auto) evaluate_aside(lanes.stages[0], false);
+    if (!lanes.kernels.doubt(lanes)) return;
+    for (int stage = kLaneStages - 1; stage >= 0; --stage) {
+        for (int test = 0; lanes.kernels.aim(lanes, stage, test); ++test) {
+            evaluate_aside(lanes.stages[1], true);
+            lanes.kernels.settle(lanes, stage);
+        }
+    }
+}
+
+/// Of the last accepted step, in a time that is 0 at its end.
+DenseOutput LaneEngine::dense_output(Index k) const {
+    const double h = lanes.direction * lanes.at(k, row::h_accepted);
+    return {.t_old = -h,
+            .h = h,
+            .degree = kLaneStages,
+            .nodes = radau_method(kLaneStages).nodes.data(),
+            .blocks = &lanes.at(k, lanes.y),
+            .stride = lanes.n * lanes.kernels.lanes};
 }
 
 void LaneEngine::write_outputs(Index k) {
@@ -276,19 +298,50 @@ void LaneEngine::write_outputs(Index k) {
     Index& next = outputs_[k];
     const auto due = [&] { return next < std::ssize(times) ? times[next] - lanes.origin : lanes.t_end; };
     for (; next < std::ssize(times) && lanes.direction * (t - due()) >= 0; ++next) {
-        const double h = lanes.direction * lanes.at(k, row::h_accepted);
-        const DenseOutput dense{.t_old = -h,
-                                .h = h,
-                                .degree = kLaneStages,
-                                .nodes = radau_method(kLaneStages).nodes.data(),
-                                .blocks = &lanes.at(k, lanes.y),
-                                .stride = n * step};
+        const DenseOutput dense = dense_output(k);
         double* const values = members_.values + (member_[k] * std::ssize(times) + next) * n;
         for (Index i = 0; i < n; ++i)
             values[i] = due() == t ? dense.blocks[i * step] : dense.value(i * step, due() - t);
-        for (const Index i : problem_.settings.nonnegative) values[i] = std::max(values[i], 0.0);
+        solo_.config.clip(values);
     }
     lanes.at(k, row::next_output) = lanes.direction * due();
+}
+
+/// Hands a lane's member to Solo, and returns a copy of its state.
+double* LaneEngine::select(Index k) {
+    solo_.select(member_[k]);
+    for (Index i = 0; i < lanes.n; ++i) one_[i] = lanes.at(k, lanes.y + i);
+    return one_.data();
+}
+
+/// See kFailuresBeforeRestoring. False if a callback asked to stop.
+bool LaneEngine::restore(Index k) {
+    if (!problem_.algebraic || lanes.at(k, row::failures) != kFailuresBeforeRestoring ||
+        lanes.at(k, row::accepted) == 0)
+        return true;
+    double* const y = select(k);
+    const Setback setback = solo_.restore(lanes.at(k, row::t), y);
+    for (Index i = 0; i < lanes.n; ++i) lanes.at(k, lanes.y + i) = y[i] + 0.0;
+    lanes.at(k, row::extra_rhs) += static_cast<double>(solo_.calls());
+    lanes.at(k, row::wants_jacobian) = 1;
+    ++lanes.at(k, row::failures);
+    return setback == Setback::none;
+}
+
+std::optional<Failure> LaneEngine::review(Index k) {
+    if (lanes.at(k, row::rejected) == 1 || lanes.at(k, row::steps) < lanes.at(k, row::next_review))
+        return std::nullopt;
+    const Counters counts = counters(k);
+    const double t = lanes.at(k, row::t);
+    const std::optional<Failure> failure =
+        progress_[k].review({counts, std::abs(t), std::abs(lanes.t_end - t), lanes.at(k, row::h_accepted), t,
+                             select(k), solo_.config.tolerances(),
+                             Progress::patience(problem_.is_auto, problem_.settings.max_steps - counts.steps),
+                             static_cast<Setback>(lanes.at(k, row::setback))},
+                            solo_.jump_finder);
+    lanes.at(k, row::extra_rhs) += static_cast<double>(solo_.calls());
+    lanes.at(k, row::next_review) = static_cast<double>(progress_[k].due());
+    return failure;
 }
 
 void LaneEngine::attend(Index k) {
@@ -296,12 +349,14 @@ void LaneEngine::attend(Index k) {
     const auto setback = static_cast<Setback>(lanes.at(k, row::setback));
     if (lanes.at(k, row::t) == lanes.t_end)
         retire(k, Outcome::finished);
-    else if (setback == Setback::stopped)
+    else if (setback == Setback::stopped || !restore(k))
         retire(k, Outcome::stopped);
     else if (lanes.at(k, row::steps) >= static_cast<double>(problem_.settings.max_steps))
         retire(k, Outcome::too_many_steps);
     else if (lanes.step_is_too_small(k))
         retire(k, setback == Setback::singular ? Outcome::singular : Outcome::step_too_small);
+    else if (const std::optional<Failure> failure = review(k))
+        retire(k, *failure);
 }
 
 }  // namespace stiffrk

@@ -5,56 +5,60 @@
 #include <span>
 #include <vector>
 
-#include "ensemble/lanes.hpp"
+#include "ensemble/lane_jacobians.hpp"
+#include "ensemble/solo.hpp"
 
 namespace stiffrk {
 
 /// One thread's lanes. Only the constructor allocates.
 ///
-/// A round gives each lane one attempt: Jacobians, factors, Newton passes, error test. Which lanes share a
-/// round or a call depends on the neighbours, but a member's own arithmetic never does.
+/// A round gives each lane one attempt: Jacobians, factors, Newton passes, their check, error test. Which
+/// lanes share a round or a call depends on the neighbours, but a member's own arithmetic never does.
 class LaneEngine {
   public:
-    /// `stop` is shared by the threads, and set when a callback returns a value that is not zero.
-    LaneEngine(const BatchProblem& problem, const Members& members, Recorder& recorder,
+    LaneEngine(const BatchProblem& problem, const Members& members, Recorder& recorder, Solo& solo,
                std::atomic<bool>& stop);
 
     /// Runs the listed members, whose values are finite, and records each.
     void run(std::span<const Index> queue);
 
-    /// Evaluates Jacobians at the first columns of Lanes::side, into Lanes::matrix. Differences take
-    /// Lanes::increments, and leave f in `side`. The codes of all calls are merged in `verdicts`.
-    void evaluate_jacobians(Index columns, bool with_f);
-
     Lanes lanes;
-    std::vector<int32_t> verdicts;
+    BatchCalls calls;
+    LaneJacobians jacobians;
 
   private:
-    void call(stiffrk_batch_fn function, Index columns, const Columns& point, double* result);
-    void clear_verdicts();
-
     void fill(Index k, Index member);
     void copy_lane(Index from, Index to);
     void close_ranks();
+    void retire(Index k, Failure failure);
     void retire(Index k, Outcome outcome);
 
     void refresh_jacobians();
     void admit_entries(Index columns);
     void evaluate_stages();
+    void evaluate_aside(const Columns& stage, bool may_refuse);
+    void test_for_stagnation();
+    void fail(Index k, int32_t code);
+    DenseOutput dense_output(Index k) const;
     void write_outputs(Index k);
+    double* select(Index k);
+    bool restore(Index k);
+    std::optional<Failure> review(Index k);
     void attend(Index k);
+    Counters counters(Index k) const;
 
     const BatchProblem& problem_;
     const Members& members_;
     Recorder& recorder_;
-    std::atomic<bool>& stop_;
+    Solo& solo_;
 
-    const std::vector<int32_t> no_codes_;
     std::span<const Index> queue_;
-    std::vector<Index> member_;   ///< of each lane
-    std::vector<Index> outputs_;  ///< that each lane has written
+    // For each lane.
+    std::vector<Index> member_;
+    std::vector<Index> outputs_;  ///< that it has written
+    std::vector<Progress> progress_;
+    Buffer one_;  ///< a vector of one member
     Index busy_ = 0;
-    bool any_verdict_ = false;
 };
 
 }  // namespace stiffrk

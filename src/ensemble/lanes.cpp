@@ -4,11 +4,13 @@
 #include <bit>
 #include <cmath>
 
+#include "step/blind_spots.hpp"
+
 namespace stiffrk {
 namespace {
 
 /// Near t = 0 rounding sets no least step, so this fraction of the interval does.
-constexpr double kLeastFraction = 1e-100;
+constexpr double kLeastFraction = 1e-70;
 /// Stands in for an absolute tolerance of zero.
 constexpr double kLeastAtol = 1e-100;
 
@@ -18,6 +20,7 @@ LaneKernels lane_kernels(const BatchProblem& problem) {
         problem.n <= kMostUnrolled && !problem.has_mass && std::ranges::is_sorted(problem.pivot_order);
     choose_step_kernels(unrolled ? problem.n : 0, kernels);
     choose_jacobian_kernels(kernels);
+    choose_stagnation_kernels(kernels);
     return kernels;
 }
 
@@ -42,28 +45,31 @@ Lanes::Lanes(const BatchProblem& batch, double t0, double t1)
       direction(t1 < t0 ? -1 : 1),
       span(std::abs(t1 - t0)),
       h_max(std::min(batch.settings.max_step, span)),
-      h_min(std::max(batch.settings.min_step, kLeastFraction * span)),
+      h_min(std::max(batch.settings.min_step, kLeastFraction * horizon(span, 0))),
       kernels(lane_kernels(batch)),
       lane_bits(std::countr_zero(static_cast<uint64_t>(kernels.lanes))),
       pattern(batch),
       rtol(n),
       atol(n),
+      inertia(n, batch.has_mass ? 0 : 1),
       keep_jacobian(keep_threshold(batch)),
       state(Buffer::uninitialised(size_product(block_rows, batch.width))),
-      pivoted(Buffer::uninitialised(size_product(kLaneStages * n * n + 2 * n, batch.width))),
+      pivoted(Buffer::uninitialised(size_product(kLaneStages * n * n + 5 * n, batch.width))),
       scratch(2 * n * kLaneStages * kTile),
-      pool((kLaneStages + 1) * (1 + 2 * n) + 2 * batch.parameters + n + 1 + n * n, ld),
-      codes(ld),
+      pool((kLaneStages + 1) * (1 + 3 * n) + 2 * batch.parameters + n * n, ld),
       wanted(batch.width),
       attend(batch.width) {
     double* const parameters = pool.take(batch.parameters);
-    for (Columns& stage : stages) stage = {pool.take(), pool.take(n), parameters, pool.take(n)};
+    for (Columns& stage : stages) stage = {pool.take(), pool.take(n), parameters, pool.take(n), pool.take(n)};
     side = {pool.take(), pool.take(n), pool.take(batch.parameters), pool.take(n)};
     increments = pool.take(n);
-    saved = pool.take();
     matrix = pool.take(n * n);
-    for (Index b = 0; b < batch.width >> lane_bits; ++b)
+    for (Index b = 0; b < batch.width >> lane_bits; ++b) {
         std::fill_n(block(b), (jacobian + std::ssize(pattern.entries)) * kernels.lanes, 0.0);
+        std::fill(block(b) + harmless * kernels.lanes, block(b + 1), 0.0);
+    }
+    for (const MassEntry& m : batch.mass)
+        if (m.row == m.column) inertia[m.row] = std::abs(m.value);
     pattern.set_order(batch.pivot_order);
 
     const Settings& settings = batch.settings;
@@ -78,6 +84,7 @@ Lanes::Lanes(const BatchProblem& batch, double t0, double t1)
             rtol[i] = least_rtol;
     }
     const double tightest = *std::min_element(rtol.begin(), rtol.end());
+    rounding = settings.uround / tightest;
     kappa = settings.newton_tolerance > 0
                 ? settings.newton_tolerance
                 : std::max(10 * settings.uround / tightest, std::min(0.05, 6 * std::sqrt(tightest)));

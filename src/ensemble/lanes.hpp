@@ -8,7 +8,7 @@
 #include <cstdint>
 #include <vector>
 
-#include "ensemble/batch.hpp"
+#include "ensemble/calls.hpp"
 #include "ensemble/pattern.hpp"
 
 namespace stiffrk {
@@ -27,6 +27,11 @@ enum : uint8_t {
     h_accepted,
     root_accepted,  ///< 0 until a step is accepted
     h_return,
+    h_given,      ///< the first step, if the user chose it
+    h_usual,      ///< the longest recent step
+    travel,       ///< the moves of all steps, in tolerances
+    move,         ///< and of the last
+    next_review,  ///< see Progress::due
     next_output,  ///< the time, multiplied by the direction
     last,
     rejected,
@@ -38,29 +43,28 @@ enum : uint8_t {
     pass,
     size_square,  ///< of the latest correction
     previous_square,
+    moved_square,  ///< of the one before
     previous_rate,
     theta,
+    doubtful,  ///< a stage needs a second test for stagnation
+    tested,    ///< one is under way: 1, or 2 if its move is the shortest
+    length,    ///< of that move
+    failures,  ///< of the iteration, from this point
     steps,
     accepted,
     rejections,
     jacobians,
     solves,
+    checks,  ///< calls of f for the tests
+    extra_rhs,
     count
 };
 }  // namespace row
 
-/// Where a lane is in its attempt.
+/// Where a lane is in its attempt. `settled` lasts from Newton's last pass until LaneKernels::note.
 namespace phase {
-inline constexpr double idle = 0, starting = 1, iterating = 2, converged = 3, failed = 4;
+inline constexpr double idle = 0, starting = 1, iterating = 2, settled = 3, converged = 4, failed = 5;
 }
-
-/// A set of arguments for a batch callback.
-struct Columns {
-    double* t = nullptr;
-    double* y = nullptr;
-    double* parameters = nullptr;
-    double* f = nullptr;
-};
 
 struct Lanes;
 
@@ -70,6 +74,17 @@ struct LaneKernels {
     Index (*begin)(Lanes&);
     /// One pass of Newton's iteration, from f at the stages. Returns how many lanes need another.
     Index (*iterate)(Lanes&);
+    /// Keeps the residuals of the lanes that have just converged, and puts the probe in their columns of the
+    /// first stage and the overshoot in those of the last. Returns whether there are any.
+    bool (*note)(Lanes&);
+    /// The first test for stagnation, from f at the overshoot in f_before. Returns whether any lane is
+    /// doubtful.
+    bool (*doubt)(Lanes&);
+    /// Puts the points of a stage's second tests in the middle stage's columns. Returns whether there are
+    /// any.
+    bool (*aim)(Lanes&, int stage, int test);
+    /// Judges them, from f in f_before.
+    void (*settle)(Lanes&, int stage);
     /// Accepts or rejects the attempts that are over, plans the next, and sets `attend`.
     void (*conclude)(Lanes&);
 
@@ -77,6 +92,10 @@ struct LaneKernels {
     Index (*gather)(Lanes&);
     /// Turns the values of f in `matrix` into difference quotients.
     void (*divide)(Lanes&, Index columns);
+    /// Sets `flaws` to 0 in the columns whose n rows of f are finite. Returns whether any are not.
+    bool (*find_flaws)(const Lanes&, Index columns, double* f, double* flaws);
+    /// Sets n rows to |f_i| + sum_j |J_ij y_j|.
+    void (*sum_terms)(const Lanes&, Index columns, double* terms);
     /// Whether `matrix` has anything outside the pattern.
     bool (*has_new_entries)(const Lanes&, Index columns);
     /// Hands the Jacobians to their lanes, and f to those that have not yet made a step. Zeroes `matrix`.
@@ -90,6 +109,7 @@ struct LaneKernels {
 /// For the best instruction set. n is the size of the systems, or 0 for the kernels that follow a Pattern.
 void choose_step_kernels(Index n, LaneKernels& kernels);
 void choose_jacobian_kernels(LaneKernels& kernels);
+void choose_stagnation_kernels(LaneKernels& kernels);
 
 struct Lanes {
     /// Throws std::bad_alloc.
@@ -118,6 +138,8 @@ struct Lanes {
     Pattern pattern;
     std::vector<double> rtol;  ///< as RADAU5 transforms them
     std::vector<double> atol;
+    std::vector<double> inertia;  ///< |M_ii|
+    double rounding = 0;          ///< of y, in tolerances
     double kappa = 0;
     double keep_jacobian = 0;
 
@@ -129,7 +151,12 @@ struct Lanes {
     const Index w = weights + n;                 ///< the three stages of each component together
     const Index jacobian = w + kLaneStages * n;  ///< by Pattern::entries
     const Index factors = jacobian + n * n;      ///< real, and complex in two rows, for each Pattern::Slot
-    const Index block_rows = factors + kLaneStages * n * n + 1;
+    const Index harmless = factors + kLaneStages * n * n;  ///< see StagnationTest
+    // These last only for one round.
+    const Index end_before = harmless + n;
+    const Index residuals = end_before + n;  ///< stage by stage
+    const Index f = residuals + kLaneStages * n;
+    const Index block_rows = f + kLaneStages * n + 1;
 
     Index columns = 0;  ///< lanes in use: a multiple of kTile, in which idle lanes keep harmless values
     Buffer state;
@@ -139,12 +166,10 @@ struct Lanes {
     std::array<Columns, kLaneStages> stages;  ///< they share their parameters
     Columns side;                             ///< the points at which Jacobians are wanted
     double* increments;                       ///< n rows, for differences
-    double* saved;                            ///< one row
     double* matrix;                           ///< n^2 rows, zero between uses
-    std::vector<int32_t> codes;
-    std::vector<uint8_t> wanted;  ///< for each block, a bit for each lane: it was gathered
-    std::vector<uint8_t> attend;  ///< alike: it may have ended, or passed an output time
-    bool any_new = false;         ///< among the gathered, one has not yet made a step
+    std::vector<uint8_t> wanted;              ///< for each block, a bit for each lane: it was gathered
+    std::vector<uint8_t> attend;              ///< alike: it may have ended, or passed an output time
+    bool any_new = false;                     ///< among the gathered, one has not yet made a step
 };
 
 }  // namespace stiffrk

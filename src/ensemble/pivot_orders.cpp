@@ -75,11 +75,11 @@ void PivotOrders::probe(std::span<const Index> batch) {
         for (Index i = 0; i < parameters; ++i)
             lanes.side.parameters[i * lanes.ld + k] = members_.parameters[member * parameters + i];
     }
-    engine_.evaluate_jacobians(columns, false);
+    engine_.jacobians.probe(columns);
     lanes.kernels.fingerprint(lanes, columns, seen_.data());
     // Where a callback objected, it may have left another member's values.
     for (Index k = 0; k < columns; ++k)
-        for (Index word = 0; engine_.verdicts[k] != 0 && word < words_; ++word)
+        for (Index word = 0; engine_.calls.verdicts[k] != 0 && word < words_; ++word)
             seen_[word * lanes.ld + k] = 0;
 }
 

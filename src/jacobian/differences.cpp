@@ -3,19 +3,9 @@
 #include <algorithm>
 #include <cmath>
 
+#include "jacobian/increments.hpp"
+
 namespace stiffrk {
-namespace {
-
-constexpr double kEpsilon = 0x1p-52;
-constexpr double kRootEpsilon = 0x1p-26;
-constexpr double kLargestShare = 1e-4;
-/// Keeps the reciprocal of an increment finite.
-constexpr double kLeastIncrement = 1e-290;
-/// A column is doubtful if its increment is above this share of y_j, or below this share of the increment
-/// that the largest term of an algebraic equation calls for.
-constexpr double kDoubtfulShare = 1e-3;
-
-}  // namespace
 
 Differences::Differences(const Pencil& pencil)
     : pencil_(pencil),
@@ -26,7 +16,7 @@ Differences::Differences(const Pencil& pencil)
       second_(pool_.take()),
       saved_(pool_.take()),
       f_(pool_.take()),
-      noise_(pool_.take()) {}
+      terms_(pool_.take()) {}
 
 /// Sets f_ to f with the columns of one group moved.
 int Differences::perturb(System& system, const JacobianPoint& point, const Block& block, Index group,
@@ -76,34 +66,20 @@ int Differences::evaluate_block(System& system, const JacobianPoint& point, cons
     return 0;
 }
 
-bool Differences::usable(int code) const {
-    return code == 0 && std::all_of(f_, f_ + pencil_.size(), [](double x) { return std::isfinite(x); });
-}
+bool Differences::usable(int code) const { return code == 0 && all_finite(f_, pencil_.size()); }
 
-/// An increment of rtol |y_j| costs Newton's iteration nothing, and the larger it is, the less rounding
-/// disturbs the linear invariants of f. Near zero it is sqrt(eps) atol / rtol, since the user takes y_j for
-/// small below atol / rtol, but at most atol. It points away from zero. Returns true if a column is doubtful.
+/// Returns true if a column is doubtful.
 bool Differences::choose_increments(const double* y, const Tolerances& tolerances, double algebraic_scale) {
     const Index n = pencil_.size();
     double largest = 0;
     for (Index j = 0; j < n; ++j) largest = std::max(largest, std::abs(y[j]));
-    const double wide = kRootEpsilon * std::max(largest, algebraic_scale);
-
     bool doubtful = false;
     for (Index j = 0; j < n; ++j) {
-        const double magnitude = std::abs(y[j]);
-        const double rtol = std::max(tolerances.rtol(j), kRootEpsilon);
-        double size =
-            std::max(std::min(rtol, kLargestShare) * magnitude, kRootEpsilon * tolerances.atol(j) / rtol);
-        if (size == 0) size = kRootEpsilon * kRootEpsilon * (largest > 0 ? largest : 1);
-        size = std::max(size, kLeastIncrement);
-        const bool too_large = size > kDoubtfulShare * magnitude;
-        const bool too_small = algebraic_scale > 0 && size < kDoubtfulShare * wide;
-        const double second = too_large || too_small ? std::max(2 * size, wide) : 0;
-        const double sign = y[j] < 0 ? -1 : 1;
-        increments_[j] = (y[j] + sign * size) - y[j];
-        second_[j] = (y[j] + sign * second) - y[j];
-        doubtful = doubtful || second > 0;
+        const Increments increments =
+            IncrementRule(tolerances.rtol(j), tolerances.atol(j)).at(y[j], largest, algebraic_scale);
+        increments_[j] = increments.first;
+        second_[j] = increments.second;
+        doubtful = doubtful || increments.second != 0;
     }
     return doubtful;
 }
@@ -128,19 +104,14 @@ int Differences::evaluate_scaled(System& system, const JacobianPoint& point, con
     return doubtful ? refine(system, point, algebraic_scale > 0) : 0;
 }
 
-/// The terms of f_i are about as large as those of its linear part.
-void Differences::estimate_noise(const JacobianPoint& point) {
-    for (Index i = 0; i < pencil_.size(); ++i) noise_[i] = kEpsilon * std::abs(point.f0[i]);
+void Differences::sum_terms(const JacobianPoint& point) {
+    for (Index i = 0; i < pencil_.size(); ++i) terms_[i] = std::abs(point.f0[i]);
     pencil_.jacobian.for_each_entry(
-        [&](Index i, Index j, double value) { noise_[i] += kEpsilon * std::abs(value * point.y[j]); });
+        [&](Index i, Index j, double value) { terms_[i] += std::abs(value * point.y[j]); });
 }
 
-/// No one increment suits a tiny y_j that is squared in one equation and added to 1 in another. Of the
-/// quotients q1 and q2 for increments d1 < d2, an entry takes q2 if q1 drowned in rounding, and otherwise
-///     q1 - (q2 - q1) d1 / (d2 - d1),
-/// which is exact where f is quadratic.
 int Differences::refine(System& system, const JacobianPoint& point, bool algebraic) {
-    estimate_noise(point);
+    sum_terms(point);
     const Block block{pencil_.jacobian, groups_, 0};
     for (Index group = 0; group < groups_.count(); ++group) {
         bool wanted = false;
@@ -151,13 +122,9 @@ int Differences::refine(System& system, const JacobianPoint& point, bool algebra
         if (!usable(code)) continue;
         groups_.for_each_column(group, [&](Index j) {
             if (second_[j] == 0) return;
-            const double per_second = 1 / second_[j];
-            const double share = increments_[j] / (second_[j] - increments_[j]);
-            const double per_first = 4 / std::abs(increments_[j]);
+            const Refinement refinement = Refinement::of({increments_[j], second_[j]});
             for_each_in_column(block.matrix, j, [&](Index i, double& q1) {
-                const double q2 = (f_[i] - point.f0[i]) * per_second;
-                const bool drowned = (algebraic && q1 == 0) || std::abs(q2 - q1) <= noise_[i] * per_first;
-                q1 = drowned ? q2 : q1 - (q2 - q1) * share;
+                q1 = refinement.quotient(q1, f_[i] - point.f0[i], terms_[i], algebraic);
             });
         });
     }

@@ -31,9 +31,8 @@ class Differences {
     /// Takes one difference for each column, with the increments last set.
     int evaluate(System& system, const JacobianPoint& point);
 
-    /// Scales the increments by y and the tolerances, steps the other way where f is not defined, and takes a
-    /// second difference for doubtful columns. The pencil has no couplings.
-    /// `algebraic_scale` is 0 for an ODE, else the least size to assume for the terms of an equation.
+    /// Follows jacobian/increments.hpp, and steps the other way where f is not defined. The pencil has no
+    /// couplings.
     int evaluate_scaled(System& system, const JacobianPoint& point, const Tolerances& tolerances,
                         double algebraic_scale);
 
@@ -50,7 +49,7 @@ class Differences {
     void store_quotients(const JacobianPoint& point, const Block& block, Index group) const;
     int evaluate_block(System& system, const JacobianPoint& point, const Block& block);
     bool choose_increments(const double* y, const Tolerances& tolerances, double algebraic_scale);
-    void estimate_noise(const JacobianPoint& point);
+    void sum_terms(const JacobianPoint& point);
     int refine(System& system, const JacobianPoint& point, bool algebraic);
     bool usable(int code) const;
 
@@ -62,7 +61,7 @@ class Differences {
     double* second_;  ///< the increment of a doubtful column's second difference, or 0
     double* saved_;
     double* f_;
-    double* noise_;  ///< the rounding error of each f_i
+    double* terms_;  ///< see Refinement::quotient
 };
 
 }  // namespace stiffrk

@@ -3,6 +3,7 @@
 // which one backend hands over to the next were set with bench/kernels.cpp.
 #include <vector>
 
+#include "linalg/scaled_solver.hpp"
 #include "linalg/scheduled_backend.hpp"
 #include "linalg/sparse_solver.hpp"
 
@@ -201,18 +202,22 @@ class DirectSolver final : public LinearSolver {
     int64_t previous_uses_ = 0;
 };
 
-}  // namespace
-
-std::unique_ptr<LinearSolver> make_linear_solver(const Pencil& pencil, const LinearOptions& options) {
+/// For the lower right blocks of the pencil.
+std::unique_ptr<LinearSolver> make_reduced_solver(const Pencil& pencil, const LinearOptions& options) {
     if constexpr (kHaveSparseSolver)
         if (pencil.jacobian.is_sparse()) return make_sparse_solver(pencil, options);
     const Index terms = 1 + (pencil.mass.exists() ? 1 : 0) + std::ssize(pencil.couplings);
     const Capacity capacity{pencil.jacobian.rows, pencil.stride(), terms, options};
-    std::unique_ptr<LinearSolver> solver;
-    if (capacity.n <= kTile)
-        solver = make_inverse_solver(pencil, capacity);
-    else
-        solver = std::make_unique<DirectSolver>(pencil, options, capacity);
+    if (capacity.n <= kTile) return make_inverse_solver(pencil, capacity);
+    return std::make_unique<DirectSolver>(pencil, options, capacity);
+}
+
+}  // namespace
+
+std::unique_ptr<LinearSolver> make_linear_solver(const Pencil& pencil, const LinearOptions& options) {
+    std::unique_ptr<LinearSolver> solver = options.units.y != nullptr
+                                               ? make_scaled_solver(pencil, options, make_reduced_solver)
+                                               : make_reduced_solver(pencil, options);
     return pencil.couplings.empty() ? std::move(solver) : make_higher_order_solver(pencil, std::move(solver));
 }
 

@@ -39,8 +39,8 @@ struct Shifts {
     int reals = 0;
     int pairs = 0;
     std::array<double, kMaxShifts> values{};
-    /// Solves may be off by 1%, and may neglect numbers below 1e-30 and overflow beyond 1e20. That admits
-    /// single precision.
+    /// Solves may be off by 1%, and in the solver's units may neglect numbers below 1e-30 and overflow beyond
+    /// 1e20. That admits single precision.
     bool rough = false;
 
     int systems() const { return reals + pairs; }
@@ -49,11 +49,20 @@ struct Shifts {
     int plane(int k) const { return k < reals ? k : 2 * k - reals; }
 };
 
+/// The state and the tolerances, which tell the size of each variable. `factor` reads them after J has
+/// changed.
+struct Units {
+    const double* y = nullptr;
+    const double* rtol = nullptr;
+    const double* atol = nullptr;
+};
+
 struct LinearOptions {
     int reals = 1;  ///< the most real shifts that `factor` will get
     int pairs = 0;  ///< the most complex ones
     int threads = 1;
     bool hessenberg = false;  ///< J may be reduced to Hessenberg form where it is reused enough to pay
+    Units units{};            ///< pivots are judged in these; without them, in those of the pencil
 };
 
 /// Rough costs in processor cycles. They depend on sizes and bandwidths alone, so that decisions made from
@@ -89,7 +98,7 @@ class LinearSolver {
     /// Solves with real shift k alone. Calls for different k may run at the same time.
     virtual void solve_real(int k, double* b) = 0;
     /// Where `factor` leaves explicit inverses, if it does: for each plane a matrix with padded columns.
-    virtual const double* inverses() const { return nullptr; }
+    virtual double* inverses() const { return nullptr; }
     /// Valid after `factor`.
     virtual LinearCosts costs() const = 0;
 };

@@ -19,7 +19,7 @@ class SmallSolver : public LinearSolver {
     SmallSolver(const Pencil& pencil, const Capacity& capacity);
 
     void reset() override;
-    const double* inverses() const override { return inverses_; }
+    double* inverses() const override { return inverses_; }
     LinearCosts costs() const override;
 
   protected:

@@ -7,6 +7,9 @@
 #include "radau/planner.hpp"
 #include "radau/radau.hpp"
 #include "radau/radau_step.hpp"
+#include "radau/stagnation.hpp"
+#include "radau/waiver.hpp"
+#include "step/blind_spots.hpp"
 
 namespace stiffrk {
 namespace {
@@ -18,44 +21,50 @@ constexpr int kMostSingularities = 12;
 constexpr double kLeastRtol = 100 * kUnitRoundoff;
 /// Tighter tolerances shorten the steps, and so make the variables of index 2 and 3 worse.
 constexpr double kLeastRtolOfHigherIndex = 1e-11;
-/// Rounding errors in y and t are taken to reach the stages magnified by at most this.
-constexpr double kLargestMagnification = 1e7;
 
-/// Single precision pays from this size on, and has the range for these tolerances and values.
+/// The contraction that is assumed where the corrections were too small to show one.
+constexpr double kIdleTheta = 1e-3;
+
+/// Single precision pays from this size on.
 constexpr Index kLeastRoughSize = 32;
-constexpr double kLeastRoughAtol = 1e-20;
-constexpr double kLargestRoughFourthPower = 1e60;
 
 class AutoStepper final : public RadauStep {
   public:
     AutoStepper(const Problem& problem, const Settings& settings)
-        : RadauStep(problem, settings, kMostStages, 3),
+        : RadauStep(problem, settings, kMostStages, 5 + kMostStages + StagnationCheck::kVectors),
           planner_(problem),
+          stagnation_(problem, *linear_, state.counters, pool_),
+          waiver_(problem, settings),
           error_(pool_.take()),
           end_slope_(pool_.take()),
-          next_slope_(pool_.take()) {}
+          next_slope_(pool_.take()),
+          y_start_(pool_.take()) {
+        v_.f_before = pool_.take(kMostStages);
+        v_.end_before = pool_.take();
+        shifts_.rough = n_ >= kLeastRoughSize;
+    }
 
     void start(double t, double t_end, double h) override {
         reset(t, t_end);
         load_tolerances();
         least_rtol_ = 1;
         purely_relative_ = false;
-        may_be_rough_ = n_ >= kLeastRoughSize;
         higher_index_ = !settings_.index2.empty() || !settings_.index3.empty();
         const double floor = higher_index_ ? kLeastRtolOfHigherIndex : kLeastRtol;
+        if (higher_index_) raise_unreachable_atols();
         for (Index i = 0; i < n_; ++i) {
-            if (higher_index_ && rtol_[i] > 0 && rtol_[i] < floor)
-                atol_[i] *= std::min(floor / rtol_[i], floor / kLeastRtol);
             rtol_[i] = std::max(rtol_[i], floor);
             least_rtol_ = std::min(least_rtol_, rtol_[i]);
             purely_relative_ = purely_relative_ || atol_[i] == 0;
-            may_be_rough_ = may_be_rough_ && atol_[i] >= kLeastRoughAtol;
         }
 
         change_stages(least_rtol_ < 2.4e-7 ? 5 : kLeastAutoStages);
         planner_.reset();
         std::fill_n(end_slope_, stride_, 0.0);
-        eta_ = Eta();
+        stagnation_.reset();
+        std::copy_n(state.y, stride_, y_start_);
+        has_moved_ = false;
+        h_given_ = std::abs(h);
         newton_ = {};
         noise_ = 0;
         // A small theta may only mean that the first pass removed a large linear error. With a loose
@@ -70,6 +79,7 @@ class AutoStepper final : public RadauStep {
 
     Outcome step() override {
         weigh();
+        failures_ = 0;
         if (state.first()) {
             if (!evaluate_f0()) return dead_end();
             choose_first_step();
@@ -99,6 +109,7 @@ class AutoStepper final : public RadauStep {
             if (step_is_too_small()) return Outcome::step_too_small;
 
             Setback setback = iterate();
+            if (setback == Setback::none) setback = check_stages();
             double ratio = newton_.ratio;
             if (setback == Setback::none && settings_.fixed_step == 0) setback = test_error(ratio);
             if (setback == Setback::none) {
@@ -111,6 +122,18 @@ class AutoStepper final : public RadauStep {
     }
 
   private:
+    /// Rounding reaches a variable of index 2 or 3 from all the others, also while it passes zero. Where its
+    /// rtol is raised, so is an atol below that share of y, but by no more than the same factor.
+    void raise_unreachable_atols() {
+        double largest = 0;
+        for (Index i = 0; i < n_; ++i) largest = std::max(largest, std::abs(state.y[i]));
+        for (const auto variables : {settings_.index2, settings_.index3})
+            for (const Index i : variables)
+                if (rtol_[i] > 0)
+                    atol_[i] =
+                        std::max(atol_[i], kLeastRtolOfHigherIndex * std::min(largest, atol_[i] / rtol_[i]));
+    }
+
     void weigh() {
         compute_weights();
         if (purely_relative_) borrow_scales();
@@ -119,7 +142,7 @@ class AutoStepper final : public RadauStep {
     /// A bold step: if it fails, its error tells the right one.
     void choose_first_step() {
         if (settings_.fixed_step > 0) return plan_fixed_step();
-        const double span = std::abs(state.t_end - state.t);
+        const double span = horizon(std::abs(state.t_end - state.t), 0);
         double size = std::abs(state.h);
         if (size == 0) {
             // The time in which a component changes by its own size, or by 300 tolerances if it is small.
@@ -165,8 +188,6 @@ class AutoStepper final : public RadauStep {
     /// that, it is taken at (t, y).
     bool renew_jacobian() {
         planner_.jacobian_renewed();
-        shifts_.rough =
-            may_be_rough_ && kernels_.sum_of_squares(stride_, state.y, state.y) < kLargestRoughFourthPower;
         if (look_ahead_) {
             const int stage = stages() / 2 + (stages() > 3 ? 1 : 0);
             const double t = state.t + method_->c[stage] * state.h;
@@ -185,26 +206,31 @@ class AutoStepper final : public RadauStep {
         // comes back in the next step divided by powers of h. So little trust is put in theta.
         const double largest_last = higher_index_ ? 30 : 3e4;
         const double magnification = higher_index_ ? 1e4 : kLargestMagnification;
-        constexpr double kLargestNoise = 300;
-        const double kappa = std::max({kappa_, 10 * rounding_, noise_});
+        // Only algebraic variables may stall above their tolerance.
+        const double largest_noise = !problem_.algebraic ? 1 : higher_index_ ? 300 : HUGE_VAL;
+        const double kappa = kappa_in_use_ = std::max({kappa_, 10 * rounding_, noise_});
         const double per_kappa = 1 / kappa;
-        const double theta = newton_.theta;
         // With an old J, an iteration that stalls says more about J than about rounding.
         const double noise =
-            planner_.jacobian_age() > 0 ? 0 : std::min(kLargestNoise, magnification * rounding_);
+            planner_.jacobian_age() > 0 ? 0 : std::min(largest_noise, magnification * rounding_);
         const Setback setback =
-            solve_stages({.limit = std::max(settings_.max_newton, 7 + stages()),
-                          .per_kappa = per_kappa,
-                          .theta = theta,
-                          .largest_last = std::min(largest_last, largest_correction_ * per_kappa),
-                          .noise = noise * per_kappa,
-                          // The first rate says little, and the first corrections of a variable of index k
-                          // may grow k - 1 times.
-                          .grace = higher_index_ ? 3 : 2},
-                         newton_);
+            solve_stages<true>({.limit = std::max(settings_.max_newton, 7 + stages()),
+                                .per_kappa = per_kappa,
+                                .theta = kIdleTheta,
+                                .largest_last = std::min(largest_last, largest_correction_ * per_kappa),
+                                .noise = noise * per_kappa,
+                                // The first rate says little, and the first corrections of a variable of
+                                // index k may grow k - 1 times.
+                                .grace = higher_index_ ? 3 : 2},
+                               newton_);
         noise_ = std::max(noise_ > 1e-6 ? 0.9 * noise_ : 0, newton_.stalled_at * kappa);
-        if (newton_.stalled_at > 0) newton_.theta = theta;
         return setback;
+    }
+
+    Setback check_stages() {
+        return stagnation_.run({*method_, stage_, v_, times_mass(v_.w, mass_w_, stages()),
+                                shifts_.values.data(), state.t, state.h, kappa_in_use_,
+                                kappa_in_use_ * std::sqrt(newton_.moved_square), rounding_});
     }
 
     /// Sets error_ and its squared norm from the defect d(x) = f(u(x)) - M u'(x) / h of the collocation
@@ -219,8 +245,38 @@ class AutoStepper final : public RadauStep {
         const double t = state.t + method_->probe * state.h;
         stage_.probe(v_, per_h_, share, end_slope_, next_slope_);
         if (const Setback setback = evaluate(t, v_.g, v_.f); setback != Setback::none) return setback;
-        if (state.first()) combine(1, &share, 1, f0_, v_.f, v_.f);
-        square = filtered_error(times_mass(v_.g + stride_, mass_w_, 1), v_.f, error_);
+        double* const rest = v_.g + stride_;
+        if (state.first()) {
+            combine(1, &share, 1, f0_, times_mass(rest, mass_w_, 1), error_);
+            square = filtered_error(error_, v_.f, error_);
+        } else {
+            square = filtered_error(times_mass(rest, mass_w_, 1), v_.f, error_);
+        }
+        // y hardly changes by more than its own size in a step, or by 1e4 tolerances if it passes zero.
+        const double spacing = 2 * kUnitRoundoff * std::abs(system_.clock.origin + t);
+        const bool may_be_noise = spacing > 1e-6 * least_rtol_ * std::abs(state.h) && square > 1e-4;
+        return may_be_noise ? discount_rounding_of_time(t, spacing, square) : Setback::none;
+    }
+
+    /// Takes from each component of the error what the rounding of t can explain. That is measured, by f at
+    /// the next time that exists, and is at most what y moves in that time.
+    [[gnu::noinline]] Setback discount_rounding_of_time(double t, double spacing, double& square) {
+        const double gain = kTimeNoiseGain * spacing;
+        if (gain * gain * mean_square(next_slope_) < 0.1 * square) return Setback::none;
+        const double seen = user_time(t).value;
+        const UserTime next{std::nextafter(seen, seen < system_.clock.latest ? INFINITY : -INFINITY)};
+        double* const noise = v_.f + stride_;
+        if (next.value < system_.clock.earliest) return Setback::none;
+        if (const Setback setback = evaluate(1, &next, v_.g, noise); setback != Setback::none) return setback;
+        if (std::equal(noise, noise + n_, v_.f)) return Setback::none;
+        for (Index i = 0; i < n_; ++i) noise[i] -= v_.f[i];
+        linear_->solve_real(0, noise);
+        for (Index i = 0; i < n_; ++i) {
+            const double drift = gain * std::max(std::abs(end_slope_[i]), std::abs(next_slope_[i]));
+            const double explained = std::min(kTimeNoiseGain * std::abs(noise[i]), drift);
+            error_[i] -= std::clamp(error_[i], -explained, explained);
+        }
+        square = mean_square(error_);
         return Setback::none;
     }
 
@@ -236,14 +292,14 @@ class AutoStepper final : public RadauStep {
         return true;
     }
 
-    /// The squared norm of error_ without its algebraic parts: each product with (g/h M - J)^-1 g/h M removes
-    /// those of one index.
-    double differential_error(int highest_index) {
-        for (int pass = 0; pass < highest_index; ++pass) {
-            combine(1, shifts_.values.data(), 1, times_mass(error_, mass_w_, 1), nullptr, error_);
-            linear_->solve_real(0, error_);
+    /// error_ without its algebraic parts: each product with (g/h M - J)^-1 g/h M removes those of one index.
+    const double* projected_error() {
+        for (int index = 0; index < 3; ++index) {
+            combine(1, shifts_.values.data(), 1, times_mass(index == 0 ? error_ : v_.g, mass_w_, 1), nullptr,
+                    v_.g);
+            linear_->solve_real(0, v_.g);
         }
-        return mean_square(error_);
+        return v_.g;
     }
 
     /// The squared error that the step is judged by. The estimate understates the effect of a jump of f up
@@ -252,15 +308,15 @@ class AutoStepper final : public RadauStep {
     double judged_error(double square) {
         const double understatement = 2.25 * stages() * stages();
         const bool suspect = may_hold_jump(square, understatement);
-        double judged = suspect ? understatement * square : square;
-        const double noise = std::max(1.0, 0.1 * kLargestMagnification * rounding_);
-        const bool futile = square >= 1 && std::abs(state.h) < (higher_index_ ? 1e-2 : 1e-6) * usual_step_;
-        if (mass_ && (suspect || futile || noise > 1)) {
-            const double differential = differential_error(higher_index_ && (suspect || futile) ? 3 : 1);
-            judged = std::max(suspect ? understatement * differential : differential,
-                              futile ? 0 : square / (noise * noise));
-        }
-        return noise_ > 1 ? judged / (noise_ * noise_) : judged;
+        const double factor = suspect ? understatement : 1;
+        if (!problem_.algebraic) return factor * square;
+        const double noise = std::max(algebraic_noise(rounding_), noise_);
+        const bool futile =
+            square >= 1 && std::abs(state.h) < (higher_index_ ? 1e-2 : kFutileShare) * usual_step_;
+        if (!suspect && !futile && noise == 1) return square;
+        const double* const projected = higher_index_ ? projected_error() : nullptr;
+        return std::max(factor * waiver_.differential_square(error_, projected, weights_),
+                        futile ? 0 : square / (noise * noise));
     }
 
     /// Sets log_growth_, or after a setback `ratio`.
@@ -312,13 +368,35 @@ class AutoStepper final : public RadauStep {
             return end;
         look_ahead_ = look_ahead_ && (setback == Setback::error_test || blame_age);
         if (setback == Setback::error_test && !stale) state.entry = Entry::factor;
+        if (setback != Setback::error_test && ++failures_ == kFailuresBeforeRestoring &&
+            settings_.restore != nullptr && !state.first()) {
+            if (settings_.restore(state.t, state.y, settings_.context) == Setback::stopped)
+                return Outcome::stopped;
+            state.entry = Entry::jacobian;
+            look_ahead_ = false;
+        }
         return std::nullopt;
+    }
+
+    /// A first step that the user has given is taken to be safe.
+    double limit_at_rest(double size) {
+        const double whole = horizon(settings_.span, std::abs(state.t - state.t_start));
+        if (size * kStepsAtStart <= whole) return size;
+        if (!has_moved_) {
+            constexpr double kMinusOne = -1;
+            combine(1, &kMinusOne, 1, y_start_, state.y, error_);
+            has_moved_ = mean_square(error_) > per_n_;
+        }
+        if (has_moved_ && state.h * state.h * mean_square(end_slope_) > kRestingMove * kRestingMove * per_n_)
+            return size;
+        return std::min(size, std::max({whole / (has_moved_ ? kStepsAtRest : kStepsAtStart), h_given_,
+                                        settings_.min_step}));
     }
 
     void plan_next() {
         const bool troubled = std::exchange(state.rejected, false);
         look_ahead_ = true;
-        usual_step_ = std::max(0.7 * usual_step_, std::abs(state.h));
+        usual_step_ = std::max(kUsualStepFading * usual_step_, std::abs(state.h));
         if (settings_.fixed_step > 0) return plan_step(state.h, newton_.theta);
 
         const int s = stages();
@@ -328,10 +406,11 @@ class AutoStepper final : public RadauStep {
         if (plan.stages != s) change_stages(plan.stages);
 
         const double old_size = std::abs(state.h);
-        const double wanted = std::min(std::max(old_size * plan.growth, settings_.min_step), state.h_max);
+        double wanted = std::min(std::max(old_size * plan.growth, settings_.min_step), state.h_max);
+        state.h_return = state.direction * wanted;
+        wanted = limit_at_rest(wanted);
         const double remainder = std::abs(state.t_end - state.t);
         double size = plan.entry == Entry::solve ? old_size : wanted;
-        state.h_return = state.direction * wanted;
         if (reaches_end(state.direction * std::min(std::max(size, 1.05 * wanted), state.h_max))) {
             size = remainder;
             state.last = true;
@@ -360,16 +439,21 @@ class AutoStepper final : public RadauStep {
     }
 
     Planner planner_;
+    StagnationCheck stagnation_;
+    Waiver waiver_;
     double* const error_;
     double* end_slope_;  ///< y' at the end of the last accepted step; zero before the first
     double* next_slope_;
+    double* const y_start_;
 
     double least_rtol_ = 0;
     bool purely_relative_ = false;
-    bool may_be_rough_ = false;
+    bool has_moved_ = false;  ///< y has left its start
+    double h_given_ = 0;
     bool higher_index_ = false;
 
     NewtonResult newton_;
+    int failures_ = 0;               ///< of the iteration, from this point
     bool look_ahead_ = false;        ///< the next J may be taken at a predicted point
     double rounding_ = 0;            ///< the rounding error of y, in tolerances
     double noise_ = 0;               ///< the size, in tolerances, at which Newton has lately stalled
@@ -378,7 +462,8 @@ class AutoStepper final : public RadauStep {
     double promised_ = 0;            ///< log2 of the error that a smooth solution would give
     double largest_correction_ = 0;  ///< in tolerances
     double kappa_ = 0;
-    double per_order_ = 0;  ///< 1 / (s + 1)
+    double kappa_in_use_ = 0;  ///< raised to the level of rounding and noise
+    double per_order_ = 0;     ///< 1 / (s + 1)
     double log_error_ = 0;
     double log_growth_ = 0;
     double h_accepted_ = 0;  ///< 0 until the predictive controller has a memory

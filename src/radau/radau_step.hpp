@@ -3,6 +3,7 @@
 #pragma once
 
 #include <array>
+#include <utility>
 
 #include "radau/coefficients.hpp"
 #include "radau/stage_kernels.hpp"
@@ -67,19 +68,26 @@ class RadauStep : public Stepper {
 
     /// The simplified Newton iteration (8.13a), SLVRAD, with the stopping rule of step/newton.hpp.
     /// Afterwards the group g holds the stage values.
+    ///
+    /// With kChecked, the caller will test the result against f (radau/stagnation.hpp). That needs two
+    /// passes, so no theta is carried over, and StageVectors keeps what the test needs. In return, a
+    /// correction within kappa ends the iteration whatever the rate, which at that size may be rounding.
+    template <bool kChecked = false>
     [[gnu::always_inline]] Setback solve_stages(const NewtonRule& rule, NewtonResult& result) {
         const int s = stages();
         std::array<UserTime, kMostStages> times;
         for (int i = 0; i < s; ++i) times[i] = user_time(state.t + method_->c[i] * state.h);
         const double per_count = per_stage_entry_ * rule.per_kappa * rule.per_kappa;
         result = {.theta = rule.theta};
-        eta_.relax();
+        if (!kChecked) eta_.relax();
         double per_previous_square = 0;
         double previous_rate_square = 0;
         for (int k = 1; k <= rule.limit; ++k) {
+            if (kChecked) std::swap(v_.f, v_.f_before);
             if (const Setback setback = evaluate(s, times.data(), v_.g, v_.f); setback != Setback::none)
                 return setback;
 
+            if (kChecked && k > 1) kernels_.copy(stride_, v_.g + (s - 1) * stride_, v_.end_before);
             ++state.counters.solves;
             result.iterations = k;
             const double square = newton_pass(s) * per_count;
@@ -87,8 +95,7 @@ class RadauStep : public Stepper {
 
             if (k == 1) {
                 result.first_square = square;
-                if (eta_.allows(square) && square <= rule.largest_last * rule.largest_last)
-                    return Setback::none;
+                if (!kChecked && eta_.allows(square)) return Setback::none;
             }
             if (k == rule.limit) {
                 // The last pass measures no theta of its own.
@@ -103,15 +110,16 @@ class RadauStep : public Stepper {
                 const double theta_fourth = rate_square * (k == 2 ? rate_square : previous_rate_square);
                 const NewtonPass pass{square, theta_fourth,
                                       std::sqrt(k == 2 ? rate_square : std::sqrt(theta_fourth))};
-                result.theta = pass.theta;
+                const double theta_before = std::exchange(result.theta, pass.theta);
                 previous_rate_square = rate_square;
                 if (pass.contracts()) {
-                    eta_.set_from(pass.theta);
+                    if (!kChecked) eta_.set_from(pass.theta);
                     if (pass.has_converged() && square <= rule.largest_last * rule.largest_last)
                         return Setback::none;
                 }
-                if (square <= rule.noise * rule.noise && rate_square > 0.25) {
-                    result.stalled_at = pass.size();
+                if (kChecked && (square <= 1 || (square <= rule.noise * rule.noise && rate_square > 0.25))) {
+                    result.stalled_at = square > 1 ? pass.size() : 0;
+                    result.theta = theta_before;
                     return Setback::none;
                 }
                 const int passes_left = rule.limit - 1 - k;
@@ -122,6 +130,7 @@ class RadauStep : public Stepper {
                     return Setback::newton;
                 }
             }
+            result.moved_square = square;
             const double least = settings_.uround * rule.per_kappa;
             per_previous_square = 1 / std::max(square, least * least);
         }
@@ -140,7 +149,7 @@ class RadauStep : public Stepper {
         return accept(newton_iterations);
     }
 
-    const StageVectors v_;
+    StageVectors v_;
     double* const mass_w_;  ///< group: M W
     const RadauMethod* method_ = &radau_method(3);
     StageKernels stage_{};

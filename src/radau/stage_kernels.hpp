@@ -14,6 +14,17 @@ struct StageVectors {
     double* g;      ///< group: by turns the stage values y + z_i, the residuals, and the corrections dW
     double* f;      ///< group: f at the stage values
     double* dense;  ///< s + 1 vectors: the dense output, CONT
+    // For a method that tests for stagnation.
+    double* f_before = nullptr;    ///< group: f in the pass before
+    double* end_before = nullptr;  ///< the last stage before its latest correction
+};
+
+/// What the test of radau/stagnation.hpp needs beside the stages.
+struct StagnationTest {
+    const double* inertia;   ///< |M_ii|
+    const double* harmless;  ///< residuals up to these are rounding errors
+    double reach;            ///< in tolerances
+    double gain;             ///< reach over the move between the last two passes
 };
 
 struct StageKernels {
@@ -34,6 +45,12 @@ struct StageKernels {
     /// and new_slope to u'(1) / h.
     void (*probe)(const StageVectors&, double per_h, double share, const double* old_slope,
                   double* new_slope);
+    /// Moves end_before on beyond the last stage, by `reach` tolerances or by the correction itself if that
+    /// is more. No component comes more than halfway to zero, which is often the edge of f's domain.
+    void (*overshoot)(const StageVectors&, double reach);
+    /// Whether Newton may have stagnated at any stage, given f at that point as the last vector of f_before.
+    /// If so, replaces f_before with the doubtful residuals, and zeros for the others.
+    bool (*doubt)(const StageVectors&, const double* mass_w, const double* shifts, const StagnationTest&);
     /// y += z_s, and the dense output.
     void (*advance)(const StageVectors&);
 };

@@ -22,6 +22,12 @@ struct DenseOutput {
         return p;
     }
 
+    double slope(Index i, double t) const {
+        double dydt = 0;
+        DenseOutput{t_old, h, degree, nodes, blocks + i, stride}.evaluate(1, t, nullptr, &dydt);
+        return dydt;
+    }
+
     /// Sets n components of y and of y' at t. Either may be null.
     void evaluate(Index n, double t, double* y, double* dydt) const {
         const double x = (t - t_old) / h;

@@ -19,6 +19,11 @@ template <class Real>
 /// From this contraction on, the iteration counts as divergent.
 inline constexpr double kDivergentTheta = 0.99;
 
+/// A point within tolerance may still be too far from steep algebraic equations for J there to serve, and
+/// then no h helps. So after this many failed iterations from one point, `auto` and the lanes solve those
+/// equations anew.
+inline constexpr int kFailuresBeforeRestoring = 4;
+
 inline constexpr double kRoughLog2Error = 0.0431;
 /// The bits of a positive double, read as an integer, are a piecewise linear interpolant of its logarithm.
 inline double rough_log2(double x) {
@@ -132,6 +137,7 @@ struct NewtonResult {
     int iterations = 0;
     double theta = 0;         ///< the latest contraction
     double first_square = 0;  ///< of the first correction, in units of kappa
+    double moved_square = 0;  ///< alike, of the correction between the last two evaluations of f
     double stalled_at = 0;    ///< the size of a last correction that was put down to rounding
     double ratio = 0.5;       ///< after a setback: what to multiply h by
 };

@@ -15,6 +15,7 @@ struct Problem {
     System* system = nullptr;
     Pencil pencil;             ///< System::jacobian fills pencil.jacobian and pencil.couplings
     bool differences = false;  ///< System::jacobian needs f(t, y)
+    bool algebraic = false;    ///< M is known to be singular
     bool hessenberg = false;
     int threads = 1;
 };
@@ -30,6 +31,11 @@ enum class Setback : uint8_t {
     refused,              ///< a callback asked for a smaller step
     stopped,              ///< a callback asked to stop
 };
+
+/// What the code from a callback means.
+inline Setback setback_of(int code) {
+    return code == 0 ? Setback::none : code > 0 ? Setback::refused : Setback::stopped;
+}
 
 /// One attempted step, as an observer sees it. It was accepted if there is no setback.
 struct AttemptReport {
@@ -59,6 +65,7 @@ struct Settings {
     int64_t max_steps = 100000;  ///< NMAX: the limit for Counters::steps
     double max_step = INFINITY;  ///< positive
     double min_step = 0;         ///< only a last step may be shorter
+    double span = 0;             ///< the length of the whole run, of which a start may cover a part
     double fixed_step = 0;       ///< if positive: steps of this length, without error control
 
     int max_newton = 7;           ///< NIT
@@ -78,7 +85,9 @@ struct Settings {
     bool gamma_quarter = false;  ///< SDIRK4 only: gamma = 1/4 in place of 4/15
 
     void (*observe_attempt)(const AttemptReport&, void* context) = nullptr;
-    void* observer_context = nullptr;
+    /// If there is one, solves the algebraic equations afresh at an accepted point. Overwrites J.
+    Setback (*restore)(double t, double* y, void* context) = nullptr;
+    void* context = nullptr;
 };
 
 }  // namespace stiffrk

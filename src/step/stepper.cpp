@@ -6,14 +6,10 @@
 namespace stiffrk {
 namespace {
 
-/// This many halvings take h through 60 decades. Near t = 0 nothing else would end them.
-constexpr int kMaxFutileAttempts = 200;
+/// The attempts from one point may shorten h by this factor. Near t = 0 nothing else would end them.
+constexpr double kDeepestFall = 1e-60;
 /// y, rtol, atol, weights and f0.
 constexpr Index kCommonVectors = 5;
-
-bool all_finite(const double* v, Index n) {
-    return std::all_of(v, v + n, [](double x) { return std::isfinite(x); });
-}
 
 }  // namespace
 
@@ -26,16 +22,20 @@ Stepper::Stepper(const Problem& problem, const Settings& settings, int reals, in
       stride_(problem.pencil.stride()),
       per_n_(1.0 / static_cast<double>(n_)),
       kernels_(vector_kernels(n_, stride_)),
-      linear_(make_linear_solver(problem.pencil, {reals, pairs, problem.threads, problem.hessenberg})),
-      inverses_(kernels_.filter != nullptr ? linear_->inverses() : nullptr),
       pool_(kCommonVectors + extra_vectors, stride_),
       rtol_(pool_.take()),
       atol_(pool_.take()),
       weights_(pool_.take()),
-      f0_(pool_.take()) {
-    state.y = pool_.take();
+      f0_(pool_.take()),
+      linear_((state.y = pool_.take(), make_solver(reals, pairs))),
+      inverses_(kernels_.filter != nullptr ? linear_->inverses() : nullptr) {
     std::fill(atol_ + n_, atol_ + stride_, INFINITY);
     if (problem.pencil.mass.exists()) mass_.emplace(problem.pencil.mass);
+}
+
+std::unique_ptr<LinearSolver> Stepper::make_solver(int reals, int pairs) const {
+    return make_linear_solver(problem_.pencil,
+                              {reals, pairs, problem_.threads, problem_.hessenberg, {state.y, rtol_, atol_}});
 }
 
 void Stepper::reset(double t, double t_end) {
@@ -115,7 +115,8 @@ std::optional<Outcome> Stepper::retry(Setback setback, double ratio, int newton_
 
     const bool fixed = settings_.fixed_step > 0;
     const bool unusable = setback == Setback::rhs_not_finite || setback == Setback::refused;
-    if (unusable && (++state.futile > kMaxFutileAttempts || !all_finite(f0_, n_)))
+    if (state.h_failed == 0) state.h_failed = std::abs(state.h);
+    if (std::abs(state.h) < kDeepestFall * state.h_failed || (unusable && !all_finite(f0_, n_)))
         return Outcome::step_too_small;
     if (state.jacobian_is_fresh && (fixed || setback == Setback::jacobian_not_finite))
         return setback == Setback::singular ? Outcome::singular : Outcome::step_too_small;

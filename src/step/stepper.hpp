@@ -54,7 +54,7 @@ struct State {
     double direction = 1;
     double h_max = 0;
     int64_t taken = 0;      ///< accepted steps since the start
-    int futile = 0;         ///< attempts in a row that a callback refused or made non-finite
+    double h_failed = 0;    ///< the length of the first attempt from this point, once that has failed
     int singularities = 0;  ///< NSING
     Entry entry = Entry::jacobian;
     bool last = false;               ///< the step being tried ends at t_end
@@ -83,6 +83,9 @@ class Stepper {
   protected:
     /// Leaves `extra_vectors` work vectors in the pool for the method.
     Stepper(const Problem& problem, const Settings& settings, int reals, int pairs, Index extra_vectors);
+
+    /// A further solver for the pencil, with room for so many real and complex shifts.
+    std::unique_ptr<LinearSolver> make_solver(int reals, int pairs) const;
 
     /// Resets the state and the linear algebra, and reads M. Sets h_max, but not h.
     void reset(double t, double t_end);
@@ -133,9 +136,6 @@ class Stepper {
         return worst * worst;
     }
 
-    static Setback setback_of(int code) {
-        return code == 0 ? Setback::none : code > 0 ? Setback::refused : Setback::stopped;
-    }
     UserTime user_time(double t) const { return {system_.clock.time(t)}; }
     /// Evaluates and counts f at `count` points, or at one.
     [[gnu::always_inline]] Setback evaluate(int count, const UserTime* t, double* y, double* f) {
@@ -219,7 +219,7 @@ class Stepper {
         state.dense.h = state.h;
         ++state.taken;
         ++state.counters.accepted;
-        state.futile = 0;
+        state.h_failed = 0;
         state.jacobian_is_fresh = false;
         if (!state.rejected) state.setback = Setback::none;
         // A step that was kept or retried may end within rounding of t_end without being aimed at it.
@@ -240,14 +240,14 @@ class Stepper {
     const Index stride_;
     const double per_n_;  ///< 1 / n
     const VectorKernels kernels_;
-    const std::unique_ptr<LinearSolver> linear_;
-    const double* const inverses_;  ///< LinearSolver::inverses, if the system fits in two vectors
     std::optional<Multiplier> mass_;
     VectorPool pool_;
     double* const rtol_;
     double* const atol_;
     double* const weights_;  ///< 1 / sc; zero in the padding
     double* const f0_;
+    const std::unique_ptr<LinearSolver> linear_;
+    const double* const inverses_;  ///< LinearSolver::inverses, if the system fits in two vectors
 
   private:
     bool succeeded(Setback setback) {
@@ -258,7 +258,7 @@ class Stepper {
     void report(Setback setback, int newton_iterations) const {
         if (settings_.observe_attempt != nullptr)
             settings_.observe_attempt({state.t, state.h, state.order, newton_iterations, setback},
-                                      settings_.observer_context);
+                                      settings_.context);
     }
 };
 

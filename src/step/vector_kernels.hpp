@@ -12,6 +12,7 @@ struct VectorKernels {
     void (*combine)(Index stride, int count, const double* factors, double scale, const double* v,
                     const double* base, double* out);
     void (*add)(Index stride, const double* a, const double* b, double* out);
+    void (*copy)(Index stride, const double* v, double* out);
     /// Sets out = inverse (a + b) and returns its `sum_of_squares`, without a trip through memory. b is null,
     /// or comes from a callback. Null unless the system fits in two vectors.
     double (*filter)(const double* inverse, const double* a, const double* b, const double* weights,

@@ -46,10 +46,8 @@ class TableauStepper final : public StageSolver {
           error_(pool_.take()) {
         const Shifts& shifts = scheme.eigenvalues;
         if (scheme.doubles_steps() && !scheme.is_explicit())
-            halves_ = make_linear_solver(problem.pencil,
-                                         {shifts.reals, shifts.pairs, problem.threads, problem.hessenberg});
-        if (options.singular_mass && !scheme.damps)
-            projector_ = make_linear_solver(problem.pencil, {1, 0, problem.threads});
+            halves_ = make_solver(shifts.reals, shifts.pairs);
+        if (problem.algebraic && !scheme.damps) projector_ = make_solver(1, 0);
     }
 
     void start(double t, double t_end, double h) override {

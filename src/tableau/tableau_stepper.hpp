@@ -9,7 +9,6 @@
 namespace stiffrk::tableau {
 
 struct Options {
-    bool singular_mass = false;
     bool cash_control = false;
     bool concurrent_callbacks = false;  ///< System::rhs may run on several threads at once
 };

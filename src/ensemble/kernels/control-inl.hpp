@@ -8,6 +8,8 @@
 #endif
 
 #include "ensemble/kernels/real-inl.hpp"
+#include "radau/waiver.hpp"
+#include "step/blind_spots.hpp"
 #include "step/controller.hpp"
 #include "step/newton.hpp"
 
@@ -15,6 +17,23 @@ HWY_BEFORE_NAMESPACE();
 namespace stiffrk::HWY_NAMESPACE {
 
 HWY_INLINE V code_of(Setback setback) { return all(static_cast<double>(setback)); }
+
+/// t + x h, as the callbacks see it.
+HWY_INLINE V time_in_step(const Lanes& lanes, Rows s, double x) {
+    const V t = hn::MulAdd(all(x), s[row::h], all(lanes.origin) + s[row::t]);
+    return x == 1 ? select(s.is(row::last, 1), all(lanes.t_last), t) : t;
+}
+
+/// The longest next step that step/blind_spots.hpp allows at t, after an accepted one.
+HWY_INLINE V limit_at_rest(const Lanes& lanes, Rows s, Mask accepted, V t) {
+    s.set(row::travel, accepted, s[row::travel] + s[row::move]);
+    const V whole = lanes.span < kEndless
+                        ? all(lanes.span)
+                        : hn::Max(all(horizon(lanes.span, 0)), all(kHorizonAhead) * hn::Abs(t));
+    const V share = select(s[row::travel] <= all(1), all(1 / kStepsAtStart),
+                           select(s[row::move] <= all(kRestingMove), all(1 / kStepsAtRest), all(HUGE_VAL)));
+    return hn::Max(hn::Max(share * whole, s[row::h_given]), all(lanes.h_min));
+}
 
 /// Makes `size` the length of the next step from t, or aims at the end if that is within reach.
 HWY_INLINE void set_step(const Lanes& lanes, Rows s, Mask where, V t, V size) {
@@ -32,10 +51,11 @@ HWY_INLINE void set_step(const Lanes& lanes, Rows s, Mask where, V t, V size) {
 /// In the lanes that have just been filled, h is the length asked for. If that is zero, takes a step over
 /// which y changes by about a hundredth of itself, or by a tolerance if it is zero.
 HWY_NOINLINE inline void choose_first_step(const Lanes& lanes, Rows s, Mask where) {
-    V size = all(1e-6 * lanes.span);
+    const double span = horizon(lanes.span, 0);
+    V size = all(1e-6 * span);
     if (!lanes.problem.has_mass && any(hn::And(where, s.is(row::h, 0)))) {
         // A system at rest says nothing of what is to come.
-        V rate = all(1000 / lanes.span);
+        V rate = all(1000 / span);
         for (Index i = 0; i < lanes.n; ++i)
             rate = hn::Max(
                 rate, hn::Abs(s[lanes.slope + i]) /
@@ -83,12 +103,13 @@ HWY_INLINE void judge_pass(const Lanes& lanes, Rows s, Mask active) {
         s.set(row::theta, later, mean);
         theta = select(hn::And(later, mean < theta), mean, theta);
     }
+    s.set(row::moved_square, s[row::previous_square]);
     s.set(row::previous_square, active, size_square);
 
     const V error_square = square(theta) * size_square;
     const V allowed_square = square(all(lanes.kappa) * (all(1) - theta));
     const Mask converged = hn::And(active, error_square <= allowed_square);
-    s.set(row::phase, converged, phase::converged);
+    s.set(row::phase, converged, phase::settled);
 
     // The forecast is needed only if two more passes might not do.
     const Mask promising = hn::And(error_square * square(square(theta)) < allowed_square,
@@ -100,7 +121,7 @@ HWY_INLINE void judge_pass(const Lanes& lanes, Rows s, Mask active) {
 }
 
 /// Sets up the next attempt of the lanes that were `accepted`, and of those that `failed` the error test or
-/// earlier. Returns those that have ended or passed an output time.
+/// earlier. Returns those that need LaneEngine's attention.
 HWY_INLINE Mask plan_next(const Lanes& lanes, Rows s, Mask accepted, Mask failed, V error_square) {
     /// The first step is a guess, so the second may be much longer.
     constexpr double kFirstGrowth = 100;
@@ -132,6 +153,10 @@ HWY_INLINE Mask plan_next(const Lanes& lanes, Rows s, Mask accepted, Mask failed
     s.set(row::wants_jacobian, accepted, one_where(s[row::theta] > all(lanes.keep_jacobian)));
     const V t = select(finished, all(lanes.t_end), select(accepted, s[row::t] + s[row::h], s[row::t]));
     s.set(row::t, t);
+    s.set(row::failures, accepted, 0);
+    s.set(row::h_usual, accepted, hn::Max(all(kUsualStepFading) * s[row::h_usual], h));
+    if (lanes.problem.is_auto) size = hn::Min(size, limit_at_rest(lanes, s, accepted, t));
+    Mask due = hn::And(accepted, s[row::steps] >= s[row::next_review]);
 
     if (any(failed)) {
         const Mask tested = hn::And(failed, s.is(row::phase, phase::converged));
@@ -140,6 +165,9 @@ HWY_INLINE Mask plan_next(const Lanes& lanes, Rows s, Mask accepted, Mask failed
         size = select(tested, select(first, hn::Min(all(0.1) * h, proposed), proposed),
                       select(failed, h * s[row::ratio], size));
         s.set(row::wants_jacobian, failed, all(1) - s[row::fresh]);
+        const Mask diverged = hn::AndNot(tested, failed);
+        s.count(row::failures, diverged);
+        due = hn::Or(due, hn::And(diverged, s.is(row::failures, kFailuresBeforeRestoring)));
     }
     const Mask over = hn::Or(accepted, failed);
     s.set(row::rejected, over, one_where(failed));
@@ -148,7 +176,8 @@ HWY_INLINE Mask plan_next(const Lanes& lanes, Rows s, Mask accepted, Mask failed
 
     const Mask small = size <= hn::Max(all(10 * settings.uround) * hn::Abs(t), all(lanes.h_min));
     const Mask spent = s[row::steps] >= all(static_cast<double>(settings.max_steps));
-    return hn::And(over, hn::Or(hn::Or(small, spent), all(lanes.direction) * t >= s[row::next_output]));
+    return hn::And(
+        over, hn::Or(hn::Or(small, spent), hn::Or(due, all(lanes.direction) * t >= s[row::next_output])));
 }
 
 }  // namespace stiffrk::HWY_NAMESPACE

@@ -92,6 +92,30 @@ void divide(Lanes& lanes, Index columns) {
     }
 }
 
+bool find_flaws(const Lanes& lanes, Index columns, double* f, double* flaws) {
+    V total = all(0);
+    for (Index k = 0; k < columns; k += kWidth) {
+        V sum = all(0);
+        for (Index i = 0; i < lanes.n; ++i) sum = hn::Or(sum, Rows{f + k, lanes.ld}[i] * all(0));
+        Rows{flaws + k}.set(0, sum);
+        total = total + sum;
+    }
+    return any(hn::Not(total == all(0)));
+}
+
+void sum_terms(const Lanes& lanes, Index columns, double* terms) {
+    const Index n = lanes.n;
+    for (Index k = 0; k < columns; k += kWidth) {
+        const Rows matrix{lanes.matrix + k, lanes.ld};
+        const Rows y{lanes.side.y + k, lanes.ld};
+        for (Index i = 0; i < n; ++i) {
+            V sum = hn::Abs(Rows{lanes.side.f + k, lanes.ld}[i]);
+            for (Index j = 0; j < n; ++j) sum = sum + hn::Abs(matrix[i + j * n] * y[j]);
+            Rows{terms + k, lanes.ld}.set(i, sum);
+        }
+    }
+}
+
 bool has_new_entries(const Lanes& lanes, Index columns) {
     V seen = all(0);
     for (Index k = 0; k < columns; k += kWidth) {
@@ -171,6 +195,8 @@ void fingerprint(Lanes& lanes, Index columns, uint64_t* words) {
 void fill_jacobian_kernels(LaneKernels& kernels) {
     kernels.gather = gather;
     kernels.divide = divide;
+    kernels.find_flaws = find_flaws;
+    kernels.sum_terms = sum_terms;
     kernels.has_new_entries = has_new_entries;
     kernels.scatter = scatter;
     kernels.fingerprint = fingerprint;

@@ -1,7 +1,7 @@
 // Factors and solves the real and the complex iteration matrix of each lane of a block.
 //
 // Row exchanges differ from lane to lane, and would cost the sparsity. So the pivots are first taken from the
-// diagonal. A lane in which that makes a multiplier large gets full factors with row exchanges instead.
+// diagonal. A lane in which that makes the diagonal grow much gets full factors with row exchanges instead.
 // A right-hand side has three rows for each component: the real one, and the two parts of the complex one.
 #if defined(STIFFRK_ENSEMBLE_LU_INL) == defined(HWY_TARGET_TOGGLE)
 #ifdef STIFFRK_ENSEMBLE_LU_INL
@@ -80,24 +80,25 @@ HWY_INLINE Pair iteration_entry(const Pattern::Slot& slot, Rows jacobian, const 
             {hn::MulAdd(m, shifts.complex.re, minus_j), m * shifts.complex.im}};
 }
 
-/// The factors only steer Newton's iteration, so they can spare the six digits that this multiplier costs.
-inline constexpr double kLargestMultiplier = 1e6;
+/// Elimination may change a diagonal entry by this many times its size, a ratio that is the same in any
+/// units. The factors only steer Newton's iteration, so they can spare the six digits that this costs.
+inline constexpr double kLargestGrowth = 1e6;
 
 /// Eliminates row by row, and stores the reciprocals of the pivots. Returns the lanes in which it was safe.
 template <int N>
 HWY_INLINE Mask factor_on_diagonal(const Shape<N> shape, Rows jacobian, const Pair& shifts, Rows lu) {
-    V growth = all(0);
+    V excess = all(0);
     V range = all(0);
     repeat<N>(0, shape.n, [&](Index r) STIFFRK_LAMBDA {
         const Pattern::Row row = shape.row(r);
         repeat<N>(row.first, row.end, [&](Index p) STIFFRK_LAMBDA {
             set_pair(lu, p, iteration_entry(shape.slot(p), jacobian, shifts));
         });
+        const Pair own = pair_at(lu, row.diagonal);
         repeat<N>(row.first, row.diagonal, [&](Index p) STIFFRK_LAMBDA {
             const Pattern::Row above = shape.row(shape.slot(p).pivot);
             const Pair l = times(pair_at(lu, p), pair_at(lu, above.diagonal));
             set_pair(lu, p, l);
-            growth = growth + hn::MulAdd(l.real, l.real, square(l.complex));
             repeat<N>(above.diagonal + 1, above.end, [&](Index q) STIFFRK_LAMBDA {
                 const Index target = shape.slot_at(r, shape.slot(q).column);
                 set_pair(lu, target, less_product(pair_at(lu, target), l, pair_at(lu, q)));
@@ -109,11 +110,14 @@ HWY_INLINE Mask factor_on_diagonal(const Shape<N> shape, Rows jacobian, const Pa
         const V both = pivot.real * norm;
         const V per_both = all(1) / both;
         const V per_norm = pivot.real * per_both;
+        const V bound = all(kLargestGrowth * kLargestGrowth);
+        excess = hn::Max(excess, hn::Max(hn::NegMulAdd(bound, square(own.real), square(pivot.real)),
+                                         hn::NegMulAdd(bound, square(own.complex), norm)));
         range = taint(range, both + per_both);
         set_pair(lu, row.diagonal,
                  {norm * per_both, {pivot.complex.re * per_norm, hn::Neg(pivot.complex.im) * per_norm}});
     });
-    return growth + range < all(kLargestMultiplier * kLargestMultiplier);
+    return excess + range <= all(0);
 }
 
 /// With kBoth false, only the real system is solved.
@@ -144,25 +148,28 @@ class PivotedLu {
   public:
     HWY_INLINE PivotedLu(const Lanes& lanes, Index b)
         : n_(lanes.n),
-          lu_{lanes.pivoted.data() + b * (3 * n_ * n_ + 2 * n_) * kWidth},
-          choices_(lu_ + 3 * n_ * n_) {}
+          lu_{lanes.pivoted.data() + b * (3 * n_ * n_ + 5 * n_) * kWidth},
+          choices_(lu_ + 3 * n_ * n_),
+          scales_(choices_ + 2 * n_) {}
 
     /// Returns the lanes in which a pivot is zero.
-    HWY_NOINLINE Mask factor(const Pattern& pattern, Rows jacobian, const Pair& shifts) const {
+    HWY_NOINLINE Mask factor(const Pattern& pattern, Rows jacobian, Rows weights, const Pair& shifts) const {
         std::fill_n(lu_.first, 3 * n_ * n_ * kWidth, 0.0);
         for (const Pattern::Row& row : pattern.rows)
             for (Index p = row.first; p < row.end; ++p)
                 set_pair(lu_, row.index * n_ + pattern.slots[p].column,
                          iteration_entry(pattern.slots[p], jacobian, shifts));
+        measure_rows(weights);
         V smallest = all(1);
         for (Index k = 0; k < n_; ++k) {
             const Sizes best = choose(k);
             smallest = hn::Min(smallest, hn::Min(best.real, best.complex));
             exchange(k, lu_ + 3 * k, n_, n_ - k);
+            exchange(k, scales_, 1, 1);
 
             // The complex pivot is scaled first, so that its square stays in range.
             const Pair pivot = pair_at(lu_, k * n_ + k);
-            const V scale = all(1) / best.complex;
+            const V scale = all(1) / magnitude_of(pivot.complex);
             const Complex<V> unit{pivot.complex.re * scale, hn::Neg(pivot.complex.im) * scale};
             const V per_norm = scale / square(unit);
             const Pair inverse{all(1) / pivot.real, {unit.re * per_norm, unit.im * per_norm}};
@@ -199,6 +206,23 @@ class PivotedLu {
         V complex;
     };
 
+    static HWY_INLINE V magnitude_of(Complex<V> z) { return hn::Abs(z.re) + hn::Abs(z.im); }
+
+    /// An entry competes for the pivot as a share of its row, with the columns in units of the tolerances.
+    HWY_INLINE void measure_rows(Rows weights) const {
+        for (Index i = 0; i < n_; ++i) set_pair(scales_, i, {all(1e-300), {all(0), all(0)}});
+        for (Index j = 0; j < n_; ++j) {
+            const V tolerance = all(1) / weights[j];
+            for (Index i = 0; i < n_; ++i)
+                scales_.set(3 * i, hn::Max(scales_[3 * i],
+                                           magnitude_of(pair_at(lu_, i * n_ + j).complex) * tolerance));
+        }
+        for (Index i = 0; i < n_; ++i) {
+            const V scale = all(1) / scales_[3 * i];
+            set_pair(scales_, i, {scale, {scale, scale}});
+        }
+    }
+
     /// Notes the rows of the largest entries in column k, and returns their sizes.
     HWY_INLINE Sizes choose(Index k) const {
         Sizes best{all(0), all(0)};
@@ -206,7 +230,7 @@ class PivotedLu {
         choices_.set(2 * k + 1, all(-1));
         for (Index i = k; i < n_; ++i) {
             const Pair a = pair_at(lu_, i * n_ + k);
-            const Sizes size{hn::Abs(a.real), hn::Abs(a.complex.re) + hn::Abs(a.complex.im)};
+            const Sizes size{hn::Abs(a.real) * scales_[3 * i], magnitude_of(a.complex) * scales_[3 * i + 1]};
             choices_.set(2 * k, size.real > best.real, static_cast<double>(i));
             choices_.set(2 * k + 1, size.complex > best.complex, static_cast<double>(i));
             best = {hn::Max(size.real, best.real), hn::Max(size.complex, best.complex)};
@@ -236,6 +260,7 @@ class PivotedLu {
     const Index n_;
     const Rows lu_;
     const Rows choices_;
+    const Rows scales_;  ///< a pair for each row
 };
 
 }  // namespace stiffrk::HWY_NAMESPACE

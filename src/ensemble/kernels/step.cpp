@@ -8,51 +8,18 @@
 #include <hwy/foreach_target.h>
 
 #include "ensemble/kernels/control-inl.hpp"
-#include "ensemble/kernels/lu-inl.hpp"
-#include "radau/kernels/formulas-inl.hpp"
+#include "ensemble/kernels/systems-inl.hpp"
+#include "radau/waiver.hpp"
 
 HWY_BEFORE_NAMESPACE();
 namespace stiffrk::HWY_NAMESPACE {
 namespace {
 
-using F = RadauFormulas<kLaneStages, Wide>;
-using Group = F::Group;
-
-HWY_INLINE Group shifts_of(V per_h) {
-    const RadauMethod::Row& lambda = F::kMethod.eigenvalues;
-    return {{all(lambda[0]) * per_h, all(lambda[1]) * per_h, all(lambda[2]) * per_h}};
-}
-
-/// Replaces each of the three vectors in x by M times it.
-HWY_NOINLINE void apply_mass(const Lanes& lanes, Rows x) {
-    const Rows copy = Rows{lanes.scratch.data()} + 3 * lanes.n;
-    std::copy_n(x.first, 3 * lanes.n * kWidth, copy.first);
-    std::fill_n(x.first, 3 * lanes.n * kWidth, 0.0);
-    for (const MassEntry& m : lanes.problem.mass)
-        for (Index k = 0; k < 3; ++k)
-            x.set(3 * m.row + k, hn::MulAdd(all(m.value), copy[3 * m.column + k], x[3 * m.row + k]));
-}
-
-/// Solves in place, in the first half of the scratch rows, with whichever factors each lane has.
-HWY_NOINLINE void solve_any(const Lanes& lanes, Index b) {
-    const Rows s{lanes.block(b)};
-    const Rows x{lanes.scratch.data()};
-    const Rows copy = x + 3 * lanes.n;
-    const Mask pivoted = s.is(row::pivoted, 1);
-    if (any(pivoted)) {
-        std::copy_n(x.first, 3 * lanes.n * kWidth, copy.first);
-        PivotedLu(lanes, b).solve(copy);
-    }
-    solve_on_diagonal<true>(Shape<0>(lanes), s + lanes.factors, x);
-    if (!any(pivoted)) return;
-    for (Index r = 0; r < 3 * lanes.n; ++r) x.set(r, pivoted, copy[r]);
-}
-
 HWY_NOINLINE void factor_with_exchanges(const Lanes& lanes, Index b) {
     const Rows s{lanes.block(b)};
     const Group g = shifts_of(s[row::per_h]);
-    const Mask singular =
-        PivotedLu(lanes, b).factor(lanes.pattern, s + lanes.jacobian, {g.v[0], {g.v[1], g.v[2]}});
+    const Mask singular = PivotedLu(lanes, b).factor(lanes.pattern, s + lanes.jacobian, s + lanes.weights,
+                                                     {g.v[0], {g.v[1], g.v[2]}});
     fail(s, hn::And(singular, s.is(row::pivoted, 1)), code_of(Setback::singular), all(0.5));
 }
 
@@ -81,6 +48,28 @@ HWY_NOINLINE V filter_again(const Lanes& lanes, Index b) {
     V sum = all(0);
     for (Index i = 0; i < lanes.n; ++i) sum = sum + square(x[3 * i] * s[lanes.weights + i]);
     return sum;
+}
+
+/// The rule of radau/waiver.hpp, for an error in the scratch rows whose weighted squares have this sum.
+HWY_NOINLINE V waive(const Lanes& lanes, Index b, V sum) {
+    const Rows s{lanes.block(b)};
+    const Rows x{lanes.scratch.data()};
+    const Rows products = x + 3 * lanes.n;
+    const Rows tolerances = products + lanes.n;
+    std::fill_n(products.first, 2 * lanes.n * kWidth, 0.0);
+    for (const MassEntry& m : lanes.problem.mass) {
+        products.set(m.row, hn::MulAdd(all(m.value), x[3 * m.column], products[m.row]));
+        tolerances.set(m.row, tolerances[m.row] + all(std::abs(m.value)) / s[lanes.weights + m.column]);
+    }
+    V differential = all(0);
+    for (Index i = 0; i < lanes.n; ++i)
+        differential =
+            differential + hn::IfThenElseZero(tolerances[i] > all(0), square(products[i] / tolerances[i]));
+    const Mask futile =
+        hn::Or(s.is(row::accepted, 0), hn::Abs(s[row::h]) < all(kFutileShare) * s[row::h_usual]);
+    const double noise = algebraic_noise(lanes.rounding);
+    const V waived = hn::Max(differential, hn::IfThenZeroElse(futile, sum * all(1 / (noise * noise))));
+    return select(hn::And(is_finite(sum), waived < sum), waived, sum);
 }
 
 /// Applies the stopping rule after a pass. Returns how many lanes go on.
@@ -171,10 +160,8 @@ struct Step {
 
         const Index stage_gap = gap(lanes);
         const Rows times{lanes.stages[0].t + b * kWidth, stage_gap};
-        const V t = all(lanes.origin) + s[row::t];
-        times.set(0, starting, hn::MulAdd(all(F::kMethod.c[0]), h, t));
-        times.set(1, starting, hn::MulAdd(all(F::kMethod.c[1]), h, t));
-        times.set(2, starting, select(s.is(row::last, 1), all(lanes.t_last), t + h));
+        STIFFRK_UNROLL
+        for (int j = 0; j < 3; ++j) times.set(j, starting, time_in_step(lanes, s, F::kMethod.c[j]));
 
         const Rows values{lanes.stages[0].y + b * kWidth, lanes.ld};
         const double* const rtol = lanes.rtol.data();
@@ -240,7 +227,9 @@ struct Step {
         work.template solve<true>(lanes, b, k);
 
         V sum = all(0);
+        const Rows end_before = k.s + lanes.end_before;
         repeat<N>(0, k.n, [&](Index i) STIFFRK_LAMBDA {
+            end_before.set(i, Rows{(values + i).first, stage_gap}[2]);
             Group w = k.stages(i);
             sum = sum + F::correct(w, F::load_group((x + 3 * i).first, kWidth), k.weights[i]);
             const Group g = F::plus(k.y[i], F::product(F::kMethod.t, w));
@@ -265,6 +254,30 @@ struct Step {
         return judge(lanes);
     }
 
+    /// The error of the dense output, which (8.19) does not see in stiff and algebraic components: the
+    /// filtered defect at the probe, less what the rounding of t can explain. Returns the sum of its weighted
+    /// squares.
+    static HWY_INLINE V error_inside(const Lanes& lanes, Index b, const Block& k) {
+        Work work(lanes);
+        const Rows x = work.rows();
+        const Rows f{lanes.stages[0].f_before + b * kWidth, lanes.ld};
+        const auto slope = [&](Index i) STIFFRK_LAMBDA {
+            return k.s[row::per_h] * F::dot(F::kMethod.probe_slope, k.stages(i));
+        };
+        repeat<N>(0, k.n, [&](Index i) STIFFRK_LAMBDA { set_pair(x, i, {slope(i), {all(0), all(0)}}); });
+        if (N == 0 && lanes.problem.has_mass) apply_mass(lanes, x);
+        repeat<N>(0, k.n, [&](Index i) STIFFRK_LAMBDA { x.set(3 * i, f[i] - x[3 * i]); });
+        work.template solve<false>(lanes, b, k);
+
+        const V blur = all(kTimeNoiseGain * 2 * kUnitRoundoff) * (all(lanes.origin) + k.s[row::t]);
+        V sum = all(0);
+        repeat<N>(0, k.n, [&](Index i) STIFFRK_LAMBDA {
+            const V rest = hn::Abs(x[3 * i]) - hn::Abs(blur * slope(i));
+            sum = sum + square(hn::IfThenZeroElse(rest < all(0), rest) * k.weights[i]);
+        });
+        return N == 0 && lanes.problem.algebraic ? waive(lanes, b, sum) : sum;
+    }
+
     /// e = (g/h M - J)^-1 M (y' - u'(0)), which is (8.19) with the slope at the end of the step before for
     /// f(t, y). Leaves the square of its norm in row::size_square.
     static HWY_INLINE void estimate_error(const Lanes& lanes, Index b, const Block& k, Mask converged) {
@@ -287,6 +300,10 @@ struct Step {
             work.spill();
             sum = select(again, filter_again(lanes, b), sum);
         }
+        if (lanes.problem.is_auto) {
+            const V inside = error_inside(lanes, b, k);
+            sum = select(inside <= sum, sum, inside);
+        }
         sum = sum * all(1 / count);
         for (const Index i : lanes.problem.settings.nonnegative) {
             const V end = k.y[i] + F::dot(F::kMethod.t[2], k.stages(i));
@@ -300,15 +317,19 @@ struct Step {
         const V per_h = k.s[row::per_h];
         const bool has_mass = N == 0 && lanes.problem.has_mass;
         const Rows x{lanes.scratch.data()};
+        V move = all(0);
         repeat<N>(0, k.n, [&](Index i) STIFFRK_LAMBDA {
             const Group w = k.stages(i);
-            k.y.set(i, accepted, k.y[i] + F::dot(F::kMethod.t[2], w));
+            const V change = F::dot(F::kMethod.t[2], w);
+            move = hn::Max(move, hn::Abs(change * k.weights[i]));
+            k.y.set(i, accepted, k.y[i] + change);
             const Group differences = F::product(F::kMethod.dense, w);
             STIFFRK_UNROLL
             for (int j = 0; j < 3; ++j) k.dense.set(j * k.n + i, accepted, differences.v[j]);
             const V slope = per_h * F::dot(F::kMethod.end_slope, w);
             has_mass ? x.set(3 * i, slope) : k.slope.set(i, accepted, slope);
         });
+        k.s.set(row::move, move);
         for (const Index i : lanes.problem.settings.nonnegative)
             k.y.set(i, hn::And(accepted, k.y[i] < all(0)), 0);
         if (!has_mass) return;

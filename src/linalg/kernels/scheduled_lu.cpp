@@ -32,8 +32,10 @@ constexpr Index kL = kLanes<D>;
 using Entry = Schedule::Entry;
 using Row = Schedule::Row;
 
-/// KLU's default threshold for a diagonal pivot.
-constexpr double kLargestSparseMultiplier = 1000;
+/// Elimination may change a diagonal entry by this many times its size. A large multiplier does harm only
+/// where it comes round to the diagonal again, and unlike the multipliers this ratio is the same in any
+/// units.
+constexpr double kLargestGrowth = 1e4;
 
 /// Numbers that lie Pitch doubles apart. A complex one is a vector of real parts and then one of imaginary
 /// parts.
@@ -122,14 +124,14 @@ struct Group {
             ++entry;
         };
         V range = hn::Zero(d);
-        V largest = hn::Zero(d);
+        V excess = hn::Zero(d);
         for (const Row *row = schedule.rows.data(), *end = row + schedule.rows.size(); row != end; ++row) {
-            for (const Entry* stop = row->pivot; entry != stop;) {
-                const Complex<V> multiplier = mul(next_entry(), a.at(entry->pivot).get());
-                largest = hn::Max(largest, square(multiplier));
-                put(multiplier);
-            }
+            for (const Entry* stop = row->pivot; entry != stop;)
+                put(mul(next_entry(), a.at(entry->pivot).get()));
+            const Complex<V> own{hn::Set(d, jacobian[entry->source]), hn::Zero(d)};
             const Complex<V> sum = next_entry();
+            excess = hn::Max(excess, hn::NegMulAdd(hn::Set(d, kLargestGrowth * kLargestGrowth),
+                                                   square(sub(lambda, own)), square(sub(sum, own))));
             const Complex<V> conjugate{hn::Sub(lambda.re, sum.re), hn::Sub(sum.im, lambda.im)};
             const V size = square(conjugate);
             const V per_size = hn::Div(hn::Set(d, 1.0), size);
@@ -138,8 +140,7 @@ struct Group {
             for (const Entry* stop = row->end; entry != stop;) put(next_entry());
         }
         return hn::AllTrue(
-            d, hn::And(hn::Lt(range, hn::Set(d, kGreatestSafeSquare)),
-                       hn::Le(largest, hn::Set(d, kLargestSparseMultiplier * kLargestSparseMultiplier))));
+            d, hn::And(hn::Lt(range, hn::Set(d, kGreatestSafeSquare)), hn::Le(excess, hn::Zero(d))));
     }
 
     /// A real system gives its one vector as both parts, and is solved twice.

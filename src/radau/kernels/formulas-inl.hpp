@@ -72,8 +72,8 @@ struct RadauFormulas {
         return z;
     }
 
-    /// T^-1 F - (Lambda / h) M W. F arrives last, so it is added last.
-    static HWY_INLINE Group residual(const Group& f, const Group& mass_w, const Group& shifts) {
+    /// (Lambda / h) M W. T times this is M u' at the stages.
+    static HWY_INLINE Group shifted(const Group& mass_w, const Group& shifts) {
         Group r;
         r.v[0] = hn::Mul(shifts.v[0], mass_w.v[0]);
         STIFFRK_UNROLL
@@ -83,6 +83,12 @@ struct RadauFormulas {
             r.v[k] = term.re;
             r.v[k + 1] = term.im;
         }
+        return r;
+    }
+
+    /// T^-1 F - (Lambda / h) M W. F arrives last, so it is added last.
+    static HWY_INLINE Group residual(const Group& f, const Group& mass_w, const Group& shifts) {
+        Group r = shifted(mass_w, shifts);
         STIFFRK_UNROLL
         for (int i = 0; i < S; ++i) {
             r.v[i] = hn::MulSub(hn::Set(D(), kMethod.t_inverse[i][0]), f.v[0], r.v[i]);
@@ -91,6 +97,22 @@ struct RadauFormulas {
                 r.v[i] = hn::MulAdd(hn::Set(D(), kMethod.t_inverse[i][k]), f.v[k], r.v[i]);
         }
         return r;
+    }
+
+    /// The test of radau/stagnation.hpp: by how much a residual exceeds what `gain` times the change of f and
+    /// the allowance for M u' make up for. A change that is not finite counts for nothing.
+    static HWY_INLINE V excess(V residual, V change, V gain, V allowance) {
+        const V size = hn::Abs(change);
+        return hn::Sub(
+            hn::Abs(residual),
+            hn::MulAdd(hn::IfThenElseZero(hn::Lt(size, hn::Set(D(), HUGE_VAL)), size), gain, allowance));
+    }
+
+    /// y + move, but at least half of y.
+    static HWY_INLINE V keeping_sign(V y, V move) {
+        const V half = hn::Mul(hn::Set(D(), 0.5), y);
+        const V moved = hn::Add(y, move);
+        return hn::IfThenElse(hn::Lt(y, hn::Zero(D())), hn::Min(moved, half), hn::Max(moved, half));
     }
 
     /// Adds dW to W, and returns the sum of (weight dW_k)^2.

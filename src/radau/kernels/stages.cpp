@@ -91,6 +91,77 @@ struct Stages {
         }
     }
 
+    static void overshoot(const StageVectors& vectors, double reach) {
+        const D d;
+        const StageVectors v = vectors;
+        const Index stride = fixed_or<Length>(v.stride);
+        const double* const end = v.g + (S - 1) * stride;
+        const auto correction = [&](Index i) STIFFRK_LAMBDA {
+            return hn::Sub(hn::LoadU(d, end + i), hn::LoadU(d, v.end_before + i));
+        };
+        auto size = hn::Set(d, 1e-30);
+        for (Index i = 0; i < stride; i += kLanes<D>)
+            size = hn::Max(size, hn::Abs(hn::Mul(correction(i), hn::LoadU(d, v.weights + i))));
+        const auto gain = hn::Max(hn::Div(hn::Set(d, reach), hn::MaxOfLanes(d, size)), hn::Set(d, 1.0));
+        for (Index i = 0; i < stride; i += kLanes<D>)
+            hn::StoreU(F::keeping_sign(hn::LoadU(d, end + i), hn::Mul(gain, correction(i))), d,
+                       v.end_before + i);
+    }
+
+    /// Calls use(offset, residual, excess) for each vector of each stage.
+    template <class Use>
+    static HWY_INLINE void for_each_residual(const StageVectors& vectors, const double* mass_w,
+                                             const double* shifts, const StagnationTest& given,
+                                             const Use& use) {
+        const D d;
+        const StageVectors v = vectors;
+        const StagnationTest test = given;
+        const Index stride = fixed_or<Length>(v.stride);
+        const auto gain = hn::Set(d, test.gain);
+        const auto response = hn::Set(d, test.reach * std::abs(shifts[0]));
+        Group lambda;
+        STIFFRK_UNROLL
+        for (int k = 0; k < S; ++k) lambda.v[k] = hn::Set(d, shifts[k]);
+        for (Index i = 0; i < stride; i += kLanes<D>) {
+            const Group slopes =
+                F::product(F::kMethod.t, F::shifted(F::load_group(mass_w + i, stride), lambda));
+            // The padding has an inertia of 1 and no weight, and so an infinite allowance.
+            const auto allowance =
+                hn::MulAdd(response, hn::Div(hn::LoadU(d, test.inertia + i), hn::LoadU(d, v.weights + i)),
+                           hn::LoadU(d, test.harmless + i));
+            STIFFRK_UNROLL
+            for (int k = 0; k < S; ++k) {
+                const Index offset = k * stride + i;
+                const auto f = hn::LoadU(d, v.f + offset);
+                const auto residual = hn::Sub(f, slopes.v[k]);
+                use(offset, residual,
+                    F::excess(residual, hn::Sub(f, hn::LoadU(d, v.f_before + offset)),
+                              k + 1 < S ? gain : hn::Set(d, 1.0), allowance));
+            }
+        }
+    }
+
+    static HWY_NOINLINE void keep_doubtful(const StageVectors& v, const double* mass_w, const double* shifts,
+                                           const StagnationTest& test) {
+        for_each_residual(v, mass_w, shifts, test,
+                          [&](Index offset, auto residual, auto excess) STIFFRK_LAMBDA {
+                              hn::StoreU(hn::IfThenElseZero(hn::Gt(excess, hn::Zero(D())), residual), D(),
+                                         v.f_before + offset);
+                          });
+    }
+
+    static bool doubt(const StageVectors& v, const double* mass_w, const double* shifts,
+                      const StagnationTest& test) {
+        auto largest = hn::Zero(D());
+        for_each_residual(v, mass_w, shifts, test, [&](Index, auto, auto excess) STIFFRK_LAMBDA {
+            largest = hn::Max(largest, excess);
+        });
+        if (hn::AllFalse(D(), hn::Gt(largest, hn::Zero(D())))) [[likely]]
+            return false;
+        keep_doubtful(v, mass_w, shifts, test);
+        return true;
+    }
+
     static void advance(const StageVectors& vectors) {
         const D d;
         const StageVectors v = vectors;
@@ -147,8 +218,9 @@ StageKernels choose_stage_kernels(int stages, Index n, Index stride) {
             n, [](auto size) STIFFRK_LAMBDA { return &whole_pass<kStages, size()>; });
         return with_length(stride, [&](auto length) STIFFRK_LAMBDA {
             using Chosen = Stages<kStages, length()>;
-            return StageKernels{Chosen::predict,     Chosen::residual, Chosen::correct, whole,
-                                Chosen::start_slope, Chosen::probe,    Chosen::advance};
+            return StageKernels{Chosen::predict,     Chosen::residual, Chosen::correct,   whole,
+                                Chosen::start_slope, Chosen::probe,    Chosen::overshoot, Chosen::doubt,
+                                Chosen::advance};
         });
     });
 }

@@ -54,6 +54,12 @@ struct Vectors {
         for (Index i = 0; i < fixed_or<Length>(stride); i += kLanes<D>)
             hn::StoreU(hn::Add(hn::LoadU(d, a + i), hn::LoadU(d, b + i)), d, out + i);
     }
+
+    static void copy(Index stride, const double* v, double* out) {
+        const D d;
+        for (Index i = 0; i < fixed_or<Length>(stride); i += kLanes<D>)
+            hn::StoreU(hn::LoadU(d, v + i), d, out + i);
+    }
 };
 
 template <int N>
@@ -78,7 +84,8 @@ VectorKernels choose_vector_kernels(Index n, Index stride) {
         n, [](auto size) STIFFRK_LAMBDA { return &filter<size()>; });
     return with_length(stride, [&](auto length) STIFFRK_LAMBDA {
         using Chosen = Vectors<length()>;
-        return VectorKernels{Chosen::weights, Chosen::sum_of_squares, Chosen::combine, Chosen::add, whole};
+        return VectorKernels{Chosen::weights, Chosen::sum_of_squares, Chosen::combine,
+                             Chosen::add,     Chosen::copy,           whole};
     });
 }
 

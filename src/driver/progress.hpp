@@ -1,0 +1,70 @@
+// Ends a run whose steps are accepted but lead nowhere. A single run and the lanes share this.
+#pragma once
+
+#include <optional>
+
+#include "driver/diagnosis.hpp"
+
+namespace stiffrk {
+
+/// Looks for a jump of f, as a function of y, within a few tolerances of a point.
+class JumpFinder {
+  public:
+    static constexpr Index kNone = -1;
+    static constexpr Index kStopped = -2;
+
+    /// Throws std::bad_alloc.
+    JumpFinder(System& system, Index n) : system_(system), n_(n), room_(Buffer::uninitialised(8 * n)) {}
+
+    /// The component of f that jumps, or one of the two constants. Takes up to 50 calls of f.
+    Index find(double tau, const double* y, const Tolerances& tolerances);
+
+  private:
+    System& system_;
+    Index n_;
+    Buffer room_;
+};
+
+/// Reviews a run after every few hundred attempts.
+class Progress {
+  public:
+    /// The state after an accepted step.
+    struct Sample {
+        const Counters& counters;
+        double elapsed;
+        double remaining;
+        double h;  ///< the step's length
+        double tau;
+        const double* y;
+        const Tolerances& tolerances;
+        /// A run that chatters may go on if, at its pace, it needs no more attempts than this.
+        double patience;
+        Setback setback;  ///< the latest
+    };
+
+    Progress() = default;
+    /// For a run that starts, or restarts, here.
+    Progress(const Counters& counters, double elapsed)
+        : due_(counters.steps + kWindow), counters_(counters), elapsed_(elapsed) {}
+
+    /// `auto` has little patience. The others keep to the steps that they have always been allowed.
+    static double patience(bool method_is_auto, int64_t attempts_left);
+
+    /// The count of attempts from which on the next review is due.
+    int64_t due() const { return due_; }
+    /// Returns a failure if the run should end.
+    std::optional<Failure> review(const Sample& now, JumpFinder& finder);
+
+  private:
+    static constexpr int64_t kWindow = 256;
+
+    int64_t due_ = kWindow;
+    // At the last review.
+    Counters counters_;
+    double elapsed_ = 0;
+    double h_ = 0;
+    int stalls_ = 0;  ///< windows in a row in which t has hardly moved
+    int64_t chattering_calls_ = 0;
+};
+
+}  // namespace stiffrk

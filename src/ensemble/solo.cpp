@@ -1,0 +1,72 @@
+#include "ensemble/solo.hpp"
+
+namespace stiffrk {
+namespace {
+
+/// J is needed only for the algebraic equations.
+Index result_rows(const BatchProblem& problem) {
+    return problem.algebraic && problem.jacobian != nullptr ? problem.n * problem.n : problem.n;
+}
+
+}  // namespace
+
+Config Solo::adapted(Config model, const BatchProblem& problem, Solo* self) {
+    model.user = self;
+    model.f = [](double t, const double* y, double* dydt, void* user) {
+        Solo& solo = *static_cast<Solo*>(user);
+        const int code = solo.call(solo.problem_.rhs, t, y);
+        for (Index i = 0; i < solo.problem_.n; ++i) dydt[i] = solo.point_.f[i * kTile];
+        return code;
+    };
+    model.jacobian = {};
+    if (problem.jacobian == nullptr) return model;
+    model.jacobian.dense = [](double t, const double* y, double* matrix, int32_t ld, void* user) {
+        Solo& solo = *static_cast<Solo*>(user);
+        const Index n = solo.problem_.n;
+        std::fill_n(solo.point_.f, n * n * kTile, 0.0);
+        const int code = solo.call(solo.problem_.jacobian, t, y);
+        for (Index e = 0; e < n * n; ++e) matrix[e % n + e / n * ld] = solo.point_.f[e * kTile];
+        return code;
+    };
+    return model;
+}
+
+Solo::Solo(const Config& model, const BatchProblem& problem, const Members& members, std::atomic<bool>& stop)
+    : config(adapted(model, problem, this)),
+      problem_(problem),
+      members_(members),
+      calls_(problem, kTile, stop),
+      pool_(1 + problem.n + problem.parameters + result_rows(problem), kTile),
+      point_{pool_.take(), pool_.take(problem.n), pool_.take(problem.parameters),
+             pool_.take(result_rows(problem))},
+      system_(config),
+      jump_finder(system_, problem.n) {
+    system_.clock = {members.t0, std::min(members.t0, members.t_end), std::max(members.t0, members.t_end)};
+    if (problem.algebraic) consistency_.emplace(config, system_, report);
+}
+
+void Solo::select(Index member) {
+    system_.extra_calls = 0;
+    for (Index i = 0; i < problem_.parameters; ++i)
+        std::fill_n(point_.parameters + i * kTile, kTile,
+                    members_.parameters[member * problem_.parameters + i]);
+}
+
+int Solo::call(stiffrk_batch_fn function, double t, const double* y) {
+    std::fill_n(point_.t, kTile, t);
+    for (Index i = 0; i < problem_.n; ++i) std::fill_n(point_.y + i * kTile, kTile, y[i]);
+    calls_.attempt(function, kTile, point_, point_.f);
+    return calls_.stopped() ? -1 : calls_.codes[0];
+}
+
+stiffrk_status Solo::start(double* y) {
+    const auto goal = Consistency::goal_of(config.consistency.value_or(STIFFRK_START_TRUST), config.method);
+    if (!goal || !consistency_) return STIFFRK_OK;
+    const stiffrk_status status = consistency_->enforce(*goal, 0, y);
+    config.clip(y);
+    return status;
+}
+
+Setback Solo::restore(double tau, double* y) { return consistency_->restore(tau, y); }
+
+}  // namespace stiffrk

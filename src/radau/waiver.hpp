@@ -1,0 +1,49 @@
+// The part of an error that may never be waived.
+//
+// An algebraic variable can hold errors that no step size reduces: rounding, a jump, an inconsistent start. A
+// stiff variable looks the same through (gamma / h M - J)^-1, but its error is real. So the two are told
+// apart by M: what M maps to zero is algebraic, and the rest counts.
+#pragma once
+
+#include <vector>
+
+#include "step/problem.hpp"
+
+namespace stiffrk {
+
+/// An error that is still there when h has fallen to this share of the recent steps comes from a jump.
+inline constexpr double kFutileShare = 1e-6;
+/// The longest recent step fades by this factor with each step.
+inline constexpr double kUsualStepFading = 0.7;
+/// Rounding errors in y are taken to reach the stages magnified by at most this.
+inline constexpr double kLargestMagnification = 1e7;
+
+/// The error, in tolerances and at least 1, that rounding can leave in an algebraic variable.
+inline double algebraic_noise(double rounding) {
+    return std::max(1.0, 0.1 * kLargestMagnification * rounding);
+}
+
+class Waiver {
+  public:
+    /// Throws std::bad_alloc.
+    Waiver(const Problem& problem, const Settings& settings);
+
+    /// The mean square of M e, with each row in units of the tolerances that it spans. Needs
+    /// Problem::algebraic.
+    ///
+    /// With variables of index 2 or 3, constraints also fix some that M does not annul. `projected` is then e
+    /// without that part, or null. It stands in for e in just the equations on which such a variable acts.
+    double differential_square(const double* error, const double* projected, const double* weights);
+
+  private:
+    void find_constrained_rows();
+
+    const Pencil& pencil_;
+    const Settings& settings_;
+    std::vector<double> products_;
+    std::vector<double> tolerances_;
+    std::vector<bool> is_higher_;       ///< for each variable
+    std::vector<bool> is_constrained_;  ///< for each equation
+};
+
+}  // namespace stiffrk
