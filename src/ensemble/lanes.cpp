@@ -11,6 +11,9 @@ namespace {
 
 /// Near t = 0 rounding sets no least step, so this fraction of the interval does.
 constexpr double kLeastFraction = 1e-70;
+/// With more, the points that Newton's iteration leaves on a diode's curve are often too far off to go on
+/// from. Set with the campaign.
+constexpr double kLargestKappa = 0.01;
 /// Stands in for an absolute tolerance of zero.
 constexpr double kLeastAtol = 1e-100;
 
@@ -87,7 +90,7 @@ Lanes::Lanes(const BatchProblem& batch, double t0, double t1)
     rounding = settings.uround / tightest;
     kappa = settings.newton_tolerance > 0
                 ? settings.newton_tolerance
-                : std::max(10 * settings.uround / tightest, std::min(0.05, 6 * std::sqrt(tightest)));
+                : std::max(10 * settings.uround / tightest, std::min(kLargestKappa, 6 * std::sqrt(tightest)));
 }
 
 bool Lanes::step_is_too_small(Index k) const {

@@ -31,6 +31,8 @@ enum : uint8_t {
     h_usual,      ///< the longest recent step
     travel,       ///< the moves of all steps, in tolerances
     move,         ///< and of the last
+    woke_at,      ///< see Spells
+    moved_until,
     next_review,  ///< see Progress::due
     next_output,  ///< the time, multiplied by the direction
     last,

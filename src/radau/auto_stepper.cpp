@@ -64,6 +64,7 @@ class AutoStepper final : public RadauStep {
         stagnation_.reset();
         std::copy_n(state.y, stride_, y_start_);
         has_moved_ = false;
+        spells_ = {};
         h_given_ = std::abs(h);
         newton_ = {};
         noise_ = 0;
@@ -378,19 +379,23 @@ class AutoStepper final : public RadauStep {
         return std::nullopt;
     }
 
-    /// A first step that the user has given is taken to be safe.
+    /// The rules of step/blind_spots.hpp. A first step that the user has given is taken to be safe.
     double limit_at_rest(double size) {
-        const double whole = horizon(settings_.span, std::abs(state.t - state.t_start));
-        if (size * kStepsAtStart <= whole) return size;
+        constexpr double kLogErrorOfMotion = -6;  // an error above kRestingMove needs a move as large
+        const double elapsed = std::abs(state.t - state.t_start);
+        const bool moves = log_error_ > kLogErrorOfMotion ||
+                           state.h * state.h * mean_square(end_slope_) > kRestingMove * kRestingMove * per_n_;
+        if (moves) spells_.note_motion(std::abs(state.dense.t_old - state.t_start), elapsed);
         if (!has_moved_) {
             constexpr double kMinusOne = -1;
             combine(1, &kMinusOne, 1, y_start_, state.y, error_);
             has_moved_ = mean_square(error_) > per_n_;
         }
-        if (has_moved_ && state.h * state.h * mean_square(end_slope_) > kRestingMove * kRestingMove * per_n_)
-            return size;
-        return std::min(size, std::max({whole / (has_moved_ ? kStepsAtRest : kStepsAtStart), h_given_,
-                                        settings_.min_step}));
+        if (has_moved_ && moves) return size;
+        const double whole = horizon(settings_.span, elapsed);
+        const double limit =
+            has_moved_ ? std::min(whole / kStepsAtRest, spells_.longest_step(elapsed)) : whole / kStepsAtStart;
+        return std::min(size, std::max({limit, h_given_, settings_.min_step}));
     }
 
     void plan_next() {
@@ -449,6 +454,7 @@ class AutoStepper final : public RadauStep {
     double least_rtol_ = 0;
     bool purely_relative_ = false;
     bool has_moved_ = false;  ///< y has left its start
+    Spells spells_;
     double h_given_ = 0;
     bool higher_index_ = false;
 

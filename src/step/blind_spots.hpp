@@ -3,6 +3,7 @@
 #pragma once
 
 #include <algorithm>
+#include <cmath>
 
 namespace stiffrk {
 
@@ -24,6 +25,26 @@ inline constexpr double kStepsAtStart = 32;
 /// Later, the same holds with fewer steps after one that has moved y by less than this many tolerances.
 inline constexpr double kStepsAtRest = 10;
 inline constexpr double kRestingMove = 0.01;
+
+/// A system that has once been woken from a rest may be woken again. So in its later rests a step is no longer
+/// than its last spell of motion, or than this share of the rest so far.
+inline constexpr double kShareOfRest = 0.25;
+/// A pause of less than this share of a spell does not end the spell.
+inline constexpr double kShortestRest = 0.1;
+
+/// The latest spell of motion, in elapsed time.
+struct Spells {
+    double woke_at = 0;  ///< 0 until the system has been woken
+    double moved_until = 0;
+
+    void note_motion(double from, double to) {
+        if (from - moved_until > kShortestRest * (moved_until - woke_at)) woke_at = from;
+        moved_until = to;
+    }
+    double longest_step(double elapsed) const {
+        return woke_at > 0 ? std::max(moved_until - woke_at, kShareOfRest * (elapsed - moved_until)) : HUGE_VAL;
+    }
+};
 
 /// f sees t rounded. That is noise in the stages, and reaches the error estimate magnified by up to this.
 inline constexpr double kTimeNoiseGain = 8;

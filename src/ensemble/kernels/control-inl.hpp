@@ -27,12 +27,22 @@ HWY_INLINE V time_in_step(const Lanes& lanes, Rows s, double x) {
 /// The longest next step that step/blind_spots.hpp allows at t, after an accepted one.
 HWY_INLINE V limit_at_rest(const Lanes& lanes, Rows s, Mask accepted, V t) {
     s.set(row::travel, accepted, s[row::travel] + s[row::move]);
-    const V whole = lanes.span < kEndless
-                        ? all(lanes.span)
-                        : hn::Max(all(horizon(lanes.span, 0)), all(kHorizonAhead) * hn::Abs(t));
-    const V share = select(s[row::travel] <= all(1), all(1 / kStepsAtStart),
-                           select(s[row::move] <= all(kRestingMove), all(1 / kStepsAtRest), all(HUGE_VAL)));
-    return hn::Max(hn::Max(share * whole, s[row::h_given]), all(lanes.h_min));
+    const V elapsed = hn::Abs(t);
+    const V before = elapsed - s[row::h_accepted];
+    const Mask moved = hn::And(accepted, s[row::move] > all(kRestingMove));
+    const V spell = s[row::moved_until] - s[row::woke_at];
+    s.set(row::woke_at, hn::And(moved, before - s[row::moved_until] > all(kShortestRest) * spell), before);
+    s.set(row::moved_until, moved, elapsed);
+    const Mask starting = s[row::travel] <= all(1);
+    const Mask resting = hn::Or(starting, s[row::moved_until] < elapsed);
+    if (!any(resting)) return all(HUGE_VAL);
+
+    const V whole = lanes.span < kEndless ? all(lanes.span)
+                                          : hn::Max(all(horizon(lanes.span, 0)), all(kHorizonAhead) * elapsed);
+    V limit = select(starting, all(1 / kStepsAtStart), all(1 / kStepsAtRest)) * whole;
+    const V wary = hn::Max(spell, all(kShareOfRest) * (elapsed - s[row::moved_until]));
+    limit = select(hn::AndNot(starting, s[row::woke_at] > all(0)), hn::Min(limit, wary), limit);
+    return select(resting, hn::Max(hn::Max(limit, s[row::h_given]), all(lanes.h_min)), all(HUGE_VAL));
 }
 
 /// Makes `size` the length of the next step from t, or aims at the end if that is within reach.
