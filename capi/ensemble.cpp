@@ -10,7 +10,7 @@ using namespace stiffrk::capi;
 struct stiffrk_ensemble {
     stiffrk_solver model;
     EnsembleConfig config;
-    std::vector<Cause> causes;  ///< of the members of the latest solve
+    Causes causes;  ///< of the members of the latest solve
 };
 
 namespace {
@@ -49,8 +49,8 @@ const char* stiffrk_ensemble_message(const stiffrk_ensemble* ensemble) {
 }
 
 int32_t stiffrk_ensemble_cause(const stiffrk_ensemble* ensemble, int64_t member, int32_t* culprit) {
-    const bool known = ensemble != nullptr && member >= 0 && member < std::ssize(ensemble->causes);
-    return (known ? ensemble->causes[member] : Cause{}).give(culprit);
+    const bool known = ensemble != nullptr && ensemble->causes.contains(member);
+    return (known ? ensemble->causes.at(member) : Cause{}).give(culprit);
 }
 
 stiffrk_solver* stiffrk_ensemble_model(stiffrk_ensemble* ensemble) {

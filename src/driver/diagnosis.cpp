@@ -29,7 +29,7 @@ stiffrk_status status_of(const Failure& failure) {
 }  // namespace
 
 void look_for_blow_up(Index n, const double* y, const double* slope, const Tolerances& tolerances,
-                      double elapsed, Failure& failure) {
+                      double elapsed, bool algebraic, Failure& failure) {
     constexpr double kNearOverflow = 1e150;
     constexpr double kLeastRate = 1e8;
     if (failure.cause.code != STIFFRK_CAUSE_NONE || failure.setback == Setback::refused ||
@@ -38,7 +38,10 @@ void look_for_blow_up(Index n, const double* y, const double* slope, const Toler
     double highest = kLeastRate;
     for (Index i = 0; i < n; ++i) {
         // Below atol / rtol the user takes y for small.
-        const double size = std::abs(y[i]) + tolerances.atol(i) / std::max(tolerances.rtol(i), 1e-6);
+        const double small = tolerances.atol(i) / std::max(tolerances.rtol(i), 1e-6);
+        // What Newton's iteration leaves in an algebraic variable makes for any slope in a short step.
+        if (algebraic && failure.setback == Setback::newton && std::abs(y[i]) < kLeastRate * small) continue;
+        const double size = std::abs(y[i]) + small;
         const double growth = std::abs(slope[i]) / size * elapsed;
         const double rate = std::abs(y[i]) > kNearOverflow && growth > 100 ? std::abs(y[i]) : growth;
         if (!(rate > highest)) continue;

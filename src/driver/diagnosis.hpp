@@ -20,7 +20,7 @@ struct Failure {
 /// Notes a blow-up if, at the last accepted point, a component is near overflow or changes by its own size in
 /// a vanishing share of the time that has elapsed.
 void look_for_blow_up(Index n, const double* y, const double* slope, const Tolerances& tolerances,
-                      double elapsed, Failure& failure);
+                      double elapsed, bool algebraic, Failure& failure);
 
 /// Reports a failure at t. `limit` says what keeps the step from being shortened, if a setting does.
 stiffrk_status report_failure(Report& report, const Failure& failure, double t, double h, int64_t max_steps,

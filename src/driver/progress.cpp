@@ -66,16 +66,17 @@ Index JumpFinder::find(double tau, const double* y, const Tolerances& tolerances
     return culprit;
 }
 
-double Progress::patience(bool method_is_auto, int64_t attempts_left) {
-    return std::min(method_is_auto ? kPatienceOfAuto : HUGE_VAL, static_cast<double>(attempts_left));
-}
-
 std::optional<Failure> Progress::review(const Sample& now, JumpFinder& finder) {
     const int64_t attempts = now.counters.steps - counters_.steps;
     const int64_t accepted = now.counters.accepted - counters_.accepted;
     const double covered = now.elapsed - elapsed_;
     const bool struggles = (attempts - accepted) * kAttemptsPerFailure >= attempts;
-    const bool is_slow = struggles && now.remaining * static_cast<double>(attempts) > now.patience * covered;
+    // `auto` has little patience. The others keep to the steps that they have always been allowed. A sliding
+    // run need not have failed steps; then it must be doomed, and not gathering pace.
+    const auto left = static_cast<double>(now.max_steps - now.counters.steps);
+    const double patience = struggles && now.method_is_auto ? std::min(kPatienceOfAuto, left) : left;
+    const bool is_slow = (struggles || covered < 1.5 * covered_) &&
+                         now.remaining * static_cast<double>(attempts) > patience * covered;
     // Short steps crowd round any jump. Only one that is still near after a long step is being slid along.
     if (is_slow && now.h * static_cast<double>(accepted) < covered && attempts < 2 * kWindow)
         return std::nullopt;
@@ -90,6 +91,7 @@ std::optional<Failure> Progress::review(const Sample& now, JumpFinder& finder) {
 
     counters_ = now.counters;
     elapsed_ = now.elapsed;
+    covered_ = covered;
     h_ = now.h;
     due_ = now.counters.steps + kWindow;
     if (culprit >= 0 && (stuck || chattering_calls_ >= kMostChatteringCalls))

@@ -37,8 +37,8 @@ class Progress {
         double tau;
         const double* y;
         const Tolerances& tolerances;
-        /// A run that chatters may go on if, at its pace, it needs no more attempts than this.
-        double patience;
+        bool method_is_auto;
+        int64_t max_steps;
         Setback setback;  ///< the latest
     };
 
@@ -46,9 +46,6 @@ class Progress {
     /// For a run that starts, or restarts, here.
     Progress(const Counters& counters, double elapsed)
         : due_(counters.steps + kWindow), counters_(counters), elapsed_(elapsed) {}
-
-    /// `auto` has little patience. The others keep to the steps that they have always been allowed.
-    static double patience(bool method_is_auto, int64_t attempts_left);
 
     /// The count of attempts from which on the next review is due.
     int64_t due() const { return due_; }
@@ -62,6 +59,7 @@ class Progress {
     // At the last review.
     Counters counters_;
     double elapsed_ = 0;
+    double covered_ = 0;  ///< since the one before
     double h_ = 0;
     int stalls_ = 0;  ///< windows in a row in which t has hardly moved
     int64_t chattering_calls_ = 0;

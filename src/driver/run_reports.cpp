@@ -48,11 +48,11 @@ stiffrk_status Run::fail_at(stiffrk_status status, const char* cause) const {
 
 stiffrk_status Run::review_progress() {
     const State& state = stepper_->state;
-    const std::optional<Failure> failure = progress_.review(
-        {state.counters, std::abs(t() - t0_), std::abs(t_end_ - t()), std::abs(state.dense.h),
-         t() - system_.clock.origin, y(), config_.tolerances(),
-         Progress::patience(method_.is_auto(), settings_.max_steps - state.counters.steps), state.setback},
-        jump_finder_);
+    const std::optional<Failure> failure =
+        progress_.review({state.counters, std::abs(t() - t0_), std::abs(t_end_ - t()),
+                          std::abs(state.dense.h), t() - system_.clock.origin, y(), config_.tolerances(),
+                          method_.is_auto(), settings_.max_steps, state.setback},
+                         jump_finder_);
     return failure ? explain(*failure) : STIFFRK_OK;
 }
 
@@ -64,7 +64,8 @@ stiffrk_status Run::explain(Failure failure) const {
                                                                        : nullptr;
     if (piece_.dense.degree > 0) piece_.evaluate(config_, piece_.tau_end, nullptr, slope_.data());
     if (limit == nullptr)
-        look_for_blow_up(config_.n, y(), slope_.data(), config_.tolerances(), std::abs(t() - t0_), failure);
+        look_for_blow_up(config_.n, y(), slope_.data(), config_.tolerances(), std::abs(t() - t0_),
+                         system_.problem.algebraic, failure);
     const stiffrk_status status =
         report_failure(report_, failure, t(), reported_step(), settings_.max_steps, limit);
     if (status != STIFFRK_STEP_TOO_SMALL && status != STIFFRK_SINGULAR) return status;

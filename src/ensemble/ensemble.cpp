@@ -63,7 +63,6 @@ struct Job {
     const Members& members;
     const BatchProblem problem;
     const Index share;  ///< members that a thread takes at a time
-    std::vector<Cause>& causes;
     std::atomic<bool> stop = false;
 };
 
@@ -94,6 +93,7 @@ class alignas(64) Worker final : Recorder {
         if (!queue_.empty()) orders_->run(queue_);
     }
 
+    Causes causes;
     Index failures = 0;
     Index first_failed = PTRDIFF_MAX;
     stiffrk_status first_status = STIFFRK_OK;
@@ -150,7 +150,10 @@ class alignas(64) Worker final : Recorder {
         if (job_->members.reports != nullptr) job_->members.reports[k] = report;
         if (report.status == STIFFRK_OK) return;
         ++failures;
-        job_->causes[k] = latest_.cause();
+        try {
+            if (latest_.cause().code != STIFFRK_CAUSE_NONE) causes[k] = latest_.cause();
+        } catch (const std::bad_alloc&) {  // the status still stands
+        }
         if (k > first_failed) return;
         first_failed = k;
         first_status = report.status;
@@ -246,12 +249,12 @@ stiffrk_status check_batch_config(const Config& model, Report& report) {
 }
 
 stiffrk_status solve_ensemble(const Config& model, const EnsembleConfig& config, const Members& members,
-                              std::vector<Cause>& causes, Report& report) {
-    causes.assign(members.count, {});
+                              Causes& causes, Report& report) {
+    causes.clear();
     if (members.count == 0) return STIFFRK_OK;
     BatchProblem problem = batch_problem(model, config, members.count);
     const Index share = share_size(problem, members.count, config.threads);
-    Job job{model, members, std::move(problem), share, causes};
+    Job job{model, members, std::move(problem), share};
     const Index shares = (members.count - 1) / share + 1;
     std::vector<Worker> workers(std::min<Index>(config.threads, shares));
     parallel_for(static_cast<int>(workers.size()), shares, [&](Index i, int thread) {
@@ -260,7 +263,8 @@ stiffrk_status solve_ensemble(const Config& model, const EnsembleConfig& config,
 
     Index failures = 0;
     const Worker* first = workers.data();
-    for (const Worker& worker : workers) {
+    for (Worker& worker : workers) {
+        causes.merge(worker.causes);
         failures += worker.failures;
         if (worker.first_failed < first->first_failed) first = &worker;
     }

@@ -1,11 +1,16 @@
 // Shares the members of an ensemble out among threads, each with its lanes or its single-system run.
 #pragma once
 
+#include <map>
+
 #include "driver/config.hpp"
 #include "ensemble/batch.hpp"
 #include "stiffrk/ensemble.h"
 
 namespace stiffrk {
+
+/// For the members that have one.
+using Causes = std::map<Index, Cause>;
 
 /// What the ensemble's own setters set.
 struct EnsembleConfig {
@@ -24,6 +29,6 @@ stiffrk_status check_batch_config(const Config& model, Report& report);
 /// Runs all members, gives each one's cause, and returns the status of the first that failed. The arguments
 /// have been checked, bar the members' own values. Throws std::bad_alloc only before any member has run.
 stiffrk_status solve_ensemble(const Config& model, const EnsembleConfig& config, const Members& members,
-                              std::vector<Cause>& causes, Report& report);
+                              Causes& causes, Report& report);
 
 }  // namespace stiffrk

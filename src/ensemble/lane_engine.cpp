@@ -90,7 +90,7 @@ void LaneEngine::fill(Index k, Index member) {
     lane[row::phase * step] = phase::starting;
     lane[row::h * step] = lane[row::h_return * step] = lane[row::h_given * step] =
         given > 0 ? given : problem_.first_step;
-    lane[row::wants_jacobian * step] = 1;
+    lane[row::wants_jacobian * step] = lane[row::strictness * step] = 1;
     member_[k] = member;
     progress_[k] = {};
     lane[row::next_review * step] = static_cast<double>(progress_[k].due());
@@ -152,7 +152,7 @@ void LaneEngine::retire(Index k, Failure failure) {
         std::abs(lane[row::h * step]) >= problem_.settings.min_step) {
         for (Index i = 0; i < lanes.n; ++i) one_[i] = dense_output(k).slope(i * step, 0);
         look_for_blow_up(lanes.n, y, one_.data(), solo_.config.tolerances(), std::abs(lane[row::t * step]),
-                         failure);
+                         problem_.algebraic, failure);
     }
     recorder_.record(member_[k], {.failure = failure,
                                   .t = finished ? lanes.t_last : lanes.origin + lane[row::t * step],
@@ -325,6 +325,8 @@ bool LaneEngine::restore(Index k) {
     lanes.at(k, row::extra_rhs) += static_cast<double>(solo_.calls());
     lanes.at(k, row::wants_jacobian) = 1;
     ++lanes.at(k, row::failures);
+    double& share = lanes.at(k, row::strictness);
+    if (stricter(share) * lanes.kappa >= 10 * lanes.rounding) share = stricter(share);
     return setback == Setback::none;
 }
 
@@ -335,9 +337,8 @@ std::optional<Failure> LaneEngine::review(Index k) {
     const double t = lanes.at(k, row::t);
     const std::optional<Failure> failure =
         progress_[k].review({counts, std::abs(t), std::abs(lanes.t_end - t), lanes.at(k, row::h_accepted), t,
-                             select(k), solo_.config.tolerances(),
-                             Progress::patience(problem_.is_auto, problem_.settings.max_steps - counts.steps),
-                             static_cast<Setback>(lanes.at(k, row::setback))},
+                             select(k), solo_.config.tolerances(), problem_.is_auto,
+                             problem_.settings.max_steps, static_cast<Setback>(lanes.at(k, row::setback))},
                             solo_.jump_finder);
     lanes.at(k, row::extra_rhs) += static_cast<double>(solo_.calls());
     lanes.at(k, row::next_review) = static_cast<double>(progress_[k].due());

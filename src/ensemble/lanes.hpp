@@ -27,11 +27,11 @@ enum : uint8_t {
     h_accepted,
     root_accepted,  ///< 0 until a step is accepted
     h_return,
-    h_given,      ///< the first step, if the user chose it
-    h_usual,      ///< the longest recent step
-    travel,       ///< the moves of all steps, in tolerances
-    move,         ///< and of the last
-    woke_at,      ///< see Spells
+    h_given,  ///< the first step, if the user chose it
+    h_usual,  ///< the longest recent step
+    travel,   ///< the moves of all steps, in tolerances
+    move,     ///< and of the last
+    woke_at,  ///< see Spells
     moved_until,
     next_review,  ///< see Progress::due
     next_output,  ///< the time, multiplied by the direction
@@ -48,10 +48,11 @@ enum : uint8_t {
     moved_square,  ///< of the one before
     previous_rate,
     theta,
-    doubtful,  ///< a stage needs a second test for stagnation
-    tested,    ///< one is under way: 1, or 2 if its move is the shortest
-    length,    ///< of that move
-    failures,  ///< of the iteration, from this point
+    doubtful,    ///< a stage needs a second test for stagnation
+    tested,      ///< one is under way: 1, or 2 if its move is the shortest
+    length,      ///< of that move
+    strictness,  ///< the share of kappa in use
+    failures,    ///< of the iteration, from this point
     steps,
     accepted,
     rejections,

@@ -55,8 +55,9 @@ class DirectSolver final : public LinearSolver {
             scheduled_ = make_scheduled_backend(capacity);
 
         // A faster layout may take twice the room of the original codes' Jacobian and factors, plus 512 KB.
+        // The scaled copy of J has its share of that.
         Index room = compact_->room_needed(lower, upper);
-        const Index budget = 2 * (room + size_product(n, std::min(n, lower + upper + 1))) + (Index{1} << 16);
+        const Index budget = 2 * room + size_product(n, std::min(n, lower + upper + 1)) + (Index{1} << 16);
         const Index narrow = std::min(kWidestTwoEnded, std::max(lower, upper));
         for (const Index wish :
              {tile_->room_needed(lower, upper), crout_ ? crout_->room_needed(lower, upper) : 0,

@@ -4,6 +4,7 @@
 #include <cmath>
 #include <utility>
 
+#include "radau/edge.hpp"
 #include "radau/planner.hpp"
 #include "radau/radau.hpp"
 #include "radau/radau_step.hpp"
@@ -68,6 +69,8 @@ class AutoStepper final : public RadauStep {
         h_given_ = std::abs(h);
         newton_ = {};
         noise_ = 0;
+        edge_steps_ = 0;
+        strictness_ = 1;
         // A small theta may only mean that the first pass removed a large linear error. With a loose
         // tolerance, what it leaves can be beyond the reach of J, so the last correction also has to be small
         // beside y.
@@ -135,6 +138,8 @@ class AutoStepper final : public RadauStep {
                         std::max(atol_[i], kLeastRtolOfHigherIndex * std::min(largest, atol_[i] / rtol_[i]));
     }
 
+    Edge edge() const { return {n_, state.y, y_start_, atol_}; }
+
     void weigh() {
         compute_weights();
         if (purely_relative_) borrow_scales();
@@ -169,8 +174,8 @@ class AutoStepper final : public RadauStep {
     void start_stages() {
         constexpr double kFarthestExtrapolation = 20;
         const DenseOutput& dense = state.dense;
-        const bool from_zero =
-            state.first() || std::abs(state.h) > kFarthestExtrapolation * std::abs(dense.h);
+        const bool from_zero = state.first() || edge_steps_ > 0 ||
+                               std::abs(state.h) > kFarthestExtrapolation * std::abs(dense.h);
         if (from_zero || dense.degree == stages()) return predict(from_zero);
         for (int i = 0; i < stages(); ++i) {
             RadauMethod::Row basis{};
@@ -189,10 +194,11 @@ class AutoStepper final : public RadauStep {
     /// that, it is taken at (t, y).
     bool renew_jacobian() {
         planner_.jacobian_renewed();
-        if (look_ahead_) {
+        if (look_ahead_ || edge_steps_ > 0) {
             const int stage = stages() / 2 + (stages() > 3 ? 1 : 0);
             const double t = state.t + method_->c[stage] * state.h;
-            double* y = v_.g + stage * stride_;
+            double* y = edge_steps_ > 0 ? error_ : v_.g + stage * stride_;
+            if (edge_steps_ > 0) edge().move_inside(y);
             Setback setback = problem_.differences ? evaluate(t, y, v_.f) : Setback::none;
             if (setback == Setback::none) setback = evaluate_jacobian(t, y, v_.f);
             if (setback == Setback::none) return true;
@@ -209,11 +215,13 @@ class AutoStepper final : public RadauStep {
         const double magnification = higher_index_ ? 1e4 : kLargestMagnification;
         // Only algebraic variables may stall above their tolerance.
         const double largest_noise = !problem_.algebraic ? 1 : higher_index_ ? 300 : HUGE_VAL;
-        const double kappa = kappa_in_use_ = std::max({kappa_, 10 * rounding_, noise_});
+        const double kappa = kappa_in_use_ = std::max({strictness_ * kappa_, 10 * rounding_, noise_});
         const double per_kappa = 1 / kappa;
         // With an old J, an iteration that stalls says more about J than about rounding.
-        const double noise =
-            planner_.jacobian_age() > 0 ? 0 : std::min(largest_noise, magnification * rounding_);
+        const double band = edge_steps_ > 0 ? kEdgeBand : 0;
+        const double noise = planner_.jacobian_age() > 0
+                                 ? 0
+                                 : std::max(band, std::min(largest_noise, magnification * rounding_));
         const Setback setback =
             solve_stages<true>({.limit = std::max(settings_.max_newton, 7 + stages()),
                                 .per_kappa = per_kappa,
@@ -224,6 +232,7 @@ class AutoStepper final : public RadauStep {
                                 // index k may grow k - 1 times.
                                 .grace = higher_index_ ? 3 : 2},
                                newton_);
+        if (edge_steps_ > 0 && newton_.stalled_at > 0) edge_steps_ = kStepsAtEdge;
         noise_ = std::max(noise_ > 1e-6 ? 0.9 * noise_ : 0, newton_.stalled_at * kappa);
         return setback;
     }
@@ -347,7 +356,7 @@ class AutoStepper final : public RadauStep {
         }
         // Near the rounding level the estimate is partly noise. A low aim, or a trend, would make h sink
         // without end.
-        const bool noisy = rounding_ > 1e-5;
+        const bool noisy = rounding_ > 1e-5 || edge_steps_ > 0;
         double log_quotient = log_root;
         if (h_accepted_ != 0 && !noisy)
             log_quotient += kTrendWeight *
@@ -369,8 +378,16 @@ class AutoStepper final : public RadauStep {
             return end;
         look_ahead_ = look_ahead_ && (setback == Setback::error_test || blame_age);
         if (setback == Setback::error_test && !stale) state.entry = Entry::factor;
-        if (setback != Setback::error_test && ++failures_ == kFailuresBeforeRestoring &&
-            settings_.restore != nullptr && !state.first()) {
+        if (setback == Setback::error_test) return std::nullopt;
+        ++failures_;
+        const bool enters = failures_ == kFailuresAtEdge && edge_steps_ == 0 && !higher_index_ &&
+                            edge().is_crossed(v_.g, stages(), stride_);
+        if (enters || (failures_ == 2 * kFailuresAtEdge && edge_steps_ > 0)) {
+            edge_steps_ = enters ? kStepsAtEdge : 0;
+            state.entry = Entry::jacobian;
+        }
+        if (failures_ == kFailuresBeforeRestoring && settings_.restore != nullptr && !state.first()) {
+            strictness_ = stricter(strictness_);
             if (settings_.restore(state.t, state.y, settings_.context) == Setback::stopped)
                 return Outcome::stopped;
             state.entry = Entry::jacobian;
@@ -393,14 +410,15 @@ class AutoStepper final : public RadauStep {
         }
         if (has_moved_ && moves) return size;
         const double whole = horizon(settings_.span, elapsed);
-        const double limit =
-            has_moved_ ? std::min(whole / kStepsAtRest, spells_.longest_step(elapsed)) : whole / kStepsAtStart;
+        const double limit = has_moved_ ? std::min(whole / kStepsAtRest, spells_.longest_step(elapsed))
+                                        : whole / kStepsAtStart;
         return std::min(size, std::max({limit, h_given_, settings_.min_step}));
     }
 
     void plan_next() {
         const bool troubled = std::exchange(state.rejected, false);
         look_ahead_ = true;
+        edge_steps_ = std::max(0, edge_steps_ - 1);
         usual_step_ = std::max(kUsualStepFading * usual_step_, std::abs(state.h));
         if (settings_.fixed_step > 0) return plan_step(state.h, newton_.theta);
 
@@ -459,6 +477,7 @@ class AutoStepper final : public RadauStep {
     bool higher_index_ = false;
 
     NewtonResult newton_;
+    int edge_steps_ = 0;             ///< for how many more the rules of radau/edge.hpp hold
     int failures_ = 0;               ///< of the iteration, from this point
     bool look_ahead_ = false;        ///< the next J may be taken at a predicted point
     double rounding_ = 0;            ///< the rounding error of y, in tolerances
@@ -468,6 +487,7 @@ class AutoStepper final : public RadauStep {
     double promised_ = 0;            ///< log2 of the error that a smooth solution would give
     double largest_correction_ = 0;  ///< in tolerances
     double kappa_ = 0;
+    double strictness_ = 1;    ///< the share of kappa in use; see `stricter`
     double kappa_in_use_ = 0;  ///< raised to the level of rounding and noise
     double per_order_ = 0;     ///< 1 / (s + 1)
     double log_error_ = 0;

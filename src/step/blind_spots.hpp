@@ -8,7 +8,7 @@
 namespace stiffrk {
 
 /// A longer run is taken to have no end, and its length says nothing about the time scale of the problem.
-inline constexpr double kEndless = 1e100;
+inline constexpr double kEndless = 1e30;
 
 /// Such a run looks ahead by this many times the time that has elapsed.
 inline constexpr double kHorizonAhead = 8;
@@ -26,8 +26,8 @@ inline constexpr double kStepsAtStart = 32;
 inline constexpr double kStepsAtRest = 10;
 inline constexpr double kRestingMove = 0.01;
 
-/// A system that has once been woken from a rest may be woken again. So in its later rests a step is no longer
-/// than its last spell of motion, or than this share of the rest so far.
+/// A system that has once been woken from a rest may be woken again. So in its later rests a step is no
+/// longer than its last spell of motion, or than this share of the rest so far.
 inline constexpr double kShareOfRest = 0.25;
 /// A pause of less than this share of a spell does not end the spell.
 inline constexpr double kShortestRest = 0.1;
@@ -42,7 +42,8 @@ struct Spells {
         moved_until = to;
     }
     double longest_step(double elapsed) const {
-        return woke_at > 0 ? std::max(moved_until - woke_at, kShareOfRest * (elapsed - moved_until)) : HUGE_VAL;
+        return woke_at > 0 ? std::max(moved_until - woke_at, kShareOfRest * (elapsed - moved_until))
+                           : HUGE_VAL;
     }
 };
 

@@ -23,6 +23,8 @@ inline constexpr double kDivergentTheta = 0.99;
 /// then no h helps. So after this many failed iterations from one point, `auto` and the lanes solve those
 /// equations anew.
 inline constexpr int kFailuresBeforeRestoring = 4;
+/// Newton's tolerance was then too loose for those equations. This is the share of it to go on with.
+inline double stricter(double share) { return std::max(1.0 / 32, share / 2); }
 
 inline constexpr double kRoughLog2Error = 0.0431;
 /// The bits of a positive double, read as an integer, are a piecewise linear interpolant of its logarithm.

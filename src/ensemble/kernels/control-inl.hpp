@@ -37,8 +37,9 @@ HWY_INLINE V limit_at_rest(const Lanes& lanes, Rows s, Mask accepted, V t) {
     const Mask resting = hn::Or(starting, s[row::moved_until] < elapsed);
     if (!any(resting)) return all(HUGE_VAL);
 
-    const V whole = lanes.span < kEndless ? all(lanes.span)
-                                          : hn::Max(all(horizon(lanes.span, 0)), all(kHorizonAhead) * elapsed);
+    const V whole = lanes.span < kEndless
+                        ? all(lanes.span)
+                        : hn::Max(all(horizon(lanes.span, 0)), all(kHorizonAhead) * elapsed);
     V limit = select(starting, all(1 / kStepsAtStart), all(1 / kStepsAtRest)) * whole;
     const V wary = hn::Max(spell, all(kShareOfRest) * (elapsed - s[row::moved_until]));
     limit = select(hn::AndNot(starting, s[row::woke_at] > all(0)), hn::Min(limit, wary), limit);
@@ -90,7 +91,8 @@ HWY_NOINLINE inline void judge_slow_lanes(const Lanes& lanes, Rows s, Mask slow)
     const V theta = s[row::theta];
     const Mask contracts = hn::And(theta < all(kDivergentTheta), is_finite(s[row::size_square]));
     const V left = all(lanes.problem.settings.max_newton - 1) - s[row::pass];
-    const V forecast = eta_of<Real>(theta).v * hn::Sqrt(s[row::size_square]) * all(1 / lanes.kappa) *
+    const V forecast = eta_of<Real>(theta).v * hn::Sqrt(s[row::size_square]) /
+                       (all(lanes.kappa) * s[row::strictness]) *
                        rough_power(hn::Max(theta, all(1e-10)), left);
     const V ratio = all(0.8) * rough_power(hn::Min(forecast, all(20)), all(-1) / (all(4) + left));
     const Mask in_time = hn::And(contracts, hn::And(forecast<all(1), left> all(0)));
@@ -117,7 +119,7 @@ HWY_INLINE void judge_pass(const Lanes& lanes, Rows s, Mask active) {
     s.set(row::previous_square, active, size_square);
 
     const V error_square = square(theta) * size_square;
-    const V allowed_square = square(all(lanes.kappa) * (all(1) - theta));
+    const V allowed_square = square(all(lanes.kappa) * s[row::strictness] * (all(1) - theta));
     const Mask converged = hn::And(active, error_square <= allowed_square);
     s.set(row::phase, converged, phase::settled);
 

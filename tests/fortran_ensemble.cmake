@@ -1,5 +1,0 @@
-if(TARGET stiffrk_fortran)
-  add_executable(fortran_ensemble_test fortran_ensemble.f90)
-  target_link_libraries(fortran_ensemble_test PRIVATE stiffrk_fortran)
-  add_test(NAME fortran.ensemble COMMAND fortran_ensemble_test)
-endif()
