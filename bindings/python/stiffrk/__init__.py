@@ -7,7 +7,7 @@ from . import plot, problems
 from ._dense import DenseSolution
 from ._ensemble import EnsembleResult, solve_ensemble
 from ._ivp import check_jacobian, solve_ivp
-from ._library import METHODS, VERSION, Status, Verdict
+from ._library import METHODS, VERSION, Cause, Status, Verdict
 from ._result import Result
 from ._tableau import Tableau
 
@@ -19,6 +19,7 @@ if TYPE_CHECKING:
 __version__ = VERSION
 __all__ = [
     "METHODS",
+    "Cause",
     "DenseSolution",
     "EnsembleResult",
     "Result",

@@ -1,21 +1,22 @@
 """Mirrors ensemble.h, and solves one chunk of an ensemble."""
 
 import functools
-from ctypes import CFUNCTYPE, c_int, c_int32, c_void_p
+from ctypes import CFUNCTYPE, byref, c_int, c_int32, c_void_p
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from ._callbacks import JACOBIAN_SIGNATURE, VECTOR_SIGNATURE, Guard, compiled
+from ._callbacks import JACOBIAN_SIGNATURE, REFUSE, VECTOR_SIGNATURE, Guard, Refusal, compiled
 from ._inputs import REAL, Array, address, integer, numbers, unknown, vector, view, wrong_shape
 from ._library import JACOBIAN_FN, VECTOR_FN, Status, declare, lib, released
 from ._matrices import full
-from ._options import SETTERS, set_method, set_tolerances
+from ._options import SETTERS, set_method, set_tolerances, warn_of_idle_options
 from ._solver import EXCEPTIONS, Solver
 
 ENSEMBLE_SIGNATURES = {
     "ensemble_create": "p:iip",
     "ensemble_destroy": "v:p",
+    "ensemble_cause": "i:plp",
     "ensemble_model": "p:p",
     "ensemble_set_batch": "i:pppp",
     "ensemble_set_batch_size": "i:pi",
@@ -44,7 +45,7 @@ MODEL_OPTIONS = (
     "tstops",
     "n_steps",
 )
-OPTIONS = ("rtol", "atol", "method", "jac", "threads", *MODEL_OPTIONS)
+OPTIONS = ("rtol", "atol", "method", "jac", "recoverable", "threads", *MODEL_OPTIONS)
 KEYWORDS = ("params", "t_eval", "first_step", "vectorized", "executor", "chunk_size", "progress")
 #: A call of NumPy costs as much as a thousand multiplications, so Python callbacks get this many systems.
 BATCH_SIZE = 2048
@@ -64,12 +65,14 @@ class Task(NamedTuple):
 
 
 class Chunk(NamedTuple):
-    """The library's arrays, with a row for each system, and why the first that failed did."""
+    """The library's arrays, with a row for each system; two rows of causes and culprits; and why the first that
+    failed did."""
 
     y: Array
     values: Array
     reports: Array
-    cause: str
+    causes: Array
+    reason: str
 
 
 def _assign(name: str, target: Array, value: Any) -> None:
@@ -92,16 +95,27 @@ def _batch_callback(name: str, function: Any, task: Task, guard: Guard) -> Any:
     def rows(start: int, ld: int, count: int) -> Array:
         return view(start, count * ld).reshape(count, ld)
 
-    def body(count: int, ld: int, t: int, y: int, params: int, result: int, *_: int) -> None:
-        value = function(
-            rows(t, ld, 1)[0, :count].copy(),
-            rows(y, ld, n)[:, :count].copy(),
-            rows(params, ld, task.p)[:, :count].copy(),
-        )
+    def body(count: int, ld: int, t: int, y: int, params: int, result: int, codes: int, _: int) -> None:
         target = (
             rows(result, ld, n) if name == "fun" else rows(result, ld, n * n).reshape(n, n, ld).swapaxes(0, 1)
         )
-        _assign(label, target[..., :count], value)
+        # A refusal does not say which systems are to blame, so the halves are tried, down to single ones.
+        parts = [slice(0, count)]
+        while parts:
+            part = parts.pop()
+            try:
+                value = function(
+                    rows(t, ld, 1)[0, part].copy(),
+                    rows(y, ld, n)[:, part].copy(),
+                    rows(params, ld, task.p)[:, part].copy(),
+                )
+            except Refusal:
+                if (middle := (part.start + part.stop) // 2) > part.start:
+                    parts += slice(part.start, middle), slice(middle, part.stop)
+                else:
+                    view(codes, count, np.dtype(np.int32))[part] = REFUSE
+            else:
+                _assign(label, target[..., part], value)
 
     return guard.wrap(BATCH_FN, body)
 
@@ -129,7 +143,7 @@ class Ensemble(Solver):
     def __init__(self, task: Task) -> None:
         self.task, options = task, task.options
         self.n = self.size = task.n
-        self.dtype, self.guard, self._kept = REAL, Guard(), []
+        self.dtype, self.guard, self._kept = REAL, Guard(options.get("recoverable")), []
         for name in options.keys() - OPTIONS:
             raise TypeError(unknown("option", name, (*OPTIONS, *KEYWORDS)))
 
@@ -163,6 +177,7 @@ class Ensemble(Solver):
         for name in MODEL_OPTIONS:
             if options.get(name) is not None:
                 SETTERS[name](self, options[name])
+        warn_of_idle_options(task.fun, options)
 
     def __del__(self, destroy: Any = lib.stiffrk_ensemble_destroy) -> None:
         destroy(self._ensemble)
@@ -172,7 +187,7 @@ class Ensemble(Solver):
         if pointer is None:
             self.is_compiled = False
             make = _batch_callback if self.task.vectorized else _single_callback
-            pointer = make(name, function, self.task, self.guard)
+            pointer = make(name, self.guard.refusing(function), self.task, self.guard)
         return self.keep(pointer)
 
     def solve(self, states: Array, parameters: Array, steps: Array) -> Chunk:
@@ -205,4 +220,8 @@ class Ensemble(Solver):
             )
         if (reports["status"] == Status.OUT_OF_MEMORY).any():
             raise MemoryError("memory ran out")
-        return Chunk(y, values, reports, self.message().partition(": ")[2])
+        causes = np.tile(np.array([[0], [-1]], np.int32), count)
+        culprit = c_int32()
+        for k in np.flatnonzero(reports["status"]).tolist():
+            causes[:, k] = lib.stiffrk_ensemble_cause(self._ensemble, k, byref(culprit)), culprit.value
+        return Chunk(y, values, reports, causes, self.message().partition(": ")[2])

@@ -17,6 +17,7 @@ from ._inputs import REAL, Array, numbers, real, vector, view
 from ._library import ATTEMPT_FN, HANDLER_FN, NO_EVENT, OBSERVER_FN, VECTOR_FN
 
 STOP = -1
+REFUSE = 1
 VECTOR_SIGNATURE = "int (double t, const double* y, double* values, void* user)"
 JACOBIAN_SIGNATURE = "int (double t, const double* y, double* matrix, int32_t ld, void* user)"
 HANDLER_SIGNATURE = "int (int32_t event, double t, double* y, void* user)"
@@ -75,6 +76,10 @@ def _matches(result: Any, arguments: Sequence[Any] | None, signature: str) -> bo
     return True
 
 
+class Refusal(Exception):
+    """Stands for one of the exceptions that the user has declared recoverable."""
+
+
 class Guard:
     """Inside `with`, also catches what no `try` in a callback can.
 
@@ -83,10 +88,12 @@ class Guard:
     run in the main thread alone, so only that thread touches the hook.
     """
 
-    __slots__ = ("_outer_hook", "errors")
+    __slots__ = ("_outer_hook", "errors", "recoverable", "refusal")
 
-    def __init__(self) -> None:
+    def __init__(self, recoverable: Any = None) -> None:
         self.errors: list[BaseException] = []
+        self.recoverable = () if recoverable is None else _exception_classes(recoverable)
+        self.refusal = ""  # the latest recoverable exception
         self._outer_hook: Any = None
 
     def __enter__(self) -> None:
@@ -114,6 +121,20 @@ class Guard:
             finally:
                 self.errors.clear()
 
+    def refusing(self, function: Callable[..., Any]) -> Callable[..., Any]:
+        """Only what the user's own function raises is recoverable: not our complaints about its result."""
+        if not self.recoverable:
+            return function
+
+        def call(*arguments: Any) -> Any:
+            try:
+                return function(*arguments)
+            except self.recoverable as error:
+                self.refusal = f"{type(error).__name__}: {error}"
+                raise Refusal from None
+
+        return call
+
     def wrap(self, prototype: Any, body: Callable[..., Any]) -> Any:
         """A C function that calls `body`, and stops the run if that raises or returns something true."""
         errors = self.errors
@@ -121,11 +142,22 @@ class Guard:
         def callback(*arguments: Any) -> int:
             try:
                 return STOP if errors or body(*arguments) else 0
+            except Refusal:
+                return REFUSE
             except BaseException as error:
                 errors.append(error)
                 return STOP
 
         return prototype(callback)
+
+
+def _exception_classes(given: Any) -> tuple[type[Exception], ...]:
+    classes = tuple(given) if isinstance(given, (tuple, list, set)) else (given,)
+    if not all(isinstance(kind, type) and issubclass(kind, Exception) for kind in classes):
+        raise TypeError(
+            f"recoverable is {given!r:.80} but must be a subclass of Exception, or a tuple of them"
+        )
+    return classes
 
 
 class Views(dict[int, Array]):
@@ -168,7 +200,7 @@ def rhs(fun: Callable[..., Any], args: tuple[Any, ...], vectorized: bool, states
     n, dtype, errors = states.count, states.dtype, guard.errors
     if n == 0:  # the library gets one idle variable
         return guard.wrap(VECTOR_FN, lambda t, y, f, user: view(f, 1).fill(0))
-    call: Any = (lambda t, y, *args: fun(t, y[:, None], *args)) if vectorized else fun
+    call = guard.refusing((lambda t, y, *args: fun(t, y[:, None], *args)) if vectorized else fun)
     pack = struct.Struct(f"{n}d").pack_into
     everything = slice(None)
     copiers: dict[int, Any] = {}  # by the address of y; __copy__ takes half the time of copy
@@ -196,11 +228,22 @@ def rhs(fun: Callable[..., Any], args: tuple[Any, ...], vectorized: bool, states
             if dtype is REAL:
                 results[f] = states[f].data
             return 0
+        except Refusal:
+            return REFUSE
         except BaseException as error:
             errors.append(error)
             return STOP
 
     return VECTOR_FN(callback)
+
+
+def _event_value(label: str, value: Any) -> float:
+    """True and False count as 1 and -1, so that a change is a zero."""
+    if isinstance(value, (bool, np.bool_)) or (
+        not isinstance(value, float) and np.asarray(value).dtype == bool
+    ):
+        return 2 * real(label, value) - 1
+    return real(label, value)
 
 
 def events(functions: Sequence[Any], args: tuple[Any, ...], states: Views, guard: Guard) -> Any:
@@ -215,7 +258,7 @@ def events(functions: Sequence[Any], args: tuple[Any, ...], states: Views, guard
         for k, pointer in enumerate(pointers):
             if pointer is None:
                 value = functions[k](t, states[y].copy(), *args)
-                results[values][k] = real(labels[k], value)
+                results[values][k] = _event_value(labels[k], value)
             elif pointer(t, y, values + k * REAL.itemsize, user):
                 return True
         return False

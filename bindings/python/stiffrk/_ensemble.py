@@ -32,6 +32,7 @@ class EnsembleResult(dict[str, Any]):
     Attributes:
         y: The last states, of shape (n, systems).
         success, code: Whether a system reached the end; its `Status` as an integer.
+        cause, culprit: The `Cause` of a failure as an integer, and the component to blame, or -1.
         message: How many systems failed, and why the first did.
         t_last: The time that a system reached.
         next_step: A good `first_step` for a call that goes on from there.
@@ -64,8 +65,8 @@ def solve_ensemble(
     """Solves M y' = fun(t, y, params) for many systems, each with its own steps.
 
     A system that fails affects no other, and raises nothing: see `success`. An exception from a callback ends
-    the whole call. The results do not depend on the order of the systems or on how they are split, provided
-    that fun treats every column alike.
+    the whole call, unless it is `recoverable`. The results do not depend on the order of the systems or on how
+    they are split, provided that fun treats every column alike.
 
     Args:
         fun: fun(t, y, params) gets arrays of shapes (m,), (n, m) and (p, m), for any m of the systems at
@@ -85,7 +86,9 @@ def solve_ensemble(
         jac: jac(t, y, params) gives df/dy, of shape (n, n, m). By default it is found by differences.
         threads: How many threads share a chunk. They help most with compiled callbacks.
         rtol, atol, mass, nonnegative, max_step, min_step, max_steps, newton_tol: As for `solve_ivp`.
-        method, index, consistency, tstops, n_steps: As for `solve_ivp`, if `vectorized` is false.
+        recoverable: As for `solve_ivp`. A vectorized call that raises is repeated on halves of its columns.
+        consistency: As for `solve_ivp`, but if `vectorized` is true the default is "trust".
+        method, index, tstops, n_steps: As for `solve_ivp`, if `vectorized` is false.
     """
     t0, t_end = vector("t_span", list(t_span), 2)
     states, parameters = _columns(y0, params)
@@ -196,7 +199,8 @@ def _collect(
     y = np.empty((task.n, systems))
     y_eval = np.empty((task.n, systems, len(task.times)))
     reports = np.empty(systems, REPORT)
-    causes = {}
+    causes = np.empty((2, systems), np.int32)
+    reasons = {}
     done = 0
     try:
         for first, chunk in chunks:
@@ -204,8 +208,9 @@ def _collect(
             y[:, part] = chunk.y.T
             y_eval[:, part] = chunk.values.transpose(2, 0, 1)
             reports[part] = chunk.reports
-            if chunk.cause:
-                causes[first] = chunk.cause
+            causes[:, part] = chunk.causes
+            if chunk.reason:
+                reasons[first] = chunk.reason
             done += len(chunk.y)
             if bar is not None:
                 bar.show(done / systems, f"{done} of {systems} systems")
@@ -216,12 +221,14 @@ def _collect(
     failed = np.flatnonzero(reports["status"])
     message = "Every system reached the end of the interval."
     if failed.size:
-        cause = causes[min(causes)]
-        message = f"{failed.size} of {systems} systems failed; the first is system {failed[0]}: {cause}"
+        reason = reasons[min(reasons)]
+        message = f"{failed.size} of {systems} systems failed; the first is system {failed[0]}: {reason}"
     return EnsembleResult(
         y=y,
         success=reports["status"] == 0,
         code=reports["status"],
+        cause=causes[0],
+        culprit=causes[1],
         message=message,
         t_last=reports["t"],
         next_step=reports["h"],

@@ -44,6 +44,7 @@ def solve_ivp(
         t_eval: The times of the result, in the order of the run. By default, the ends of the steps.
         dense_output: Whether `result.sol` interpolates the solution.
         events: Functions g(t, y, *args) whose zeros are found. They may have `direction` and `terminal`.
+            One that gives True or False fires where that changes.
         vectorized: Whether fun takes y as a column, of shape (n, 1).
         args: Further arguments of every callback. Compiled ones get them through `user`.
         progress: Whether a long run shows a bar.
@@ -51,6 +52,7 @@ def solve_ivp(
 
     Keyword Args:
         rtol, atol: Scalars or n values. The defaults are SciPy's, 1e-3 and 1e-6.
+        recoverable: Exception classes. Raised by fun or jac, these ask for a smaller step.
         jac: df/dy as a full or sparse matrix, or a function jac(t, y, *args) that gives one.
         jac_sparsity: A matrix whose entries show where df/dy may be nonzero.
         lband, uband: The bandwidths of df/dy. `jac` may then give packed[uband + i - j, j].
@@ -75,7 +77,8 @@ def solve_ivp(
         A `Result`. If the integration fails, its status is -1 and it holds the solution so far.
 
     Raises:
-        ValueError, TypeError: For bad input. An exception from a callback passes through.
+        ValueError, TypeError: For bad input. An exception from a callback passes through, unless it is
+            `recoverable`.
     """
     t0, t_end = _interval(t_span)
     times = None if t_eval is None else _output_times(t_eval, t0, t_end)

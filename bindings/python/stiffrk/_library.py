@@ -31,6 +31,19 @@ class Status(enum.IntEnum):
     BAD_JACOBIAN = 11
 
 
+class Cause(enum.IntEnum):
+    """What lay behind a failure, where its `Status` does not say. The last three name a culprit."""
+
+    NONE = 0
+    OBSERVER = 1
+    REFUSED = 2
+    ERROR_TEST = 3
+    NEWTON = 4
+    ACCUMULATION = 5
+    CHATTERING = 6
+    BLOW_UP = 7
+
+
 class Verdict(enum.IntEnum):
     """What became of an attempted step."""
 
@@ -97,6 +110,7 @@ SIGNATURES = {
     "create": "p:ipp",
     "destroy": "v:p",
     "message": "s:p",
+    "cause": "i:pp",
     "set_dense_jacobian": "i:pp",
     "set_band_jacobian": "i:piip",
     "set_sparse_jacobian": "i:pppp",

@@ -141,11 +141,12 @@ def _set_pattern(solver: "Solver", pattern: Array, callback: Any) -> None:
 def _set_full(solver: "Solver", function: Callable[..., Any]) -> None:
     n, size, dtype, states = solver.n, solver.size, solver.dtype, solver.states
     matrices: dict[int, Array] = {}
+    call = solver.guard.refusing(function)
 
     def body(t: float, y: int, start: int, ld: int, _: int) -> None:
         if start not in matrices:
             matrices[start] = view(start, ld * size).reshape(size, ld).T[:size]
-        matrices[start][...] = full(JAC, function(t, states[y].copy()), n, dtype)
+        matrices[start][...] = full(JAC, call(t, states[y].copy()), n, dtype)
 
     callback = solver.keep(solver.guard.wrap(JACOBIAN_FN, body))
     solver.check(lib.stiffrk_set_dense_jacobian(solver.handle, callback))
@@ -156,9 +157,10 @@ def _set_sparse(solver: "Solver", function: Callable[..., Any], pattern: Array) 
     n, size, dtype, states = solver.n, solver.size, solver.dtype, solver.states
     pattern = pattern if pattern.size else np.zeros(1, np.int64)
     results = Views(pattern.size, REAL)
+    call = solver.guard.refusing(function)
 
     def body(t: float, y: int, values: int, _: int) -> None:
-        matrix = entries(JAC, function(t, states[y].copy()), n, dtype)
+        matrix = entries(JAC, call(t, states[y].copy()), n, dtype)
         where = positions(matrix, size)
         slots = np.searchsorted(pattern, where).clip(max=pattern.size - 1)
         if matrix[2][pattern[slots] != where].any():
@@ -174,6 +176,7 @@ def _set_band(solver: "Solver", pointer: Any, function: Any, lband: Any, uband: 
     above = 0 if uband is None else integer("uband", uband, 0, n - 1)
     lower, upper = (below, above) if dtype is REAL else (2 * below + 1, 2 * above + 1)
     packed = (below + above + 1, n)
+    call = solver.guard.refusing(function)
 
     def unpack(value: Any) -> Entries:
         if is_sparse(value) or value.shape == (n, n) != packed:
@@ -187,7 +190,7 @@ def _set_band(solver: "Solver", pointer: Any, function: Any, lband: Any, uband: 
 
     def body(t: float, y: int, start: int, ld: int, _: int) -> None:
         band = view(start, ld * size).reshape(size, ld).T
-        value = function(t, states[y].copy())
+        value = call(t, states[y].copy())
         if not is_sparse(value):
             value = np.atleast_2d(numbers(JAC, value, dtype))
             if value.shape == packed and dtype is REAL:

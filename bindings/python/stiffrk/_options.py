@@ -162,4 +162,17 @@ SETTERS: dict[str, Setter] = {
 }
 #: These shape the Jacobian together, in the order of `set_jacobian`'s arguments.
 JACOBIAN_OPTIONS = ("jac", "jac_sparsity", "lband", "uband")
-OPTIONS = ("rtol", "atol", *JACOBIAN_OPTIONS, *SETTERS)
+OPTIONS = ("rtol", "atol", "recoverable", *JACOBIAN_OPTIONS, *SETTERS)
+
+
+def warn_of_idle_options(fun: Any, options: dict[str, Any]) -> None:
+    """No option is ignored in silence."""
+    index, jac = options.get("index"), options.get("jac")
+    checks = (options.get("consistency") or "trust").lower() != "trust"
+    if checks and index is not None and np.max(index, initial=1) > 1:
+        message = "consistency has no effect: with variables of index 2 or 3, y0 is taken as it is"
+        warnings.warn(message, stacklevel=4)
+    in_python = (callable(function) and not _callbacks.pointer_of(function) for function in (fun, jac))
+    if options.get("recoverable") and not any(in_python):
+        message = "recoverable has no effect: a compiled callback asks for a smaller step by returning 1"
+        warnings.warn(message, stacklevel=4)

@@ -5,7 +5,7 @@ from typing import Any
 
 from ._dense import DenseSolution
 from ._inputs import Array
-from ._library import Status
+from ._library import Cause, Status
 
 
 class Result(dict[str, Any]):
@@ -17,6 +17,7 @@ class Result(dict[str, Any]):
         t_events, y_events: For each event function, its times and its states as rows; or None.
         status: 0 at the end of the interval, 1 if an event or the observer ended the run, -1 on failure.
         success, message, code: Whether status >= 0; the reason in words; the reason as a `Status`.
+        cause, culprit: The `Cause` of a failure, and the number of the event or component to blame, or None.
         t_last, y_last: The last accepted point, which `t_eval` may not include.
         nfev, njev, nlu: Calls of fun by the method, Jacobians, and factorisations.
         nfev_extra: Further calls of fun, for differences and for consistent initial values.
@@ -33,6 +34,8 @@ class Result(dict[str, Any]):
     success: bool
     message: str
     code: Status
+    cause: Cause
+    culprit: int | None
     t_last: float
     y_last: Array
     nfev: int

@@ -15,7 +15,7 @@ import numpy as np
 from . import _callbacks
 from ._dense import DenseSolution, StepPolynomial, copy_steps, distinct
 from ._inputs import Array, address, real
-from ._library import COUNT_OUTPUTS, KEEP_DENSE, KEEP_EVENTS, KEEP_POINTS, NO_EVENT, Status, lib
+from ._library import COUNT_OUTPUTS, KEEP_DENSE, KEEP_EVENTS, KEEP_POINTS, NO_EVENT, Cause, Status, lib
 from ._matrices import PatternOutgrown
 from ._progress import Progress
 from ._result import Result, make_result
@@ -75,7 +75,7 @@ class Run:
     attempts: list[tuple[Any, ...]] | None = None
     bar: Progress | None = None
     reached = 0  # how many of the output times
-    message = ""
+    failure: tuple[str, Cause, int | None] | None = None
 
     def __init__(
         self, solver: Solver, t_eval: Array | None, dense: bool, events: list[Any] | None, record: bool
@@ -134,7 +134,7 @@ class Run:
                 t = solver.time()
                 self.bar.show((t - solver.t0) / (solver.t_end - solver.t0), f"t = {t:.6g}")
         if status:
-            self.message = solver.message()
+            self.failure = solver.message(), *solver.cause()
         if self.reached < outputs:
             self._write_outputs(solver.time())
         return status
@@ -199,9 +199,10 @@ class Run:
 
     def _result(self, code: int) -> Result:
         solver, events = self.solver, self.events
-        message = (self.message or solver.message()) if code else ""
+        cause, culprit = Cause.NONE, None
         if code:
-            status = 1 if message.endswith("the observer asked to stop") else -1
+            message, cause, culprit = self.failure or (solver.message(), *solver.cause())
+            status = 1 if cause == Cause.OBSERVER else -1
         elif events and lib.stiffrk_terminal_event(solver.handle) != NO_EVENT:
             status, message = 1, "A termination event occurred."
         else:
@@ -221,6 +222,8 @@ class Run:
                 "success": status >= 0,
                 "status": status,
                 "code": STATUSES[code],
+                "cause": cause,
+                "culprit": culprit,
                 "t": times,
                 "y": states.T,
                 "sol": sol,

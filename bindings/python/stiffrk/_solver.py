@@ -11,9 +11,9 @@ import numpy as np
 from . import _callbacks, _library
 from ._callbacks import VECTOR_SIGNATURE, Guard, Views, compiled
 from ._inputs import REAL, Array, address, sequence, unknown
-from ._library import Status, lib, released
+from ._library import Cause, Status, lib, released
 from ._matrices import PatternOutgrown, set_jacobian
-from ._options import JACOBIAN_OPTIONS, OPTIONS, SETTERS, set_method, set_tolerances
+from ._options import JACOBIAN_OPTIONS, OPTIONS, SETTERS, set_method, set_tolerances, warn_of_idle_options
 
 #: Stands in for an infinite end of the interval.
 FAR = 1e300
@@ -74,7 +74,7 @@ class Solver:
         self.t0 = t0
         self.t_end = math.copysign(FAR, t_end) if math.isinf(t_end) else t_end
         self.args = args
-        self.guard = Guard()
+        self.guard = Guard(options.get("recoverable"))
         self.states = Views(n, y0.dtype)
 
         f = compiled("fun", fun, VECTOR_SIGNATURE) if n else None
@@ -103,6 +103,8 @@ class Solver:
                 raise TypeError(unknown("option", name, (*OPTIONS, *other_names)))
         if has_jacobian and n:
             set_jacobian(self, *map(options.get, JACOBIAN_OPTIONS))
+        if "consistency" in options or self.guard.recoverable:
+            warn_of_idle_options(fun, options)
 
     def __del__(self, destroy: Any = lib.stiffrk_destroy) -> None:
         destroy(self.handle)
@@ -118,7 +120,17 @@ class Solver:
         self.calls = released
 
     def message(self) -> str:
-        return str(lib.stiffrk_message(self.handle).decode(errors="replace"))
+        text = str(lib.stiffrk_message(self.handle).decode(errors="replace"))
+        if self.guard.refusal and self.cause()[0] == Cause.REFUSED:
+            text += f"; the last exception was {self.guard.refusal}"
+        return text.replace("STIFFRK_START_CORRECT", 'consistency="correct"')
+
+    def cause(self) -> tuple[Cause, int | None]:
+        """Of the latest failure, with its culprit."""
+        culprit = ctypes.c_int32()
+        cause = Cause(lib.stiffrk_cause(self.handle, ctypes.byref(culprit)))
+        parts = 1 if cause == Cause.ACCUMULATION or not self.n else self.size // self.n
+        return cause, None if culprit.value < 0 else culprit.value // parts
 
     def check(self, status: int, name: str = "") -> None:
         """Raises for a failed call. The library's message begins with its word for the argument `name`."""

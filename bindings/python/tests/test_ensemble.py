@@ -90,7 +90,7 @@ def test_order_chunks_threads_and_failures_change_nothing(bar):
     result = solve(rates=rates, chunk_size=25)
     assert np.flatnonzero(~result.success).tolist() == [31, 58]
     assert result.code[31] == stiffrk.Status.NOT_FINITE
-    assert result.message.startswith("2 of 60 systems failed; the first is system 31: at t = 0, ")
+    assert result.message.startswith("2 of 60 systems failed; the first is system 31: at t = 0 with ")
     assert np.isnan(result.y_eval[:, 31, 1:]).all()
     assert_array_equal(result.y[:, result.success], whole.y[:, result.success])
 

@@ -13,7 +13,7 @@ import scipy.optimize
 import stiffrk
 from models import TIGHT, A, event, linear, linear_solution, oscillator, van_der_pol
 from numpy.testing import assert_allclose, assert_array_equal
-from stiffrk import Status, Verdict, _library, _progress, solve_ivp
+from stiffrk import Cause, Status, Verdict, _library, _progress, solve_ivp
 
 Y0 = linear_solution(0)
 CLASSES = [stiffrk.Auto, stiffrk.Radau5, stiffrk.Sdirk4]
@@ -22,6 +22,7 @@ CLASSES = [stiffrk.Auto, stiffrk.Radau5, stiffrk.Sdirk4]
 def test_the_mirror_agrees_with_the_header():
     header = (Path(__file__).parents[3] / "include/stiffrk/stiffrk.h").read_text()
     constants = {**vars(_library), **Status.__members__, **Verdict.__members__}
+    constants |= {f"CAUSE_{cause.name}": cause for cause in Cause}
     declared = re.findall(r"^ +STIFFRK_(\w+) = (-?\d+)", header, re.MULTILINE)
     assert len(declared) > 30
     assert {name: constants[name] for name, _ in declared} == {name: int(value) for name, value in declared}
