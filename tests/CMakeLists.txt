@@ -1,4 +1,4 @@
-# Every tests/*_test.cpp goes into one GoogleTest program, which sees the library's internals.
+# Every *_test.cpp under tests/ goes into one GoogleTest program, which sees the library's internals.
 # Helpers are in tests/support/. Tests of other kinds are defined in tests/*.cmake.
 
 find_package(GTest REQUIRED)
@@ -6,7 +6,7 @@ find_package(rapidcheck REQUIRED)
 include(GoogleTest)
 
 set(STIFFRK_TEST_GLOB "*_test.cpp" CACHE STRING "Patterns of the files in tests/ that make up stiffrk_tests")
-file(GLOB test_sources CONFIGURE_DEPENDS ${STIFFRK_TEST_GLOB})
+file(GLOB_RECURSE test_sources CONFIGURE_DEPENDS ${STIFFRK_TEST_GLOB})
 if(test_sources)
   file(GLOB support_sources CONFIGURE_DEPENDS support/*.cpp)
   add_executable(stiffrk_tests ${test_sources} ${support_sources})

@@ -81,6 +81,14 @@ program fortran_ensemble
 
         call check(stiffrk_ensemble_solve(e, 1d0, 2d0, y(:, 1:9:2), p(:, 1:9:2)) == STIFFRK_OK, "sections")
         call check(abs(y(1, 9) - exp(-2*p(1, 9))) < 1d-4, "values in sections")
+        y = 1
+        p(1, stopped) = 3d9
+        call check(stiffrk_set_min_step(stiffrk_ensemble_model(e), 1d-9) == STIFFRK_OK, "min_step")
+        call check(stiffrk_ensemble_solve(e, 0d0, 1d0, y, p) == STIFFRK_STEP_TOO_SMALL, "a decay that is too fast")
+        call check(stiffrk_ensemble_cause(e, stopped) == STIFFRK_CAUSE_ERROR_TEST, "its cause")
+        call check(stiffrk_ensemble_cause(e, stopped - 1) == STIFFRK_CAUSE_NONE, "no cause")
+        call check(stiffrk_ensemble_cause(e, members + 1) == STIFFRK_CAUSE_NONE, "no member")
+        p(1, stopped) = 0
         call check(stiffrk_ensemble_solve(e, 0d0, 1d0, y, p(:, :5)) == STIFFRK_BAD_OPTION, "shapes")
         call check(index(stiffrk_ensemble_message(e), "parameters has shape") == 1, "message on shapes")
         call stiffrk_ensemble_destroy(e)

@@ -25,6 +25,11 @@ module c_stiffrk
             import
             type(c_ptr), value :: solver
         end function
+        integer(c_int32_t) function c_cause(solver, culprit) bind(c, name="stiffrk_cause")
+            import
+            type(c_ptr), value :: solver
+            integer(c_int32_t), intent(out) :: culprit
+        end function
         integer(c_int32_t) function c_set_dense_jacobian(solver, jacobian) &
             bind(c, name="stiffrk_set_dense_jacobian")
             import

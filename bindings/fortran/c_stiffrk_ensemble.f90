@@ -17,6 +17,13 @@ module c_stiffrk_ensemble
             import
             type(c_ptr), value :: ensemble
         end function
+        integer(c_int32_t) function c_ensemble_cause(ensemble, member, culprit) &
+            bind(c, name="stiffrk_ensemble_cause")
+            import
+            type(c_ptr), value :: ensemble
+            integer(c_int64_t), value :: member
+            integer(c_int32_t), intent(out) :: culprit
+        end function
         type(c_ptr) function c_ensemble_model(ensemble) bind(c, name="stiffrk_ensemble_model")
             import
             type(c_ptr), value :: ensemble

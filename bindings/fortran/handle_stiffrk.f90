@@ -190,6 +190,13 @@ contains
         if (associated(solver%context)) solver%context%message = ""
     end function
 
+    ! Whether the latest failure is one that the C library never saw.
+    pure logical function has_own_message(solver)
+        type(stiffrk_solver), intent(in) :: solver
+        has_own_message = associated(solver%context)
+        if (has_own_message) has_own_message = solver%context%message /= ""
+    end function
+
     ! A copy of a C string; empty for NULL.
     function fortran_string(address) result(text)
         type(c_ptr), value :: address

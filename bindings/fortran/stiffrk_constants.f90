@@ -16,6 +16,16 @@ module stiffrk_constants
     integer, parameter :: STIFFRK_INCONSISTENT = 10
     integer, parameter :: STIFFRK_BAD_JACOBIAN = 11
 
+    ! stiffrk_cause_code
+    integer, parameter :: STIFFRK_CAUSE_NONE = 0
+    integer, parameter :: STIFFRK_CAUSE_OBSERVER = 1
+    integer, parameter :: STIFFRK_CAUSE_REFUSED = 2
+    integer, parameter :: STIFFRK_CAUSE_ERROR_TEST = 3
+    integer, parameter :: STIFFRK_CAUSE_NEWTON = 4
+    integer, parameter :: STIFFRK_CAUSE_ACCUMULATION = 5
+    integer, parameter :: STIFFRK_CAUSE_CHATTERING = 6
+    integer, parameter :: STIFFRK_CAUSE_BLOW_UP = 7
+
     ! stiffrk_verdict
     integer, parameter :: STIFFRK_ACCEPTED = 0
     integer, parameter :: STIFFRK_REJECTED_ERROR = 1

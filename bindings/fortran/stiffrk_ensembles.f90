@@ -10,7 +10,7 @@ module stiffrk_ensembles
     public :: stiffrk_ensemble_create, stiffrk_ensemble_destroy, stiffrk_ensemble_message
     public :: stiffrk_ensemble_model, stiffrk_ensemble_set_batch, stiffrk_ensemble_set_batch_size
     public :: stiffrk_ensemble_set_pivot_order, stiffrk_ensemble_set_threads
-    public :: stiffrk_ensemble_solve, stiffrk_ensemble_solve_at
+    public :: stiffrk_ensemble_solve, stiffrk_ensemble_solve_at, stiffrk_ensemble_cause
 
     ! The first index runs over the points of the batch.
     abstract interface
@@ -47,6 +47,7 @@ module stiffrk_ensembles
         procedure(stiffrk_batch_jacobian_fn), pointer, nopass :: jacobian => null()
         class(*), pointer :: user => null()
         logical :: no_user = .true.  ! stands in if the caller gave none
+        integer(c_int32_t), allocatable :: causes(:, :)  ! and culprits, if the members were solved in parts
     end type
 
     type :: stiffrk_ensemble
@@ -99,6 +100,24 @@ contains
         text = ""
         if (associated(e%model%context)) text = trim(e%model%context%message)
         if (text == "") text = fortran_string(c_ensemble_message(e%handle))
+    end function
+
+    ! The member and the culprit count from 1. The culprit is 0 if there is none.
+    integer function stiffrk_ensemble_cause(e, member, culprit) result(cause)
+        type(stiffrk_ensemble), intent(in) :: e
+        integer, intent(in) :: member
+        integer, intent(out), optional :: culprit
+        integer(c_int32_t) :: found(2)
+        found = [STIFFRK_CAUSE_NONE, -1]
+        if (associated(e%batch)) then
+            if (.not. allocated(e%batch%causes)) then
+                found(1) = c_ensemble_cause(e%handle, member - 1_c_int64_t, found(2))
+            else if (member >= 1 .and. member <= size(e%batch%causes, 2)) then
+                found = e%batch%causes(:, member)
+            end if
+        end if
+        cause = found(1)
+        if (present(culprit)) culprit = found(2) + 1
     end function
 
     type(stiffrk_solver) function stiffrk_ensemble_model(e) result(model)
@@ -177,6 +196,7 @@ contains
             if (misshapen(e%model, "reports", shape(reports), [members], status)) return
             if (members > 0) wanted = c_loc(reports)
         end if
+        if (allocated(e%batch%causes)) deallocate (e%batch%causes)
         if (associated(e%model%context%rhs) .and. members > 0) then
             call solve_with_records()
         else
@@ -201,7 +221,7 @@ contains
             character(80) :: summary
             integer :: first, last, k, failures, first_failed, latest
             k = min(members, most_records)
-            allocate (records(k), users(k), part(k), stat=latest)
+            allocate (records(k), users(k), part(k), e%batch%causes(2, members), stat=latest)
             status = STIFFRK_OUT_OF_MEMORY
             if (latest /= 0) e%model%context%message = "memory ran out"
             if (latest /= 0) return
@@ -209,6 +229,8 @@ contains
             failures = 0
             first_failed = 0
             cause = ""
+            e%batch%causes(1, :) = STIFFRK_CAUSE_NONE
+            e%batch%causes(2, :) = -1
             do first = 1, members, most_records
                 last = first + min(members - first, most_records - 1)
                 part = stiffrk_report()
@@ -225,6 +247,9 @@ contains
                     first_failed = first - 1 + findloc(part%status /= STIFFRK_OK, .true., 1)
                     cause = stiffrk_ensemble_message(e)
                 end if
+                do k = first, last
+                    e%batch%causes(1, k) = c_ensemble_cause(e%handle, int(k - first, c_int64_t), e%batch%causes(2, k))
+                end do
                 failures = failures + count(part%status /= STIFFRK_OK)
                 where (part%event /= STIFFRK_NO_EVENT) part%event = part%event + 1
                 if (present(reports)) reports(first:last) = part(:last - first + 1)

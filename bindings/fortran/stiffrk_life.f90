@@ -3,11 +3,13 @@ module stiffrk_life
     use, intrinsic :: iso_c_binding
     use c_stiffrk
     use handle_stiffrk
+    use stiffrk_constants
     implicit none
     private
     public :: stiffrk_solver, stiffrk_rhs_fn, stiffrk_jacobian_fn, stiffrk_sparse_jacobian_fn
     public :: stiffrk_event_fn, stiffrk_handler_fn, stiffrk_observer_fn, stiffrk_attempt_fn
     public :: stiffrk_version, stiffrk_method_name, stiffrk_create, stiffrk_destroy, stiffrk_message
+    public :: stiffrk_cause
 
 contains
 
@@ -53,6 +55,17 @@ contains
         text = ""
         if (associated(solver%context)) text = trim(solver%context%message)
         if (text == "") text = fortran_string(c_message(solver%handle))
+    end function
+
+    ! The culprit counts from 1, and is 0 if there is none.
+    integer function stiffrk_cause(solver, culprit) result(cause)
+        type(stiffrk_solver), intent(in) :: solver
+        integer, intent(out), optional :: culprit
+        integer(c_int32_t) :: found(2)
+        found = [STIFFRK_CAUSE_NONE, -1]
+        if (.not. has_own_message(solver)) found(1) = c_cause(solver%handle, found(2))
+        cause = found(1)
+        if (present(culprit)) culprit = found(2) + 1
     end function
 
 end module stiffrk_life

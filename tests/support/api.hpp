@@ -41,9 +41,11 @@ class Solver {
     }
     void set_dense_jacobian(Function jacobian) {
         jacobian_ = std::move(jacobian);
-        stiffrk_set_dense_jacobian(*this, [](double t, const double* y, double* matrix, int32_t, void* user) {
-            return self(user).jacobian_(t, y, matrix);
-        });
+        stiffrk_set_dense_jacobian(*this,
+                                   [](double t, const double* y, double* matrix, int32_t ld, void* user) {
+                                       self(user).ld = ld;
+                                       return self(user).jacobian_(t, y, matrix);
+                                   });
     }
     /// An empty function means differences.
     stiffrk_status set_sparse_jacobian(const std::vector<int32_t>& starts, const std::vector<int32_t>& rows,
@@ -77,6 +79,7 @@ class Solver {
 
     const int32_t n;
     Function f;
+    int32_t ld = 0;  ///< of the matrix that the dense Jacobian has to fill
 
   private:
     static Solver& self(void* user) { return *static_cast<Solver*>(user); }
