@@ -152,14 +152,16 @@ double Consistency::solve(const double* residual, double* correction) const {
     return size;
 }
 
-/// Whether the equations hold, and K is as good as singular. Then the index is higher than declared, the
-/// correction is mostly noise, and the method copes without it.
-bool Consistency::hides_higher_index() const {
-    for (const Index a : equations_.rows) {
-        if (std::abs(residual_[a]) > kRefused * reach_[a]) return false;
-        // A residual of one tolerance that no plain combination of the equations cancels.
-        trial_[a] = std::cos(static_cast<double>(a * a)) / row_scales_[a];
-    }
+/// The index may be higher than declared. The method can still cope while this is true.
+bool Consistency::equations_hold() const {
+    return std::all_of(equations_.rows.begin(), equations_.rows.end(),
+                       [&](Index a) { return std::abs(residual_[a]) <= kRefused * reach_[a]; });
+}
+
+/// Then the correction is mostly noise.
+bool Consistency::is_nearly_singular() const {
+    // A residual of one tolerance that no plain combination of the equations cancels.
+    for (const Index a : equations_.rows) trial_[a] = std::cos(static_cast<double>(a * a)) / row_scales_[a];
     return solve(trial_, next_correction_) > kLargestCondition;
 }
 
@@ -195,17 +197,17 @@ stiffrk_status Consistency::enforce(Goal goal, double tau, double* y) {
         if (residual_is_rounding()) break;
         const double size = linear_->factor({.reals = 1}) ? solve(residual_, correction_) : INFINITY;
         if (std::isinf(size)) {
-            // The index may be higher than declared. The method can still cope if the equations hold.
-            if (std::all_of(equations_.rows.begin(), equations_.rows.end(),
-                            [&](Index a) { return std::abs(residual_[a]) <= kRefused * reach_[a]; }))
-                break;
+            if (may_stay) return STIFFRK_OK;
+            if (equations_hold()) break;
             return violation(STIFFRK_SINGULAR,
                              "the algebraic equations cannot be solved for the algebraic variables there, so "
                              "the index may be above 1");
         }
         if (iteration == 0) {
-            may_stay = size > kConverged && hides_higher_index();
-            if (may_stay && goal != Goal::correct) return STIFFRK_OK;
+            const bool hold = size > kConverged && equations_hold();
+            const bool futile = hold && is_nearly_singular();
+            if (futile && goal != Goal::correct) return STIFFRK_OK;
+            may_stay = futile || (hold && goal == Goal::resume);
         }
         if (iteration == 0 && goal < Goal::correct && size > kRefused)
             return violation(STIFFRK_INCONSISTENT,

@@ -39,7 +39,8 @@ class Consistency {
     stiffrk_status linearise();
     bool residual_is_rounding() const;
     double solve(const double* residual, double* correction) const;
-    bool hides_higher_index() const;
+    bool equations_hold() const;
+    bool is_nearly_singular() const;
     stiffrk_status take_damped_step(double size);
     stiffrk_status callback_failure(const char* name, int code) const;
     stiffrk_status violation(stiffrk_status status, const char* remark) const;

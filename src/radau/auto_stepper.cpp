@@ -196,9 +196,13 @@ class AutoStepper final : public RadauStep {
         planner_.jacobian_renewed();
         if (look_ahead_ || edge_steps_ > 0) {
             const int stage = stages() / 2 + (stages() > 3 ? 1 : 0);
-            const double t = state.t + method_->c[stage] * state.h;
-            double* y = edge_steps_ > 0 ? error_ : v_.g + stage * stride_;
-            if (edge_steps_ > 0) edge().move_inside(y);
+            double t = state.t + method_->c[stage] * state.h;
+            double* y = v_.g + stage * stride_;
+            if (edge_steps_ > 0) {
+                t = state.t;
+                edge().move_inside(y = error_);
+                state.jacobian_is_fresh = false;
+            }
             Setback setback = problem_.differences ? evaluate(t, y, v_.f) : Setback::none;
             if (setback == Setback::none) setback = evaluate_jacobian(t, y, v_.f);
             if (setback == Setback::none) return true;

@@ -38,10 +38,9 @@ class Adder {
             const double lead = 50 * (v[output] - v[drain]), across = v[gate] - v[drain];
             f[output] -= lead;
             f[drain] += lead - (open * open - back * back);
-            // The only capacitors lie between gate and drain, so each cluster of them floats.
-            const double charge = 0.05 * across + 0.03 * std::sqrt(1 + across * across) - 0.03;
-            excess[gate] -= charge;
-            excess[drain] += charge;
+            // All charges depend on the voltages between gates and drains, so each cluster of those floats.
+            excess[gate] -= 0.05 * across + 0.03 * (std::hypot(0.1, across) - 0.1);
+            excess[drain] += 0.05 * across + 0.02 * std::tanh(3 * across);
         }
     }
 
@@ -69,13 +68,32 @@ class Adder {
     std::vector<Transistor> transistors_;
 };
 
+TEST(HiddenIndex, NoCorrectionIsForcedWhereTheEquationsHold) {
+    // One floating capacitor. At each stop time its two charges get out of balance by a fraction of a
+    // tolerance.
+    Solver s(4, plain([](double t, auto y, auto f) {
+                 const double charge = std::sinh(y[2] - y[3]);
+                 f[0] = 3 + std::sin(t) - y[2], f[1] = -y[3];
+                 f[2] = y[0] - charge, f[3] = y[1] + charge + 0.1 * (y[2] - y[3]) * (y[2] - y[3]);
+             }));
+    s.set_diagonal_mass({1, 1, 0, 0});
+    stiffrk_set_tolerances(s, 1e-4, 1e-4);
+    stiffrk_set_first_step(s, 0.05);
+    Vector smooth{0, 0, 1.5, 1.5}, y = smooth;
+    SOLVE(s, 0, 10, smooth);
+    stiffrk_set_stop_times(s, 40, grid(0, 10, 40).data());
+    s.set_handler([](int32_t, double, double* q) { return q[1] += 1e-7, 0; });
+    SOLVE(s, 0, 10, y);
+    EXPECT_THAT(y, near(smooth, 1e-3));
+}
+
 TEST(HiddenIndex, AnAdderCountsAcrossItsStopTimes) {
     const Adder adder;
     const int n = 2 * adder.nodes;
     Vector mass(n), stops, times;
     std::fill_n(mass.begin(), adder.nodes, 1.0);
     for (int number = 0; number < 16; ++number) {
-        stops.insert(stops.end(), {15.0 * number, 15.0 * number + 5});
+        stops.insert(stops.end(), {15.0 * number, 15.0 * number + 1.5, 15.0 * number + 4, 15.0 * number + 5});
         times.push_back(15.0 * number + 14.9);
     }
     Solver s(n, plain([&](double t, auto y, auto f) { adder.evaluate(t, y, f); }));

@@ -28,7 +28,7 @@ int robertson(const BatchPoint& x) {
     return 0;
 }
 
-TEST(Lanes, PeakDetectorsStayBelowTheirSource) {
+TEST(LaneCheck, PeakDetectorsStayBelowTheirSource) {
     const PointFunction f = [](const BatchPoint& x) { return x.out[0] = detector(x.t, x.y[0], x.p[0]), 0; };
     const PointFunction exact = [](const BatchPoint& x) {
         return x.out[0] = detector_jacobian(x.t, x.y[0], x.p[0]), 0;
@@ -47,7 +47,7 @@ TEST(Lanes, PeakDetectorsStayBelowTheirSource) {
     }
 }
 
-TEST(Lanes, AJacobianThatIsFarTooLargeIsFoundOut) {
+TEST(LaneCheck, AJacobianThatIsFarTooLargeIsFoundOut) {
     int count = 0;
     Ensemble e(
         1, 1, [](const BatchPoint& x) { return x.out[0] = std::cos(x.t) - x.y[0] + std::sin(x.t), 0; },
@@ -59,7 +59,7 @@ TEST(Lanes, AJacobianThatIsFarTooLargeIsFoundOut) {
     EXPECT_THAT(s.y, testing::Each(testing::DoubleNear(std::sin(3), 1e-5)));
 }
 
-TEST(Lanes, RectifiersWithAlgebraicNodes) {
+TEST(LaneCheck, RectifiersWithAlgebraicNodes) {
     Ensemble e(3, 1, [](const BatchPoint& x) { return rectifier(x.t, x.y, x.out, 3, x.p[0]), 0; });
     set_diagonal_mass(e, {0, 0, 1e-4});
     stiffrk_set_tolerances(e.model(), 5e-3, 1e-6);
@@ -71,7 +71,7 @@ TEST(Lanes, RectifiersWithAlgebraicNodes) {
         EXPECT_NEAR(s.y[3 * k + 2] / (10 * gains[k] - 0.75), 0.93, 0.05);
 }
 
-TEST(Lanes, RestsHideNoPulse) {
+TEST(LaneCheck, RestsHideNoPulse) {
     Ensemble e(2, 1, [](const BatchPoint& x) {
         const double pulse = x.t < x.p[0] ? 0 : std::pow(std::max(0.0, std::sin(x.t - x.p[0])), 4);
         x.out[0] = 100 * (pulse - x.y[0]);
@@ -84,7 +84,7 @@ TEST(Lanes, RestsHideNoPulse) {
     for (size_t k = 0; k < 32; ++k) EXPECT_NEAR(s.y[2 * k + 1], 8, 1e-2) << k;
 }
 
-TEST(Lanes, BoundTheDenseOutputOfAStiffComponent) {
+TEST(LaneCheck, BoundTheDenseOutputOfAStiffComponent) {
     Ensemble e(1, 1, [](const BatchPoint& x) { return x.out[0] = x.p[0] * (std::sin(x.t) - x.y[0]), 0; });
     stiffrk_set_tolerances(e.model(), 1e-6, 1e-6);
     e.t_end = 100;
@@ -93,7 +93,21 @@ TEST(Lanes, BoundTheDenseOutputOfAStiffComponent) {
     for (size_t k = 0; k < s.values.size(); ++k) ASSERT_NEAR(s.values[k], std::sin(e.times[k % 300]), 1e-4);
 }
 
-TEST(Lanes, TakeDifferencesAsASingleRunDoes) {
+TEST(LaneCheck, WaiveNoErrorOfADifferentialVariable) {
+    Ensemble e(2, 1, [](const BatchPoint& x) {
+        x.out[0] = x.p[0] * (std::sin(x.t) - x.y[0]);
+        x.out[1] = x.y[1] - x.y[0];
+        return 0;
+    });
+    set_diagonal_mass(e, {1, 0});
+    stiffrk_set_first_step(e.model(), 20);
+    e.t_end = 20;
+    e.times = {5, 10, 15};
+    const auto s = e.solve(Values(16), spread(1e10, 1e14, 8));
+    for (size_t k = 0; k < s.values.size(); ++k) EXPECT_NEAR(s.values[k], std::sin(e.times[k / 2 % 3]), 1e-4);
+}
+
+TEST(LaneCheck, TakeDifferencesAsASingleRunDoes) {
     Ensemble e(3, 0, robertson);
     set_diagonal_mass(e, {1, 1, 0});
     stiffrk_set_tolerances(e.model(), 1e-6, 1e-14);
@@ -103,7 +117,7 @@ TEST(Lanes, TakeDifferencesAsASingleRunDoes) {
     EXPECT_NEAR(s.y[0], 0.715827, 2e-6);
 }
 
-TEST(Lanes, HonourConsistency) {
+TEST(LaneCheck, HonourConsistency) {
     Ensemble e(3, 0, robertson);
     set_diagonal_mass(e, {1, 1, 0});
     e.t_end = 40;
@@ -125,7 +139,7 @@ TEST(Lanes, HonourConsistency) {
     EXPECT_EQ(e.solve(y0, {}).values[5], 0.5);
 }
 
-TEST(Lanes, NameTheCauseOfEachFailure) {
+TEST(LaneCheck, NameTheCauseOfEachFailure) {
     Ensemble e(2, 1, [](const BatchPoint& x) {
         x.out[0] = -x.y[0];
         x.out[1] = x.p[0] == 0 ? -x.y[1] : x.p[0] == 1 ? x.y[1] * x.y[1] : x.y[1] > 1.5 ? -1 : 1;
@@ -143,7 +157,7 @@ TEST(Lanes, NameTheCauseOfEachFailure) {
     EXPECT_LT(s.reports[2].counts[STIFFRK_COUNT_RHS], 40'000);
 }
 
-TEST(Lanes, PivotWithoutRegardToUnits) {
+TEST(LaneCheck, PivotWithoutRegardToUnits) {
     using Kinetics = testproblems::PollutionKinetics;
     constexpr int n = Kinetics::size;
     const auto steps_with = [](const std::array<int, n>& powers) {

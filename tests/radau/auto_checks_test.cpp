@@ -142,14 +142,17 @@ TEST(Rest, AtTheStartHidesNoPulse) {
 TEST(Rest, BetweenPulsesHidesNone) {
     // The first component forgets each pulse at once, and the second counts them.
     Solver s(2, plain([](double t, auto y, auto f) {
-                 const double pulse = std::pow(std::max(0.0, std::sin(t - 0.5)), 4);
+                 const double pulse =
+                     std::pow(std::sin(std::clamp(std::fmod(t, 20) - 0.5, 0.0, std::numbers::pi)), 4);
                  f[0] = 100 * (pulse - y[0]);
                  f[1] = pulse / (3 * std::numbers::pi / 8);
              }));
     stiffrk_set_tolerances(s, 1e-5, 1e-5);
-    Vector y{0, 0};
-    SOLVE(s, 0, 100 * std::numbers::pi, y);
-    EXPECT_NEAR(y[1], 50, 1e-2);
+    for (const int count : {8, 12, 20, 50}) {
+        Vector y{0, 0};
+        SOLVE(s, 0, 20 * count, y);
+        EXPECT_NEAR(y[1], count, 1e-2);
+    }
 }
 
 TEST(Tolerances, ATighterRtolNeverLoosensAtol) {

@@ -65,13 +65,12 @@ class Task(NamedTuple):
 
 
 class Chunk(NamedTuple):
-    """The library's arrays, with a row for each system; two rows of causes and culprits; and why the first that
-    failed did."""
+    """The library's arrays, with a row for each system, and why the first that failed did."""
 
     y: Array
     values: Array
     reports: Array
-    causes: Array
+    causes: Array  # one row of causes, and one of culprits
     reason: str
 
 

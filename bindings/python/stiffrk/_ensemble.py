@@ -65,8 +65,8 @@ def solve_ensemble(
     """Solves M y' = fun(t, y, params) for many systems, each with its own steps.
 
     A system that fails affects no other, and raises nothing: see `success`. An exception from a callback ends
-    the whole call, unless it is `recoverable`. The results do not depend on the order of the systems or on how
-    they are split, provided that fun treats every column alike.
+    the whole call, unless it is `recoverable`. The results do not depend on the order of the systems or on
+    how they are split, provided that fun treats every column alike.
 
     Args:
         fun: fun(t, y, params) gets arrays of shapes (m,), (n, m) and (p, m), for any m of the systems at
