@@ -412,10 +412,11 @@ class AutoStepper final : public RadauStep {
             combine(1, &kMinusOne, 1, y_start_, state.y, error_);
             has_moved_ = mean_square(error_) > per_n_;
         }
-        if (has_moved_ && moves) return size;
+        if (has_moved_ && moves && size < kBlindGrowth * std::abs(state.h)) return size;
         const double whole = horizon(settings_.span, elapsed);
-        const double limit = has_moved_ ? std::min(whole / kStepsAtRest, spells_.longest_step(elapsed))
-                                        : whole / kStepsAtStart;
+        const double limit =
+            has_moved_ ? std::min(whole / kStepsAtRest, moves ? whole : spells_.longest_step(elapsed))
+                       : whole / kStepsAtStart;
         return std::min(size, std::max({limit, h_given_, settings_.min_step}));
     }
 

@@ -25,6 +25,8 @@ inline constexpr double kStepsAtStart = 32;
 /// Later, the same holds with fewer steps after one that has moved y by less than this many tolerances.
 inline constexpr double kStepsAtRest = 10;
 inline constexpr double kRestingMove = 0.01;
+/// And after one whose error would let the next be this many times as long, as on a straight line.
+inline constexpr double kBlindGrowth = 4;
 
 /// A system that has once been woken from a rest may be woken again. So in its later rests a step is no
 /// longer than its last spell of motion, or than this share of the rest so far.

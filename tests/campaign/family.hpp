@@ -46,6 +46,8 @@ struct Family {
     double t_end = 1;
     double max_step = 0;  ///< for the runs that bound h; a fiftieth of the interval if 0
     double atol_over_rtol = 1e-3;
+    /// The reference takes at least so many steps. It misses a switch in the first eighth of one.
+    int landings = 400;
 
     void (*f)(int n, double t, const double* y, const double* p, double* dydt) = nullptr;
     void (*f_dual)(int n, double t, const Dual* y, const double* p, Dual* dydt) = nullptr;

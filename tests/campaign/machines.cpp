@@ -72,7 +72,7 @@ struct Valve {
 
 std::vector<Family> machine_families() {
     return {define<Contact>({"contact", 2, 2, 1, 1.5}), define<Friction>({"friction", 2, 2, 1, 20}),
-            define<Tanks>({"tanks", 1, 20, 1, 20}), define<Valve>({"valve", 1, 40, 1, 10})};
+            define<Tanks>({"tanks", 1, 20, 1, 20}), define<Valve>({"valve", 1, 40, 1, 10, 0, 1e-3, 4000})};
 }
 
 }  // namespace stiffrk::campaign

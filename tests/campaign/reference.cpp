@@ -127,12 +127,12 @@ double Path::at(double t, int i) const {
 }
 
 Path solve_tightly(const Family& family, const Member& member, double rtol) {
-    constexpr int kLandings = 400, kMostAttempts = 1'000'000;
+    constexpr int kMostAttempts = 1'000'000;
     Integrator integrator(family, member, rtol);
     Path path{{0}, {member.y0}};
     double h = 1e-6 * family.t_end;
-    for (int landing = 1, attempt = 0; landing <= kLandings + kLandings / 100; ++attempt) {
-        const double t = path.times.back(), target = family.t_end * landing / kLandings;
+    for (int landing = 1, attempt = 0; landing <= family.landings + family.landings / 100; ++attempt) {
+        const double t = path.times.back(), target = family.t_end * landing / family.landings;
         const bool lands = t + 1.1 * h >= target;
         const double end = lands ? target : t + h, length = end - t;
         if (attempt == kMostAttempts || length == 0)

@@ -14,7 +14,7 @@ struct Path {
     double at(double t, int i) const;
 };
 
-/// Runs a little beyond the family's interval, and lands on every 400th of it. Throws std::runtime_error.
+/// Runs a little beyond the family's interval. Throws std::runtime_error.
 ///
 /// The method is the L-stable SDIRK of order 4 with gamma = 1/4 (Hairer and Wanner, table IV.6.5). It takes
 /// none of the shortcuts that are on trial: the exact J is renewed at every iterate, and the error is the

@@ -139,6 +139,16 @@ TEST(Rest, AtTheStartHidesNoPulse) {
     }
 }
 
+TEST(Rest, AStraightLineHidesNoPulseEither) {
+    for (int k = 0; k < 30; ++k) {
+        const double on = 8 - 0.2 * k;
+        Solver s(1, plain([&](double t, auto, auto f) { f[0] = t > on && t < on + 1 ? 2 : 1; }));
+        Vector y{1};
+        SOLVE(s, 0, 10, y);
+        EXPECT_NEAR(y[0], 12, 1e-4) << on;
+    }
+}
+
 TEST(Rest, BetweenPulsesHidesNone) {
     // The first component forgets each pulse at once, and the second counts them.
     Solver s(2, plain([](double t, auto y, auto f) {

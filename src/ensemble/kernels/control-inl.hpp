@@ -24,8 +24,8 @@ HWY_INLINE V time_in_step(const Lanes& lanes, Rows s, double x) {
     return x == 1 ? select(s.is(row::last, 1), all(lanes.t_last), t) : t;
 }
 
-/// The longest next step that step/blind_spots.hpp allows at t, after an accepted one.
-HWY_INLINE V limit_at_rest(const Lanes& lanes, Rows s, Mask accepted, V t) {
+/// The longest next step that step/blind_spots.hpp allows at t, after an accepted one that proposes `size`.
+HWY_INLINE V limit_at_rest(const Lanes& lanes, Rows s, Mask accepted, V t, V size) {
     s.set(row::travel, accepted, s[row::travel] + s[row::move]);
     const V elapsed = hn::Abs(t);
     const V before = elapsed - s[row::h_accepted];
@@ -34,16 +34,18 @@ HWY_INLINE V limit_at_rest(const Lanes& lanes, Rows s, Mask accepted, V t) {
     s.set(row::woke_at, hn::And(moved, before - s[row::moved_until] > all(kShortestRest) * spell), before);
     s.set(row::moved_until, moved, elapsed);
     const Mask starting = s[row::travel] <= all(1);
-    const Mask resting = hn::Or(starting, s[row::moved_until] < elapsed);
-    if (!any(resting)) return all(HUGE_VAL);
+    const Mask resting = s[row::moved_until] < elapsed;
+    const Mask blind = hn::Or(hn::Or(starting, resting), size >= all(kBlindGrowth) * s[row::h_accepted]);
+    if (!any(blind)) return all(HUGE_VAL);
 
     const V whole = lanes.span < kEndless
                         ? all(lanes.span)
                         : hn::Max(all(horizon(lanes.span, 0)), all(kHorizonAhead) * elapsed);
     V limit = select(starting, all(1 / kStepsAtStart), all(1 / kStepsAtRest)) * whole;
     const V wary = hn::Max(spell, all(kShareOfRest) * (elapsed - s[row::moved_until]));
-    limit = select(hn::AndNot(starting, s[row::woke_at] > all(0)), hn::Min(limit, wary), limit);
-    return select(resting, hn::Max(hn::Max(limit, s[row::h_given]), all(lanes.h_min)), all(HUGE_VAL));
+    limit =
+        select(hn::AndNot(starting, hn::And(resting, s[row::woke_at] > all(0))), hn::Min(limit, wary), limit);
+    return select(blind, hn::Max(hn::Max(limit, s[row::h_given]), all(lanes.h_min)), all(HUGE_VAL));
 }
 
 /// Makes `size` the length of the next step from t, or aims at the end if that is within reach.
@@ -167,7 +169,7 @@ HWY_INLINE Mask plan_next(const Lanes& lanes, Rows s, Mask accepted, Mask failed
     s.set(row::t, t);
     s.set(row::failures, accepted, 0);
     s.set(row::h_usual, accepted, hn::Max(all(kUsualStepFading) * s[row::h_usual], h));
-    if (lanes.problem.is_auto) size = hn::Min(size, limit_at_rest(lanes, s, accepted, t));
+    if (lanes.problem.is_auto) size = hn::Min(size, limit_at_rest(lanes, s, accepted, t, size));
     Mask due = hn::And(accepted, s[row::steps] >= s[row::next_review]);
 
     if (any(failed)) {
