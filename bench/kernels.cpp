@@ -5,10 +5,10 @@
 #include <random>
 #include <thread>
 
-#include "linalg/lapack.hpp"
 #include "linalg/linear_solver.hpp"
 #include "measure.hpp"
 #include "options.hpp"
+#include "tests/support/lapack_solves.hpp"
 
 namespace {
 
@@ -68,7 +68,7 @@ class LapackSystem {
           matrix_(Index{ld_} * n_),
           factors_(matrix_),
           side_(n_),
-          pivots_(n_) {
+          pivots_(2 * n_) {
         jacobian.for_each_entry([&](Index i, Index j, double value) {
             matrix_[j * ld_ + (full ? i : 2 * width_ + i - j)] = (i == j ? lambda : Value{}) - value;
         });
@@ -83,7 +83,7 @@ class LapackSystem {
         if (info_ != 0) throw std::runtime_error("LAPACK failed");
     }
     void solve() {
-        const int one = 1;
+        const LapackInt one = 1;
         std::ranges::fill(side_, 1.0);
         if (full_)
             (kReal ? dgetrs_ : zgetrs_)("N", &n_, &one, doubles(factors_), &ld_, pivots_.data(),
@@ -99,7 +99,7 @@ class LapackSystem {
     static double* doubles(std::vector<Value>& values) { return reinterpret_cast<double*>(values.data()); }
 
     bool full_;
-    int n_, width_, ld_, info_ = 0;
+    LapackInt n_, width_, ld_, info_ = 0;
     std::vector<Value> matrix_, factors_, side_;
     std::vector<int> pivots_;
 };

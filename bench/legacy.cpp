@@ -7,9 +7,8 @@
 #include "legacy_solve.hpp"
 #include "options.hpp"
 
-// SDIRK4's COMMON blocks, which its callers declare.
+// The stock SDIRK4's other COMMON block, which its callers declare.
 extern "C" {
-int stat_[7];
 double cont_[2 + 5 * 4096 + 2];
 }
 

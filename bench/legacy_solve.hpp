@@ -6,7 +6,9 @@
 #include "testproblems/legacy_arguments.hpp"
 
 /// SDIRK4's counters.
-extern "C" int stat_[7];
+extern "C" {
+[[gnu::used]] inline int stat_[7];
+}
 
 namespace stiffrk::bench {
 

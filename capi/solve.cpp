@@ -41,6 +41,7 @@ stiffrk_status run_is_over(const stiffrk_solver& solver) {
 template <class Body>
 stiffrk_status read(const stiffrk_solver* solver, const Body& body) {
     if (solver == nullptr) return STIFFRK_BAD_OPTION;
+    const BriefVisit visit;
     return solver->run ? body(*solver->run, solver->report) : no_run(*solver);
 }
 

@@ -4,9 +4,13 @@
 #include <exception>
 #include <optional>
 
+#include "base/unwinding.hpp"
 #include "driver/run.hpp"
 
 struct stiffrk_solver {
+    stiffrk_solver() { config.host = &host; }
+
+    stiffrk::Host host;
     stiffrk::Config config;
     mutable stiffrk::Report report;
     std::optional<stiffrk::Run> run;  ///< from the first start on
@@ -30,6 +34,7 @@ stiffrk_status guarded(stiffrk_solver* solver, const Body& body) {
                                    "a callback may call only the functions that take a const handle");
     const auto t = [&] { return solver->run ? solver->run->t() : 0.0; };
     stiffrk_status status = STIFFRK_OK;
+    const Visit visit(solver->host);
     solver->busy = true;
     try {
         status = body();
@@ -39,6 +44,8 @@ stiffrk_status guarded(stiffrk_solver* solver, const Body& body) {
         status = solver->report.fail(STIFFRK_STOPPED, "after t = %.16g, a callback threw an exception: %s",
                                      t(), error.what());
     } catch (...) {
+        solver->busy = false;
+        if (thread_is_ending()) throw;
         status = solver->report.fail(STIFFRK_STOPPED, "after t = %.16g, a callback threw an exception", t());
     }
     solver->busy = false;

@@ -50,6 +50,7 @@ stiffrk_tableau analysed(Tableau t) {
 template <class Body>
 stiffrk_status change(stiffrk_tableau* handle, const Body& body) {
     if (handle == nullptr) return STIFFRK_BAD_OPTION;
+    const BriefVisit visit;
     try {
         Tableau t = handle->tableau;
         if (!body(t, handle->report)) return STIFFRK_BAD_OPTION;

@@ -13,8 +13,8 @@ endif()
 
 execute_process(COMMAND ${NM} --dynamic --defined-only --format=posix ${LIBRARY}
   OUTPUT_VARIABLE table COMMAND_ERROR_IS_FATAL ANY)
-string(REGEX REPLACE " [^\n]*\n" ";" exported "${table}")
-list(FILTER exported EXCLUDE REGEX "^(__odr_asan.*)?$")
+string(REGEX REPLACE "[ @][^\n]*\n" ";" exported "${table}")
+list(FILTER exported EXCLUDE REGEX "^(__odr_asan.*|STIFFRK)?$")
 
 set(missing ${pinned})
 list(REMOVE_ITEM missing ${exported})

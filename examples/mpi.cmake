@@ -1,6 +1,8 @@
 # The MPI example runs on two ranks. Open MPI's own leaks and threads would drown a sanitizer's report.
-find_package(MPI COMPONENTS C)
-if(MPI_C_FOUND AND NOT STIFFRK_SANITIZE)
+if(STIFFRK_BUILD_TESTS AND NOT STIFFRK_SANITIZE AND NOT CMAKE_CROSSCOMPILING)
+  find_package(MPI COMPONENTS C)
+endif()
+if(MPI_C_FOUND)
   add_executable(example_mpi_ensemble mpi/ensemble.c)
   target_link_libraries(example_mpi_ensemble PRIVATE stiffrk m MPI::MPI_C)
   add_test(NAME example.mpi_ensemble

@@ -1,6 +1,6 @@
 # Each way of getting stiffrk into another project, tried from a temporary directory.
 
-if(NOT STIFFRK_SANITIZE)
+if(NOT STIFFRK_SANITIZE AND NOT CMAKE_CROSSCOMPILING)
   set(ways find_package pkg_config fetch_content)
   find_program(DPKG_SHLIBDEPS dpkg-shlibdeps)
   if(DPKG_SHLIBDEPS)

@@ -14,7 +14,9 @@
 #include "testproblems/legacy_arguments.hpp"
 
 /// COMMON /STAT/.
-extern "C" stiffrk_fint stat_[7];
+extern "C" {
+inline stiffrk_fint stat_[7];
+}
 
 namespace stiffrk::tests {
 

@@ -12,13 +12,10 @@
 
 #include "linalg/backends.hpp"
 #include "linalg/kernels/targets.hpp"
-#include "linalg/lapack.hpp"
 #include "linalg/linear_solver.hpp"
+#include "support/lapack_solves.hpp"
 // After targets.hpp.
 #include <hwy/targets.h>
-
-extern "C" void zgecon_(const char* norm, const int* n, const double* a, const int* lda, const double* a_norm,
-                        double* rcond, double* work, double* rwork, int* info, std::size_t);
 
 namespace stiffrk::tests {
 
@@ -241,7 +238,7 @@ class TestPencil {
 
     /// Works on the whole first-order system, without its scale.
     Reference by_lapack(int k, const double* b) const {
-        const int n = static_cast<int>(pencil.size()), one = 1;
+        const LapackInt n = pencil.size(), one = 1;
         const Index m1 = pencil.m1(), m2 = pencil.m2();
         const Complex lambda = entry(k, shifts.values.data(), 1, 0) / scale_;
         std::vector<Complex> a(Index{n} * n), x(n);
@@ -262,9 +259,9 @@ class TestPencil {
             norm = std::max(norm, sum);
             x[j] = entry(k, b, pencil.stride(), j);
         }
-        std::vector<int> pivots(n);
+        std::vector<int> pivots(2 * n);
         std::vector<double> work(Index{6} * n);
-        int info = 0;
+        LapackInt info = 0;
         auto* const lu = reinterpret_cast<double*>(a.data());
         zgetrf_(&n, &n, lu, &n, pivots.data(), &info);
         zgetrs_("N", &n, &one, lu, &n, pivots.data(), reinterpret_cast<double*>(x.data()), &n, &info, 1);

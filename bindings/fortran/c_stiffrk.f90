@@ -4,10 +4,10 @@ module c_stiffrk
     implicit none
 
     interface
-        type(c_ptr) function c_version() bind(c, name="stiffrk_version")
+        pure type(c_ptr) function c_version() bind(c, name="stiffrk_version")
             import
         end function
-        type(c_ptr) function c_method_name(k) bind(c, name="stiffrk_method_name")
+        pure type(c_ptr) function c_method_name(k) bind(c, name="stiffrk_method_name")
             import
             integer(c_int32_t), value :: k
         end function
@@ -21,7 +21,7 @@ module c_stiffrk
             import
             type(c_ptr), value :: solver
         end subroutine
-        type(c_ptr) function c_message(solver) bind(c, name="stiffrk_message")
+        pure type(c_ptr) function c_message(solver) bind(c, name="stiffrk_message")
             import
             type(c_ptr), value :: solver
         end function

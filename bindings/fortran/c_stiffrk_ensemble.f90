@@ -13,7 +13,7 @@ module c_stiffrk_ensemble
             import
             type(c_ptr), value :: ensemble
         end subroutine
-        type(c_ptr) function c_ensemble_message(ensemble) bind(c, name="stiffrk_ensemble_message")
+        pure type(c_ptr) function c_ensemble_message(ensemble) bind(c, name="stiffrk_ensemble_message")
             import
             type(c_ptr), value :: ensemble
         end function

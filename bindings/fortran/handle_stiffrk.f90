@@ -54,6 +54,13 @@ module handle_stiffrk
         end function
     end interface
 
+    interface
+        pure integer(c_size_t) function c_strlen(text) bind(c, name="strlen")
+            import
+            type(c_ptr), value :: text
+        end function
+    end interface
+
     ! What the C library has as its user pointer.
     type :: callbacks
         integer :: n = 0, entries = 0, event_count = 0
@@ -66,7 +73,7 @@ module handle_stiffrk
         procedure(stiffrk_attempt_fn), pointer, nopass :: attempt_observer => null()
         class(*), pointer :: user => null()
         logical :: no_user = .true.  ! stands in if the caller gave none
-        character(200) :: message = ""  ! of a failure that the C library never saw
+        character(512) :: message = ""  ! of a failure that the C library never saw
     end type
 
     ! A copy refers to the same solver, as a copy of the C pointer does.
@@ -197,17 +204,41 @@ contains
         if (has_own_message) has_own_message = solver%context%message /= ""
     end function
 
-    ! A copy of a C string; empty for NULL.
-    function fortran_string(address) result(text)
-        type(c_ptr), value :: address
-        character(:), allocatable :: text
+    ! No function here has a result of deferred length: gfortran keeps that length in a static variable of the
+    ! caller, which threads would share. These two give the length beforehand.
+    pure integer function length_of(address)
+        type(c_ptr), intent(in) :: address
+        length_of = 0
+        if (c_associated(address)) length_of = int(c_strlen(address))
+    end function
+
+    ! Of the solver's own message, or else of the C string.
+    pure integer function message_length(solver, address)
+        type(stiffrk_solver), intent(in) :: solver
+        type(c_ptr), intent(in) :: address
+        message_length = length_of(address)
+        if (has_own_message(solver)) message_length = len_trim(solver%context%message)
+    end function
+
+    subroutine copy_string(address, text)
+        type(c_ptr), intent(in) :: address
+        character(*), intent(out) :: text
         character(kind=c_char), pointer :: letters(:)
+        integer :: k
         text = ""
         if (.not. c_associated(address)) return
-        call c_f_pointer(address, letters, [huge(0)])
-        do while (letters(len(text) + 1) /= c_null_char)
-            text = text//letters(len(text) + 1)
+        call c_f_pointer(address, letters, [min(len(text), length_of(address))])
+        do k = 1, size(letters)
+            text(k:k) = letters(k)
         end do
-    end function
+    end subroutine
+
+    subroutine copy_message(solver, address, text)
+        type(stiffrk_solver), intent(in) :: solver
+        type(c_ptr), intent(in) :: address
+        character(*), intent(out) :: text
+        call copy_string(address, text)
+        if (has_own_message(solver)) text = solver%context%message
+    end subroutine
 
 end module handle_stiffrk

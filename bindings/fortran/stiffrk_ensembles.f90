@@ -94,12 +94,15 @@ contains
         e = stiffrk_ensemble(c_null_ptr, stiffrk_solver(), null(), 0)
     end subroutine
 
+    pure integer function ensemble_message_length(e)
+        type(stiffrk_ensemble), intent(in) :: e
+        ensemble_message_length = message_length(e%model, c_ensemble_message(e%handle))
+    end function
+
     function stiffrk_ensemble_message(e) result(text)
         type(stiffrk_ensemble), intent(in) :: e
-        character(:), allocatable :: text
-        text = ""
-        if (associated(e%model%context)) text = trim(e%model%context%message)
-        if (text == "") text = fortran_string(c_ensemble_message(e%handle))
+        character(ensemble_message_length(e)) :: text
+        call copy_message(e%model, c_ensemble_message(e%handle), text)
     end function
 
     ! The member and the culprit count from 1. The culprit is 0 if there is none.
@@ -217,7 +220,7 @@ contains
             type(callbacks), allocatable, target :: records(:)
             type(stiffrk_member), allocatable, target :: users(:)
             type(stiffrk_report), allocatable, target :: part(:)
-            character(:), allocatable :: cause
+            character(len(e%model%context%message)) :: cause
             character(80) :: summary
             integer :: first, last, k, failures, first_failed, latest
             k = min(members, most_records)

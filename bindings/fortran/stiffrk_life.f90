@@ -14,15 +14,15 @@ module stiffrk_life
 contains
 
     function stiffrk_version() result(text)
-        character(:), allocatable :: text
-        text = fortran_string(c_version())
+        character(length_of(c_version())) :: text
+        call copy_string(c_version(), text)
     end function
 
     ! The name of method k = 1, 2, ...; empty past the last.
     function stiffrk_method_name(k) result(text)
         integer, intent(in) :: k
-        character(:), allocatable :: text
-        text = fortran_string(c_method_name(k - 1))
+        character(length_of(c_method_name(k - 1))) :: text
+        call copy_string(c_method_name(k - 1), text)
     end function
 
     ! Every callback gets `user`, which must be a target that outlives the solver.
@@ -51,10 +51,8 @@ contains
 
     function stiffrk_message(solver) result(text)
         type(stiffrk_solver), intent(in) :: solver
-        character(:), allocatable :: text
-        text = ""
-        if (associated(solver%context)) text = trim(solver%context%message)
-        if (text == "") text = fortran_string(c_message(solver%handle))
+        character(message_length(solver, c_message(solver%handle))) :: text
+        call copy_message(solver, c_message(solver%handle), text)
     end function
 
     ! The culprit counts from 1, and is 0 if there is none.

@@ -3,7 +3,7 @@
 module stiffrk_tableaux
     use, intrinsic :: iso_c_binding
     use stiffrk_constants, only: STIFFRK_OK, STIFFRK_BAD_OPTION
-    use handle_stiffrk, only: stiffrk_solver, passed, fortran_string
+    use handle_stiffrk, only: stiffrk_solver, passed, length_of, copy_string
     implicit none
     private
     public :: stiffrk_tableau_create, stiffrk_tableau_destroy, stiffrk_tableau_message
@@ -56,7 +56,7 @@ module stiffrk_tableaux
             import
             type(c_ptr), value :: tableau
         end subroutine
-        type(c_ptr) function c_message(tableau) bind(c, name="stiffrk_tableau_message")
+        pure type(c_ptr) function c_message(tableau) bind(c, name="stiffrk_tableau_message")
             import
             type(c_ptr), value :: tableau
         end function
@@ -129,11 +129,17 @@ contains
         tableau = stiffrk_tableau()
     end subroutine
 
+    pure integer function tableau_message_length(tableau) result(length)
+        type(stiffrk_tableau), intent(in) :: tableau
+        length = len_trim(tableau%message)
+        if (length == 0) length = length_of(c_message(tableau%handle))
+    end function
+
     function stiffrk_tableau_message(tableau) result(text)
         type(stiffrk_tableau), intent(in) :: tableau
-        character(:), allocatable :: text
-        text = trim(tableau%message)
-        if (text == "") text = fortran_string(c_message(tableau%handle))
+        character(tableau_message_length(tableau)) :: text
+        text = tableau%message
+        if (tableau%message == "") call copy_string(c_message(tableau%handle), text)
     end function
 
     integer function stiffrk_tableau_set_name(tableau, name) result(status)

@@ -1,5 +1,5 @@
 #!/usr/bin/env bash
-# Packs the libraries of build/ into a wheel, installs it in .venv, and tests it from outside the checkout.
+# Makes the wheel, installs it in .venv, and tests it from outside the checkout.
 #   bindings/python/test.sh [PYTEST-OPTION...]
 set -euo pipefail
 root=$(realpath "$(dirname "$0")/../..")
@@ -9,10 +9,8 @@ trap 'rm -rf "$scratch"' EXIT
 unset STIFFRK_BUILD_DIR PYTHONPATH
 export PIP_DISABLE_PIP_VERSION_CHECK=1 OPENBLAS_NUM_THREADS=1
 
-cmake --build "$root/build" --target stiffrk stiffrk_testproblems_c
-[[ -x $root/.venv/bin/pip ]] || python3 -m venv "$root/.venv"
-"$python" -m pip wheel --quiet --no-deps --wheel-dir "$scratch" \
-  --config-settings=cmake.define.STIFFRK_PREBUILT="$root/build" "$root"
+"$root/scripts/setup" mpi
+"$root/scripts/wheel" "$scratch"
 wheels=("$scratch"/stiffrk-*.whl)
 "$python" -m pip install --quiet --force-reinstall --no-deps "${wheels[0]}"
 "$python" -m pip install --quiet --no-compile "stiffrk[test] @ file://${wheels[0]}"

@@ -3,6 +3,8 @@
 #include <algorithm>
 #include <vector>
 
+#include "base/host.hpp"
+#include "base/spare_stack.hpp"
 #include "call.hpp"
 #include "linalg/band_lu.hpp"
 #include "linalg/lapack.hpp"
@@ -10,8 +12,8 @@
 namespace stiffrk::legacy {
 namespace {
 
-/// From this size on, DGETRF is faster than band_factor on a matrix without zeros.
-constexpr Index kLeastLapackSize = 48;
+/// From this size on, DGETRF with its spare stack is faster than band_factor on a matrix without zeros.
+constexpr Index kLeastLapackSize = 96;
 
 /// A routine that only reads the factors passes them to code that takes no const pointers.
 RealPtr planes(const double* re) { return {const_cast<double*>(re)}; }
@@ -36,22 +38,23 @@ Int finish(Index n, Int* ip, Index singular_stage) {
 }
 
 /// DGETRF, with its result put into LINPACK's form: negated multipliers that later stages do not swap.
-/// False if LAPACK does not suit or its pivots find no room.
+/// False if LAPACK does not suit or there is no memory for it.
 bool factor_with_lapack(const BandShape& shape, double* a, Int* ip, Int* ier) {
+    const BriefVisit visit;
     const Index n = shape.n;
     const bool is_sparse = a[n - 1] == 0 && a[(n - 1) * shape.stride] == 0;  // band_factor skips zeros
     if (n < kLeastLapackSize || shape.stride > INT32_MAX || is_sparse) return false;
-    std::vector<int> pivots;
+    const auto size = static_cast<LapackInt>(n);
+    const auto ld = static_cast<LapackInt>(shape.stride);
+    LapackInt info = 0;
     try {
-        pivots.resize(static_cast<size_t>(n));
+        std::vector<int32_t> pivots(2 * static_cast<size_t>(n));
+        SpareStack().run([&] { dgetrf_(&size, &size, a, &ld, pivots.data(), &info); });
+        narrow_pivots(pivots.data(), n);
+        std::copy_n(pivots.begin(), n, ip);
     } catch (const std::bad_alloc&) {
         return false;
     }
-    const int size = static_cast<int>(n);
-    const int ld = static_cast<int>(shape.stride);
-    int info = 0;
-    dgetrf_(&size, &size, a, &ld, pivots.data(), &info);
-    std::copy(pivots.begin(), pivots.end(), ip);
     for (Index j = 0; j < n; ++j) {
         double* column = a + j * shape.stride;
         for (Index k = n - 1; k > j; --k) std::swap(column[k], column[ip[k] - 1]);
@@ -63,11 +66,13 @@ bool factor_with_lapack(const BandShape& shape, double* a, Int* ip, Int* ier) {
 
 template <class Ptr>
 Int factor_full(const BandShape& shape, Ptr a, Int* ip) {
+    const BriefVisit visit;
     return is_valid(shape, false) ? finish(shape.n, ip, band_factor(shape, a, ip, Diagonal::plain)) : -1;
 }
 
 template <class Ptr>
 void solve_full(const BandShape& shape, Ptr a, const Int* ip, Ptr b) {
+    const BriefVisit visit;
     if (is_valid(shape, false)) band_solve(shape, a, ip, Diagonal::plain, b);
 }
 
@@ -75,6 +80,7 @@ void solve_full(const BandShape& shape, Ptr a, const Int* ip, Ptr b) {
 template <class Ptr>
 Int factor_band(const BandShape& shape, Ptr a, Int* ip) {
     if (!is_valid(shape, true)) return -1;
+    const BriefVisit visit;
     for (Index j = 0; j < shape.n; ++j)
         for (Index row = 0; row < shape.lower; ++row) a.set(j * (shape.stride + 1) + row, {});
     return finish(shape.n, ip, band_factor(shape, a + (shape.lower + shape.upper), ip, Diagonal::plain));
@@ -82,6 +88,7 @@ Int factor_band(const BandShape& shape, Ptr a, Int* ip) {
 
 template <class Ptr>
 void solve_band(const BandShape& shape, Ptr a, const Int* ip, Ptr b) {
+    const BriefVisit visit;
     if (is_valid(shape, true)) band_solve(shape, a + (shape.lower + shape.upper), ip, Diagonal::plain, b);
 }
 
@@ -178,6 +185,7 @@ using namespace stiffrk::legacy;
 [[gnu::weak]] void STIFFRK_F77(elmhes)(const Int* nm, const Int* n, const Int* low, const Int* igh, double* a,
                                        Int* swaps) {
     if (*low < 1 || *igh > *n || *nm < *n) return;
+    const stiffrk::BriefVisit visit;
     for (Int m = *low; m + 1 < *igh; ++m)
         swaps[m] = static_cast<Int>(eliminate_column(a, *nm, *n, *igh, m) + 1);
 }

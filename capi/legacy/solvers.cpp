@@ -54,12 +54,12 @@ bool call_solout(const Arguments& a, const Call& call, const Lease& lease) {
     if (a.code == Code::sdirk4) {
         write_counters(a, state.counters);
         std::copy_n(state.y, n, workspace.y_copy.data());
-        reinterpret_cast<stiffrk_sdirk_solout*>(a.solout)(&nr, &xold, &x, workspace.y_copy.data(), &n,
-                                                          &irtrn);
+        workspace.host->call(reinterpret_cast<stiffrk_sdirk_solout*>(a.solout), &nr, &xold, &x,
+                             workspace.y_copy.data(), &n, &irtrn);
     } else {
         Int lrc = static_cast<Int>((state.order + 3) / 2 * call.shape.n);
-        reinterpret_cast<stiffrk_radau_solout*>(a.solout)(&nr, &xold, &x, a.y, call.cont, &lrc, &n, a.rpar,
-                                                          a.ipar, &irtrn);
+        workspace.host->call(reinterpret_cast<stiffrk_radau_solout*>(a.solout), &nr, &xold, &x, a.y,
+                             call.cont, &lrc, &n, a.rpar, a.ipar, &irtrn);
         std::copy_n(a.y, call.shape.n, state.y);
     }
     workspace.in_solout = false;
@@ -89,11 +89,11 @@ Idid explain(Code code, Outcome outcome, const State& state, const Settings& set
     return done;
 }
 
-Idid integrate(const Arguments& a, const Call& call, const Lease& lease) {
+Idid integrate(const Arguments& a, const Call& call, const Lease& lease, Host& host) {
     Workspace& workspace = lease.workspace;
     Stepper& stepper = *workspace.stepper;
     State& state = stepper.state;
-    workspace.attach(a, call);
+    workspace.attach(a, call, host);
     if (!workspace.fetch_mass()) return bad_input;
 
     std::copy_n(a.y, call.shape.n, state.y);
@@ -117,6 +117,8 @@ Idid integrate(const Arguments& a, const Call& call, const Lease& lease) {
 
 /// An exception from a callback passes through, as it does through the Fortran.
 [[gnu::noinline]] Idid solve(const Arguments& a) {
+    Host host;
+    const Visit visit(host);
     Call call;
     if (!read_arguments(a, call)) return bad_input;
     if (*a.x == *a.xend) {
@@ -130,10 +132,11 @@ Idid integrate(const Arguments& a, const Call& call, const Lease& lease) {
         report(a.code, "N is %td, and there is not enough memory for a problem of this size", call.shape.n);
         return bad_input;
     }
-    return integrate(a, call, *lease);
+    return integrate(a, call, *lease, host);
 }
 
 [[gnu::noinline]] double interpolate(Code code, Int i, double s, const double* cont) {
+    const BriefVisit visit;
     const Workspace* workspace = find_shown(code, cont, s, __builtin_frame_address(0));
     if (workspace == nullptr || i < 1 || i > workspace->shape.n) {
         if (workspace == nullptr)
@@ -148,7 +151,8 @@ Idid integrate(const Arguments& a, const Call& call, const Lease& lease) {
         dense.blocks = cont;
         dense.stride = workspace->shape.n;
     }
-    return dense.value(i - 1, s);
+    const volatile double value = dense.value(i - 1, s);  // is computed before the visit ends
+    return value;
 }
 
 template <class Function>

@@ -4,6 +4,7 @@
 #include <cstdlib>
 #include <numeric>
 
+#include "base/parallel.hpp"
 #include "messages.hpp"
 #include "radau/radau.hpp"
 #include "sdirk/sdirk.hpp"
@@ -63,8 +64,10 @@ void Workspace::point_at(const Call& call) {
     if (shape.mass.ld > 0) pencil.mass = view(am_, rest, rest, shape.mass);
 }
 
-void Workspace::attach(const Arguments& arguments, const Call& call) {
+void Workspace::attach(const Arguments& arguments, const Call& call, Host& caller) {
     arguments_ = &arguments;
+    host = &caller;
+    gather_team(caller, problem_.threads);
     fortran_ = {reinterpret_cast<decltype(fortran_.fcn)>(arguments.fcn), &n_, arguments.rpar, arguments.ipar};
     point_at(call);
     settings_ = call.settings;
@@ -80,9 +83,9 @@ bool Workspace::fetch_mass() const {
     Int rest = static_cast<Int>(shape.n - shape.m1);
     Int ld = static_cast<Int>(shape.mass.ld);
     if (shape.code == Code::sdirk4)
-        reinterpret_cast<stiffrk_sdirk_mas*>(a.mas)(&rest, am_, &ld);
+        host->call(reinterpret_cast<stiffrk_sdirk_mas*>(a.mas), &rest, am_, &ld);
     else
-        reinterpret_cast<stiffrk_radau_mas*>(a.mas)(&rest, am_, &ld, a.rpar, a.ipar);
+        host->call(reinterpret_cast<stiffrk_radau_mas*>(a.mas), &rest, am_, &ld, a.rpar, a.ipar);
 
     bool finite = true;
     problem_.pencil.mass.for_each_entry([&](Index i, Index j, double value) {
@@ -101,9 +104,10 @@ int Workspace::jacobian(const JacobianPoint& point) {
     const Arguments& a = *arguments_;
     Int ld = static_cast<Int>(shape.jacobian.ld);
     if (shape.code == Code::sdirk4)
-        reinterpret_cast<stiffrk_sdirk_jac*>(a.jac)(&n_, &point.t, point.y, dfy_, &ld);
+        host->call(reinterpret_cast<stiffrk_sdirk_jac*>(a.jac), &n_, &point.t, point.y, dfy_, &ld);
     else
-        reinterpret_cast<stiffrk_radau_jac*>(a.jac)(&n_, &point.t, point.y, dfy_, &ld, a.rpar, a.ipar);
+        host->call(reinterpret_cast<stiffrk_radau_jac*>(a.jac), &n_, &point.t, point.y, dfy_, &ld, a.rpar,
+                   a.ipar);
     return 0;
 }
 

@@ -19,7 +19,7 @@ class Workspace final : public System {
     explicit Workspace(const Call& call);
 
     /// Takes the callbacks, the settings and the places in WORK of a call with this shape.
-    void attach(const Arguments& arguments, const Call& call);
+    void attach(const Arguments& arguments, const Call& call, Host& caller);
     /// Calls MAS, if there is one. False, with a report, if M is not finite.
     bool fetch_mass() const;
 

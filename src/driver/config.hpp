@@ -58,6 +58,7 @@ struct Config {
     Index n = 0;
     stiffrk_rhs_fn f = nullptr;
     void* user = nullptr;
+    Host* host = nullptr;  ///< of the thread that calls the callbacks
 
     // A run's memory is laid out for these. Whoever changes one adds 1 to `revision`.
     int64_t revision = 0;

@@ -48,7 +48,7 @@ void Events::reset() {
 }
 
 stiffrk_status Events::evaluate(double t, const double* y, double* g) {
-    const int code = config_.events(t, y, g, config_.user);
+    const int code = config_.host->call(config_.events, t, y, g, config_.user);
     if (code < 0) return report_.fail(STIFFRK_STOPPED, "at t = %.16g, the event callback asked to stop", t);
     if (code > 0)
         return report_.blame(report_.fail(STIFFRK_STEP_TOO_SMALL,
@@ -103,8 +103,8 @@ stiffrk_status Events::find_headings(double t, const double* y) {
         for (const auto& [lead, g] : {std::pair{-reach, left_}, {reach, trial_}}) {
             for (Index i = 0; i < config_.n; ++i) y_[i] = y[i] + lead * slope_[i];
             if (code == 0)
-                code = config_.events(system_.clock.time(t + lead - system_.clock.origin), y_.data(), g,
-                                      config_.user);
+                code = config_.host->call(config_.events, system_.clock.time(t + lead - system_.clock.origin),
+                                          y_.data(), g, config_.user);
         }
         if (code < 0) return report_.fail(STIFFRK_STOPPED, "at t = %.16g, a callback asked to stop", t);
         if (code == 0) watch.bounces.note_heading(trial_[k] - left_[k]);

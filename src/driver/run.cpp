@@ -2,6 +2,8 @@
 
 #include <cmath>
 
+#include "base/parallel.hpp"
+
 namespace stiffrk {
 namespace {
 
@@ -84,6 +86,7 @@ stiffrk_status Run::begin_at(double t, const double* y, bool fresh) {
     std::fill_n(slope_.data(), config_.n, 0.0);
     progress_ = Progress(stepper_->state.counters, std::abs(t - t0_));
     load_settings();
+    gather_team(*config_.host, config_.threads);
     if (const char* why =
             method_.objection != nullptr ? method_.objection(config_, system_.problem.algebraic) : nullptr)
         return report_.fail(STIFFRK_UNSUPPORTED, "method %s %s", method_.name, why);
@@ -231,7 +234,7 @@ stiffrk_status Run::interrupt(bool at_event, bool at_stop_time) {
 stiffrk_status Run::call_handler(int32_t event) {
     if (config_.handler == nullptr) return STIFFRK_OK;
     double* y = stepper_->state.y;
-    const int code = config_.handler(event, t(), y, config_.user);
+    const int code = config_.host->call(config_.handler, event, t(), y, config_.user);
     const bool finite = all_finite(y, config_.n);
     if (!finite) std::copy_n(y_before_.data(), config_.n, y);
     clip();
@@ -241,7 +244,7 @@ stiffrk_status Run::call_handler(int32_t event) {
 
 stiffrk_status Run::publish() {
     if ((config_.history & STIFFRK_KEEP_POINTS) != 0) history_.points.add(t(), 0, y(), config_.n);
-    if (config_.observer != nullptr && config_.observer(t(), y(), config_.user) < 0)
+    if (config_.observer != nullptr && config_.host->call(config_.observer, t(), y(), config_.user) < 0)
         return report_.blame(fail_at(STIFFRK_STOPPED, "the observer asked to stop"),
                              {STIFFRK_CAUSE_OBSERVER});
     return STIFFRK_OK;

@@ -30,8 +30,8 @@ void Run::observe_attempt(const AttemptReport& attempt, void* context) {
     Run& run = *static_cast<Run*>(context);
     if (run.stop_requested_) return;
     run.stop_requested_ =
-        run.config_.attempt_observer(run.t(), attempt.h, attempt.order, attempt.newton_iterations,
-                                     verdict_of(attempt.setback), run.config_.user) < 0;
+        run.config_.host->call(run.config_.attempt_observer, run.t(), attempt.h, attempt.order,
+                               attempt.newton_iterations, verdict_of(attempt.setback), run.config_.user) < 0;
 }
 
 Setback Run::restore(double tau, double* y, void* context) {

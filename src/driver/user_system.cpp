@@ -5,6 +5,7 @@ namespace stiffrk {
 UserSystem::UserSystem(const Config& config)
     : config_(config), jacobian_(config.jacobian.make_storage(config.n)) {
     c_ = {config.f, &config.user};
+    host = config.host;
     problem.system = this;
     problem.threads = config.threads;
     problem.differences = config.jacobian.by_differences();
@@ -47,9 +48,9 @@ int UserSystem::scaled_jacobian(const JacobianPoint& point, double algebraic_sca
     const JacobianConfig& given = config_.jacobian;
     const double t = clock.time(point.t);
     double* values = jacobian_.storage.data();
-    return given.sparse != nullptr
-               ? given.sparse(t, point.y, values, config_.user)
-               : given.dense(t, point.y, values, static_cast<int32_t>(jacobian_.ld), config_.user);
+    return given.sparse != nullptr ? host->call(given.sparse, t, point.y, values, config_.user)
+                                   : host->call(given.dense, t, point.y, values,
+                                                static_cast<int32_t>(jacobian_.ld), config_.user);
 }
 
 }  // namespace stiffrk

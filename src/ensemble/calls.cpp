@@ -2,6 +2,8 @@
 
 #include <utility>
 
+#include "base/unwinding.hpp"
+
 namespace stiffrk {
 
 bool BatchCalls::attempt(stiffrk_batch_fn function, Index columns, const Columns& point, double* result) {
@@ -9,11 +11,12 @@ bool BatchCalls::attempt(stiffrk_batch_fn function, Index columns, const Columns
     if (stopped()) return false;
     int code = -1;
     try {
-        code = function(static_cast<int32_t>(columns), static_cast<int32_t>(ld_), point.t, point.y,
-                        point.parameters, result, codes.data(), problem_.user);
+        code = caller_.host.call(function, static_cast<int32_t>(columns), static_cast<int32_t>(ld_), point.t,
+                                 point.y, point.parameters, result, codes.data(), problem_.user);
     } catch (...) {  // counts as a request to stop
+        if (thread_is_ending()) throw;
     }
-    if (code != 0) stop_ = true;
+    if (code != 0) caller_.stop = true;
     return any_code_ = !std::equal(codes.data(), codes.data() + columns, zeros_.data());
 }
 

@@ -17,11 +17,16 @@ struct Columns {
     double* f_before = nullptr;  ///< of a stage: f in the pass before
 };
 
+/// What a thread needs to call a batch callback.
+struct Caller {
+    Host& host;
+    std::atomic<bool>& stop;  ///< shared by the threads, and set when a callback returns anything but 0
+};
+
 class BatchCalls {
   public:
-    /// `stop` is shared by the threads, and set when a callback returns a value that is not zero.
-    BatchCalls(const BatchProblem& problem, Index ld, std::atomic<bool>& stop)
-        : codes(ld), verdicts(ld), problem_(problem), ld_(ld), stop_(stop), zeros_(ld) {}
+    BatchCalls(const BatchProblem& problem, Index ld, Caller caller)
+        : codes(ld), verdicts(ld), problem_(problem), ld_(ld), caller_(caller), zeros_(ld) {}
 
     /// Leaves each column's code in `codes`, and returns whether any is not zero.
     bool attempt(stiffrk_batch_fn function, Index columns, const Columns& point, double* result);
@@ -31,7 +36,7 @@ class BatchCalls {
     void clear_verdicts();
 
     bool any_verdict() const { return any_verdict_; }
-    bool stopped() const { return stop_.load(std::memory_order_relaxed); }
+    bool stopped() const { return caller_.stop.load(std::memory_order_relaxed); }
 
     std::vector<int32_t> codes;
     std::vector<int32_t> verdicts;
@@ -39,7 +44,7 @@ class BatchCalls {
   private:
     const BatchProblem& problem_;
     const Index ld_;
-    std::atomic<bool>& stop_;
+    const Caller caller_;
     const std::vector<int32_t> zeros_;
     bool any_code_ = false;
     bool any_verdict_ = false;

@@ -6,6 +6,7 @@
 #include <utility>
 
 #include "base/parallel.hpp"
+#include "base/unwinding.hpp"
 #include "driver/run.hpp"
 #include "ensemble/pivot_orders.hpp"
 
@@ -93,6 +94,7 @@ class alignas(64) Worker final : Recorder {
         if (!queue_.empty()) orders_->run(queue_);
     }
 
+    Host host;
     Causes causes;
     Index failures = 0;
     Index first_failed = PTRDIFF_MAX;
@@ -104,17 +106,18 @@ class alignas(64) Worker final : Recorder {
         if (run_ || orders_) return true;
         try {
             if (job_->problem.rhs != nullptr) {
-                solo_.emplace(job_->model, job_->problem, job_->members, job_->stop);
+                solo_.emplace(job_->model, job_->problem, job_->members, Caller{host, job_->stop});
                 if (job_->problem.algebraic) first_calls_.resize(job_->share);
             }
             // An empty interval needs no callback, so the single-system run can serve it.
             if (job_->problem.rhs != nullptr && job_->members.t0 != job_->members.t_end) {
                 queue_.reserve(job_->share);
                 engine_.emplace(job_->problem, job_->members, static_cast<Recorder&>(*this), *solo_,
-                                job_->stop);
+                                Caller{host, job_->stop});
                 orders_.emplace(*engine_, job_->members, job_->share);
             } else {
                 config_ = job_->model;
+                config_.host = &host;
                 config_.threads = 1;
                 if (job_->problem.rhs != nullptr) config_.consistency = STIFFRK_START_TRUST;
                 run_.emplace(config_, latest_);
@@ -180,6 +183,7 @@ class alignas(64) Worker final : Recorder {
         } catch (const std::bad_alloc&) {
             status = latest_.fail(STIFFRK_OUT_OF_MEMORY, "memory ran out");
         } catch (...) {
+            if (thread_is_ending()) throw;
             status =
                 latest_.fail(STIFFRK_STOPPED, "after t = %.16g, a callback threw an exception", run_->t());
         }
@@ -257,6 +261,8 @@ stiffrk_status solve_ensemble(const Config& model, const EnsembleConfig& config,
     Job job{model, members, std::move(problem), share};
     const Index shares = (members.count - 1) / share + 1;
     std::vector<Worker> workers(std::min<Index>(config.threads, shares));
+    gather_team(*model.host, static_cast<int>(workers.size()));
+    for (Worker& worker : workers) worker.host = *model.host;
     parallel_for(static_cast<int>(workers.size()), shares, [&](Index i, int thread) {
         workers[thread].run(job, i * share, std::min(members.count, (i + 1) * share));
     });
@@ -264,6 +270,7 @@ stiffrk_status solve_ensemble(const Config& model, const EnsembleConfig& config,
     Index failures = 0;
     const Worker* first = workers.data();
     for (Worker& worker : workers) {
+        model.host->merge(worker.host);
         causes.merge(worker.causes);
         failures += worker.failures;
         if (worker.first_failed < first->first_failed) first = &worker;

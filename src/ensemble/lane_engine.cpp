@@ -25,9 +25,9 @@ void for_each_lane(const Lanes& lanes, const std::vector<uint8_t>& sets, const B
 }  // namespace
 
 LaneEngine::LaneEngine(const BatchProblem& problem, const Members& members, Recorder& recorder, Solo& solo,
-                       std::atomic<bool>& stop)
+                       Caller caller)
     : lanes(problem, members.t0, members.t_end),
-      calls(problem, lanes.ld, stop),
+      calls(problem, lanes.ld, caller),
       jacobians(lanes, calls),
       problem_(problem),
       members_(members),

@@ -1,7 +1,6 @@
 // Takes members through their runs, a batch at a time. A lane whose member ends takes the next.
 #pragma once
 
-#include <atomic>
 #include <span>
 #include <vector>
 
@@ -17,7 +16,7 @@ namespace stiffrk {
 class LaneEngine {
   public:
     LaneEngine(const BatchProblem& problem, const Members& members, Recorder& recorder, Solo& solo,
-               std::atomic<bool>& stop);
+               Caller caller);
 
     /// Runs the listed members, whose values are finite, and records each.
     void run(std::span<const Index> queue);

@@ -12,6 +12,7 @@ Index result_rows(const BatchProblem& problem) {
 
 Config Solo::adapted(Config model, const BatchProblem& problem, Solo* self) {
     model.user = self;
+    model.host = &self->inner_host;
     model.f = [](double t, const double* y, double* dydt, void* user) {
         Solo& solo = *static_cast<Solo*>(user);
         const int code = solo.call(solo.problem_.rhs, t, y);
@@ -31,11 +32,11 @@ Config Solo::adapted(Config model, const BatchProblem& problem, Solo* self) {
     return model;
 }
 
-Solo::Solo(const Config& model, const BatchProblem& problem, const Members& members, std::atomic<bool>& stop)
+Solo::Solo(const Config& model, const BatchProblem& problem, const Members& members, Caller caller)
     : config(adapted(model, problem, this)),
       problem_(problem),
       members_(members),
-      calls_(problem, kTile, stop),
+      calls_(problem, kTile, caller),
       pool_(1 + problem.n + problem.parameters + result_rows(problem), kTile),
       point_{pool_.take(), pool_.take(problem.n), pool_.take(problem.parameters),
              pool_.take(result_rows(problem))},

@@ -11,7 +11,7 @@ namespace stiffrk {
 class Solo {
   public:
     /// Throws std::bad_alloc.
-    Solo(const Config& model, const BatchProblem& problem, const Members& members, std::atomic<bool>& stop);
+    Solo(const Config& model, const BatchProblem& problem, const Members& members, Caller caller);
     Solo(const Solo&) = delete;
     Solo& operator=(const Solo&) = delete;
 
@@ -24,6 +24,8 @@ class Solo {
     /// As Settings::restore. tau counts from the start.
     Setback restore(double tau, double* y);
 
+    /// The callbacks of `config` are ours, so this one only hands our own environment on to BatchCalls.
+    Host inner_host;
     const Config config;
     Report report;
 

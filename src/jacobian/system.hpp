@@ -3,6 +3,7 @@
 
 #include <cmath>
 
+#include "base/host.hpp"
 #include "base/storage.hpp"
 
 namespace stiffrk {
@@ -35,9 +36,16 @@ struct UserTime {
 class System {
   public:
     /// Sets f_k = f(t[k], y_k) for `count` points whose vectors lie `stride` apart, in order. Writes only n
-    /// numbers to each f_k, and may change y_k. Changes nothing here, so threads may call it at once if the
-    /// user allows that. It is not virtual, since for a small system that would cost as much as f.
+    /// numbers to each f_k, and may change y_k. It is not virtual, since for a small system that would cost
+    /// as much as f.
     [[gnu::always_inline]] int rhs(int count, const UserTime* t, double* y, double* f, Index stride) const {
+        const Host::Turn turn(*host);
+        return bare_rhs(count, t, y, f, stride);
+    }
+    /// The same for a caller that is in the host's environment. Threads may call it at once if the user
+    /// allows that.
+    [[gnu::always_inline]] int bare_rhs(int count, const UserTime* t, double* y, double* f,
+                                        Index stride) const {
         const UserTime* const end = t + count;
         if (fortran_.fcn != nullptr) {
             do {
@@ -68,7 +76,8 @@ class System {
     /// Fills the Jacobian storage that the problem's pencil points to.
     virtual int jacobian(const JacobianPoint& point) = 0;
 
-    Clock clock;  ///< the legacy door leaves it as it is
+    Host* host = nullptr;  ///< the door sets it
+    Clock clock;           ///< the legacy door leaves it as it is
     int64_t extra_calls = 0;
 
   protected:

@@ -1,5 +1,6 @@
 // J = S Q H Q^T S^-1, with a diagonal S that balances J, an orthogonal Q and an upper Hessenberg H.
 // The reduction is paid once per Jacobian; each lambda I - H then takes O(n^2) to factor [HW, IV.8].
+#include "base/spare_stack.hpp"
 #include "linalg/backends.hpp"
 #include "linalg/lapack.hpp"
 
@@ -10,7 +11,7 @@ class HessenbergBackend final : public Backend {
   public:
     explicit HessenbergBackend(const Capacity& capacity)
         : capacity_(capacity),
-          n_(static_cast<int>(capacity.n)),
+          n_(static_cast<LapackInt>(capacity.n)),
           inner_(make_compact_backend(capacity)),
           scale_(capacity.n),
           tau_(capacity.n) {}
@@ -27,13 +28,15 @@ class HessenbergBackend final : public Backend {
         // The room of the factors is the reduction's workspace. DGEBAL reports a NaN as a bad argument, which
         // may stop the program; such a J fails every Newton iteration anyway.
         double* factors = room + Index{n_} * n_;
-        const int work_size = static_cast<int>(std::min<Index>(Index{n_} * n_, Index{1} << 30));
-        int low = 1;
-        int high = n_;
-        int info = 0;
+        const auto work_size = static_cast<LapackInt>(std::min<Index>(Index{n_} * n_, Index{1} << 30));
+        LapackInt low = 1;
+        LapackInt high = n_;
+        LapackInt info = 0;
         std::fill_n(scale_.data(), n_, 1.0);
-        if (reduced_.is_finite()) dgebal_("S", &n_, room, &n_, &low, &high, scale_.data(), &info, 1);
-        dgehrd_(&n_, &low, &high, room, &n_, tau_.data(), factors, &work_size, &info);
+        stack_.run([&] {
+            if (reduced_.is_finite()) dgebal_("S", &n_, room, &n_, &low, &high, scale_.data(), &info, 1);
+            dgehrd_(&n_, &low, &high, room, &n_, tau_.data(), factors, &work_size, &info);
+        });
 
         reduced_.lower = 1;
         hessenberg_ = {.jacobian = reduced_, .mass = {}, .couplings = {}, .lower = 1, .upper = n_ - 1};
@@ -57,15 +60,15 @@ class HessenbergBackend final : public Backend {
     }
 
     LinearCosts costs() const override {
-        const double entries = static_cast<double>(n_) * n_;
+        const double entries = static_cast<double>(n_ * n_);
         return {3 * entries, entries};
     }
 
   private:
     /// Applies I - tau v v^T to `count` vectors. v is 1 in row k + 1, and lies below that in column k.
-    void reflect(int k, double* b, int count) const {
-        const int length = n_ - k - 2;
-        const int one = 1;
+    void reflect(Index k, double* b, int count) const {
+        const auto length = static_cast<LapackInt>(n_ - k - 2);
+        const LapackInt one = 1;
         const double* v = reduced_.column(k) + k + 2;
         for (int plane = 0; plane < count; ++plane) {
             double* x = b + plane * capacity_.stride + k + 1;
@@ -79,18 +82,19 @@ class HessenbergBackend final : public Backend {
     void enter(double* b, int count) const {
         for (int plane = 0; plane < count; ++plane)
             for (Index i = 0; i < n_; ++i) b[plane * capacity_.stride + i] /= scale_[i];
-        for (int k = 0; k < n_ - 2; ++k) reflect(k, b, count);
+        for (Index k = 0; k < n_ - 2; ++k) reflect(k, b, count);
     }
 
     /// b = S Q b
     void leave(double* b, int count) const {
-        for (int k = n_ - 3; k >= 0; --k) reflect(k, b, count);
+        for (Index k = n_ - 3; k >= 0; --k) reflect(k, b, count);
         for (int plane = 0; plane < count; ++plane)
             for (Index i = 0; i < n_; ++i) b[plane * capacity_.stride + i] *= scale_[i];
     }
 
     Capacity capacity_;
-    int n_;
+    LapackInt n_;
+    SpareStack stack_;
     std::unique_ptr<Backend> inner_;
     Buffer scale_;
     Buffer tau_;

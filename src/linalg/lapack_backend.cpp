@@ -1,6 +1,7 @@
 // Large full matrices and wide bands, through LAPACK.
 #include <vector>
 
+#include "base/spare_stack.hpp"
 #include "linalg/lapack.hpp"
 #include "linalg/systems.hpp"
 
@@ -11,8 +12,8 @@ class LapackBackend final : public Backend {
   public:
     explicit LapackBackend(const Capacity& capacity)
         : capacity_(capacity),
-          n_(static_cast<int>(capacity.n)),
-          pivots_(static_cast<size_t>(size_product(capacity.n, capacity.systems()))),
+          n_(static_cast<LapackInt>(capacity.n)),
+          pivots_(static_cast<size_t>(size_product(capacity.n, capacity.systems() + 1))),
           scratch_(2 * capacity.n) {}
 
     Index room_needed(Index lower, Index upper) const override {
@@ -22,24 +23,28 @@ class LapackBackend final : public Backend {
     void bind(const Terms& terms, double* room) override {
         terms_ = &terms;
         room_ = room;
-        lower_ = static_cast<int>(terms.lower);
-        upper_ = static_cast<int>(terms.upper);
-        ld_ = static_cast<int>(height(terms.lower, terms.upper));
+        lower_ = static_cast<LapackInt>(terms.lower);
+        upper_ = static_cast<LapackInt>(terms.upper);
+        ld_ = static_cast<LapackInt>(height(terms.lower, terms.upper));
     }
 
     bool factor(const Shifts& shifts) override {
         shifts_ = shifts;
-        int info = 0;
+        LapackInt info = 0;
         for (int k = 0; k < shifts.systems() && info == 0; ++k) {
             const bool real = k < shifts.reals;
             if (real)
                 assemble_real(k);
             else
                 assemble_complex(k);
-            if (is_full())
-                (real ? dgetrf_ : zgetrf_)(&n_, &n_, matrix(k), &ld_, pivots(k), &info);
-            else
-                (real ? dgbtrf_ : zgbtrf_)(&n_, &n_, &lower_, &upper_, matrix(k), &ld_, pivots(k), &info);
+            std::fill_n(pivots(k), 2 * n_, 0);  // wide ones run on into those of the next system
+            stack_.run([&] {
+                if (is_full())
+                    (real ? dgetrf_ : zgetrf_)(&n_, &n_, matrix(k), &ld_, pivots(k), &info);
+                else
+                    (real ? dgbtrf_ : zgbtrf_)(&n_, &n_, &lower_, &upper_, matrix(k), &ld_, pivots(k), &info);
+            });
+            narrow_pivots(pivots(k), n_);
         }
         return info == 0;
     }
@@ -57,15 +62,16 @@ class LapackBackend final : public Backend {
     void solve_real(int k, double* b) override { substitute(k, b); }
 
     LinearCosts costs() const override {
-        const double n = n_;
-        return {is_full() ? n * n * n / 33 : n * lower_ * upper_ / 11, n * ld_ / 2};
+        const auto n = static_cast<double>(n_);
+        return {is_full() ? n * n * n / 33 : n * static_cast<double>(lower_ * upper_) / 11,
+                n * static_cast<double>(ld_) / 2};
     }
 
   private:
     Index height(Index lower, Index upper) const { return std::min<Index>(n_, 2 * lower + upper + 1); }
     bool is_full() const { return ld_ == n_; }
     double* matrix(int k) const { return room_ + Index{ld_} * n_ * shifts_.plane(k); }
-    int* pivots(int k) { return pivots_.data() + Index{k} * n_; }
+    int32_t* pivots(int k) { return pivots_.data() + Index{k} * n_; }
     /// The rows of column j that are stored, and the offset that its row 0 would have.
     Index first_row(Index j) const { return is_full() ? 0 : std::max<Index>(0, j - lower_ - upper_); }
     Index end_row(Index j) const { return is_full() ? n_ : std::min<Index>(n_, j + lower_ + 1); }
@@ -97,26 +103,41 @@ class LapackBackend final : public Backend {
         }
     }
 
+    /// What GETRS and GBTRS do. They would need the pivots in their own width.
     void substitute(int k, double* b) {
         const bool real = k < shifts_.reals;
-        const int one = 1;
-        int info = 0;
-        if (is_full())
-            (real ? dgetrs_ : zgetrs_)("N", &n_, &one, matrix(k), &ld_, pivots(k), b, &n_, &info, 1);
-        else
-            (real ? dgbtrs_ : zgbtrs_)("N", &n_, &lower_, &upper_, &one, matrix(k), &ld_, pivots(k), b, &n_,
-                                       &info, 1);
+        const Index parts = real ? 1 : 2;
+        const double* const a = matrix(k);
+        const LapackInt one = 1;
+        for (Index j = 0; j + 1 < n_; ++j) {
+            double* const x = b + parts * j;
+            for (Index part = 0; part < parts; ++part)
+                std::swap(x[part], b[parts * (pivots(k)[j] - 1) + part]);
+            if (is_full()) continue;
+            const auto length = static_cast<LapackInt>(end_row(j) - j - 1);
+            const std::array multiple{-x[0], -x[parts - 1]};
+            (real ? daxpy_ : zaxpy_)(&length, multiple.data(), a + parts * (offset(j) + j + 1), &one,
+                                     x + parts, &one);
+        }
+        if (is_full()) {
+            (real ? dtrsv_ : ztrsv_)("L", "N", "U", &n_, a, &ld_, b, &one, 1, 1, 1);
+            (real ? dtrsv_ : ztrsv_)("U", "N", "N", &n_, a, &ld_, b, &one, 1, 1, 1);
+        } else {
+            const LapackInt width = lower_ + upper_;
+            (real ? dtbsv_ : ztbsv_)("U", "N", "N", &n_, &width, a, &ld_, b, &one, 1, 1, 1);
+        }
     }
 
     Capacity capacity_;
-    int n_;
-    std::vector<int> pivots_;
+    LapackInt n_;
+    SpareStack stack_;
+    std::vector<int32_t> pivots_;
     Buffer scratch_;
     const Terms* terms_ = nullptr;
     double* room_ = nullptr;
-    int lower_ = 0;
-    int upper_ = 0;
-    int ld_ = 0;
+    LapackInt lower_ = 0;
+    LapackInt upper_ = 0;
+    LapackInt ld_ = 0;
     Shifts shifts_;
 };
 

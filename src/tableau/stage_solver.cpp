@@ -6,6 +6,7 @@
 #include <utility>
 
 #include "base/parallel.hpp"
+#include "base/unwinding.hpp"
 
 namespace stiffrk::tableau {
 namespace {
@@ -176,20 +177,24 @@ Setback StageSolver::solve_block(const Leg& leg, const Block& block) {
 }
 
 Setback StageSolver::evaluate_stages(int count, const double* times) {
-    if (!concurrent_callbacks_ || problem_.threads == 1 || count == 1) {
-        std::array<UserTime, kMaxStages> mapped;
-        for (int k = 0; k < count; ++k) mapped[k] = user_time(times[k]);
+    std::array<UserTime, kMaxStages> mapped;
+    for (int k = 0; k < count; ++k) mapped[k] = user_time(times[k]);
+    if (!concurrent_callbacks_ || problem_.threads == 1 || count == 1)
         return evaluate(count, mapped.data(), stage_, f_);
-    }
     state.counters.rhs += count;
     std::array<int, kMaxStages> codes;
+    std::array<Host, kMaxStages> hosts;
+    hosts.fill(*system_.host);
     parallel_for(problem_.threads, count, [&](Index k, int /*thread*/) {
         try {
-            codes[k] = problem_.system->rhs(times[k], stage_ + k * stride_, f_ + k * stride_);
+            const Host::Turn turn(hosts[k]);
+            codes[k] = system_.bare_rhs(1, &mapped[k], stage_ + k * stride_, f_ + k * stride_, 0);
         } catch (...) {
+            if (thread_is_ending()) throw;
             codes[k] = -1;
         }
     });
+    for (int k = 0; k < count; ++k) system_.host->merge(hosts[k]);
     // One thread would have ended at the first failure.
     for (int k = 0; k < count; ++k)
         if (codes[k] != 0) return setback_of(codes[k]);

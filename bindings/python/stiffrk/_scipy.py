@@ -9,10 +9,10 @@ from numpy.typing import ArrayLike
 
 from ._callbacks import pointer_of
 from ._dense import StepPolynomial
-from ._inputs import Array, optional_module, real, unknown
+from ._inputs import Array, optional_module, real, unknown, vector
 from ._library import lib
 from ._matrices import PatternOutgrown
-from ._options import OPTIONS
+from ._options import OPTIONS, SETTERS, set_tolerances
 from ._solver import Solver
 
 if TYPE_CHECKING:
@@ -52,6 +52,28 @@ class _Method(OdeSolver):  # type: ignore[misc]
         super().__init__(fun, t0, solver.y0.copy(), t_bound, vectorized and not pointer_of(fun), True)
         self._failure = self._call(start=True)
         self.y = solver.state()[1]
+        self.rtol, self.atol = options.get("rtol", 1e-3), options.get("atol", 1e-6)
+        self.max_step = options.get("max_step") or math.inf
+        self._left = self._attributes()
+
+    def _attributes(self) -> list[Any]:
+        """Those that a user may change between steps, in a form that can be compared."""
+        values = self.t, self.y, self.t_bound, self.rtol, self.atol, self.max_step
+        return [value if isinstance(value, float) else np.asarray(value).tobytes() for value in values]
+
+    def _follow_changes(self) -> None:
+        solver = self._solver
+        t, t_bound = real("t", self.t), real("t_bound", self.t_bound)
+        y = vector("y", self.y, solver.n, solver.dtype)
+        if not math.isfinite(t) or math.isnan(t_bound):
+            raise ValueError(f"t is {t} and t_bound is {t_bound}, but t must be finite and t_bound not NaN")
+        set_tolerances(solver, self.rtol, self.atol)
+        SETTERS["max_step"](solver, self.max_step)
+        solver.prepare_to_go_on()
+        solver.t0, solver.y0 = t, y.copy()
+        solver.aim_at(t_bound)
+        self.direction = np.sign(t_bound - t)
+        self._failure = self._call(start=True)
 
     def _call(self, start: bool) -> int:
         """Starts the run, or takes a step. Either begins anew if a sparse Jacobian outgrows its pattern."""
@@ -69,9 +91,11 @@ class _Method(OdeSolver):  # type: ignore[misc]
 
     def _step_impl(self) -> tuple[bool, str | None]:
         solver = self._solver
-        begin = t = solver.time()
-        y = self.y
         try:
+            if self._attributes() != self._left:
+                self._follow_changes()
+            begin = t = solver.time()
+            y = self.y
             # SciPy needs t to move, which a step below the spacing of t does not achieve.
             for _ in range(MOST_STEPS_IN_PLACE):
                 if self._failure or not lib.stiffrk_running(solver.handle) or t not in (begin, solver.t_end):
@@ -88,6 +112,7 @@ class _Method(OdeSolver):  # type: ignore[misc]
         if self._failure:
             return False, solver.message()
         self.t, self.y = self.t_bound if t == solver.t_end else t, y
+        self._left = self._attributes()
         return True, None
 
     def _dense_output_impl(self) -> _StepOutput:

@@ -72,7 +72,7 @@ class Solver:
         self.dtype = y0.dtype
         self.size = (n if y0.dtype is REAL else 2 * n) or 1
         self.t0 = t0
-        self.t_end = math.copysign(FAR, t_end) if math.isinf(t_end) else t_end
+        self.aim_at(t_end)
         self.args = args
         self.guard = Guard(options.get("recoverable"))
         self.states = Views(n, y0.dtype)
@@ -150,16 +150,22 @@ class Solver:
         state = y.tobytes() or bytes(REAL.itemsize)
         return self.outcome(self.calls.stiffrk_start(self.handle, t, self.t_end, state))
 
+    def aim_at(self, t_end: float) -> None:
+        self.t_end = math.copysign(FAR, t_end) if math.isinf(t_end) else t_end
+
+    def prepare_to_go_on(self) -> None:
+        """The next start continues this run: its counters, its step size, and its algebraic equations."""
+        self._earlier_counts = self.counters()
+        if h := abs(self.last_step()[1]):
+            self.check(lib.stiffrk_set_first_step(self.handle, h))
+        if self.time() != self.t0:
+            self.check(lib.stiffrk_set_consistency(self.handle, _library.START_CORRECT))
+
     def widen(self, outgrown: PatternOutgrown) -> tuple[float, Array]:
         """Prepares a new start with a larger pattern, and returns the point to go on from."""
         t, y = self.state()
-        h = abs(self.last_step()[1])
-        self._earlier_counts = self.counters()
+        self.prepare_to_go_on()
         outgrown.widen(self)
-        if h:
-            self.check(lib.stiffrk_set_first_step(self.handle, h))
-        if t != self.t0:
-            self.check(lib.stiffrk_set_consistency(self.handle, _library.START_CORRECT))
         if self.equal_steps:
             left = round(self.equal_steps * (self.t_end - t) / (self.t_end - self.t0))
             self.check(lib.stiffrk_set_equal_steps(self.handle, max(left, 1)))

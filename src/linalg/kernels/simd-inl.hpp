@@ -201,7 +201,7 @@ HWY_INLINE auto is_lane(D d, Index lane) {
 /// band.
 template <class D>
 class RowWindow {
-#if HWY_ARCH_X86 && HWY_TARGET <= HWY_AVX2 && !defined(__SANITIZE_ADDRESS__)
+#if HWY_ARCH_X86 && HWY_TARGET <= HWY_AVX3 && !HWY_MEM_OPS_MIGHT_FAULT && !defined(__SANITIZE_ADDRESS__)
     hn::Vec<D> offset_;  ///< of each lane from `first`; NaN outside [0, limit)
     hn::Vec<D> count_;
     Index row_;
@@ -221,7 +221,7 @@ class RowWindow {
                               array + row_);
     }
 #else
-    // Here a masked load would touch the lanes that it leaves out.
+    // Here a masked load may touch the lanes that it leaves out.
     Index row_;
     Index first_;
     Index end_;
@@ -235,9 +235,17 @@ class RowWindow {
         ++end_;
     }
     HWY_INLINE hn::Vec<D> load(const double* array) const {
+        const Index from = std::max<Index>(std::max<Index>(first_, 0) - row_, 0);
+        const Index to = std::min(std::min(end_, limit_) - row_, kLanes<D>);
+        if (from >= to) return hn::Zero(D());
+#if HWY_ARCH_X86 && HWY_TARGET <= HWY_AVX2 && !defined(__SANITIZE_ADDRESS__)
+        // That is harmless while they lie in one page with a lane that exists.
+        constexpr uintptr_t kPage = 4096;
+        if (reinterpret_cast<uintptr_t>(array + row_) % kPage <= kPage - sizeof(hn::Vec<D>)) [[likely]]
+            return hn::MaskedLoad(hn::AndNot(hn::FirstN(D(), from), hn::FirstN(D(), to)), D(), array + row_);
+#endif
         double lanes[kLanes<D>];
-        for (Index k = 0, i = row_; k < kLanes<D>; ++k, ++i)
-            lanes[k] = i >= std::max<Index>(first_, 0) && i < std::min(end_, limit_) ? array[i] : 0.0;
+        for (Index k = 0; k < kLanes<D>; ++k) lanes[k] = k >= from && k < to ? array[row_ + k] : 0.0;
         return hn::LoadU(D(), lanes);
     }
 #endif

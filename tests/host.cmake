@@ -1,0 +1,25 @@
+# The library in a host that has small stacks, forks, unloads it, ends its threads, or has a LAPACK of its own.
+# The sanitizers replace the very calls that are on trial.
+if(STIFFRK_SANITIZE OR STIFFRK_NO_UNDERSCORE)
+  return()
+endif()
+
+add_executable(guest host/guest.c)
+add_executable(guest_wide_lapack host/guest.c host/wide_lapack.c)
+target_compile_definitions(guest_wide_lapack PRIVATE WIDE_LAPACK)
+set_target_properties(guest_wide_lapack PROPERTIES ENABLE_EXPORTS ON)
+foreach(target guest guest_wide_lapack)
+  target_include_directories(${target} PRIVATE ${PROJECT_SOURCE_DIR}/include)
+  target_compile_definitions(${target} PRIVATE ${STIFFRK_LEGACY_DEFINITIONS})
+  target_link_libraries(${target} PRIVATE Threads::Threads ${CMAKE_DL_LIBS} m)
+  add_dependencies(${target} stiffrk)
+endforeach()
+
+foreach(scene small_stack unload fork thread_exit own_stat wide_lapack)
+  set(program guest)
+  if(TARGET guest_${scene})
+    set(program guest_${scene})
+  endif()
+  add_test(NAME host.${scene} COMMAND ${program} ${scene} $<TARGET_FILE:stiffrk>)
+  set_tests_properties(host.${scene} PROPERTIES ENVIRONMENT OPENBLAS_NUM_THREADS=2 TIMEOUT 600)
+endforeach()
