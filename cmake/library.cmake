@@ -71,11 +71,6 @@ set_property(SOURCE capi/problem.cpp PROPERTY COMPILE_DEFINITIONS STIFFRK_VERSIO
 set(kernels ${sources})
 list(FILTER kernels INCLUDE REGEX "/src/.*/kernels/")
 set_property(SOURCE ${kernels} PROPERTY COMPILE_OPTIONS $<$<CONFIG:Release>:-O2> -Wno-psabi)
-if(STIFFRK_SANITIZE MATCHES address)
-  # Checks of every pointer and every inlined local triple the kernels' build. Each access is still checked.
-  set_property(SOURCE ${kernels} APPEND PROPERTY COMPILE_OPTIONS
-    -O1 -fno-sanitize-address-use-after-scope -fno-sanitize=null,alignment,object-size,pointer-overflow)
-endif()
 # A step is one long chain of scalars. Vectors of them would wait for the stores that they straddle.
 file(GLOB steppers src/radau/*.cpp src/sdirk/*.cpp src/driver/run.cpp)
 set_property(SOURCE ${steppers} PROPERTY COMPILE_OPTIONS -fno-tree-vectorize)
