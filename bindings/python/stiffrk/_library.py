@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any
 
 SYSTEM_LIBRARIES = (
-    "It needs LAPACK and BLAS, Highway, KLU, and GCC's C++ and OpenMP runtimes. "
+    "Built from source, it needs LAPACK and BLAS, Highway, KLU, and GCC's C++ and OpenMP runtimes. "
     "On Debian 12: apt-get install libopenblas0 libhwy1 libklu1 libgomp1 libstdc++6"
 )
 
