@@ -83,7 +83,8 @@ class AutoStepper final : public RadauStep {
 
     Outcome step() override {
         weigh();
-        failures_ = 0;
+        failures_ = rejections_ = 0;
+        broke_down_ = false;
         if (state.first()) {
             if (!evaluate_f0()) return dead_end();
             choose_first_step();
@@ -326,7 +327,8 @@ class AutoStepper final : public RadauStep {
         if (!problem_.algebraic) return factor * square;
         const double noise = std::max(algebraic_noise(rounding_), noise_);
         const bool futile =
-            square >= 1 && std::abs(state.h) < (higher_index_ ? 1e-2 : kFutileShare) * usual_step_;
+            square >= 1 &&
+            (broke_down_ || std::abs(state.h) < (higher_index_ ? 1e-2 : kFutileShare) * usual_step_);
         if (!suspect && !futile && noise == 1) return square;
         const double* const projected = higher_index_ ? projected_error() : nullptr;
         return std::max(factor * waiver_.differential_square(error_, projected, weights_),
@@ -382,7 +384,10 @@ class AutoStepper final : public RadauStep {
             return end;
         look_ahead_ = look_ahead_ && (setback == Setback::error_test || blame_age);
         if (setback == Setback::error_test && !stale) state.entry = Entry::factor;
-        if (setback == Setback::error_test) return std::nullopt;
+        if (setback == Setback::error_test) return ++rejections_, std::nullopt;
+        if (setback == Setback::newton && problem_.algebraic && rejections_ >= kFutileRejections &&
+            !std::exchange(broke_down_, true))
+            state.h = state.direction * std::max(std::abs(state.h), kShareAfterBreakdown * state.h_failed);
         ++failures_;
         const bool enters = failures_ == kFailuresAtEdge && edge_steps_ == 0 && !higher_index_ &&
                             edge().is_crossed(v_.g, stages(), stride_);
@@ -484,6 +489,8 @@ class AutoStepper final : public RadauStep {
     NewtonResult newton_;
     int edge_steps_ = 0;             ///< for how many more the rules of radau/edge.hpp hold
     int failures_ = 0;               ///< of the iteration, from this point
+    int rejections_ = 0;             ///< by the error test, alike
+    bool broke_down_ = false;        ///< see kFutileRejections
     bool look_ahead_ = false;        ///< the next J may be taken at a predicted point
     double rounding_ = 0;            ///< the rounding error of y, in tolerances
     double noise_ = 0;               ///< the size, in tolerances, at which Newton has lately stalled

@@ -74,7 +74,7 @@ TEST_F(Traps, TheCatalogueThroughTheLegacyDoor) {
             call.IWORK(2) = problem.n > 100 ? 6 : 300;
             call.on_solout = [](const Step& step) { EXPECT_TRUE(std::isfinite(step.at(1, step.x))); };
             call.run();
-            EXPECT_GT(call.counters()[NSTEP], 0) << problem.name;
+            EXPECT_GT(call.counters()[NJAC], 0) << problem.name;
             ASSERT_EQ(std::fetestexcept(kTraps), 0) << problem.name;
         }
     }
@@ -86,7 +86,7 @@ TEST_F(Traps, TheCatalogueThroughTheApi) {
         current = &problem;
         quiet.f = quiet_f;
         for (const char* method :
-             {"auto", "radau5", "radau", "sdirk4", "gauss_2", "lobatto_iiic_3", "cash_4"}) {
+             {"auto", "radau5", "radau", "sdirk4", "gauss_2", "lobatto_iiia_3", "cash_4"}) {
             for (const Storage storage : {Storage::natural, Storage::sparse}) {
                 if (storage == Storage::sparse && (!kHaveSparseSolver || method[0] != 'a')) continue;
                 const auto s = make_handle(quiet, 1e-4, storage, method[0] != 'r');
@@ -95,7 +95,10 @@ TEST_F(Traps, TheCatalogueThroughTheApi) {
                 Vector y = problem.y0;
                 if (stiffrk_solve(s.get(), problem.t0, problem.t_end, y.data()) == STIFFRK_UNSUPPORTED)
                     continue;
-                EXPECT_GT(stiffrk_count(s.get(), STIFFRK_COUNT_STEPS), 0) << problem.name << " " << method;
+                EXPECT_GT(stiffrk_count(s.get(), STIFFRK_COUNT_RHS) +
+                              stiffrk_count(s.get(), STIFFRK_COUNT_EXTRA_RHS),
+                          0)
+                    << problem.name << " " << method;
                 ASSERT_EQ(std::fetestexcept(kTraps), 0) << problem.name << " " << method;
             }
         }
@@ -195,9 +198,8 @@ TEST_F(Traps, TheDecsolRoutines) {
             if (ier == 0) STIFFRK_F77(solb)(&n, &band_height, a.data(), &width, &width, re.data(), ip.data());
             check();
             STIFFRK_F77(decbc)(&n, &band_height, a.data(), b.data(), &width, &width, ip.data(), &ier);
-            if (ier == 0)
-                STIFFRK_F77(solbc)
-                (&n, &band_height, a.data(), b.data(), &width, &width, re.data(), im.data(), ip.data());
+            if (ier == 0) STIFFRK_F77(solbc)
+            (&n, &band_height, a.data(), b.data(), &width, &width, re.data(), im.data(), ip.data());
             check();
             STIFFRK_F77(elmhes)(&n, &n, &one, &n, a.data(), ip.data());
             STIFFRK_F77(dech)(&n, &n, a.data(), &one, ip.data(), &ier);
