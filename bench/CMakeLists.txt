@@ -1,5 +1,13 @@
 # Each NAME.cpp becomes the program bench_NAME. NAME.cmake, if there is one, adds what else it needs.
 
+# Lets a program see the library's internals.
+function(link_internals target)
+  set_target_properties(${target} PROPERTIES
+    LINK_LIBRARIES "stiffrk_static;stiffrk_testproblems;LAPACK::LAPACK;Threads::Threads")
+  target_include_directories(${target} PRIVATE ${PROJECT_SOURCE_DIR}/src ${PROJECT_SOURCE_DIR})
+  target_compile_definitions(${target} PRIVATE $<TARGET_PROPERTY:stiffrk_objects,INTERFACE_COMPILE_DEFINITIONS>)
+endfunction()
+
 file(GLOB benchmarks CONFIGURE_DEPENDS *.cpp)
 foreach(source IN LISTS benchmarks)
   cmake_path(GET source STEM name)

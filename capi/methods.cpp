@@ -7,12 +7,12 @@
 #include <string>
 #include <utility>
 
-#include "radau/radau.hpp"
-#include "sdirk/sdirk.hpp"
+#include "methods/radau/radau.hpp"
+#include "methods/sdirk/sdirk.hpp"
+#include "methods/tableau/setup/families.hpp"
+#include "methods/tableau/stepper.hpp"
 #include "solver.hpp"
 #include "stiffrk/tableau.h"
-#include "tableau/setup/families.hpp"
-#include "tableau/tableau_stepper.hpp"
 
 namespace stiffrk::capi {
 namespace {

@@ -2,7 +2,7 @@
 #pragma once
 
 #include "driver/config.hpp"
-#include "tableau/setup/tableau.hpp"
+#include "methods/tableau/setup/tableau.hpp"
 
 namespace stiffrk::capi {
 

@@ -105,6 +105,21 @@ stiffrk_status stiffrk_set_threads(stiffrk_solver* solver, int32_t count) {
     return reshape(solver, assign_number(&Config::threads, "threads", count, 1, kMostThreads));
 }
 
+stiffrk_status stiffrk_set_linear_solver(stiffrk_solver* solver, const char* name) {
+    return reshape(solver, [&](Config& config, Report& report) -> stiffrk_status {
+        if (!present(report, "name", name)) return STIFFRK_BAD_OPTION;
+        const std::optional<LinearLibrary> library = linear_library_named(name);
+        if (!library)
+            return report.fail(STIFFRK_BAD_OPTION,
+                               "linear_solver is \"%.40s\" but must be auto, lapack or klu", name);
+        if (library == LinearLibrary::klu && !kHaveSparseSolver)
+            return report.fail(STIFFRK_UNSUPPORTED,
+                               "linear_solver is \"klu\" but the library is built without KLU");
+        config.linear.library = *library;
+        return STIFFRK_OK;
+    });
+}
+
 stiffrk_status stiffrk_set_concurrent_callbacks(stiffrk_solver* solver, int32_t allowed) {
     return reshape(solver, assign_number(&Config::concurrent_callbacks, "allowed", allowed, 0, 1));
 }

@@ -1,7 +1,7 @@
 // The handle's life, and the setters that describe the problem.
 #include <utility>
 
-#include "linalg/sparse_solver.hpp"
+#include "linear/solver.hpp"
 #include "solver.hpp"
 
 using namespace stiffrk;

@@ -1,7 +1,7 @@
 // The functions that run the solver, and those that read its results.
 #include <utility>
 
-#include "jacobian/checker.hpp"
+#include "problem/checker.hpp"
 #include "solver.hpp"
 
 using namespace stiffrk;
@@ -121,8 +121,8 @@ stiffrk_status stiffrk_restart(stiffrk_solver* solver, double t, const double* y
         Run& run = *solver->run;
         if (!run.is_current())
             return solver->report.fail(STIFFRK_BAD_CALL,
-                                       "a change of method, matrices, events, threads or history needs a new "
-                                       "start, not a restart");
+                                       "a change of method, matrices, linear solver, events, threads or "
+                                       "history needs a new start, not a restart");
         if (!is_between(solver->report, "t", -1, t, run.last_step().t_begin, run.t(), "within the last step"))
             return STIFFRK_BAD_OPTION;
         const stiffrk_status status = prepare(*solver, t, run.t_end(), "y", y);
@@ -175,6 +175,10 @@ int32_t stiffrk_running(const stiffrk_solver* solver) {
 
 int32_t stiffrk_terminal_event(const stiffrk_solver* solver) {
     return solver != nullptr && solver->run ? solver->run->terminal_event() : STIFFRK_NO_EVENT;
+}
+
+const char* stiffrk_linear_solver(const stiffrk_solver* solver) {
+    return solver != nullptr && solver->run ? solver->run->stepper().linear_solver() : "";
 }
 
 int64_t stiffrk_count(const stiffrk_solver* solver, int32_t counter) {

@@ -6,10 +6,10 @@
 #include <utility>
 
 #include "methods.hpp"
+#include "methods/tableau/setup/families.hpp"
+#include "methods/tableau/setup/order.hpp"
+#include "methods/tableau/setup/stability.hpp"
 #include "solver.hpp"
-#include "tableau/setup/families.hpp"
-#include "tableau/setup/order.hpp"
-#include "tableau/setup/stability.hpp"
 
 using namespace stiffrk;
 using namespace stiffrk::capi;

@@ -1,8 +1,8 @@
-"""Prints src/radau/coefficients.hpp, computed with 60 digits.
+"""Prints src/methods/radau/coefficients.hpp, computed with 60 digits.
 
-    python scripts/radau_coefficients.py | clang-format > src/radau/coefficients.hpp
+    python scripts/radau_coefficients.py | clang-format > src/methods/radau/coefficients.hpp
 
-The definitions are in src/radau/method.hpp. Needs mpmath.
+The definitions are in src/methods/radau/method.hpp. Needs mpmath.
 """
 
 from collections.abc import Iterable, Sequence
@@ -97,7 +97,7 @@ def method(s: int) -> str:
 
 def main() -> None:
     print("// Written by scripts/radau_coefficients.py.")
-    print('#pragma once\n\n#include "radau/method.hpp"\n\nnamespace stiffrk {\n')
+    print('#pragma once\n\n#include "methods/radau/method.hpp"\n\nnamespace stiffrk {\n')
     print(f"inline constexpr std::array<RadauMethod, {len(STAGE_COUNTS)}> kRadauMethods{{{{")
     print(",\n".join(method(s) for s in STAGE_COUNTS) + ",\n}};\n")
     print("constexpr const RadauMethod& radau_method(int stages) { return kRadauMethods[stages / 2]; }\n")

@@ -3,7 +3,7 @@ if(NOT TARGET stiffrk_fortran)
 endif()
 
 foreach(name module ensemble diode strings)
-  add_executable(fortran_${name}_test fortran_${name}.f90)
+  add_executable(fortran_${name}_test bindings/fortran/${name}.f90)
   target_link_libraries(fortran_${name}_test PRIVATE stiffrk_fortran)
   add_test(NAME fortran.${name} COMMAND fortran_${name}_test)
 endforeach()
@@ -14,7 +14,7 @@ if(CMAKE_Fortran_COMPILER_ID STREQUAL GNU AND NOT CMAKE_CROSSCOMPILING)
 
   find_package(Python3 REQUIRED COMPONENTS Interpreter)
   add_test(NAME fortran.headers
-    COMMAND Python3::Interpreter ${CMAKE_CURRENT_SOURCE_DIR}/fortran_headers.py
+    COMMAND Python3::Interpreter ${CMAKE_CURRENT_SOURCE_DIR}/bindings/fortran/headers.py
       ${CMAKE_Fortran_COMPILER} $<TARGET_PROPERTY:stiffrk_fortran,Fortran_MODULE_DIRECTORY>)
 
   # Nothing in the module, and no call of it, may need a static variable that can change.

@@ -1,9 +1,9 @@
 # Fortran 77 and C programs against the shared and the static library, and against the other two legacy ABIs.
 
-# Adds the test caller.LIBRARY.NAME. `abi` holds its definitions; the rest are files in callers/.
+# Adds the test caller.LIBRARY.NAME. `abi` holds its definitions; the rest are files in capi/legacy/callers/.
 function(add_caller name library abi)
   set(target caller_${library}_${name})
-  list(TRANSFORM ARGN PREPEND callers/)
+  list(TRANSFORM ARGN PREPEND capi/legacy/callers/)
   add_executable(${target} ${ARGN})
   target_link_libraries(${target} PRIVATE ${library} m)
   target_compile_definitions(${target} PRIVATE ${abi})
@@ -31,7 +31,7 @@ function(add_callers library abi)
   target_compile_options(caller_${library}_c_small PRIVATE $<$<C_COMPILER_ID:GNU>:-fno-toplevel-reorder>)
 endfunction()
 
-add_library(stat_routine STATIC callers/stat_routine.f)
+add_library(stat_routine STATIC capi/legacy/callers/stat_routine.f)
 add_callers(stiffrk "${STIFFRK_LEGACY_DEFINITIONS}")
 add_callers(stiffrk_static "${STIFFRK_LEGACY_DEFINITIONS}")
 

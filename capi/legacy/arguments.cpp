@@ -260,6 +260,14 @@ class Reader {
 
 }  // namespace
 
-bool read_arguments(const Arguments& arguments, Call& call) { return Reader(arguments, call).read(); }
+bool read_arguments(const Arguments& arguments, Call& call) {
+    if (const char* name = std::getenv("STIFFRK_LINEAR_SOLVER"); name != nullptr && *name != '\0') {
+        call.shape.library = linear_library_named(name).value_or(LinearLibrary::klu);
+        if (call.shape.library == LinearLibrary::klu)
+            return report(arguments.code, "STIFFRK_LINEAR_SOLVER is \"%.40s\" but must be auto or lapack",
+                          name);
+    }
+    return Reader(arguments, call).read();
+}
 
 }  // namespace stiffrk::legacy

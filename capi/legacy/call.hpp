@@ -3,7 +3,7 @@
 
 #include <cstdint>
 
-#include "step/problem.hpp"
+#include "problem/problem.hpp"
 #include "stiffrk/legacy.h"
 
 namespace stiffrk::legacy {
@@ -71,6 +71,7 @@ struct Shape {
     bool differences = false;
     bool hessenberg = false;
     bool higher_index = false;
+    LinearLibrary library = LinearLibrary::automatic;
 
     bool operator==(const Shape&) const = default;
 };

@@ -6,8 +6,8 @@
 #include "base/host.hpp"
 #include "base/spare_stack.hpp"
 #include "call.hpp"
-#include "linalg/band_lu.hpp"
-#include "linalg/lapack.hpp"
+#include "linear/band/band_lu.hpp"
+#include "linear/lapack/routines.hpp"
 
 namespace stiffrk::legacy {
 namespace {

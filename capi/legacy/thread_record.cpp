@@ -97,3 +97,10 @@ const Workspace* find_shown(Code code, const double* cont, double s, const void*
 }
 
 }  // namespace stiffrk::legacy
+
+const char* stiffrk_legacy_linear_solver() {
+    using stiffrk::legacy::this_thread;
+    if (this_thread == nullptr || this_thread->workspaces.empty()) return "";
+    const auto stamp = [](const auto& workspace) { return workspace->stamp; };
+    return (*std::ranges::max_element(this_thread->workspaces, {}, stamp))->stepper->linear_solver();
+}

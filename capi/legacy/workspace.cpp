@@ -6,8 +6,8 @@
 
 #include "base/parallel.hpp"
 #include "messages.hpp"
-#include "radau/radau.hpp"
-#include "sdirk/sdirk.hpp"
+#include "methods/radau/radau.hpp"
+#include "methods/sdirk/sdirk.hpp"
 
 namespace stiffrk::legacy {
 namespace {
@@ -30,6 +30,7 @@ Workspace::Workspace(const Call& call) : shape(call.shape), n_(static_cast<Int>(
     problem_.system = this;
     problem_.differences = shape.differences;
     problem_.hessenberg = shape.hessenberg;
+    problem_.linear.library = shape.library;
     problem_.threads = requested_threads();
     if (shape.m1 > 0) problem_.pencil.couplings.resize(static_cast<size_t>(shape.m1 / shape.m2));
     point_at(call);

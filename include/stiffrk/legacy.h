@@ -96,6 +96,11 @@ typedef void stiffrk_message_hook(const char* line, void* user);
  *  the file that the environment variable STIFFRK_MESSAGES names, or nowhere if its value is "off". */
 STIFFRK_API void stiffrk_set_legacy_message_hook(stiffrk_message_hook* hook, void* user);
 
+/** stiffrk_linear_solver() for the latest call of RADAU5, RADAU or SDIRK4 on this thread that began to
+ * integrate. With the environment variable STIFFRK_LINEAR_SOLVER=lapack, it is "lapack" or
+ * "lapack-hessenberg". */
+STIFFRK_API const char* stiffrk_legacy_linear_solver(void);
+
 /** Factors a full matrix. ier is 0 or the singular stage; det A = ip(n) a(1,1) ... a(n,n). */
 STIFFRK_API void STIFFRK_F77(dec)(const stiffrk_fint* n, const stiffrk_fint* ndim, double* a,
                                   stiffrk_fint* ip, stiffrk_fint* ier);

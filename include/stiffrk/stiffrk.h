@@ -221,6 +221,10 @@ STIFFRK_API stiffrk_status stiffrk_set_equal_steps(stiffrk_solver* solver, int64
 /** Newton's iteration ends when its error is this fraction of the tolerances. 0, the default, leaves it to
  *  the method. */
 STIFFRK_API stiffrk_status stiffrk_set_newton_tolerance(stiffrk_solver* solver, double fraction);
+/** Who factors Newton's matrices. "auto", the default, takes the fastest of our solvers that is safe for
+ * each. "lapack" sends full and band matrices of any size to LAPACK's LU with partial pivoting, and "klu"
+ * sends sparse ones to KLU. A run whose Jacobian has the other form is refused. */
+STIFFRK_API stiffrk_status stiffrk_set_linear_solver(stiffrk_solver* solver, const char* name);
 /** Uses up to this many threads, from 1 (the default) to 1024. */
 STIFFRK_API stiffrk_status stiffrk_set_threads(stiffrk_solver* solver, int32_t count);
 /** 1 promises that f and the Jacobian may be called from several threads at once. The default is 0. */
@@ -275,6 +279,9 @@ STIFFRK_API stiffrk_status stiffrk_check_jacobian(stiffrk_solver* solver, double
 STIFFRK_API int32_t stiffrk_running(const stiffrk_solver* solver);
 /** The number of the event that ended the run, or #STIFFRK_NO_EVENT. */
 STIFFRK_API int32_t stiffrk_terminal_event(const stiffrk_solver* solver);
+/** The name of the solver that made the run's latest factorisation, such as "lapack", "klu" or "inverse";
+ * empty if there was none. Never NULL, and valid for as long as the library is loaded. */
+STIFFRK_API const char* stiffrk_linear_solver(const stiffrk_solver* solver);
 /** The value of one of stiffrk_counter, or -1 for an unknown counter or a NULL handle. */
 STIFFRK_API int64_t stiffrk_count(const stiffrk_solver* solver, int32_t counter);
 /** The time and the state that the run has reached. */

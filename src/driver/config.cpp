@@ -59,6 +59,11 @@ stiffrk_status check_config(const Config& config, Report& report) {
     if (config.equal_steps == 0 && config.min_step > config.max_step)
         return report.fail(STIFFRK_BAD_OPTION, "min_step is %g but must not exceed max_step = %g",
                            config.min_step, config.max_step);
+    const bool sparse = config.jacobian.layout == Layout::sparse;
+    if (config.linear.library == (sparse ? LinearLibrary::lapack : LinearLibrary::klu))
+        return report.fail(
+            STIFFRK_BAD_OPTION, "linear_solver is \"%s\" but must be auto or %s with a %s Jacobian",
+            sparse ? "lapack" : "klu", sparse ? "klu" : "lapack", sparse ? "sparse" : "full or band");
     if (config.method.legacy)
         if (const stiffrk_status status = check_legacy_tolerances(config, report)) return status;
     return check_size(config, report);

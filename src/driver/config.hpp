@@ -7,8 +7,8 @@
 #include <vector>
 
 #include "driver/report.hpp"
-#include "jacobian/differences.hpp"
-#include "linalg/sparse_matrix.hpp"
+#include "linear/sparse/matrix.hpp"
+#include "problem/differences.hpp"
 #include "step/stepper.hpp"
 
 namespace stiffrk {
@@ -66,6 +66,7 @@ struct Config {
     JacobianConfig jacobian;
     SparseMatrix mass;  ///< merged and without zeros; the identity if it does not exist
     int threads = 1;
+    LinearChoice linear;
     bool concurrent_callbacks = false;
     stiffrk_event_fn events = nullptr;
     std::vector<EventRule> event_rules;

@@ -2,8 +2,7 @@
 
 #include <cmath>
 
-#include "jacobian/column_groups.hpp"
-#include "linalg/sparse_solver.hpp"
+#include "problem/column_groups.hpp"
 
 namespace stiffrk {
 namespace {
@@ -68,8 +67,9 @@ Consistency::Consistency(const Config& config, UserSystem& system, Report& repor
     Bandwidths band;
     for_each_entry([&](Index i, Index j, double) { band.include(i, j); });
     const MatrixView& jacobian = system.problem.pencil.jacobian;
+    const bool may_be_sparse = kHaveSparseSolver && config.linear.library != LinearLibrary::lapack;
     if (jacobian.is_sparse() ||
-        (kHaveSparseSolver && band.width() > 4 * (jacobian.lower + jacobian.upper) + 64)) {
+        (may_be_sparse && band.width() > 4 * (jacobian.lower + jacobian.upper) + 64)) {
         pattern_ = SparseMatrix::collect(n_, [&](const auto& add) { for_each_entry(add); });
         matrix_ = OwnedMatrix::sparse(pattern_);
     } else {
@@ -78,7 +78,7 @@ Consistency::Consistency(const Config& config, UserSystem& system, Report& repor
     pencil_.jacobian = matrix_.view;
     // The shift is zero. An identity for M would hide from the ordering which diagonal entries K lacks.
     if (pattern_.exists()) pencil_.mass = matrix_.view;
-    linear_ = make_linear_solver(pencil_, {});
+    linear_ = make_linear_solver(pencil_, {.choice = config.linear});
 }
 
 /// Sets f_ and residual_, and returns the code of f.
@@ -195,7 +195,8 @@ stiffrk_status Consistency::enforce(Goal goal, double tau, double* y) {
     for (int iteration = 0;; ++iteration) {
         if (const stiffrk_status status = linearise()) return status;
         if (residual_is_rounding()) break;
-        const double size = linear_->factor({.reals = 1}) ? solve(residual_, correction_) : INFINITY;
+        const double size =
+            linear_->factor({.reals = 1}) == Factored::ok ? solve(residual_, correction_) : INFINITY;
         if (std::isinf(size)) {
             if (may_stay) return STIFFRK_OK;
             if (equations_hold()) break;

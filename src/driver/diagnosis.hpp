@@ -4,8 +4,8 @@
 #include <array>
 
 #include "driver/report.hpp"
-#include "jacobian/differences.hpp"
-#include "step/stepper.hpp"
+#include "problem/differences.hpp"
+#include "step/state.hpp"
 
 namespace stiffrk {
 

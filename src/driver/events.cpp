@@ -4,7 +4,7 @@
 #include <cmath>
 #include <utility>
 
-#include "jacobian/increments.hpp"
+#include "problem/increments.hpp"
 
 namespace stiffrk {
 namespace {

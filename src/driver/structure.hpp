@@ -3,8 +3,8 @@
 
 #include <optional>
 
-#include "linalg/linear_solver.hpp"
-#include "linalg/sparse_matrix.hpp"
+#include "linear/solver.hpp"
+#include "linear/sparse/matrix.hpp"
 
 namespace stiffrk {
 

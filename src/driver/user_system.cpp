@@ -8,6 +8,7 @@ UserSystem::UserSystem(const Config& config)
     host = config.host;
     problem.system = this;
     problem.threads = config.threads;
+    problem.linear = config.linear;
     problem.differences = config.jacobian.by_differences();
     problem.pencil.jacobian = jacobian_.view;
     if (config.mass.exists() && config.jacobian.layout == Layout::sparse) {

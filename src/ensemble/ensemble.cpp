@@ -237,6 +237,7 @@ stiffrk_status check_batch_config(const Config& model, Report& report) {
     if (!model.stop_times.empty()) feature = "stop times";
     if (model.observer != nullptr || model.attempt_observer != nullptr) feature = "observers";
     if (model.equal_steps > 0) feature = "equal steps";
+    if (model.linear.library != LinearLibrary::automatic) feature = "a choice of linear solver";
     if (feature != nullptr)
         return report.fail(STIFFRK_UNSUPPORTED, "a batch callback does not go with %s; the ordinary one does",
                            feature);

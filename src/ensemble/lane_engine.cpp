@@ -4,8 +4,8 @@
 #include <bit>
 #include <cmath>
 
-#include "radau/coefficients.hpp"
-#include "step/newton.hpp"
+#include "methods/radau/auto/stagnation.hpp"
+#include "methods/radau/coefficients.hpp"
 
 namespace stiffrk {
 namespace {

@@ -4,8 +4,8 @@
 #include <span>
 #include <vector>
 
-#include "ensemble/lane_jacobians.hpp"
 #include "ensemble/solo.hpp"
+#include "methods/radau/lanes/jacobians.hpp"
 
 namespace stiffrk {
 

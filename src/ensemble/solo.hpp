@@ -3,7 +3,8 @@
 
 #include "driver/consistency.hpp"
 #include "driver/progress.hpp"
-#include "ensemble/calls.hpp"
+#include "ensemble/batch.hpp"
+#include "methods/radau/lanes/calls.hpp"
 
 namespace stiffrk {
 

@@ -2,7 +2,7 @@
 #include <cmath>
 #include <random>
 
-#include "linalg/sparse_solver.hpp"
+#include "linear/solver.hpp"
 #include "support/solving.hpp"
 #include "testproblems/legacy_arguments.hpp"
 

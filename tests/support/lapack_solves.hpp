@@ -1,8 +1,8 @@
 // LAPACK's own solves, as a reference for tests and a peer for benchmarks. Its integers may
-// have either width, as in linalg/lapack.hpp, so the pivots need room for 2 n.
+// have either width, as in linear/lapack/routines.hpp, so the pivots need room for 2 n.
 #pragma once
 
-#include "linalg/lapack.hpp"
+#include "linear/lapack/routines.hpp"
 
 namespace stiffrk {
 

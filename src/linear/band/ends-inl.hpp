@@ -1,0 +1,204 @@
+// Numbers with two lanes for each system: one for the top end of a band, and one for the bottom.
+#if defined(STIFFRK_ENDS_INL) == defined(HWY_TARGET_TOGGLE)
+#ifdef STIFFRK_ENDS_INL
+#undef STIFFRK_ENDS_INL
+#else
+#define STIFFRK_ENDS_INL
+#endif
+
+#include "simd/vectors-inl.hpp"
+
+HWY_BEFORE_NAMESPACE();
+namespace stiffrk::HWY_NAMESPACE {
+
+/// The compiler's own vector types, because they have these lanes on every target, the scalar one included.
+using Pair = double __attribute__((vector_size(16), may_alias));
+using TwoPairs = double __attribute__((vector_size(32), may_alias));
+
+HWY_INLINE Pair both(double x) { return Pair{x, x}; }
+
+/// These lanes of a, whose numbering goes on in b.
+template <int... Lane, class V>
+HWY_INLINE auto pick(V a, V b) {
+#if __has_builtin(__builtin_shufflevector)
+    return __builtin_shufflevector(a, b, Lane...);
+#else
+    constexpr int kCount = sizeof(V) / sizeof(double);
+    if constexpr (sizeof...(Lane) == 2)
+        return Pair{(Lane < kCount ? a : b)[Lane % kCount]...};
+    else
+        return TwoPairs{(Lane < kCount ? a : b)[Lane % kCount]...};
+#endif
+}
+
+/// One real system.
+struct RealEnds {
+    using Lanes = Pair;
+    /// A right-hand side.
+    using Side = double*;
+    Pair re;
+
+    HWY_INLINE RealEnds operator+(RealEnds b) const { return {re + b.re}; }
+    HWY_INLINE RealEnds operator*(RealEnds b) const { return {re * b.re}; }
+    HWY_INLINE RealEnds scaled(Pair b) const { return {re * b}; }
+    HWY_INLINE RealEnds minus(RealEnds a, RealEnds b) const { return {re - a.re * b.re}; }
+    HWY_INLINE RealEnds minus_scaled(RealEnds a, Pair b) const { return {re - a.re * b}; }
+    HWY_INLINE RealEnds minus_real(Pair b) const { return {re - b}; }
+    HWY_INLINE RealEnds turn() const { return {Pair{re[1], re[0]}}; }
+    HWY_INLINE Pair norm() const { return re * re; }
+
+    /// x / this = turned(x) / divisor(), with a real divisor.
+    HWY_INLINE Pair divisor() const { return re; }
+    HWY_INLINE RealEnds turned(RealEnds x) const { return x; }
+    HWY_INLINE RealEnds inverse(Pair per_divisor) const { return {per_divisor}; }
+    /// Huge or NaN unless this number can be squared.
+    HWY_INLINE Pair range(Pair per_divisor) const { return norm() + per_divisor * per_divisor; }
+
+    static HWY_INLINE RealEnds gather(Side b, Index top, Index bottom) { return {Pair{b[top], b[bottom]}}; }
+    HWY_INLINE void scatter(Side b, Index top, Index bottom) const {
+        b[top] = re[0];
+        b[bottom] = re[1];
+    }
+
+    /// The same for these rows and the next ones inwards.
+    static HWY_INLINE void gather_two(Side b, Index top, Index bottom, RealEnds& first, RealEnds& second) {
+        const Pair tops = read(b + top);
+        const Pair bottoms = read(b + bottom - 1);
+        first = {pick<0, 3>(tops, bottoms)};
+        second = {pick<1, 2>(tops, bottoms)};
+    }
+    static HWY_INLINE void scatter_two(Side b, Index top, Index bottom, RealEnds first, RealEnds second) {
+        write(pick<0, 2>(first.re, second.re), b + top);
+        write(pick<1, 3>(second.re, first.re), b + bottom - 1);
+    }
+
+    static HWY_INLINE Pair read(const double* two) {
+        Pair x;
+        __builtin_memcpy(&x, two, sizeof x);
+        return x;
+    }
+    static HWY_INLINE void write(Pair x, double* two) { __builtin_memcpy(two, &x, sizeof x); }
+};
+
+/// Two complex systems. The second may also be a real one, whose imaginary parts then stay zero.
+struct ComplexEnds {
+    using Lanes = TwoPairs;
+    /// The right-hand sides. A real system gives its one vector as both parts, and is solved twice.
+    struct Side {
+        double* re[2];
+        double* im[2];
+    };
+    TwoPairs re;
+    TwoPairs im;
+
+    static HWY_INLINE TwoPairs joined(Pair a, Pair b) { return pick<0, 1, 2, 3>(a, b); }
+    static HWY_INLINE TwoPairs twice(Pair x) { return joined(x, x); }
+
+    HWY_INLINE ComplexEnds operator+(ComplexEnds b) const { return {re + b.re, im + b.im}; }
+    HWY_INLINE ComplexEnds operator*(ComplexEnds b) const {
+        return {re * b.re - im * b.im, re * b.im + im * b.re};
+    }
+    HWY_INLINE ComplexEnds scaled(TwoPairs b) const { return {re * b, im * b}; }
+    HWY_INLINE ComplexEnds scaled(Pair b) const { return scaled(twice(b)); }
+    HWY_INLINE ComplexEnds minus(ComplexEnds a, ComplexEnds b) const {
+        return {(re - a.re * b.re) + a.im * b.im, (im - a.re * b.im) - a.im * b.re};
+    }
+    HWY_INLINE ComplexEnds minus_scaled(ComplexEnds a, TwoPairs b) const {
+        return {re - a.re * b, im - a.im * b};
+    }
+    HWY_INLINE ComplexEnds minus_real(Pair b) const { return {re - twice(b), im}; }
+    HWY_INLINE ComplexEnds turn() const { return {pick<1, 0, 3, 2>(re, re), pick<1, 0, 3, 2>(im, im)}; }
+    HWY_INLINE TwoPairs norm() const { return re * re + im * im; }
+
+    HWY_INLINE TwoPairs divisor() const { return norm(); }
+    HWY_INLINE ComplexEnds turned(ComplexEnds x) const {
+        return {x.re * re + x.im * im, x.im * re - x.re * im};
+    }
+    HWY_INLINE ComplexEnds inverse(TwoPairs per_divisor) const {
+        return {re * per_divisor, -im * per_divisor};
+    }
+    HWY_INLINE TwoPairs range(TwoPairs per_divisor) const { return norm() + per_divisor; }
+
+    static HWY_INLINE ComplexEnds gather(const Side& b, Index top, Index bottom) {
+        const auto part = [&](double* const* two) STIFFRK_LAMBDA {
+            return TwoPairs{two[0][top], two[0][bottom], two[1][top], two[1][bottom]};
+        };
+        return {part(b.re), part(b.im)};
+    }
+    HWY_INLINE void scatter(const Side& b, Index top, Index bottom) const {
+        for (int k = 0; k < 2; ++k) {
+            RealEnds{Pair{im[2 * k], im[2 * k + 1]}}.scatter(b.im[k], top, bottom);
+            RealEnds{Pair{re[2 * k], re[2 * k + 1]}}.scatter(b.re[k], top, bottom);
+        }
+    }
+
+    static HWY_INLINE void gather_two(const Side& b, Index top, Index bottom, ComplexEnds& first,
+                                      ComplexEnds& second) {
+        const auto part = [&](double* const* two, TwoPairs& outer, TwoPairs& inner) STIFFRK_LAMBDA {
+            const TwoPairs tops = joined(RealEnds::read(two[0] + top), RealEnds::read(two[1] + top));
+            const TwoPairs bottoms =
+                joined(RealEnds::read(two[0] + bottom - 1), RealEnds::read(two[1] + bottom - 1));
+            outer = pick<0, 5, 2, 7>(tops, bottoms);
+            inner = pick<1, 4, 3, 6>(tops, bottoms);
+        };
+        part(b.re, first.re, second.re);
+        part(b.im, first.im, second.im);
+    }
+    static HWY_INLINE void scatter_two(const Side& b, Index top, Index bottom, ComplexEnds first,
+                                       ComplexEnds second) {
+        const auto write = [](TwoPairs x, double* const* two, Index at) STIFFRK_LAMBDA {
+            RealEnds::write(pick<0, 1>(x, x), two[0] + at);
+            RealEnds::write(pick<2, 3>(x, x), two[1] + at);
+        };
+        const auto part = [&](double* const* two, TwoPairs outer, TwoPairs inner) STIFFRK_LAMBDA {
+            write(pick<0, 4, 2, 6>(outer, inner), two, top);
+            write(pick<1, 5, 3, 7>(inner, outer), two, bottom - 1);
+        };
+        part(b.im, first.im, second.im);
+        part(b.re, first.re, second.re);
+    }
+};
+
+/// An array of such numbers.
+template <class Number>
+struct WholeArray {
+    using Ends = Number;
+    Ends* entries;
+
+    HWY_INLINE WholeArray operator+(Index offset) const { return {entries + offset}; }
+    HWY_INLINE Ends get(Index i) const { return entries[i]; }
+    HWY_INLINE void set(Index i, Ends value) const { entries[i] = value; }
+};
+
+/// The same for a complex system and a real one, without the zeros. A long band is bound by the bytes that it
+/// reads.
+struct MixedArray {
+    using Ends = ComplexEnds;
+    Pair* complex;
+    Pair* real;  ///< as in a WholeArray of RealEnds
+
+    HWY_INLINE MixedArray operator+(Index offset) const { return {complex + 2 * offset, real + offset}; }
+    HWY_INLINE Ends get(Index i) const {
+        return {Ends::joined(complex[2 * i], real[i]), Ends::joined(complex[2 * i + 1], Pair{})};
+    }
+    HWY_INLINE void set(Index i, Ends value) const {
+        complex[2 * i] = pick<0, 1>(value.re, value.re);
+        complex[2 * i + 1] = pick<0, 1>(value.im, value.im);
+        real[i] = pick<2, 3>(value.re, value.re);
+    }
+};
+
+/// Writes a MixedArray, or without its `real` a WholeArray, so that one kernel serves both.
+struct EitherArray : MixedArray {
+    HWY_INLINE void set(Index i, Ends value) const {
+        if (real != nullptr)
+            MixedArray::set(i, value);
+        else
+            reinterpret_cast<Ends*>(complex)[i] = value;
+    }
+};
+
+}  // namespace stiffrk::HWY_NAMESPACE
+HWY_AFTER_NAMESPACE();
+
+#endif

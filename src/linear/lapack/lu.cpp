@@ -1,0 +1,161 @@
+// Full and band matrices of any size, by LAPACK's LU with partial pivoting.
+#include <vector>
+
+#include "base/spare_stack.hpp"
+#include "linear/lapack/routines.hpp"
+#include "linear/systems.hpp"
+
+namespace stiffrk {
+namespace {
+
+class LapackBackend final : public Backend {
+  public:
+    explicit LapackBackend(const Capacity& capacity)
+        : capacity_(capacity),
+          n_(static_cast<LapackInt>(capacity.n)),
+          pivots_(static_cast<size_t>(size_product(capacity.n, capacity.systems() + 1))),
+          scratch_(2 * capacity.n) {}
+
+    Index room_needed(Index lower, Index upper) const override {
+        return size_product(n_, height(lower, upper)) * capacity_.planes();
+    }
+
+    void bind(const Terms& terms, double* room) override {
+        terms_ = &terms;
+        room_ = room;
+        lower_ = static_cast<LapackInt>(terms.lower);
+        upper_ = static_cast<LapackInt>(terms.upper);
+        ld_ = static_cast<LapackInt>(height(terms.lower, terms.upper));
+    }
+
+    Factored factor(const Shifts& shifts) override {
+        shifts_ = shifts;
+        LapackInt info = 0;
+        for (int k = 0; k < shifts.systems() && info == 0; ++k) {
+            const bool real = k < shifts.reals;
+            if (real)
+                assemble_real(k);
+            else
+                assemble_complex(k);
+            spread_infinities(k);
+            std::fill_n(pivots(k), 2 * n_, 0);  // wide ones run on into those of the next system
+            stack_.run([&] {
+                if (is_full())
+                    (real ? dgetrf_ : zgetrf_)(&n_, &n_, matrix(k), &ld_, pivots(k), &info);
+                else
+                    (real ? dgbtrf_ : zgbtrf_)(&n_, &n_, &lower_, &upper_, matrix(k), &ld_, pivots(k), &info);
+            });
+            narrow_pivots(pivots(k), n_);
+        }
+        return regular_or_singular(info == 0);
+    }
+
+    void solve(double* b) override {
+        const Index stride = capacity_.stride;
+        for (int k = 0; k < shifts_.reals; ++k) substitute(k, b + k * stride);
+        for (int k = shifts_.reals; k < shifts_.systems(); ++k) {
+            const ComplexPtr side = planes_like(ComplexPtr{}, b + shifts_.plane(k) * stride, stride);
+            interleave(side, 0, n_, scratch_.data());
+            substitute(k, scratch_.data());
+            for (Index i = 0; i < n_; ++i) side.set(i, {scratch_[2 * i], scratch_[2 * i + 1]});
+        }
+    }
+    void solve_real(int k, double* b) override { substitute(k, b); }
+
+    const char* name() const override { return "lapack"; }
+    LinearCosts costs() const override {
+        const auto n = static_cast<double>(n_);
+        return {is_full() ? n * n * n / 33 : n * static_cast<double>(lower_ * upper_) / 11,
+                n * static_cast<double>(ld_) / 2};
+    }
+
+  private:
+    /// Band storage serves while it is hardly larger than full storage, and so for a Hessenberg matrix too.
+    bool is_full(Index lower, Index upper) const { return lower == n_ - 1 || 2 * lower + upper > n_ + 1; }
+    bool is_full() const { return is_full(lower_, upper_); }
+    Index height(Index lower, Index upper) const {
+        return is_full(lower, upper) ? n_ : 2 * lower + upper + 1;
+    }
+    double* matrix(int k) const { return room_ + Index{ld_} * n_ * shifts_.plane(k); }
+    int32_t* pivots(int k) { return pivots_.data() + Index{k} * n_; }
+    /// The rows of column j that are stored, and the offset that its row 0 would have.
+    Index first_row(Index j) const { return is_full() ? 0 : std::max<Index>(0, j - lower_ - upper_); }
+    Index end_row(Index j) const { return is_full() ? n_ : std::min<Index>(n_, j + lower_ + 1); }
+    Index offset(Index j) const { return j * ld_ + (is_full() ? 0 : lower_ + upper_ - j); }
+
+    static void interleave(ComplexPtr from, Index first, Index end, double* to) {
+        for (Index i = first; i < end; ++i) {
+            to[2 * i] = from.re[i];
+            to[2 * i + 1] = from.im[i];
+        }
+    }
+
+    void assemble_real(int k) const {
+        for (Index j = 0; j < n_; ++j)
+            assemble_column(*terms_, shifts_.values[k], j, first_row(j), end_row(j),
+                            RealPtr{matrix(k) + offset(j)});
+    }
+
+    /// As in `reciprocal`, infinity has to spread like NaN.
+    void spread_infinities(int k) const {
+        const Index parts = k < shifts_.reals ? 1 : 2;
+        for (Index j = 0; j < n_; ++j) {
+            double* const column = matrix(k) + parts * offset(j);
+            for (Index i = parts * first_row(j); i < parts * end_row(j); ++i) column[i] *= 1 + 0 * column[i];
+        }
+    }
+
+    void assemble_complex(int k) const {
+        const ComplexPtr column = planes_like(ComplexPtr{}, scratch_.data(), n_);
+        const auto lambda = shift_at<ComplexPtr>(shifts_, shifts_.plane(k));
+        for (Index j = 0; j < n_; ++j) {
+            assemble_column(*terms_, lambda, j, first_row(j), end_row(j), column);
+            interleave(column, first_row(j), end_row(j), matrix(k) + 2 * offset(j));
+        }
+    }
+
+    /// What GETRS and GBTRS do. They would need the pivots in their own width.
+    void substitute(int k, double* b) {
+        const bool real = k < shifts_.reals;
+        const Index parts = real ? 1 : 2;
+        const double* const a = matrix(k);
+        const LapackInt one = 1;
+        for (Index j = 0; j + 1 < n_; ++j) {
+            double* const x = b + parts * j;
+            for (Index part = 0; part < parts; ++part)
+                std::swap(x[part], b[parts * (pivots(k)[j] - 1) + part]);
+            if (is_full()) continue;
+            const auto length = static_cast<LapackInt>(end_row(j) - j - 1);
+            const std::array multiple{-x[0], -x[parts - 1]};
+            (real ? daxpy_ : zaxpy_)(&length, multiple.data(), a + parts * (offset(j) + j + 1), &one,
+                                     x + parts, &one);
+        }
+        if (is_full()) {
+            (real ? dtrsv_ : ztrsv_)("L", "N", "U", &n_, a, &ld_, b, &one, 1, 1, 1);
+            (real ? dtrsv_ : ztrsv_)("U", "N", "N", &n_, a, &ld_, b, &one, 1, 1, 1);
+        } else {
+            const LapackInt width = lower_ + upper_;
+            (real ? dtbsv_ : ztbsv_)("U", "N", "N", &n_, &width, a, &ld_, b, &one, 1, 1, 1);
+        }
+    }
+
+    Capacity capacity_;
+    LapackInt n_;
+    SpareStack stack_;
+    std::vector<int32_t> pivots_;
+    Buffer scratch_;
+    const Terms* terms_ = nullptr;
+    double* room_ = nullptr;
+    LapackInt lower_ = 0;
+    LapackInt upper_ = 0;
+    LapackInt ld_ = 0;
+    Shifts shifts_;
+};
+
+}  // namespace
+
+std::unique_ptr<Backend> make_lapack_backend(const Capacity& capacity) {
+    return std::make_unique<LapackBackend>(capacity);
+}
+
+}  // namespace stiffrk

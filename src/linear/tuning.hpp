@@ -1,0 +1,89 @@
+// The thresholds of the linear solvers: when a pivot will do, and which sizes go where. Those of the second
+// kind were set with bench/kernels.cpp and bench/eliminations.cpp, and affect only speed.
+#pragma once
+
+#include "base/storage.hpp"
+
+namespace stiffrk::tuning {
+
+// Pivots. A limit above 1 lets the processor run ahead of the search for the largest entry. It can cost a
+// solve a few digits, which Newton's iteration corrects. All are judged in the units of the tolerances.
+
+/// The panels swap rows where a multiplier would exceed this.
+inline constexpr double kLargestPanelMultiplier = 4;
+inline constexpr double kSwapThreshold = 4;
+inline constexpr double kLargestSharedMultiplier = 100;
+/// The inverse of up to 8 rows is more lenient, so that one row order lasts.
+inline constexpr double kLargestSmallMultiplier = 10;
+/// Where a block of pivots is inverted at once, this bounds the norm of a row's multipliers for it.
+inline constexpr double kLargestBlockMultiplier = 16;
+/// Growth along a narrow band is limited by its width.
+inline constexpr double kLargestBandMultiplier = 16;
+/// KLU's rule for keeping a diagonal pivot, with each row scaled to a largest entry of 1.
+inline constexpr double kLargestFrontMultiplier = 1000;
+/// KLU's old pivots are given up once an entry of U outgrows its column by the inverse of this.
+inline constexpr double kLeastReciprocalGrowth = 1e-4;
+/// A fixed order of elimination may change a diagonal entry by this many times its size. A large multiplier
+/// does harm only where it comes round to the diagonal again, and this ratio is the same in any units.
+inline constexpr double kLargestScheduledGrowth = 1e4;
+/// The same in the lanes of an ensemble, where the alternative is far slower.
+inline constexpr double kLargestLaneGrowth = 1e6;
+/// Single precision may change a row by this share of lambda.
+inline constexpr double kLargestRoundedShare = 1.0 / 256;
+
+// Units.
+
+/// A variable's unit is its atol, unless rtol |y| is this many times larger. A unit that is off by a factor
+/// can cost a solve that factor in accuracy, and one that follows y too closely makes for needless row swaps.
+inline constexpr double kLargestTolerance = 0x1p24;
+/// The units are renewed once one is off by this factor, and the rows once they differ by the next.
+inline constexpr double kLargestDrift = 0x1p6;
+inline constexpr double kLargestRowSpread = 0x1p16;
+
+// Sizes.
+
+/// Below this size, looking for zero diagonals costs more than it can save.
+inline constexpr Index kLeastTrimmedSize = 25;
+/// Single precision pays from this size on.
+inline constexpr Index kLeastSingleSize = 32;
+/// Methods with real shifts alone solve a dozen times with each matrix, which pays for a larger inverse.
+inline constexpr int kLargestWideInverse = 24;
+inline constexpr Index kDeepestNarrow = 4;
+inline constexpr Index kLeastNarrowSize = 17;
+inline constexpr Index kWidestNarrow = 12;
+/// The widest band whose active part stays in registers.
+inline constexpr Index kWidestTwoEnded = 6;
+/// Up to this bandwidth, what the widest vectors gain they lose again by lowering the clock.
+inline constexpr Index kWidestNarrowTiled = 12;
+/// The choice of a schedule's pivots takes a time of order n^2.
+inline constexpr Index kLargestScheduled = 1000;
+/// From this size and this lesser bandwidth on, LAPACK is as fast as the tiles, and a threaded one is faster.
+inline constexpr Index kLeastLapackSize = 1500;
+inline constexpr Index kLeastLapackBandwidth = 1000;
+/// Below this size a Hessenberg form saves less in the factorisations than it adds to the solves.
+inline constexpr Index kLeastHessenbergSize = 400;
+/// The reduction has paid for itself after about this many factorisations.
+constexpr Index factorisations_per_reduction(Index n) { return 4 + 3000 / n; }
+/// Fronts beat KLU from this many flops for each entry of the factors (bench/sparse.cpp, near n = 1000).
+inline constexpr double kLeastFrontIntensity = 30;
+/// The symmetric pattern of the fronts may have this many times the entries that KLU expects.
+inline constexpr double kMostExtraFill = 2;
+/// A front takes in the next pivot while the zeros that this stores stay below this share of its entries.
+inline constexpr double kZeroShare = 0.1;
+
+/// After a Jacobian that needed row swaps, the eliminations without them sit out this many.
+inline constexpr int kUnswappedPause = 3;
+/// After so many such Jacobians, a run gives up on the schedule.
+inline constexpr int kScheduleChances = 4;
+
+// Threads. Below these costs of one real system, in cycles, waking a thread takes longer than its work.
+
+inline constexpr double kLeastThreadedFactor = 1e5;
+inline constexpr double kLeastThreadedSolve = 1e4;
+inline constexpr double kLeastThreadedSparseFactor = 5e4;
+inline constexpr double kLeastThreadedSparseSolve = 2e4;
+inline constexpr double kLeastThreadedStageSolve = 5000;
+/// Sharing out blocks needs a barrier for each, and moves tiles between the cores' caches.
+inline constexpr double kLeastSharedByBlocks = 8e5;
+
+}  // namespace stiffrk::tuning

@@ -1,0 +1,87 @@
+// The state of the method `auto`. Its phases are in iteration.hpp, error.hpp and policy.cpp.
+#pragma once
+
+#include "linear/tuning.hpp"
+#include "methods/radau/auto/edge.hpp"
+#include "methods/radau/auto/planner.hpp"
+#include "methods/radau/auto/stagnation.hpp"
+#include "methods/radau/step.hpp"
+#include "step/blind_spots.hpp"
+
+namespace stiffrk {
+
+/// What starts afresh with each run. Sizes are in tolerances.
+struct AutoRun {
+    IndexRules rules = kUpToIndex1;
+    bool higher_index = false;
+    bool purely_relative = false;  ///< some atol is zero
+    double least_rtol = 1;
+    double h_given = 0;
+    Ledger ledger;
+
+    // The iteration.
+    double kappa = 0;
+    double strictness = 1;    ///< the share of kappa in use; see `stricter`
+    double kappa_in_use = 0;  ///< raised to the level of rounding and noise
+    double largest_correction = 0;
+    double rounding = 0;      ///< of y
+    double noise = 0;         ///< the size at which Newton has lately stalled
+    bool look_ahead = false;  ///< the next J may be taken at a predicted point
+    int edge_steps = 0;       ///< for how many more the rules of edge.hpp hold
+
+    // The attempts from this point.
+    int failures = 0;         ///< of the iteration
+    int rejections = 0;       ///< by the error test
+    bool broke_down = false;  ///< see kFutileRejections
+
+    // The error and the controller.
+    double usual_step = 0;     ///< the longest recent step
+    double suspect_until = 0;  ///< f may jump before this time
+    double promised = 0;       ///< log2 of the error that a smooth solution would give
+    double per_order = 0;      ///< 1 / (s + 1)
+    double log_error = 0;
+    double log_growth = 0;
+    double h_accepted = 0;  ///< 0 until the predictive controller has a memory
+    double log_root_accepted = 0;
+    bool has_moved = false;  ///< y has left its start
+    Spells spells;
+};
+
+struct Auto {
+    static constexpr int kMostSingularities = 12;  ///< in a row
+    static constexpr Index kVectors = 5 + kMostStages + Stagnation::kVectors;
+
+    explicit Auto(Work& work)
+        : step(work, kMostStages),
+          costs(work.problem),
+          stagnation(work),
+          waiver(work.problem),
+          error(work.pool.take()),
+          end_slope(work.pool.take()),
+          next_slope(work.pool.take()),
+          y_start(work.pool.take()) {
+        step.v.f_before = work.pool.take(kMostStages);
+        step.v.end_before = work.pool.take();
+        step.shifts.allows_single = work.n >= tuning::kLeastSingleSize;
+    }
+
+    RadauStep step;
+    Costs costs;
+    Stagnation stagnation;
+    Waiver waiver;
+    double* const error;
+    double* end_slope;  ///< y' at the end of the last accepted step; zero before the first
+    double* next_slope;
+    double* const y_start;
+    Iteration newton;
+    AutoRun run;
+};
+
+inline Edge edge_of(const Work& work, const Auto& m) { return {work.n, work.y, m.y_start, work.atol}; }
+
+inline void weigh(Work& work, const Auto& m) {
+    compute_weights(work);
+    if (m.run.purely_relative) borrow_scales(work);
+}
+
+}  // namespace stiffrk

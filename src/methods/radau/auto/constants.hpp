@@ -1,0 +1,127 @@
+// The numbers in the decisions of `auto`, and where each comes from. Those that it shares with the lanes are
+// in stagnation.hpp, waiver.hpp and step/blind_spots.hpp. Errors, contractions and growths named "log" are in
+// bits.
+#pragma once
+
+#include <array>
+
+#include "methods/radau/auto/waiver.hpp"
+#include "step/state.hpp"
+
+// bench/fit_auto.cpp makes these variables.
+#ifndef STIFFRK_FITTED
+#define STIFFRK_FITTED inline constexpr double
+#endif
+
+namespace stiffrk {
+
+// Fitted, to the least modelled cost of given errors on the test problems. The optimum is flat. None can make
+// a result wrong, since every step passes the same tests.
+
+/// The safety factor 0.64 on h. An eighth-order estimate changes fast from step to step, so it is lower than
+/// usual.
+STIFFRK_FITTED kLogSafety = -0.65;
+/// Where the steps have to shrink, they usually have to shrink ever faster. Gustafsson's controller has 1.
+STIFFRK_FITTED kTrendWeight = 1.35;
+/// Below this rtol, a run starts with five stages.
+STIFFRK_FITTED kFiveStageRtol = 2.4e-7;
+/// An iteration that fails with an old J shortens h by no more than this, since a new J will help too.
+STIFFRK_FITTED kRatioWithOldJacobian = 0.55;
+/// Newton's contraction grows like h^kThetaPower. Steps are limited so that it stays below 2^kSlowestTheta,
+/// but for that they shrink by no more than the third.
+STIFFRK_FITTED kThetaPower = 0.65;
+STIFFRK_FITTED kSlowestTheta = -1.05;
+STIFFRK_FITTED kLeastNewtonGrowth = -0.55;
+STIFFRK_FITTED kGrowthAfterTrouble = -0.2;
+/// A review of the order credits no step with growing by more than this.
+STIFFRK_FITTED kMostCreditedGrowth = 3.4;
+/// Another order has to promise a cost this much lower, after a handicap for each stage.
+STIFFRK_FITTED kOrderMargin = 0.2;
+STIFFRK_FITTED kHandicapPerStage = 0.06;
+/// The error of a higher order is only extrapolated, and so is taken to be this much larger.
+STIFFRK_FITTED kExtrapolationDoubt = 2;
+STIFFRK_FITTED kGrowthOnRising = 0.66;
+/// The predictor's error grows with the step like this power of the method's.
+STIFFRK_FITTED kPredictorPower = 1.1;
+/// h is held only while the error would let it change by a factor in this range.
+STIFFRK_FITTED kLeastHeldGrowth = 0.8;
+STIFFRK_FITTED kMostHeldGrowth = 5;
+/// A J from the middle of one step is 2 a + 1 half steps old after a steps. It then loses this over a in
+/// contraction.
+STIFFRK_FITTED kAgeing = 2.1;
+/// J and the factors are renewed once keeping them has lost these multiples of what renewing them costs.
+STIFFRK_FITTED kJacobianPatience = 1.05;
+STIFFRK_FITTED kFactorPatience = 1.4;
+/// Both are renewed at every step if they cost less than this many passes.
+STIFFRK_FITTED kNegligibleRenewal = 1.5;
+
+// From the analysis of the method, and of rounding.
+
+inline constexpr int kLeastAutoStages = 3;
+/// No relative tolerance below this can be met.
+inline constexpr double kLeastRtol = 100 * kUnitRoundoff;
+/// The estimate understates the effect of a jump of f by up to this many times the stage count.
+inline constexpr double kUnderstatementPerStage = 1.5;
+/// Below this rtol the rounding of y is measured. Above it, the bound from rtol is far below kappa.
+inline constexpr double kRtolOfMeasuredRounding = 1e-8;
+/// Newton's tolerance is at least this many roundings of y, as in RADAU5.
+inline constexpr double kLeastKappaInRoundings = 10;
+
+// Guards, which are judged by the hard cases and the campaign and not by cost.
+
+/// Newton's tolerance for 3, 5 and 7 stages. The error at the end of a step has order 2 s, far below the
+/// tolerance that the dense output is held to, and Newton's error should not swamp it.
+inline constexpr std::array kKappa{0.0, 3.4e-3, 1e-3, 1.85e-4};
+/// A small theta may only mean that the first pass removed a large linear error. With a loose tolerance, what
+/// it leaves can be beyond the reach of J. So kappa and the last correction are at most these shares of y.
+inline constexpr double kLargestRelativeKappa = 1e-4;
+inline constexpr double kLargestRelativeCorrection = 1e-3;
+/// The contraction that is assumed where the corrections were too small to show one.
+inline constexpr double kIdleTheta = 1e-3;
+/// Corrections that shrink by less than this have stalled. The level at which they did fades with each
+/// attempt.
+inline constexpr double kStalledRate = 0.5;
+inline constexpr double kNoiseFading = 0.9;
+/// The last polynomial predicts no step that is this many times as long.
+inline constexpr double kFarthestExtrapolation = 20;
+/// An error this far above what the last step promised may come from a jump of f.
+inline constexpr double kLogSurprise = 4.5;
+/// The safety factor 0.81, after a rejection and where the estimate is partly noise: from this rounding of y
+/// on, in tolerances.
+inline constexpr double kLogBoldSafety = -0.3;
+inline constexpr double kNoisyRounding = 1e-5;
+/// h shrinks by at most 5 and grows by at most 8, as in RADAU5. The first step is a guess, and may shrink by
+/// 1024; the next few make up for a timid one. A second rejection in a row takes at least the last factor.
+inline constexpr double kLeastLogGrowth = -2.3;
+inline constexpr double kLeastFirstLogGrowth = -10;
+inline constexpr double kMostEarlyLogGrowth = 8;
+inline constexpr int kEarlySteps = 4;
+inline constexpr double kRatioOnSecondRejection = 0.3;
+/// The controller remembers no smaller error.
+inline constexpr double kLeastRememberedLog = -10;
+/// The first step lets a small component change by so many tolerances. It covers at most the first of these
+/// shares of the run, and the second where f says nothing of y'.
+inline constexpr double kFirstMove = 300;
+inline constexpr double kLargestFirstShare = 0.01;
+inline constexpr double kBlindFirstShare = 1e-6;
+/// A last step may be this much longer than planned.
+inline constexpr double kLastStretch = 1.05;
+
+/// What changes with variables of index 2 or 3. Their rate swings from pass to pass, and what is left of the
+/// constraints' error comes back in the next step divided by powers of h. Judged on the mechanical test
+/// problems.
+struct IndexRules {
+    double least_rtol;  ///< tighter tolerances shorten the steps, and so make those variables worse
+    double kappa_share;
+    double largest_last;   ///< no larger correction, in units of kappa, is trusted to be the last
+    double magnification;  ///< of the rounding of y, in the stages
+    double largest_noise;  ///< at which an algebraic variable may stall, in tolerances
+    int grace;  ///< passes that need not contract: those of a variable of index k may grow k - 1 times
+    double futile_share;  ///< see waiver.hpp
+    double most_log_growth;
+};
+inline constexpr IndexRules kUpToIndex1{kLeastRtol, 1, 3e4,          kLargestMagnification,
+                                        HUGE_VAL,   2, kFutileShare, 3};
+inline constexpr IndexRules kHigherIndex{1e-11, 0.03, 30, 1e4, 300, 3, 1e-2, 1.6};
+
+}  // namespace stiffrk

@@ -1,0 +1,52 @@
+// A component that hugs zero, below its atol, where f has a kink or an infinite slope: a square root, say.
+//
+// The tolerances ask nothing of it, but Newton's iteration does. It flips between the two sides, where J is
+// huge and zero, and the last step's polynomial is noise. So at such an edge, a step starts from y, J is
+// taken just inside, and an iteration may end in a band that is well within tolerance. The test of
+// methods/radau/auto/stagnation.hpp and the error test still apply.
+#pragma once
+
+#include <cmath>
+
+#include "base/storage.hpp"
+
+namespace stiffrk {
+
+/// An edge is looked for after so many failed iterations from one point, and given up after twice as many.
+inline constexpr int kFailuresAtEdge = 2;
+/// The rules last for so many steps after they were last needed.
+inline constexpr int kStepsAtEdge = 20;
+/// The width of the band, in tolerances.
+inline constexpr double kEdgeBand = 0.3;
+
+/// The inside of a component is the side of zero on which it started.
+struct Edge {
+    Index n;
+    const double* y;
+    const double* start;
+    const double* atol;
+
+    bool is_near(Index i) const {
+        constexpr double kReach = 3;  // in atols
+        return std::abs(y[i]) < kReach * atol[i];
+    }
+    double inward(Index i) const { return start[i] < 0 ? -1 : 1; }
+
+    /// Whether a component that is near zero lies outside, at y or at one of `count` stages.
+    bool is_crossed(const double* stages, int count, Index stride) const {
+        for (Index i = 0; i < n; ++i)
+            for (int k = -1; k < count && is_near(i); ++k)
+                if (inward(i) * (k < 0 ? y[i] : stages[k * stride + i]) < 0) return true;
+        return false;
+    }
+
+    /// y, with the components that are near zero at least a little inside.
+    void move_inside(double* point) const {
+        constexpr double kDepth = 0.03;  // in atols
+        for (Index i = 0; i < n; ++i)
+            point[i] =
+                is_near(i) && inward(i) * y[i] < kDepth * atol[i] ? inward(i) * kDepth * atol[i] : y[i];
+    }
+};
+
+}  // namespace stiffrk

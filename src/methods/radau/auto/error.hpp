@@ -1,0 +1,128 @@
+// The error test of `auto`: the estimate, what is taken off it, and the step that it allows.
+#pragma once
+
+#include "methods/radau/auto/auto.hpp"
+
+namespace stiffrk {
+
+/// Takes from each component of the error what the rounding of t can explain. That is measured, by f at the
+/// next time that exists, and is at most what y moves in that time.
+[[gnu::noinline]] inline Setback discount_rounding_of_time(const Work& work, State& state, Auto& m, double t,
+                                                           double spacing, double& square) {
+    const StageVectors& v = m.step.v;
+    const Clock& clock = work.residual.system.clock;
+    const double gain = kTimeNoiseGain * spacing;
+    if (gain * gain * mean_square(work, m.next_slope) < 0.1 * square) return Setback::none;
+    const double seen = clock.time(t);
+    const UserTime next{std::nextafter(seen, seen < clock.latest ? INFINITY : -INFINITY)};
+    double* const noise = v.f + v.stride;
+    if (next.value < clock.earliest) return Setback::none;
+    const Setback setback = evaluate(work.residual, state.counters.rhs, 1, &next, v.g, noise);
+    if (setback != Setback::none || std::equal(noise, noise + work.n, v.f)) return setback;
+    for (Index i = 0; i < work.n; ++i) noise[i] -= v.f[i];
+    work.linear->solve_real(0, noise);
+    for (Index i = 0; i < work.n; ++i) {
+        const double drift = gain * std::max(std::abs(m.end_slope[i]), std::abs(m.next_slope[i]));
+        const double explained = std::min(kTimeNoiseGain * std::abs(noise[i]), drift);
+        m.error[i] -= std::clamp(m.error[i], -explained, explained);
+    }
+    square = mean_square(work, m.error);
+    return Setback::none;
+}
+
+/// Sets m.error and its squared norm from the defect d(x) = f(u(x)) - M u'(x) / h of the collocation
+/// polynomial:
+///     e = (g/h M - J)^-1 (d(probe) + c_1 g d(0)).
+/// In a stiff or algebraic component the first term is the largest error of the dense output, which (8.19)
+/// does not see. In the others both terms are multiples of that error, with one sign. The second term is
+/// (8.19), with the last step's final slope standing in for f0; it catches a jump of f before c_1.
+inline Setback measure_error(const Work& work, State& state, Auto& m, double& square) {
+    const RadauMethod& method = *m.step.method;
+    const StageVectors& v = m.step.v;
+    const double share = method.c[0] * method.eigenvalues[0];
+    const double t = state.t + method.probe * state.h;
+    m.step.kernels.probe(v, m.step.per_h, share, m.end_slope, m.next_slope);
+    const Setback setback = evaluate(work.residual, state.counters.rhs, t, v.g, v.f);
+    if (setback != Setback::none) return setback;
+    const double* rest = times_mass(work.residual, v.g + v.stride, m.step.mass_w);
+    if (state.first()) combine(work, 1, &share, 1, work.f0, std::exchange(rest, m.error), m.error);
+    square = filtered_error(work, rest, v.f, m.error);
+    // y hardly changes by more than its own size in a step, or by 1e4 tolerances if it passes zero.
+    const double spacing = 2 * kUnitRoundoff * std::abs(work.residual.system.clock.origin + t);
+    const bool may_be_noise = spacing > 1e-6 * m.run.least_rtol * std::abs(state.h) && square > 1e-4;
+    return may_be_noise ? discount_rounding_of_time(work, state, m, t, spacing, square) : Setback::none;
+}
+
+/// After a surprise, every step is suspect until the place is passed.
+inline bool may_hold_jump(const State& state, AutoRun& run, double square, double understatement) {
+    if ((run.suspect_until - state.t) * state.direction > 0) return true;
+    if (understatement * square < 1 || state.first() || state.rejected ||
+        0.5 * rough_log2(square) < run.promised + kLogSurprise)
+        return false;
+    run.suspect_until = state.t + state.h;
+    return true;
+}
+
+/// m.error without its algebraic parts: each product with (g/h M - J)^-1 g/h M removes those of one index.
+inline const double* projected_error(const Work& work, Auto& m) {
+    double* const e = m.step.v.g;
+    for (int index = 0; index < 3; ++index) {
+        const double* mass_e = times_mass(work.residual, index == 0 ? m.error : e, m.step.mass_w);
+        combine(work, 1, m.step.shifts.values.data(), 1, mass_e, nullptr, e);
+        work.linear->solve_real(0, e);
+    }
+    return e;
+}
+
+/// The squared error that the step is judged by. In an algebraic variable the estimate also holds what no
+/// step size can reduce: rounding, and a jump or an inconsistency, which shows when h has fallen to no avail.
+inline double judged_error(const Work& work, const State& state, Auto& m, double square) {
+    AutoRun& run = m.run;
+    const double understatement = integer_power(kUnderstatementPerStage * m.step.stages(), 2);
+    const bool suspect = may_hold_jump(state, run, square, understatement);
+    const double factor = suspect ? understatement : 1;
+    if (!work.problem.algebraic) return factor * square;
+    const double noise = std::max(algebraic_noise(run.rounding), run.noise);
+    const bool futile =
+        square >= 1 && (run.broke_down || std::abs(state.h) < run.rules.futile_share * run.usual_step);
+    if (!suspect && !futile && noise == 1) return square;
+    const double* const projected = run.higher_index ? projected_error(work, m) : nullptr;
+    return std::max(factor * differential_square(work, m.waiver, m.error, projected),
+                    futile ? 0 : square / (noise * noise));
+}
+
+/// The controllers of step/controller.hpp, in logarithms: the shortest way from the error to the next h.
+inline Verdict estimate(const Work& work, State& state, Auto& m) {
+    AutoRun& run = m.run;
+    const double negative = negativity(work, m.step.y_new());
+    double square = 0;
+    if (const Setback setback = measure_error(work, state, m, square); setback != Setback::none)
+        return {setback};
+    square = judged_error(work, state, m, square);
+    if (std::isnan(square)) return {blame(work, m.step.v.f)};
+
+    run.log_error = 0.5 * rough_log2(std::max({square, negative, 1e-30}));
+    const double log_root = run.log_error * run.per_order;
+    if (square >= 1 || negative >= 1) {
+        if (!state.first()) ++state.counters.rejected;
+        const double ratio = rough_exp2(
+            std::max(kLogBoldSafety - log_root, state.first() ? kLeastFirstLogGrowth : kLeastLogGrowth));
+        return {std::isfinite(square) ? Setback::error_test : blame(work, m.step.v.f),
+                state.rejected ? std::min(ratio, kRatioOnSecondRejection) : ratio};
+    }
+    // Where the estimate is partly noise, a low aim or a trend would make h sink without end.
+    const bool noisy = run.rounding > kNoisyRounding || run.edge_steps > 0;
+    double log_quotient = log_root;
+    if (run.h_accepted != 0 && !noisy)
+        log_quotient +=
+            kTrendWeight *
+            std::max(0.0, log_root + (rough_log2(run.h_accepted * m.step.per_h) - run.log_root_accepted));
+    run.h_accepted = state.h;
+    run.log_root_accepted = std::max(run.log_error, kLeastRememberedLog) * run.per_order;
+    const bool early = state.taken < kEarlySteps && !run.higher_index;
+    run.log_growth = std::clamp((noisy ? kLogBoldSafety : kLogSafety) - log_quotient, kLeastLogGrowth,
+                                early ? kMostEarlyLogGrowth : run.rules.most_log_growth);
+    return {};
+}
+
+}  // namespace stiffrk

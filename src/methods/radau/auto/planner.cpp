@@ -1,0 +1,92 @@
+// Errors, contractions and step ratios are handled as base-2 logarithms, and rough ones do.
+#include "methods/radau/auto/planner.hpp"
+
+#include "base/rough_log.hpp"
+#include "methods/radau/method.hpp"
+
+namespace stiffrk {
+namespace {
+
+/// The passes that Newton needs to gain `bits`.
+double passes_needed(double bits, double log_theta) { return 1 + bits / std::max(0.5, -log_theta); }
+
+/// The growth of h at which Newton would become too slow.
+double newton_growth(const Ledger& ledger) {
+    return (kSlowestTheta - ledger.fresh_theta) * (1 / kThetaPower);
+}
+
+/// The interpolation error with q stages is the divided difference of order q + 1 times the largest value of
+/// x (x - c_1) ... (x - c_q), which falls by a factor of 4.3 per stage.
+double log_error_constant(int q) { return 1.7 - 2.1 * q; }
+
+/// The cost per unit of time, if the present step would have had this error and this first correction.
+double cost_rate(const Costs& costs, const Ledger& ledger, int s, double log_error, double bits) {
+    const double growth = std::min({-log_error / (s + 1), newton_growth(ledger), kMostCreditedGrowth});
+    const double passes = passes_needed(bits, ledger.fresh_theta + kThetaPower * growth);
+    const double cost =
+        costs.fixed(s) + passes * costs.pass(s) + ledger.renewals * (costs.factor(s) + costs.jacobian);
+    return rough_log2(cost) - growth + kHandicapPerStage * s;
+}
+
+/// Returns the next stage count, and adapts the step to it.
+int review_order(const Costs& costs, const Ledger& ledger, const Evidence& seen, double bits,
+                 double& log_growth) {
+    const int s = seen.stages;
+    const double error = seen.log_error;
+    const double lower_error = 0.5 * rough_log2(seen.lower_square + 1e-30) + log_error_constant(s - 2);
+    // The errors of successive orders fall geometrically.
+    const double higher_error = 2 * error - lower_error + kExtrapolationDoubt;
+    bits += std::clamp(-kPredictorPower * error, 0.0, kPredictorPower * (s + 1));
+
+    const double to_beat = cost_rate(costs, ledger, s, error, bits) - kOrderMargin;
+    if (s < kMostStages && cost_rate(costs, ledger, s + 2, higher_error, bits) < to_beat) {
+        if (seen.troubled) return s;
+        log_growth += kGrowthOnRising;
+        return s + 2;
+    }
+    if (s > kLeastAutoStages && cost_rate(costs, ledger, s - 2, lower_error, bits) < to_beat) {
+        log_growth = std::min(log_growth, kLogSafety - lower_error / (s - 1));
+        return s - 2;
+    }
+    return s;
+}
+
+}  // namespace
+
+Costs::Costs(const Problem& problem) : n(static_cast<double>(problem.pencil.size())) {
+    const MatrixView& j = problem.pencil.jacobian;
+    const double row = j.is_sparse() ? j.column_starts[j.columns] / n
+                                     : std::min(n, static_cast<double>(j.lower + j.upper + 1));
+    rhs = 15 + n * (5 + std::min(row, 50.0) / 8);
+    jacobian = problem.differences ? row * (rhs + n) : 2 * rhs + 1.5 * n * (row + 10);
+}
+
+Plan make_plan(const Costs& costs, Ledger& ledger, const Evidence& seen) {
+    const int s = seen.stages;
+    const double theta = rough_log2(std::max(seen.theta, 1e-6));
+    const double bits = 0.5 * rough_log2(std::max(seen.first_square, 1.0));
+    if (ledger.jacobian_age == 0 || theta < ledger.fresh_theta) ledger.fresh_theta = theta;
+    ++ledger.jacobian_age;
+
+    double log_growth = seen.troubled ? std::min(seen.log_growth, kGrowthAfterTrouble) : seen.log_growth;
+    log_growth = std::min(log_growth, std::max(kLeastNewtonGrowth, newton_growth(ledger)));
+    const int stages = reviews_order(costs, ledger) ? review_order(costs, ledger, seen, bits, log_growth) : s;
+    Plan plan{stages, rough_exp2(std::max(log_growth, -4.0)), Entry::jacobian};
+    ++ledger.order_age;
+
+    const double pass = costs.pass(s);
+    if (costs.jacobian + costs.factor(s) < kNegligibleRenewal * pass) return plan;
+    const double kept_theta = theta + kAgeing / ledger.jacobian_age;
+    const double passes = passes_needed(bits, kept_theta);
+    ledger.stale_loss += (passes - passes_needed(bits, ledger.fresh_theta)) * pass;
+    ledger.held_loss += std::max(0.0, 1 - 1 / plan.growth) * (costs.fixed(s) + passes * pass);
+    const bool hold = plan.stages == s && plan.growth > kLeastHeldGrowth && plan.growth < kMostHeldGrowth &&
+                      ledger.held_loss < kFactorPatience * costs.factor(s);
+    if (kept_theta < kSlowestTheta &&
+        ledger.stale_loss < kJacobianPatience * (costs.jacobian + (hold ? costs.factor(s) : 0)))
+        plan.entry = hold ? Entry::solve : Entry::factor;
+    ledger.renewals += 0.25 * ((plan.entry == Entry::solve ? 0 : 1) - ledger.renewals);
+    return plan;
+}
+
+}  // namespace stiffrk

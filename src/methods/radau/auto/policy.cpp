@@ -1,0 +1,201 @@
+// What `auto` decides between attempts: the start of a run, the next step, and what to do after a setback.
+#include "methods/radau/auto/error.hpp"
+#include "methods/radau/auto/iteration.hpp"
+#include "methods/radau/radau.hpp"
+#include "step/attempt_loop.hpp"
+
+namespace stiffrk {
+namespace {
+
+void change_stages(const Work& work, State& state, Auto& m, int s) {
+    AutoRun& run = m.run;
+    use_stages(work, state, m.step, s);
+    run.h_accepted = run.ledger.order_age = 0;
+    run.per_order = 1.0 / (s + 1);
+    run.kappa = work.settings.newton_tolerance > 0
+                    ? work.settings.newton_tolerance
+                    : std::min(kKappa[s / 2] * run.rules.kappa_share, kLargestRelativeKappa / run.least_rtol);
+}
+
+/// Rounding reaches a variable of index 2 or 3 from all the others, also while it passes zero. Where its rtol
+/// is raised, so is an atol below that share of y, but by no more than the same factor.
+void raise_unreachable_atols(Work& work) {
+    double largest = 0;
+    for (Index i = 0; i < work.n; ++i) largest = std::max(largest, std::abs(work.y[i]));
+    for (const auto variables : {work.settings.index2, work.settings.index3})
+        for (const Index i : variables)
+            if (work.rtol[i] > 0)
+                work.atol[i] = std::max(
+                    work.atol[i], kHigherIndex.least_rtol * std::min(largest, work.atol[i] / work.rtol[i]));
+}
+
+/// A bold step: if it fails, its error tells the right one.
+double first_step(const Work& work, const State& state, const AutoRun& run) {
+    const Settings& settings = work.settings;
+    const double span = horizon(std::abs(state.t_end - state.t), 0);
+    double size = std::abs(state.h);
+    if (size == 0) {
+        // The time in which a component changes by its own size, or by kFirstMove if it is small.
+        double rate = 0;
+        for (Index i = 0; i < work.n; ++i)
+            rate =
+                std::max(rate, std::abs(work.f0[i]) / (kFirstMove / work.weights[i] + std::abs(state.y[i])));
+        size = std::min(kLargestFirstShare * span, 1 / rate);
+        if (work.residual.mass || !(size > 0)) size = kBlindFirstShare * span;
+    }
+    // Rounding errors reach a variable of index k divided by h^(k-1), and so set a least step.
+    const double noise = std::min(kLargestFirstShare, kLeastRtol / run.least_rtol);
+    if (!settings.index2.empty()) size = std::max(size, noise * std::min(1.0, span));
+    if (!settings.index3.empty())
+        size = std::max(size, std::min(kLargestFirstShare, std::sqrt(noise)) * std::min(1.0, span));
+    return std::min(std::max({size, settings.min_step, kLeastRtol * std::abs(state.t)}), state.h_max);
+}
+
+/// The rules of step/blind_spots.hpp. A first step that the user has given is taken to be safe.
+double limit_at_rest(const Work& work, const State& state, Auto& m, double size) {
+    constexpr double kLogErrorOfMotion = -6;  // an error above kRestingMove needs a move as large
+    AutoRun& run = m.run;
+    const double elapsed = std::abs(state.t - state.t_start);
+    const bool moves =
+        run.log_error > kLogErrorOfMotion ||
+        state.h * state.h * mean_square(work, m.end_slope) > kRestingMove * kRestingMove * work.per_n;
+    if (moves) run.spells.note_motion(std::abs(state.dense.t_old - state.t_start), elapsed);
+    if (!run.has_moved) {
+        constexpr double kMinusOne = -1;
+        combine(work, 1, &kMinusOne, 1, m.y_start, state.y, m.error);
+        run.has_moved = mean_square(work, m.error) > work.per_n;
+    }
+    if (run.has_moved && moves && size < kBlindGrowth * std::abs(state.h)) return size;
+    const double whole = horizon(work.settings.span, elapsed);
+    const double limit =
+        run.has_moved ? std::min(whole / kStepsAtRest, moves ? whole : run.spells.longest_step(elapsed))
+                      : whole / kStepsAtStart;
+    return std::min(size, std::max({limit, run.h_given, work.settings.min_step}));
+}
+
+void plan_next(const Work& work, State& state, Auto& m) {
+    const Settings& settings = work.settings;
+    AutoRun& run = m.run;
+    const bool troubled = std::exchange(state.rejected, false);
+    run.look_ahead = true;
+    run.edge_steps = std::max(0, run.edge_steps - 1);
+    run.usual_step = std::max(kUsualStepFading * run.usual_step, std::abs(state.h));
+    if (settings.fixed_step > 0) return plan_step(settings, state, state.h, m.newton.theta);
+
+    const int s = m.step.stages();
+    const double lower =
+        reviews_order(m.costs, run.ledger) ? mean_square(work, m.step.v.dense + (s - 1) * work.stride) : 0;
+    const Plan next =
+        make_plan(m.costs, run.ledger,
+                  {s, run.log_error, run.log_growth, m.newton.theta, m.newton.first_square, troubled, lower});
+    if (next.stages != s) change_stages(work, state, m, next.stages);
+
+    const double old_size = std::abs(state.h);
+    double wanted = std::min(std::max(old_size * next.growth, settings.min_step), state.h_max);
+    state.h_return = state.direction * wanted;
+    wanted = limit_at_rest(work, state, m, wanted);
+    const double remainder = std::abs(state.t_end - state.t);
+    double size = next.entry == Entry::solve ? old_size : wanted;
+    if (reaches_end(settings, state,
+                    state.direction * std::min(std::max(size, kLastStretch * wanted), state.h_max))) {
+        size = remainder;
+        state.last = true;
+    } else if (next.entry != Entry::solve && remainder < 2 * size) {
+        size = std::max(remainder / 2, settings.min_step);  // two even steps, not a long one and a stub
+    }
+    run.promised = std::min(run.log_error + (s + 1) * rough_log2(size / old_size), (s + 1) * kLogSafety);
+    state.h = state.direction * size;
+    state.entry = next.entry == Entry::jacobian          ? Entry::jacobian
+                  : size == old_size && next.stages == s ? Entry::solve
+                                                         : Entry::factor;
+}
+
+}  // namespace
+
+inline void begin_run(Work& work, State& state, Auto& m, double h) {
+    AutoRun& run = m.run = {};
+    load_tolerances(work);
+    run.higher_index = work.settings.higher_index();
+    if (run.higher_index) {
+        run.rules = kHigherIndex;
+        raise_unreachable_atols(work);
+    }
+    for (Index i = 0; i < work.n; ++i) {
+        work.rtol[i] = std::max(work.rtol[i], run.rules.least_rtol);
+        run.least_rtol = std::min(run.least_rtol, work.rtol[i]);
+        run.purely_relative = run.purely_relative || work.atol[i] == 0;
+    }
+    change_stages(work, state, m, run.least_rtol < kFiveStageRtol ? 5 : kLeastAutoStages);
+    reset(work, m.stagnation);
+    std::fill_n(m.end_slope, work.stride, 0.0);
+    std::copy_n(state.y, work.stride, m.y_start);
+    run.h_given = std::abs(h);
+    run.largest_correction = kLargestRelativeCorrection / run.least_rtol;
+    run.rounding = kUnitRoundoff / run.least_rtol;
+    run.suspect_until = state.t;
+    state.h = state.h_return = state.direction * std::min(std::abs(h), state.h_max);
+}
+
+inline Setback plan(Work& work, State& state, Auto& m) {
+    AutoRun& run = m.run;
+    weigh(work, m);
+    run.failures = run.rejections = 0;
+    run.broke_down = false;
+    if (!state.first())
+        plan_next(work, state, m);
+    else if (const Setback setback = evaluate_f0(work, state); setback != Setback::none)
+        return setback;
+    else if (work.settings.fixed_step > 0)
+        plan_fixed_step(work.settings, state);
+    else
+        plan_first_step(work.settings, state, run.usual_step = first_step(work, state, run));
+    if (run.least_rtol < kRtolOfMeasuredRounding)
+        run.rounding = kUnitRoundoff * std::sqrt(mean_square(work, state.y));
+    return Setback::none;
+}
+
+inline std::optional<Outcome> retry(const Work& work, State& state, Auto& m, Verdict verdict) {
+    AutoRun& run = m.run;
+    const bool rejected = verdict.setback == Setback::error_test;
+    const bool stale = run.ledger.jacobian_age > 0;
+    const bool blame_age = verdict.setback == Setback::newton && stale;
+    if (blame_age) verdict.ratio = std::max(verdict.ratio, kRatioWithOldJacobian);
+    if (const auto end = shorten(work, state, verdict, m.newton.passes)) return end;
+    run.look_ahead = run.look_ahead && (rejected || blame_age);
+    if (rejected) {
+        ++run.rejections;
+        if (!stale) state.entry = Entry::factor;
+        return std::nullopt;
+    }
+    if (verdict.setback == Setback::newton && work.problem.algebraic && run.rejections >= kFutileRejections &&
+        !std::exchange(run.broke_down, true))
+        state.h = state.direction * std::max(std::abs(state.h), kShareAfterBreakdown * state.h_failed);
+    ++run.failures;
+    const bool enters = run.failures == kFailuresAtEdge && run.edge_steps == 0 && !run.higher_index &&
+                        edge_of(work, m).is_crossed(m.step.v.g, m.step.stages(), work.stride);
+    if (enters || (run.failures == 2 * kFailuresAtEdge && run.edge_steps > 0)) {
+        run.edge_steps = enters ? kStepsAtEdge : 0;
+        state.entry = Entry::jacobian;
+    }
+    const Settings& settings = work.settings;
+    if (run.failures == kFailuresBeforeRestoring && settings.restore != nullptr && !state.first()) {
+        run.strictness = stricter(run.strictness);
+        if (settings.restore(state.t, state.y, settings.context) == Setback::stopped) return Outcome::stopped;
+        state.entry = Entry::jacobian;
+        run.look_ahead = false;
+    }
+    return std::nullopt;
+}
+
+inline void commit(const Work& /*work*/, State& state, Auto& m) {
+    std::swap(m.end_slope, m.next_slope);
+    state.singularities = 0;
+    advance(state, m.step);
+}
+
+std::unique_ptr<Stepper> make_auto(const Problem& problem, const Settings& settings) {
+    return std::make_unique<StepperFor<Auto>>(problem, settings,
+                                              radau_needs(problem, kMostStages, Auto::kVectors));
+}
+
+}  // namespace stiffrk

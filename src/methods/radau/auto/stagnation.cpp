@@ -1,0 +1,62 @@
+#include "methods/radau/auto/stagnation.hpp"
+
+namespace stiffrk {
+
+void reset(const Work& work, Stagnation& test) {
+    const MatrixView& mass = work.problem.pencil.mass;
+    std::fill_n(test.harmless, work.n, 0.0);
+    std::fill_n(test.inertia, work.stride, 1.0);
+    if (!mass.exists()) return;
+    std::ranges::fill(test.rows, Inertia{});
+    mass.for_each_entry([&](Index i, Index j, double m) { test.rows[i].offer(i, j, m, work.atol); });
+    test.is_crossed = false;
+    for (Index i = 0; i < work.n; ++i) {
+        test.inertia[i] = test.rows[i].size;
+        test.is_crossed = test.is_crossed || (test.rows[i].size > 0 && test.rows[i].variable != i);
+    }
+}
+
+Setback second_test(const Work& work, State& state, RadauStep& step, Stagnation& test, IterationSizes sizes,
+                    int stage) {
+    const StageVectors& v = step.v;
+    double* const residual = v.f_before + stage * v.stride;
+    const double* const f = v.f + stage * v.stride;
+    const double* const y = v.g + stage * v.stride;
+    const double reach = reach_of(sizes.kappa);
+    double length = reach;
+    Index doubtful = work.n - std::count(residual, residual + work.n, 0.0);
+    for (int round = 0; doubtful > 0; ++round) {
+        if (round == kMostSecondTests) return Setback::newton;
+        std::copy_n(residual, v.stride, test.direction);
+        work.linear->solve_real(0, test.direction);
+        double size = 0;
+        for (Index i = 0; i < work.n; ++i) size = std::max(size, std::abs(test.direction[i] * v.weights[i]));
+        if (!(size > 0 && all_finite(test.direction, work.n))) return Setback::newton;
+        length = std::max(length, 2 * size);
+        for (Index i = 0; i < work.n; ++i) test.point[i] = y[i] + test.direction[i] / size * length;
+
+        const double t = state.t + step.method->c[stage] * state.h;
+        Setback setback = evaluate(work.residual, state.counters.rhs, t, test.point, test.f);
+        if (setback == Setback::none && !all_finite(test.f, work.n)) setback = Setback::rhs_not_finite;
+        if (setback == Setback::stopped || (setback != Setback::none && length == 2 * size)) return setback;
+        if (setback != Setback::none) {
+            length *= kRetreat;
+            continue;
+        }
+
+        const Index before = doubtful;
+        for (Index i = 0; i < work.n; ++i) {
+            const double change = std::abs(test.f[i] - f[i]);
+            const double allowance = reach * std::abs(step.shifts.values[0]) * test.inertia[i] / v.weights[i];
+            if (residual[i] == 0 || change + allowance < std::abs(residual[i])) continue;
+            if (test.inertia[i] == 0)
+                test.harmless[i] = kHarmlessRoundings * sizes.rounding * change / length;
+            residual[i] = 0;
+            --doubtful;
+        }
+        if (doubtful == before) return Setback::newton;
+    }
+    return Setback::none;
+}
+
+}  // namespace stiffrk

@@ -1,0 +1,99 @@
+// Tests with f alone that Newton's iteration has solved the stage equations.
+//
+// Where J is far larger than the true Jacobian, as when it was taken with a diode on that is now off, every
+// correction comes out tiny and so does the filtered error. Neither can tell that from convergence. The
+// residual r = f(Y) - M u' of a stage can: it stays. But a stiff equation has a large residual at any
+// accuracy, so r is measured against how much the equation has been seen to respond to a move of Y.
+//
+// Equation i is settled if a move of `reach` tolerances makes up for r_i:
+//     |r_i| <= |df_i| + reach |M_ij| tolerance_j gamma / h,   for the j of inertia.hpp.
+// For the last stage, which the run goes on from, df is measured: one call of f continues the last correction
+// to that length. That also sees a switch that lies just ahead. For the others, df is the change between the
+// last two passes, scaled to that length.
+//
+// These moves may have missed the direction in which an equation is stiff. So the doubtful equations get a
+// second test, with a move in the direction that J recommends for them alone.
+#pragma once
+
+#include "methods/radau/auto/inertia.hpp"
+#include "methods/radau/step.hpp"
+
+namespace stiffrk {
+
+/// A point within tolerance may still be too far from steep algebraic equations for J there to serve, and
+/// then no h helps. So after this many failed iterations from one point, `auto` and the lanes solve those
+/// equations anew.
+inline constexpr int kFailuresBeforeRestoring = 4;
+/// Newton's tolerance was then too loose for those equations. This is the share of it to go on with.
+inline double stricter(double share) { return std::max(1.0 / 32, share / 2); }
+
+/// The reach, given Newton's tolerance.
+inline double reach_of(double kappa) { return std::max(1.0, 4 * kappa); }
+
+/// A second test speaks for the equations that need the longest move. The others get up to so many more.
+inline constexpr int kMostSecondTests = 6;
+/// An algebraic equation that has passed a second test is excused residuals that this many rounding errors
+/// of y would cause. Otherwise every linear constraint would be tested at every step.
+inline constexpr double kHarmlessRoundings = 16;
+
+/// Where f is not defined, a move is shortened by this factor, down to twice the correction.
+inline constexpr double kRetreat = 1.0 / 64;
+
+/// The vectors of the test.
+struct Stagnation {
+    static constexpr Index kVectors = 5;
+    explicit Stagnation(Work& work)
+        : rows(work.residual.mass ? work.n : 0),
+          inertia(work.pool.take()),
+          harmless(work.pool.take()),
+          direction(work.pool.take()),
+          point(work.pool.take()),
+          f(work.pool.take()) {}
+
+    std::vector<Inertia> rows;  ///< if there is an M
+    bool is_crossed = false;    ///< some leading entry is off the diagonal
+    double* const inertia;
+    double* const harmless;
+    double* const direction;
+    double* const point;
+    double* const f;
+};
+
+/// Of an iteration that has converged by its own account, in tolerances.
+struct IterationSizes {
+    double kappa;
+    double moved;     ///< between the last two evaluations of f
+    double rounding;  ///< of y
+};
+
+/// Reads M, and forgets the last run.
+void reset(const Work& work, Stagnation& test);
+
+Setback second_test(const Work& work, State& state, RadauStep& step, Stagnation& test, IterationSizes sizes,
+                    int stage);
+
+/// Setback::newton if the iteration has stagnated. Overwrites what the stage vectors keep of earlier passes.
+[[gnu::always_inline]] inline Setback test_stagnation(const Work& work, State& state, RadauStep& step,
+                                                      Stagnation& test, IterationSizes sizes) {
+    const StageVectors& v = step.v;
+    const int s = step.stages();
+    const Index last = (s - 1) * v.stride;
+    const double reach = reach_of(sizes.kappa);
+    for (Index i = 0; test.is_crossed && i < work.n; ++i)
+        test.inertia[i] = test.rows[i].size * (work.weights[i] / work.weights[test.rows[i].variable]);
+    step.kernels.overshoot(v, reach);
+    Setback setback =
+        evaluate(work.residual, state.counters.rhs, state.t + state.h, v.end_before, v.f_before + last);
+    if (setback == Setback::stopped) return setback;
+    if (setback != Setback::none) std::copy_n(v.f + last, work.n, v.f_before + last);
+    if (!step.kernels.doubt(
+            v, times_mass(work.residual, v.w, step.mass_w, s), step.shifts.values.data(),
+            {test.inertia, test.harmless, reach, reach / std::max(sizes.moved, sizes.rounding)}))
+        return Setback::none;
+    setback = Setback::none;
+    for (int stage = s - 1; stage >= 0 && setback == Setback::none; --stage)
+        setback = second_test(work, state, step, test, sizes, stage);
+    return setback;
+}
+
+}  // namespace stiffrk

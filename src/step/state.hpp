@@ -1,0 +1,68 @@
+// Where a run stands, and how a step ends.
+#pragma once
+
+#include "problem/problem.hpp"
+#include "step/dense_output.hpp"
+
+namespace stiffrk {
+
+inline constexpr double kUnitRoundoff = 0x1p-53;
+
+enum class Outcome : uint8_t {
+    accepted,  ///< one step was taken, and more remain
+    finished,  ///< one step was taken, and t is exactly t_end
+    stopped,   ///< by a callback
+    too_many_steps,
+    step_too_small,  ///< or no step size can help; State::setback names the cause
+    singular,        ///< repeatedly
+};
+
+struct Counters {
+    int64_t rhs = 0;             ///< NFCN, without the calls for differences
+    int64_t jacobians = 0;       ///< NJAC
+    int64_t steps = 0;           ///< NSTEP
+    int64_t accepted = 0;        ///< NACCPT
+    int64_t rejected = 0;        ///< NREJCT: by the error test, after the first accepted step
+    int64_t factorisations = 0;  ///< NDEC
+    int64_t solves = 0;          ///< NSOL
+};
+
+/// Where an attempt begins. Each entry includes the later ones.
+enum class Entry : uint8_t { jacobian, factor, solve };
+
+/// Only acceptance moves t and y, so after any failure they are the last accepted point.
+struct State {
+    double t = 0;
+    double* y = nullptr;              ///< a padded work vector; may be changed between steps
+    double h = 0;                     ///< the step being tried, or just taken; signed
+    double h_return = 0;              ///< a good first step for a run that goes on from t_end
+    int order = 0;                    ///< of the method in use
+    DenseOutput dense{};              ///< of the last accepted step; intact after a failure
+    Counters counters{};              ///< the door resets them; `start` does not
+    Setback setback = Setback::none;  ///< the latest, until a step passes at its first attempt
+
+    double t_start = 0;
+    double t_end = 0;
+    double direction = 1;
+    double h_max = 0;
+    int64_t taken = 0;      ///< accepted steps since the start
+    double h_failed = 0;    ///< the length of the first attempt from this point, once that has failed
+    int singularities = 0;  ///< NSING
+    Entry entry = Entry::jacobian;
+    bool last = false;               ///< the step being tried ends at t_end
+    bool rejected = false;           ///< it is not the first attempt from this point
+    bool jacobian_is_fresh = false;  ///< CALJAC: J was evaluated at this point
+
+    bool first() const { return taken == 0; }
+};
+
+/// What a phase says about an attempt.
+struct Verdict {
+    Setback setback = Setback::none;
+    double ratio = 0.5;  ///< after a setback: what to multiply h by
+};
+
+/// A phrase for messages, such as "f returned a value that is not finite".
+const char* describe(Setback setback);
+
+}  // namespace stiffrk

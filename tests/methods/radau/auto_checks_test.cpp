@@ -1,0 +1,208 @@
+// Each shortcut of `auto` meets the input that defeats it. docs/internals.md lists the checks.
+#include <cmath>
+
+#include "support/circuits.hpp"
+#include "support/solving.hpp"
+
+namespace stiffrk::tests {
+namespace {
+
+using testproblems::make_problem, testproblems::Problem;
+
+int64_t calls(const Solver& s) { return s.count(STIFFRK_COUNT_RHS) + s.count(STIFFRK_COUNT_EXTRA_RHS); }
+
+TEST(Stagnation, APeakDetectorStaysBelowItsSource) {
+    for (const double rtol : {1e-3, 1e-6}) {
+        for (const bool exact : {false, true}) {
+            Solver s(1, plain([](double t, auto y, auto f) { f[0] = detector(t, y[0]); }));
+            double accepted = 0;
+            int ahead = 0;
+            if (exact)
+                s.set_dense_jacobian(plain([&](double t, auto y, auto j) {
+                    ahead += t > accepted ? 1 : 0;
+                    j[0] = detector_jacobian(t, y[0]);
+                }));
+            s.set_observer(
+                [&](double t, const double* y) { return accepted = t, std::abs(y[0]) < 10 ? 0 : -1; });
+            stiffrk_set_tolerances(s, rtol, 1e-6);
+            for (int k = 0; k <= 40; ++k) {
+                Vector y{0};
+                SOLVE(s, 0, 0.02 + k * 5e-4, y);
+                if (k % 4 == 0) {
+                    EXPECT_NEAR(y[0], 4.18e-5, 2e-6) << k;
+                }
+            }
+            EXPECT_EQ(ahead > 0, exact) << "J is taken at predicted stages";
+        }
+    }
+}
+
+TEST(Stagnation, AJacobianThatIsFarTooLargeIsFoundOut) {
+    for (const double wrong : {-1e12, -1e35, -1e150}) {
+        Solver s(2, plain([](double t, auto y, auto f) { f[0] = -y[0], f[1] = std::cos(t); }));
+        int count = 0;
+        s.set_dense_jacobian(
+            plain([&](double, auto, auto j) { j[0] = -1, j[3] = count++ == 0 ? wrong : 0; }));
+        Vector y{1, 0};
+        SOLVE(s, 0, 3, y);
+        EXPECT_THAT(y, near({std::exp(-3), std::sin(3)}, 1e-6)) << wrong;
+    }
+}
+
+TEST(Stagnation, TheOrderOfTheEquationsChangesNoStep) {
+    const Problem problem = make_problem("medakzo");
+    std::array<int64_t, 2> steps{};
+    for (const int crossed : {0, 1}) {
+        Solver s(problem.n, plain([&](double t, auto y, auto f) {
+                     problem.f(t, y, f, problem.user());
+                     for (int i = 0; crossed == 1 && i < problem.n; i += 2) std::swap(f[i], f[i + 1]);
+                 }));
+        Vector mass(size_t{3} * problem.n), y = problem.y0;
+        for (int j = 0; j < problem.n; ++j) mass[3 * j + 1 + ((j ^ crossed) - j)] = 1;
+        stiffrk_set_band_mass(s, 1, 1, mass.data(), 3);
+        stiffrk_set_band_jacobian(s, 3, 3, nullptr);
+        SOLVE(s, 0, 4, y);
+        steps[crossed] = s.count(STIFFRK_COUNT_STEPS);
+    }
+    EXPECT_NEAR(steps[1], steps[0], 3);
+}
+
+TEST(Stagnation, ARectifierWithAlgebraicNodes) {
+    Solver s(3, plain([](double t, auto y, auto f) { rectifier(t, y, f); }));
+    s.set_diagonal_mass({0, 0, 1e-4});
+    stiffrk_set_tolerances(s, 1e-3, 1e-6);
+    Vector y(3);
+    SOLVE(s, 0, 0.2, y);
+    EXPECT_NEAR(y[2], 5.854, 5e-3);
+}
+
+TEST(Restoring, APointBesideASteepConstraintIsNoDeadEnd) {
+    for (int k = 0; k < 40; ++k) {
+        const double gain = 2 + 0.2 * k;
+        Solver s(3, plain([&](double t, auto y, auto f) { rectifier(t, y, f, 3, gain); }));
+        s.set_diagonal_mass({0, 0, 1e-4});
+        stiffrk_set_tolerances(s, 1e-2, 1e-5);
+        Vector y(3);
+        SOLVE(s, 0, 0.01, y);
+        EXPECT_LT(y[2], 10 * gain);
+    }
+}
+
+TEST(Waiver, SparesNoDifferentialVariable) {
+    // With a regular M, and beside an algebraic variable.
+    for (const double second : {1.0, 0.0}) {
+        Solver s(2, plain([](double, auto y, auto f) { f[0] = -y[0], f[1] = -y[1]; }));
+        s.set_diagonal_mass({2, second});
+        stiffrk_set_tolerances(s, 1e-3, 1e-6);
+        const int32_t terminal = 1;
+        s.set_events(1, plain([](double, auto y, auto g) { g[0] = y[0] - 0.5; }), nullptr, &terminal);
+        for (const double t_end : {1e300, 1e90, 1e20}) {
+            Vector y{1, 0};
+            SOLVE(s, 0, t_end, y);
+            EXPECT_NEAR(s.t(), 2 * std::log(2), 1e-3);
+            EXPECT_LT(s.count(STIFFRK_COUNT_STEPS), t_end > 1e30 ? 15 : 200);
+        }
+    }
+}
+
+TEST(Edge, ASquareRootBelowAtolCostsFewCalls) {
+    Solver s(1, plain([](double t, auto y, auto f) {
+                 f[0] = -std::sqrt(std::max(y[0], 0.0)) + 0.001 * (1 + std::sin(t));
+             }));
+    stiffrk_set_tolerances(s, 1e-3, 1e-6);
+    Vector y{1};
+    SOLVE(s, 0, 20, y);
+    EXPECT_NEAR(y[0], std::pow(0.001 * (1 + std::sin(20)), 2), 1e-6);
+    EXPECT_LE(calls(s), 4363) << "as many as radau5 takes";
+}
+
+TEST(NewtonRate, IsMeasuredInEveryStepSoThatHDoesNotSink) {
+    const Problem pollu = make_problem("pollu");
+    const auto handle = make_handle(pollu, 1e-4);
+    stiffrk_set_tolerances(handle.get(), 1e-4, 1e-4);
+    Vector y = pollu.y0;
+    SOLVE(handle.get(), pollu.t0, pollu.t_end, y);
+    EXPECT_LE(stiffrk_count(handle.get(), STIFFRK_COUNT_STEPS), 25);
+}
+
+TEST(TimeNoise, ALateOriginCostsFewSteps) {
+    constexpr double kOrigin = 1.7e9;
+    Solver s(1, plain([](double t, auto y, auto f) { f[0] = 1000 * (std::sin(t - kOrigin) - y[0]); }));
+    Vector y{1};
+    SOLVE(s, kOrigin, kOrigin + 10, y);
+    EXPECT_NEAR(y[0], -0.54318, 1e-5);
+    EXPECT_LT(s.count(STIFFRK_COUNT_STEPS), 400);
+}
+
+TEST(TimeNoise, ExcusesNothingIfFIgnoresT) {
+    Solver s(2, plain([](double, auto y, auto f) { f[0] = 1e3 * y[1], f[1] = -1e3 * y[0]; }));
+    stiffrk_set_tolerances(s, 1e-9, 1e-9);
+    Vector y{0, 1};
+    SOLVE(s, 0x1p40, 0x1p40 + 0.125, y);
+    EXPECT_THAT(y, near({std::sin(125), std::cos(125)}, 1e-8));
+}
+
+TEST(Rest, AtTheStartHidesNoPulse) {
+    for (int k = 0; k < 30; ++k) {
+        const double on = 5 - 0.13 * k;
+        Solver s(1, plain([&](double t, auto y, auto f) {
+                     f[0] = -y[0] + (t > on && t < on + 1 ? 1 - y[0] : 0);
+                 }));
+        stiffrk_set_tolerances(s, 1e-3, 1e-6);
+        double peak = 0;
+        s.set_observer([&](double, const double* y) { return peak = std::max(peak, y[0]), 0; });
+        Vector y{0};
+        SOLVE(s, 0, 10, y);
+        EXPECT_NEAR(peak, 0.4323, 5e-3) << on;
+    }
+}
+
+TEST(Rest, AStraightLineHidesNoPulseEither) {
+    for (int k = 0; k < 30; ++k) {
+        const double on = 8 - 0.2 * k;
+        Solver s(1, plain([&](double t, auto, auto f) { f[0] = t > on && t < on + 1 ? 2 : 1; }));
+        Vector y{1};
+        SOLVE(s, 0, 10, y);
+        EXPECT_NEAR(y[0], 12, 1e-4) << on;
+    }
+}
+
+TEST(Rest, BetweenPulsesHidesNone) {
+    // The first component forgets each pulse at once, and the second counts them.
+    Solver s(2, plain([](double t, auto y, auto f) {
+                 const double pulse =
+                     std::pow(std::sin(std::clamp(std::fmod(t, 20) - 0.5, 0.0, std::numbers::pi)), 4);
+                 f[0] = 100 * (pulse - y[0]);
+                 f[1] = pulse / (3 * std::numbers::pi / 8);
+             }));
+    stiffrk_set_tolerances(s, 1e-5, 1e-5);
+    for (const int count : {8, 12, 20, 50}) {
+        Vector y{0, 0};
+        SOLVE(s, 0, 20 * count, y);
+        EXPECT_NEAR(y[1], count, 1e-2);
+    }
+}
+
+TEST(Tolerances, ATighterRtolNeverLoosensAtol) {
+    // x' = z - x, 0 = x - 1e-3 sin(50 t)
+    const auto error_at = [](double rtol) {
+        Solver s(2, plain([](double t, auto y, auto f) {
+                     f[0] = y[1] - y[0], f[1] = y[0] - 1e-3 * std::sin(50 * t);
+                 }));
+        s.set_diagonal_mass({1, 0});
+        stiffrk_set_index(s, std::array{1, 2}.data());
+        stiffrk_set_tolerances(s, rtol, 1e-8);
+        const Vector times = grid(0, 1, 500);
+        Vector y{0, 0.05}, values(2 * times.size());
+        EXPECT_EQ(stiffrk_solve_at(s, 0, 1, y.data(), 500, times.data(), values.data()), STIFFRK_OK);
+        double error = 0;
+        for (size_t k = 0; k < times.size(); ++k)
+            error = std::max(error, std::abs(values[2 * k] - 1e-3 * std::sin(50 * times[k])));
+        return error;
+    };
+    EXPECT_LT(error_at(1e-14), 3e-8);
+    EXPECT_LT(error_at(1e-14), 2 * error_at(1e-11));
+}
+
+}  // namespace
+}  // namespace stiffrk::tests

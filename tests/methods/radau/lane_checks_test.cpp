@@ -1,0 +1,203 @@
+// The lanes on the inputs that defeat their shortcuts, and the settings that they share with a single run.
+#include <gmock/gmock.h>
+
+#include <cmath>
+
+#include "support/circuits.hpp"
+#include "support/ensemble.hpp"
+
+namespace stiffrk::tests {
+namespace {
+
+using Values = Ensemble::Values;
+
+void set_diagonal_mass(const Ensemble& e, const Values& diagonal) {
+    stiffrk_set_band_mass(e.model(), 0, 0, diagonal.data(), 1);
+}
+
+Values spread(double from, double to, int count) {
+    Values values;
+    for (int k = 0; k < count; ++k) values.push_back(from * std::pow(to / from, k / (count - 1.0)));
+    return values;
+}
+
+int robertson(const BatchPoint& x) {
+    x.out[0] = -0.04 * x.y[0] + 1e4 * x.y[1] * x.y[2];
+    x.out[1] = 0.04 * x.y[0] - 1e4 * x.y[1] * x.y[2] - 3e7 * x.y[1] * x.y[1];
+    x.out[2] = x.y[0] + x.y[1] + x.y[2] - 1;
+    return 0;
+}
+
+TEST(LaneCheck, PeakDetectorsStayBelowTheirSource) {
+    const PointFunction f = [](const BatchPoint& x) { return x.out[0] = detector(x.t, x.y[0], x.p[0]), 0; };
+    const PointFunction exact = [](const BatchPoint& x) {
+        return x.out[0] = detector_jacobian(x.t, x.y[0], x.p[0]), 0;
+    };
+    for (const char* method : {"auto", "radau5"}) {
+        for (const PointFunction& jacobian : {PointFunction(), exact}) {
+            Ensemble e(1, 1, f, jacobian);
+            stiffrk_set_method(e.model(), method);
+            stiffrk_set_tolerances(e.model(), 1e-3, 1e-6);
+            e.t_end = 0.0205;
+            const auto s = e.solve(Values(64), spread(1e-8, 1e-6, 64));
+            EXPECT_EQ(s.status, STIFFRK_OK) << e.message();
+            // At the crest, the diode carries the load's current.
+            EXPECT_THAT(s.y, testing::Each(testing::DoubleNear(9.252, 0.02))) << method;
+        }
+    }
+}
+
+TEST(LaneCheck, TheOrderOfTheEquationsChangesNoStep) {
+    std::array<int64_t, 2> steps{};
+    for (const int crossed : {0, 1}) {
+        // Neither equation responds to y.
+        Ensemble e(2, 0, [&](const BatchPoint& x) {
+            return x.out[crossed] = std::cos(x.t), x.out[1 - crossed] = 1e6 * std::exp(-x.t), 0;
+        });
+        const Values mass{1.0 - crossed, 1.0 * crossed, 1.0 * crossed, 1.0 - crossed};
+        stiffrk_set_dense_mass(e.model(), mass.data(), 2);
+        const auto s = e.solve(Values(2), {});
+        ASSERT_EQ(s.status, STIFFRK_OK) << e.message();
+        steps[crossed] = s.reports[0].counts[STIFFRK_COUNT_STEPS];
+    }
+    EXPECT_EQ(steps[1], steps[0]);
+}
+
+TEST(LaneCheck, AJacobianThatIsFarTooLargeIsFoundOut) {
+    int count = 0;
+    Ensemble e(
+        1, 1, [](const BatchPoint& x) { return x.out[0] = std::cos(x.t) - x.y[0] + std::sin(x.t), 0; },
+        [&](const BatchPoint& x) { return x.out[0] = count++ / 16 == 3 ? -x.p[0] : -1, 0; });
+    e.t_end = 3;
+    stiffrk_set_method(e.model(), "radau5");
+    const auto s = e.solve(Values(16), spread(1e12, 1e100, 16));
+    EXPECT_GT(count, 64);
+    EXPECT_THAT(s.y, testing::Each(testing::DoubleNear(std::sin(3), 1e-5)));
+}
+
+TEST(LaneCheck, RectifiersWithAlgebraicNodes) {
+    Ensemble e(3, 1, [](const BatchPoint& x) { return rectifier(x.t, x.y, x.out, 3, x.p[0]), 0; });
+    set_diagonal_mass(e, {0, 0, 1e-4});
+    stiffrk_set_tolerances(e.model(), 5e-3, 1e-6);
+    e.t_end = 0.02;
+    const Values gains = spread(0.5, 8, 64);
+    const auto s = e.solve(Values(size_t{3} * 64), gains);
+    EXPECT_EQ(s.status, STIFFRK_OK) << e.message();
+    for (size_t k = 0; k < gains.size(); ++k)
+        EXPECT_NEAR(s.y[3 * k + 2] / (10 * gains[k] - 0.75), 0.93, 0.05);
+}
+
+TEST(LaneCheck, RestsHideNoPulse) {
+    Ensemble e(2, 1, [](const BatchPoint& x) {
+        const double pulse = x.t < x.p[0] ? 0 : std::pow(std::max(0.0, std::sin(x.t - x.p[0])), 4);
+        x.out[0] = 100 * (pulse - x.y[0]);
+        x.out[1] = x.t < x.p[0] + 16 * std::numbers::pi ? pulse / (3 * std::numbers::pi / 8) : 0;
+        return 0;
+    });
+    stiffrk_set_tolerances(e.model(), 1e-5, 1e-5);
+    e.t_end = 120;
+    const auto s = e.solve(Values(size_t{2} * 32), spread(0.5, 65, 32));
+    for (size_t k = 0; k < 32; ++k) EXPECT_NEAR(s.y[2 * k + 1], 8, 1e-2) << k;
+}
+
+TEST(LaneCheck, BoundTheDenseOutputOfAStiffComponent) {
+    Ensemble e(1, 1, [](const BatchPoint& x) { return x.out[0] = x.p[0] * (std::sin(x.t) - x.y[0]), 0; });
+    stiffrk_set_tolerances(e.model(), 1e-6, 1e-6);
+    e.t_end = 100;
+    e.times = spread(1, 100, 300);
+    const auto s = e.solve(Values(8), spread(1e7, 1e12, 8));
+    for (size_t k = 0; k < s.values.size(); ++k) ASSERT_NEAR(s.values[k], std::sin(e.times[k % 300]), 1e-4);
+}
+
+TEST(LaneCheck, WaiveNoErrorOfADifferentialVariable) {
+    Ensemble e(2, 1, [](const BatchPoint& x) {
+        x.out[0] = x.p[0] * (std::sin(x.t) - x.y[0]);
+        x.out[1] = x.y[1] - x.y[0];
+        return 0;
+    });
+    set_diagonal_mass(e, {1, 0});
+    stiffrk_set_first_step(e.model(), 20);
+    e.t_end = 20;
+    e.times = {5, 10, 15};
+    const auto s = e.solve(Values(16), spread(1e10, 1e14, 8));
+    for (size_t k = 0; k < s.values.size(); ++k) EXPECT_NEAR(s.values[k], std::sin(e.times[k / 2 % 3]), 1e-4);
+}
+
+TEST(LaneCheck, TakeDifferencesAsASingleRunDoes) {
+    Ensemble e(3, 0, robertson);
+    set_diagonal_mass(e, {1, 1, 0});
+    stiffrk_set_tolerances(e.model(), 1e-6, 1e-14);
+    e.t_end = 40;
+    const auto s = e.solve({1, 0, 0}, {});
+    EXPECT_EQ(s.status, STIFFRK_OK) << e.message();
+    EXPECT_NEAR(s.y[0], 0.715827, 2e-6);
+}
+
+TEST(LaneCheck, HonourConsistency) {
+    Ensemble e(3, 0, robertson);
+    set_diagonal_mass(e, {1, 1, 0});
+    e.t_end = 40;
+    e.times = {0};
+    const Values y0{1, 0, 0, 1, 0, 0.5};
+    stiffrk_set_consistency(e.model(), STIFFRK_START_CHECK);
+    auto s = e.solve(y0, {});
+    EXPECT_EQ(s.reports[0].status, STIFFRK_OK);
+    EXPECT_EQ(s.reports[1].status, STIFFRK_INCONSISTENT);
+    EXPECT_EQ(s.y[5], 0.5);
+
+    stiffrk_set_consistency(e.model(), STIFFRK_START_CORRECT);
+    s = e.solve(y0, {});
+    EXPECT_EQ(s.status, STIFFRK_OK) << e.message();
+    EXPECT_NEAR(s.values[5], 0, 1e-12);
+    EXPECT_NEAR(s.y[3], 0.715827, 2e-6);
+
+    stiffrk_set_consistency(e.model(), STIFFRK_START_TRUST);
+    EXPECT_EQ(e.solve(y0, {}).values[5], 0.5);
+}
+
+TEST(LaneCheck, NameTheCauseOfEachFailure) {
+    Ensemble e(2, 1, [](const BatchPoint& x) {
+        x.out[0] = -x.y[0];
+        x.out[1] = x.p[0] == 0 ? -x.y[1] : x.p[0] == 1 ? x.y[1] * x.y[1] : x.y[1] > 1.5 ? -1 : 1;
+        return 0;
+    });
+    e.t_end = 2;
+    const auto s = e.solve(Values(6, 1), {0, 1, 2});
+    const std::array causes{STIFFRK_CAUSE_NONE, STIFFRK_CAUSE_BLOW_UP, STIFFRK_CAUSE_CHATTERING,
+                            STIFFRK_CAUSE_NONE};
+    for (int k = 0; k < 4; ++k) {
+        int32_t culprit = 0;
+        EXPECT_EQ(stiffrk_ensemble_cause(e, k, &culprit), causes[k]);
+        EXPECT_EQ(culprit, causes[k] == STIFFRK_CAUSE_NONE ? -1 : 1);
+    }
+    EXPECT_LT(s.reports[2].counts[STIFFRK_COUNT_RHS], 40'000);
+}
+
+TEST(LaneCheck, PivotWithoutRegardToUnits) {
+    using Kinetics = testproblems::PollutionKinetics;
+    constexpr int n = Kinetics::size;
+    const auto steps_with = [](const std::array<int, n>& powers) {
+        Ensemble e(n, 0, [&](const BatchPoint& x) {
+            std::array<double, n> y{}, f{};
+            for (int i = 0; i < n; ++i) y[i] = std::ldexp(x.y[i], -powers[i]);
+            testproblems::EnsembleCallbacks<Kinetics>::f(x.t, y.data(), f.data(),
+                                                         const_cast<double*>(Kinetics::rates.data()));
+            for (int i = 0; i < n; ++i) x.out[i] = std::ldexp(f[i], powers[i]);
+            return 0;
+        });
+        Values y(n), atol(n);
+        for (int i = 0; i < n; ++i)
+            y[i] = std::ldexp(Kinetics::y0[i], powers[i]), atol[i] = std::ldexp(1e-10, powers[i]);
+        stiffrk_set_tolerance_vectors(e.model(), Values(n, 1e-10).data(), atol.data());
+        e.t_end = 60;
+        const auto s = e.solve(y, {});
+        EXPECT_EQ(s.status, STIFFRK_OK) << e.message();
+        return static_cast<double>(s.reports[0].counts[STIFFRK_COUNT_STEPS]);
+    };
+    EXPECT_NEAR(
+        steps_with({0, 40, -28, -42, 5, -23, -25, 12, -36, 43, 30, -41, 26, 13, 31, 27, -26, 1, -4, 25}),
+        steps_with({}), 3);
+}
+
+}  // namespace
+}  // namespace stiffrk::tests
