@@ -72,7 +72,7 @@ file(GLOB steppers src/methods/radau/*.cpp src/methods/radau/auto/*.cpp src/meth
 set_property(SOURCE ${steppers} PROPERTY COMPILE_OPTIONS -fno-tree-vectorize)
 # The kernels are unrolled and vectorised by hand. -O3 only bloats them, and doubles their compile time.
 foreach(source IN LISTS sources)
-  file(STRINGS ${source} is_kernel REGEX "hwy/foreach_target.h" LIMIT_INPUT 2000)
+  file(STRINGS ${source} is_kernel REGEX "define STIFFRK_KERNELS" LIMIT_INPUT 2000)
   if(is_kernel)
     set_property(SOURCE ${source} PROPERTY COMPILE_OPTIONS $<$<CONFIG:Release>:-O2> -Wno-psabi)
   endif()

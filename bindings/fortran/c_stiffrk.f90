@@ -113,6 +113,15 @@ module c_stiffrk
             type(c_ptr), value :: solver
             character(kind=c_char), intent(in) :: name(*)
         end function
+        integer(c_int32_t) function c_set_linear_solver(solver, name) bind(c, name="stiffrk_set_linear_solver")
+            import
+            type(c_ptr), value :: solver
+            character(kind=c_char), intent(in) :: name(*)
+        end function
+        pure type(c_ptr) function c_linear_solver(solver) bind(c, name="stiffrk_linear_solver")
+            import
+            type(c_ptr), value :: solver
+        end function
         integer(c_int32_t) function c_set_tolerances(solver, rtol, atol) &
             bind(c, name="stiffrk_set_tolerances")
             import

@@ -9,7 +9,7 @@ module stiffrk_life
     public :: stiffrk_solver, stiffrk_rhs_fn, stiffrk_jacobian_fn, stiffrk_sparse_jacobian_fn
     public :: stiffrk_event_fn, stiffrk_handler_fn, stiffrk_observer_fn, stiffrk_attempt_fn
     public :: stiffrk_version, stiffrk_method_name, stiffrk_create, stiffrk_destroy, stiffrk_message
-    public :: stiffrk_cause
+    public :: stiffrk_cause, stiffrk_linear_solver
 
 contains
 
@@ -53,6 +53,12 @@ contains
         type(stiffrk_solver), intent(in) :: solver
         character(message_length(solver, c_message(solver%handle))) :: text
         call copy_message(solver, c_message(solver%handle), text)
+    end function
+
+    function stiffrk_linear_solver(solver) result(text)
+        type(stiffrk_solver), intent(in) :: solver
+        character(length_of(c_linear_solver(solver%handle))) :: text
+        call copy_string(c_linear_solver(solver%handle), text)
     end function
 
     ! The culprit counts from 1, and is 0 if there is none.

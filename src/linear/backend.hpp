@@ -86,7 +86,7 @@ std::unique_ptr<Backend> make_wide_inverse_backend(const Capacity& capacity);
 std::unique_ptr<Backend> make_crout_backend(const Capacity& capacity);
 std::unique_ptr<Backend> make_tile_backend(const Capacity& capacity);
 
-/// band/: narrow bands from both ends, without row swaps; and any band, with them, in the least storage.
+/// band/: narrow bands without row swaps and with them; and any band, in the least storage.
 std::unique_ptr<Backend> make_two_ended_backend(const Capacity& capacity);
 std::unique_ptr<Backend> make_narrow_backend(const Capacity& capacity);
 std::unique_ptr<Backend> make_compact_backend(const Capacity& capacity);

@@ -1,10 +1,7 @@
 #include "linear/multiplier.hpp"
 
-#include "simd/targets.hpp"
-
-#undef HWY_TARGET_INCLUDE
-#define HWY_TARGET_INCLUDE "linear/multiplier.cpp"
-#include <hwy/foreach_target.h>
+#define STIFFRK_KERNELS "linear/multiplier.cpp"
+#include "simd/each_target.hpp"
 
 #include "simd/vectors-inl.hpp"
 

@@ -35,9 +35,6 @@ struct Facts {
         return options.threads == 1 && n() >= kLeastLapackSize &&
                std::min(terms.lower, terms.upper) >= kLeastLapackBandwidth;
     }
-    bool inverts() const {
-        return options.pairs == 0 && n() <= kLargestWideInverse && options.choice.without != "wide-inverse";
-    }
     /// The cost of a typical step with one factorisation and so many solves.
     double cost(const LinearCosts& costs, int solves) const {
         const int pairs = std::min(options.pairs, 2);
@@ -58,7 +55,7 @@ struct Row {
     Index widest = kNever;                     ///< the widest band that it needs room for
     int pause = 0;                             ///< the Jacobians that it sits out after it has declined one
     int chances = kNever;                      ///< after declining so many, it is out for the run
-    bool last = false;                         ///< it takes any matrix in the least room, and ends the list
+    bool last = false;                         ///< it takes any matrix, and so ends the list
 };
 
 /// The first row that suits a matrix gets it. If that declines, the next does.
@@ -82,17 +79,10 @@ const Row kSolvers[] = {
      .widest = kWidestTwoEnded,
      .pause = kUnswappedPause},
     {.backend = make_wide_inverse_backend,
-     .may_serve = [](F f) { return f.inverts(); },
-     .suits =
-         [](F f) {
-             return f.n() < kLeastNarrowSize || f.terms.lower > kDeepestNarrow ||
-                    f.terms.upper > kWidestNarrow;
-         }},
+     .may_serve = [](F f) { return f.options.pairs == 0 && f.n() <= kLargestWideInverse; },
+     .last = true},
     {.backend = make_scheduled_backend,
-     .may_serve =
-         [](F f) {
-             return f.is_plain_and_full() && f.n() > kTile && f.n() <= kLargestScheduled && !f.inverts();
-         },
+     .may_serve = [](F f) { return f.is_plain_and_full() && f.n() > kTile && f.n() <= kLargestScheduled; },
      .suits = [](F f) { return !f.is_narrow(); },
      .pays =
          [](F f, C own, C next) {
@@ -103,16 +93,11 @@ const Row kSolvers[] = {
     {.backend = make_lapack_backend,
      .may_serve = [](F f) { return f.is_large(); },
      .suits = [](F f) { return f.is_large(); }},
-    {.backend = make_crout_backend,
-     .may_serve = [](F f) { return !f.inverts(); },
-     .suits = [](F f) { return !f.is_narrow() || f.options.choice.without == "two-ended"; },
-     .pause = kUnswappedPause},
+    {.backend = make_crout_backend, .suits = [](F f) { return !f.is_narrow(); }, .pause = kUnswappedPause},
     {.backend = make_narrow_backend,
-     .suits =
-         [](F f) {
-             return f.n() >= kLeastNarrowSize && f.terms.lower <= kDeepestNarrow &&
-                    f.terms.upper <= kWidestNarrow;
-         },
+     .may_serve =
+         [](F f) { return f.options.pairs > 0 && f.options.reals <= 1 && f.n() >= kLeastNarrowSize; },
+     .suits = [](F f) { return f.terms.lower <= kDeepestNarrow && f.terms.upper <= kWidestNarrow; },
      .widest = kWidestNarrow},
     {.backend = make_tile_backend},
     {.backend = make_compact_backend, .last = true},

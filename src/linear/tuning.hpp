@@ -9,9 +9,9 @@ namespace stiffrk::tuning {
 // Pivots. A limit above 1 lets the processor run ahead of the search for the largest entry. It can cost a
 // solve a few digits, which Newton's iteration corrects. All are judged in the units of the tolerances.
 
-/// The panels swap rows where a multiplier would exceed this.
-inline constexpr double kLargestPanelMultiplier = 4;
-inline constexpr double kSwapThreshold = 4;
+/// The tiles and the narrow LU swap rows where a multiplier would exceed this.
+inline constexpr double kLargestUnswappedMultiplier = 4;
+/// Two systems share their pivot rows while the row that suits both best leaves no larger multiplier.
 inline constexpr double kLargestSharedMultiplier = 100;
 /// The inverse of up to 8 rows is more lenient, so that one row order lasts.
 inline constexpr double kLargestSmallMultiplier = 10;
@@ -48,9 +48,10 @@ inline constexpr Index kLeastTrimmedSize = 25;
 inline constexpr Index kLeastSingleSize = 32;
 /// Methods with real shifts alone solve a dozen times with each matrix, which pays for a larger inverse.
 inline constexpr int kLargestWideInverse = 24;
+/// Beyond these subdiagonals and superdiagonals, or below this size, the tiles are as fast as the narrow LU.
 inline constexpr Index kDeepestNarrow = 4;
-inline constexpr Index kLeastNarrowSize = 17;
 inline constexpr Index kWidestNarrow = 12;
+inline constexpr Index kLeastNarrowSize = 17;
 /// The widest band whose active part stays in registers.
 inline constexpr Index kWidestTwoEnded = 6;
 /// Up to this bandwidth, what the widest vectors gain they lose again by lowering the clock.

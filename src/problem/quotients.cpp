@@ -1,8 +1,5 @@
-#include "simd/targets.hpp"
-
-#undef HWY_TARGET_INCLUDE
-#define HWY_TARGET_INCLUDE "problem/quotients.cpp"
-#include <hwy/foreach_target.h>
+#define STIFFRK_KERNELS "problem/quotients.cpp"
+#include "simd/each_target.hpp"
 
 #include "problem/quotients.hpp"
 #include "simd/vectors-inl.hpp"
@@ -42,12 +39,4 @@ QuotientKernel choose_quotients() { return quotients; }
 }  // namespace stiffrk::HWY_NAMESPACE
 HWY_AFTER_NAMESPACE();
 
-#if HWY_ONCE
-namespace stiffrk {
-
-HWY_EXPORT(choose_quotients);
-
-QuotientKernel quotient_kernel() { return HWY_DYNAMIC_DISPATCH(choose_quotients)(); }
-
-}  // namespace stiffrk
-#endif
+STIFFRK_DISPATCH(QuotientKernel quotient_kernel(), choose_quotients)

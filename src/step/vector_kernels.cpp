@@ -1,10 +1,7 @@
 #include "step/vector_kernels.hpp"
 
-#include "simd/targets.hpp"
-
-#undef HWY_TARGET_INCLUDE
-#define HWY_TARGET_INCLUDE "step/vector_kernels.cpp"
-#include <hwy/foreach_target.h>
+#define STIFFRK_KERNELS "step/vector_kernels.cpp"
+#include "simd/each_target.hpp"
 
 #include "simd/registers-inl.hpp"
 
@@ -92,14 +89,4 @@ VectorKernels choose_vector_kernels(Index n, Index stride) {
 }  // namespace stiffrk::HWY_NAMESPACE
 HWY_AFTER_NAMESPACE();
 
-#if HWY_ONCE
-namespace stiffrk {
-
-HWY_EXPORT(choose_vector_kernels);
-
-VectorKernels vector_kernels(Index n, Index stride) {
-    return HWY_DYNAMIC_DISPATCH(choose_vector_kernels)(n, stride);
-}
-
-}  // namespace stiffrk
-#endif
+STIFFRK_DISPATCH(VectorKernels vector_kernels(Index n, Index stride), choose_vector_kernels, n, stride)

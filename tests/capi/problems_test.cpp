@@ -118,7 +118,7 @@ double relative_residual(const Pencil& pencil, LinearSolver& solver, const Shift
     for (Index k = 0; k < std::ssize(b); ++k) b[k] = k % stride < n ? std::sin(static_cast<double>(k)) : 0;
     std::vector<double> x = b;
     solver.jacobian_changed();
-    if (!solver.factor(shifts)) return INFINITY;
+    if (solver.factor(shifts) != Factored::ok) return INFINITY;
     solver.solve(x.data());
     double sum = 0, size = 0;
     for (int k = 0; k < shifts.systems(); ++k) {
@@ -157,7 +157,7 @@ TEST(Sparse, SolvesWithAndWithoutSafeDiagonalPivots) {
             }
             std::ranges::fill(matrix.values, 0);
             solver->jacobian_changed();
-            EXPECT_FALSE(solver->factor({1, 0, {0}}));
+            EXPECT_EQ(solver->factor({1, 0, {0}}), Factored::singular);
         }
     }
     hwy::SetSupportedTargetsForTest(0);

@@ -2,6 +2,7 @@
 #include <cmath>
 #include <cstring>
 #include <numbers>
+#include <set>
 
 #include "linear/solver.hpp"
 #include "support/solving.hpp"
@@ -165,8 +166,15 @@ TEST(HardCase, OrderChangeOnIndex3) {
     const Problem problem = make_problem("pendulum3");
     const auto s = make_handle(problem, 1e-6);
     stiffrk_set_first_step(s.get(), 1e-6);
-    Vector y = problem.y0;
-    SOLVE(s.get(), problem.t0, problem.t_end, y);
+    ASSERT_EQ(stiffrk_start(s.get(), problem.t0, problem.t_end, problem.y0.data()), STIFFRK_OK);
+    std::set<int32_t> orders;
+    for (int32_t order = 0; stiffrk_running(s.get()) != 0; orders.insert(order)) {
+        ASSERT_EQ(stiffrk_step(s.get(), 1), STIFFRK_OK) << stiffrk_message(s.get());
+        stiffrk_get_step(s.get(), nullptr, nullptr, &order, nullptr);
+    }
+    EXPECT_GT(orders.size(), 1U);
+    Vector y(problem.n);
+    stiffrk_get_state(s.get(), nullptr, y.data());
     EXPECT_GT(index_1_digits(problem, y), 4);
 }
 

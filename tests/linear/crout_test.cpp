@@ -45,34 +45,35 @@ TEST_P(Crout, RefusesASmallPivotAnywhere) {
                 TestPencil p({n});
                 p.force_swap(i, j);
                 p.shifts.allows_single = i % 2 == 0;
-                EXPECT_FALSE(Alone(p, make_crout_backend).factor(p.shifts)) << n << ": " << i << " and " << j;
+                EXPECT_EQ(Alone(p, make_crout_backend).factor(p.shifts), Factored::declined)
+                    << n << ": " << i << " and " << j;
             }
         }
     }
 }
 
-TEST_P(Crout, IsRoughOnlyOnRequestAndWhileLambdaSurvivesTheRounding) {
+TEST_P(Crout, IsSingleOnlyOnRequestAndWhileLambdaSurvivesTheRounding) {
     for (Shape shape : kShapes) {
         shape.pairs = static_cast<int>(shape.n % 4);
         TestPencil p(shape);
         Alone solver(p, make_crout_backend);
-        const auto roughness = [&] {
+        const auto rounding = [&] {
             solver.jacobian_changed();
             p.shifts.allows_single = true;
-            const std::vector<double> rough = p.solutions(solver);
+            const std::vector<double> single = p.solutions(solver);
             p.shifts.allows_single = false;
-            return largest_difference(rough, p.solutions(solver));
+            return largest_difference(single, p.solutions(solver));
         };
-        const double difference = roughness();
+        const double difference = rounding();
         EXPECT_GT(difference, 1e-9) << p.failure().message();
         EXPECT_LT(difference, 1e-5) << p.failure().message();
         for (const double scale : {1e12, 1e-24}) {
             p.scale_by(scale);
-            EXPECT_EQ(roughness(), 0) << p.failure().message() << "lambda is out of range";
+            EXPECT_EQ(rounding(), 0) << p.failure().message() << "lambda is out of range";
         }
         p.scale_by(1e12);
         p.J(shape.n / 2, shape.n / 2) = -1e7;
-        EXPECT_EQ(roughness(), 0) << p.failure().message() << "too stiff";
+        EXPECT_EQ(rounding(), 0) << p.failure().message() << "too stiff";
     }
 }
 
@@ -80,7 +81,7 @@ TEST_P(Crout, LeavesTheFloatingPointEnvironmentAsItWas) {
     TestPencil p({200, {20, 20}});
     p.shifts.allows_single = true;
     Alone solver(p, make_crout_backend);
-    ASSERT_TRUE(solver.factor(p.shifts));
+    ASSERT_EQ(solver.factor(p.shifts), Factored::ok);
     const Buffer b = p.right_sides();
     b[0] = 1e300;
     std::feclearexcept(FE_ALL_EXCEPT);

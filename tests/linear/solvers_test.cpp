@@ -118,7 +118,7 @@ TEST_P(Linalg, FollowsASparsePatternThatChanges) {
                 if (k == 5 || (k == 0 && n < 100))
                     EXPECT_TRUE(p.is_solved_by(*solver)) << what << ", use " << k;
                 else
-                    EXPECT_TRUE(solver->factor(p.shifts));
+                    EXPECT_EQ(solver->factor(p.shifts), Factored::ok);
             }
         };
         expect_solved("first pattern");
@@ -220,7 +220,7 @@ TEST_P(Linalg, ReportsSingularMatricesAndRecovers) {
                     else
                         p.J(k, k) = p.shifts.values[reals - 1];
                     const auto solver = p.solver();
-                    EXPECT_FALSE(solver->factor(p.shifts))
+                    EXPECT_EQ(solver->factor(p.shifts), Factored::singular)
                         << p.failure().message() << (row ? "row " : "column ") << k;
                     p.fill_dominant();
                     solver->jacobian_changed();
@@ -282,12 +282,12 @@ TEST_P(Linalg, ForgetsEarlierRunsAndAllocatesNothing) {
                 {
                     const HeapWatch heap;
                     used->jacobian_changed();
-                    EXPECT_TRUE(used->factor(p.shifts));
+                    EXPECT_EQ(used->factor(p.shifts), Factored::ok);
                     used->solve(b.data());
                     EXPECT_EQ(heap.allocations, 0);
                 }
                 fresh->jacobian_changed();
-                EXPECT_TRUE(fresh->factor(p.shifts));
+                EXPECT_EQ(fresh->factor(p.shifts), Factored::ok);
                 p.draw_shifts(shape.reals, shape.pairs);
                 EXPECT_EQ(p.solutions(*used), p.solutions(*fresh))
                     << p.failure().message() << "kind " << kind;
@@ -297,18 +297,19 @@ TEST_P(Linalg, ForgetsEarlierRunsAndAllocatesNothing) {
     }
 }
 
-TEST(Hessenberg, TakesOverWhereJIsReused) {
-    TestPencil p({400});
-    const auto solver = p.solver({.reals = 1, .pairs = 1, .hessenberg = true});
-    const std::vector<double> first = p.solutions(*solver);
-    const double plain_cost = solver->costs().factor;
-    for (int k = 0; k < 40 && solver->costs().factor == plain_cost; ++k)
-        EXPECT_TRUE(solver->factor(p.shifts));
-    EXPECT_LT(solver->costs().factor, plain_cost);
-    EXPECT_TRUE(p.is_solved_by(*solver));
-    solver->reset();
-    solver->jacobian_changed();
-    EXPECT_EQ(p.solutions(*solver), first);
+TEST(Lapack, ServesEveryShapeOnRequest) {
+    for (Shape shape : typical_shapes_and_shifts()) {
+        for (const int kind : {0, 1, 2}) {
+            if (kind == 1) shape.mass = shape.band;
+            if (kind == 2) shape.couplings = 1, shape.m2 = shape.n;
+            TestPencil p(shape);
+            p.choice.library = LinearLibrary::lapack;
+            p.force_swaps();
+            const auto solver = p.solver();
+            expect_no_finite_answer(p, *solver);
+            EXPECT_STREQ(solver->name(), "lapack");
+        }
+    }
 }
 
 TEST_P(Linalg, BackendsOfLargeMatricesWorkOnSmallOnes) {
@@ -327,7 +328,7 @@ TEST_P(Linalg, BackendsOfLargeMatricesWorkOnSmallOnes) {
             if (p.pencil.mass.exists()) continue;
             assign(p.pencil.jacobian, [&](Index i, Index j) { return i == j ? p.shifts.values[0] : 0; });
             solver.jacobian_changed();
-            EXPECT_FALSE(solver.factor(p.shifts));
+            EXPECT_EQ(solver.factor(p.shifts), Factored::singular);
         }
     }
 }

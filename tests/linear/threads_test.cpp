@@ -37,7 +37,7 @@ TEST_P(LinalgThreads, ReportASingularMatrixAndRecover) {
         TestPencil p({300});
         for (Index i = 0; i < 300; ++i) p.J(i, column) = i == column ? p.shifts.values[0] : 0;
         const auto solver = p.solver(p.options(2));
-        EXPECT_FALSE(solver->factor(p.shifts)) << column;
+        EXPECT_EQ(solver->factor(p.shifts), Factored::singular) << column;
         p.draw_shifts(1, 1);
         EXPECT_TRUE(p.is_solved_by(*solver));
     }
@@ -49,7 +49,7 @@ TEST_P(LinalgThreads, MaySolveWithDifferentRealShiftsAtOnce) {
         shape.reals = 2, shape.pairs = 0;
         const TestPencil p(shape);
         const auto solver = p.solver();
-        ASSERT_TRUE(solver->factor(p.shifts));
+        ASSERT_EQ(solver->factor(p.shifts), Factored::ok);
         const Buffer in_turn = p.right_sides(), at_once = p.right_sides();
         const auto solve = [&](const Buffer& b, int k) {
             for (int repeat = 0; repeat < 50; ++repeat)

@@ -1,9 +1,10 @@
-// The shortcuts in the tests of Newton's iteration decide as the plain formulas do.
-#include "step/newton.hpp"
-
+// The fast form of Newton's stopping rule decides as the book's does.
 #include <gtest/gtest.h>
 
+#include <map>
 #include <random>
+
+#include "step/fast_newton.hpp"
 
 namespace stiffrk::tests {
 namespace {
@@ -30,24 +31,37 @@ TEST_F(Newton, EtaAllowsWhatItsPowerAllows) {
         double plain = theta / (1 - theta);
         for (int k = 0; k <= trial % 9; ++k) {
             eta.relax();
-            plain = std::pow(std::max(plain, 1e-16), 0.8);
+            plain = relaxed(plain, 1e-16);
         }
         const double product = log_uniform(0.8, 1.25);
         ASSERT_EQ(eta.allows(std::pow(product / plain, 2)), product <= 1) << theta << " " << product;
     }
 }
 
-TEST_F(Newton, APassIsJudgedAsByEtaAndTheForecast) {
+TEST_F(Newton, WholeIterationsAreJudgedAsByTheBook) {
+    std::map<Convergence, int> endings;
     for (int trial = 0; trial < kTrials; ++trial) {
-        const double theta = any_theta(trial);
-        const int passes_left = trial % 5;
-        const double error = log_uniform(0.3, 3);
-        const auto pass_of = [&](double size) { return NewtonPass{size * size, std::pow(theta, 4), theta}; };
-        const double size = error * (1 - theta) / theta;
-        ASSERT_EQ(pass_of(size).has_converged(), error <= 1) << theta << " " << error;
-        ASSERT_EQ(pass_of(size / std::pow(theta, passes_left)).is_too_slow(passes_left), error >= 1)
-            << theta << " " << error;
+        const NewtonRule rule{1 + trial % 11, trial % 3 != 0, 1e-14};
+        const double last_theta = any_theta(trial / 2);
+        Eta eta(1e-16);
+        eta.set_from(last_theta);
+        eta.relax();
+        double plain_eta = relaxed(eta_of(last_theta), 1e-16);
+        Iteration fast;
+        PlainIteration plain;
+        const double rate = log_uniform(1e-3, 1);
+        Convergence how = Convergence::undecided;
+        for (double size = log_uniform(0.1, 1e6); how == Convergence::undecided;
+             size *= rate * log_uniform(0.5, 2)) {
+            if (trial % 1000 == 0 && plain.passes == 1) size = NAN;
+            how = judge_by_the_book(rule, plain, plain_eta, size);
+            ASSERT_EQ(judge_pass(rule, fast, &eta, size * size), how)
+                << "trial " << trial << ", pass " << plain.passes;
+            ASSERT_NEAR(fast.theta, plain.theta, 1e-14 * plain.theta);
+        }
+        ++endings[how];
     }
+    EXPECT_EQ(endings.size(), 5U) << "every ending occurs";
 }
 
 }  // namespace

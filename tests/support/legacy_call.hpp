@@ -168,4 +168,11 @@ inline std::vector<double> plain_result(Solver solver, const char* name, double 
     return call.y;
 }
 
+/// Sets STIFFRK_LINEAR_SOLVER while it lives.
+struct LinearSolverVariable {
+    explicit LinearSolverVariable(const char* value) { setenv("STIFFRK_LINEAR_SOLVER", value, 1); }
+    LinearSolverVariable(const LinearSolverVariable&) = delete;
+    ~LinearSolverVariable() { unsetenv("STIFFRK_LINEAR_SOLVER"); }
+};
+
 }  // namespace stiffrk::tests

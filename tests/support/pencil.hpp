@@ -151,7 +151,7 @@ class TestPencil {
     }
 
     LinearOptions options(int threads = 1) const {
-        return {.reals = shape.reals, .pairs = shape.pairs, .threads = threads};
+        return {.reals = shape.reals, .pairs = shape.pairs, .threads = threads, .choice = choice};
     }
     /// A solver that is ready to factor.
     std::unique_ptr<LinearSolver> solver(const LinearOptions& wanted) const {
@@ -172,7 +172,7 @@ class TestPencil {
     }
     /// Factors and solves. Empty if the solver finds a matrix singular.
     std::vector<double> solutions(LinearSolver& with) const {
-        if (!with.factor(shifts)) return {};
+        if (with.factor(shifts) != Factored::ok) return {};
         const Buffer x = right_sides();
         with.solve(x.data());
         return to_vector(x);
@@ -212,6 +212,7 @@ class TestPencil {
     const Shape shape;
     Pencil pencil;
     Shifts shifts;
+    LinearChoice choice;
 
   private:
     using Complex = std::complex<double>;
@@ -294,10 +295,11 @@ class Alone final : public LinearSolver {
         jacobian_changed();
     }
     void jacobian_changed() override { backend_->bind(terms_, room_.data()); }
-    bool factor(const Shifts& shifts) override { return backend_->factor(shifts); }
+    Factored factor(const Shifts& shifts) override { return backend_->factor(shifts); }
     void solve(double* b) override { backend_->solve(b); }
     void solve_real(int k, double* b) override { backend_->solve_real(k, b); }
     LinearCosts costs() const override { return backend_->costs(); }
+    const char* name() const override { return backend_->name(); }
 
   private:
     Terms terms_;

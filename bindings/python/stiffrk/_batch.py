@@ -7,11 +7,11 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ._callbacks import JACOBIAN_SIGNATURE, REFUSE, VECTOR_SIGNATURE, Guard, Refusal, compiled
+from ._handle import EXCEPTIONS, Handle
 from ._inputs import REAL, Array, address, integer, numbers, unknown, vector, view, wrong_shape
 from ._library import JACOBIAN_FN, VECTOR_FN, Status, declare, lib, released
 from ._matrices import full
 from ._options import SETTERS, set_method, set_tolerances, warn_of_idle_options
-from ._solver import EXCEPTIONS, Solver
 
 ENSEMBLE_SIGNATURES = {
     "ensemble_create": "p:iip",
@@ -44,6 +44,7 @@ MODEL_OPTIONS = (
     "consistency",
     "tstops",
     "n_steps",
+    "linear_solver",
 )
 OPTIONS = ("rtol", "atol", "method", "jac", "recoverable", "threads", *MODEL_OPTIONS)
 KEYWORDS = ("params", "t_eval", "first_step", "vectorized", "executor", "chunk_size", "progress")
@@ -134,8 +135,8 @@ def _single_callback(name: str, function: Any, task: Task, guard: Guard) -> Any:
     return guard.wrap(VECTOR_FN, rhs) if name == "fun" else guard.wrap(JACOBIAN_FN, jacobian)
 
 
-class Ensemble(Solver):
-    """Owns an ensemble. As a `Solver` it stands for the ensemble's model, so that the same setters apply."""
+class Ensemble(Handle):
+    """Owns an ensemble. As a `Handle` it stands for the ensemble's model, so that the same setters apply."""
 
     _ensemble: int | None = None
 

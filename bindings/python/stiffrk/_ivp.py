@@ -71,6 +71,7 @@ def solve_ivp(
         diagonal_iterations: Solves the stages by this many diagonal iterations (PDIRK); by as many as
             convergence takes if it is math.inf.
         step_control: "predictive" or "cash", for the classical methods and for a `Tableau`.
+        linear_solver: "auto", "lapack" for LAPACK's LU at any size, or "klu" for KLU on a sparse Jacobian.
         threads, concurrent_callbacks: The most threads, and whether they may call fun and jac at once.
 
     Returns:

@@ -132,6 +132,8 @@ SIGNATURES = {
     "set_max_steps": "i:pl",
     "set_equal_steps": "i:pl",
     "set_newton_tolerance": "i:pd",
+    "set_linear_solver": "i:ps",
+    "linear_solver": "s:p",
     "set_threads": "i:pi",
     "set_concurrent_callbacks": "i:pi",
     "set_observer": "i:pp",

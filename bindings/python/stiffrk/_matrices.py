@@ -4,16 +4,14 @@ Complex states are pairs of reals there, so each entry a + ib of a matrix become
 """
 
 from collections.abc import Callable
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
 from ._callbacks import JACOBIAN_SIGNATURE, VECTOR_SIGNATURE, Views, compiled, with_args
+from ._handle import Handle
 from ._inputs import COMPLEX, REAL, Array, integer, numbers, vector, view, wrong_shape
 from ._library import JACOBIAN_FN, VECTOR_FN, lib
-
-if TYPE_CHECKING:
-    from ._solver import Solver
 
 #: Up to this size a sparse `jac` is stored in full, which spares the search for its pattern.
 SMALL = 32
@@ -25,7 +23,7 @@ Entries = tuple[Array, Array, Array]  # rows, columns and values
 class PatternOutgrown(Exception):
     """A sparse Jacobian has entries outside the pattern so far. `widen` gives the solver the larger one."""
 
-    def __init__(self, widen: Callable[["Solver"], None]) -> None:
+    def __init__(self, widen: Callable[[Handle], None]) -> None:
         self.widen = widen
 
 
@@ -80,7 +78,7 @@ def compressed(pattern: Array, size: int) -> tuple[bytes, bytes]:
     return starts.astype(np.int32).tobytes(), (pattern % size).astype(np.int32).tobytes()
 
 
-def set_mass(solver: "Solver", mass: Any) -> None:
+def set_mass(solver: Handle, mass: Any) -> None:
     n, size, handle = solver.n, solver.size, solver.handle
     if is_sparse(mass):
         matrix = entries("mass", mass, n, solver.dtype)
@@ -96,8 +94,11 @@ def set_mass(solver: "Solver", mass: Any) -> None:
     solver.check(lib.stiffrk_set_sparse_mass(handle, starts, rows, matrix[2][order].tobytes()), "mass")
 
 
-def set_jacobian(solver: "Solver", jac: Any, sparsity: Any, lband: Any, uband: Any) -> None:
-    """Chooses the storage by what is given: a band, a pattern, a large sparse `jac`, or else full."""
+def set_jacobian(solver: Handle, jac: Any, sparsity: Any, lband: Any, uband: Any) -> None:
+    """Chooses the storage by what is given: a band, a pattern, a large sparse `jac`, or else full.
+
+    Where it is ours to choose, it is one that the linear solver takes.
+    """
     banded = lband is not None or uband is not None
     if banded and sparsity is not None:
         raise ValueError(
@@ -118,9 +119,13 @@ def set_jacobian(solver: "Solver", jac: Any, sparsity: Any, lband: Any, uband: A
         _set_band(solver, pointer, function, lband, uband)
     elif function is None and sparsity is None:
         solver.check(lib.stiffrk_set_dense_jacobian(solver.handle, solver.keep(pointer)))
+    elif function is None and pointer is None and solver.linear_solver == "lapack":
+        rows, columns, _ = entries("jac_sparsity", sparsity, solver.n, solver.dtype)
+        lower, upper = (int(np.max(gap, initial=0)) for gap in (rows - columns, columns - rows))
+        solver.check(lib.stiffrk_set_band_jacobian(solver.handle, lower, upper, None))
     elif function is None:
         _set_pattern(solver, _pattern(solver, sparsity), pointer)
-    elif solver.n > SMALL and is_sparse(first := function(solver.t0, solver.y0.copy())):
+    elif (first := _first_sparse(solver, function)) is not None:
         pattern = np.unique(positions(entries(JAC, first, solver.n, solver.dtype), solver.size))
         if sparsity is not None:
             pattern = np.union1d(pattern, _pattern(solver, sparsity))
@@ -129,16 +134,24 @@ def set_jacobian(solver: "Solver", jac: Any, sparsity: Any, lband: Any, uband: A
         _set_full(solver, function)
 
 
-def _pattern(solver: "Solver", sparsity: Any) -> Array:
+def _first_sparse(solver: Handle, function: Callable[..., Any]) -> Any:
+    """The Jacobian at the start if it is to be stored as a sparse matrix, and else None."""
+    if solver.linear_solver == "lapack" or (solver.linear_solver == "auto" and solver.n <= SMALL):
+        return None
+    first = function(solver.t0, solver.y0.copy())
+    return first if is_sparse(first) or solver.linear_solver == "klu" else None
+
+
+def _pattern(solver: Handle, sparsity: Any) -> Array:
     return np.unique(positions(entries("jac_sparsity", sparsity, solver.n, solver.dtype), solver.size))
 
 
-def _set_pattern(solver: "Solver", pattern: Array, callback: Any) -> None:
+def _set_pattern(solver: Handle, pattern: Array, callback: Any) -> None:
     starts, rows = compressed(pattern, solver.size)
     solver.check(lib.stiffrk_set_sparse_jacobian(solver.handle, starts, rows, solver.keep(callback)))
 
 
-def _set_full(solver: "Solver", function: Callable[..., Any]) -> None:
+def _set_full(solver: Handle, function: Callable[..., Any]) -> None:
     n, size, dtype, states = solver.n, solver.size, solver.dtype, solver.states
     matrices: dict[int, Array] = {}
     call = solver.guard.refusing(function)
@@ -152,7 +165,7 @@ def _set_full(solver: "Solver", function: Callable[..., Any]) -> None:
     solver.check(lib.stiffrk_set_dense_jacobian(solver.handle, callback))
 
 
-def _set_sparse(solver: "Solver", function: Callable[..., Any], pattern: Array) -> None:
+def _set_sparse(solver: Handle, function: Callable[..., Any], pattern: Array) -> None:
     """SciPy's matrices drop entries that happen to be zero, so the pattern may turn out too small."""
     n, size, dtype, states = solver.n, solver.size, solver.dtype, solver.states
     pattern = pattern if pattern.size else np.zeros(1, np.int64)
@@ -170,7 +183,7 @@ def _set_sparse(solver: "Solver", function: Callable[..., Any], pattern: Array) 
     _set_pattern(solver, pattern, solver.guard.wrap(VECTOR_FN, body))
 
 
-def _set_band(solver: "Solver", pointer: Any, function: Any, lband: Any, uband: Any) -> None:
+def _set_band(solver: Handle, pointer: Any, function: Any, lband: Any, uband: Any) -> None:
     n, size, dtype, states = solver.n, solver.size, solver.dtype, solver.states
     below = 0 if lband is None else integer("lband", lband, 0, n - 1)
     above = 0 if uband is None else integer("uband", uband, 0, n - 1)

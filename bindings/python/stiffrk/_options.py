@@ -3,27 +3,26 @@
 import math
 import warnings
 from collections.abc import Callable
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
 from . import _callbacks
+from ._handle import Handle
 from ._inputs import Array, integer, integers, numbers, real, sequence, unknown, vector
 from ._library import METHODS, START_CHECK, START_CORRECT, START_TRUST, lib
 from ._matrices import set_mass
 from ._tableau import STEP_CONTROLS, UNTIL_CONVERGED, Tableau
 
-if TYPE_CHECKING:
-    from ._solver import Solver
-
 #: SciPy's floor for rtol: 100 rounding units.
 LEAST_RTOL = 100 * math.ulp(1.0)
 #: These methods cannot do without a relative tolerance.
 LEGACY_METHODS = ("radau5", "radau", "sdirk4")
+LINEAR_SOLVERS = ("auto", "lapack", "klu")
 CONSISTENCY = {"check": START_CHECK, "correct": START_CORRECT, "trust": START_TRUST}
 
 
-def set_method(solver: "Solver", method: Any) -> None:
+def set_method(solver: Handle, method: Any) -> None:
     """A class, such as stiffrk.Radau5 or SciPy's Radau, stands for its name."""
     if isinstance(method, Tableau):
         solver.method = method.name
@@ -36,7 +35,7 @@ def set_method(solver: "Solver", method: Any) -> None:
     solver.check(lib.stiffrk_set_method(solver.handle, solver.method.encode()))
 
 
-def set_tolerances(solver: "Solver", rtol: Any, atol: Any) -> None:
+def set_tolerances(solver: Handle, rtol: Any, atol: Any) -> None:
     if isinstance(rtol, float) and isinstance(atol, float) and rtol >= LEAST_RTOL:
         solver.check(lib.stiffrk_set_tolerances(solver.handle, rtol, atol))
         return
@@ -53,20 +52,20 @@ def set_tolerances(solver: "Solver", rtol: Any, atol: Any) -> None:
         solver.check(lib.stiffrk_set_tolerance_vectors(solver.handle, rtol.tobytes(), atol.tobytes()))
 
 
-def _per_variable(solver: "Solver", name: str, values: Array) -> Array:
+def _per_variable(solver: Handle, name: str, values: Array) -> Array:
     """One value for each real variable. The two parts of a complex one share theirs."""
     if values.size == 1:
         return np.full(solver.size, values.item())
     return vector(name, values, solver.n).repeat(solver.size // solver.n)
 
 
-def _set_index(solver: "Solver", index: Any) -> None:
+def _set_index(solver: Handle, index: Any) -> None:
     values = integers("index", vector("index", index, solver.n), 1, 3)
     if solver.n:
         solver.check(lib.stiffrk_set_index(solver.handle, values.repeat(solver.size // solver.n).tobytes()))
 
 
-def _set_nonnegative(solver: "Solver", which: Any) -> None:
+def _set_nonnegative(solver: Handle, which: Any) -> None:
     if solver.size != solver.n:
         raise ValueError("nonnegative is given, but needs a real y0")
     if isinstance(which, (bool, np.bool_)):
@@ -77,18 +76,18 @@ def _set_nonnegative(solver: "Solver", which: Any) -> None:
     solver.check(lib.stiffrk_set_nonnegative(solver.handle, components.size, components.tobytes()))
 
 
-def _set_stop_times(solver: "Solver", tstops: Any) -> None:
+def _set_stop_times(solver: Handle, tstops: Any) -> None:
     times = sequence("tstops", tstops)
     solver.check(lib.stiffrk_set_stop_times(solver.handle, times.size, times.tobytes()), "tstops")
 
 
-def _set_consistency(solver: "Solver", mode: Any) -> None:
+def _set_consistency(solver: Handle, mode: Any) -> None:
     if str(mode).lower() not in CONSISTENCY:
         raise ValueError(unknown("consistency", mode, CONSISTENCY))
     solver.check(lib.stiffrk_set_consistency(solver.handle, CONSISTENCY[mode.lower()]))
 
 
-def _set_first_step(solver: "Solver", value: Any) -> None:
+def _set_first_step(solver: Handle, value: Any) -> None:
     h, span = real("first_step", value), abs(solver.t_end - solver.t0)
     if not 0 < h <= span:
         raise ValueError(
@@ -97,33 +96,40 @@ def _set_first_step(solver: "Solver", value: Any) -> None:
     solver.check(lib.stiffrk_set_first_step(solver.handle, h))
 
 
-def _set_equal_steps(solver: "Solver", count: Any) -> None:
+def _set_equal_steps(solver: Handle, count: Any) -> None:
     solver.equal_steps = integer("n_steps", count, 1)
     solver.check(lib.stiffrk_set_equal_steps(solver.handle, solver.equal_steps))
 
 
-def _set_diagonal_iterations(solver: "Solver", count: Any) -> None:
+def _set_diagonal_iterations(solver: Handle, count: Any) -> None:
     count = UNTIL_CONVERGED if count == math.inf else integer("diagonal_iterations", count, 1, 1000)
     solver.check(lib.stiffrk_set_diagonal_iterations(solver.handle, count))
 
 
-def _set_step_control(solver: "Solver", control: Any) -> None:
+def _set_step_control(solver: Handle, control: Any) -> None:
     if str(control).lower() not in STEP_CONTROLS:
         raise ValueError(unknown("step_control", control, STEP_CONTROLS))
     solver.check(lib.stiffrk_set_step_control(solver.handle, STEP_CONTROLS[control.lower()]))
 
 
-def _set_threads(solver: "Solver", count: Any) -> None:
+def _set_linear_solver(solver: Handle, name: Any) -> None:
+    if not isinstance(name, str) or name.lower() not in LINEAR_SOLVERS:
+        raise ValueError(unknown("linear_solver", name, LINEAR_SOLVERS))
+    solver.linear_solver = name.lower()
+    solver.check(lib.stiffrk_set_linear_solver(solver.handle, name.encode()))
+
+
+def _set_threads(solver: Handle, count: Any) -> None:
     solver.check(lib.stiffrk_set_threads(solver.handle, integer("threads", count, 1, 1024)))
     solver.release_gil()
 
 
-def _set_max_steps(solver: "Solver", count: Any) -> None:
+def _set_max_steps(solver: Handle, count: Any) -> None:
     count = 2**63 - 1 if count == math.inf else integer("max_steps", count, 1)
     solver.check(lib.stiffrk_set_max_steps(solver.handle, count))
 
 
-Setter = Callable[["Solver", Any], None]
+Setter = Callable[[Handle, Any], None]
 
 
 def _real_option(name: str, setter: Any) -> Setter:
@@ -131,7 +137,7 @@ def _real_option(name: str, setter: Any) -> Setter:
 
 
 def _callback_option(make: Any, setter: Any) -> Setter:
-    def apply(solver: "Solver", function: Any) -> None:
+    def apply(solver: Handle, function: Any) -> None:
         callback = solver.keep(make(function, solver.args, solver.states, solver.guard))
         solver.check(setter(solver.handle, callback))
 
@@ -155,6 +161,7 @@ SETTERS: dict[str, Setter] = {
     "tstops": _set_stop_times,
     "handler": _callback_option(_callbacks.handler, lib.stiffrk_set_handler),
     "observer": _callback_option(_callbacks.observer, lib.stiffrk_set_observer),
+    "linear_solver": _set_linear_solver,
     "threads": _set_threads,
     "concurrent_callbacks": lambda solver, allowed: solver.check(
         lib.stiffrk_set_concurrent_callbacks(solver.handle, bool(allowed))

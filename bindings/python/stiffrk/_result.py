@@ -22,6 +22,7 @@ class Result(dict[str, Any]):
         nfev, njev, nlu: Calls of fun by the method, Jacobians, and factorisations.
         nfev_extra: Further calls of fun, for differences and for consistent initial values.
         nsteps, naccept, nreject, nsolve: Attempted steps, accepted ones, failed error tests, linear solves.
+        linear_solver: The name of the one that made the last factorisation, or "".
         steps: With `record_steps`, a record (t, h, order, newton_iterations, verdict) of each attempt.
     """
 
@@ -46,6 +47,7 @@ class Result(dict[str, Any]):
     naccept: int
     nreject: int
     nsolve: int
+    linear_solver: str
     steps: Array | None
 
     def __getattr__(self, name: str) -> Any:

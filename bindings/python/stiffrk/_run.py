@@ -232,6 +232,7 @@ class Run:
                 "y_events": events and [rows if len(rows) else rows.ravel() for rows in events.states],
                 "t_last": t_last,
                 "y_last": y_last,
+                "linear_solver": solver.linear_solver_used(),
                 "steps": None if self.attempts is None else np.array(self.attempts, ATTEMPT),
                 **solver.counters(),
             }

@@ -2,7 +2,6 @@
 
 import ctypes
 import math
-import re
 from collections.abc import Iterable
 from typing import Any
 
@@ -10,8 +9,9 @@ import numpy as np
 
 from . import _callbacks, _library
 from ._callbacks import VECTOR_SIGNATURE, Guard, Views, compiled
+from ._handle import Handle
 from ._inputs import REAL, Array, address, sequence, unknown
-from ._library import Cause, Status, lib, released
+from ._library import lib, released
 from ._matrices import PatternOutgrown, set_jacobian
 from ._options import JACOBIAN_OPTIONS, OPTIONS, SETTERS, set_method, set_tolerances, warn_of_idle_options
 
@@ -36,22 +36,10 @@ COUNTERS = {
 _count = lib["stiffrk_count"]
 _count.restype = ctypes.c_int64
 
-#: The statuses that are the caller's mistake, or that leave no result.
-EXCEPTIONS: dict[int, type[Exception]] = {
-    Status.BAD_OPTION: ValueError,
-    Status.UNSUPPORTED: ValueError,
-    Status.BAD_CALL: RuntimeError,
-    Status.OUT_OF_MEMORY: MemoryError,
-}
 
+class Solver(Handle):
+    """Makes a handle from the arguments of solve_ivp, runs it, and reads its results."""
 
-class Solver:
-    """A problem with n variables of `dtype`, which the library sees as `size` reals."""
-
-    handle: int | None = None
-    method = "auto"
-    constant_jacobian = False
-    equal_steps = 0
     _earlier_counts: dict[str, int] | None = None
 
     def __init__(
@@ -112,40 +100,6 @@ class Solver:
     def __reduce__(self) -> Any:
         raise TypeError("a solver cannot be copied or pickled")
 
-    def keep(self, callback: Any) -> Any:
-        self._kept.append(callback)
-        return callback
-
-    def release_gil(self) -> None:
-        self.calls = released
-
-    def message(self) -> str:
-        text = str(lib.stiffrk_message(self.handle).decode(errors="replace"))
-        if self.guard.refusal and self.cause()[0] == Cause.REFUSED:
-            text += f"; the last exception was {self.guard.refusal}"
-        return text.replace("STIFFRK_START_CORRECT", 'consistency="correct"')
-
-    def cause(self) -> tuple[Cause, int | None]:
-        """Of the latest failure, with its culprit."""
-        culprit = ctypes.c_int32()
-        cause = Cause(lib.stiffrk_cause(self.handle, ctypes.byref(culprit)))
-        parts = 1 if cause == Cause.ACCUMULATION or not self.n else self.size // self.n
-        return cause, None if culprit.value < 0 else culprit.value // parts
-
-    def check(self, status: int, name: str = "") -> None:
-        """Raises for a failed call. The library's message begins with its word for the argument `name`."""
-        if status:
-            message = re.sub(r"^\w+", name, self.message()) if name else self.message()
-            raise EXCEPTIONS.get(status, RuntimeError)(message)
-
-    def outcome(self, status: int) -> int:
-        """Follows a call that runs callbacks. Returns the status if it is success or a numerical failure."""
-        if self.guard.errors:
-            self.guard.raise_held()
-        if status in EXCEPTIONS:
-            self.check(status)
-        return status
-
     def start(self, t: float, y: Array) -> int:
         state = y.tobytes() or bytes(REAL.itemsize)
         return self.outcome(self.calls.stiffrk_start(self.handle, t, self.t_end, state))
@@ -179,6 +133,9 @@ class Solver:
         if self.constant_jacobian:
             counts["njev"] = 0
         return counts
+
+    def linear_solver_used(self) -> str:
+        return str(lib.stiffrk_linear_solver(self.handle).decode())
 
     def as_states(self, values: Array) -> Array:
         """Rows of `size` reals as rows of the user's n variables."""

@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 from numpy.polynomial.polynomial import polyroots, polyval
 
+from ._figure import subplots
 from ._inputs import Array, vector
 
 Window = tuple[float, float, float, float]
@@ -14,8 +15,6 @@ POINTS = 400
 def draw_stability_region(
     numerator: Array, denominator: Array, title: str, window: Window | None, ax: Any
 ) -> Any:
-    from .plot import _subplots  # which imports the solver, and that imports this
-
     zeros, poles = polyroots(numerator), polyroots(denominator)
     if window is None:
         reach = 3 * max(np.abs([1.5, *zeros, *poles]))
@@ -28,7 +27,7 @@ def draw_stability_region(
     p, q = abs(polyval(x + 1j * y, numerator)), abs(polyval(x + 1j * y, denominator))
     excess = (p - q) / (p + q)  # has the sign of |R| - 1, and stays finite at a pole
     if ax is None:
-        _, ax = _subplots(height=6)
+        _, ax = subplots(height=6)
     ax.contourf(x, y, excess, levels=[-1, 0], colors="C0", alpha=0.3)
     if excess.min() < 0 < excess.max():
         ax.contour(x, y, excess, levels=[0], colors="C0", linewidths=1.5)

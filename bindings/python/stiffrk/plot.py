@@ -10,7 +10,8 @@ from typing import Any
 
 import numpy as np
 
-from ._inputs import Array, optional_module, unknown
+from ._figure import subplots
+from ._inputs import Array, unknown
 from ._library import Verdict
 from .problems import Problem
 
@@ -20,11 +21,6 @@ TOLERANCES = (1e-3, 1e-4, 1e-5, 1e-6, 1e-7, 1e-8, 1e-9, 1e-10)
 MOST_LABELS = 10
 POINTS_PER_STEP = 8
 WORK = {"time": "time (s)", "nfev": "calls of f", "nlu": "factorisations", "nsteps": "steps"}
-
-
-def _subplots(rows: int = 1, height: float = 4, **options: Any) -> Any:
-    pyplot = optional_module("matplotlib.pyplot", "plot")
-    return pyplot.subplots(rows, figsize=(7, height), layout="constrained", **options)
 
 
 def _time_axis(ax: Any, t: Array, log_time: bool | None) -> None:
@@ -62,7 +58,7 @@ def solution(
         raise ValueError(
             f"labels has {len(labels)} names but must have one for each of {len(chosen)} components"
         )
-    ax = _subplots()[1] if ax is None else ax
+    ax = subplots()[1] if ax is None else ax
 
     t, y = result.t, result.y
     if result.sol is not None and len(t) * n < 100_000:
@@ -94,7 +90,7 @@ def steps(result: Any, components: Iterable[int] | None = None, *, log_time: boo
     verdict = record["verdict"]
     accepted = record[verdict == Verdict.ACCEPTED]
     heights = [2, 2.4, 1.2, 1][: 4 if len(set(accepted["order"])) > 1 else 3]
-    figure, axes = _subplots(len(heights), sum(heights) + 0.6, sharex=True, height_ratios=heights)
+    figure, axes = subplots(len(heights), sum(heights) + 0.6, sharex=True, height_ratios=heights)
     solution(result, components, log_time=False, ax=axes[0])
     axes[0].set(xlabel="", ylabel="solution")
 
@@ -144,7 +140,7 @@ def work_precision(
     if getattr(problem, "reference_digits", None) == 0:
         raise ValueError(f"problem {problem.name} has no reference solution, so its precision is unknown")
     tolerances = list(tolerances)
-    ax = _subplots()[1] if ax is None else ax
+    ax = subplots()[1] if ax is None else ax
     for k, method in enumerate(methods):
         digits, costs = [], []
         for rtol in tolerances:

@@ -1,10 +1,7 @@
 #include "linear/band/band_lu.hpp"
 
-#include "simd/targets.hpp"
-
-#undef HWY_TARGET_INCLUDE
-#define HWY_TARGET_INCLUDE "linear/band/band_lu.cpp"
-#include <hwy/foreach_target.h>
+#define STIFFRK_KERNELS "linear/band/band_lu.cpp"
+#include "simd/each_target.hpp"
 
 #include "simd/vectors-inl.hpp"
 

@@ -1,83 +1,60 @@
-// Bands with few subdiagonals that need row swaps. The systems in a vector share their pivot rows.
-#include "simd/targets.hpp"
+// Bands with few subdiagonals that need row swaps. A band has no runs of entries to fill a vector, so two
+// systems share one, and their pivot rows. A slot holds an entry of each, as a real and an imaginary part.
+#define STIFFRK_KERNELS "linear/band/narrow_lu.cpp"
+#include "simd/each_target.hpp"
 
-#undef HWY_TARGET_INCLUDE
-#define HWY_TARGET_INCLUDE "linear/band/narrow_lu.cpp"
-#include <hwy/foreach_target.h>
-
-#include <vector>
-
-#include "linear/backend.hpp"
-#include "linear/band/slots-inl.hpp"
+#include "linear/systems.hpp"
+#include "simd/registers-inl.hpp"
 
 HWY_BEFORE_NAMESPACE();
 namespace stiffrk::HWY_NAMESPACE {
+
+#if HWY_TARGET == HWY_SCALAR
+
+std::unique_ptr<Backend> make_narrow(const Capacity& /*capacity*/) { return nullptr; }
+
+#else
+
 namespace {
 
-/// The arithmetic of one real system, whose entries are Step doubles apart.
-template <Index Step>
-struct Scalars {
-    using Value = double;
-    static constexpr Index kStep = Step;
-    struct Factor {
-        double a;
-        HWY_INLINE double times(double b) const { return a * b; }
-        HWY_INLINE double from(double c, double b) const { return c - a * b; }
-    };
+using D = TagFor<4>;
+using V = hn::Vec<D>;
+constexpr Index kSlot = kLanes<D>;
+constexpr int kSystems = kSlot / 2;  // in a slot
 
-    static HWY_INLINE double get(const double* p) { return *p; }
-    static HWY_INLINE void put(double v, double* p) { *p = v; }
-    static HWY_INLINE double all(double x) { return x; }
-    static HWY_INLINE double real(double x) { return x; }
-    static HWY_INLINE double add_scaled(double c, double a, double x) { return c + a * x; }
-    static HWY_INLINE double norm(double z) { return z * z; }
-    static HWY_INLINE double larger(double a, double b) { return std::max(a, b); }
-    static HWY_INLINE bool within(double a, double factor, double b) { return a <= factor * b; }
-    static HWY_INLINE double merit(double norm) { return norm; }
-    static HWY_INLINE double inverse(double z, double& range) {
-        const double result = 1 / z;
-        range += z * z + result * result;
-        return result;
-    }
-    static HWY_INLINE double coefficient(const Terms& terms, Index k, const double* lambda) {
-        return terms.coefficient(k, *lambda);
+HWY_INLINE V all(double x) { return hn::Set(D(), x); }
+HWY_INLINE V alternating(double even, double odd) { return hn::OddEven(all(odd), all(even)); }
+HWY_INLINE V get(const double* slots, Index i = 0) { return hn::LoadU(D(), slots + i * kSlot); }
+HWY_INLINE void put(V value, double* slots, Index i = 0) { hn::StoreU(value, D(), slots + i * kSlot); }
+
+/// A complex factor, made ready for several products.
+struct Factor {
+    V re;
+    V signed_im;
+
+    HWY_INLINE explicit Factor(V a)
+        : re(hn::DupEven(a)), signed_im(hn::Xor(hn::DupOdd(a), alternating(-0.0, 0.0))) {}
+    HWY_INLINE V times(V b) const { return hn::MulAdd(signed_im, hn::Reverse2(D(), b), hn::Mul(re, b)); }
+    /// c - this b
+    HWY_INLINE V from(V c, V b) const {
+        return hn::NegMulAdd(signed_im, hn::Reverse2(D(), b), hn::NegMulAdd(re, b, c));
     }
 };
 
-#if HWY_TARGET != HWY_SCALAR
-/// The arithmetic of the systems in one vector of a slot.
-struct Vectors {
-    using Value = slots::V;
-    using Factor = slots::Factor;
-    static constexpr Index kStep = slots::kSlot;
-    static constexpr slots::D kTag{};
+/// |z|^2 in both lanes.
+HWY_INLINE V norm(V z) {
+    const V parts = hn::Mul(z, z);
+    return hn::Add(parts, hn::Reverse2(D(), parts));
+}
+/// Whether |z| <= factor |pivot| in each system, given |z|^2.
+HWY_INLINE bool is_within(V z_norm, double factor, V pivot) {
+    return hn::AllTrue(D(), hn::Le(z_norm, hn::Mul(all(factor * factor), norm(pivot))));
+}
+/// The product over the systems, so that the scale of none matters.
+HWY_INLINE double merit(V z) { return hn::GetLane(hn::Mul(norm(z), hn::Reverse(D(), norm(z)))); }
 
-    static HWY_INLINE Value get(const double* p) { return hn::LoadU(kTag, p); }
-    static HWY_INLINE void put(Value v, double* p) { hn::StoreU(v, kTag, p); }
-    static HWY_INLINE Value all(double x) { return hn::Set(kTag, x); }
-    static HWY_INLINE Value real(double x) { return slots::alternating(x, 0); }
-    static HWY_INLINE Value add_scaled(Value c, Value a, double x) { return hn::MulAdd(a, all(x), c); }
-    static HWY_INLINE Value norm(Value z) { return slots::norm(z); }
-    static HWY_INLINE Value larger(Value a, Value b) { return hn::Max(a, b); }
-    static HWY_INLINE bool within(Value a, double factor, Value b) {
-        return hn::AllTrue(kTag, hn::Le(a, hn::Mul(all(factor), b)));
-    }
-    /// The product over the systems, so that the scale of none matters.
-    static HWY_INLINE double merit(Value norm) { return hn::GetLane(hn::Mul(norm, hn::Reverse(kTag, norm))); }
-    static HWY_INLINE Value inverse(Value z, Value& range) { return slots::inverse(z, range); }
-    static HWY_INLINE Value coefficient(const Terms& terms, Index k, const double* lambda) {
-        if (k == std::ssize(terms.couplings)) return get(lambda);
-        Value unused = all(0);
-        const Factor per_lambda(inverse(get(lambda), unused));
-        Value power = real(-1);
-        for (; k < std::ssize(terms.couplings); ++k) power = per_lambda.times(power);
-        return power;
-    }
-};
-#endif
-
-/// Column j has `above` entries of U, the inverted pivot and Lower multipliers. The matrix is continued with
-/// zeros beyond its first and last rows, so that every column looks the same.
+/// Column j has `above` entries of U, the inverted pivot and `lower` multipliers. The matrix is continued
+/// with zeros beyond its first and last rows, so that every column looks the same.
 struct Band {
     Index n;
     Index lower;
@@ -86,181 +63,154 @@ struct Band {
     uint8_t* swaps;  ///< how far below the diagonal each pivot was
 
     Index height() const { return above + 1 + lower; }
-    template <class A>
-    HWY_INLINE double* diagonal(Index j) const {
-        return entries + (j * height() + above) * A::kStep;
-    }
+    HWY_INLINE double* diagonal(Index j) const { return entries + (j * height() + above) * kSlot; }
 };
 
-template <class A>
-HWY_INLINE void assemble(const Band& band, const Terms& terms, const double* lambda, Index j) {
-    constexpr Index kStep = A::kStep;
-    double* diagonal = band.diagonal<A>(j);
-    const auto none = A::all(0);
+/// `coefficients` has a slot for lambda, and then one for each further term.
+HWY_INLINE void assemble(const Band& band, const Terms& terms, const double* coefficients, Index j) {
+    double* diagonal = band.diagonal(j);
     const Index first = terms.jacobian.first_row(j) - j;
     const Index end = terms.jacobian.end_row(j) - j;
     const double* source = terms.jacobian.column(j) + j;
     for (Index e = -band.above; e <= band.lower; ++e)
-        A::put(e >= first && e < end ? A::add_scaled(none, A::real(-1), source[e]) : none,
-               diagonal + e * kStep);
-    if (!terms.mass.exists()) A::put(A::add_scaled(A::get(diagonal), A::get(lambda), 1), diagonal);
+        put(e >= first && e < end ? hn::Mul(alternating(-1, 0), all(source[e])) : all(0), diagonal, e);
+    if (!terms.mass.exists()) put(hn::Add(get(diagonal), get(coefficients)), diagonal);
     for (Index k = 0; k < terms.further_count(); ++k) {
         const MatrixView& matrix = terms.further(k);
         if (j >= matrix.columns) continue;
-        const auto c = A::coefficient(terms, k, lambda);
-        for (Index i = matrix.first_row(j), stop = matrix.end_row(j); i < stop; ++i) {
-            double* entry = diagonal + (i - j) * kStep;
-            A::put(A::add_scaled(A::get(entry), c, matrix.column(j)[i]), entry);
-        }
+        const V c = get(coefficients, k + 1);
+        for (Index i = matrix.first_row(j), stop = matrix.end_row(j); i < stop; ++i)
+            put(hn::MulAdd(c, all(matrix.column(j)[i]), get(diagonal, i - j)), diagonal, i - j);
     }
 }
 
-template <class A, int Lower>
-HWY_NOINLINE bool factor_band(const Band band, const Terms terms, const double* lambda) {
-    constexpr Index kStep = A::kStep;
-    const Index along_row = (band.height() - 1) * kStep;
-    auto range = A::all(0);
+/// False if no row suits both systems, or a pivot cannot be squared.
+template <int Lower>
+HWY_NOINLINE bool factor_band(const Band band, const Terms terms, const double* coefficients) {
+    V range = all(0);
     Index reach = 0;
-    for (Index j = 0; j < std::min(band.above, band.n); ++j) assemble<A>(band, terms, lambda, j);
+    for (Index j = 0; j < std::min(band.above, band.n); ++j) assemble(band, terms, coefficients, j);
     for (Index k = 0; k < band.n; ++k) {
-        if (k + band.above < band.n) assemble<A>(band, terms, lambda, k + band.above);
-        double* column = band.diagonal<A>(k);
-        auto largest = A::all(0);
+        if (k + band.above < band.n) assemble(band, terms, coefficients, k + band.above);
+        double* column = band.diagonal(k);
+        V largest = all(0);
         STIFFRK_UNROLL
-        for (int i = 1; i <= Lower; ++i) largest = A::larger(largest, A::norm(A::get(column + i * kStep)));
-        auto pivot = A::get(column);
+        for (int i = 1; i <= Lower; ++i) largest = hn::Max(largest, norm(get(column, i)));
+        V pivot = get(column);
         Index swap = 0;
-        if (!A::within(largest, tuning::kSwapThreshold * tuning::kSwapThreshold, A::norm(pivot))) {
-            double best = A::merit(A::norm(pivot));
+        if (!is_within(largest, tuning::kLargestUnswappedMultiplier, pivot)) {
+            double best = merit(pivot);
             STIFFRK_UNROLL
             for (int i = 1; i <= Lower; ++i) {
-                const double merit = A::merit(A::norm(A::get(column + i * kStep)));
-                swap = merit > best ? i : swap;
-                best = std::max(best, merit);
+                swap = merit(get(column, i)) > best ? i : swap;
+                best = std::max(best, merit(get(column, i)));
             }
-            const auto chosen = A::get(column + swap * kStep);
-            if (!A::within(A::larger(largest, A::norm(pivot)),
-                           tuning::kLargestSharedMultiplier * tuning::kLargestSharedMultiplier,
-                           A::norm(chosen)))
+            const V chosen = get(column, swap);
+            if (!is_within(hn::Max(largest, norm(pivot)), tuning::kLargestSharedMultiplier, chosen))
                 return false;
-            A::put(pivot, column + swap * kStep);
+            put(pivot, column, swap);
             pivot = chosen;
         }
         band.swaps[k] = static_cast<uint8_t>(swap);
         reach = std::min(band.n - 1, std::max(reach, k + swap + terms.upper));
 
-        const auto inverse = A::inverse(pivot, range);
-        A::put(inverse, column);
-        typename A::Value l[Lower];
+        const V per_norm = hn::Div(all(1), norm(pivot));
+        const V inverse = hn::Mul(hn::Xor(pivot, alternating(0.0, -0.0)), per_norm);
+        range = hn::Add(range, hn::Add(norm(pivot), per_norm));
+        put(inverse, column);
+        V l[Lower];
         STIFFRK_UNROLL
-        for (int i = 0; i < Lower; ++i) {
-            l[i] = typename A::Factor{A::get(column + (i + 1) * kStep)}.times(inverse);
-            A::put(l[i], column + (i + 1) * kStep);
-        }
+        for (int i = 0; i < Lower; ++i) put(l[i] = Factor(get(column, i + 1)).times(inverse), column, i + 1);
         for (Index j = k + 1; j <= reach; ++j) {
-            column += along_row;
-            const auto u = A::get(column + swap * kStep);
+            column += (band.height() - 1) * kSlot;
+            const V u = get(column, swap);
             if (swap != 0) {
-                A::put(A::get(column), column + swap * kStep);
-                A::put(u, column);
+                put(get(column), column, swap);
+                put(u, column);
             }
             STIFFRK_UNROLL
-            for (int i = 0; i < Lower; ++i) {
-                double* entry = column + (i + 1) * kStep;
-                A::put(typename A::Factor{l[i]}.from(A::get(entry), u), entry);
-            }
+            for (int i = 0; i < Lower; ++i) put(Factor(l[i]).from(get(column, i + 1), u), column, i + 1);
         }
     }
-    return A::within(range, 1, A::all(kGreatestSafeSquare));
+    return hn::AllTrue(D(), hn::Le(range, all(kGreatestSafeSquare)));
 }
 
-/// The unknowns are XStep doubles apart.
-template <class A, Index XStep, int Lower>
+template <int Lower>
 HWY_NOINLINE void solve_band(const Band band, double* x) {
-    constexpr Index kStep = A::kStep;
-    const Index next_column = band.height() * kStep;
-    const double* column = band.diagonal<A>(0);
-    for (Index k = 0; k + 1 < band.n; ++k, x += XStep, column += next_column) {
+    const Index next_column = band.height() * kSlot;
+    const double* column = band.diagonal(0);
+    for (Index k = 0; k + 1 < band.n; ++k, x += kSlot, column += next_column) {
         const Index swap = band.swaps[k];
-        const auto top = A::get(x + swap * XStep);
-        A::put(A::get(x), x + swap * XStep);
-        A::put(top, x);
-        const typename A::Factor factor{top};
+        const V top = get(x, swap);
+        put(get(x), x, swap);
+        put(top, x);
+        const Factor factor(top);
         STIFFRK_UNROLL
         for (int i = 1; i <= Lower; ++i)
-            if (k + i < band.n)
-                A::put(factor.from(A::get(x + i * XStep), A::get(column + i * kStep)), x + i * XStep);
+            if (k + i < band.n) put(factor.from(get(x, i), get(column, i)), x, i);
     }
-    auto latest = A::get(x);
-    for (Index k = band.n - 1;; --k, x -= XStep, column -= next_column) {
-        const auto unknown = typename A::Factor{A::get(column)}.times(latest);
-        A::put(unknown, x);
+    V latest = get(x);
+    for (Index k = band.n - 1;; --k, x -= kSlot, column -= next_column) {
+        const V unknown = Factor(get(column)).times(latest);
+        put(unknown, x);
         if (k == 0) return;
-        latest = typename A::Factor{A::get(column - kStep)}.from(A::get(x - XStep), unknown);
-        const typename A::Factor factor{unknown};
+        latest = Factor(get(column, -1)).from(get(x, -1), unknown);
+        const Factor factor(unknown);
         for (Index i = 2, top = std::min(k, band.above); i <= top; ++i)
-            A::put(factor.from(A::get(x - i * XStep), A::get(column - i * kStep)), x - i * XStep);
+            put(factor.from(get(x, -i), get(column, -i)), x, -i);
     }
 }
 
+/// Has one vector of unknowns, and so takes at most one real shift.
 class NarrowBackend final : public Backend {
-    static constexpr Index kSlot = 4;
-
   public:
     explicit NarrowBackend(const Capacity& capacity)
-        : capacity_(capacity),
-          in_slots_(capacity.options.pairs > 0),
-          swaps_(static_cast<size_t>(size_product(capacity.n, capacity.systems() + 1))) {}
+        : capacity_(capacity), swaps_(static_cast<size_t>(size_product(capacity.n, groups()))) {}
 
     Index room_needed(Index lower, Index upper) const override {
-        const Index entries = size_product(capacity_.n, 2 * std::max<Index>(lower, 1) + upper + 1);
-        return in_slots_ ? kSlot * (entries * ((capacity_.systems() + 1) / 2) + padded(capacity_.n))
-                         : entries * capacity_.systems();
+        const Index height = 2 * std::clamp<Index>(lower, 1, tuning::kDeepestNarrow) + upper + 1;
+        return kSlot * (size_product(capacity_.n, height) * groups() + capacity_.terms + padded(capacity_.n));
     }
 
+    /// The room holds the unknowns, the coefficients of the terms, and the bands.
     void bind(const Terms& terms, double* room) override {
         terms_ = &terms;
         lower_ = std::max<Index>(terms.lower, 1);
         unknowns_ = room;
-        entries_ = in_slots_ ? room + kSlot * padded(capacity_.n) : room;
+        coefficients_ = room + kSlot * padded(capacity_.n);
     }
 
     Factored factor(const Shifts& shifts) override {
-        systems_ = shifts.systems();
-        return with_constant<1, tuning::kDeepestNarrow>(lower_, [&](auto lower) STIFFRK_LAMBDA {
-            bool regular = true;
-            for (int k = 0; !in_slots_ && k < systems_; ++k)
-                regular = regular && factor_band<Scalars<1>, lower()>(band(k), *terms_, &shifts.values[k]);
-#if HWY_TARGET != HWY_SCALAR
-            lanes_ = slots::Lanes(shifts);
-            for (int k = 0; in_slots_ && k < systems_; k += kPerVector)
-                regular = regular && factor_band<Vectors, lower()>(band(k), *terms_, &lanes_.shifts[2 * k]);
-#endif
-            return safe_or_declined(regular);
-        });
+        shifts_ = shifts;
+        bool safe = true;
+        for (int first = 0; first < shifts.systems() && safe; first += kSystems) {
+            for (Index e = 0; e < capacity_.terms * kSystems; ++e) {
+                // A place without a system repeats the last.
+                const auto lambda =
+                    shift_of(shifts, std::min<int>(first + e % kSystems, shifts.systems() - 1));
+                const auto c = e < kSystems ? lambda : terms_->coefficient(e / kSystems - 1, lambda);
+                coefficients_[2 * e] = c.real();
+                coefficients_[2 * e + 1] = c.imag();
+            }
+            safe = with_constant<1, tuning::kDeepestNarrow>(lower_, [&](auto lower) STIFFRK_LAMBDA {
+                return factor_band<lower()>(band(first), *terms_, coefficients_);
+            });
+        }
+        return safe_or_declined(safe);
     }
 
     void solve(double* b) override {
-        for (int k = 0; !in_slots_ && k < systems_; ++k) solve_real(k, b + k * capacity_.stride);
-#if HWY_TARGET != HWY_SCALAR
-        for (int k = 0; in_slots_ && k < systems_; k += kPerVector) {
-            lanes_.gather(2 * k, b, capacity_.stride, capacity_.n, unknowns_);
-            with_constant<1, tuning::kDeepestNarrow>(lower_, [&](auto lower) STIFFRK_LAMBDA {
-                solve_band<Vectors, kSlot, lower()>(band(k), unknowns_);
-            });
-            lanes_.scatter(2 * k, unknowns_, capacity_.n, b, capacity_.stride);
+        for (int first = 0; first < shifts_.systems(); first += kSystems) {
+            Sides sides{};
+            for (int k = first; k < std::min(first + kSystems, shifts_.systems()); ++k) {
+                double** const parts = &sides[Index{2} * (k - first)];
+                parts[0] = b + shifts_.plane(k) * capacity_.stride;
+                if (k >= shifts_.reals) parts[1] = parts[0] + capacity_.stride;
+            }
+            solve(first, sides);
         }
-#endif
     }
-
-    void solve_real(int k, double* b) override {
-        with_constant<1, tuning::kDeepestNarrow>(lower_, [&](auto lower) STIFFRK_LAMBDA {
-            if (in_slots_)
-                solve_band<Scalars<kSlot>, 1, lower()>(band(k), b);
-            else
-                solve_band<Scalars<1>, 1, lower()>(band(k), b);
-        });
-    }
+    void solve_real(int /*k*/, double* b) override { solve(0, {b}); }
 
     const char* name() const override { return "narrow"; }
     LinearCosts costs() const override {
@@ -270,48 +220,60 @@ class NarrowBackend final : public Backend {
     }
 
   private:
-    /// The systems that share a vector, and so their pivots.
-    static constexpr int kPerVector = std::max<int>(1, kLanes<TagFor<kSlot>> / 2);
+    /// The right-hand side of each lane; null for zeros.
+    using Sides = std::array<double*, kSlot>;
 
-    Band band(int k) {
+    Index groups() const { return (capacity_.systems() + kSystems - 1) / kSystems; }
+    Band band(int first) {
         const Index n = capacity_.n;
-        Band band{n, lower_, lower_ + terms_->upper, entries_,
-                  swaps_.data() + n * (in_slots_ ? k / kPerVector : k)};
-        band.entries += in_slots_ ? k / 2 * kSlot * n * band.height() + k % 2 * 2 : k * n * band.height();
+        Band band{n, lower_, lower_ + terms_->upper, coefficients_ + kSlot * capacity_.terms,
+                  swaps_.data() + n * (first / kSystems)};
+        band.entries += first / kSystems * kSlot * n * band.height();
         return band;
     }
 
+    void solve(int first, const Sides sides) {
+        const Index n = capacity_.n;
+        double* const x = unknowns_;
+        V rows[kSlot];
+        for (Index i = 0; i < n; i += kSlot) {
+            STIFFRK_UNROLL
+            for (Index k = 0; k < kSlot; ++k) rows[k] = sides[k] != nullptr ? get(sides[k] + i) : all(0);
+            transpose(rows);
+            STIFFRK_UNROLL
+            for (Index k = 0; k < kSlot; ++k) put(rows[k], x, i + k);
+        }
+        with_constant<1, tuning::kDeepestNarrow>(
+            lower_, [&](auto lower) STIFFRK_LAMBDA { solve_band<lower()>(band(first), x); });
+        for (Index i = 0; i < n; i += kSlot) {
+            STIFFRK_UNROLL
+            for (Index k = 0; k < kSlot; ++k) rows[k] = get(x, i + k);
+            transpose(rows);
+            STIFFRK_UNROLL
+            for (Index k = 0; k < kSlot; ++k)
+                if (sides[k] != nullptr) put(rows[k], sides[k] + i);
+        }
+    }
+
     Capacity capacity_;
-    bool in_slots_;
     std::vector<uint8_t> swaps_;
     const Terms* terms_ = nullptr;
     Index lower_ = 1;
     double* unknowns_ = nullptr;
-    double* entries_ = nullptr;
-    int systems_ = 0;
-#if HWY_TARGET != HWY_SCALAR
-    slots::Lanes lanes_;
-#endif
+    double* coefficients_ = nullptr;
+    Shifts shifts_;
 };
 
 }  // namespace
 
 std::unique_ptr<Backend> make_narrow(const Capacity& capacity) {
-    if (HWY_TARGET == HWY_SCALAR && capacity.options.pairs > 0) return nullptr;
     return std::make_unique<NarrowBackend>(capacity);
 }
+
+#endif
 
 }  // namespace stiffrk::HWY_NAMESPACE
 HWY_AFTER_NAMESPACE();
 
-#if HWY_ONCE
-namespace stiffrk {
-
-HWY_EXPORT(make_narrow);
-
-std::unique_ptr<Backend> make_narrow_backend(const Capacity& capacity) {
-    return HWY_DYNAMIC_DISPATCH(make_narrow)(capacity);
-}
-
-}  // namespace stiffrk
-#endif
+STIFFRK_DISPATCH(std::unique_ptr<Backend> make_narrow_backend(const Capacity& capacity), make_narrow,
+                 capacity)

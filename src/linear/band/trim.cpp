@@ -1,9 +1,6 @@
 // Finds the band that a matrix really fills.
-#include "simd/targets.hpp"
-
-#undef HWY_TARGET_INCLUDE
-#define HWY_TARGET_INCLUDE "linear/band/trim.cpp"
-#include <hwy/foreach_target.h>
+#define STIFFRK_KERNELS "linear/band/trim.cpp"
+#include "simd/each_target.hpp"
 
 #include <optional>
 
@@ -95,12 +92,4 @@ MatrixView trim(const MatrixView& matrix) {
 }  // namespace stiffrk::HWY_NAMESPACE
 HWY_AFTER_NAMESPACE();
 
-#if HWY_ONCE
-namespace stiffrk {
-
-HWY_EXPORT(trim);
-
-MatrixView trimmed(const MatrixView& matrix) { return HWY_DYNAMIC_DISPATCH(trim)(matrix); }
-
-}  // namespace stiffrk
-#endif
+STIFFRK_DISPATCH(MatrixView trimmed(const MatrixView& matrix), trim, matrix)

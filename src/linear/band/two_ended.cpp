@@ -4,11 +4,8 @@
 //
 // The ends meet in a middle block of K or K + 1 rows. Each lane starts with half of that block. When both
 // have added their updates, the halves are summed, and each lane finishes the whole block in its own order.
-#include "simd/targets.hpp"
-
-#undef HWY_TARGET_INCLUDE
-#define HWY_TARGET_INCLUDE "linear/band/two_ended.cpp"
-#include <hwy/foreach_target.h>
+#define STIFFRK_KERNELS "linear/band/two_ended.cpp"
+#include "simd/each_target.hpp"
 
 #include "linear/band/ends-inl.hpp"
 #include "linear/systems.hpp"
@@ -434,14 +431,5 @@ std::unique_ptr<Backend> make_two_ended(const Capacity& capacity) {
 }  // namespace stiffrk::HWY_NAMESPACE
 HWY_AFTER_NAMESPACE();
 
-#if HWY_ONCE
-namespace stiffrk {
-
-HWY_EXPORT(make_two_ended);
-
-std::unique_ptr<Backend> make_two_ended_backend(const Capacity& capacity) {
-    return HWY_DYNAMIC_DISPATCH(make_two_ended)(capacity);
-}
-
-}  // namespace stiffrk
-#endif
+STIFFRK_DISPATCH(std::unique_ptr<Backend> make_two_ended_backend(const Capacity& capacity), make_two_ended,
+                 capacity)

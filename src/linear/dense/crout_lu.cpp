@@ -1,9 +1,6 @@
 // Block LU without row swaps of all the systems of a step: the size of the tiles, and the order of the work.
-#include "simd/targets.hpp"
-
-#undef HWY_TARGET_INCLUDE
-#define HWY_TARGET_INCLUDE "linear/dense/crout_lu.cpp"
-#include <hwy/foreach_target.h>
+#define STIFFRK_KERNELS "linear/dense/crout_lu.cpp"
+#include "simd/each_target.hpp"
 
 #include <atomic>
 #include <bit>
@@ -362,14 +359,4 @@ std::unique_ptr<Backend> make_crout(const Capacity& capacity) {
 }  // namespace stiffrk::HWY_NAMESPACE
 HWY_AFTER_NAMESPACE();
 
-#if HWY_ONCE
-namespace stiffrk {
-
-HWY_EXPORT(make_crout);
-
-std::unique_ptr<Backend> make_crout_backend(const Capacity& capacity) {
-    return HWY_DYNAMIC_DISPATCH(make_crout)(capacity);
-}
-
-}  // namespace stiffrk
-#endif
+STIFFRK_DISPATCH(std::unique_ptr<Backend> make_crout_backend(const Capacity& capacity), make_crout, capacity)

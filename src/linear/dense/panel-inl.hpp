@@ -153,7 +153,8 @@ HWY_INLINE Index sweep_step(P panel, Index rows, Index k) {
         for_each_vector<kTile>(
             d, [&](Index i) STIFFRK_LAMBDA { largest = hn::Max(largest, square(load(d, slab.at(i, 0)))); });
     const double size = std::norm(pivot_row.get(0));
-    const auto bound = hn::Set(d, tuning::kLargestPanelMultiplier * tuning::kLargestPanelMultiplier * size);
+    const auto bound =
+        hn::Set(d, tuning::kLargestUnswappedMultiplier * tuning::kLargestUnswappedMultiplier * size);
     Index swapped = k;
     Number<D, Ptr> inverse;
     if (is_safe_square(size) && hn::AllFalse(d, hn::Gt(largest, bound))) [[likely]] {

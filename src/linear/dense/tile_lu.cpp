@@ -1,9 +1,6 @@
 // Block LU of all the systems of a step: the order of the work, on one thread or several.
-#include "simd/targets.hpp"
-
-#undef HWY_TARGET_INCLUDE
-#define HWY_TARGET_INCLUDE "linear/dense/tile_lu.cpp"
-#include <hwy/foreach_target.h>
+#define STIFFRK_KERNELS "linear/dense/tile_lu.cpp"
+#include "simd/each_target.hpp"
 
 #include <atomic>
 #include <vector>
@@ -222,14 +219,4 @@ std::unique_ptr<Backend> make_tile(const Capacity& capacity) {
 }  // namespace stiffrk::HWY_NAMESPACE
 HWY_AFTER_NAMESPACE();
 
-#if HWY_ONCE
-namespace stiffrk {
-
-HWY_EXPORT(make_tile);
-
-std::unique_ptr<Backend> make_tile_backend(const Capacity& capacity) {
-    return HWY_DYNAMIC_DISPATCH(make_tile)(capacity);
-}
-
-}  // namespace stiffrk
-#endif
+STIFFRK_DISPATCH(std::unique_ptr<Backend> make_tile_backend(const Capacity& capacity), make_tile, capacity)

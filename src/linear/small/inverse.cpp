@@ -1,9 +1,6 @@
 // The kernels of SmallSolver, for each size.
-#include "simd/targets.hpp"
-
-#undef HWY_TARGET_INCLUDE
-#define HWY_TARGET_INCLUDE "linear/small/inverse.cpp"
-#include <hwy/foreach_target.h>
+#define STIFFRK_KERNELS "linear/small/inverse.cpp"
+#include "simd/each_target.hpp"
 
 #include "linear/dense/panel-inl.hpp"
 #include "linear/small/inversion-inl.hpp"
@@ -248,14 +245,6 @@ std::unique_ptr<LinearSolver> make_inverse(const Pencil& pencil, const Capacity&
 }  // namespace stiffrk::HWY_NAMESPACE
 HWY_AFTER_NAMESPACE();
 
-#if HWY_ONCE
-namespace stiffrk {
-
-HWY_EXPORT(make_inverse);
-
-std::unique_ptr<LinearSolver> make_inverse_solver(const Pencil& pencil, const Capacity& capacity) {
-    return HWY_DYNAMIC_DISPATCH(make_inverse)(pencil, capacity);
-}
-
-}  // namespace stiffrk
-#endif
+STIFFRK_DISPATCH(std::unique_ptr<LinearSolver> make_inverse_solver(const Pencil& pencil,
+                                                                   const Capacity& capacity),
+                 make_inverse, pencil, capacity)

@@ -1,9 +1,6 @@
 // Explicit inverses of real matrices of 9 to 24 rows: one panel as wide as the matrix.
-#include "simd/targets.hpp"
-
-#undef HWY_TARGET_INCLUDE
-#define HWY_TARGET_INCLUDE "linear/small/wide_inverse.cpp"
-#include <hwy/foreach_target.h>
+#define STIFFRK_KERNELS "linear/small/wide_inverse.cpp"
+#include "simd/each_target.hpp"
 
 #include "linear/dense/panel-inl.hpp"
 #include "linear/small/inversion-inl.hpp"
@@ -151,14 +148,5 @@ std::unique_ptr<Backend> make_wide_inverse([[maybe_unused]] const Capacity& capa
 }  // namespace stiffrk::HWY_NAMESPACE
 HWY_AFTER_NAMESPACE();
 
-#if HWY_ONCE
-namespace stiffrk {
-
-HWY_EXPORT(make_wide_inverse);
-
-std::unique_ptr<Backend> make_wide_inverse_backend(const Capacity& capacity) {
-    return HWY_DYNAMIC_DISPATCH(make_wide_inverse)(capacity);
-}
-
-}  // namespace stiffrk
-#endif
+STIFFRK_DISPATCH(std::unique_ptr<Backend> make_wide_inverse_backend(const Capacity& capacity),
+                 make_wide_inverse, capacity)

@@ -1,11 +1,8 @@
 // The numerical side of the multifrontal LU.
 #include "linear/sparse/fronts.hpp"
 
-#include "simd/targets.hpp"
-
-#undef HWY_TARGET_INCLUDE
-#define HWY_TARGET_INCLUDE "linear/sparse/front_lu.cpp"
-#include <hwy/foreach_target.h>
+#define STIFFRK_KERNELS "linear/sparse/front_lu.cpp"
+#include "simd/each_target.hpp"
 
 #include "simd/vectors-inl.hpp"
 
@@ -243,15 +240,5 @@ void solve_fronts(const Work& work, double* b, Index stride) {
 }  // namespace stiffrk::HWY_NAMESPACE
 HWY_AFTER_NAMESPACE();
 
-#if HWY_ONCE
-namespace stiffrk {
-
-HWY_EXPORT(factor_fronts);
-HWY_EXPORT(solve_fronts);
-
-bool FrontFactors::factor(const double* values) { return HWY_DYNAMIC_DISPATCH(factor_fronts)(work_, values); }
-
-void FrontFactors::solve(double* b, Index stride) { HWY_DYNAMIC_DISPATCH(solve_fronts)(work_, b, stride); }
-
-}  // namespace stiffrk
-#endif
+STIFFRK_DISPATCH(bool FrontFactors::factor(const double* values), factor_fronts, work_, values)
+STIFFRK_DISPATCH(void FrontFactors::solve(double* b, Index stride), solve_fronts, work_, b, stride)

@@ -2,11 +2,8 @@
 //
 // With C the Schur complements of J - lambda I, the slots hold U = C, P = -1 / C_ii and L = C P. So
 // (lambda I - J) x = b is solved by w_i = b_i + sum_k L_ik w_k and x_i = P_i (w_i + sum_j U_ij x_j).
-#include "simd/targets.hpp"
-
-#undef HWY_TARGET_INCLUDE
-#define HWY_TARGET_INCLUDE "linear/sparse/scheduled_lu.cpp"
-#include <hwy/foreach_target.h>
+#define STIFFRK_KERNELS "linear/sparse/scheduled_lu.cpp"
+#include "simd/each_target.hpp"
 
 #include <vector>
 
@@ -334,14 +331,5 @@ std::unique_ptr<Backend> make_scheduled(const Capacity& capacity) {
 }  // namespace stiffrk::HWY_NAMESPACE
 HWY_AFTER_NAMESPACE();
 
-#if HWY_ONCE
-namespace stiffrk {
-
-HWY_EXPORT(make_scheduled);
-
-std::unique_ptr<Backend> make_scheduled_backend(const Capacity& capacity) {
-    return HWY_DYNAMIC_DISPATCH(make_scheduled)(capacity);
-}
-
-}  // namespace stiffrk
-#endif
+STIFFRK_DISPATCH(std::unique_ptr<Backend> make_scheduled_backend(const Capacity& capacity), make_scheduled,
+                 capacity)

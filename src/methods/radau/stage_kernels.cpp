@@ -1,10 +1,7 @@
 #include "methods/radau/stage_kernels.hpp"
 
-#include "simd/targets.hpp"
-
-#undef HWY_TARGET_INCLUDE
-#define HWY_TARGET_INCLUDE "methods/radau/stage_kernels.cpp"
-#include <hwy/foreach_target.h>
+#define STIFFRK_KERNELS "methods/radau/stage_kernels.cpp"
+#include "simd/each_target.hpp"
 
 #include "methods/radau/formulas-inl.hpp"
 #include "simd/registers-inl.hpp"
@@ -228,14 +225,5 @@ StageKernels choose_stage_kernels(int stages, Index n, Index stride) {
 }  // namespace stiffrk::HWY_NAMESPACE
 HWY_AFTER_NAMESPACE();
 
-#if HWY_ONCE
-namespace stiffrk {
-
-HWY_EXPORT(choose_stage_kernels);
-
-StageKernels stage_kernels(int stages, Index n, Index stride) {
-    return HWY_DYNAMIC_DISPATCH(choose_stage_kernels)(stages, n, stride);
-}
-
-}  // namespace stiffrk
-#endif
+STIFFRK_DISPATCH(StageKernels stage_kernels(int stages, Index n, Index stride), choose_stage_kernels, stages,
+                 n, stride)

@@ -1,10 +1,7 @@
 #include "methods/sdirk/stage_kernels.hpp"
 
-#include "simd/targets.hpp"
-
-#undef HWY_TARGET_INCLUDE
-#define HWY_TARGET_INCLUDE "methods/sdirk/stage_kernels.cpp"
-#include <hwy/foreach_target.h>
+#define STIFFRK_KERNELS "methods/sdirk/stage_kernels.cpp"
+#include "simd/each_target.hpp"
 
 #include "simd/registers-inl.hpp"
 
@@ -140,14 +137,4 @@ SdirkKernels choose_sdirk_kernels(Index n, Index stride) {
 }  // namespace stiffrk::HWY_NAMESPACE
 HWY_AFTER_NAMESPACE();
 
-#if HWY_ONCE
-namespace stiffrk {
-
-HWY_EXPORT(choose_sdirk_kernels);
-
-SdirkKernels sdirk_kernels(Index n, Index stride) {
-    return HWY_DYNAMIC_DISPATCH(choose_sdirk_kernels)(n, stride);
-}
-
-}  // namespace stiffrk
-#endif
+STIFFRK_DISPATCH(SdirkKernels sdirk_kernels(Index n, Index stride), choose_sdirk_kernels, n, stride)

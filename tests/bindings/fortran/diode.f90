@@ -1,4 +1,4 @@
-! A peak detector with the default method, and the cause of a failure.
+! A peak detector with the default method and either linear solver, and the cause of a failure.
 module diode_models
     use stiffrk
     implicit none
@@ -35,6 +35,12 @@ program fortran_diode
     if (abs(v(1) - 4.18d-5) > 1d-6) error stop "the detector's voltage"
     if (stiffrk_cause(s, culprit) /= STIFFRK_CAUSE_NONE) error stop "a cause without a failure"
     if (culprit /= 0) error stop "a culprit without a failure"
+    if (stiffrk_linear_solver(s) /= "inverse") error stop "the default linear solver"
+    if (stiffrk_set_linear_solver(s, "lapack  ") /= STIFFRK_OK) error stop stiffrk_message(s)
+    v = 0
+    if (stiffrk_solve(s, 0d0, 0.02d0, v) /= STIFFRK_OK) error stop stiffrk_message(s)
+    if (abs(v(1) - 4.18d-5) > 1d-6) error stop "the voltage with LAPACK"
+    if (stiffrk_linear_solver(s) /= "lapack") error stop "the chosen linear solver"
     call stiffrk_destroy(s)
 
     s = stiffrk_create(2, explosion)

@@ -265,10 +265,12 @@ TEST_P(LegacyContract, KeepsTheDenseOutputAfterTheReturn) {
 }
 
 TEST_P(LegacyRadauContract, IgnoresTheHessenbergSwitchWhereItCannotApply) {
+    const LinearSolverVariable variable("lapack");
     for (const char* name : {"vdpol", "bruss1d-40", "pendulum3", "string-20"}) {
         LegacyCall call(GetParam(), name, 1e-4);
         call.IWORK(1) = 1;
         EXPECT_EQ(call.run(), 1) << name;
+        EXPECT_STREQ(stiffrk_legacy_linear_solver(), "lapack") << name;
         EXPECT_EQ(call.y, plain_result(GetParam(), name, 1e-4)) << name;
     }
 }

@@ -1,5 +1,7 @@
 // What the legacy solvers compute: the Fortran codes' own steps, the methods' orders, and results that do not
 // depend on how the matrices are stored.
+#include <gmock/gmock.h>
+
 #include <fstream>
 #include <map>
 #include <random>
@@ -138,6 +140,17 @@ TEST_P(LegacyResults, MatchTheFortranCodes) {
         if (!(fields >> solver) || solver != name_of(GetParam())) continue;
         SCOPED_TRACE(line);
         replay(GetParam(), fields);
+        // Only LAPACK reduces matrices as small as these to Hessenberg form.
+        const LinearSolverVariable variable("lapack");
+        std::istringstream again(line);
+        again >> solver;
+        replay(GetParam(), again);
+        const bool reduced = line.find("hessenberg") != std::string::npos;
+        const bool factors =
+            !testing::Value(line, testing::ContainsRegex("interrupt-first|^radau5? singular"));
+        EXPECT_STREQ(stiffrk_legacy_linear_solver(), !factors  ? ""
+                                                     : reduced ? "lapack-hessenberg"
+                                                               : "lapack");
         ++runs;
     }
     EXPECT_GT(runs, 30);
@@ -305,7 +318,9 @@ TEST_P(LegacyResults, AreTheSameWithAnIdentityMassOrHessenbergForm) {
         const LegacyCall with_mass = varied_call(GetParam(), problem, "tol3");
         problem.formulas.add_mass = nullptr;
         expect_same_run(with_mass, varied_call(GetParam(), problem, "tol3"));
+        const LinearSolverVariable variable("lapack");
         expect_same_run(with_mass, varied_call(GetParam(), problem, "tol3,full,hessenberg"));
+        EXPECT_STREQ(stiffrk_legacy_linear_solver(), problem.n > 2 ? "lapack-hessenberg" : "lapack");
     }
 }
 

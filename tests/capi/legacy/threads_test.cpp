@@ -91,13 +91,16 @@ TEST_P(LegacyThreads, OnRequestChangeNoResultAndRunNoCallback) {
 TEST_P(LegacyThreads, AllocateNothingInARepeatedCall) {
     for (const char* name : {"vdpol", "pollu", "amplifier", "bruss1d-40", "nonlocal-70", "bruss2d-800"}) {
         for (const Fint ijac : {0, 1}) {
-            LegacyCall call = short_call(GetParam(), name, name == std::string("nonlocal-70"));
+            const bool reduced = name == std::string("nonlocal-70") && ijac == 1;
+            const LinearSolverVariable variable(reduced ? "lapack" : "");
+            LegacyCall call = short_call(GetParam(), name, reduced);
             call.ijac = ijac;
             EXPECT_EQ(call.run(), 1);
             call.xend *= 2;
             const HeapWatch heap;
             EXPECT_EQ(call.run(), 1);
             EXPECT_EQ(heap.allocations, 0) << name;
+            EXPECT_EQ(stiffrk_legacy_linear_solver() == std::string("lapack-hessenberg"), reduced);
         }
     }
 }
@@ -106,7 +109,7 @@ TEST_P(LegacyThreads, NeedAtMostTwiceLworkAndAMegabyte) {
     std::vector<LegacyCall> calls;
     for (const char* name : {"hires", "nonlocal-300", "bruss1d-20000", "fem-20000", "bruss2d-800"})
         calls.push_back(short_call(GetParam(), name));
-    calls.push_back(short_call(GetParam(), "nonlocal-300", true));
+    calls.push_back(short_call(GetParam(), "nonlocal-400", true));
     if (GetParam() != Solver::sdirk4) calls.push_back(short_call(GetParam(), "string-400"));
     for (LegacyCall& call : calls) {
         std::thread([&] {

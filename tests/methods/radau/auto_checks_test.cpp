@@ -61,10 +61,11 @@ TEST(Stagnation, TheOrderOfTheEquationsChangesNoStep) {
         for (int j = 0; j < problem.n; ++j) mass[3 * j + 1 + ((j ^ crossed) - j)] = 1;
         stiffrk_set_band_mass(s, 1, 1, mass.data(), 3);
         stiffrk_set_band_jacobian(s, 3, 3, nullptr);
+        stiffrk_set_linear_solver(s, "lapack");  // so that the planner sees the same costs
         SOLVE(s, 0, 4, y);
         steps[crossed] = s.count(STIFFRK_COUNT_STEPS);
     }
-    EXPECT_NEAR(steps[1], steps[0], 3);
+    EXPECT_NEAR(steps[1], steps[0], 1);
 }
 
 TEST(Stagnation, ARectifierWithAlgebraicNodes) {

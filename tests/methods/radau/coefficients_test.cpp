@@ -132,6 +132,17 @@ TEST_P(RadauCoefficients, DenseRowsAreDividedDifferences) {
     }
 }
 
+TEST(RadauEstimate, HasTheWeightsOfTheBook) {  // e_i / gamma_0 in (8.18)
+    const double root = std::sqrt(6.0);
+    const std::array e{(-13 - 7 * root) / 3, (-13 + 7 * root) / 3, -1.0 / 3};
+    const RadauMethod& method = radau_method(3);
+    for (int k = 0; k < 3; ++k) {
+        double on_w = 0;  // Z = T W
+        for (int i = 0; i < 3; ++i) on_w += e[i] * method.t[i][k];
+        EXPECT_NEAR(-method.start_slope[k], on_w, 1e-14);
+    }
+}
+
 TEST_P(RadauCoefficients, SlopesAndProbeBelongToTheCollocationPolynomial) {
     const Real probe = std::round(100 * m.probe) / 100.0L;
     expect_row(m.start_slope, weights(0, true));

@@ -1,11 +1,8 @@
 // Moves the lanes that want a Jacobian together, so that the callback works for them alone, and back.
 #include "methods/radau/lanes/lanes.hpp"
 
-#include "simd/targets.hpp"
-
-#undef HWY_TARGET_INCLUDE
-#define HWY_TARGET_INCLUDE "methods/radau/lanes/jacobian_kernels.cpp"
-#include <hwy/foreach_target.h>
+#define STIFFRK_KERNELS "methods/radau/lanes/jacobian_kernels.cpp"
+#include "simd/each_target.hpp"
 
 #include "methods/radau/formulas-inl.hpp"
 #include "methods/radau/lanes/real-inl.hpp"
@@ -205,12 +202,4 @@ void fill_jacobian_kernels(LaneKernels& kernels) {
 }  // namespace stiffrk::HWY_NAMESPACE
 HWY_AFTER_NAMESPACE();
 
-#if HWY_ONCE
-namespace stiffrk {
-
-HWY_EXPORT(fill_jacobian_kernels);
-
-void choose_jacobian_kernels(LaneKernels& kernels) { HWY_DYNAMIC_DISPATCH(fill_jacobian_kernels)(kernels); }
-
-}  // namespace stiffrk
-#endif
+STIFFRK_DISPATCH(void choose_jacobian_kernels(LaneKernels& kernels), fill_jacobian_kernels, kernels)

@@ -3,11 +3,8 @@
 // the overshoot.
 #include "methods/radau/lanes/lanes.hpp"
 
-#include "simd/targets.hpp"
-
-#undef HWY_TARGET_INCLUDE
-#define HWY_TARGET_INCLUDE "methods/radau/lanes/stagnation.cpp"
-#include <hwy/foreach_target.h>
+#define STIFFRK_KERNELS "methods/radau/lanes/stagnation.cpp"
+#include "simd/each_target.hpp"
 
 #include "methods/radau/auto/stagnation.hpp"
 #include "methods/radau/lanes/control-inl.hpp"
@@ -211,14 +208,4 @@ void fill_stagnation_kernels(LaneKernels& kernels) {
 }  // namespace stiffrk::HWY_NAMESPACE
 HWY_AFTER_NAMESPACE();
 
-#if HWY_ONCE
-namespace stiffrk {
-
-HWY_EXPORT(fill_stagnation_kernels);
-
-void choose_stagnation_kernels(LaneKernels& kernels) {
-    HWY_DYNAMIC_DISPATCH(fill_stagnation_kernels)(kernels);
-}
-
-}  // namespace stiffrk
-#endif
+STIFFRK_DISPATCH(void choose_stagnation_kernels(LaneKernels& kernels), fill_stagnation_kernels, kernels)

@@ -1,11 +1,8 @@
 // The phases of the three-stage Radau step, across lanes.
 #include "methods/radau/lanes/lanes.hpp"
 
-#include "simd/targets.hpp"
-
-#undef HWY_TARGET_INCLUDE
-#define HWY_TARGET_INCLUDE "methods/radau/lanes/step.cpp"
-#include <hwy/foreach_target.h>
+#define STIFFRK_KERNELS "methods/radau/lanes/step.cpp"
+#include "simd/each_target.hpp"
 
 #include "methods/radau/auto/waiver.hpp"
 #include "methods/radau/lanes/control-inl.hpp"
@@ -371,14 +368,4 @@ void fill_step_kernels(Index n, LaneKernels& kernels) {
 }  // namespace stiffrk::HWY_NAMESPACE
 HWY_AFTER_NAMESPACE();
 
-#if HWY_ONCE
-namespace stiffrk {
-
-HWY_EXPORT(fill_step_kernels);
-
-void choose_step_kernels(Index n, LaneKernels& kernels) {
-    HWY_DYNAMIC_DISPATCH(fill_step_kernels)(n, kernels);
-}
-
-}  // namespace stiffrk
-#endif
+STIFFRK_DISPATCH(void choose_step_kernels(Index n, LaneKernels& kernels), fill_step_kernels, n, kernels)

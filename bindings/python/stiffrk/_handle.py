@@ -1,0 +1,74 @@
+"""A handle of the C API, as the setters of options see it."""
+
+import ctypes
+import re
+from typing import Any
+
+import numpy as np
+
+from ._callbacks import Guard, Views
+from ._inputs import Array
+from ._library import Cause, Status, lib, released
+
+#: The statuses that are the caller's mistake, or that leave no result.
+EXCEPTIONS: dict[int, type[Exception]] = {
+    Status.BAD_OPTION: ValueError,
+    Status.UNSUPPORTED: ValueError,
+    Status.BAD_CALL: RuntimeError,
+    Status.OUT_OF_MEMORY: MemoryError,
+}
+
+
+class Handle:
+    """A problem with n variables of `dtype`, which the library sees as `size` reals."""
+
+    handle: int | None = None
+    method = "auto"
+    linear_solver = "auto"
+    constant_jacobian = False
+    equal_steps = 0
+    n: int
+    size: int
+    dtype: np.dtype[Any]
+    t0: float
+    t_end: float
+    y0: Array
+    args: tuple[Any, ...]
+    guard: Guard
+    states: Views
+    calls: ctypes.CDLL
+    _kept: list[Any]
+
+    def keep(self, callback: Any) -> Any:
+        self._kept.append(callback)
+        return callback
+
+    def release_gil(self) -> None:
+        self.calls = released
+
+    def message(self) -> str:
+        text = str(lib.stiffrk_message(self.handle).decode(errors="replace"))
+        if self.guard.refusal and self.cause()[0] == Cause.REFUSED:
+            text += f"; the last exception was {self.guard.refusal}"
+        return text.replace("STIFFRK_START_CORRECT", 'consistency="correct"')
+
+    def cause(self) -> tuple[Cause, int | None]:
+        """Of the latest failure, with its culprit."""
+        culprit = ctypes.c_int32()
+        cause = Cause(lib.stiffrk_cause(self.handle, ctypes.byref(culprit)))
+        parts = 1 if cause == Cause.ACCUMULATION or not self.n else self.size // self.n
+        return cause, None if culprit.value < 0 else culprit.value // parts
+
+    def check(self, status: int, name: str = "") -> None:
+        """Raises for a failed call. The library's message begins with its word for the argument `name`."""
+        if status:
+            message = re.sub(r"^\w+", name, self.message()) if name else self.message()
+            raise EXCEPTIONS.get(status, RuntimeError)(message)
+
+    def outcome(self, status: int) -> int:
+        """Follows a call that runs callbacks. Returns the status if it is success or a numerical failure."""
+        if self.guard.errors:
+            self.guard.raise_held()
+        if status in EXCEPTIONS:
+            self.check(status)
+        return status
