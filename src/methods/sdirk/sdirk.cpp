@@ -30,7 +30,7 @@ struct Sdirk {
     const SdirkMethod* method = nullptr;
     Shifts shifts{.reals = 1};  ///< 1 / (gamma h)
     std::array<Eta, kSdirkStages> etas;
-    Iteration newton;      ///< of the stage that failed, or of the last
+    Iteration newton;      ///< the passes and theta of the stage that failed, or of the last
     double per_count = 0;  ///< 1 / (n kappa^2)
     double h_new = 0;
     bool troubled = false;  ///< Newton has failed since the last accepted step
@@ -90,22 +90,27 @@ std::optional<Outcome> admit(const Work& work, State& state, const Sdirk& /*m*/)
     return m.kernels.correct(m.v, z);
 }
 
-/// A stage that fails leaves its eta as it was, and unless it has used up its passes, the last is not
-/// counted.
-[[gnu::always_inline]] inline Verdict solve_stage(const Work& work, State& state, Sdirk& m, int i) {
+/// Only a stage that converges changes its eta. A pass that finds the iteration hopeless is not counted.
+[[gnu::always_inline]] inline Verdict solve_stage(const Work& work, State& state, Sdirk& m, int i,
+                                                  Iteration& newton) {
     const NewtonRule rule{work.settings.max_newton};
     const double t = state.t + m.method->c[i] * state.h;
-    Eta eta = m.etas[i];
+    double* const z = m.v.z + i * work.stride;
     Convergence how = Convergence::undecided;
-    while (how == Convergence::undecided) {
+    const auto pass = [&](Eta * eta) __attribute__((always_inline)) {
         const Setback setback = evaluate(work.residual, state.counters.rhs, t, m.v.g, m.v.f);
-        if (setback != Setback::none) return {setback};
-        how = judge_pass(rule, m.newton, &eta, correct_stage(work, m, m.v.z + i * work.stride) * m.per_count);
-        if (how == Convergence::not_finite) return {blame(work, m.v.f)};
+        if (setback != Setback::none) return setback;
+        how = judge_pass(rule, newton, eta, correct_stage(work, m, z) * m.per_count);
+        if (how == Convergence::not_finite) return blame(work, m.v.f);
         if (how != Convergence::diverged && how != Convergence::too_slow) ++state.counters.solves;
-    }
-    if (how != Convergence::converged) return newton_failure(rule, m.newton, how, 16, 1);
-    m.etas[i] = eta;
+        return Setback::none;
+    };
+    Setback setback = pass(&m.etas[i]);
+    while (setback == Setback::none && how == Convergence::undecided)
+        setback = pass(rule.limit == 2 ? &m.etas[i] : nullptr);
+    if (setback != Setback::none) return {setback};
+    if (how != Convergence::converged) return newton_failure(rule, newton, how, 16, 1);
+    if (newton.passes > 1 && rule.limit > 2) m.etas[i].set_from(newton.theta);
     return {};
 }
 
@@ -122,8 +127,11 @@ Verdict iterate(const Work& work, State& state, Sdirk& m) {
         if (i > 0)
             m.kernels.begin_stage(m.v, m.v.z + i * work.stride, i, method.a[i].data(), method.guess[i].data(),
                                   m.v.z);
-        m.newton = {.theta = unmeasured_theta};
-        if (const Verdict verdict = solve_stage(work, state, m, i); verdict.setback != Setback::none) {
+        Iteration newton{.theta = unmeasured_theta};
+        const Verdict verdict = solve_stage(work, state, m, i, newton);
+        m.newton.passes = newton.passes;
+        m.newton.theta = newton.theta;
+        if (verdict.setback != Setback::none) {
             m.troubled = true;
             return verdict;
         }
