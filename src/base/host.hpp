@@ -10,7 +10,8 @@
 namespace stiffrk {
 
 #ifdef __x86_64__
-/// MXCSR. Reading it takes a cycle or so, and it is written only where it differs. We never use the x87 unit.
+/// MXCSR. It is written only where it differs. Telling our flags from a callback's takes a read on either
+/// side of it, which is about 12 cycles each on an AMD Zen. We never use the x87 unit.
 struct FloatState {
     unsigned bits = kMasks;
 
