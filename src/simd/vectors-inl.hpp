@@ -26,6 +26,18 @@
 #endif
 
 HWY_BEFORE_NAMESPACE();
+
+#if HWY_TARGET == HWY_EMU128
+namespace hwy::HWY_NAMESPACE {
+/// Highway's own gives x / 0 = 0, which would hide a zero pivot. This one is preferred to it, by Div too.
+template <size_t N>
+HWY_INLINE Vec128<double, N> operator/(Vec128<double, N> a, Vec128<double, N> b) {
+    for (size_t i = 0; i < N; ++i) a.raw[i] /= b.raw[i];
+    return a;
+}
+}  // namespace hwy::HWY_NAMESPACE
+#endif
+
 namespace stiffrk::HWY_NAMESPACE {
 
 namespace hn = hwy::HWY_NAMESPACE;

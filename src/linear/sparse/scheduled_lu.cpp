@@ -105,7 +105,7 @@ struct Group {
         const Schedule::Product* product = schedule.products.data();
         const auto next_entry = [&]() STIFFRK_LAMBDA {
             Complex<V> sum{hn::Set(d, jacobian[entry->source]), hn::Zero(d)};
-            for (uint32_t left = entry->products; left > 0; --left, ++product)
+            for (uint32_t terms = entry->products; terms > 0; --terms, ++product)
                 sum = plus_product(sum, a.at(product->left).get(), a.at(product->right).get());
             return sum;
         };
@@ -117,7 +117,7 @@ struct Group {
         V range = hn::Zero(d);
         V excess = hn::Zero(d);
         for (const Row *row = schedule.rows.data(), *end = row + schedule.rows.size(); row != end; ++row) {
-            for (const Entry* stop = row->pivot; entry != stop;)
+            for (auto left = row->pivot - entry; left > 0; --left)
                 put(mul(next_entry(), a.at(entry->pivot).get()));
             const Complex<V> own{hn::Set(d, jacobian[entry->source]), hn::Zero(d)};
             const Complex<V> sum = next_entry();
@@ -129,7 +129,7 @@ struct Group {
             const V per_size = hn::Div(hn::Set(d, 1.0), size);
             range = hn::Add(range, hn::Add(size, per_size));
             put({hn::Mul(conjugate.re, per_size), hn::Mul(conjugate.im, per_size)});
-            for (const Entry* stop = row->end; entry != stop;) put(next_entry());
+            for (auto left = row->end - entry; left > 0; --left) put(next_entry());
         }
         return hn::AllTrue(
             d, hn::And(hn::Lt(range, hn::Set(d, kGreatestSafeSquare)), hn::Le(excess, hn::Zero(d))));
