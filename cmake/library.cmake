@@ -35,6 +35,11 @@ foreach(flag -mprefer-vector-width=256 -mmove-max=256 -mstore-max=256 -Wa,-mbran
     list(APPEND STIFFRK_TUNING ${flag})
   endif()
 endforeach()
+# Highway marks its NEON code as needing +crypto, and GCC will not inline that into an implicit constructor without
+# it. No such instruction is emitted.
+if(CMAKE_SYSTEM_PROCESSOR MATCHES "aarch64|arm64" AND NOT CMAKE_CXX_FLAGS MATCHES "-m(arch|cpu)=[^ ]*crypto")
+  list(APPEND STIFFRK_TUNING -march=armv8-a+crypto)
+endif()
 
 # Defines an object library of the given sources with the settings of the library proper.
 function(stiffrk_add_objects target)

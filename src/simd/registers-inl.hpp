@@ -127,11 +127,12 @@ struct Broadcasts {
 /// Calls use(i, rows of A x from i on) for a matrix of N padded columns, where entry(j) has x_j in all lanes.
 template <int N, class Entry, class Use>
 HWY_INLINE void matrix_times_each(const double* a, const Entry& entry, const Use& use) {
-    using D = TagFor<padded(N)>;
+    constexpr Index kRows = padded(N);
+    using D = TagFor<kRows>;
     const Broadcasts<N, D, RealPtr> x(entry);
     STIFFRK_UNROLL
-    for (Index i = 0; i < padded(N); i += kLanes<D>)
-        use(i, x.template times_rows<padded(N)>({const_cast<double*>(a) + i}));
+    for (Index i = 0; i < kRows; i += kLanes<D>)
+        use(i, x.template times_rows<kRows>({const_cast<double*>(a) + i}));
 }
 
 /// Calls body with n as a compile-time constant if n numbers fit in `Vectors` vectors, and else returns null.
