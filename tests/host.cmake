@@ -23,3 +23,5 @@ foreach(scene small_stack unload fork thread_exit own_stat wide_lapack)
   add_test(NAME host.${scene} COMMAND ${program} ${scene} $<TARGET_FILE:stiffrk>)
   set_tests_properties(host.${scene} PROPERTIES ENVIRONMENT OPENBLAS_NUM_THREADS=2 TIMEOUT 600)
 endforeach()
+# QEMU itself aborts when the child of a threaded process starts a thread.
+set_tests_properties(host.fork PROPERTIES DISABLED ${CMAKE_CROSSCOMPILING})

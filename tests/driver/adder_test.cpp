@@ -131,8 +131,8 @@ TEST(HiddenIndex, AnAdderCountsAcrossItsStopTimes) {
     };
     EXPECT_TRUE(counts("auto", 1e-4, STIFFRK_START_CHECK)) << s.message();
     EXPECT_TRUE(counts("radau5", 1e-4, STIFFRK_START_TRUST)) << s.message();
-    // At tighter tolerances a kink makes the hidden variables jump. Rounding then ends about one run in
-    // thirty, of `radau5` too. Without the rule of kFutileRejections it ends most.
+    // At tighter tolerances a kink makes the hidden variables jump. Rounding then ends a few runs in
+    // a hundred, of `radau5` too. Without the rule of kFutileRejections it ends most.
     int solved = 0;
     for (const double tolerance : {2e-5, 1.3e-5, 1e-5, 8e-6, 6e-6, 4e-6})
         solved += counts("auto", tolerance, STIFFRK_START_CHECK) ? 1 : 0;

@@ -37,8 +37,10 @@ struct AutoRun {
     // The error and the controller.
     double usual_step = 0;     ///< the longest recent step
     double suspect_until = 0;  ///< f may jump before this time
-    double promised = 0;       ///< log2 of the error that a smooth solution would give
-    double per_order = 0;      ///< 1 / (s + 1)
+    double h_of_leap = 0;      ///< see kFutileRejections
+    double leap_until = 0;
+    double promised = 0;   ///< log2 of the error that a smooth solution would give
+    double per_order = 0;  ///< 1 / (s + 1)
     double log_error = 0;
     double log_growth = 0;
     double h_accepted = 0;  ///< 0 until the predictive controller has a memory

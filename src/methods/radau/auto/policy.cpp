@@ -163,13 +163,19 @@ inline std::optional<Outcome> retry(const Work& work, State& state, Auto& m, Ver
     if (const auto end = shorten(work, state, verdict, m.newton.passes)) return end;
     run.look_ahead = run.look_ahead && (rejected || blame_age);
     if (rejected) {
-        ++run.rejections;
+        if (++run.rejections == kFutileRejections) {
+            run.h_of_leap = kShareAfterBreakdown * state.h_failed;
+            run.leap_until = state.t + state.direction * state.h_failed;
+        }
         if (!stale) state.entry = Entry::factor;
         return std::nullopt;
     }
-    if (verdict.setback == Setback::newton && work.problem.algebraic && run.rejections >= kFutileRejections &&
-        !std::exchange(run.broke_down, true))
-        state.h = state.direction * std::max(std::abs(state.h), kShareAfterBreakdown * state.h_failed);
+    if (verdict.setback == Setback::newton && work.problem.algebraic && std::abs(state.h) < run.h_of_leap &&
+        (run.leap_until - state.t) * state.direction > 0) {
+        state.h =
+            state.direction * std::min(std::exchange(run.h_of_leap, 0), std::abs(run.leap_until - state.t));
+        run.broke_down = true;
+    }
     ++run.failures;
     const bool enters = run.failures == kFailuresAtEdge && run.edge_steps == 0 && !run.higher_index &&
                         edge_of(work, m).is_crossed(m.step.v.g, m.step.stages(), work.stride);

@@ -14,8 +14,8 @@ namespace stiffrk {
 /// An error that is still there when h has fallen to this share of the recent steps comes from a jump.
 inline constexpr double kFutileShare = 1e-6;
 /// A variable of undeclared index 2 can jump too, but there Newton's iteration breaks down long before. So if
-/// it fails after so many error tests from one point, the error is futile, and h returns to this share of
-/// the first attempt.
+/// it fails within an attempt that was followed by so many rejections, the error is futile, and h leaps back
+/// once to this share of that attempt.
 inline constexpr int kFutileRejections = 4;
 inline constexpr double kShareAfterBreakdown = 0.01;
 /// The longest recent step fades by this factor with each step.
