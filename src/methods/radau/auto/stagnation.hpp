@@ -33,7 +33,8 @@ inline double reach_of(double kappa) { return std::max(1.0, 4 * kappa); }
 /// A second test speaks for the equations that need the longest move. The others get up to so many more.
 inline constexpr int kMostSecondTests = 6;
 /// An algebraic equation that has passed a second test is excused residuals that this many rounding errors
-/// of y would cause. Otherwise every linear constraint would be tested at every step.
+/// of y would cause. Otherwise every linear constraint would be tested at every step. The equation may have
+/// been far steeper then, so the excuse shrinks to any smaller df that a later last stage measures.
 inline constexpr double kHarmlessRoundings = 16;
 
 /// Where f is not defined, a move is shortened by this factor, down to twice the correction.
@@ -86,6 +87,9 @@ Setback second_test(const Work& work, State& state, RadauStep& step, Stagnation&
         evaluate(work.residual, state.counters.rhs, state.t + state.h, v.end_before, v.f_before + last);
     if (setback == Setback::stopped) return setback;
     if (setback != Setback::none) std::copy_n(v.f + last, work.n, v.f_before + last);
+    for (Index i = 0; work.problem.algebraic && i < work.n; ++i)
+        test.harmless[i] =
+            std::min(test.harmless[i], std::max(0.0, std::abs(v.f_before[last + i] - v.f[last + i])));
     if (!step.kernels.doubt(
             v, times_mass(work.residual, v.w, step.mass_w, s), step.shifts.values.data(),
             {test.inertia, test.harmless, reach, reach / std::max(sizes.moved, sizes.rounding)}))

@@ -116,7 +116,9 @@ bool doubt(Lanes& lanes) {
         const Rows beyond = k.of(lanes.stages[kLast].f_before);
         Mask doubtful = k.s.is(row::doubtful, 1);
         for (Index i = 0, r = kLast * k.n; i < k.n; ++i, ++r) {
-            const Mask mask = k.is_doubtful(i, k.residuals[r], beyond[i] - k.f[r], all(1));
+            const V change = hn::Abs(beyond[i] - k.f[r]);
+            if (k.inertia[i].size == 0) k.harmless.set(i, hn::And(converged, change < k.harmless[i]), change);
+            const Mask mask = k.is_doubtful(i, k.residuals[r], change, all(1));
             k.residuals.set(r, hn::IfThenElseZero(mask, k.residuals[r]));
             doubtful = hn::Or(doubtful, mask);
         }
