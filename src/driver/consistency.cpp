@@ -226,12 +226,14 @@ stiffrk_status Consistency::enforce(Goal goal, double tau, double* y) {
             return violation(status, "Newton's iteration found no consistent values from this guess");
         if (status != STIFFRK_OK) return status;
     }
+    for (Index j = 0; goal == Goal::recover && j < n_; ++j)
+        if (std::abs(y_[j] - y[j]) > kRefused * tolerance_[j]) return STIFFRK_INCONSISTENT;
     std::copy_n(y_, n_, y);
     return STIFFRK_OK;
 }
 
 Setback Consistency::restore(double tau, double* y) {
-    const stiffrk_status status = enforce(Goal::polish, tau, y);
+    const stiffrk_status status = enforce(Goal::recover, tau, y);
     report_.clear();
     config_.clip(y);
     return status == STIFFRK_STOPPED ? Setback::stopped : Setback::none;

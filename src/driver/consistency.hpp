@@ -16,6 +16,8 @@ class Consistency {
         polish,   ///< refuse a large correction, and make a small one
         correct,  ///< make any
         resume,   ///< make any that the equations determine well
+        recover,  ///< the same, if it turns out small; beside a knee, the first estimate of it is far too
+                  ///< large
     };
 
     /// What one of stiffrk_consistency asks for at a start, if anything.
@@ -29,7 +31,7 @@ class Consistency {
 
     /// Changes y only on success. Overwrites the system's Jacobian.
     stiffrk_status enforce(Goal goal, double tau, double* y);
-    /// As Settings::restore: polishes y if it can, and reports nothing.
+    /// As Settings::restore: corrects y if it can, and reports nothing.
     Setback restore(double tau, double* y);
 
   private:

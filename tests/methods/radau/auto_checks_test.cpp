@@ -78,14 +78,44 @@ TEST(Stagnation, ARectifierWithAlgebraicNodes) {
 }
 
 TEST(Restoring, APointBesideASteepConstraintIsNoDeadEnd) {
-    for (int k = 0; k < 40; ++k) {
-        const double gain = 2 + 0.2 * k;
+    for (int k = 0; k < 1000; ++k) {
+        const double gain = 2 + 0.008 * k, rtol = k % 4 == 0 ? 1e-2 : 3e-3;
         Solver s(3, plain([&](double t, auto y, auto f) { rectifier(t, y, f, 3, gain); }));
         s.set_diagonal_mass({0, 0, 1e-4});
-        stiffrk_set_tolerances(s, 1e-2, 1e-5);
+        stiffrk_set_tolerances(s, rtol, 1e-3 * rtol);
         Vector y(3);
         SOLVE(s, 0, 0.01, y);
         EXPECT_LT(y[2], 10 * gain);
+    }
+}
+
+TEST(Restoring, JumpsToNoOtherBranchAtAFold) {
+    Solver s(2,
+             plain([](double, auto y, auto f) { f[0] = -1, f[1] = y[0] - (y[1] * y[1] * y[1] / 3 - y[1]); }));
+    s.set_diagonal_mass({1, 0});
+    stiffrk_set_tolerances(s, 1e-4, 1e-4);
+    Vector y{2.0 / 3, 2};
+    EXPECT_EQ(stiffrk_solve(s, 0, 2, y.data()), STIFFRK_STEP_TOO_SMALL);
+    EXPECT_THAT(y, near({-2.0 / 3, 1}, 0.02));
+}
+
+TEST(Stagnation, AConstraintThatWasSteepIsNotExcusedLater) {
+    for (const double steepness : {1e16, 1e18, 1e20}) {
+        const auto valve = [&](double t) { return t < 1 ? steepness : 0; };
+        Solver s(2, plain([&](double t, auto y, auto f) {
+                     f[0] = std::cos(t), f[1] = valve(t) * (0.3 * y[0] + 1 - y[1]) + 2 - y[1];
+                 }));
+        s.set_dense_jacobian(
+            plain([&](double, auto, auto j) { j[1] = 0.3 * valve(s.t()), j[3] = -valve(s.t()) - 1; }));
+        s.set_diagonal_mass({1, 0});
+        int wrong = 0;
+        s.set_observer([&](double t, const double* y) {
+            return wrong += t > 1 && std::abs(y[1] - 2) > 1e-3 ? 1 : 0, 0;
+        });
+        Vector y{0, 1};
+        stiffrk_solve(s, 0, 3, y.data());
+        EXPECT_GT(s.t(), 0.999);
+        EXPECT_EQ(wrong, 0) << steepness;
     }
 }
 
