@@ -63,6 +63,28 @@ TEST(LaneCheck, TheOrderOfTheEquationsChangesNoStep) {
     EXPECT_EQ(steps[1], steps[0]);
 }
 
+TEST(LaneCheck, AConstraintThatWasSteepIsNotExcusedLater) {
+    const auto valve = [](const BatchPoint& x, double until) { return x.t < until ? x.p[0] : 0; };
+    Ensemble e(
+        2, 1,
+        [&](const BatchPoint& x) {
+            return x.out[0] = std::cos(x.t),
+                   x.out[1] = valve(x, 1) * (0.3 * x.y[0] + 1 - x.y[1]) + 2 - x.y[1], 0;
+        },
+        [&](const BatchPoint& x) {
+            return x.out[1] = 0.3 * valve(x, 1.5), x.out[3] = -valve(x, 1.5) - 1, 0;
+        });
+    set_diagonal_mass(e, {1, 0});
+    e.t_end = 1.4;
+    Values y;
+    for (int k = 0; k < 16; ++k) y.insert(y.end(), {0, 1});
+    const auto s = e.solve(y, spread(1e17, 1e20, 16));
+    for (size_t k = 0; k < s.reports.size(); ++k) {
+        EXPECT_GT(s.reports[k].t, 0.999);
+        EXPECT_TRUE(s.reports[k].status != STIFFRK_OK || std::abs(s.y[2 * k + 1] - 2) < 1e-3) << k;
+    }
+}
+
 TEST(LaneCheck, AJacobianThatIsFarTooLargeIsFoundOut) {
     int count = 0;
     Ensemble e(
