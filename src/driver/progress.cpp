@@ -47,7 +47,7 @@ Index JumpFinder::find(double tau, const double* y, const Tolerances& tolerances
     for (int k = 0; k < 5; k += 2) evaluate(left + width * k / 4, f[k]);
     for (Index i = 0; code == 0 && i < n_; ++i) least[i] = kLeastShare * std::abs(f[4][i] - f[0][i]);
     Index culprit = kNone;
-    for (int halving = 0; halving < kHalvings; ++halving, width /= 2) {
+    for (int halving = 0; halving < kHalvings; ++halving) {
         for (int k = 1; k < 5; k += 2) evaluate(left + width * k / 4, f[k]);
         if (code != 0) return code < 0 ? kStopped : kNone;
         double largest = 0;
@@ -61,6 +61,7 @@ Index JumpFinder::find(double tau, const double* y, const Tolerances& tolerances
         }
         if (largest == 0) return kNone;
         left += width * half / 4;
+        width /= 2;
         f = half == 0 ? std::array{f[0], f[3], f[1], f[4], f[2]} : std::array{f[2], f[0], f[3], f[1], f[4]};
     }
     return culprit;

@@ -51,13 +51,14 @@ TEST_F(Newton, WholeIterationsAreJudgedAsByTheBook) {
         PlainIteration plain;
         const double rate = log_uniform(1e-3, 1);
         Convergence how = Convergence::undecided;
-        for (double size = log_uniform(0.1, 1e6); how == Convergence::undecided;
-             size *= rate * log_uniform(0.5, 2)) {
+        double size = log_uniform(0.1, 1e6);
+        while (how == Convergence::undecided) {
             if (trial % 1000 == 0 && plain.passes == 1) size = NAN;
             how = judge_by_the_book(rule, plain, plain_eta, size);
             ASSERT_EQ(judge_pass(rule, fast, &eta, size * size), how)
                 << "trial " << trial << ", pass " << plain.passes;
             ASSERT_NEAR(fast.theta, plain.theta, 1e-14 * plain.theta);
+            size *= rate * log_uniform(0.5, 2);
         }
         ++endings[how];
     }
