@@ -7,8 +7,7 @@
 #include <string>
 #include <utility>
 
-#include "methods/radau/radau.hpp"
-#include "methods/sdirk/sdirk.hpp"
+#include "methods/methods.hpp"
 #include "methods/tableau/setup/families.hpp"
 #include "methods/tableau/stepper.hpp"
 #include "solver.hpp"

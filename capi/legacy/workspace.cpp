@@ -6,8 +6,7 @@
 
 #include "base/parallel.hpp"
 #include "messages.hpp"
-#include "methods/radau/radau.hpp"
-#include "methods/sdirk/sdirk.hpp"
+#include "methods/methods.hpp"
 
 namespace stiffrk::legacy {
 namespace {

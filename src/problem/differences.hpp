@@ -5,10 +5,16 @@
 
 #include "linear/solver.hpp"
 #include "problem/column_groups.hpp"
-#include "problem/quotients.hpp"
 #include "problem/system.hpp"
 
 namespace stiffrk {
+
+/// Sets entry (i, j) to (f_i - f0_i) / increments_j in the columns first, first + step, and so on.
+using QuotientKernel = void (*)(const MatrixView& matrix, Index first, Index step, const double* f,
+                                const double* f0, const double* increments);
+
+/// The kernel for this processor.
+QuotientKernel quotient_kernel();
 
 /// The tolerances of a problem, each one value or n.
 struct Tolerances {

@@ -1,7 +1,8 @@
+// The difference quotients of a full or band Jacobian.
 #define STIFFRK_KERNELS "problem/quotients.cpp"
 #include "simd/each_target.hpp"
 
-#include "problem/quotients.hpp"
+#include "problem/differences.hpp"
 #include "simd/vectors-inl.hpp"
 
 HWY_BEFORE_NAMESPACE();

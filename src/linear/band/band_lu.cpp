@@ -5,33 +5,6 @@
 
 #include "simd/vectors-inl.hpp"
 
-#ifndef STIFFRK_BAND_LU_TYPES
-#define STIFFRK_BAND_LU_TYPES
-namespace stiffrk {
-
-/// One job for the dispatch, which cannot take templates.
-struct BandJob {
-    BandShape shape;
-    ComplexPtr a;  ///< a real matrix has no imaginary plane
-    ComplexPtr b;  ///< null for a factorisation
-    void* pivots;
-    bool long_pivots;
-    Diagonal diagonal;
-
-    Index pivot(Index k) const {
-        return (long_pivots ? static_cast<int64_t*>(pivots)[k] : static_cast<int32_t*>(pivots)[k]) - 1;
-    }
-    void set_pivot(Index k, Index row) const {
-        if (long_pivots)
-            static_cast<int64_t*>(pivots)[k] = row + 1;
-        else
-            static_cast<int32_t*>(pivots)[k] = static_cast<int32_t>(row + 1);
-    }
-};
-
-}  // namespace stiffrk
-#endif
-
 HWY_BEFORE_NAMESPACE();
 namespace stiffrk::HWY_NAMESPACE {
 namespace {
@@ -112,42 +85,11 @@ HWY_NOINLINE Index run(const BandJob job, Ptr a, Ptr b) {
 
 }  // namespace
 
-Index run_band_job(const BandJob& job) {
+Index run_job(const BandJob& job) {
     return job.a.im == nullptr ? run(job, RealPtr{job.a.re}, RealPtr{job.b.re}) : run(job, job.a, job.b);
 }
 
 }  // namespace stiffrk::HWY_NAMESPACE
 HWY_AFTER_NAMESPACE();
 
-#if HWY_ONCE
-namespace stiffrk {
-
-HWY_EXPORT(run_band_job);
-
-namespace {
-ComplexPtr widened(RealPtr p) { return {p.re, nullptr}; }
-ComplexPtr widened(ComplexPtr p) { return p; }
-}  // namespace
-
-template <class Ptr, class Int>
-Index band_factor(const BandShape& shape, Ptr a, Int* pivots, Diagonal diagonal) {
-    return HWY_DYNAMIC_DISPATCH(run_band_job)({shape, widened(a), {}, pivots, sizeof(Int) == 8, diagonal});
-}
-
-template <class Ptr, class Int>
-void band_solve(const BandShape& shape, Ptr a, const Int* pivots, Diagonal diagonal, Ptr b) {
-    const BandJob job{shape, widened(a), widened(b), const_cast<Int*>(pivots), sizeof(Int) == 8, diagonal};
-    HWY_DYNAMIC_DISPATCH(run_band_job)(job);
-}
-
-template Index band_factor(const BandShape&, RealPtr, int32_t*, Diagonal);
-template Index band_factor(const BandShape&, RealPtr, int64_t*, Diagonal);
-template Index band_factor(const BandShape&, ComplexPtr, int32_t*, Diagonal);
-template Index band_factor(const BandShape&, ComplexPtr, int64_t*, Diagonal);
-template void band_solve(const BandShape&, RealPtr, const int32_t*, Diagonal, RealPtr);
-template void band_solve(const BandShape&, RealPtr, const int64_t*, Diagonal, RealPtr);
-template void band_solve(const BandShape&, ComplexPtr, const int32_t*, Diagonal, ComplexPtr);
-template void band_solve(const BandShape&, ComplexPtr, const int64_t*, Diagonal, ComplexPtr);
-
-}  // namespace stiffrk
-#endif
+STIFFRK_DISPATCH(Index run_band_job(const BandJob& job), run_job, job)

@@ -1,5 +1,5 @@
 // The decisions of RADAU5 and RADAU.
-#include "methods/radau/radau.hpp"
+#include "methods/methods.hpp"
 #include "methods/radau/step.hpp"
 #include "step/attempt_loop.hpp"
 #include "step/controller.hpp"

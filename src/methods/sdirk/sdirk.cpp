@@ -1,6 +1,5 @@
 // The step and the decisions of SDIRK4.
-#include "methods/sdirk/sdirk.hpp"
-
+#include "methods/methods.hpp"
 #include "methods/sdirk/stage_kernels.hpp"
 #include "step/attempt_loop.hpp"
 #include "step/controller.hpp"
