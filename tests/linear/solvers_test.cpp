@@ -402,7 +402,9 @@ TEST(InstructionSets, TakeTheSameSteps) {
                     EXPECT_EQ(call.counters(), first[k].counters()) << name_of(call.solver);
                 }
                 EXPECT_EQ(call.outputs, first[k].outputs) << name_of(call.solver);
-                EXPECT_LT(call.distance(first[k].y), 1e-3) << name_of(call.solver);
+                // On vdpol, a few ulps in y0 alone move RADAU's result by up to 0.0034 tolerances.
+                EXPECT_LT(call.distance(first[k].y), call.solver == Solver::radau ? 1e-2 : 1e-3)
+                    << name_of(call.solver);
             }
             std::vector<double> y = problem.y0;
             const auto handle = testproblems::make_handle(problem, 1e-7);
