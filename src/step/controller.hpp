@@ -11,6 +11,8 @@ namespace stiffrk {
 inline constexpr double kLeastErrorSquare = 1e-20;
 /// The predictive controller remembers no error below 0.01.
 inline constexpr double kLeastRememberedSquare = 1e-4;
+/// In `auto` and the lanes, a last step may be this much longer than planned, which saves a stub.
+inline constexpr double kLastStretch = 1.05;
 
 /// err^(1 / order), from err^2. Square roots take a fraction of the time of pow.
 inline double error_root(double error_square, int order) {

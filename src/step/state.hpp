@@ -62,6 +62,12 @@ struct Verdict {
     double ratio = 0.5;  ///< after a setback: what to multiply h by
 };
 
+/// The verdict on an attempt that has failed the error test, which it counts.
+inline Verdict reject(State& state, double ratio, Setback cause = Setback::error_test) {
+    if (!state.first()) ++state.counters.rejected;
+    return {cause, ratio};
+}
+
 /// A phrase for messages, such as "f returned a value that is not finite".
 const char* describe(Setback setback);
 

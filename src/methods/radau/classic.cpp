@@ -173,9 +173,8 @@ Verdict estimate(const Work& work, State& state, Classic& m) {
     const double root = error_root(square, m.step.stages() + 1);
     double quotient = root * caution<double>(m.newton.passes, m.rule.limit, settings.safety);
     if (square >= 1) {
-        if (!state.first()) ++state.counters.rejected;
         m.rho = state.first() ? 0.1 : 1 / limited(quotient, m.least_quotient, m.most_quotient);
-        return {std::isfinite(square) ? Setback::error_test : blame(work, f), m.rho};
+        return reject(state, m.rho, std::isfinite(square) ? Setback::error_test : blame(work, f));
     }
     if (settings.predictive && !m.order.changed) {
         if (m.root_accepted > 0)

@@ -158,8 +158,7 @@ Verdict estimate(const Work& work, State& state, Sdirk& m) {
     // The next prediction is measured from the rejected embedded solution, as in the original.
     combine(work, kSdirkStages - 1, m.method->embedded().data(), 1, m.v.z, nullptr,
             m.v.dense + (kSdirkDegree + 1) * work.stride);
-    if (!state.first()) ++state.counters.rejected;
-    return {Setback::error_test, state.first() ? 0.1 : 1 / quotient};
+    return reject(state, state.first() ? 0.1 : 1 / quotient);
 }
 
 void commit(Work& work, State& state, Sdirk& m) {

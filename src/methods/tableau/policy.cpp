@@ -308,11 +308,6 @@ Setback probe_dense_output(const Work& work, State& state, TableauMethod& m, dou
     return Setback::none;
 }
 
-Verdict reject(State& state, double ratio) {
-    if (!state.first()) ++state.counters.rejected;
-    return {Setback::error_test, ratio};
-}
-
 Verdict control(const Work& work, State& state, TableauMethod& m, double error_square, double dense_square) {
     const int dense_order = m.interpolant->degree + 1;
     const int order = std::min(m.stages.scheme.error_order, dense_order) + 1;

@@ -1,6 +1,6 @@
 // The numbers in the decisions of `auto`, and where each comes from. Those that it shares with the lanes are
-// in stagnation.hpp, waiver.hpp and step/blind_spots.hpp. Errors, contractions and growths named "log" are in
-// bits.
+// in stagnation.hpp, waiver.hpp, step/controller.hpp and step/blind_spots.hpp. Errors, contractions and
+// growths named "log" are in bits.
 #pragma once
 
 #include <array>
@@ -104,8 +104,6 @@ inline constexpr double kLeastRememberedLog = -10;
 inline constexpr double kFirstMove = 300;
 inline constexpr double kLargestFirstShare = 0.01;
 inline constexpr double kBlindFirstShare = 1e-6;
-/// A last step may be this much longer than planned.
-inline constexpr double kLastStretch = 1.05;
 
 /// What changes with variables of index 2 or 3. Their rate swings from pass to pass, and what is left of the
 /// constraints' error comes back in the next step divided by powers of h. Judged on the mechanical test

@@ -45,7 +45,10 @@ inline Setback measure_error(const Work& work, State& state, Auto& m, double& sq
     const Setback setback = evaluate(work.residual, state.counters.rhs, t, v.g, v.f);
     if (setback != Setback::none) return setback;
     const double* rest = times_mass(work.residual, v.g + v.stride, m.step.mass_w);
-    if (state.first()) combine(work, 1, &share, 1, work.f0, std::exchange(rest, m.error), m.error);
+    if (state.first()) {
+        combine(work, 1, &share, 1, work.f0, rest, m.error);
+        rest = m.error;
+    }
     square = filtered_error(work, rest, v.f, m.error);
     // y hardly changes by more than its own size in a step, or by 1e4 tolerances if it passes zero.
     const double spacing = 2 * kUnitRoundoff * std::abs(work.residual.system.clock.origin + t);
@@ -104,11 +107,10 @@ inline Verdict estimate(const Work& work, State& state, Auto& m) {
     run.log_error = 0.5 * rough_log2(std::max({square, negative, 1e-30}));
     const double log_root = run.log_error * run.per_order;
     if (square >= 1 || negative >= 1) {
-        if (!state.first()) ++state.counters.rejected;
         const double ratio = rough_exp2(
             std::max(kLogBoldSafety - log_root, state.first() ? kLeastFirstLogGrowth : kLeastLogGrowth));
-        return {std::isfinite(square) ? Setback::error_test : blame(work, m.step.v.f),
-                state.rejected ? std::min(ratio, kRatioOnSecondRejection) : ratio};
+        return reject(state, state.rejected ? std::min(ratio, kRatioOnSecondRejection) : ratio,
+                      std::isfinite(square) ? Setback::error_test : blame(work, m.step.v.f));
     }
     // Where the estimate is partly noise, a low aim or a trend would make h sink without end.
     const bool noisy = run.rounding > kNoisyRounding || run.edge_steps > 0;

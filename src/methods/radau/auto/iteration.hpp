@@ -44,7 +44,8 @@ inline Setback renew_jacobian(Work& work, State& state, Auto& m) {
         double* y = v.g + stage * v.stride;
         if (m.run.edge_steps > 0) {
             t = state.t;
-            edge_of(work, m).move_inside(y = m.error);
+            y = m.error;
+            edge_of(work, m).move_inside(y);
             state.jacobian_is_fresh = false;
         }
         Setback setback =
@@ -58,7 +59,10 @@ inline Setback renew_jacobian(Work& work, State& state, Auto& m) {
 }
 
 inline bool factor(Work& work, State& state, Auto& m) {
-    if (!factor_shifts(work, state.counters, m.step.shifts)) return m.run.look_ahead = false;
+    if (!factor_shifts(work, state.counters, m.step.shifts)) {
+        m.run.look_ahead = false;
+        return false;
+    }
     m.run.ledger.held_loss = 0;
     if (m.run.ledger.jacobian_age == 0) m.costs.linear = work.linear->costs();
     return true;

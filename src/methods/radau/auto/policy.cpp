@@ -3,6 +3,7 @@
 #include "methods/radau/auto/error.hpp"
 #include "methods/radau/auto/iteration.hpp"
 #include "step/attempt_loop.hpp"
+#include "step/controller.hpp"
 
 namespace stiffrk {
 namespace {

@@ -51,12 +51,10 @@ HWY_INLINE V limit_at_rest(const Lanes& lanes, Rows s, Mask accepted, V t, V siz
 
 /// Makes `size` the length of the next step from t, or aims at the end if that is within reach.
 HWY_INLINE void set_step(const Lanes& lanes, Rows s, Mask where, V t, V size) {
-    // A slightly longer last step saves a stub.
-    constexpr double kStretch = 1.05;
     const V remainder = hn::Abs(all(lanes.t_end) - t);
     const V rounding = all(20 * lanes.problem.settings.uround * std::abs(lanes.t_end));
     const V reach =
-        select(s.is(row::rejected, 0), hn::Min(size * all(kStretch), all(lanes.h_max)), size - rounding);
+        select(s.is(row::rejected, 0), hn::Min(size * all(kLastStretch), all(lanes.h_max)), size - rounding);
     const Mask last = remainder <= reach + rounding;
     s.set(row::last, where, one_where(last));
     s.set(row::h, where, all(lanes.direction) * select(last, remainder, size));
