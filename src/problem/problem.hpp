@@ -81,6 +81,9 @@ struct Settings {
     double min_ratio = 0.2;       ///< limits on h_new / h
     double max_ratio = 8.0;
 
+    double rhs_cost = 0;       ///< `auto` only: seconds for a call of f, or 0 if that is not declared
+    double jacobian_cost = 0;  ///< and for a call of the Jacobian callback
+
     int first_stages = 3;        ///< RADAU only
     OrderRule order_rule;        ///< RADAU only
     bool gamma_quarter = false;  ///< SDIRK4 only: gamma = 1/4 in place of 4/15

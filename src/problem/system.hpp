@@ -79,6 +79,7 @@ class System {
     Host* host = nullptr;  ///< the door sets it
     Clock clock;           ///< the legacy door leaves it as it is
     int64_t extra_calls = 0;
+    Index calls_per_jacobian = 0;  ///< of f, for the latest Jacobian by differences; 0 before the first
 
   protected:
     ~System() = default;
