@@ -8,6 +8,16 @@ function(link_internals target)
   target_compile_definitions(${target} PRIVATE $<TARGET_PROPERTY:stiffrk_objects,INTERFACE_COMPILE_DEFINITIONS>)
 endfunction()
 
+# For a program that loads peers. Linked statically, our RADAU5, DEC and SOL stay out of their sight.
+function(link_for_peers target)
+  set_target_properties(${target} PROPERTIES LINK_LIBRARIES "stiffrk_static;stiffrk_testproblems;${CMAKE_DL_LIBS}")
+  target_compile_definitions(${target} PRIVATE
+    STIFFRK_CVODE="/usr/lib/${CMAKE_LIBRARY_ARCHITECTURE}/libsundials_cvode.so")
+  if(STIFFRK_LEGACY_DEFINITIONS)  # the peers have the usual ABI
+    set_target_properties(${target} PROPERTIES EXCLUDE_FROM_ALL ON)
+  endif()
+endfunction()
+
 file(GLOB benchmarks CONFIGURE_DEPENDS *.cpp)
 foreach(source IN LISTS benchmarks)
   cmake_path(GET source STEM name)

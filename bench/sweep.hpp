@@ -39,6 +39,10 @@ inline double smoothed_seconds(const std::vector<SweepPoint>& sweep, double x) {
     return std::exp(smoothed(sweep, x, [](const Run& run) { return std::log(run.seconds); }));
 }
 
+inline Run nearest_run(const std::vector<SweepPoint>& sweep, double decades) {
+    return std::ranges::min(sweep, {}, [&](const SweepPoint& p) { return std::abs(p.decades - decades); }).run;
+}
+
 struct Reading {
     double seconds = INFINITY;  ///< infinite if no tolerance gives the digits
     double decades = NAN;
