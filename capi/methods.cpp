@@ -48,8 +48,7 @@ std::unique_ptr<Stepper> make_from_tableau(const Config& config, const Problem& 
                                            const Settings& settings) {
     const Choice& choice = choice_of(config.method);
     return tableau::make_stepper(problem, settings, *choice.scheme,
-                                 {.cash_control = choice.control == STIFFRK_CONTROL_CASH,
-                                  .concurrent_callbacks = config.concurrent_callbacks});
+                                 {.cash_control = choice.control == STIFFRK_CONTROL_CASH});
 }
 
 /// Makes the scheme for the choice's tableau. Throws Unsupported if no options would let it run.

@@ -88,6 +88,17 @@ stiffrk_status stiffrk_set_newton_tolerance(stiffrk_solver* solver, double fract
     return set_size(solver, &Config::newton_tolerance, "newton_tolerance", fraction);
 }
 
+stiffrk_status stiffrk_set_costs(stiffrk_solver* solver, double rhs_seconds, double jacobian_seconds) {
+    return set(solver, [&](Config& config, Report& report) {
+        if (!holds(report, is_size(rhs_seconds), "rhs_seconds", rhs_seconds, kSizeRule) ||
+            !holds(report, is_size(jacobian_seconds), "jacobian_seconds", jacobian_seconds, kSizeRule))
+            return STIFFRK_BAD_OPTION;
+        config.rhs_cost = rhs_seconds;
+        config.jacobian_cost = jacobian_seconds;
+        return STIFFRK_OK;
+    });
+}
+
 stiffrk_status stiffrk_set_max_steps(stiffrk_solver* solver, int64_t count) {
     return set(solver, assign_number(&Config::max_steps, "max_steps", count, 1, INT64_MAX));
 }

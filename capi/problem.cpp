@@ -40,22 +40,31 @@ stiffrk_status store_mass(Config& config, Report& report, const MatrixView& give
     return status;
 }
 
-}  // namespace
-
-const char* stiffrk_version(void) { return STIFFRK_VERSION; }
-
-stiffrk_solver* stiffrk_create(int32_t n, stiffrk_rhs_fn f, void* user) {
-    if (n < 1 || n > STIFFRK_MAX_SIZE || f == nullptr) return nullptr;
+stiffrk_solver* create(int32_t n, stiffrk_rhs_fn f, stiffrk_batch_rhs_fn batch, void* user) {
+    if (n < 1 || n > STIFFRK_MAX_SIZE || (f == nullptr && batch == nullptr)) return nullptr;
     try {
         auto* solver = new stiffrk_solver;
         solver->config.n = n;
         solver->config.f = f;
+        solver->config.batch = batch;
         solver->config.user = user;
         solver->config.method = default_method();
         return solver;
     } catch (const std::bad_alloc&) {
         return nullptr;
     }
+}
+
+}  // namespace
+
+const char* stiffrk_version(void) { return STIFFRK_VERSION; }
+
+stiffrk_solver* stiffrk_create(int32_t n, stiffrk_rhs_fn f, void* user) {
+    return create(n, f, nullptr, user);
+}
+
+stiffrk_solver* stiffrk_create_batch(int32_t n, stiffrk_batch_rhs_fn f, void* user) {
+    return create(n, nullptr, f, user);
 }
 
 void stiffrk_destroy(stiffrk_solver* solver) { delete solver; }
@@ -65,6 +74,16 @@ const char* stiffrk_message(const stiffrk_solver* solver) {
                ? solver->report.text()
                : "the solver is NULL: stiffrk_create needs n from 1 to 1000000000, an f that is "
                  "not NULL, and memory";
+}
+
+stiffrk_status stiffrk_set_batch_rhs(stiffrk_solver* solver, stiffrk_batch_rhs_fn f) {
+    return reshape(solver, [&](Config& config, Report& report) -> stiffrk_status {
+        if (f == nullptr && config.f == nullptr)
+            return report.fail(STIFFRK_BAD_OPTION,
+                               "f must not be NULL, since a solver from stiffrk_create_batch has no other");
+        config.batch = f;
+        return STIFFRK_OK;
+    });
 }
 
 stiffrk_status stiffrk_set_dense_jacobian(stiffrk_solver* solver, stiffrk_jacobian_fn jacobian) {

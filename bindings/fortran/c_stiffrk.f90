@@ -17,6 +17,12 @@ module c_stiffrk
             type(c_funptr), value :: f
             type(c_ptr), value :: user
         end function
+        type(c_ptr) function c_create_batch(n, f, user) bind(c, name="stiffrk_create_batch")
+            import
+            integer(c_int32_t), value :: n
+            type(c_funptr), value :: f
+            type(c_ptr), value :: user
+        end function
         subroutine c_destroy(solver) bind(c, name="stiffrk_destroy")
             import
             type(c_ptr), value :: solver
@@ -29,6 +35,11 @@ module c_stiffrk
             import
             type(c_ptr), value :: solver
             integer(c_int32_t), intent(out) :: culprit
+        end function
+        integer(c_int32_t) function c_set_batch_rhs(solver, f) bind(c, name="stiffrk_set_batch_rhs")
+            import
+            type(c_ptr), value :: solver
+            type(c_funptr), value :: f
         end function
         integer(c_int32_t) function c_set_dense_jacobian(solver, jacobian) &
             bind(c, name="stiffrk_set_dense_jacobian")
@@ -164,6 +175,12 @@ module c_stiffrk
             import
             type(c_ptr), value :: solver
             real(c_double), value :: fraction
+        end function
+        integer(c_int32_t) function c_set_costs(solver, rhs_seconds, jacobian_seconds) &
+            bind(c, name="stiffrk_set_costs")
+            import
+            type(c_ptr), value :: solver
+            real(c_double), value :: rhs_seconds, jacobian_seconds
         end function
         integer(c_int32_t) function c_set_threads(solver, count) bind(c, name="stiffrk_set_threads")
             import

@@ -12,6 +12,13 @@ module handle_stiffrk
             real(c_double), intent(out) :: dydt(:)
             class(*), intent(inout) :: user
         end function
+        integer function stiffrk_batch_rhs_fn(t, y, dydt, user)
+            import
+            real(c_double), intent(in) :: t(:)
+            real(c_double), intent(in) :: y(:, :)
+            real(c_double), intent(out) :: dydt(:, :)
+            class(*), intent(inout) :: user
+        end function
         integer function stiffrk_jacobian_fn(t, y, matrix, user)
             import
             real(c_double), intent(in) :: t
@@ -65,6 +72,7 @@ module handle_stiffrk
     type :: callbacks
         integer :: n = 0, entries = 0, event_count = 0
         procedure(stiffrk_rhs_fn), pointer, nopass :: rhs => null()
+        procedure(stiffrk_batch_rhs_fn), pointer, nopass :: batch_rhs => null()
         procedure(stiffrk_jacobian_fn), pointer, nopass :: jacobian => null()
         procedure(stiffrk_sparse_jacobian_fn), pointer, nopass :: sparse_jacobian => null()
         procedure(stiffrk_event_fn), pointer, nopass :: events => null()
@@ -93,6 +101,16 @@ contains
         type(callbacks), pointer :: c
         call c_f_pointer(user, c)
         call_rhs = c%rhs(t, y(:c%n), dydt(:c%n), c%user)
+    end function
+
+    integer(c_int) function call_batch_rhs(count, t, y, dydt, ld, user) bind(c, name="")
+        integer(c_int32_t), value :: count, ld
+        real(c_double), intent(in) :: t(count), y(ld, count)
+        real(c_double), intent(inout) :: dydt(ld, count)
+        type(c_ptr), value :: user
+        type(callbacks), pointer :: c
+        call c_f_pointer(user, c)
+        call_batch_rhs = c%batch_rhs(t, y(:c%n, :), dydt(:c%n, :), c%user)
     end function
 
     integer(c_int) function call_jacobian(t, y, matrix, ld, user) bind(c, name="")

@@ -9,7 +9,7 @@ module stiffrk_life
     public :: stiffrk_solver, stiffrk_rhs_fn, stiffrk_jacobian_fn, stiffrk_sparse_jacobian_fn
     public :: stiffrk_event_fn, stiffrk_handler_fn, stiffrk_observer_fn, stiffrk_attempt_fn
     public :: stiffrk_version, stiffrk_method_name, stiffrk_create, stiffrk_destroy, stiffrk_message
-    public :: stiffrk_cause, stiffrk_linear_solver
+    public :: stiffrk_cause, stiffrk_linear_solver, stiffrk_batch_rhs_fn, stiffrk_create_batch
 
 contains
 
@@ -30,17 +30,38 @@ contains
         integer, intent(in) :: n
         procedure(stiffrk_rhs_fn) :: f
         class(*), target, optional :: user
+        call prepare(solver, n, user)
+        if (.not. associated(solver%context)) return
+        solver%context%rhs => f
+        solver%handle = c_create(n, c_funloc(call_rhs), c_loc(solver%context))
+        if (.not. c_associated(solver%handle)) call stiffrk_destroy(solver)
+    end function
+
+    type(stiffrk_solver) function stiffrk_create_batch(n, f, user) result(solver)
+        integer, intent(in) :: n
+        procedure(stiffrk_batch_rhs_fn) :: f
+        class(*), target, optional :: user
+        call prepare(solver, n, user)
+        if (.not. associated(solver%context)) return
+        solver%context%batch_rhs => f
+        solver%handle = c_create_batch(n, c_funloc(call_batch_rhs), c_loc(solver%context))
+        if (.not. c_associated(solver%handle)) call stiffrk_destroy(solver)
+    end function
+
+    ! Gives a solver all but its handle and its f, unless memory runs out.
+    subroutine prepare(solver, n, user)
+        type(stiffrk_solver), intent(out) :: solver
+        integer, intent(in) :: n
+        class(*), target, optional :: user
         type(callbacks), pointer :: c
         integer :: failed
         allocate (c, stat=failed)
         if (failed /= 0) return
         c%n = n
-        c%rhs => f
         c%user => c%no_user
         if (present(user)) c%user => user
-        solver = stiffrk_solver(c_create(n, c_funloc(call_rhs), c_loc(c)), n, c)
-        if (.not. c_associated(solver%handle)) call stiffrk_destroy(solver)
-    end function
+        solver = stiffrk_solver(c_null_ptr, n, c)
+    end subroutine
 
     subroutine stiffrk_destroy(solver)
         type(stiffrk_solver), intent(inout) :: solver

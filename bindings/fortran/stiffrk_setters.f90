@@ -14,9 +14,17 @@ module stiffrk_setters
     public :: stiffrk_set_tolerances, stiffrk_set_tolerance_vectors, stiffrk_set_first_step
     public :: stiffrk_set_min_step, stiffrk_set_max_step, stiffrk_set_newton_tolerance
     public :: stiffrk_set_max_steps, stiffrk_set_equal_steps, stiffrk_set_consistency, stiffrk_set_threads
-    public :: stiffrk_set_history, stiffrk_set_concurrent_callbacks
+    public :: stiffrk_set_history, stiffrk_set_concurrent_callbacks, stiffrk_set_costs, stiffrk_set_batch_rhs
 
 contains
+
+    integer function stiffrk_set_batch_rhs(solver, f) result(status)
+        type(stiffrk_solver), intent(in) :: solver
+        procedure(stiffrk_batch_rhs_fn), optional :: f
+        status = passed(solver, c_set_batch_rhs(solver%handle, address_if(present(f), c_funloc(call_batch_rhs))))
+        if (status /= STIFFRK_OK) return
+        if (present(f)) solver%context%batch_rhs => f
+    end function
 
     integer function stiffrk_set_dense_jacobian(solver, jacobian) result(status)
         type(stiffrk_solver), intent(in) :: solver
@@ -191,6 +199,12 @@ contains
         type(stiffrk_solver), intent(in) :: solver
         real(c_double), intent(in) :: fraction
         status = passed(solver, c_set_newton_tolerance(solver%handle, fraction))
+    end function
+
+    integer function stiffrk_set_costs(solver, rhs_seconds, jacobian_seconds) result(status)
+        type(stiffrk_solver), intent(in) :: solver
+        real(c_double), intent(in) :: rhs_seconds, jacobian_seconds
+        status = passed(solver, c_set_costs(solver%handle, rhs_seconds, jacobian_seconds))
     end function
 
     integer function stiffrk_set_max_steps(solver, count) result(status)

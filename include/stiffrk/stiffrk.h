@@ -70,6 +70,10 @@ enum stiffrk_cause_code {
 
 /** Sets the n values of f(t, y). */
 typedef int (*stiffrk_rhs_fn)(double t, const double* y, double* dydt, void* user);
+/** Sets f at `count` points. Point k has the time t[k] and the n values from y[k * ld] on, and its n results
+ * go to dydt[k * ld] onward. What lies between two points' results must stay as it is. */
+typedef int (*stiffrk_batch_rhs_fn)(int32_t count, const double* t, const double* y, double* dydt, int32_t ld,
+                                    void* user);
 /** Sets df/dy in a zeroed full or band matrix with leading dimension ld. */
 typedef int (*stiffrk_jacobian_fn)(double t, const double* y, double* matrix, int32_t ld, void* user);
 /** Sets df/dy in the zeroed values of the sparse pattern. */
@@ -142,6 +146,8 @@ STIFFRK_API const char* stiffrk_method_name(int32_t k);
 /** Makes a solver for n equations. Returns NULL if n is not in 1 to #STIFFRK_MAX_SIZE, f is NULL or memory
  *  ran out. Every function takes a NULL handle and fails, so one check at the end is enough. */
 STIFFRK_API stiffrk_solver* stiffrk_create(int32_t n, stiffrk_rhs_fn f, void* user);
+/** stiffrk_create() for an f that exists only in batch form. It gets single points too, with a count of 1. */
+STIFFRK_API stiffrk_solver* stiffrk_create_batch(int32_t n, stiffrk_batch_rhs_fn f, void* user);
 /** Frees a solver. */
 STIFFRK_API void stiffrk_destroy(stiffrk_solver* solver);
 /** A sentence on the latest failure; empty if there was none since the run started. Never NULL. The handle
@@ -155,6 +161,9 @@ STIFFRK_API int32_t stiffrk_cause(const stiffrk_solver* solver, int32_t* culprit
 /** @name The problem
  *  @{ */
 
+/** A form of f that gets the stages of a Newton pass, or many columns of a difference Jacobian, in one call.
+ *  Single points still go to the f of stiffrk_create(). NULL, the default, for none. */
+STIFFRK_API stiffrk_status stiffrk_set_batch_rhs(stiffrk_solver* solver, stiffrk_batch_rhs_fn f);
 /** A full Jacobian. With a NULL callback, the default, it is found by differences. */
 STIFFRK_API stiffrk_status stiffrk_set_dense_jacobian(stiffrk_solver* solver, stiffrk_jacobian_fn jacobian);
 /** A band Jacobian with bandwidths in 0 to n - 1. A NULL callback means differences. */
@@ -221,13 +230,18 @@ STIFFRK_API stiffrk_status stiffrk_set_equal_steps(stiffrk_solver* solver, int64
 /** Newton's iteration ends when its error is this fraction of the tolerances. 0, the default, leaves it to
  *  the method. */
 STIFFRK_API stiffrk_status stiffrk_set_newton_tolerance(stiffrk_solver* solver, double fraction);
+/** Declares roughly how many seconds a call of f, and one of the Jacobian callback, takes. "auto" then spends
+ *  more work of its own to save calls. 0, the default, declares nothing. */
+STIFFRK_API stiffrk_status stiffrk_set_costs(stiffrk_solver* solver, double rhs_seconds,
+                                             double jacobian_seconds);
 /** Who factors Newton's matrices. "auto", the default, takes the fastest of our solvers that is safe for
  * each. "lapack" sends full and band matrices of any size to LAPACK's LU with partial pivoting, and "klu"
  * sends sparse ones to KLU. A run whose Jacobian has the other form is refused. */
 STIFFRK_API stiffrk_status stiffrk_set_linear_solver(stiffrk_solver* solver, const char* name);
 /** Uses up to this many threads, from 1 (the default) to 1024. */
 STIFFRK_API stiffrk_status stiffrk_set_threads(stiffrk_solver* solver, int32_t count);
-/** 1 promises that f and the Jacobian may be called from several threads at once. The default is 0. */
+/** 1 promises that f and the Jacobian may be called from several threads at once. The threads then share the
+ *  stages and the columns of a difference Jacobian. The default is 0. */
 STIFFRK_API stiffrk_status stiffrk_set_concurrent_callbacks(stiffrk_solver* solver, int32_t allowed);
 /** @} */
 

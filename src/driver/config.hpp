@@ -56,12 +56,13 @@ struct EventRule {
 /// Each value has been checked by itself; `check_config` checks them against each other.
 struct Config {
     Index n = 0;
-    stiffrk_rhs_fn f = nullptr;
+    stiffrk_rhs_fn f = nullptr;  ///< if null, `batch` gets single points too
     void* user = nullptr;
     Host* host = nullptr;  ///< of the thread that calls the callbacks
 
     // A run's memory is laid out for these. Whoever changes one adds 1 to `revision`.
     int64_t revision = 0;
+    stiffrk_batch_rhs_fn batch = nullptr;
     Method method;
     JacobianConfig jacobian;
     SparseMatrix mass;  ///< merged and without zeros; the identity if it does not exist
@@ -88,6 +89,8 @@ struct Config {
     int64_t max_steps = 1000000;
     int64_t equal_steps = 0;
     double newton_tolerance = 0;
+    double rhs_cost = 0;
+    double jacobian_cost = 0;
     stiffrk_handler_fn handler = nullptr;
     stiffrk_observer_fn observer = nullptr;
     stiffrk_attempt_fn attempt_observer = nullptr;

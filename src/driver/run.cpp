@@ -37,6 +37,8 @@ void Run::load_settings() {
     settings_.index3 = config_.index3;
     settings_.nonnegative = config_.nonnegative;
     settings_.newton_tolerance = config_.newton_tolerance;
+    settings_.rhs_cost = config_.rhs_cost;
+    settings_.jacobian_cost = config_.jacobian_cost;
     settings_.span = std::abs(t_end_ - t0_);
     const bool equal = config_.equal_steps > 0;
     settings_.fixed_step = equal ? settings_.span / static_cast<double>(config_.equal_steps) : 0;
@@ -57,7 +59,8 @@ stiffrk_status Run::start(double t0, double t_end, const double* y) {
     t_end_ = t_end;
     direction_ = t_end < t0 ? -1 : 1;
     stepper_->state.counters = {};
-    system_.extra_calls = outputs_ = 0;
+    system_.forget();
+    outputs_ = 0;
     history_.points.shrink(0, 0);
     history_.events.shrink(0, 0);
     history_.pieces.clear();

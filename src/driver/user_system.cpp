@@ -5,6 +5,10 @@ namespace stiffrk {
 UserSystem::UserSystem(const Config& config)
     : config_(config), jacobian_(config.jacobian.make_storage(config.n)) {
     c_ = {config.f, &config.user};
+    if (config.f == nullptr) c_ = {batch_of_one, &self_};
+    const int threads = config.concurrent_callbacks ? config.threads : 1;
+    if (config.batch != nullptr || threads > 1)
+        points = &points_.emplace(config.f, config.batch, &config.user, threads);
     host = config.host;
     problem.system = this;
     problem.threads = config.threads;
@@ -23,9 +27,16 @@ UserSystem::UserSystem(const Config& config)
     problem.algebraic = !equations.rows.empty();
     if (problem.differences) {
         jacobian_.clear();
-        differences_.emplace(problem.pencil);
+        differences_.emplace(problem.pencil, points);
         y_copy_ = Buffer::uninitialised(config.n);
     }
+}
+
+void UserSystem::forget() { extra_calls = calls_per_jacobian = 0; }
+
+int UserSystem::batch_of_one(double t, const double* y, double* f, void* self) {
+    const Config& config = static_cast<UserSystem*>(self)->config_;
+    return config.batch(1, &t, y, f, static_cast<int32_t>(config.n), config.user);
 }
 
 /// Differences move a copy of y, so that the state survives an exception from f.
@@ -37,14 +48,25 @@ JacobianPoint UserSystem::on_copy(const JacobianPoint& point) const {
 }
 
 int UserSystem::jacobian(const JacobianPoint& point) {
-    if (!differences_ || !config_.method.legacy) return scaled_jacobian(point, problem.algebraic ? 1 : 0);
+    if (!differences_) return call_jacobian(point);
+    const int64_t before = extra_calls;
+    const int code = take_differences(point, config_.method.legacy, problem.algebraic ? 1 : 0);
+    if (code == 0) calls_per_jacobian = extra_calls - before;
+    return code;
+}
+
+int UserSystem::scaled_jacobian(const JacobianPoint& point, double algebraic_scale) {
+    return differences_ ? take_differences(point, false, algebraic_scale) : call_jacobian(point);
+}
+
+int UserSystem::take_differences(const JacobianPoint& point, bool legacy, double algebraic_scale) {
+    if (!legacy)
+        return differences_->evaluate_scaled(*this, on_copy(point), config_.tolerances(), algebraic_scale);
     differences_->use_legacy_increments(point.y, Settings().uround);
     return differences_->evaluate(*this, on_copy(point));
 }
 
-int UserSystem::scaled_jacobian(const JacobianPoint& point, double algebraic_scale) {
-    if (differences_)
-        return differences_->evaluate_scaled(*this, on_copy(point), config_.tolerances(), algebraic_scale);
+int UserSystem::call_jacobian(const JacobianPoint& point) {
     jacobian_.clear();
     const JacobianConfig& given = config_.jacobian;
     const double t = clock.time(point.t);

@@ -15,6 +15,8 @@ class UserSystem final : public System {
     UserSystem(const UserSystem&) = delete;
     UserSystem& operator=(const UserSystem&) = delete;
 
+    /// Forgets what an earlier run has counted or learnt.
+    void forget();
     int jacobian(const JacobianPoint& point) override;
     /// J with scaled increments, whatever the method. See Differences::evaluate_scaled.
     int scaled_jacobian(const JacobianPoint& point, double algebraic_scale);
@@ -23,10 +25,15 @@ class UserSystem final : public System {
     AlgebraicEquations equations;
 
   private:
+    static int batch_of_one(double t, const double* y, double* f, void* self);
     JacobianPoint on_copy(const JacobianPoint& point) const;
+    int take_differences(const JacobianPoint& point, bool legacy, double algebraic_scale);
+    int call_jacobian(const JacobianPoint& point);
 
     const Config& config_;
 
+    void* const self_ = this;
+    std::optional<Points> points_;
     OwnedMatrix jacobian_;
     OwnedMatrix mass_;
     std::optional<Differences> differences_;

@@ -19,6 +19,8 @@ Config Solo::adapted(Config model, const BatchProblem& problem, Solo* self) {
         for (Index i = 0; i < solo.problem_.n; ++i) dydt[i] = solo.point_.f[i * kTile];
         return code;
     };
+    model.batch = nullptr;
+    model.threads = 1;
     model.jacobian = {};
     if (problem.jacobian == nullptr) return model;
     model.jacobian.dense = [](double t, const double* y, double* matrix, int32_t ld, void* user) {

@@ -6,17 +6,45 @@
 #include "problem/increments.hpp"
 
 namespace stiffrk {
+namespace {
 
-Differences::Differences(const Pencil& pencil)
+/// The numbers in the points of a chunk, so that they and their results stay in the second-level cache.
+constexpr Index kChunkNumbers = Index{1} << 15;
+/// But each thread gets at least this many points.
+constexpr Index kLeastShare = 4;
+/// With no more doubtful groups than this, a probe would save too little.
+constexpr Index kMostUnprobed = 2;
+/// A column whose error adds less than this to Newton's rate needs no second difference. Where the step
+/// grows until it matters, the rate calls for a new J.
+constexpr double kHarmlessRate = 1e-2;
+
+constexpr auto kEveryGroup = [](Index) { return true; };
+
+Index chunk_size(const Pencil& pencil, Index groups, const Points* points) {
+    if (points == nullptr) return 0;
+    return std::min(groups, std::max(kChunkNumbers / pencil.stride(), kLeastShare * points->threads()));
+}
+
+}  // namespace
+
+Differences::Differences(const Pencil& pencil, const Points* points)
     : pencil_(pencil),
       groups_(pencil.jacobian),
       quotients_(quotient_kernel()),
-      pool_(5, pencil.stride()),
+      pool_(7, pencil.stride()),
       increments_(pool_.take()),
       second_(pool_.take()),
       saved_(pool_.take()),
       f_(pool_.take()),
-      terms_(pool_.take()) {}
+      terms_(pool_.take()),
+      misses_(pool_.take()),
+      leeway_(pool_.take()),
+      chunk_(chunk_size(pencil, groups_.count(), points)),
+      chunk_times_(chunk_.size()) {
+    if (chunk_.empty()) return;
+    chunk_y_ = Buffer(size_product(std::ssize(chunk_), pencil.stride()));
+    chunk_f_ = Buffer(chunk_y_.size());
+}
 
 /// Sets f_ to f with the columns of one group moved.
 int Differences::perturb(System& system, const JacobianPoint& point, const Block& block, Index group,
@@ -31,8 +59,56 @@ int Differences::perturb(System& system, const JacobianPoint& point, const Block
     return code;
 }
 
-void Differences::store_quotients(const JacobianPoint& point, const Block& block, Index group) const {
-    const double* __restrict f = f_ + pencil_.m1();
+/// `perturb` for the first `count` groups of the chunk at once, into chunk_f_.
+Points::Outcome Differences::evaluate_chunk(System& system, const JacobianPoint& point, const Block& block,
+                                            const double* increments, int count) {
+    const Index stride = pencil_.stride();
+    for (int k = 0; k < count; ++k) {
+        double* y = chunk_y_.data() + k * stride;
+        std::copy_n(point.y, pencil_.size(), y);
+        block.groups.for_each_column(
+            chunk_[k], [&](Index j) { y[block.first_column + j] += increments[block.first_column + j]; });
+        chunk_times_[k] = {system.clock.time(point.t)};
+    }
+    return system.points->evaluate(*system.host, count, chunk_times_.data(), chunk_y_.data(), chunk_f_.data(),
+                                   stride);
+}
+
+/// Calls use(group, code, f) for each wanted group in order, until that returns a code. A batch cannot say
+/// which point it refused, so after a refusal the rest of a chunk is taken one by one. Each point counts as a
+/// call when it is used.
+template <class Wanted, class Use>
+int Differences::sweep(System& system, const JacobianPoint& point, const Block& block,
+                       const double* increments, const Wanted& wanted, const Use& use) {
+    const auto alone = [&](Index group) {
+        return use(group, perturb(system, point, block, group, increments), f_);
+    };
+    for (Index group = 0; group < block.groups.count();) {
+        if (chunk_.empty()) {
+            if (const int code = wanted(group) ? alone(group) : 0) return code;
+            ++group;
+            continue;
+        }
+        int count = 0;
+        for (; group < block.groups.count() && count < std::ssize(chunk_); ++group)
+            if (wanted(group)) chunk_[count++] = group;
+        const Points::Outcome outcome =
+            count > 1 ? evaluate_chunk(system, point, block, increments, count) : Points::Outcome{};
+        for (int k = 0; k < count; ++k) {
+            const bool known = k < outcome.done || outcome.code < 0;
+            system.extra_calls += known ? 1 : 0;
+            if (const int code = known ? use(chunk_[k], k < outcome.done ? 0 : outcome.code,
+                                             chunk_f_.data() + k * pencil_.stride())
+                                       : alone(chunk_[k]))
+                return code;
+        }
+    }
+    return 0;
+}
+
+void Differences::store_quotients(const JacobianPoint& point, const Block& block, Index group,
+                                  const double* moved) const {
+    const double* __restrict f = moved + pencil_.m1();
     const double* __restrict f0 = point.f0 + pencil_.m1();
     if (!block.matrix.is_sparse())
         return quotients_(block.matrix, group, block.groups.count(), f, f0, increments_ + block.first_column);
@@ -59,14 +135,11 @@ int Differences::evaluate(System& system, const JacobianPoint& point) {
 }
 
 int Differences::evaluate_block(System& system, const JacobianPoint& point, const Block& block) {
-    for (Index group = 0; group < block.groups.count(); ++group) {
-        if (const int code = perturb(system, point, block, group, increments_)) return code;
-        store_quotients(point, block, group);
-    }
-    return 0;
+    return sweep(system, point, block, increments_, kEveryGroup, [&](Index group, int code, const double* f) {
+        if (code == 0) store_quotients(point, block, group, f);
+        return code;
+    });
 }
-
-bool Differences::usable(int code) const { return code == 0 && all_finite(f_, pencil_.size()); }
 
 /// Returns true if a column is doubtful.
 bool Differences::choose_increments(const double* y, const Tolerances& tolerances, double algebraic_scale) {
@@ -88,47 +161,106 @@ int Differences::evaluate_scaled(System& system, const JacobianPoint& point, con
                                  double algebraic_scale) {
     const bool doubtful = choose_increments(point.y, tolerances, algebraic_scale);
     const Block block{pencil_.jacobian, groups_, 0};
-    for (Index group = 0; group < groups_.count(); ++group) {
-        int code = perturb(system, point, block, group, increments_);
-        if (code >= 0 && !usable(code)) {
-            // Components at zero keep their direction: they sit on the other edge of the domain, if on any.
-            groups_.for_each_column(group, [&](Index j) {
-                if (point.y[j] != 0 || groups_.count() == pencil_.size()) increments_[j] = -increments_[j];
-                second_[j] = 0;
-            });
-            code = perturb(system, point, block, group, increments_);
-        }
-        if (code != 0) return code;
-        store_quotients(point, block, group);
-    }
-    return doubtful ? refine(system, point, algebraic_scale > 0) : 0;
+    const int failure =
+        sweep(system, point, block, increments_, kEveryGroup, [&](Index group, int code, const double* f) {
+            if (code >= 0 && !usable(code, f)) {
+                // Components at zero keep their direction: they sit on the other edge of the domain, if on
+                // any.
+                groups_.for_each_column(group, [&](Index j) {
+                    if (point.y[j] != 0 || groups_.count() == pencil_.size())
+                        increments_[j] = -increments_[j];
+                    second_[j] = 0;
+                });
+                code = perturb(system, point, block, group, increments_);
+                f = f_;
+            }
+            if (code == 0) store_quotients(point, block, group, f);
+            return code;
+        });
+    return failure == 0 && doubtful ? refine(system, point, tolerances, algebraic_scale > 0) : failure;
 }
 
-void Differences::sum_terms(const JacobianPoint& point) {
-    for (Index i = 0; i < pencil_.size(); ++i) terms_[i] = std::abs(point.f0[i]);
+void Differences::sum_terms(const JacobianPoint& point, double* terms) const {
+    for (Index i = 0; i < pencil_.size(); ++i) terms[i] = std::abs(point.f0[i]);
     pencil_.jacobian.for_each_entry(
-        [&](Index i, Index j, double value) { terms_[i] += std::abs(value * point.y[j]); });
+        [&](Index i, Index j, double value) { terms[i] += std::abs(value * point.y[j]); });
 }
 
-int Differences::refine(System& system, const JacobianPoint& point, bool algebraic) {
-    sum_terms(point);
+// Newton's rate is about |(M / h - J)^-1 dJ| in the units of the tolerances, and M / h alone bounds that.
+void Differences::find_leeway(const JacobianPoint& point, const Tolerances& tolerances,
+                              double* leeway) const {
+    const double per_h = point.h != 0 ? 1 / std::abs(point.h) : 0;
+    const auto add = [&](Index i, Index j, double m) {
+        leeway[i] += std::abs(m) * tolerances.at(j, point.y[j]) * per_h;
+    };
+    std::fill_n(leeway, pencil_.size(), 0.0);
+    if (pencil_.mass.exists()) return pencil_.mass.for_each_entry(add);
+    for (Index i = 0; i < pencil_.size(); ++i) add(i, i, 1);
+}
+
+int Differences::probe(System& system, const JacobianPoint& point, bool only_doubtful, double* misses) {
+    const Index n = pencil_.size();
+    for (Index j = 0; j < n; ++j)
+        saved_[j] = point.y[j] + (only_doubtful && second_[j] == 0 ? 0 : (2 + irregular(j)) * increments_[j]);
+    if (const int code = system.extra_rhs(point.t, saved_, f_)) return code;
+    for (Index i = 0; i < n; ++i) misses[i] = f_[i] - point.f0[i];
+    for (Index j = 0; j < n; ++j)
+        if (const double move = saved_[j] - point.y[j]; move != 0)
+            for_each_in_column(pencil_.jacobian, j, [&](Index i, double q) { misses[i] -= q * move; });
+    return 0;
+}
+
+bool Differences::is_doubtful(Index group) const {
+    bool doubtful = false;
+    groups_.for_each_column(group, [&](Index j) { doubtful = doubtful || second_[j] != 0; });
+    return doubtful;
+}
+
+/// A second difference mends what curvature and rounding have done to the first. One probe measures the
+/// curvature of all doubtful columns together, and a column can have had no larger share in a row's miss than
+/// its own change of f_i. Where that and the rounding are harmless in every row, the first difference stands.
+int Differences::clear_doubts(System& system, const JacobianPoint& point, const Tolerances& tolerances) {
+    // The first h says nothing of the steps that J will serve. And what its errors do to a linear invariant
+    // while the components leave zero may matter once they have decayed again.
+    if (std::abs(point.t) <= std::abs(point.h)) return 0;
+    Index doubtful = 0;
+    for (Index group = 0; group < groups_.count(); ++group) doubtful += is_doubtful(group) ? 1 : 0;
+    if (doubtful <= kMostUnprobed) return 0;
+    const int code = probe(system, point, true, misses_);
+    if (!usable(code, misses_)) return std::min(code, 0);
+    find_leeway(point, tolerances, leeway_);
+    for (Index j = 0; j < pencil_.size(); ++j) {
+        if (second_[j] == 0) continue;
+        const double d = std::abs(increments_[j]);
+        const double allowed = kHarmlessRate * d / std::max(d, tolerances.at(j, point.y[j]));
+        bool harmless = true;
+        for_each_in_column(pencil_.jacobian, j, [&](Index i, double q) {
+            const double error = std::min(std::abs(q) * d, std::abs(misses_[i])) + kEpsilon * terms_[i];
+            harmless &= error <= allowed * leeway_[i];
+        });
+        if (harmless) second_[j] = 0;
+    }
+    return 0;
+}
+
+int Differences::refine(System& system, const JacobianPoint& point, const Tolerances& tolerances,
+                        bool algebraic) {
+    sum_terms(point, terms_);
+    // In an algebraic equation no error is harmless.
+    if (const int code = algebraic ? 0 : clear_doubts(system, point, tolerances)) return code;
     const Block block{pencil_.jacobian, groups_, 0};
-    for (Index group = 0; group < groups_.count(); ++group) {
-        bool wanted = false;
-        groups_.for_each_column(group, [&](Index j) { wanted = wanted || second_[j] != 0; });
-        if (!wanted) continue;
-        const int code = perturb(system, point, block, group, second_);
-        if (code < 0) return code;
-        if (!usable(code)) continue;
+    const auto wanted = [&](Index group) { return is_doubtful(group); };
+    return sweep(system, point, block, second_, wanted, [&](Index group, int code, const double* f) {
+        if (!usable(code, f)) return std::min(code, 0);
         groups_.for_each_column(group, [&](Index j) {
             if (second_[j] == 0) return;
             const Refinement refinement = Refinement::of({increments_[j], second_[j]});
             for_each_in_column(block.matrix, j, [&](Index i, double& q1) {
-                q1 = refinement.quotient(q1, f_[i] - point.f0[i], terms_[i], algebraic);
+                q1 = refinement.quotient(q1, f[i] - point.f0[i], terms_[i], algebraic);
             });
         });
-    }
-    return 0;
+        return 0;
+    });
 }
 
 }  // namespace stiffrk

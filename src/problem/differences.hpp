@@ -23,14 +23,15 @@ struct Tolerances {
 
     double rtol(Index i) const { return rtols[rtols.size() > 1 ? i : 0]; }
     double atol(Index i) const { return atols[atols.size() > 1 ? i : 0]; }
+    double at(Index i, double y) const { return atol(i) + rtol(i) * std::abs(y); }
 };
 
 /// Fills the Jacobian of a pencil, whose pattern repeats no entry. Both ways of doing so return the first
 /// code from f that they cannot get round, and restore y.
 class Differences {
   public:
-    /// Throws std::bad_alloc.
-    explicit Differences(const Pencil& pencil);
+    /// `points` is that of the system. Throws std::bad_alloc.
+    explicit Differences(const Pencil& pencil, const Points* points = nullptr);
 
     /// Sets the increments of the legacy codes, sqrt(uround max(1e-5, |y_j|)).
     void use_legacy_increments(const double* y, double uround);
@@ -42,6 +43,15 @@ class Differences {
     int evaluate_scaled(System& system, const JacobianPoint& point, const Tolerances& tolerances,
                         double algebraic_scale);
 
+    /// Moves each y_j by a different multiple, from 2 to 3, of its latest increment, and leaves in `misses`
+    /// by how much each f_i then departs from what J predicts. Takes one call of f, and returns its code.
+    int probe(System& system, const JacobianPoint& point, bool only_doubtful, double* misses);
+    /// Sets terms_i = |f_i| + sum_j |J_ij y_j|, which is about the size of the terms of f_i.
+    void sum_terms(const JacobianPoint& point, double* terms) const;
+    /// Sets for each row the error in J_ij tolerance_j that would slow Newton's iteration by the factor 1.
+    void find_leeway(const JacobianPoint& point, const Tolerances& tolerances, double* leeway) const;
+    const double* increments() const { return increments_; }
+
   private:
     /// A block of J, and the component of y that its first column belongs to.
     struct Block {
@@ -52,12 +62,19 @@ class Differences {
 
     int perturb(System& system, const JacobianPoint& point, const Block& block, Index group,
                 const double* increments);
-    void store_quotients(const JacobianPoint& point, const Block& block, Index group) const;
+    template <class Wanted, class Use>
+    int sweep(System& system, const JacobianPoint& point, const Block& block, const double* increments,
+              const Wanted& wanted, const Use& use);
+    Points::Outcome evaluate_chunk(System& system, const JacobianPoint& point, const Block& block,
+                                   const double* increments, int count);
+    void store_quotients(const JacobianPoint& point, const Block& block, Index group,
+                         const double* moved) const;
     int evaluate_block(System& system, const JacobianPoint& point, const Block& block);
     bool choose_increments(const double* y, const Tolerances& tolerances, double algebraic_scale);
-    void sum_terms(const JacobianPoint& point);
-    int refine(System& system, const JacobianPoint& point, bool algebraic);
-    bool usable(int code) const;
+    bool is_doubtful(Index group) const;
+    int clear_doubts(System& system, const JacobianPoint& point, const Tolerances& tolerances);
+    int refine(System& system, const JacobianPoint& point, const Tolerances& tolerances, bool algebraic);
+    bool usable(int code, const double* f) const { return code == 0 && all_finite(f, pencil_.size()); }
 
     const Pencil& pencil_;
     ColumnGroups groups_;
@@ -68,6 +85,14 @@ class Differences {
     double* saved_;
     double* f_;
     double* terms_;  ///< see Refinement::quotient
+    double* misses_;
+    double* leeway_;
+
+    // Room for the groups that are evaluated at once; none if the system takes its points in turn.
+    std::vector<Index> chunk_;
+    std::vector<UserTime> chunk_times_;
+    Buffer chunk_y_;
+    Buffer chunk_f_;
 };
 
 }  // namespace stiffrk

@@ -3,11 +3,22 @@
 
 #include <algorithm>
 #include <cmath>
+#include <cstdint>
 
 namespace stiffrk {
 
 inline constexpr double kEpsilon = 0x1p-52;
 inline constexpr double kRootEpsilon = 0x1p-26;
+
+/// A number in [0, 1) that bears no relation to that of any other j, so that moves in proportion to them do
+/// not cancel.
+inline double irregular(uint64_t j) {
+    for (int round = 0; round < 2; ++round) {
+        j = (j + 1) * 0x9E3779B97F4A7C15;  // 2^64 over the golden ratio
+        j ^= j >> 32;
+    }
+    return static_cast<double>(j >> 11) * 0x1p-53;
+}
 
 struct Increments {
     double first;

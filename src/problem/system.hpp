@@ -3,8 +3,7 @@
 
 #include <cmath>
 
-#include "base/host.hpp"
-#include "base/storage.hpp"
+#include "problem/points.hpp"
 
 namespace stiffrk {
 
@@ -26,26 +25,17 @@ struct Clock {
     double time(double tau) const { return std::min(std::max(origin + tau, earliest), latest); }
 };
 
-/// A time that the clock has mapped.
-struct UserTime {
-    double value;
-};
-
 /// The functions return 0, a positive value for "try a smaller step", or a negative one to stop.
 /// An exception or a longjmp may leave them; the stepper must then be started again.
 class System {
   public:
-    /// Sets f_k = f(t[k], y_k) for `count` points whose vectors lie `stride` apart, in order. Writes only n
+    /// Sets f_k = f(t[k], y_k) for `count` points whose vectors lie `stride` apart. Writes only n
     /// numbers to each f_k, and may change y_k. It is not virtual, since for a small system that would cost
     /// as much as f.
     [[gnu::always_inline]] int rhs(int count, const UserTime* t, double* y, double* f, Index stride) const {
+        if (count > 1 && points != nullptr) [[unlikely]]
+            return points->evaluate(*host, count, t, y, f, stride).code;
         const Host::Turn turn(*host);
-        return bare_rhs(count, t, y, f, stride);
-    }
-    /// The same for a caller that is in the host's environment. Threads may call it at once if the user
-    /// allows that.
-    [[gnu::always_inline]] int bare_rhs(int count, const UserTime* t, double* y, double* f,
-                                        Index stride) const {
         const UserTime* const end = t + count;
         if (fortran_.fcn != nullptr) {
             do {
@@ -76,8 +66,9 @@ class System {
     /// Fills the Jacobian storage that the problem's pencil points to.
     virtual int jacobian(const JacobianPoint& point) = 0;
 
-    Host* host = nullptr;  ///< the door sets it
-    Clock clock;           ///< the legacy door leaves it as it is
+    Host* host = nullptr;      ///< the door sets it
+    Points* points = nullptr;  ///< if several points are better evaluated at once than in turn
+    Clock clock;               ///< the legacy door leaves it as it is
     int64_t extra_calls = 0;
     Index calls_per_jacobian = 0;  ///< of f, for the latest Jacobian by differences; 0 before the first
 
@@ -86,7 +77,7 @@ class System {
 
     /// A door sets one of these.
     struct {
-        int (*f)(double t, const double* y, double* f, void* user);
+        RhsFunction f;
         void* const* user;  ///< an ensemble changes it from member to member
     } c_{};
     struct {

@@ -34,6 +34,8 @@ TEST(Api, BadArgumentsAreNamedAndChangeNothing) {
     REFUSED(stiffrk_set_method(s, nullptr), "NULL");
     REFUSED(stiffrk_set_max_step(s, 0), "max_step is 0");
     REFUSED(stiffrk_set_threads(s, 0), "threads is 0");
+    REFUSED(stiffrk_set_costs(s, -1, 0), "rhs_seconds is -1");
+    REFUSED(stiffrk_set_costs(s, 0, NAN), "jacobian_seconds is nan");
     REFUSED(stiffrk_set_band_jacobian(s, 2, 0, nullptr), "lower is 2");
     REFUSED(stiffrk_set_dense_mass(s, Vector{1, INFINITY, 0, 1}.data(), 2), "entry (1, 0)");
     REFUSED(stiffrk_set_band_mass(s, 1, 0, out.data(), 1), "ld is 1");

@@ -6,12 +6,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ._callbacks import JACOBIAN_SIGNATURE, REFUSE, VECTOR_SIGNATURE, Guard, Refusal, compiled
+from ._callbacks import JACOBIAN_SIGNATURE, REFUSE, VECTOR_SIGNATURE, Guard, Refusal, compiled, pointer_of
 from ._handle import EXCEPTIONS, Handle
 from ._inputs import REAL, Array, address, integer, numbers, unknown, vector, view, wrong_shape
 from ._library import JACOBIAN_FN, VECTOR_FN, Status, declare, lib, released
 from ._matrices import full
-from ._options import SETTERS, set_method, set_tolerances, warn_of_idle_options
+from ._options import COST_OPTIONS, SETTERS, set_costs, set_method, set_tolerances, warn_of_idle_options
 
 ENSEMBLE_SIGNATURES = {
     "ensemble_create": "p:iip",
@@ -46,7 +46,7 @@ MODEL_OPTIONS = (
     "n_steps",
     "linear_solver",
 )
-OPTIONS = ("rtol", "atol", "method", "jac", "recoverable", "threads", *MODEL_OPTIONS)
+OPTIONS = ("rtol", "atol", "method", "jac", "recoverable", "threads", *COST_OPTIONS, *MODEL_OPTIONS)
 KEYWORDS = ("params", "t_eval", "first_step", "vectorized", "executor", "chunk_size", "progress")
 #: A call of NumPy costs as much as a thousand multiplications, so Python callbacks get this many systems.
 BATCH_SIZE = 2048
@@ -177,7 +177,8 @@ class Ensemble(Handle):
         for name in MODEL_OPTIONS:
             if options.get(name) is not None:
                 SETTERS[name](self, options[name])
-        warn_of_idle_options(task.fun, options)
+        set_costs(self, options, pointer_of(task.fun) is None)
+        warn_of_idle_options(self, task.fun, options, task.vectorized)
 
     def __del__(self, destroy: Any = lib.stiffrk_ensemble_destroy) -> None:
         destroy(self._ensemble)

@@ -88,7 +88,8 @@ def solve_ensemble(
         rtol, atol, mass, nonnegative, max_step, min_step, max_steps, newton_tol: As for `solve_ivp`.
         recoverable: As for `solve_ivp`. A vectorized call that raises is repeated on halves of its columns.
         consistency: As for `solve_ivp`, but if `vectorized` is true the default is "trust".
-        method, index, tstops, n_steps, linear_solver: As for `solve_ivp`, if `vectorized` is false.
+        method, index, tstops, n_steps, linear_solver, rhs_cost, jac_cost: As for `solve_ivp`, if
+            `vectorized` is false.
     """
     t0, t_end = vector("t_span", list(t_span), 2)
     states, parameters = _columns(y0, params)

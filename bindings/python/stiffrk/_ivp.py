@@ -53,6 +53,8 @@ def solve_ivp(
     Keyword Args:
         rtol, atol: Scalars or n values. The defaults are SciPy's, 1e-3 and 1e-6.
         recoverable: Exception classes. Raised by fun or jac, these ask for a smaller step.
+        rhs_cost, jac_cost: Roughly the seconds that a call of fun or jac takes, which "auto" weighs against
+            its own work. 0 declares nothing. The default is 1e-5 for a fun in Python, and otherwise 0.
         jac: df/dy as a full or sparse matrix, or a function jac(t, y, *args) that gives one.
         jac_sparsity: A matrix whose entries show where df/dy may be nonzero.
         lband, uband: The bandwidths of df/dy. `jac` may then give packed[uband + i - j, j].

@@ -65,6 +65,7 @@ MAX_SIZE = 1_000_000_000
 
 # Pointers are declared void, which ctypes turns into plain integers: the cheapest thing it can pass.
 VECTOR_FN = CFUNCTYPE(c_int, c_double, c_void_p, c_void_p, c_void_p)  # f, events and the sparse Jacobian
+BATCH_RHS_FN = CFUNCTYPE(c_int, c_int32, c_void_p, c_void_p, c_void_p, c_int32, c_void_p)
 JACOBIAN_FN = CFUNCTYPE(c_int, c_double, c_void_p, c_void_p, c_int32, c_void_p)
 HANDLER_FN = CFUNCTYPE(c_int, c_int32, c_double, c_void_p, c_void_p)
 OBSERVER_FN = CFUNCTYPE(c_int, c_double, c_void_p, c_void_p)
@@ -108,9 +109,11 @@ SIGNATURES = {
     "version": "s:",
     "method_name": "s:i",
     "create": "p:ipp",
+    "create_batch": "p:ipp",
     "destroy": "v:p",
     "message": "s:p",
     "cause": "i:pp",
+    "set_batch_rhs": "i:pp",
     "set_dense_jacobian": "i:pp",
     "set_band_jacobian": "i:piip",
     "set_sparse_jacobian": "i:pppp",
@@ -132,6 +135,7 @@ SIGNATURES = {
     "set_max_steps": "i:pl",
     "set_equal_steps": "i:pl",
     "set_newton_tolerance": "i:pd",
+    "set_costs": "i:pdd",
     "set_linear_solver": "i:ps",
     "linear_solver": "s:p",
     "set_threads": "i:pi",

@@ -18,6 +18,8 @@ from ._tableau import STEP_CONTROLS, UNTIL_CONVERGED, Tableau
 LEAST_RTOL = 100 * math.ulp(1.0)
 #: These methods cannot do without a relative tolerance.
 LEGACY_METHODS = ("radau5", "radau", "sdirk4")
+#: The seconds that a call of a Python `fun` is taken to cost.
+PYTHON_COST = 1e-5
 LINEAR_SOLVERS = ("auto", "lapack", "klu")
 CONSISTENCY = {"check": START_CHECK, "correct": START_CORRECT, "trust": START_TRUST}
 
@@ -57,6 +59,22 @@ def _per_variable(solver: Handle, name: str, values: Array) -> Array:
     if values.size == 1:
         return np.full(solver.size, values.item())
     return vector(name, values, solver.n).repeat(solver.size // solver.n)
+
+
+def set_costs(solver: Handle, options: dict[str, Any], in_python: bool) -> None:
+    """`in_python` tells whether fun is."""
+    rhs, jac = options.get("rhs_cost"), options.get("jac_cost")
+    rhs = _seconds("rhs_cost", rhs) if rhs is not None else PYTHON_COST if in_python else 0.0
+    jac = _seconds("jac_cost", jac) if jac is not None else 0.0
+    if rhs or jac:
+        solver.check(lib.stiffrk_set_costs(solver.handle, rhs, jac))
+
+
+def _seconds(name: str, value: Any) -> float:
+    seconds = real(name, value)
+    if not 0 <= seconds < math.inf:
+        raise ValueError(f"{name} is {seconds:g} but must be finite and not negative")
+    return seconds
 
 
 def _set_index(solver: Handle, index: Any) -> None:
@@ -169,10 +187,13 @@ SETTERS: dict[str, Setter] = {
 }
 #: These shape the Jacobian together, in the order of `set_jacobian`'s arguments.
 JACOBIAN_OPTIONS = ("jac", "jac_sparsity", "lband", "uband")
-OPTIONS = ("rtol", "atol", "recoverable", *JACOBIAN_OPTIONS, *SETTERS)
+COST_OPTIONS = ("rhs_cost", "jac_cost")
+OPTIONS = ("rtol", "atol", "recoverable", *COST_OPTIONS, *JACOBIAN_OPTIONS, *SETTERS)
+#: Only these can draw a warning from `warn_of_idle_options`.
+MAYBE_IDLE = frozenset(("consistency", "recoverable", *COST_OPTIONS))
 
 
-def warn_of_idle_options(fun: Any, options: dict[str, Any]) -> None:
+def warn_of_idle_options(solver: Handle, fun: Any, options: dict[str, Any], lanes: bool = False) -> None:
     """No option is ignored in silence."""
     index, jac = options.get("index"), options.get("jac")
     checks = (options.get("consistency") or "trust").lower() != "trust"
@@ -183,3 +204,15 @@ def warn_of_idle_options(fun: Any, options: dict[str, Any]) -> None:
     if options.get("recoverable") and not any(in_python):
         message = "recoverable has no effect: a compiled callback asks for a smaller step by returning 1"
         warnings.warn(message, stacklevel=4)
+    for name in COST_OPTIONS:
+        if not options.get(name):
+            continue
+        if lanes:
+            reason = "the lanes weigh no costs; vectorized=False does"
+        elif solver.method != "auto":
+            reason = f"only the method auto weighs costs, not {solver.method}"
+        elif name == "jac_cost" and jac is None:
+            reason = "there is no jac, and differences cost calls of fun"
+        else:
+            continue
+        warnings.warn(f"{name} has no effect: {reason}", stacklevel=4)

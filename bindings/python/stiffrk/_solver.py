@@ -13,7 +13,16 @@ from ._handle import Handle
 from ._inputs import REAL, Array, address, sequence, unknown
 from ._library import lib, released
 from ._matrices import PatternOutgrown, set_jacobian
-from ._options import JACOBIAN_OPTIONS, OPTIONS, SETTERS, set_method, set_tolerances, warn_of_idle_options
+from ._options import (
+    JACOBIAN_OPTIONS,
+    MAYBE_IDLE,
+    OPTIONS,
+    SETTERS,
+    set_costs,
+    set_method,
+    set_tolerances,
+    warn_of_idle_options,
+)
 
 #: Stands in for an infinite end of the interval.
 FAR = 1e300
@@ -80,6 +89,7 @@ class Solver(Handle):
         if not isinstance(method, str) or method != "auto":
             set_method(self, method)
         set_tolerances(self, options.get("rtol", 1e-3), options.get("atol", 1e-6))
+        set_costs(self, options, not self.is_compiled)
         has_jacobian = False
         for name, value in options.items():
             if name in SETTERS:
@@ -91,8 +101,8 @@ class Solver(Handle):
                 raise TypeError(unknown("option", name, (*OPTIONS, *other_names)))
         if has_jacobian and n:
             set_jacobian(self, *map(options.get, JACOBIAN_OPTIONS))
-        if "consistency" in options or self.guard.recoverable:
-            warn_of_idle_options(fun, options)
+        if not MAYBE_IDLE.isdisjoint(options):
+            warn_of_idle_options(self, fun, options)
 
     def __del__(self, destroy: Any = lib.stiffrk_destroy) -> None:
         destroy(self.handle)

@@ -30,7 +30,7 @@ struct TableauMethod {
     static constexpr int kMostSingularities = 12;  ///< in a row
 
     TableauMethod(Work& work, const Scheme& scheme, const Options& options)
-        : stages(work, scheme, options.concurrent_callbacks),
+        : stages(work, scheme),
           cash(options.cash_control),
           v(work.pool.take(stage_vectors(scheme))),
           trial(work.pool.take(dense_blocks(scheme))),

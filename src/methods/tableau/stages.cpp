@@ -1,7 +1,6 @@
 #include "methods/tableau/stages.hpp"
 
 #include "base/parallel.hpp"
-#include "base/unwinding.hpp"
 #include "linear/tuning.hpp"
 
 namespace stiffrk::tableau {
@@ -13,27 +12,7 @@ constexpr double kNoise = 4 * kUnitRoundoff;
 Setback evaluate_stages(const Work& work, State& state, Stages& s, int count, const double* times) {
     std::array<UserTime, kMaxStages> mapped;
     for (int k = 0; k < count; ++k) mapped[k] = {work.residual.system.clock.time(times[k])};
-    if (!s.concurrent_callbacks || work.problem.threads == 1 || count == 1)
-        return evaluate(work.residual, state.counters.rhs, count, mapped.data(), s.values, s.f);
-    state.counters.rhs += count;
-    std::array<int, kMaxStages> codes;
-    std::array<Host, kMaxStages> hosts;
-    hosts.fill(*work.residual.system.host);
-    parallel_for(work.problem.threads, count, [&](Index k, int /*thread*/) {
-        try {
-            const Host::Turn turn(hosts[k]);
-            codes[k] = work.residual.system.bare_rhs(1, &mapped[k], s.values + k * work.stride,
-                                                     s.f + k * work.stride, 0);
-        } catch (...) {
-            if (thread_is_ending()) throw;
-            codes[k] = -1;
-        }
-    });
-    for (int k = 0; k < count; ++k) work.residual.system.host->merge(hosts[k]);
-    // One thread would have ended at the first failure.
-    for (int k = 0; k < count; ++k)
-        if (codes[k] != 0) return setback_of(codes[k]);
-    return Setback::none;
+    return evaluate(work.residual, state.counters.rhs, count, mapped.data(), s.values, s.f);
 }
 
 // One J serves all stages of the block, so it is taken at the middle one.
@@ -196,9 +175,8 @@ int width_of(const Scheme& scheme) {
     return width;
 }
 
-Stages::Stages(Work& work, const Scheme& given, bool concurrent)
+Stages::Stages(Work& work, const Scheme& given)
     : scheme(given),
-      concurrent_callbacks(concurrent),
       scratch(work.pool.take(width_of(scheme))),
       room(work.pool.take(width_of(scheme))),
       f(work.pool.take(width_of(scheme))),

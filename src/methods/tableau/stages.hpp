@@ -25,10 +25,9 @@ struct Stages {
     static Index vectors(const Scheme& scheme) {
         return Index{5} * width_of(scheme) + (scheme.sweeps > 0 ? scheme.stages : 0);
     }
-    Stages(Work& work, const Scheme& given, bool concurrent);
+    Stages(Work& work, const Scheme& given);
 
     const Scheme& scheme;
-    const bool concurrent_callbacks;
     // Each of these five holds `width_of` vectors, and is free between steps.
     double* const scratch;
     double* const room;

@@ -10,7 +10,6 @@ namespace stiffrk::tableau {
 
 struct Options {
     bool cash_control = false;
-    bool concurrent_callbacks = false;  ///< System::rhs may run on several threads at once
 };
 
 /// The scheme must outlive the stepper, which may be started only if the scheme has no objection.

@@ -1,0 +1,92 @@
+// Which columns get a second difference.
+#include <cmath>
+
+#include "driver/user_system.hpp"
+#include "support/chemistry.hpp"
+#include "support/solving.hpp"
+
+namespace stiffrk::tests {
+namespace {
+
+constexpr int32_t kSize = 20;
+
+/// The difference Jacobian at y = (1, 0, 0, ...), for a step h.
+struct Taken {
+    Taken(Solver::Function rhs, double h) : f(std::move(rhs)), system(config) {
+        Vector y = first_alone(kSize), f0(kSize);
+        f(0, y.data(), f0.data());
+        EXPECT_EQ(system.jacobian({10, y.data(), f0.data(), nullptr, h}), 0);
+    }
+    double at(Index i, Index j) const { return system.problem.pencil.jacobian.at(i, j); }
+
+    Solver::Function f;
+    Host host;
+    Config config = [this] {
+        Config made;
+        made.n = kSize;
+        made.f = [](double t, const double* y, double* out, void* user) {
+            return static_cast<Taken*>(user)->f(t, y, out);
+        };
+        made.user = this;
+        made.host = &host;
+        return made;
+    }();
+    UserSystem system;
+};
+
+TEST(Differences, HarmlessColumnsAtZeroShareOneProbe) {
+    const Taken taken(reaction_chain(kSize, 1), 1);
+    EXPECT_EQ(taken.system.calls_per_jacobian, kSize + 1);
+    EXPECT_NEAR(taken.at(6, 5), 6, 1e-6);
+}
+
+TEST(Differences, TheProbeFindsTheColumnWhoseCurvatureMatters) {
+    const Solver::Function chain = reaction_chain(kSize, 0);
+    const auto f = plain([&](double t, const double* y, double* out) {
+        chain(t, y, out);
+        out[kSize - 1] = 1e10 * y[7] * y[7];
+    });
+    // One difference would give 0.15.
+    const Taken long_step(f, 1);
+    EXPECT_NEAR(long_step.at(kSize - 1, 7), 0, 1e-9);
+    EXPECT_EQ(long_step.system.calls_per_jacobian, kSize + 2);
+    EXPECT_EQ(Taken(f, 1e-6).system.calls_per_jacobian, kSize + 1);
+}
+
+TEST(Differences, AnEntryThatDrownsInRoundingIsTakenAgain) {
+    const auto f = plain([](double, const double* y, double* out) {
+        std::fill_n(out, kSize, 0.0);
+        out[1] = 1e7 * y[0] + 10 * y[7];
+    });
+    // The first increment changes f by less than half of its last bit.
+    EXPECT_NEAR(Taken(f, 1).at(1, 7), 10, 0.2);
+}
+
+// Three copies of E5, whose last digits hang on y_2 - y_3 - y_4 = 0.
+TEST(Differences, TheFirstJacobianKeepsItsSecondDifferences) {
+    Solver s(12, plain([](double, const double* y, double* f) {
+                 for (int copy = 0; copy < 3; ++copy, y += 4, f += 4) {
+                     const double a = 7.89e-10 * y[0], b = 1.1e7 * y[0] * y[2];
+                     f[0] = -a - b;
+                     f[1] = a - 1.13e9 * y[1] * y[2];
+                     f[3] = b - 1.13e3 * y[3];
+                     f[2] = f[1] - f[3];
+                 }
+             }));
+    stiffrk_set_tolerances(s, 1e-6, 1.7e-24);
+    Vector y(12);
+    y[0] = y[4] = y[8] = 1.76e-3;
+    SOLVE(s, 0, 1e13, y);
+    EXPECT_NEAR(y[1], 8.86e-23, 1e-23);
+}
+
+TEST(Differences, AWholeRunTakesAboutOneCallAColumn) {
+    Solver s(60, reaction_chain(60, 10));
+    Vector y = first_alone(60);
+    SOLVE(s, 0, 1, y);
+    EXPECT_LE(s.count(STIFFRK_COUNT_EXTRA_RHS), 61 * s.count(STIFFRK_COUNT_JACOBIANS) + 60);
+    EXPECT_NEAR(std::reduce(y.begin(), y.end()), 1, 1e-7);
+}
+
+}  // namespace
+}  // namespace stiffrk::tests
