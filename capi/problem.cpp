@@ -40,6 +40,10 @@ stiffrk_status store_mass(Config& config, Report& report, const MatrixView& give
     return status;
 }
 
+stiffrk_status needs_klu(Report& report) {
+    return report.fail(STIFFRK_UNSUPPORTED, "sparse Jacobians need a library that is built with KLU");
+}
+
 stiffrk_solver* create(int32_t n, stiffrk_rhs_fn f, stiffrk_batch_rhs_fn batch, void* user) {
     if (n < 1 || n > STIFFRK_MAX_SIZE || (f == nullptr && batch == nullptr)) return nullptr;
     try {
@@ -105,13 +109,22 @@ stiffrk_status stiffrk_set_band_jacobian(stiffrk_solver* solver, int32_t lower, 
 stiffrk_status stiffrk_set_sparse_jacobian(stiffrk_solver* solver, const int32_t* starts, const int32_t* rows,
                                            stiffrk_sparse_jacobian_fn jacobian) {
     return reshape(solver, [&](Config& config, Report& report) -> stiffrk_status {
-        if (!kHaveSparseSolver)
-            return report.fail(STIFFRK_UNSUPPORTED, "sparse Jacobians need a library that is built with KLU");
+        if (!kHaveSparseSolver) return needs_klu(report);
         const Index n = config.n;
         if (!is_pattern(report, n, starts, rows)) return STIFFRK_BAD_OPTION;
         SparseMatrix pattern{{starts, starts + n + 1}, {rows, rows + starts[n]}, {}};
         if (jacobian == nullptr) pattern.merge(false);
         config.jacobian = {.layout = Layout::sparse, .pattern = std::move(pattern), .sparse = jacobian};
+        return STIFFRK_OK;
+    });
+}
+
+stiffrk_status stiffrk_set_detected_jacobian(stiffrk_solver* solver) {
+    return reshape(solver, [&](Config& config, Report& report) -> stiffrk_status {
+        if (!kHaveSparseSolver) return needs_klu(report);
+        config.jacobian = {.layout = Layout::sparse,
+                           .pattern = {std::vector<int32_t>(config.n + 1), {}, {}},
+                           .detected = true};
         return STIFFRK_OK;
     });
 }

@@ -136,7 +136,7 @@ stiffrk_status stiffrk_check_jacobian(stiffrk_solver* solver, double t, const do
         const Config& config = solver->config;
         Report& report = solver->report;
         const bool structure_only = config.jacobian.by_differences();
-        if (structure_only && config.jacobian.layout == Layout::full)
+        if (structure_only && (config.jacobian.layout == Layout::full || config.jacobian.detected))
             return report.fail(STIFFRK_BAD_CALL, "there is no Jacobian, band or pattern to check");
         if (!holds(report, is_finite(t), "t", t, "finite")) return STIFFRK_BAD_OPTION;
         if (const stiffrk_status status = check_config(config, report)) return status;
@@ -221,6 +221,18 @@ stiffrk_status stiffrk_interpolate(const stiffrk_solver* solver, int64_t count, 
         for (int64_t k = 0; k < count; ++k)
             run.interpolate(times[k], y != nullptr ? y + k * n : nullptr,
                             dydt != nullptr ? dydt + k * n : nullptr);
+        return STIFFRK_OK;
+    });
+}
+
+stiffrk_status stiffrk_get_pattern(const stiffrk_solver* solver, int32_t* starts, int32_t* rows) {
+    return read(solver, [&](const Run& run, Report& report) -> stiffrk_status {
+        const SparseMatrix& pattern = run.detected_pattern();
+        if (!pattern.exists())
+            return report.fail(STIFFRK_BAD_CALL,
+                               "the run detected no pattern; see stiffrk_set_detected_jacobian");
+        if (starts != nullptr) std::ranges::copy(pattern.starts, starts);
+        if (rows != nullptr) std::ranges::copy(pattern.rows, rows);
         return STIFFRK_OK;
     });
 }

@@ -61,6 +61,10 @@ module c_stiffrk
             integer(c_int32_t), intent(in) :: starts(*), rows(*)
             type(c_funptr), value :: jacobian
         end function
+        integer(c_int32_t) function c_set_detected_jacobian(solver) bind(c, name="stiffrk_set_detected_jacobian")
+            import
+            type(c_ptr), value :: solver
+        end function
         integer(c_int32_t) function c_set_dense_mass(solver, matrix, ld) &
             bind(c, name="stiffrk_set_dense_mass")
             import
@@ -288,6 +292,11 @@ module c_stiffrk
             integer(c_int64_t), value :: count
             real(c_double), intent(in) :: times(*)
             real(c_double), intent(inout), optional :: y(*), dydt(*)
+        end function
+        integer(c_int32_t) function c_get_pattern(solver, starts, rows) bind(c, name="stiffrk_get_pattern")
+            import
+            type(c_ptr), value :: solver
+            integer(c_int32_t), intent(inout), optional :: starts(*), rows(*)
         end function
         integer(c_int32_t) function c_get_points(solver, first, count, times, y) &
             bind(c, name="stiffrk_get_points")

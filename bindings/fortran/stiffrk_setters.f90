@@ -10,7 +10,7 @@ module stiffrk_setters
     public :: stiffrk_set_dense_mass, stiffrk_set_band_mass, stiffrk_set_sparse_mass, stiffrk_set_index
     public :: stiffrk_set_nonnegative, stiffrk_set_events, stiffrk_set_stop_times, stiffrk_set_handler
     public :: stiffrk_set_observer, stiffrk_set_attempt_observer, stiffrk_set_method
-    public :: stiffrk_set_linear_solver
+    public :: stiffrk_set_linear_solver, stiffrk_set_detected_jacobian
     public :: stiffrk_set_tolerances, stiffrk_set_tolerance_vectors, stiffrk_set_first_step
     public :: stiffrk_set_min_step, stiffrk_set_max_step, stiffrk_set_newton_tolerance
     public :: stiffrk_set_max_steps, stiffrk_set_equal_steps, stiffrk_set_consistency, stiffrk_set_threads
@@ -56,6 +56,11 @@ contains
         if (status /= STIFFRK_OK) return
         if (present(jacobian)) solver%context%sparse_jacobian => jacobian
         solver%context%entries = size(rows)
+    end function
+
+    integer function stiffrk_set_detected_jacobian(solver) result(status)
+        type(stiffrk_solver), intent(in) :: solver
+        status = passed(solver, c_set_detected_jacobian(solver%handle))
     end function
 
     integer function stiffrk_set_dense_mass(solver, matrix) result(status)

@@ -9,7 +9,7 @@ module stiffrk_solving
     public :: stiffrk_solve, stiffrk_solve_at, stiffrk_start, stiffrk_step, stiffrk_advance
     public :: stiffrk_restart, stiffrk_check_jacobian, stiffrk_running, stiffrk_terminal_event
     public :: stiffrk_count, stiffrk_get_state, stiffrk_get_step, stiffrk_interpolate, stiffrk_get_points
-    public :: stiffrk_get_events
+    public :: stiffrk_get_events, stiffrk_get_pattern
 
 contains
 
@@ -115,6 +115,21 @@ contains
             if (misshapen(solver, "dydt", shape(dydt), [solver%n, size(times)], status)) return
         end if
         status = passed(solver, c_interpolate(solver%handle, size(times, kind=c_int64_t), times, y, dydt))
+    end function
+
+    ! Without `rows`, it tells how many there are: starts(n + 1) - 1.
+    integer function stiffrk_get_pattern(solver, starts, rows) result(status)
+        type(stiffrk_solver), intent(in) :: solver
+        integer, intent(inout) :: starts(:)
+        integer, intent(inout), optional :: rows(:)
+        if (misshapen(solver, "starts", shape(starts), [solver%n + 1], status)) return
+        status = passed(solver, c_get_pattern(solver%handle, starts))
+        if (status /= STIFFRK_OK) return
+        starts = starts + 1
+        if (.not. present(rows)) return
+        if (misshapen(solver, "rows", shape(rows), [starts(size(starts)) - 1], status)) return
+        status = passed(solver, c_get_pattern(solver%handle, rows=rows))
+        rows = rows + 1
     end function
 
     integer function stiffrk_get_points(solver, first, times, y) result(status)

@@ -174,6 +174,9 @@ STIFFRK_API stiffrk_status stiffrk_set_band_jacobian(stiffrk_solver* solver, int
 STIFFRK_API stiffrk_status stiffrk_set_sparse_jacobian(stiffrk_solver* solver, const int32_t* starts,
                                                        const int32_t* rows,
                                                        stiffrk_sparse_jacobian_fn jacobian);
+/** A sparse Jacobian by coloured differences, whose pattern each run detects, and enlarges when f comes to
+ *  depend on more. That allocates memory. f must give the same bits for the same point. */
+STIFFRK_API stiffrk_status stiffrk_set_detected_jacobian(stiffrk_solver* solver);
 /** A full M. A NULL matrix restores the default, the identity. Any form of M goes with any form of J. */
 STIFFRK_API stiffrk_status stiffrk_set_dense_mass(stiffrk_solver* solver, const double* matrix, int32_t ld);
 /** A band M, with ld at least lower + upper + 1. */
@@ -308,6 +311,9 @@ STIFFRK_API stiffrk_status stiffrk_get_step(const stiffrk_solver* solver, double
  *  #STIFFRK_KEEP_DENSE anywhere in the run so far, in any order. At a jump it gives the values before. */
 STIFFRK_API stiffrk_status stiffrk_interpolate(const stiffrk_solver* solver, int64_t count,
                                                const double* times, double* y, double* dydt);
+/** Copies the pattern that the run has detected so far: n + 1 offsets, and starts[n] rows, which rise within
+ *  each column. */
+STIFFRK_API stiffrk_status stiffrk_get_pattern(const stiffrk_solver* solver, int32_t* starts, int32_t* rows);
 /** Copies `count` kept points from number `first` on: a time and n values for each. */
 STIFFRK_API stiffrk_status stiffrk_get_points(const stiffrk_solver* solver, int64_t first, int64_t count,
                                               double* times, double* y);

@@ -38,6 +38,7 @@ struct JacobianConfig {
     SparseMatrix pattern{};  ///< as the user gave it if there is a callback, else merged
     stiffrk_jacobian_fn dense = nullptr;
     stiffrk_sparse_jacobian_fn sparse = nullptr;
+    bool detected = false;  ///< the pattern has no entries, and each run finds its own
 
     bool by_differences() const { return dense == nullptr && sparse == nullptr; }
     /// Throws std::bad_alloc.

@@ -62,23 +62,30 @@ Consistency::Consistency(const Config& config, UserSystem& system, Report& repor
     config.mass.view().for_each_entry([&](Index i, Index j, double) {
         if (row_length[i] == 1) is_pinned_[j] = true;
     });
+    lay_out();
+}
 
+void Consistency::lay_out() {
+    pattern_number_ = -1;
     // An equation that adds up distant rows would widen a narrow band without limit.
     Bandwidths band;
     for_each_entry([&](Index i, Index j, double) { band.include(i, j); });
-    const MatrixView& jacobian = system.problem.pencil.jacobian;
-    const bool may_be_sparse = kHaveSparseSolver && config.linear.library != LinearLibrary::lapack;
+    const MatrixView& jacobian = system_.problem.pencil.jacobian;
+    const bool may_be_sparse = kHaveSparseSolver && config_.linear.library != LinearLibrary::lapack;
     if (jacobian.is_sparse() ||
         (may_be_sparse && band.width() > 4 * (jacobian.lower + jacobian.upper) + 64)) {
         pattern_ = SparseMatrix::collect(n_, [&](const auto& add) { for_each_entry(add); });
+        std::ranges::fill(pattern_.values, 0.0);
         matrix_ = OwnedMatrix::sparse(pattern_);
     } else {
         matrix_ = OwnedMatrix::enclosing(n_, band);
     }
     pencil_.jacobian = matrix_.view;
     // The shift is zero. An identity for M would hide from the ordering which diagonal entries K lacks.
-    if (pattern_.exists()) pencil_.mass = matrix_.view;
-    linear_ = make_linear_solver(pencil_, {.choice = config.linear});
+    if (pattern_.exists()) pencil_.mass = pattern_.view();
+    linear_ = make_linear_solver(pencil_, {.choice = config_.linear});
+    linear_->reset();
+    pattern_number_ = system_.problem.pencil.pattern_number;
 }
 
 /// Sets f_ and residual_, and returns the code of f.
@@ -101,6 +108,7 @@ stiffrk_status Consistency::linearise() {
     for (const Index a : equations_.rows) scale = std::max(scale, std::min(1e8, std::abs(residual_[a])));
     if (const int code = system_.scaled_jacobian({tau_, y_, f_, nullptr, 0}, scale))
         return callback_failure("the Jacobian", code);
+    if (pattern_number_ != system_.problem.pencil.pattern_number) lay_out();
 
     const Tolerances tolerances = config_.tolerances();
     double largest = 0;
@@ -190,7 +198,7 @@ stiffrk_status Consistency::enforce(Goal goal, double tau, double* y) {
     if (!all_finite(f_, n_)) return callback_failure("f", 0);
     if (std::all_of(residual_, residual_ + n_, [](double r) { return r == 0; })) return STIFFRK_OK;
 
-    linear_->reset();
+    if (pattern_number_ == system_.problem.pencil.pattern_number) linear_->reset();
     bool may_stay = false;
     for (int iteration = 0;; ++iteration) {
         if (const stiffrk_status status = linearise()) return status;

@@ -26,7 +26,7 @@ class Consistency {
         return mode == STIFFRK_START_CORRECT ? Goal::correct : method.legacy ? Goal::check : Goal::polish;
     }
 
-    /// Only the constructor allocates. Throws std::bad_alloc.
+    /// Only the constructor allocates, unless the pattern of J changes. Throws std::bad_alloc.
     Consistency(const Config& config, UserSystem& system, Report& report);
 
     /// Changes y only on success. Overwrites the system's Jacobian.
@@ -37,6 +37,7 @@ class Consistency {
   private:
     template <class Visit>
     void for_each_entry(const Visit& visit) const;
+    void lay_out();
     int evaluate_residual(double* y);
     stiffrk_status linearise();
     bool residual_is_rounding() const;
@@ -58,6 +59,7 @@ class Consistency {
     OwnedMatrix matrix_;
     Pencil pencil_;
     std::unique_ptr<LinearSolver> linear_;
+    int64_t pattern_number_ = -1;  ///< of the Jacobian that these four are laid out for
 
     double tau_ = 0;
     VectorPool pool_;

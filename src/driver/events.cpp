@@ -1,6 +1,5 @@
 #include "driver/events.hpp"
 
-#include <array>
 #include <cmath>
 #include <utility>
 
@@ -19,6 +18,8 @@ constexpr double kNoise = 1e-13;
 constexpr double kCorrectionShare = 1e-2;
 /// The tangent is followed for this many times the last bounce's length, so that g rises above its rounding.
 constexpr double kTangentReach = 64;
+/// After so many skimmed steps one gets a whole panel, lest g has begun to oscillate in time with the steps.
+constexpr int kMostSkimmed = 7;
 
 }  // namespace
 
@@ -80,6 +81,7 @@ stiffrk_status Events::arm(double t, const double* y, bool corrected) {
         watch.fired = watch.fired && size <= near;
         watch.dead_band = watch.fired ? 2 * size : 0;
         watch.side = 0;
+        watch.trend = {};
     }
     update_sides(point(0));
     just_armed_ = true;
@@ -137,6 +139,30 @@ void Events::update_sides(const double* g) {
         watch.side = std::abs(g[k]) <= watch.dead_band ? 0 : g[k] > 0 ? 1 : -1;
         if (watch.side != 0) watch.dead_band = 0;
         if (!watch.bounces.note_value(g[k], watch.side)) accumulating_ = static_cast<int32_t>(k);
+    }
+}
+
+/// Whether every g keeps to its side, judged by the points that are `stride` apart.
+bool Events::stays_clear(const Times& taus, int stride) const {
+    for (Index k = 0; k < count_; ++k) {
+        const int side = watches_[k].side;
+        Trend trend = watches_[k].trend;
+        for (int p = 0; p < kIntervals; p += stride) {
+            const double a = point(p)[k];
+            const double b = point(p + stride)[k];
+            trend.extend(a, b, std::abs(taus[p + stride] - taus[p]));
+            if (!trend.stays_clear(std::min(side * a, side * b))) return false;
+        }
+    }
+    return true;
+}
+
+/// Samples the points that are `stride` apart, and halves that until it is 1 or every g stays clear.
+stiffrk_status Events::sample_panel(const Piece& piece, const Times& taus, int& stride) {
+    for (int step = stride;; step = stride, stride /= 2) {
+        for (int p = stride; p <= kIntervals; p += step)
+            if (const stiffrk_status status = sample(piece, taus[p], point(p))) return status;
+        if (stride == 1 || stays_clear(taus, stride)) return STIFFRK_OK;
     }
 }
 
@@ -221,10 +247,13 @@ void Events::note_zeros(double t) {
     }
 }
 
-/// Deals with the zeros between points p and p + 1 of the panel, which lie at a and b.
-stiffrk_status Events::scan_interval(const Piece& piece, int p, double a, double b,
+/// Deals with the zeros between points p and p + stride of the panel.
+stiffrk_status Events::scan_interval(const Piece& piece, const Times& taus, int p, int stride,
                                      std::optional<double>& cut) {
-    const double* end = point(p + 1);
+    double a = taus[p];
+    const double b = taus[p + stride];
+    const double* end = point(p + stride);
+    for (Index k = 0; k < count_; ++k) watches_[k].trend.extend(point(p)[k], end[k], std::abs(b - a));
     for (const double* left = point(p);; left = left_) {
         double tau = b;
         bool found = false;
@@ -258,21 +287,23 @@ stiffrk_status Events::scan(const Piece& piece, const double* y_end, std::option
         width_ = std::max(width_, narrowest);
         const double rest = std::abs(piece.tau_end - a);
         const double width = std::min(width_, rest);
-        std::array<double, kIntervals + 1> taus{a};
-        for (int p = 1; p <= kIntervals; ++p) {
+        Times taus{a};
+        for (int p = 1; p <= kIntervals; ++p)
             taus[p] = p == kIntervals && width == rest
                           ? piece.tau_end
                           : a + std::copysign(width, piece.dense.h) * p / kIntervals;
-            if (const stiffrk_status status = sample(piece, taus[p], point(p))) return status;
-        }
-        if (width > narrowest && !panel_is_resolved()) {
+        const bool whole_step = a == piece.dense.t_old && width == rest;
+        int stride = whole_step && !just_armed_ && skimmed_ < kMostSkimmed ? kIntervals : 1;
+        if (const stiffrk_status status = sample_panel(piece, taus, stride)) return status;
+        skimmed_ = stride > 1 ? skimmed_ + 1 : 0;
+        if (stride == 1 && width > narrowest && !panel_is_resolved()) {
             width_ = width / 2;
             continue;
         }
         just_armed_ = false;
         width_ = std::isinf(width_) ? 2 * width : std::max(width_, 2 * width);
-        for (int p = 0; p < kIntervals; ++p) {
-            const stiffrk_status status = scan_interval(piece, p, taus[p], taus[p + 1], cut);
+        for (int p = 0; p < kIntervals; p += stride) {
+            const stiffrk_status status = scan_interval(piece, taus, p, stride, cut);
             if (status != STIFFRK_OK || cut) return status;
         }
         std::copy_n(point(kIntervals), count_, point(0));

@@ -1,17 +1,20 @@
 // Finds the zeros of the event functions g along the dense output.
 #pragma once
 
+#include <array>
 #include <optional>
 
 #include "driver/bounces.hpp"
 #include "driver/history.hpp"
+#include "driver/trend.hpp"
 #include "driver/user_system.hpp"
 
 namespace stiffrk {
 
 /// Walks through each step in panels of five points, which shrink until the second differences of g rule out
 /// a pair of zeros between two points. The width carries over from step to step, so a g that oscillates
-/// faster than y is followed too.
+/// faster than y is followed too. While every g keeps far from zero by its trend, most steps are only
+/// skimmed: at their end, or at their middle too.
 class Events {
   public:
     /// Events are added to `log`, if there is one. Throws std::bad_alloc.
@@ -39,6 +42,7 @@ class Events {
 
   private:
     static constexpr int kIntervals = 4;
+    using Times = std::array<double, kIntervals + 1>;
 
     struct Watch {
         int side = 0;          ///< the sign of g; 0 while it sits at a zero
@@ -49,6 +53,7 @@ class Events {
         int64_t count = 0;
         bool fired = false;
         Bounces bounces;
+        Trend trend;
     };
     struct Occurrence {
         Index function;
@@ -58,13 +63,16 @@ class Events {
     stiffrk_status evaluate(double t, const double* y, double* g);
     stiffrk_status sample(const Piece& piece, double tau, double* g);
     double* point(int p) const { return samples_ + p * count_; }
+    stiffrk_status sample_panel(const Piece& piece, const Times& taus, int& stride);
+    bool stays_clear(const Times& taus, int stride) const;
     bool panel_is_resolved() const;
     bool crosses(Index k, double g) const;
     void update_sides(const double* g);
     stiffrk_status find_headings(double t, const double* y);
     stiffrk_status check_accumulation(double t);
     stiffrk_status narrow(const Piece& piece, Index k, double a, double g_a, double& b);
-    stiffrk_status scan_interval(const Piece& piece, int p, double a, double b, std::optional<double>& cut);
+    stiffrk_status scan_interval(const Piece& piece, const Times& taus, int p, int stride,
+                                 std::optional<double>& cut);
     bool fire(const Piece& piece, double tau, int p);
     void note_zeros(double t);
 
@@ -86,6 +94,7 @@ class Events {
     double width_ = INFINITY;
     double direction_ = 1;  ///< has the sign of the steps
     int32_t accumulating_ = STIFFRK_NO_EVENT;
+    int skimmed_ = 0;  ///< steps since the last whole panel
     bool just_armed_ = false;
 };
 

@@ -55,11 +55,11 @@ void Run::load_settings() {
 }
 
 stiffrk_status Run::start(double t0, double t_end, const double* y) {
+    system_.forget();
     t0_ = t0;
     t_end_ = t_end;
     direction_ = t_end < t0 ? -1 : 1;
     stepper_->state.counters = {};
-    system_.forget();
     outputs_ = 0;
     history_.points.shrink(0, 0);
     history_.events.shrink(0, 0);

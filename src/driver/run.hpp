@@ -55,6 +55,7 @@ class Run {
     bool has_derivative() const { return piece_.dense.degree > 0 || !history_.pieces.empty(); }
     const History& history() const { return history_; }
     int32_t terminal_event() const { return events_ ? events_->terminal : STIFFRK_NO_EVENT; }
+    const SparseMatrix& detected_pattern() const { return system_.pattern(); }
     const Stepper& stepper() const { return *stepper_; }
     /// One of stiffrk_counter, or -1.
     int64_t count(int32_t counter) const;

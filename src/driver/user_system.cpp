@@ -25,6 +25,11 @@ UserSystem::UserSystem(const Config& config)
     }
     if (config.mass.exists()) equations = find_algebraic_equations(config.mass);
     problem.algebraic = !equations.rows.empty();
+    if (config.jacobian.detected) {
+        problem.pencil.pattern_number = 1;
+        pattern_ = config.jacobian.pattern;
+        detector_.emplace(*this, config.n);
+    }
     if (problem.differences) {
         jacobian_.clear();
         differences_.emplace(problem.pencil, points);
@@ -32,7 +37,22 @@ UserSystem::UserSystem(const Config& config)
     }
 }
 
-void UserSystem::forget() { extra_calls = calls_per_jacobian = 0; }
+void UserSystem::forget() {
+    if (has_detected_) adopt(config_.jacobian.pattern);
+    has_detected_ = false;
+    extra_calls = calls_per_jacobian = 0;
+}
+
+/// Changes nothing if memory runs out.
+void UserSystem::adopt(SparseMatrix pattern) {
+    OwnedMatrix jacobian = OwnedMatrix::sparse(pattern);
+    jacobian.clear();
+    differences_->regroup(ColumnGroups(jacobian.view));
+    pattern_ = std::move(pattern);
+    jacobian_ = std::move(jacobian);
+    problem.pencil.jacobian = jacobian_.view;
+    ++problem.pencil.pattern_number;
+}
 
 int UserSystem::batch_of_one(double t, const double* y, double* f, void* self) {
     const Config& config = static_cast<UserSystem*>(self)->config_;
@@ -48,22 +68,43 @@ JacobianPoint UserSystem::on_copy(const JacobianPoint& point) const {
 }
 
 int UserSystem::jacobian(const JacobianPoint& point) {
-    if (!differences_) return call_jacobian(point);
-    const int64_t before = extra_calls;
-    const int code = take_differences(point, config_.method.legacy, problem.algebraic ? 1 : 0);
-    if (code == 0) calls_per_jacobian = extra_calls - before;
-    return code;
+    return fill(point, config_.method.legacy, problem.algebraic ? 1 : 0);
 }
 
 int UserSystem::scaled_jacobian(const JacobianPoint& point, double algebraic_scale) {
-    return differences_ ? take_differences(point, false, algebraic_scale) : call_jacobian(point);
+    return fill(point, false, algebraic_scale);
+}
+
+int UserSystem::fill(const JacobianPoint& point, bool legacy, double algebraic_scale) {
+    if (!differences_) return call_jacobian(point);
+    // Where f is not finite no pattern can be told, and the stepper will give up the point anyway.
+    if (!detector_ || !all_finite(point.f0, config_.n))
+        return take_differences(point, legacy, algebraic_scale);
+    if (!has_detected_) {
+        SparseMatrix found = config_.jacobian.pattern;
+        if (const int code = detector_->detect(point, config_.tolerances(), found)) return code;
+        adopt(std::move(found));
+        has_detected_ = true;
+    }
+    if (const int code = take_differences(point, legacy, algebraic_scale)) return code;
+    SparseMatrix larger;
+    if (const int code = detector_->review(point, config_.tolerances(), *differences_, jacobian_.view,
+                                           pattern_, calls_per_jacobian, larger))
+        return code;
+    if (!larger.exists()) return 0;
+    adopt(std::move(larger));
+    return take_differences(point, legacy, algebraic_scale);
 }
 
 int UserSystem::take_differences(const JacobianPoint& point, bool legacy, double algebraic_scale) {
-    if (!legacy)
-        return differences_->evaluate_scaled(*this, on_copy(point), config_.tolerances(), algebraic_scale);
-    differences_->use_legacy_increments(point.y, Settings().uround);
-    return differences_->evaluate(*this, on_copy(point));
+    const int64_t before = extra_calls;
+    if (legacy) differences_->use_legacy_increments(point.y, Settings().uround);
+    const int code =
+        legacy ? differences_->evaluate(*this, on_copy(point))
+               : differences_->evaluate_scaled(*this, on_copy(point), config_.tolerances(), algebraic_scale);
+    // A detected pattern costs one more for its probe. Searches are left out, since they do not recur.
+    if (code == 0) calls_per_jacobian = extra_calls - before + (detector_ ? 1 : 0);
+    return code;
 }
 
 int UserSystem::call_jacobian(const JacobianPoint& point) {

@@ -5,6 +5,7 @@
 
 #include "driver/config.hpp"
 #include "driver/structure.hpp"
+#include "problem/detector.hpp"
 
 namespace stiffrk {
 
@@ -15,11 +16,14 @@ class UserSystem final : public System {
     UserSystem(const UserSystem&) = delete;
     UserSystem& operator=(const UserSystem&) = delete;
 
-    /// Forgets what an earlier run has counted or learnt.
+    /// Forgets what an earlier run has counted or learnt. Throws std::bad_alloc.
     void forget();
     int jacobian(const JacobianPoint& point) override;
     /// J with scaled increments, whatever the method. See Differences::evaluate_scaled.
     int scaled_jacobian(const JacobianPoint& point, double algebraic_scale);
+
+    /// What has been detected so far. It does not exist unless the config asks for that.
+    const SparseMatrix& pattern() const { return pattern_; }
 
     Problem problem;
     AlgebraicEquations equations;
@@ -28,6 +32,8 @@ class UserSystem final : public System {
     static int batch_of_one(double t, const double* y, double* f, void* self);
     JacobianPoint on_copy(const JacobianPoint& point) const;
     int take_differences(const JacobianPoint& point, bool legacy, double algebraic_scale);
+    int fill(const JacobianPoint& point, bool legacy, double algebraic_scale);
+    void adopt(SparseMatrix pattern);
     int call_jacobian(const JacobianPoint& point);
 
     const Config& config_;
@@ -38,6 +44,9 @@ class UserSystem final : public System {
     OwnedMatrix mass_;
     std::optional<Differences> differences_;
     Buffer y_copy_;
+    std::optional<Detector> detector_;
+    SparseMatrix pattern_;
+    bool has_detected_ = false;  ///< in this run
 };
 
 }  // namespace stiffrk

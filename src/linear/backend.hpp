@@ -98,6 +98,11 @@ std::unique_ptr<Backend> make_scheduled_backend(const Capacity& capacity);
 std::unique_ptr<LinearSolver> make_multifrontal_solver(const Pencil& pencil, const Capacity& capacity);
 std::unique_ptr<LinearSolver> make_klu_solver(const Pencil& pencil, const Capacity& capacity);
 
+/// Compressed columns, copied into full or band storage for the solvers of those. Null if that would not pay.
+std::unique_ptr<LinearSolver> make_unpacking_solver(const Pencil& pencil, const LinearOptions& options);
+/// Makes a solver anew, in `reset` or `factor`, whenever Pencil::pattern_number has changed.
+std::unique_ptr<LinearSolver> make_following_solver(const Pencil& pencil, const LinearOptions& options);
+
 /// lapack/: any full or band matrix, with partial pivoting.
 std::unique_ptr<Backend> make_lapack_backend(const Capacity& capacity);
 

@@ -249,6 +249,9 @@ std::unique_ptr<LinearSolver> select_solver(const Pencil& pencil, const LinearOp
 }
 
 std::unique_ptr<LinearSolver> make_linear_solver(const Pencil& pencil, const LinearOptions& options) {
+    if (pencil.pattern_number != 0) return make_following_solver(pencil, options);
+    if (pencil.jacobian.is_sparse() && options.choice.library == LinearLibrary::automatic)
+        if (auto unpacking = make_unpacking_solver(pencil, options)) return unpacking;
     auto solver =
         options.units.y != nullptr ? make_solver_in_units(pencil, options) : select_solver(pencil, options);
     return pencil.couplings.empty() ? std::move(solver) : make_higher_order_solver(pencil, std::move(solver));

@@ -20,6 +20,9 @@ struct Pencil {
     MatrixView jacobian;
     MatrixView mass;  ///< the identity if it does not exist; sparse only beside a sparse Jacobian
     std::vector<MatrixView> couplings;
+    /// 0 if the layout of J is fixed. Else J is sparse, and this rises whenever it gets a new pattern and
+    /// view.
+    int64_t pattern_number = 0;
 
     Index m2() const { return couplings.empty() ? 0 : couplings.front().columns; }
     Index m1() const { return m2() * static_cast<Index>(couplings.size()); }
@@ -104,8 +107,8 @@ enum class Factored : uint8_t {
 };
 
 /// DECOMR and DECOMC are `factor`; the solves of SLVRAD and ESTRAD are `solve` and `solve_real`.
-/// Only the constructor allocates. Vectors are Pencil::stride() long and keep their zero padding while
-/// finite. A solve that fails leaves NaN, which fails Newton's iteration.
+/// Only the constructor allocates, unless the pattern changes. Vectors are Pencil::stride() long and keep
+/// their zero padding while finite. A solve that fails leaves NaN, which fails Newton's iteration.
 class LinearSolver {
   public:
     LinearSolver() = default;

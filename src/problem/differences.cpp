@@ -39,7 +39,7 @@ Differences::Differences(const Pencil& pencil, const Points* points)
       terms_(pool_.take()),
       misses_(pool_.take()),
       leeway_(pool_.take()),
-      chunk_(chunk_size(pencil, groups_.count(), points)),
+      chunk_(chunk_size(pencil, pencil.pattern_number != 0 ? pencil.size() : groups_.count(), points)),
       chunk_times_(chunk_.size()) {
     if (chunk_.empty()) return;
     chunk_y_ = Buffer(size_product(std::ssize(chunk_), pencil.stride()));

@@ -33,6 +33,9 @@ class Differences {
     /// `points` is that of the system. Throws std::bad_alloc.
     explicit Differences(const Pencil& pencil, const Points* points = nullptr);
 
+    /// Follows a change of the pencil's pattern.
+    void regroup(ColumnGroups groups) noexcept { groups_ = std::move(groups); }
+
     /// Sets the increments of the legacy codes, sqrt(uround max(1e-5, |y_j|)).
     void use_legacy_increments(const double* y, double uround);
     /// Takes one difference for each column, with the increments last set.

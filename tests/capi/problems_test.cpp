@@ -110,6 +110,12 @@ TEST(Sparse, ColumnsOfAGridShareFewGroups) {
     EXPECT_EQ(columns, 900);
 }
 
+TEST(Sparse, CrowdedColumnsAreColouredFirstIfThatSavesAGroup) {
+    // The rows join the columns to the path 0 - 2 - 3 - 1, which takes three colours in the given order.
+    const SparseMatrix matrix{{0, 1, 2, 4, 6}, {0, 2, 0, 1, 1, 2}, std::vector<double>(6)};
+    EXPECT_EQ(ColumnGroups(matrix.view()).count(), 2);
+}
+
 #ifdef STIFFRK_WITH_KLU
 /// The norm of the residuals of all systems, beside that of their solutions.
 double relative_residual(const Pencil& pencil, LinearSolver& solver, const Shifts& shifts) {
@@ -136,8 +142,8 @@ double relative_residual(const Pencil& pencil, LinearSolver& solver, const Shift
     return std::sqrt(sum / size);
 }
 
-// The small grids go to KLU and the large one to the fronts. A diagonal of 2 cancels the shift, so that both
-// must give up their pivots.
+// The least grid is unpacked, the next goes to KLU and the large one to the fronts. A diagonal of 2 cancels
+// the shift, so that all must give up their pivots.
 TEST(Sparse, SolvesWithAndWithoutSafeDiagonalPivots) {
     const std::vector<int64_t> targets = hwy::SupportedAndGeneratedTargets();
     for (const int64_t target : targets) {
@@ -147,6 +153,7 @@ TEST(Sparse, SolvesWithAndWithoutSafeDiagonalPivots) {
             const Pencil pencil{.jacobian = matrix.view(), .mass = {}, .couplings = {}};
             const auto solver =
                 make_linear_solver(pencil, {.reals = 1, .pairs = 2, .threads = side == 44 ? 2 : 1});
+            solver->reset();
             for (const double diagonal : {-3.0, 2 - 1e-13, 2.0, -3.0}) {
                 // Pivoting fills in the large grid heavily, so once is enough.
                 if (side == 44 && diagonal > 0 && (diagonal != 2 || target != targets[0])) continue;

@@ -21,6 +21,32 @@ TEST(Events, CloseRootsAndFastFunctionsAreFoundOnLongSteps) {
     EXPECT_EQ(s.count(STIFFRK_COUNT_EVENTS), 202);
 }
 
+TEST(Events, AFunctionFarFromZeroTakesFewCalls) {
+    Solver s(2, plain([](double, auto y, auto f) { f[0] = y[1], f[1] = -y[0]; }));
+    stiffrk_set_method(s, "radau5");
+    int64_t calls = 0;
+    s.set_events(1, plain([&](double, auto y, auto g) { g[0] = y[0] + 3, ++calls; }));
+    Vector y{0, 1};
+    SOLVE(s, 0, 100, y);
+    EXPECT_LT(calls, 2 * s.count(STIFFRK_COUNT_ACCEPTED));
+}
+
+TEST(Events, SkimmingMissesNeitherADipNorASwitchNorAnOscillationInTimeWithTheSteps) {
+    const auto count = [](const auto& function) {
+        Solver s(1, still);
+        stiffrk_set_equal_steps(s, 100);
+        s.set_events(1, plain([&](double t, auto, auto g) { g[0] = function(t); }));
+        Vector y{0};
+        EXPECT_EQ(stiffrk_solve(s, 0, 100, y.data()), STIFFRK_OK);
+        return s.count(STIFFRK_COUNT_EVENTS);
+    };
+    for (const double at : grid(50, 58, 37)) {
+        EXPECT_EQ(count([&](double t) { return (t - at) * (t - at) - 1e-6; }), 2) << at;
+        EXPECT_EQ(count([&](double t) { return t > at && t < at + 0.3 ? 1 : -1; }), 2) << at;
+    }
+    EXPECT_GE(count([](double t) { return 1 + t / 1000 + (t > 50 ? 2 * std::sin(2 * pi * t) : 0); }), 2 * 42);
+}
+
 TEST(Events, ABallBouncesOnceAtEachContact) {
     const int32_t bounces = 20;
     Solver s(2, plain([](double, auto y, auto f) { f[0] = y[1], f[1] = -2; }));

@@ -8,7 +8,8 @@ import numpy as np
 
 from ._callbacks import JACOBIAN_SIGNATURE, REFUSE, VECTOR_SIGNATURE, Guard, Refusal, compiled, pointer_of
 from ._handle import EXCEPTIONS, Handle
-from ._inputs import REAL, Array, address, integer, numbers, unknown, vector, view, wrong_shape
+from ._inputs import REAL, Array, address, assign, integer, unknown, vector, view
+from ._jit import Jit
 from ._library import JACOBIAN_FN, VECTOR_FN, Status, declare, lib, released
 from ._matrices import full
 from ._options import COST_OPTIONS, SETTERS, set_costs, set_method, set_tolerances, warn_of_idle_options
@@ -46,7 +47,7 @@ MODEL_OPTIONS = (
     "n_steps",
     "linear_solver",
 )
-OPTIONS = ("rtol", "atol", "method", "jac", "recoverable", "threads", *COST_OPTIONS, *MODEL_OPTIONS)
+OPTIONS = ("rtol", "atol", "method", "jac", "recoverable", "jit", "threads", *COST_OPTIONS, *MODEL_OPTIONS)
 KEYWORDS = ("params", "t_eval", "first_step", "vectorized", "executor", "chunk_size", "progress")
 #: A call of NumPy costs as much as a thousand multiplications, so Python callbacks get this many systems.
 BATCH_SIZE = 2048
@@ -73,19 +74,6 @@ class Chunk(NamedTuple):
     reports: Array
     causes: Array  # one row of causes, and one of culprits
     reason: str
-
-
-def _assign(name: str, target: Array, value: Any) -> None:
-    """In a list of rows, a number stands for a row that is the same in all systems."""
-    if target.ndim > 1 and isinstance(value, (list, tuple)) and len(value) == len(target):
-        for row, entry in zip(target, value, strict=True):
-            _assign(name, row, entry)
-        return
-    array = numbers(name, value)
-    squeezed = len(target) == target.size // target.shape[-1] == 1 and array.shape == target.shape[-1:]
-    if array.shape != target.shape and not squeezed and not (array.ndim == 0 and target.ndim == 1):
-        raise wrong_shape(name if target.ndim > 1 else f"a row of {name}", array.shape, target.shape)
-    target[...] = array
 
 
 def _batch_callback(name: str, function: Any, task: Task, guard: Guard) -> Any:
@@ -115,16 +103,19 @@ def _batch_callback(name: str, function: Any, task: Task, guard: Guard) -> Any:
                 else:
                     view(codes, count, np.dtype(np.int32))[part] = REFUSE
             else:
-                _assign(label, target[..., part], value)
+                assign(label, target[..., part], value)
 
     return guard.wrap(BATCH_FN, body)
 
 
-def _single_callback(name: str, function: Any, task: Task, guard: Guard) -> Any:
+def _single_callback(name: str, function: Any, task: Task, guard: Guard, skipped: int) -> Any:
+    """The user's parameters follow `skipped` others."""
     n = task.n
 
     def call(t: float, y: int, params: int) -> Any:
-        return function(t, view(y, n).copy(), view(params, task.p).copy() if task.p else np.empty(0))
+        return function(
+            t, view(y, n).copy(), view(params, skipped + task.p)[skipped:].copy() if task.p else np.empty(0)
+        )
 
     def rhs(t: float, y: int, f: int, params: int) -> None:
         view(f, n)[:] = vector("the result of fun", call(t, y, params), n)
@@ -147,20 +138,29 @@ class Ensemble(Handle):
         for name in options.keys() - OPTIONS:
             raise TypeError(unknown("option", name, (*OPTIONS, *KEYWORDS)))
 
-        self.is_compiled = True
+        # Without the lanes a callback's user pointer is that of its parameters, so the address of the block
+        # of `Jit` travels in front of them.
+        shares_user = not task.vectorized and any(map(pointer_of, (task.fun, options.get("jac"))))
+        self.jit = Jit.if_wanted(task.fun, options, (), shares_user, task.n, REAL)
+        self._skipped = 1 if self.jit and not task.vectorized else 0
+        if self.jit:
+            self.jit.serve_ensemble(task.vectorized, task.p)
+        self.in_python: set[str] = set()
         f = self._callback("fun", task.fun, VECTOR_SIGNATURE)
         jac = (
             None if options.get("jac") is None else self._callback("jac", options["jac"], JACOBIAN_SIGNATURE)
         )
-        self._ensemble = lib.stiffrk_ensemble_create(task.n, task.p, None if task.vectorized else f)
+        self._ensemble = lib.stiffrk_ensemble_create(
+            task.n, self._skipped + task.p, None if task.vectorized else f
+        )
         if not self._ensemble:
             raise MemoryError(f"cannot make an ensemble of {task.n} equations")
         self.handle = lib.stiffrk_ensemble_model(self._ensemble)
         if task.vectorized:
-            self.check(lib.stiffrk_ensemble_set_batch(self._ensemble, f, jac, None))
+            self.check(lib.stiffrk_ensemble_set_batch(self._ensemble, f, jac, self.jit and self.jit.address))
         else:
             self.check(lib.stiffrk_set_dense_jacobian(self.handle, jac))
-        if not self.is_compiled:
+        if self.in_python:
             # With one order for all, systems of different sparsity still share their calls.
             order = np.arange(task.n, dtype=np.int32).tobytes()
             self.check(lib.stiffrk_ensemble_set_pivot_order(self._ensemble, order))
@@ -177,7 +177,7 @@ class Ensemble(Handle):
         for name in MODEL_OPTIONS:
             if options.get(name) is not None:
                 SETTERS[name](self, options[name])
-        set_costs(self, options, pointer_of(task.fun) is None)
+        set_costs(self, options, "fun" in self.in_python)
         warn_of_idle_options(self, task.fun, options, task.vectorized)
 
     def __del__(self, destroy: Any = lib.stiffrk_ensemble_destroy) -> None:
@@ -185,16 +185,23 @@ class Ensemble(Handle):
 
     def _callback(self, name: str, function: Any, single_signature: str) -> Any:
         pointer = compiled(name, function, BATCH_SIGNATURE if self.task.vectorized else single_signature)
-        if pointer is None:
-            self.is_compiled = False
-            make = _batch_callback if self.task.vectorized else _single_callback
-            pointer = make(name, self.guard.refusing(function), self.task, self.guard)
-        return self.keep(pointer)
+        if pointer is not None:
+            return self.keep(pointer)
+        call = self.guard.refusing(function)
+        single = self.keep(_single_callback(name, call, self.task, self.guard, self._skipped))
+        if (made := self.front("fun" if name == "fun" else "matrix", [function], single)) is not single:
+            return made
+        self.in_python.add(name)
+        return (
+            self.keep(_batch_callback(name, call, self.task, self.guard)) if self.task.vectorized else single
+        )
 
     def solve(self, states: Array, parameters: Array, steps: Array) -> Chunk:
         """The arguments have a column for each system."""
         task, count = self.task, len(steps)
-        y, rows = np.array(states.T, order="C"), np.array(parameters.T, order="C")
+        y, rows = np.array(states.T, order="C"), np.empty((count, self._skipped + task.p))
+        rows[:, : self._skipped] = self.jit.address if self.jit else 0
+        rows[:, self._skipped :] = parameters.T
         values = np.empty((count, len(task.times), task.n))
         reports = np.zeros(count, REPORT)
         reports["h"] = steps

@@ -5,7 +5,6 @@ the library unwinds, and raised afterwards. A compiled callback goes to the libr
 """
 
 import ctypes
-import struct
 import sys
 import threading
 from collections.abc import Callable, Sequence
@@ -19,6 +18,9 @@ from ._library import ATTEMPT_FN, HANDLER_FN, NO_EVENT, OBSERVER_FN, VECTOR_FN
 STOP = -1
 REFUSE = 1
 VECTOR_SIGNATURE = "int (double t, const double* y, double* values, void* user)"
+BATCH_RHS_SIGNATURE = (
+    "int (int32_t count, const double* t, const double* y, double* dydt, int32_t ld, void* user)"
+)
 JACOBIAN_SIGNATURE = "int (double t, const double* y, double* matrix, int32_t ld, void* user)"
 HANDLER_SIGNATURE = "int (int32_t event, double t, double* y, void* user)"
 OBSERVER_SIGNATURE = "int (double t, const double* y, void* user)"
@@ -193,48 +195,6 @@ def user_data(args: tuple[Any, ...]) -> Any:
 
 def with_args(function: Callable[..., Any], args: tuple[Any, ...]) -> Callable[..., Any]:
     return (lambda t, y: function(t, y, *args)) if args else function
-
-
-def rhs(fun: Callable[..., Any], args: tuple[Any, ...], vectorized: bool, states: Views, guard: Guard) -> Any:
-    """The callback that runs most. It spells out `Guard.wrap`, to save a call."""
-    n, dtype, errors = states.count, states.dtype, guard.errors
-    if n == 0:  # the library gets one idle variable
-        return guard.wrap(VECTOR_FN, lambda t, y, f, user: view(f, 1).fill(0))
-    call = guard.refusing((lambda t, y, *args: fun(t, y[:, None], *args)) if vectorized else fun)
-    pack = struct.Struct(f"{n}d").pack_into
-    everything = slice(None)
-    copiers: dict[int, Any] = {}  # by the address of y; __copy__ takes half the time of copy
-    results: dict[int, Any] = {}  # by the address of f
-
-    def callback(t: float, y: int, f: int, _: int) -> int:
-        try:
-            if errors:
-                return STOP
-            try:
-                copy = copiers[y]
-            except KeyError:
-                copy = copiers[y] = states[y].__copy__
-            value = call(t, copy(), *args) if args else call(t, copy())
-            # Both short cuts refuse a wrong length or type. The first value for each f takes the long way.
-            try:
-                if type(value) is list or type(value) is tuple:
-                    pack(results[f], 0, *value)
-                else:
-                    results[f][everything] = value
-                return 0
-            except (KeyError, TypeError, ValueError, struct.error):
-                pass
-            states[f][:] = vector("the result of fun", value, n, dtype)
-            if dtype is REAL:
-                results[f] = states[f].data
-            return 0
-        except Refusal:
-            return REFUSE
-        except BaseException as error:
-            errors.append(error)
-            return STOP
-
-    return VECTOR_FN(callback)
 
 
 def _event_value(label: str, value: Any) -> float:

@@ -4,6 +4,7 @@ import concurrent.futures
 import importlib
 import itertools
 import pickle
+import warnings
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import closing
 from typing import Any
@@ -84,6 +85,8 @@ def solve_ensemble(
 
     Keyword Args:
         jac: jac(t, y, params) gives df/dy, of shape (n, n, m). By default it is found by differences.
+        jit: True compiles fun and jac, written for one system, with Numba. They run in the lanes if the
+            other options allow that, and else as if `vectorized` were false.
         threads: How many threads share a chunk. They help most with compiled callbacks.
         rtol, atol, mass, nonnegative, max_step, min_step, max_steps, newton_tol: As for `solve_ivp`.
         recoverable: As for `solve_ivp`. A vectorized call that raises is repeated on halves of its columns.
@@ -97,6 +100,8 @@ def solve_ensemble(
     times = np.empty(0) if t_eval is None else sequence("t_eval", t_eval)
     steps = _first_steps(first_step, systems)
     task = Task(fun, float(t0), float(t_end), times, n, len(parameters), vectorized, options)
+    if vectorized and options.get("jit") and not _suits_lanes(task):
+        task = task._replace(vectorized=False)
     ensemble = Ensemble(task)
     ensemble.solve(states[:, :0], parameters[:, :0], steps[:0])  # refuses bad settings before any work
 
@@ -121,6 +126,18 @@ def solve_ensemble(
     if t_eval is None:
         result.update(t_eval=None, y_eval=None)
     return result
+
+
+def _suits_lanes(task: Task) -> bool:
+    """Asks the library, before anything is compiled. A mistake in the options comes up again afterwards."""
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")
+            plain = Ensemble(task._replace(options={**task.options, "jit": False}))
+        plain.solve(np.empty((task.n, 0)), np.empty((task.p, 0)), np.empty(0))
+    except ValueError:
+        return False
+    return True
 
 
 def _columns(y0: ArrayLike, params: ArrayLike | None) -> tuple[Array, Array]:

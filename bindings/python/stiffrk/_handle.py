@@ -2,12 +2,14 @@
 
 import ctypes
 import re
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
 from ._callbacks import Guard, Views
 from ._inputs import Array
+from ._jit import Jit
 from ._library import Cause, Status, lib, released
 
 #: The statuses that are the caller's mistake, or that leave no result.
@@ -26,7 +28,9 @@ class Handle:
     method = "auto"
     linear_solver = "auto"
     constant_jacobian = False
+    detects_pattern = False
     equal_steps = 0
+    jit: Jit | None = None
     n: int
     size: int
     dtype: np.dtype[Any]
@@ -42,6 +46,10 @@ class Handle:
     def keep(self, callback: Any) -> Any:
         self._kept.append(callback)
         return callback
+
+    def front(self, kind: str, functions: Sequence[Any], callback: Any, *sizes: int) -> Any:
+        """`callback`, which calls the functions from Python, or else what `Jit.front` puts in its place."""
+        return self.jit.front(kind, functions, self.keep(callback), *sizes) if self.jit else callback
 
     def release_gil(self) -> None:
         self.calls = released

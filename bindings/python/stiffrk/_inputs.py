@@ -70,6 +70,22 @@ def sequence(name: str, value: Any, dtype: np.dtype[Any] | None = REAL) -> Array
     return array if array.ndim else array.reshape(1)
 
 
+def assign(name: str, target: Array, value: Any) -> None:
+    """In a list of rows, a number stands for a row that is the same in all columns."""
+    if target.ndim > 1 and isinstance(value, (list, tuple)) and len(value) == len(target):
+        for k, entry in enumerate(value):
+            if type(entry) is np.ndarray and entry.shape == target.shape[1:] and entry.dtype is target.dtype:
+                target[k] = entry
+            else:
+                assign(name, target[k], entry)
+        return
+    array = numbers(name, value, target.dtype)
+    squeezed = len(target) == target.size // target.shape[-1] == 1 and array.shape == target.shape[-1:]
+    if array.shape != target.shape and not squeezed and not (array.ndim == 0 and target.ndim == 1):
+        raise wrong_shape(name if target.ndim > 1 else f"a row of {name}", array.shape, target.shape)
+    target[...] = array
+
+
 def real(name: str, value: Any) -> float:
     if isinstance(value, (float, int)):
         return float(value)

@@ -9,8 +9,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ._inputs import Array, real, sequence
+from ._jacobian import PatternOutgrown
 from ._library import Status
-from ._matrices import PatternOutgrown
 from ._result import Result
 from ._run import Run
 from ._solver import FAR, Solver
@@ -45,18 +45,22 @@ def solve_ivp(
         dense_output: Whether `result.sol` interpolates the solution.
         events: Functions g(t, y, *args) whose zeros are found. They may have `direction` and `terminal`.
             One that gives True or False fires where that changes.
-        vectorized: Whether fun takes y as a column, of shape (n, 1).
+        vectorized: Whether fun takes y as columns, of shape (n, k). Differences then take few calls.
         args: Further arguments of every callback. Compiled ones get them through `user`.
         progress: Whether a long run shows a bar.
         record_steps: Whether `result.steps` lists every attempted step.
 
     Keyword Args:
         rtol, atol: Scalars or n values. The defaults are SciPy's, 1e-3 and 1e-6.
+        batch: Whether fun takes k points at once, as t of shape (k,) and y of shape (n, k), and gives (n, k).
+        jit: True compiles fun, jac and the events with Numba. By default, only those that are @njit are
+            called without Python; with False, none is.
         recoverable: Exception classes. Raised by fun or jac, these ask for a smaller step.
         rhs_cost, jac_cost: Roughly the seconds that a call of fun or jac takes, which "auto" weighs against
             its own work. 0 declares nothing. The default is 1e-5 for a fun in Python, and otherwise 0.
         jac: df/dy as a full or sparse matrix, or a function jac(t, y, *args) that gives one.
-        jac_sparsity: A matrix whose entries show where df/dy may be nonzero.
+        jac_sparsity: A matrix whose entries show where df/dy may be nonzero, or "detect". With a matrix,
+            `jac` may give just the values of its entries, by columns and with rising rows.
         lband, uband: The bandwidths of df/dy. `jac` may then give packed[uband + i - j, j].
         mass: The constant M, which may be singular: full, sparse, or its diagonal.
         index: 1, 2 or 3 for each variable.

@@ -117,6 +117,7 @@ SIGNATURES = {
     "set_dense_jacobian": "i:pp",
     "set_band_jacobian": "i:piip",
     "set_sparse_jacobian": "i:pppp",
+    "set_detected_jacobian": "i:p",
     "set_dense_mass": "i:ppi",
     "set_band_mass": "i:piipi",
     "set_sparse_mass": "i:pppp",
@@ -153,6 +154,7 @@ SIGNATURES = {
     "get_state": "i:ppp",
     "get_step": "i:ppppp",
     "interpolate": "i:plppp",
+    "get_pattern": "i:ppp",
     "get_points": "i:pllpp",
     "get_events": "i:pllppp",
 }

@@ -188,7 +188,7 @@ SETTERS: dict[str, Setter] = {
 #: These shape the Jacobian together, in the order of `set_jacobian`'s arguments.
 JACOBIAN_OPTIONS = ("jac", "jac_sparsity", "lband", "uband")
 COST_OPTIONS = ("rhs_cost", "jac_cost")
-OPTIONS = ("rtol", "atol", "recoverable", *COST_OPTIONS, *JACOBIAN_OPTIONS, *SETTERS)
+OPTIONS = ("rtol", "atol", "recoverable", "batch", "jit", *COST_OPTIONS, *JACOBIAN_OPTIONS, *SETTERS)
 #: Only these can draw a warning from `warn_of_idle_options`.
 MAYBE_IDLE = frozenset(("consistency", "recoverable", *COST_OPTIONS))
 

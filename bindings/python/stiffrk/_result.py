@@ -23,6 +23,7 @@ class Result(dict[str, Any]):
         nfev_extra: Further calls of fun, for differences and for consistent initial values.
         nsteps, naccept, nreject, nsolve: Attempted steps, accepted ones, failed error tests, linear solves.
         linear_solver: The name of the one that made the last factorisation, or "".
+        pattern: With jac_sparsity="detect", the rows and the columns of the entries that were found.
         steps: With `record_steps`, a record (t, h, order, newton_iterations, verdict) of each attempt.
     """
 
@@ -48,6 +49,7 @@ class Result(dict[str, Any]):
     nreject: int
     nsolve: int
     linear_solver: str
+    pattern: tuple[Array, Array] | None
     steps: Array | None
 
     def __getattr__(self, name: str) -> Any:

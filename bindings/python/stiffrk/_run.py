@@ -15,8 +15,8 @@ import numpy as np
 from . import _callbacks
 from ._dense import DenseSolution, StepPolynomial, copy_steps, distinct
 from ._inputs import Array, address, real
+from ._jacobian import PatternOutgrown
 from ._library import COUNT_OUTPUTS, KEEP_DENSE, KEEP_EVENTS, KEEP_POINTS, NO_EVENT, Cause, Status, lib
-from ._matrices import PatternOutgrown
 from ._progress import Progress
 from ._result import Result, make_result
 from ._solver import Solver
@@ -35,7 +35,8 @@ class Events:
     """The event functions, with SciPy's attributes `direction` and `terminal`, and their zeros so far."""
 
     def __init__(self, solver: Solver, functions: list[Any]) -> None:
-        self._callback = solver.keep(_callbacks.events(functions, solver.args, solver.states, solver.guard))
+        callback = _callbacks.events(functions, solver.args, solver.states, solver.guard)
+        self._callback = solver.keep(solver.front("events", functions, callback))
         directions = [real("an event's direction", getattr(g, "direction", 0)) for g in functions]
         self._directions = np.array([(d > 0) - (d < 0) for d in directions], np.int32)
         self._terminal = np.array([self._occurrences(k, g) for k, g in enumerate(functions)], np.int32)
@@ -233,6 +234,7 @@ class Run:
                 "t_last": t_last,
                 "y_last": y_last,
                 "linear_solver": solver.linear_solver_used(),
+                "pattern": solver.pattern() if solver.detects_pattern else None,
                 "steps": None if self.attempts is None else np.array(self.attempts, ATTEMPT),
                 **solver.counters(),
             }

@@ -10,8 +10,8 @@ from numpy.typing import ArrayLike
 from ._callbacks import pointer_of
 from ._dense import StepPolynomial
 from ._inputs import Array, optional_module, real, unknown, vector
+from ._jacobian import PatternOutgrown
 from ._library import lib
-from ._matrices import PatternOutgrown
 from ._options import OPTIONS, SETTERS, set_tolerances
 from ._solver import Solver
 

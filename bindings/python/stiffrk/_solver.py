@@ -7,12 +7,13 @@ from typing import Any
 
 import numpy as np
 
-from . import _callbacks, _library
-from ._callbacks import VECTOR_SIGNATURE, Guard, Views, compiled
+from . import _callbacks, _library, _rhs
+from ._callbacks import BATCH_RHS_SIGNATURE, VECTOR_SIGNATURE, Guard, Views, compiled
 from ._handle import Handle
-from ._inputs import REAL, Array, address, sequence, unknown
-from ._library import lib, released
-from ._matrices import PatternOutgrown, set_jacobian
+from ._inputs import REAL, Array, address, sequence, unknown, view
+from ._jacobian import PatternOutgrown, set_jacobian
+from ._jit import Jit
+from ._library import BATCH_RHS_FN, VECTOR_FN, lib, released
 from ._options import (
     JACOBIAN_OPTIONS,
     MAYBE_IDLE,
@@ -74,17 +75,8 @@ class Solver(Handle):
         self.guard = Guard(options.get("recoverable"))
         self.states = Views(n, y0.dtype)
 
-        f = compiled("fun", fun, VECTOR_SIGNATURE) if n else None
-        self.is_compiled = f is not None
-        self.calls = released if f or n > MOST_VARIABLES_UNDER_GIL else lib
-        user = None
-        if args and (f or _any_compiled(options.values())):
-            user = _callbacks.user_data(args)
-        f = f or _callbacks.rhs(fun, args, vectorized, self.states, self.guard)
-        self._kept = [f, user]
-        self.handle = lib.stiffrk_create(min(self.size, _library.MAX_SIZE + 1), f, user)
-        if not self.handle:
-            raise MemoryError(f"cannot make a solver for {n} equations")
+        self._kept = []
+        self._create(fun, options, vectorized)
 
         if not isinstance(method, str) or method != "auto":
             set_method(self, method)
@@ -103,6 +95,46 @@ class Solver(Handle):
             set_jacobian(self, *map(options.get, JACOBIAN_OPTIONS))
         if not MAYBE_IDLE.isdisjoint(options):
             warn_of_idle_options(self, fun, options)
+
+    def _create(self, fun: Any, options: dict[str, Any], vectorized: bool) -> None:
+        """Makes the handle, with the callbacks for fun and their user pointer."""
+        n, args = self.n, self.args
+        batch = bool(n and options.get("batch"))
+        if batch and vectorized:
+            raise ValueError(
+                "batch and vectorized are both true, but fun can take its points in only one way"
+            )
+        if options.get("jit") and (batch or vectorized):
+            name = "batch" if batch else "vectorized"
+            raise ValueError(f"jit and {name} are both true, but jit needs a fun that takes one point")
+        f = compiled("fun", fun, BATCH_RHS_SIGNATURE if batch else VECTOR_SIGNATURE) if n else None
+        shares_user = bool(args and (f or _any_compiled(options.values())))
+        user = _callbacks.user_data(args) if shares_user else None
+        if n and (jit := Jit.if_wanted(fun, options, args, shares_user, n, self.dtype)):
+            self.jit, user = jit, jit.address
+
+        self.is_compiled = f is not None
+        several = None
+        if not n:  # the library gets one idle variable
+            f = self.guard.wrap(VECTOR_FN, lambda t, y, dydt, user: view(dydt, 1).fill(0))
+        elif f is None and batch:
+            f = BATCH_RHS_FN(_rhs.many_points(fun, args, self.states, self.guard))
+        elif f is None and vectorized:
+            single, many = _rhs.vectorized(fun, args, self.states, self.guard)
+            f, several = VECTOR_FN(single), BATCH_RHS_FN(many) if options.get("jac") is None else None
+        elif f is None:
+            in_python = VECTOR_FN(_rhs.one_point(fun, args, self.states, self.guard))
+            f = self.front("fun", [fun], in_python)
+            self.is_compiled = f is not in_python
+        self.calls = released if self.is_compiled or n > MOST_VARIABLES_UNDER_GIL else lib
+        self._kept += f, several, user
+
+        create = lib.stiffrk_create_batch if batch else lib.stiffrk_create
+        self.handle = create(min(self.size, _library.MAX_SIZE + 1), f, user)
+        if not self.handle:
+            raise MemoryError(f"cannot make a solver for {n} equations")
+        if several:
+            self.check(lib.stiffrk_set_batch_rhs(self.handle, several))
 
     def __del__(self, destroy: Any = lib.stiffrk_destroy) -> None:
         destroy(self.handle)
@@ -182,6 +214,17 @@ class Solver(Handle):
         times, values = np.empty(count), np.empty((count, self.size))
         lib.stiffrk_get_points(self.handle, 0, count, address(times), address(values))
         return times, self.as_states(values)
+
+    def pattern(self) -> tuple[Array, Array]:
+        """The rows and the columns of the entries that were detected, in the order of the columns."""
+        starts = np.empty(self.size + 1, np.int32)
+        self.check(lib.stiffrk_get_pattern(self.handle, address(starts), None))
+        rows = np.empty(starts[-1], np.int32)
+        lib.stiffrk_get_pattern(self.handle, None, address(rows))
+        parts = self.size // self.n
+        columns = np.arange(self.size).repeat(np.diff(starts))
+        columns, rows = np.divmod(np.unique(columns // parts * self.n + rows // parts), self.n)
+        return rows, columns
 
     def events(self) -> tuple[Array, Array, Array]:
         """The kept events: the number of each one's function, its time and its row."""

@@ -8,7 +8,7 @@ import stiffrk
 from models import TIGHT, advection, event, van_der_pol
 from numpy.testing import assert_allclose
 from scipy import sparse
-from stiffrk import Status, check_jacobian, solve_ivp
+from stiffrk import Status, _jacobian, check_jacobian, solve_ivp
 
 N = 40
 
@@ -38,6 +38,8 @@ JACOBIANS = {
     "repeated": lambda m: {"jac": lambda t, y: repeated(m)},
     "pattern": lambda m: {"jac_sparsity": m != 0},
     "sparse pattern": lambda m: {"jac_sparsity": sparse.lil_matrix(m != 0)},
+    "values": lambda m: {"jac": lambda t, y: m.T[m.T != 0], "jac_sparsity": sparse.csr_array(m)},
+    "values in full": lambda m: {"jac": m.T[m.T != 0], "jac_sparsity": m != 0, "linear_solver": "lapack"},
     "band": lambda m: BAND,
     "packed band": lambda m: {"jac": lambda t, y, band=packed(m): band, **BAND},  # noqa: B008
     "full as band": lambda m: {"jac": m, **BAND},
@@ -85,6 +87,54 @@ def test_a_sparse_jacobian_may_outgrow_its_pattern(solve, t_eval):
     assert_allclose(result.y, reference.sol(result.t), atol=1e-5)
     assert_allclose(result.sol(reference.t), reference.y, atol=1e-5)
     assert 0.5 < result.nfev / reference.nfev < 2
+
+
+@pytest.mark.parametrize("n", [3, N])
+def test_too_few_values_are_named(n):
+    with pytest.raises(ValueError, match=rf"jac has shape \(2,\) but jac_sparsity has {n} entries"):
+        solve_ivp(lambda t, y: -y, (0, 1), np.ones(n), jac=lambda t, y: [-1, -1], jac_sparsity=np.eye(n))
+
+
+@pytest.mark.parametrize("form", [sparse.csc_array, sparse.csr_array, sparse.coo_array])
+def test_a_structure_is_read_once_unless_it_changes(form, monkeypatch):
+    def jac(t, y):
+        """From t = 0.5 on, the entries beside the diagonal lie on its other side."""
+        return form(np.diag(-3e3 * y**2 - 200) + 100 * np.eye(N, k=1 if t < 0.5 else -1))
+
+    def fun(t, y):
+        return 300 + np.sin(30 * t) - 1e3 * y**3 - 200 * y + 100 * np.eye(N, k=1 if t < 0.5 else -1) @ y
+
+    readings, entries = [], _jacobian.entries
+    monkeypatch.setattr(
+        _jacobian, "entries", lambda name, *rest: readings.append(name) or entries(name, *rest)
+    )
+    arguments = (fun, (0, 1), np.full(N, 3.0), "radau5")
+    result = solve_ivp(*arguments, jac=jac, jac_sparsity=advection(N), tstops=0.5)
+    assert result.njev > 5
+    assert readings.count(_jacobian.JAC) == 3
+    assert result.nfev == solve_ivp(*arguments, jac=lambda t, y: jac(t, y).toarray(), tstops=0.5).nfev
+
+
+@pytest.mark.parametrize("solve", [solve_ivp, scipy.integrate.solve_ivp])
+def test_a_detected_pattern_grows_with_the_front(solve):
+    arguments = (front, (0, 1), np.zeros(N), stiffrk.Auto, np.linspace(0, 1, 20))
+    result = solve(*arguments, jac_sparsity="detect", **TIGHT)
+    assert_allclose(result.y, solve(*arguments, jac=front_jacobian, **TIGHT).y, atol=1e-6)
+
+
+@pytest.mark.parametrize("factor", [1, 1 + 0.5j])
+def test_a_detected_pattern_can_be_read(factor):
+    matrix = factor * advection(300)
+    result = solve_ivp(lambda t, y: matrix @ y, (0, 1), np.full(300, factor), jac_sparsity="detect")
+    assert_allclose(result.pattern[::-1], np.nonzero(matrix.toarray().T))
+    assert result.nfev_extra < 300
+
+
+def test_mistakes_about_detection_are_named():
+    with pytest.raises(ValueError, match="did you mean 'detect'"):
+        solve_ivp(front, (0, 1), np.zeros(N), jac_sparsity="auto")
+    with pytest.raises(ValueError, match="jac is given"):
+        solve_ivp(front, (0, 1), np.zeros(N), jac_sparsity="detect", jac=front_jacobian)
 
 
 @pytest.mark.parametrize("factor", [1, 2 - 1j])

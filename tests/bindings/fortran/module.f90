@@ -6,7 +6,7 @@ module fortran_module_problem
 
     type :: model
         real(dp) :: k = 1
-        integer :: observed = 0, attempts = 0, last_event = 0
+        integer :: observed = 0, attempts = 0, last_event = 0, widest = 0
     end type
 
 contains
@@ -36,6 +36,19 @@ contains
             dydt = [-m%k*y(1), y(2) - 2*y(1)]
         end associate
         f = 0
+    end function
+
+    integer function several(t, y, dydt, user)
+        real(dp), intent(in) :: t(:), y(:, :)
+        real(dp), intent(out) :: dydt(:, :)
+        class(*), intent(inout) :: user
+        type(model), pointer :: m
+        integer :: k
+        m => as_model(user)
+        m%widest = max(m%widest, size(t))
+        do k = 1, size(t)
+            several = f(t(k), y(:, k), dydt(:, k), user)
+        end do
     end function
 
     integer function band(t, y, matrix, user)
@@ -102,7 +115,7 @@ program fortran_module
     type(model), target :: m
     type(stiffrk_solver) :: s
     real(dp) :: y(2), table(2, 2), slope(2, 1), times(2), t
-    integer :: events(2), row, column, status
+    integer :: events(2), starts(3), rows(3), row, column, status
 
     call check(stiffrk_method_name(1) == "auto" .and. stiffrk_method_name(999) == "", "method names")
     s = stiffrk_create(0, f)
@@ -163,6 +176,27 @@ program fortran_module
     call ok(stiffrk_get_state(s, t, y))
     call ok(stiffrk_restart(s, t, y))
     call check(stiffrk_running(s), "restart")
+    call stiffrk_destroy(s)
+
+    s = stiffrk_create(2, f, m)
+    call ok(stiffrk_set_batch_rhs(s, several))
+    table(:, 1) = [1, 2]
+    call ok(stiffrk_solve(s, 0d0, 1d0, table(:, 1)))
+    call check(m%widest >= 3, "batch")
+    call stiffrk_destroy(s)
+
+    s = stiffrk_create_batch(2, several, m)
+    y = [1, 2]
+    call ok(stiffrk_solve(s, 0d0, 1d0, y))
+    call check(all(abs(y - table(:, 1)) <= 0), "batch alone")
+    call check(stiffrk_set_costs(s, 1d-5, -1d0) == STIFFRK_BAD_OPTION, "negative cost")
+    call ok(stiffrk_set_costs(s, 1d-5, 0d0))
+    if (stiffrk_set_detected_jacobian(s) /= STIFFRK_UNSUPPORTED) then
+        call ok(stiffrk_solve(s, 0d0, 1d0, y))
+        call check(stiffrk_get_pattern(s, starts, rows(:2)) == STIFFRK_BAD_OPTION, "too few rows")
+        call ok(stiffrk_get_pattern(s, starts, rows))
+        call check(all(starts == [1, 3, 4]) .and. all(rows == [1, 2, 2]), "pattern")
+    end if
     call stiffrk_destroy(s)
 
 contains

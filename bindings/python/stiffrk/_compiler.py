@@ -1,0 +1,198 @@
+"""Compiles the user's functions into C callbacks, once each. Importing this imports Numba.
+
+A callback is generated as source, since the number and the types of its arguments vary.
+"""
+
+import collections
+import types
+import weakref
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+import numba
+import numpy as np
+
+from . import _jit, _natives
+from ._jit import CannotCompile, is_jitted
+from ._literals import Compiler
+
+#: So many functions are kept compiled after they have gone, since an equal one may come again: a lambda from
+#: a loop, or the same function unpickled. As many versions of each are kept, for different frozen values.
+KEPT = 16
+
+#: `target` is where the results go. It is true if they got there.
+ATTEMPT = """
+def attempt(t, y, parameters, target, block):
+    words, reals = carray(block, 1 << 30, np.int64), carray(block, 1 << 30, np.float64)
+    try:
+        return {calls}
+    except Exception:
+        return False
+"""
+
+#: An ensemble's member has as `user` the address of the block, as a double, and then its parameters.
+ONE_POINT = """
+def callback(t, y, out, {ld}user):
+    block = {block}
+    words = carray(block, ARGS, np.int64)
+    n = words[SIZE]
+    parameters = {parameters}
+    target = {target}
+    if attempt(t, carray(y, n, np.{dtype}), parameters, target, block):
+        {finish}
+        return 0
+    return call_back(words[{slot}], (t, y, out, {ld}user))
+"""
+
+LANES = """
+def callback(count, ld, t, y, parameters, result, codes, block):
+    words = carray(block, ARGS, np.int64)
+    n, p = words[SIZE], words[PARAMETERS]
+    size = {size}
+    times, codes = carray(t, count, np.float64), carray(codes, count, np.int32)
+    states, values = carray(y, (n, ld), np.float64), carray(parameters, (p, ld), np.float64)
+    results = carray(result, (size, ld), np.float64)
+    room = np.empty(n + p + size)
+    start = room.ctypes.data
+    y_at, p_at, out = as_pointer(start), as_pointer(start + 8 * n), as_pointer(start + 8 * (n + p))
+    state, own, flat = carray(y_at, n, np.float64), carray(p_at, p, np.float64), carray(out, size, np.float64)
+    target = {target}
+    for k in range(count):
+        for repeated in (False, True):
+            for i in range(n):
+                state[i] = states[i, k]
+            for i in range(p):
+                own[i] = values[i, k]
+            if repeated:
+                codes[k] = call_back(words[{slot}], (times[k], y_at, out, {ld}p_at))
+            elif attempt(times[k], state, own, target, block):
+                break
+        if codes[k] < 0:
+            return -1
+        for i in range(size):
+            results[i, k] = room[n + p + i]
+    return 0
+"""
+
+_versions: weakref.WeakKeyDictionary[types.CodeType, dict[Any, Any]] = weakref.WeakKeyDictionary()
+_recent: collections.deque[types.CodeType] = collections.deque(maxlen=KEPT)
+
+
+def _names(code: types.CodeType) -> Iterator[str]:
+    yield from code.co_names
+    for constant in code.co_consts:
+        if isinstance(constant, types.CodeType):
+            yield from _names(constant)
+
+
+def _fingerprint(value: Any) -> Any:
+    """Equal for two values only if Numba would freeze them alike."""
+    if isinstance(value, np.ndarray):
+        return value.dtype, value.shape, value.tobytes()
+    if isinstance(value, tuple):
+        return type(value), *map(_fingerprint, value)
+    return (
+        (type(value), repr(value)) if isinstance(value, (int, float, complex, str, np.generic)) else id(value)
+    )
+
+
+def _frozen(value: Any) -> Any:
+    return value.copy("K") if isinstance(value, np.ndarray) else value
+
+
+def _dispatcher(name: str, function: Any) -> Any:
+    """Numba freezes globals, closures and defaults, so a function gets a version for each set of them."""
+    if is_jitted(function):
+        return function
+    if not isinstance(function, types.FunctionType):
+        raise CannotCompile(f"{name} is {function!r:.80}, but jit compiles only a def or a lambda")
+    code, scope = function.__code__, function.__globals__
+    used = {word: scope[word] for word in _names(code) if word in scope}
+    cells = tuple(cell.cell_contents for cell in function.__closure__ or ())
+    key = tuple(used), _fingerprint((*used.values(), cells, function.__defaults__))
+    if code not in _versions:
+        _recent.append(code)
+    versions = _versions.setdefault(code, {})
+    if key not in versions:
+        if len(versions) >= KEPT:
+            del versions[next(iter(versions))]
+        # The copy holds on to neither the function nor its code.
+        used = {word: _frozen(value) for word, value in used.items()}
+        used.update(__builtins__=scope["__builtins__"], __name__=scope.get("__name__", "__main__"))
+        closure = tuple(types.CellType(_frozen(cell)) for cell in cells)
+        copy = types.FunctionType(code.replace(), used, function.__name__, function.__defaults__, closure)
+        versions[key] = numba.njit(copy, error_model="numpy", boundscheck=True, pipeline_class=Compiler)
+    return versions[key]
+
+
+def _source(count: int, kind: str, caller: str, dtype: str, arguments: str) -> str:
+    """The functions are g0, g1 and so on."""
+    given = {"solver": f"y.copy(), {arguments}", "member": "y.copy(), parameters.copy()"}.get(
+        caller, "y, parameters"
+    )
+    calls = f"store(target, g0(t, {given}))"
+    if kind == "events":
+        calls = " and ".join(f"store(target[{k}:{k + 1}], signed(g{k}(t, {given})))" for k in range(count))
+    height = "n" if caller == "lanes" else "np.int64(ld)"
+    target = {
+        "fun": f"carray(out, n, np.{dtype})",
+        "events": f"carray(out, {count}, np.float64)",
+        "values": "carray(out, words[FIRST_SIZE], np.float64)",
+        "matrix": f"farray(out, ({height}, n), np.float64)[:n]",
+        "band": f"farray(out, ({height}, n), np.float64)[:words[FIRST_SIZE] + words[SECOND_SIZE] + 1]",
+    }[kind]
+    slot = {"fun": "FUN", "events": "EVENTS"}.get(kind, "JAC")
+    has_ld = kind in ("matrix", "band")
+    if caller == "lanes":
+        size, ld = ("n * n", "np.int32(n), ") if has_ld else ("n", "")
+        return ATTEMPT.format(calls=calls) + LANES.format(size=size, target=target, slot=slot, ld=ld)
+    member = caller == "member"
+    return ATTEMPT.format(calls=calls) + ONE_POINT.format(
+        ld="ld, " if has_ld else "",
+        block="as_pointer(np.int64(carray(user, 1, np.float64)[0]))" if member else "user",
+        parameters="carray(user, 1 + words[PARAMETERS], np.float64)[1:]" if member else "None",
+        target=target,
+        dtype=dtype,
+        finish="clear_corners(target, words[SECOND_SIZE])" if kind == "band" else "",
+        slot=slot,
+    )
+
+
+def _compile(
+    dispatchers: list[Any], kind: str, caller: str, dtype: str, arguments: str, classes: tuple[type, ...]
+) -> Any:
+    scope = {**vars(_jit), **vars(_natives), "__name__": __name__}
+    scope.update({f"g{k}": dispatcher for k, dispatcher in enumerate(dispatchers)})
+    scope.update({f"named{k}": named for k, named in enumerate(classes)})
+    exec(_source(len(dispatchers), kind, caller, dtype, arguments), scope)
+    scope["attempt"] = numba.njit(scope["attempt"], no_cpython_wrapper=True, no_cfunc_wrapper=True)
+    pointer, whole = numba.types.voidptr, numba.types.int32
+    if caller == "lanes":
+        signature = whole(whole, whole, *[pointer] * 6)
+    else:
+        signature = whole(
+            numba.types.float64, pointer, pointer, *[whole] * (kind in ("matrix", "band")), pointer
+        )
+    return numba.cfunc(signature)(scope["callback"])
+
+
+def compile_callback(
+    functions: Sequence[Any], kind: str, caller: str, dtype: str, arguments: str, classes: tuple[type, ...]
+) -> Any:
+    """A Numba cfunc. A failure is remembered too."""
+    name = kind if kind in ("fun", "events") else "jac"
+    dispatchers = [_dispatcher(name, function) for function in functions]
+    # The callbacks refer to their dispatcher, so only the dispatcher itself can hold them without a leak.
+    made = vars(dispatchers[0]).setdefault("_stiffrk_callbacks", {})
+    key = (*dispatchers[1:], kind, caller, dtype, arguments, classes)
+    if key not in made:
+        try:
+            made[key] = _compile(dispatchers, kind, caller, dtype, arguments, classes)
+        except Exception as error:  # not all that Numba raises is a NumbaError
+            made[key] = (
+                f"jit is true, but Numba cannot compile {name}. It takes NumPy and arithmetic, and calls of "
+                f"other functions only if they are @njit. {type(error).__name__}: {error}"
+            )
+    if isinstance(made[key], str):
+        raise CannotCompile(made[key])
+    return made[key]

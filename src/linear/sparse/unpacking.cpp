@@ -1,0 +1,76 @@
+// A sparse matrix that is small, or nearly fills its band, is solved faster in full or band storage, and
+// needs no ordering there.
+#include "linear/backend.hpp"
+#include "linear/sparse/matrix.hpp"
+
+namespace stiffrk {
+namespace {
+
+Bandwidths band_of(const MatrixView& matrix, Bandwidths band = {}) {
+    matrix.for_each_entry([&](Index i, Index j, const double&) { band.include(i, j); });
+    return band;
+}
+
+void unpack(const MatrixView& from, const MatrixView& to) {
+    from.for_each_entry([&](Index i, Index j, const double&) { to.column(j)[i] = 0; });
+    from.for_each_entry([&](Index i, Index j, double value) { to.column(j)[i] += value; });
+}
+
+class UnpackingSolver final : public LinearSolver {
+  public:
+    UnpackingSolver(const Pencil& pencil, const LinearOptions& options, OwnedMatrix jacobian)
+        : given_(pencil), jacobian_(std::move(jacobian)) {
+        jacobian_.clear();
+        seen_.jacobian = jacobian_.view;
+        if (pencil.mass.exists()) {
+            mass_ = OwnedMatrix::enclosing(pencil.size(), band_of(pencil.mass));
+            mass_.clear();
+            seen_.mass = mass_.view;
+            unpack(given_.mass, seen_.mass);
+        }
+        inner_ = make_linear_solver(seen_, options);
+    }
+
+    void reset() override {
+        unpack(given_.mass, seen_.mass);
+        is_stale_ = true;
+        inner_->reset();
+    }
+    void jacobian_changed() override { is_stale_ = true; }
+    Factored factor(const Shifts& shifts) override {
+        if (is_stale_) {
+            unpack(given_.jacobian, seen_.jacobian);
+            inner_->jacobian_changed();
+            is_stale_ = false;
+        }
+        return inner_->factor(shifts);
+    }
+    void solve(double* b) override { inner_->solve(b); }
+    void solve_real(int k, double* b) override { inner_->solve_real(k, b); }
+    double* inverses() const override { return inner_->inverses(); }
+    LinearCosts costs() const override { return inner_->costs(); }
+    const char* name() const override { return inner_->name(); }
+
+  private:
+    const Pencil& given_;
+    OwnedMatrix jacobian_;
+    OwnedMatrix mass_;
+    Pencil seen_;
+    std::unique_ptr<LinearSolver> inner_;
+    bool is_stale_ = true;
+};
+
+}  // namespace
+
+std::unique_ptr<LinearSolver> make_unpacking_solver(const Pencil& pencil, const LinearOptions& options) {
+    const Index n = pencil.size();
+    const Bandwidths band = band_of(pencil.jacobian);
+    const Index places = n * std::min(n, band_of(pencil.mass, band).width());
+    const bool fills_band = places <= tuning::kMostPlacesPerEntry * (pencil.jacobian.column_starts[n] + n);
+    if (!fills_band && n > tuning::kLargestUnpacked) return nullptr;
+    // Only in full storage is a sparse pattern noticed, and given a schedule.
+    return std::make_unique<UnpackingSolver>(
+        pencil, options, fills_band ? OwnedMatrix::enclosing(n, band) : OwnedMatrix::full(n));
+}
+
+}  // namespace stiffrk
