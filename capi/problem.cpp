@@ -40,22 +40,35 @@ stiffrk_status store_mass(Config& config, Report& report, const MatrixView& give
     return status;
 }
 
-}  // namespace
+stiffrk_status needs_klu(Report& report) {
+    return report.fail(STIFFRK_UNSUPPORTED, "sparse Jacobians need a library that is built with KLU");
+}
 
-const char* stiffrk_version(void) { return STIFFRK_VERSION; }
-
-stiffrk_solver* stiffrk_create(int32_t n, stiffrk_rhs_fn f, void* user) {
-    if (n < 1 || n > STIFFRK_MAX_SIZE || f == nullptr) return nullptr;
+stiffrk_solver* create(int32_t n, stiffrk_rhs_fn f, stiffrk_batch_rhs_fn batch, void* user) {
+    if (n < 1 || n > STIFFRK_MAX_SIZE || (f == nullptr && batch == nullptr)) return nullptr;
     try {
         auto* solver = new stiffrk_solver;
         solver->config.n = n;
         solver->config.f = f;
+        solver->config.batch = batch;
         solver->config.user = user;
         solver->config.method = default_method();
         return solver;
     } catch (const std::bad_alloc&) {
         return nullptr;
     }
+}
+
+}  // namespace
+
+const char* stiffrk_version(void) { return STIFFRK_VERSION; }
+
+stiffrk_solver* stiffrk_create(int32_t n, stiffrk_rhs_fn f, void* user) {
+    return create(n, f, nullptr, user);
+}
+
+stiffrk_solver* stiffrk_create_batch(int32_t n, stiffrk_batch_rhs_fn f, void* user) {
+    return create(n, nullptr, f, user);
 }
 
 void stiffrk_destroy(stiffrk_solver* solver) { delete solver; }
@@ -65,6 +78,16 @@ const char* stiffrk_message(const stiffrk_solver* solver) {
                ? solver->report.text()
                : "the solver is NULL: stiffrk_create needs n from 1 to 1000000000, an f that is "
                  "not NULL, and memory";
+}
+
+stiffrk_status stiffrk_set_batch_rhs(stiffrk_solver* solver, stiffrk_batch_rhs_fn f) {
+    return reshape(solver, [&](Config& config, Report& report) -> stiffrk_status {
+        if (f == nullptr && config.f == nullptr)
+            return report.fail(STIFFRK_BAD_OPTION,
+                               "f must not be NULL, since a solver from stiffrk_create_batch has no other");
+        config.batch = f;
+        return STIFFRK_OK;
+    });
 }
 
 stiffrk_status stiffrk_set_dense_jacobian(stiffrk_solver* solver, stiffrk_jacobian_fn jacobian) {
@@ -86,13 +109,22 @@ stiffrk_status stiffrk_set_band_jacobian(stiffrk_solver* solver, int32_t lower, 
 stiffrk_status stiffrk_set_sparse_jacobian(stiffrk_solver* solver, const int32_t* starts, const int32_t* rows,
                                            stiffrk_sparse_jacobian_fn jacobian) {
     return reshape(solver, [&](Config& config, Report& report) -> stiffrk_status {
-        if (!kHaveSparseSolver)
-            return report.fail(STIFFRK_UNSUPPORTED, "sparse Jacobians need a library that is built with KLU");
+        if (!kHaveSparseSolver) return needs_klu(report);
         const Index n = config.n;
         if (!is_pattern(report, n, starts, rows)) return STIFFRK_BAD_OPTION;
         SparseMatrix pattern{{starts, starts + n + 1}, {rows, rows + starts[n]}, {}};
         if (jacobian == nullptr) pattern.merge(false);
         config.jacobian = {.layout = Layout::sparse, .pattern = std::move(pattern), .sparse = jacobian};
+        return STIFFRK_OK;
+    });
+}
+
+stiffrk_status stiffrk_set_detected_jacobian(stiffrk_solver* solver) {
+    return reshape(solver, [&](Config& config, Report& report) -> stiffrk_status {
+        if (!kHaveSparseSolver) return needs_klu(report);
+        config.jacobian = {.layout = Layout::sparse,
+                           .pattern = {std::vector<int32_t>(config.n + 1), {}, {}},
+                           .detected = true};
         return STIFFRK_OK;
     });
 }

@@ -17,6 +17,12 @@ module c_stiffrk
             type(c_funptr), value :: f
             type(c_ptr), value :: user
         end function
+        type(c_ptr) function c_create_batch(n, f, user) bind(c, name="stiffrk_create_batch")
+            import
+            integer(c_int32_t), value :: n
+            type(c_funptr), value :: f
+            type(c_ptr), value :: user
+        end function
         subroutine c_destroy(solver) bind(c, name="stiffrk_destroy")
             import
             type(c_ptr), value :: solver
@@ -29,6 +35,11 @@ module c_stiffrk
             import
             type(c_ptr), value :: solver
             integer(c_int32_t), intent(out) :: culprit
+        end function
+        integer(c_int32_t) function c_set_batch_rhs(solver, f) bind(c, name="stiffrk_set_batch_rhs")
+            import
+            type(c_ptr), value :: solver
+            type(c_funptr), value :: f
         end function
         integer(c_int32_t) function c_set_dense_jacobian(solver, jacobian) &
             bind(c, name="stiffrk_set_dense_jacobian")
@@ -49,6 +60,10 @@ module c_stiffrk
             type(c_ptr), value :: solver
             integer(c_int32_t), intent(in) :: starts(*), rows(*)
             type(c_funptr), value :: jacobian
+        end function
+        integer(c_int32_t) function c_set_detected_jacobian(solver) bind(c, name="stiffrk_set_detected_jacobian")
+            import
+            type(c_ptr), value :: solver
         end function
         integer(c_int32_t) function c_set_dense_mass(solver, matrix, ld) &
             bind(c, name="stiffrk_set_dense_mass")
@@ -165,6 +180,12 @@ module c_stiffrk
             type(c_ptr), value :: solver
             real(c_double), value :: fraction
         end function
+        integer(c_int32_t) function c_set_costs(solver, rhs_seconds, jacobian_seconds) &
+            bind(c, name="stiffrk_set_costs")
+            import
+            type(c_ptr), value :: solver
+            real(c_double), value :: rhs_seconds, jacobian_seconds
+        end function
         integer(c_int32_t) function c_set_threads(solver, count) bind(c, name="stiffrk_set_threads")
             import
             type(c_ptr), value :: solver
@@ -271,6 +292,11 @@ module c_stiffrk
             integer(c_int64_t), value :: count
             real(c_double), intent(in) :: times(*)
             real(c_double), intent(inout), optional :: y(*), dydt(*)
+        end function
+        integer(c_int32_t) function c_get_pattern(solver, starts, rows) bind(c, name="stiffrk_get_pattern")
+            import
+            type(c_ptr), value :: solver
+            integer(c_int32_t), intent(inout), optional :: starts(*), rows(*)
         end function
         integer(c_int32_t) function c_get_points(solver, first, count, times, y) &
             bind(c, name="stiffrk_get_points")

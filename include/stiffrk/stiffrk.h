@@ -70,6 +70,10 @@ enum stiffrk_cause_code {
 
 /** Sets the n values of f(t, y). */
 typedef int (*stiffrk_rhs_fn)(double t, const double* y, double* dydt, void* user);
+/** Sets f at `count` points. Point k has the time t[k] and the n values from y[k * ld] on, and its n results
+ * go to dydt[k * ld] onward. What lies between two points' results must stay as it is. */
+typedef int (*stiffrk_batch_rhs_fn)(int32_t count, const double* t, const double* y, double* dydt, int32_t ld,
+                                    void* user);
 /** Sets df/dy in a zeroed full or band matrix with leading dimension ld. */
 typedef int (*stiffrk_jacobian_fn)(double t, const double* y, double* matrix, int32_t ld, void* user);
 /** Sets df/dy in the zeroed values of the sparse pattern. */
@@ -142,6 +146,8 @@ STIFFRK_API const char* stiffrk_method_name(int32_t k);
 /** Makes a solver for n equations. Returns NULL if n is not in 1 to #STIFFRK_MAX_SIZE, f is NULL or memory
  *  ran out. Every function takes a NULL handle and fails, so one check at the end is enough. */
 STIFFRK_API stiffrk_solver* stiffrk_create(int32_t n, stiffrk_rhs_fn f, void* user);
+/** stiffrk_create() for an f that exists only in batch form. It gets single points too, with a count of 1. */
+STIFFRK_API stiffrk_solver* stiffrk_create_batch(int32_t n, stiffrk_batch_rhs_fn f, void* user);
 /** Frees a solver. */
 STIFFRK_API void stiffrk_destroy(stiffrk_solver* solver);
 /** A sentence on the latest failure; empty if there was none since the run started. Never NULL. The handle
@@ -155,6 +161,9 @@ STIFFRK_API int32_t stiffrk_cause(const stiffrk_solver* solver, int32_t* culprit
 /** @name The problem
  *  @{ */
 
+/** A form of f that gets the stages of a Newton pass, or many columns of a difference Jacobian, in one call.
+ *  Single points still go to the f of stiffrk_create(). NULL, the default, for none. */
+STIFFRK_API stiffrk_status stiffrk_set_batch_rhs(stiffrk_solver* solver, stiffrk_batch_rhs_fn f);
 /** A full Jacobian. With a NULL callback, the default, it is found by differences. */
 STIFFRK_API stiffrk_status stiffrk_set_dense_jacobian(stiffrk_solver* solver, stiffrk_jacobian_fn jacobian);
 /** A band Jacobian with bandwidths in 0 to n - 1. A NULL callback means differences. */
@@ -165,6 +174,9 @@ STIFFRK_API stiffrk_status stiffrk_set_band_jacobian(stiffrk_solver* solver, int
 STIFFRK_API stiffrk_status stiffrk_set_sparse_jacobian(stiffrk_solver* solver, const int32_t* starts,
                                                        const int32_t* rows,
                                                        stiffrk_sparse_jacobian_fn jacobian);
+/** A sparse Jacobian by coloured differences, whose pattern each run detects, and enlarges when f comes to
+ *  depend on more. That allocates memory. f must give the same bits for the same point. */
+STIFFRK_API stiffrk_status stiffrk_set_detected_jacobian(stiffrk_solver* solver);
 /** A full M. A NULL matrix restores the default, the identity. Any form of M goes with any form of J. */
 STIFFRK_API stiffrk_status stiffrk_set_dense_mass(stiffrk_solver* solver, const double* matrix, int32_t ld);
 /** A band M, with ld at least lower + upper + 1. */
@@ -221,13 +233,18 @@ STIFFRK_API stiffrk_status stiffrk_set_equal_steps(stiffrk_solver* solver, int64
 /** Newton's iteration ends when its error is this fraction of the tolerances. 0, the default, leaves it to
  *  the method. */
 STIFFRK_API stiffrk_status stiffrk_set_newton_tolerance(stiffrk_solver* solver, double fraction);
+/** Declares roughly how many seconds a call of f, and one of the Jacobian callback, takes. "auto" then spends
+ *  more work of its own to save calls. 0, the default, declares nothing. */
+STIFFRK_API stiffrk_status stiffrk_set_costs(stiffrk_solver* solver, double rhs_seconds,
+                                             double jacobian_seconds);
 /** Who factors Newton's matrices. "auto", the default, takes the fastest of our solvers that is safe for
  * each. "lapack" sends full and band matrices of any size to LAPACK's LU with partial pivoting, and "klu"
  * sends sparse ones to KLU. A run whose Jacobian has the other form is refused. */
 STIFFRK_API stiffrk_status stiffrk_set_linear_solver(stiffrk_solver* solver, const char* name);
 /** Uses up to this many threads, from 1 (the default) to 1024. */
 STIFFRK_API stiffrk_status stiffrk_set_threads(stiffrk_solver* solver, int32_t count);
-/** 1 promises that f and the Jacobian may be called from several threads at once. The default is 0. */
+/** 1 promises that f and the Jacobian may be called from several threads at once. The threads then share the
+ *  stages and the columns of a difference Jacobian. The default is 0. */
 STIFFRK_API stiffrk_status stiffrk_set_concurrent_callbacks(stiffrk_solver* solver, int32_t allowed);
 /** @} */
 
@@ -294,6 +311,9 @@ STIFFRK_API stiffrk_status stiffrk_get_step(const stiffrk_solver* solver, double
  *  #STIFFRK_KEEP_DENSE anywhere in the run so far, in any order. At a jump it gives the values before. */
 STIFFRK_API stiffrk_status stiffrk_interpolate(const stiffrk_solver* solver, int64_t count,
                                                const double* times, double* y, double* dydt);
+/** Copies the pattern that the run has detected so far: n + 1 offsets, and starts[n] rows, which rise within
+ *  each column. */
+STIFFRK_API stiffrk_status stiffrk_get_pattern(const stiffrk_solver* solver, int32_t* starts, int32_t* rows);
 /** Copies `count` kept points from number `first` on: a time and n values for each. */
 STIFFRK_API stiffrk_status stiffrk_get_points(const stiffrk_solver* solver, int64_t first, int64_t count,
                                               double* times, double* y);

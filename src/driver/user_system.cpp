@@ -5,6 +5,10 @@ namespace stiffrk {
 UserSystem::UserSystem(const Config& config)
     : config_(config), jacobian_(config.jacobian.make_storage(config.n)) {
     c_ = {config.f, &config.user};
+    if (config.f == nullptr) c_ = {batch_of_one, &self_};
+    const int threads = config.concurrent_callbacks ? config.threads : 1;
+    if (config.batch != nullptr || threads > 1)
+        points = &points_.emplace(config.f, config.batch, &config.user, threads);
     host = config.host;
     problem.system = this;
     problem.threads = config.threads;
@@ -21,11 +25,38 @@ UserSystem::UserSystem(const Config& config)
     }
     if (config.mass.exists()) equations = find_algebraic_equations(config.mass);
     problem.algebraic = !equations.rows.empty();
+    if (config.jacobian.detected) {
+        problem.pencil.pattern_number = 1;
+        pattern_ = config.jacobian.pattern;
+        detector_.emplace(*this, config.n);
+    }
     if (problem.differences) {
         jacobian_.clear();
-        differences_.emplace(problem.pencil);
+        differences_.emplace(problem.pencil, points);
         y_copy_ = Buffer::uninitialised(config.n);
     }
+}
+
+void UserSystem::forget() {
+    if (has_detected_) adopt(config_.jacobian.pattern);
+    has_detected_ = false;
+    extra_calls = calls_per_jacobian = 0;
+}
+
+/// Changes nothing if memory runs out.
+void UserSystem::adopt(SparseMatrix pattern) {
+    OwnedMatrix jacobian = OwnedMatrix::sparse(pattern);
+    jacobian.clear();
+    differences_->regroup(ColumnGroups(jacobian.view));
+    pattern_ = std::move(pattern);
+    jacobian_ = std::move(jacobian);
+    problem.pencil.jacobian = jacobian_.view;
+    ++problem.pencil.pattern_number;
+}
+
+int UserSystem::batch_of_one(double t, const double* y, double* f, void* self) {
+    const Config& config = static_cast<UserSystem*>(self)->config_;
+    return config.batch(1, &t, y, f, static_cast<int32_t>(config.n), config.user);
 }
 
 /// Differences move a copy of y, so that the state survives an exception from f.
@@ -37,14 +68,46 @@ JacobianPoint UserSystem::on_copy(const JacobianPoint& point) const {
 }
 
 int UserSystem::jacobian(const JacobianPoint& point) {
-    if (!differences_ || !config_.method.legacy) return scaled_jacobian(point, problem.algebraic ? 1 : 0);
-    differences_->use_legacy_increments(point.y, Settings().uround);
-    return differences_->evaluate(*this, on_copy(point));
+    return fill(point, config_.method.legacy, problem.algebraic ? 1 : 0);
 }
 
 int UserSystem::scaled_jacobian(const JacobianPoint& point, double algebraic_scale) {
-    if (differences_)
-        return differences_->evaluate_scaled(*this, on_copy(point), config_.tolerances(), algebraic_scale);
+    return fill(point, false, algebraic_scale);
+}
+
+int UserSystem::fill(const JacobianPoint& point, bool legacy, double algebraic_scale) {
+    if (!differences_) return call_jacobian(point);
+    // Where f is not finite no pattern can be told, and the stepper will give up the point anyway.
+    if (!detector_ || !all_finite(point.f0, config_.n))
+        return take_differences(point, legacy, algebraic_scale);
+    if (!has_detected_) {
+        SparseMatrix found = config_.jacobian.pattern;
+        if (const int code = detector_->detect(point, config_.tolerances(), found)) return code;
+        adopt(std::move(found));
+        has_detected_ = true;
+    }
+    if (const int code = take_differences(point, legacy, algebraic_scale)) return code;
+    SparseMatrix larger;
+    if (const int code = detector_->review(point, config_.tolerances(), *differences_, jacobian_.view,
+                                           pattern_, calls_per_jacobian, larger))
+        return code;
+    if (!larger.exists()) return 0;
+    adopt(std::move(larger));
+    return take_differences(point, legacy, algebraic_scale);
+}
+
+int UserSystem::take_differences(const JacobianPoint& point, bool legacy, double algebraic_scale) {
+    const int64_t before = extra_calls;
+    if (legacy) differences_->use_legacy_increments(point.y, Settings().uround);
+    const int code =
+        legacy ? differences_->evaluate(*this, on_copy(point))
+               : differences_->evaluate_scaled(*this, on_copy(point), config_.tolerances(), algebraic_scale);
+    // A detected pattern costs one more for its probe. Searches are left out, since they do not recur.
+    if (code == 0) calls_per_jacobian = extra_calls - before + (detector_ ? 1 : 0);
+    return code;
+}
+
+int UserSystem::call_jacobian(const JacobianPoint& point) {
     jacobian_.clear();
     const JacobianConfig& given = config_.jacobian;
     const double t = clock.time(point.t);
