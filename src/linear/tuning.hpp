@@ -65,9 +65,10 @@ inline constexpr Index kLeastLapackBandwidth = 1000;
 inline constexpr Index kLeastHessenbergSize = 400;
 /// The reduction has paid for itself after about this many factorisations.
 constexpr Index factorisations_per_reduction(Index n) { return 4 + 3000 / n; }
-/// A sparse matrix is unpacked up to this size, or if its band has at most so many places for each entry.
-inline constexpr Index kLargestUnpacked = 64;
-inline constexpr Index kMostPlacesPerEntry = 4;
+/// A sparse matrix is unpacked if its band has at most so many places for each entry, or up to a size. That
+/// is less beside a mass matrix, which rules out a schedule.
+inline constexpr Index kMostPlacesPerEntry = 8;
+constexpr Index largest_unpacked(bool has_mass) { return has_mass ? 40 : 128; }
 /// Fronts beat KLU from this many flops for each entry of the factors (bench/sparse.cpp, near n = 1000).
 inline constexpr double kLeastFrontIntensity = 30;
 /// The symmetric pattern of the fronts may have this many times the entries that KLU expects.

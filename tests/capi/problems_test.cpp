@@ -142,8 +142,8 @@ double relative_residual(const Pencil& pencil, LinearSolver& solver, const Shift
     return std::sqrt(sum / size);
 }
 
-// The least grid is unpacked, the next goes to KLU and the large one to the fronts. A diagonal of 2 cancels
-// the shift, so that all must give up their pivots.
+// The small grids go to KLU and the large one to the fronts. A diagonal of 2 cancels
+// the shift, so that both must give up their pivots.
 TEST(Sparse, SolvesWithAndWithoutSafeDiagonalPivots) {
     const std::vector<int64_t> targets = hwy::SupportedAndGeneratedTargets();
     for (const int64_t target : targets) {
@@ -151,9 +151,9 @@ TEST(Sparse, SolvesWithAndWithoutSafeDiagonalPivots) {
         for (const Index side : {2, 12, 44}) {
             SparseMatrix matrix = grid_matrix(side, -3);
             const Pencil pencil{.jacobian = matrix.view(), .mass = {}, .couplings = {}};
-            const auto solver =
-                make_linear_solver(pencil, {.reals = 1, .pairs = 2, .threads = side == 44 ? 2 : 1});
-            solver->reset();
+            const LinearChoice choice{side == 44 ? LinearLibrary::automatic : LinearLibrary::klu};
+            const auto solver = make_linear_solver(
+                pencil, {.reals = 1, .pairs = 2, .threads = side == 44 ? 2 : 1, .choice = choice});
             for (const double diagonal : {-3.0, 2 - 1e-13, 2.0, -3.0}) {
                 // Pivoting fills in the large grid heavily, so once is enough.
                 if (side == 44 && diagonal > 0 && (diagonal != 2 || target != targets[0])) continue;

@@ -12,10 +12,10 @@ constexpr int32_t kSize = 20;
 
 /// The difference Jacobian at y = (1, 0, 0, ...), for a step h.
 struct Taken {
-    Taken(Solver::Function rhs, double h) : f(std::move(rhs)), system(config) {
+    Taken(Solver::Function rhs, double h, double t = 10) : f(std::move(rhs)), system(config) {
         Vector y = first_alone(kSize), f0(kSize);
         f(0, y.data(), f0.data());
-        EXPECT_EQ(system.jacobian({10, y.data(), f0.data(), nullptr, h}), 0);
+        EXPECT_EQ(system.jacobian({t, y.data(), f0.data(), nullptr, h}), 0);
     }
     double at(Index i, Index j) const { return system.problem.pencil.jacobian.at(i, j); }
 
@@ -62,10 +62,11 @@ TEST(Differences, AnEntryThatDrownsInRoundingIsTakenAgain) {
     EXPECT_NEAR(Taken(f, 1).at(1, 7), 10, 0.2);
 }
 
-// Three copies of E5, whose last digits hang on y_2 - y_3 - y_4 = 0.
+// Four copies of E5, whose last digits hang on y_2 - y_3 - y_4 = 0.
 TEST(Differences, TheFirstJacobianKeepsItsSecondDifferences) {
-    Solver s(12, plain([](double, const double* y, double* f) {
-                 for (int copy = 0; copy < 3; ++copy, y += 4, f += 4) {
+    EXPECT_EQ(Taken(reaction_chain(kSize, 1), 1, 0).system.calls_per_jacobian, 2 * kSize - 1);
+    Solver s(16, plain([](double, const double* y, double* f) {
+                 for (int copy = 0; copy < 4; ++copy, y += 4, f += 4) {
                      const double a = 7.89e-10 * y[0], b = 1.1e7 * y[0] * y[2];
                      f[0] = -a - b;
                      f[1] = a - 1.13e9 * y[1] * y[2];
@@ -73,11 +74,13 @@ TEST(Differences, TheFirstJacobianKeepsItsSecondDifferences) {
                      f[2] = f[1] - f[3];
                  }
              }));
-    stiffrk_set_tolerances(s, 1e-6, 1.7e-24);
-    Vector y(12);
-    y[0] = y[4] = y[8] = 1.76e-3;
-    SOLVE(s, 0, 1e13, y);
-    EXPECT_NEAR(y[1], 8.86e-23, 1e-23);
+    for (const double rtol : {1e-4, 1e-6}) {
+        stiffrk_set_tolerances(s, rtol, 1.7e-24);
+        Vector y(16);
+        y[0] = y[4] = y[8] = y[12] = 1.76e-3;
+        SOLVE(s, 0, 1e13, y);
+        EXPECT_NEAR(y[1], 8.86e-23, 1e-23) << rtol;
+    }
 }
 
 TEST(Differences, AWholeRunTakesAboutOneCallAColumn) {

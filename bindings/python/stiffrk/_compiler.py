@@ -13,7 +13,7 @@ import numba
 import numpy as np
 
 from . import _jit, _natives
-from ._jit import CannotCompile, is_jitted
+from ._jit import CannotCompile, Form, is_jitted
 from ._literals import Compiler
 
 #: So many functions are kept compiled after they have gone, since an equal one may come again: a lambda from
@@ -47,7 +47,7 @@ def callback(t, y, out, {ld}user):
 LANES = """
 def callback(count, ld, t, y, parameters, result, codes, block):
     words = carray(block, ARGS, np.int64)
-    n, p = words[SIZE], words[PARAMETERS]
+    n, p = {shape}
     size = {size}
     times, codes = carray(t, count, np.float64), carray(codes, count, np.int32)
     states, values = carray(y, (n, ld), np.float64), carray(parameters, (p, ld), np.float64)
@@ -121,12 +121,15 @@ def _dispatcher(name: str, function: Any) -> Any:
         used.update(__builtins__=scope["__builtins__"], __name__=scope.get("__name__", "__main__"))
         closure = tuple(types.CellType(_frozen(cell)) for cell in cells)
         copy = types.FunctionType(code.replace(), used, function.__name__, function.__defaults__, closure)
-        versions[key] = numba.njit(copy, error_model="numpy", boundscheck=True, pipeline_class=Compiler)
+        versions[key] = numba.njit(
+            copy, error_model="numpy", boundscheck=True, pipeline_class=Compiler, forceinline=True
+        )
     return versions[key]
 
 
-def _source(count: int, kind: str, caller: str, dtype: str, arguments: str) -> str:
+def _source(count: int, kind: str, form: Form) -> str:
     """The functions are g0, g1 and so on."""
+    caller, dtype, arguments = form.caller, form.dtype, form.arguments
     given = {"solver": f"y.copy(), {arguments}", "member": "y.copy(), parameters.copy()"}.get(
         caller, "y, parameters"
     )
@@ -145,7 +148,9 @@ def _source(count: int, kind: str, caller: str, dtype: str, arguments: str) -> s
     has_ld = kind in ("matrix", "band")
     if caller == "lanes":
         size, ld = ("n * n", "np.int32(n), ") if has_ld else ("n", "")
-        return ATTEMPT.format(calls=calls) + LANES.format(size=size, target=target, slot=slot, ld=ld)
+        return ATTEMPT.format(calls=calls) + LANES.format(
+            shape=form.shape, size=size, target=target, slot=slot, ld=ld
+        )
     member = caller == "member"
     return ATTEMPT.format(calls=calls) + ONE_POINT.format(
         ld="ld, " if has_ld else "",
@@ -158,16 +163,16 @@ def _source(count: int, kind: str, caller: str, dtype: str, arguments: str) -> s
     )
 
 
-def _compile(
-    dispatchers: list[Any], kind: str, caller: str, dtype: str, arguments: str, classes: tuple[type, ...]
-) -> Any:
+def _compile(dispatchers: list[Any], kind: str, form: Form) -> Any:
     scope = {**vars(_jit), **vars(_natives), "__name__": __name__}
     scope.update({f"g{k}": dispatcher for k, dispatcher in enumerate(dispatchers)})
-    scope.update({f"named{k}": named for k, named in enumerate(classes)})
-    exec(_source(len(dispatchers), kind, caller, dtype, arguments), scope)
-    scope["attempt"] = numba.njit(scope["attempt"], no_cpython_wrapper=True, no_cfunc_wrapper=True)
+    scope.update({f"named{k}": named for k, named in enumerate(form.classes)})
+    exec(_source(len(dispatchers), kind, form), scope)
+    scope["attempt"] = numba.njit(
+        scope["attempt"], no_cpython_wrapper=True, no_cfunc_wrapper=True, forceinline=True
+    )
     pointer, whole = numba.types.voidptr, numba.types.int32
-    if caller == "lanes":
+    if form.caller == "lanes":
         signature = whole(whole, whole, *[pointer] * 6)
     else:
         signature = whole(
@@ -176,18 +181,16 @@ def _compile(
     return numba.cfunc(signature)(scope["callback"])
 
 
-def compile_callback(
-    functions: Sequence[Any], kind: str, caller: str, dtype: str, arguments: str, classes: tuple[type, ...]
-) -> Any:
+def compile_callback(functions: Sequence[Any], kind: str, form: Form) -> Any:
     """A Numba cfunc. A failure is remembered too."""
     name = kind if kind in ("fun", "events") else "jac"
     dispatchers = [_dispatcher(name, function) for function in functions]
     # The callbacks refer to their dispatcher, so only the dispatcher itself can hold them without a leak.
     made = vars(dispatchers[0]).setdefault("_stiffrk_callbacks", {})
-    key = (*dispatchers[1:], kind, caller, dtype, arguments, classes)
+    key = (*dispatchers[1:], kind, form)
     if key not in made:
         try:
-            made[key] = _compile(dispatchers, kind, caller, dtype, arguments, classes)
+            made[key] = _compile(dispatchers, kind, form)
         except Exception as error:  # not all that Numba raises is a NumbaError
             made[key] = (
                 f"jit is true, but Numba cannot compile {name}. It takes NumPy and arithmetic, and calls of "

@@ -12,12 +12,12 @@ import struct
 import sys
 from collections.abc import Sequence
 from ctypes import addressof, c_int64
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from ._callbacks import pointer_of
-from ._inputs import optional_module
+from ._inputs import REAL, optional_module
 
 # The words of the block: the Python callbacks, n, two sizes for the Jacobian, the number of an ensemble's
 # parameters, and then the args.
@@ -32,6 +32,16 @@ class CannotCompile(TypeError):
 
 def is_jitted(function: Any) -> bool:
     return hasattr(function, "py_func") and type(function).__module__.startswith("numba.")
+
+
+class Form(NamedTuple):
+    """All that a solver's callbacks are compiled for, but for the functions themselves."""
+
+    dtype: str
+    arguments: str  # see `Arguments`
+    classes: tuple[type, ...]
+    caller: str = "solver"  # or for an ensemble "member" or "lanes"
+    shape: tuple[int, ...] = ()  # n and p for the lanes, whose short loops are then unrolled
 
 
 class Arguments:
@@ -91,15 +101,16 @@ class Jit:
     def __init__(self, everything: bool, args: tuple[Any, ...], n: int, dtype: np.dtype[Any]) -> None:
         optional_module("numba", "jit")
         self._compiler = importlib.import_module("stiffrk._compiler")
-        self._everything, self._dtype = everything, dtype.name
+        self._everything = everything
         self._arguments = arguments = Arguments(args)
         self._block = (c_int64 * (ARGS + len(arguments.values)))()
         struct.pack_into(arguments.formats, self._block, 8 * ARGS, *arguments.values)
         self._block[SIZE] = n
         self._compiled: list[Any] = []
         self.address = addressof(self._block)
-        #: How the callbacks are called: "solver", or for an ensemble "member" or "lanes".
-        self.caller = "solver"
+        self._form = Form(
+            "float64" if dtype is REAL else "complex128", arguments.source, tuple(arguments.classes)
+        )
 
     @classmethod
     def if_wanted(
@@ -123,7 +134,8 @@ class Jit:
         return cls(True, args, n, dtype) if choice else None
 
     def serve_ensemble(self, lanes: bool, parameters: int) -> None:
-        self.caller = "lanes" if lanes else "member"
+        caller, shape = ("lanes", (self._block[SIZE], parameters)) if lanes else ("member", ())
+        self._form = self._form._replace(caller=caller, shape=shape)
         self._block[PARAMETERS] = parameters
 
     def takes(self, function: Any) -> bool:
@@ -137,11 +149,8 @@ class Jit:
         """
         if not functions or not all(map(self.takes, functions)):
             return callback
-        arguments = self._arguments
         try:
-            made = self._compiler.compile_callback(
-                functions, kind, self.caller, self._dtype, arguments.source, tuple(arguments.classes)
-            )
+            made = self._compiler.compile_callback(functions, kind, self._form)
         except CannotCompile:
             if self._everything:
                 raise

@@ -116,7 +116,7 @@ def _store_mixed(items: Any, ndim: int) -> Any:
     return scope["mixed"]
 
 
-@overload(store, strict=False)
+@overload(store, jit_options={"forceinline": True}, strict=False)
 def _store(target: Any, value: Any) -> Any:
     scalars = (types.Number, types.Boolean)
     item = getattr(value, "dtype", value)

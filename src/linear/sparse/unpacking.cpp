@@ -67,7 +67,7 @@ std::unique_ptr<LinearSolver> make_unpacking_solver(const Pencil& pencil, const 
     const Bandwidths band = band_of(pencil.jacobian);
     const Index places = n * std::min(n, band_of(pencil.mass, band).width());
     const bool fills_band = places <= tuning::kMostPlacesPerEntry * (pencil.jacobian.column_starts[n] + n);
-    if (!fills_band && n > tuning::kLargestUnpacked) return nullptr;
+    if (!fills_band && n > tuning::largest_unpacked(pencil.mass.exists())) return nullptr;
     // Only in full storage is a sparse pattern noticed, and given a schedule.
     return std::make_unique<UnpackingSolver>(
         pencil, options, fills_band ? OwnedMatrix::enclosing(n, band) : OwnedMatrix::full(n));
