@@ -17,6 +17,8 @@ constexpr Index kMostUnprobed = 2;
 /// A column whose error adds less than this to Newton's rate needs no second difference. Where the step
 /// grows until it matters, the rate calls for a new J.
 constexpr double kHarmlessRate = 1e-2;
+/// A variable is leaving zero if its tolerance is about to grow by this factor.
+constexpr double kMostGrowth = 16;
 
 constexpr auto kEveryGroup = [](Index) { return true; };
 
@@ -216,19 +218,33 @@ bool Differences::is_doubtful(Index group) const {
     return doubtful;
 }
 
+/// Whether a doubtful variable may grow by orders of magnitude while J is kept. Errors that leave Newton's
+/// rate alone then spoil the linear invariants, which shows once the variable has decayed again. In a first
+/// step there is no telling. Later, f_j is taken to last for as long as the run has, unless J_jj damps it.
+bool Differences::may_leave_zero(const JacobianPoint& point, const Tolerances& tolerances) const {
+    if (std::abs(point.t) <= std::abs(point.h)) return true;
+    for (Index j = 0; j < pencil_.size(); ++j) {
+        if (second_[j] == 0) continue;
+        double damping = leeway_[j] * std::abs(point.h / point.t);
+        for_each_in_column(pencil_.jacobian, j, [&](Index i, double q) {
+            if (i == j && q * point.h < 0) damping += std::abs(q) * tolerances.at(j, point.y[j]);
+        });
+        if (tolerances.rtol(j) * std::abs(point.f0[j]) > kMostGrowth * damping) return true;
+    }
+    return false;
+}
+
 /// A second difference mends what curvature and rounding have done to the first. One probe measures the
 /// curvature of all doubtful columns together, and a column can have had no larger share in a row's miss than
 /// its own change of f_i. Where that and the rounding are harmless in every row, the first difference stands.
 int Differences::clear_doubts(System& system, const JacobianPoint& point, const Tolerances& tolerances) {
-    // The first h says nothing of the steps that J will serve. And what its errors do to a linear invariant
-    // while the components leave zero may matter once they have decayed again.
-    if (std::abs(point.t) <= std::abs(point.h)) return 0;
     Index doubtful = 0;
     for (Index group = 0; group < groups_.count(); ++group) doubtful += is_doubtful(group) ? 1 : 0;
     if (doubtful <= kMostUnprobed) return 0;
+    find_leeway(point, tolerances, leeway_);
+    if (may_leave_zero(point, tolerances)) return 0;
     const int code = probe(system, point, true, misses_);
     if (!usable(code, misses_)) return std::min(code, 0);
-    find_leeway(point, tolerances, leeway_);
     for (Index j = 0; j < pencil_.size(); ++j) {
         if (second_[j] == 0) continue;
         const double d = std::abs(increments_[j]);

@@ -75,6 +75,7 @@ class Differences {
     int evaluate_block(System& system, const JacobianPoint& point, const Block& block);
     bool choose_increments(const double* y, const Tolerances& tolerances, double algebraic_scale);
     bool is_doubtful(Index group) const;
+    bool may_leave_zero(const JacobianPoint& point, const Tolerances& tolerances) const;
     int clear_doubts(System& system, const JacobianPoint& point, const Tolerances& tolerances);
     int refine(System& system, const JacobianPoint& point, const Tolerances& tolerances, bool algebraic);
     bool usable(int code, const double* f) const { return code == 0 && all_finite(f, pencil_.size()); }

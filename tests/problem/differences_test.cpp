@@ -10,10 +10,12 @@ namespace {
 
 constexpr int32_t kSize = 20;
 
-/// The difference Jacobian at y = (1, 0, 0, ...), for a step h.
+/// The difference Jacobian at y = (first, 0, 0, ...), for a step h. By default the rest leave zero slowly.
 struct Taken {
-    Taken(Solver::Function rhs, double h, double t = 10) : f(std::move(rhs)), system(config) {
-        Vector y = first_alone(kSize), f0(kSize);
+    Taken(Solver::Function rhs, double h, double t = 10, double first = 1e-3)
+        : f(std::move(rhs)), system(config) {
+        Vector y(kSize), f0(kSize);
+        y[0] = first;
         f(0, y.data(), f0.data());
         EXPECT_EQ(system.jacobian({t, y.data(), f0.data(), nullptr, h}), 0);
     }
@@ -56,30 +58,33 @@ TEST(Differences, TheProbeFindsTheColumnWhoseCurvatureMatters) {
 TEST(Differences, AnEntryThatDrownsInRoundingIsTakenAgain) {
     const auto f = plain([](double, const double* y, double* out) {
         std::fill_n(out, kSize, 0.0);
-        out[1] = 1e7 * y[0] + 10 * y[7];
+        out[0] = 1e7 * y[0] + 10 * y[7];
     });
     // The first increment changes f by less than half of its last bit.
-    EXPECT_NEAR(Taken(f, 1).at(1, 7), 10, 0.2);
+    EXPECT_NEAR(Taken(f, 1, 10, 1).at(0, 7), 10, 0.2);
 }
 
 // Four copies of E5, whose last digits hang on y_2 - y_3 - y_4 = 0.
-TEST(Differences, TheFirstJacobianKeepsItsSecondDifferences) {
+TEST(Differences, VariablesThatLeaveZeroKeepTheirSecondDifferences) {
     EXPECT_EQ(Taken(reaction_chain(kSize, 1), 1, 0).system.calls_per_jacobian, 2 * kSize - 1);
-    Solver s(16, plain([](double, const double* y, double* f) {
+    EXPECT_EQ(Taken(reaction_chain(kSize, 1), 1, 10, 1).system.calls_per_jacobian, 2 * kSize - 1);
+    double start = 0;
+    Solver s(16, plain([&](double t, const double* y, double* f) {
                  for (int copy = 0; copy < 4; ++copy, y += 4, f += 4) {
-                     const double a = 7.89e-10 * y[0], b = 1.1e7 * y[0] * y[2];
+                     const double a = t >= start ? 7.89e-10 * y[0] : 0, b = 1.1e7 * y[0] * y[2];
                      f[0] = -a - b;
                      f[1] = a - 1.13e9 * y[1] * y[2];
                      f[3] = b - 1.13e3 * y[3];
                      f[2] = f[1] - f[3];
                  }
              }));
-    for (const double rtol : {1e-4, 1e-6}) {
+    for (const auto& [rtol, at] : {std::pair{1e-4, 0}, {1e-6, 0}, {1e-4, 1}, {1e-6, 1}}) {
+        start = at;
         stiffrk_set_tolerances(s, rtol, 1.7e-24);
         Vector y(16);
         y[0] = y[4] = y[8] = y[12] = 1.76e-3;
         SOLVE(s, 0, 1e13, y);
-        EXPECT_NEAR(y[1], 8.86e-23, 1e-23) << rtol;
+        EXPECT_NEAR(y[1], 8.86e-23, 1e-23) << rtol << " " << at;
     }
 }
 
