@@ -77,9 +77,13 @@ int UserSystem::scaled_jacobian(const JacobianPoint& point, double algebraic_sca
 
 int UserSystem::fill(const JacobianPoint& point, bool legacy, double algebraic_scale) {
     if (!differences_) return call_jacobian(point);
+    return detector_ ? follow_pattern(point, legacy, algebraic_scale)
+                     : take_differences(point, legacy, algebraic_scale);
+}
+
+int UserSystem::follow_pattern(const JacobianPoint& point, bool legacy, double algebraic_scale) {
     // Where f is not finite no pattern can be told, and the stepper will give up the point anyway.
-    if (!detector_ || !all_finite(point.f0, config_.n))
-        return take_differences(point, legacy, algebraic_scale);
+    if (!all_finite(point.f0, config_.n)) return take_differences(point, legacy, algebraic_scale);
     if (!has_detected_) {
         SparseMatrix found = config_.jacobian.pattern;
         if (const int code = detector_->detect(point, config_.tolerances(), found)) return code;

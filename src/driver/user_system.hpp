@@ -33,6 +33,7 @@ class UserSystem final : public System {
     JacobianPoint on_copy(const JacobianPoint& point) const;
     int take_differences(const JacobianPoint& point, bool legacy, double algebraic_scale);
     int fill(const JacobianPoint& point, bool legacy, double algebraic_scale);
+    int follow_pattern(const JacobianPoint& point, bool legacy, double algebraic_scale);
     void adopt(SparseMatrix pattern);
     int call_jacobian(const JacobianPoint& point);
 

@@ -76,21 +76,29 @@ Points::Outcome Differences::evaluate_chunk(System& system, const JacobianPoint&
                                    stride);
 }
 
-/// Calls use(group, code, f) for each wanted group in order, until that returns a code. A batch cannot say
-/// which point it refused, so after a refusal the rest of a chunk is taken one by one. Each point counts as a
-/// call when it is used.
+/// Calls use(group, code, f) for each wanted group in order, until that returns a code.
 template <class Wanted, class Use>
-int Differences::sweep(System& system, const JacobianPoint& point, const Block& block,
-                       const double* increments, const Wanted& wanted, const Use& use) {
+[[gnu::always_inline]] inline int Differences::sweep(System& system, const JacobianPoint& point,
+                                                     const Block& block, const double* increments,
+                                                     const Wanted& wanted, const Use& use) {
+    if (!chunk_.empty()) return sweep_in_chunks(system, point, block, increments, wanted, use);
+    for (Index group = 0; group < block.groups.count(); ++group)
+        if (wanted(group))
+            if (const int code = use(group, perturb(system, point, block, group, increments), f_))
+                return code;
+    return 0;
+}
+
+/// A batch cannot say which point it refused, so after a refusal the rest of a chunk is taken one by one.
+/// Each point counts as a call when it is used.
+template <class Wanted, class Use>
+[[gnu::noinline]] int Differences::sweep_in_chunks(System& system, const JacobianPoint& point,
+                                                   const Block& block, const double* increments,
+                                                   Wanted wanted, Use use) {
     const auto alone = [&](Index group) {
         return use(group, perturb(system, point, block, group, increments), f_);
     };
     for (Index group = 0; group < block.groups.count();) {
-        if (chunk_.empty()) {
-            if (const int code = wanted(group) ? alone(group) : 0) return code;
-            ++group;
-            continue;
-        }
         int count = 0;
         for (; group < block.groups.count() && count < std::ssize(chunk_); ++group)
             if (wanted(group)) chunk_[count++] = group;

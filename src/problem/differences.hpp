@@ -68,6 +68,9 @@ class Differences {
     template <class Wanted, class Use>
     int sweep(System& system, const JacobianPoint& point, const Block& block, const double* increments,
               const Wanted& wanted, const Use& use);
+    template <class Wanted, class Use>
+    int sweep_in_chunks(System& system, const JacobianPoint& point, const Block& block,
+                        const double* increments, Wanted wanted, Use use);
     Points::Outcome evaluate_chunk(System& system, const JacobianPoint& point, const Block& block,
                                    const double* increments, int count);
     void store_quotients(const JacobianPoint& point, const Block& block, Index group,
