@@ -68,6 +68,9 @@ class Differences {
     template <class Wanted, class Use>
     int sweep(System& system, const JacobianPoint& point, const Block& block, const double* increments,
               const Wanted& wanted, const Use& use);
+    template <class Wanted, class Use>
+    int sweep_in_chunks(System& system, const JacobianPoint& point, const Block& block,
+                        const double* increments, Wanted wanted, Use use);
     Points::Outcome evaluate_chunk(System& system, const JacobianPoint& point, const Block& block,
                                    const double* increments, int count);
     void store_quotients(const JacobianPoint& point, const Block& block, Index group,
@@ -75,6 +78,7 @@ class Differences {
     int evaluate_block(System& system, const JacobianPoint& point, const Block& block);
     bool choose_increments(const double* y, const Tolerances& tolerances, double algebraic_scale);
     bool is_doubtful(Index group) const;
+    bool may_leave_zero(const JacobianPoint& point, const Tolerances& tolerances) const;
     int clear_doubts(System& system, const JacobianPoint& point, const Tolerances& tolerances);
     int refine(System& system, const JacobianPoint& point, const Tolerances& tolerances, bool algebraic);
     bool usable(int code, const double* f) const { return code == 0 && all_finite(f, pencil_.size()); }
