@@ -36,7 +36,8 @@ inline std::vector<Contestant> contestants_in(const Library& library) {
         if (library.find("CVode") != nullptr && (!lapack || Cvode::has_lapack(library)))
             found.push_back({"CVODE", library.name + (lapack ? " + LAPACK" : ""),
                              std::bind_front(&Cvode::solve, Cvode(library, lapack))});
-    if (found.empty()) throw std::runtime_error(library.name + " exports none of radau5_, radau_, rodas_ and CVode");
+    if (found.empty())
+        throw std::runtime_error(library.name + " exports none of radau5_, radau_, rodas_ and CVode");
     return found;
 }
 
@@ -67,7 +68,7 @@ inline Run warm_run(const Contestant& contestant, const Problem& problem, double
 
 /// For each solver, in their order, the build that is fastest on this problem at a middling tolerance.
 inline std::vector<Contestant> fastest_builds(const std::vector<Contestant>& all, const Problem& problem,
-                                       Effort effort) {
+                                              Effort effort) {
     constexpr double kDecades = 6;
     std::vector<Contestant> chosen;
     for (const char* solver : {"auto", "RADAU5", "RADAU", "RODAS", "CVODE"}) {
@@ -93,7 +94,7 @@ inline std::vector<Contestant> fastest_builds(const std::vector<Contestant>& all
 
 /// Tightens the tolerance from 1e-1 until the digits have sufficed for over a decade, or runs get too long.
 inline std::vector<SweepPoint> sweep(const Contestant& contestant, const Problem& problem, double digits,
-                              int per_decade, double longest) {
+                                     int per_decade, double longest) {
     std::vector<SweepPoint> points;
     int sufficient = 0, slow = 0;
     for (int k = per_decade; k <= 14 * per_decade && sufficient <= per_decade && slow < 3; ++k) {
@@ -109,7 +110,7 @@ inline std::vector<SweepPoint> sweep(const Contestant& contestant, const Problem
 
 /// Times all points again, with the solvers taking turns at each tolerance.
 inline void time_sweeps(const std::vector<Contestant>& contestants, const Problem& problem,
-                 std::vector<std::vector<SweepPoint>>& sweeps, Effort effort) {
+                        std::vector<std::vector<SweepPoint>>& sweeps, Effort effort) {
     std::vector<std::pair<SweepPoint*, const Contestant*>> turns;
     for (std::size_t k = 0; k < sweeps.size(); ++k)
         for (SweepPoint& point : sweeps[k]) turns.emplace_back(&point, &contestants[k]);

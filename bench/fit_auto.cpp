@@ -3,6 +3,7 @@
 // never sees.
 #include "capi/solver.hpp"
 #include "methods/radau/auto/planner.hpp"
+#include "network.hpp"
 #include "options.hpp"
 #include "sweep.hpp"
 #include "testproblems/handle.hpp"
@@ -18,10 +19,11 @@ constexpr const char* usage =
     "round's.";
 
 using Names = std::vector<const char*>;
-const Names kFitting = {"vdpol",  "rober",     "orego",    "hires",       "pollu",     "cash-p2",
-                        "hs-5.5", "amplifier", "chemakzo", "nonlocal-13", "bruss1d-40"};
-const Names kHeldOut = {"cash-p1",     "hs-5.4",    "transamp", "pendulum2", "cusp",
-                        "lopsided-30", "string-20", "fem-24",   "bruss2d-32"};
+const Names kFitting = {"vdpol",      "rober",        "orego",        "hires",       "pollu",
+                        "cash-p2",    "hs-5.5",       "amplifier",    "chemakzo",    "nonlocal-13",
+                        "bruss1d-40", "network-12.1", "network-20.2", "network-35.3"};
+const Names kHeldOut = {"cash-p1",   "hs-5.4", "transamp",   "pendulum2",     "cusp",         "lopsided-30",
+                        "string-20", "fem-24", "bruss2d-32", "network-12.51", "network-35.52"};
 
 struct Constant {
     const char* name;
@@ -31,7 +33,9 @@ struct Constant {
 #define CONSTANT(name) \
     Constant { #name, stiffrk::name }
 const std::array kConstants{CONSTANT(kLogSafety),
+                            CONSTANT(kLogSafety3),
                             CONSTANT(kTrendWeight),
+                            CONSTANT(kRisingTrendWeight),
                             CONSTANT(kFiveStageRtol),
                             CONSTANT(kRatioWithOldJacobian),
                             CONSTANT(kThetaPower),
@@ -49,7 +53,11 @@ const std::array kConstants{CONSTANT(kLogSafety),
                             CONSTANT(kAgeing),
                             CONSTANT(kJacobianPatience),
                             CONSTANT(kFactorPatience),
-                            CONSTANT(kNegligibleRenewal)};
+                            CONSTANT(kNegligibleRenewal),
+                            CONSTANT(kLastDamping),
+                            CONSTANT(kEarlierDamping),
+                            CONSTANT(kLeastReusedRatio),
+                            CONSTANT(kDearJacobian)};
 
 /// Its `seconds` are the planner's cycles.
 Run modelled_run(const problems::Problem& problem, double rtol) {
@@ -58,7 +66,7 @@ Run modelled_run(const problems::Problem& problem, double rtol) {
     stiffrk_set_max_steps(s, 20'000);
     if (stiffrk_start(s, problem.t0, problem.t_end, problem.y0.data()) != STIFFRK_OK) return {};
     const stiffrk::Stepper& stepper = s->run->stepper();
-    stiffrk::Costs costs(stepper.work.problem);
+    stiffrk::Costs costs(stepper.work.problem, stepper.work.settings);
     double cycles = 0;
     while (stiffrk_running(s) != 0) {
         const stiffrk::Counters before = stepper.state.counters;
@@ -68,8 +76,9 @@ Run modelled_run(const problems::Problem& problem, double rtol) {
         };
         const int stages = (stepper.state.order + 1) / 2;
         costs.linear = stepper.work.linear->costs();
-        cycles += added(&stiffrk::Counters::steps) * costs.fixed(stages) +
-                  added(&stiffrk::Counters::solves) * costs.pass(stages) +
+        const double passes = added(&stiffrk::Counters::solves), steps = added(&stiffrk::Counters::steps);
+        const double further_calls = added(&stiffrk::Counters::rhs) - stages * passes - steps;
+        cycles += steps * costs.fixed(stages) + further_calls * costs.rhs + passes * costs.pass(stages) +
                   added(&stiffrk::Counters::factorisations) * costs.factor(stages) +
                   added(&stiffrk::Counters::jacobians) * costs.jacobian;
     }
@@ -80,7 +89,11 @@ Run modelled_run(const problems::Problem& problem, double rtol) {
 std::vector<double> costs_of(const Names& names) {
     std::vector<double> costs;
     for (const char* name : names) {
-        const problems::Problem problem = problems::make_problem(name);
+        const std::string text = name;
+        const problems::Problem problem = text.starts_with("network-")
+                                              ? make_network(std::stoi(text.substr(text.find('-') + 1)),
+                                                             std::stoi(text.substr(text.find('.') + 1)))
+                                              : problems::make_problem(name);
         std::vector<SweepPoint> sweep;
         for (int k = 4; k <= 44; ++k)
             if (const Run run = modelled_run(problem, std::pow(10.0, -k / 4.0)); run.succeeded())

@@ -1,7 +1,9 @@
 // Random reaction networks with mass-action kinetics.
 #pragma once
 
+#include <algorithm>
 #include <random>
+#include <stdexcept>
 
 #include "stiffrk/stiffrk.h"
 #include "testproblems/define.hpp"
@@ -47,16 +49,21 @@ struct Network {
 inline testproblems::Problem make_network(int n, int seed) {
     std::mt19937_64 engine(1000 * seed + n);
     const auto uniform = [&] { return std::ldexp(static_cast<double>(engine() >> 11), -53); };
-    const auto decades = [&](double least, double most) { return std::pow(10, least + (most - least) * uniform()); };
+    const auto decades = [&](double least, double most) {
+        return std::pow(10, least + (most - least) * uniform());
+    };
     const double reversible = 0.3 * (seed % 3), radical_share = 0.5 * (seed % 2);
-    const auto species = [&] { return static_cast<int>(uniform() * (uniform() < radical_share ? 2 + n / 10 : n)); };
+    const auto species = [&] {
+        return static_cast<int>(uniform() * (uniform() < radical_share ? 2 + n / 10 : n));
+    };
     const auto partner = [&] { return uniform() < 0.35 ? Network::kNone : species(); };
     const auto mass = [](int i) { return i == Network::kNone ? 0 : 1 + i % 4; };
 
     Network::reactions.clear();
     while (std::ssize(Network::reactions) < 3 * n) {
         const int first = static_cast<int>(std::ssize(Network::reactions)) % n;
-        const Network::Reaction r{uniform() < 0.5 ? first : species(), partner(), species(), partner(), decades(-2, 6)};
+        const Network::Reaction r{uniform() < 0.5 ? first : species(), partner(), species(), partner(),
+                                  decades(-2, 6)};
         if (mass(r.a) + mass(r.b) != mass(r.c) + mass(r.d) || r.a == r.c || r.a == r.d) continue;
         Network::reactions.push_back(r);
         if (uniform() < reversible) Network::reactions.push_back({r.c, r.d, r.a, r.b, decades(-2, 6)});

@@ -8,7 +8,8 @@ namespace {
 using namespace stiffrk::bench;
 
 constexpr const char* usage =
-    "usage: bench_networks [--only REGEX] [--seed FIRST] [--count SEEDS] [--format text|csv|json] [PEER.so...]\n"
+    "usage: bench_networks [--only REGEX] [--seed FIRST] [--count SEEDS] [--format text|csv|json] "
+    "[PEER.so...]\n"
     "REGEX picks among the sizes. The constants of `auto` were fitted on seeds below 100.\n"
     "A peer exports radau5_, radau_, rodas_ or CVode.";
 
@@ -52,8 +53,9 @@ void run_command(const std::vector<std::string>& words) {
         throw std::runtime_error(usage);
     const std::vector<Contestant> all = contestants_of(peers);
 
-    Table ratios{"networks",
-                 {"n", "digits", "ms", "calls", "callback_share", "RADAU5", "RADAU", "RODAS", "CVODE", "speedup"}};
+    Table ratios{
+        "networks",
+        {"n", "digits", "ms", "calls", "callback_share", "RADAU5", "RADAU", "RODAS", "CVODE", "speedup"}};
     std::vector<double> speedups;
     for (const int n : kSizes) {
         if (!matches(std::to_string(n), options["--only"])) continue;
@@ -62,7 +64,8 @@ void run_command(const std::vector<std::string>& words) {
             measure(make_network(n, std::stoi(options["--seed"]) + k), all, samples);
         for (std::size_t d = 0; d < kDigits.size(); ++d) {
             const auto mean = [&](const char* name) { return geometric_mean(samples[d][name]); };
-            ratios.rows.push_back({1.0 * n, kDigits[d], mean("ms"), std::round(mean("calls")), mean("share")});
+            ratios.rows.push_back(
+                {1.0 * n, kDigits[d], mean("ms"), std::round(mean("calls")), mean("share")});
             for (const char* peer : kPeers) ratios.rows.back().emplace_back(mean(peer));
             ratios.rows.back().emplace_back(speedups.emplace_back(mean("best")));
         }

@@ -21,8 +21,8 @@ inline Run solve_with_rodas(const Library& library, const testproblems::Problem&
     void* const unused = nullptr;
     const double seconds = busy_seconds_of([&] {
         call(&n, problem.formulas.legacy_fcn, &zero, &x, y.data(), &xend, &h, &rtol, &atol, &zero,
-             testproblems::Sdirk4Callbacks::jac, &one, &n, &n, unused, &zero, unused, &zero, &zero, &zero, unused,
-             &zero, work.data(), &lwork, iwork.data(), &liwork, unused, unused, &idid);
+             testproblems::Sdirk4Callbacks::jac, &one, &n, &n, unused, &zero, unused, &zero, &zero, &zero,
+             unused, &zero, work.data(), &lwork, iwork.data(), &liwork, unused, unused, &idid);
     });
     if (idid != 1) return {};
     const auto count = [&](int k) { return static_cast<double>(iwork[k - 1]); };

@@ -40,7 +40,8 @@ inline double smoothed_seconds(const std::vector<SweepPoint>& sweep, double x) {
 }
 
 inline Run nearest_run(const std::vector<SweepPoint>& sweep, double decades) {
-    return std::ranges::min(sweep, {}, [&](const SweepPoint& p) { return std::abs(p.decades - decades); }).run;
+    return std::ranges::min(sweep, {}, [&](const SweepPoint& p) { return std::abs(p.decades - decades); })
+        .run;
 }
 
 struct Reading {

@@ -2,19 +2,21 @@
 
 import contextlib
 import io
+import multiprocessing
 import time
 import warnings
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
 import scipy.sparse
 import sksundae
+import stiffrk
 from workloads import Array, Workload
 
-import stiffrk
-
-MOST_CALLS = 200_000
+MOST_STEPS = 20_000
+MOST_SECONDS = 8
 
 
 class Run(NamedTuple):
@@ -33,8 +35,6 @@ class Counted:
     def __call__(self, t: float, y: Array) -> Array:
         assert self.function is not None
         self.calls += 1
-        if self.calls > MOST_CALLS:
-            raise OverflowError
         try:
             return self.function(t, y)
         except RuntimeError:
@@ -52,7 +52,7 @@ def _ours(w: Workload, rtol: float, f: Counted, jac: Counted) -> Array | None:
         mass=w.mass,
         consistency=None if w.mass is None else "correct",
         jac_sparsity=w.pattern,
-        jac=w.jac and jac,
+        jac=None if w.differences else jac,
     )
     return result.y.T if result.success else None
 
@@ -61,7 +61,7 @@ def _cvode(w: Workload, rtol: float, f: Counted, _: Counted) -> Array | None:
     def rhs(t: float, y: Array, slope: Array) -> None:
         slope[:] = f(t, y)
 
-    solver = sksundae.cvode.CVODE(rhs, rtol=rtol, atol=rtol * w.atol_over_rtol, max_num_steps=MOST_CALLS)
+    solver = sksundae.cvode.CVODE(rhs, rtol=rtol, atol=rtol * w.atol_over_rtol, max_num_steps=MOST_STEPS)
     result = solver.solve(np.append(0, w.times), w.y0)
     return result.y[1:] if result.success else None
 
@@ -90,24 +90,23 @@ def _ida(w: Workload, rtol: float, f: Counted, jac: Counted) -> Array | None:
         residual,
         rtol=rtol,
         atol=rtol * w.atol_over_rtol,
-        max_num_steps=MOST_CALLS,
+        max_num_steps=MOST_STEPS,
         algebraic_idx=np.flatnonzero(w.mass == 0),
         linsolver="sparse",
         sparsity=pattern,
-        jacfn=w.jac and jacobian,
+        jacfn=None if w.differences else jacobian,
     )
     slope = np.divide(f(0, w.y0), w.mass, out=np.zeros(n), where=w.mass != 0)
     result = solver.solve(np.append(0, w.times), w.y0, slope)
     return result.y[1:] if result.success else None
 
 
-def solve(w: Workload, rtol: float, ours: bool) -> Run:
+def _solve(w: Workload, rtol: float, ours: bool) -> Run:
     f, jac = Counted(w.f), Counted(w.jac)
     solver = _ours if ours else _cvode if w.mass is None else _ida
     y = None
     began = time.process_time()
     with (
-        contextlib.suppress(OverflowError),
         contextlib.redirect_stdout(io.StringIO()),
         warnings.catch_warnings(action="ignore"),
     ):
@@ -115,9 +114,25 @@ def solve(w: Workload, rtol: float, ours: bool) -> Run:
     return Run(y, f.calls, jac.calls, time.process_time() - began)
 
 
+def solve(w: Workload, rtol: float, ours: bool) -> Run:
+    """In a process of its own, since a solver that fails may never return."""
+    context = multiprocessing.get_context("fork")
+    ours_end, its_end = context.Pipe()
+    child = context.Process(target=lambda: its_end.send(_solve(w, rtol, ours)))
+    child.start()
+    its_end.close()
+    run = Run(None, 0, 0, 0)
+    with contextlib.suppress(EOFError):
+        if ours_end.poll(MOST_SECONDS):
+            run = ours_end.recv()
+    child.kill()
+    child.join()
+    return run
+
+
 def reference(w: Workload) -> Array:
-    """By the peer, at a tolerance that it just manages."""
-    y = solve(w, 1e-13 if w.mass is None else 1e-10, False).y
-    if y is None:
-        raise RuntimeError("the reference run failed")
-    return y
+    """By the peer with the exact Jacobian, if there is one, at the tightest tolerance that it manages."""
+    for decades in (13, 12) if w.mass is None else (10, 9.5, 9):
+        if (y := solve(replace(w, differences=False), 10**-decades, False).y) is not None:
+            return y
+    raise RuntimeError("the reference run failed")

@@ -27,6 +27,7 @@ class Workload:
     mass: Array | None = None  # the diagonal
     pattern: Any = None
     jac: Callable[[float, Array], Array] | None = None  # the values of the pattern
+    differences: bool = True
 
     @property
     def times(self) -> Array:
@@ -97,10 +98,19 @@ def discharge(parameters: str, rate: float, exact_jacobian: bool) -> Workload:
     def error(states: Array, reference: Array) -> float:
         return float(np.max(abs(states - reference) / (1 + abs(reference).max(axis=0))))
 
-    jac = compiled(matrix) if exact_jacobian else None
     t_end = float(f"{0.98 * solution.t[-1]:.3g}")
     mass = model.mass_matrix.entries.diagonal()
-    return Workload(compiled(casadi.densify(right)), y0, t_end, 1.0, error, mass, pattern, jac)
+    return Workload(
+        compiled(casadi.densify(right)),
+        y0,
+        t_end,
+        1.0,
+        error,
+        mass,
+        pattern,
+        compiled(matrix),
+        not exact_jacobian,
+    )
 
 
 def _discharges(parameters: str, rates: tuple[float, ...]) -> dict[str, Callable[[], Workload]]:
@@ -118,7 +128,7 @@ FITTING: dict[str, Callable[[], Workload]] = {
     "gri-methane-1300K": partial(ignition, "gri30.yaml", "CH4", 1300, 10, 0.8),
     "gri-ethane-1500K": partial(ignition, "gri30.yaml", "C2H6", 1500, 1, 1.3),
     **_discharges("Marquis2019", (2,)),
-    **_discharges("Chen2020", (0.5, 2.5)),
+    **_discharges("Chen2020", (0.5, 2.5, 3.5)),
 }
 #: and these are reported.
 REPORTED: dict[str, Callable[[], Workload]] = {

@@ -3,7 +3,7 @@
 import itertools
 from collections.abc import Iterable, Sequence
 from pathlib import Path
-from statistics import geometric_mean
+from statistics import geometric_mean, median
 from typing import Any
 
 Row = dict[str, Any]
@@ -41,19 +41,32 @@ def compared(rows: list[Row]) -> list[Row]:
 def summary_row(title: str, rows: list[Row]) -> list[object]:
     speedups = [row["speedup"] for row in compared(rows)]
     if not speedups:
-        return [title, 0, "-", "-"]
+        return [title, 0, "-", "-", "-"]
+    shares = [row["callback_share"] for row in compared(rows) if row.get("callback_share")]
     mean = ratio(geometric_mean(speedups)) if min(speedups) > 0 else "-"
-    return [title, len(speedups), mean, ratio(min(speedups))]
+    return [title, len(speedups), mean, ratio(min(speedups)), percent(median(shares) if shares else None)]
+
+
+def without_callbacks(row: Row) -> Row:
+    """Both sides take the same steps, and so spend the same time in callbacks."""
+    share = row["callback_share"]
+    return {"speedup": (row["speedup"] - share) / (1 - share)}
 
 
 def summary(data: dict[str, Any], in_detail: bool) -> str:
-    legacy, auto = data["legacy"]["speed"], data["auto"]["ratios"]
+    # The Hessenberg case only shows that the Fortran's reduction is slow.
+    legacy = [row for row in data["legacy"]["speed"] if "hess" not in row["case"]]
+    auto = data["auto"]["ratios"]
     solvers = list(dict.fromkeys(row["solver"] for row in data["auto"]["sweeps"]))[1:]
     rows = [summary_row("Drop-in against the fastest build of the Fortran, same steps", legacy)]
     for name in ("radau5", "radau", "sdirk4") if in_detail else ():
         rows.append(
             summary_row(f"of which {name.upper()}", [r for r in legacy if r["case"].startswith(name + "/")])
         )
+    own = [without_callbacks(row) for row in compared(legacy) if row["callback_share"] < 1]
+    rows.append(summary_row("The same without the time in callbacks", own))
+    if large := [row for row in data["sizes"]["sizes"] if row["n"] >= 200]:
+        rows.append(summary_row("Drop-in, full Jacobians of 200 unknowns and more", large))
     title = f"`auto` against the fastest of {', '.join(solvers)}, equal error"
     rows.append(summary_row(f"{title}: five main problems", [r for r in auto if r["group"] == "headline"]))
     others = [r for r in auto if r["group"] == "other"]
@@ -64,7 +77,7 @@ def summary(data: dict[str, Any], in_detail: bool) -> str:
     )
     if threads := [r for r in data["threads"]["threads"] if r["problem"] == "nonlocal-400"]:
         rows.append(summary_row("Two threads against one, full Jacobian, n = 400", threads))
-    return table(["Speed-up", "Points", "Geometric mean", "Lowest"], rows)
+    return table(["Speed-up", "Points", "Geometric mean", "Lowest", "Our time in callbacks"], rows)
 
 
 def headline(data: dict[str, Any]) -> str:

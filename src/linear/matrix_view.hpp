@@ -57,6 +57,13 @@ struct MatrixView {
         }
     }
 
+    bool is_diagonal() const {
+        bool diagonal = true;
+        for_each_entry(
+            [&](Index i, Index j, double value) { diagonal = diagonal && (i == j || value == 0); });
+        return diagonal;
+    }
+
     bool is_finite() const {
         bool finite = true;
         for_each_entry([&](Index, Index, double value) { finite = finite && std::isfinite(value); });

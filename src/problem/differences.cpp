@@ -19,6 +19,8 @@ constexpr Index kMostUnprobed = 2;
 constexpr double kHarmlessRate = 1e-2;
 /// A variable is leaving zero if its tolerance is about to grow by this factor.
 constexpr double kMostGrowth = 16;
+/// With kHarmlessRate, this allows for algebraic equations whose condition is 10,000.
+constexpr double kAlgebraicLeeway = 1e-4;
 
 constexpr auto kEveryGroup = [](Index) { return true; };
 
@@ -208,6 +210,19 @@ void Differences::find_leeway(const JacobianPoint& point, const Tolerances& tole
     for (Index i = 0; i < pencil_.size(); ++i) add(i, i, 1);
 }
 
+/// An algebraic equation has no leeway from M, and gets a little from its largest term. Returns false unless
+/// M is diagonal, since any rows may else combine to such an equation.
+bool Differences::find_algebraic_leeway(const JacobianPoint& point, const Tolerances& tolerances) {
+    if (!pencil_.mass.exists() || !pencil_.mass.is_diagonal()) return false;
+    std::fill_n(misses_, pencil_.size(), 0.0);
+    pencil_.jacobian.for_each_entry([&](Index i, Index j, double q) {
+        misses_[i] = std::max(misses_[i], std::abs(q) * tolerances.at(j, point.y[j]));
+    });
+    for (Index i = 0; i < pencil_.size(); ++i)
+        if (leeway_[i] == 0) leeway_[i] = kAlgebraicLeeway * misses_[i];
+    return true;
+}
+
 int Differences::probe(System& system, const JacobianPoint& point, bool only_doubtful, double* misses) {
     const Index n = pencil_.size();
     for (Index j = 0; j < n; ++j)
@@ -245,11 +260,13 @@ bool Differences::may_leave_zero(const JacobianPoint& point, const Tolerances& t
 /// A second difference mends what curvature and rounding have done to the first. One probe measures the
 /// curvature of all doubtful columns together, and a column can have had no larger share in a row's miss than
 /// its own change of f_i. Where that and the rounding are harmless in every row, the first difference stands.
-int Differences::clear_doubts(System& system, const JacobianPoint& point, const Tolerances& tolerances) {
+int Differences::clear_doubts(System& system, const JacobianPoint& point, const Tolerances& tolerances,
+                              bool algebraic) {
     Index doubtful = 0;
     for (Index group = 0; group < groups_.count(); ++group) doubtful += is_doubtful(group) ? 1 : 0;
     if (doubtful <= kMostUnprobed) return 0;
     find_leeway(point, tolerances, leeway_);
+    if (algebraic && !find_algebraic_leeway(point, tolerances)) return 0;
     if (may_leave_zero(point, tolerances)) return 0;
     const int code = probe(system, point, true, misses_);
     if (!usable(code, misses_)) return std::min(code, 0);
@@ -270,8 +287,7 @@ int Differences::clear_doubts(System& system, const JacobianPoint& point, const 
 int Differences::refine(System& system, const JacobianPoint& point, const Tolerances& tolerances,
                         bool algebraic) {
     sum_terms(point, terms_);
-    // In an algebraic equation no error is harmless.
-    if (const int code = algebraic ? 0 : clear_doubts(system, point, tolerances)) return code;
+    if (const int code = clear_doubts(system, point, tolerances, algebraic)) return code;
     const Block block{pencil_.jacobian, groups_, 0};
     const auto wanted = [&](Index group) { return is_doubtful(group); };
     return sweep(system, point, block, second_, wanted, [&](Index group, int code, const double* f) {

@@ -79,7 +79,9 @@ class Differences {
     bool choose_increments(const double* y, const Tolerances& tolerances, double algebraic_scale);
     bool is_doubtful(Index group) const;
     bool may_leave_zero(const JacobianPoint& point, const Tolerances& tolerances) const;
-    int clear_doubts(System& system, const JacobianPoint& point, const Tolerances& tolerances);
+    bool find_algebraic_leeway(const JacobianPoint& point, const Tolerances& tolerances);
+    int clear_doubts(System& system, const JacobianPoint& point, const Tolerances& tolerances,
+                     bool algebraic);
     int refine(System& system, const JacobianPoint& point, const Tolerances& tolerances, bool algebraic);
     bool usable(int code, const double* f) const { return code == 0 && all_finite(f, pencil_.size()); }
 

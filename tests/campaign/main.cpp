@@ -15,8 +15,9 @@ using namespace stiffrk::campaign;
 namespace bench = stiffrk::bench;
 
 constexpr const char* usage =
-    "usage: campaign [--groups COUNT] [--seed NUMBER] [--only REGEX] [--format text|csv|json]\n"
-    "Each family that REGEX matches gets COUNT groups of 8 members. Bad runs of `auto` go to stderr.";
+    "usage: campaign [--groups COUNT] [--seed NUMBER] [--only REGEX] [--solvers REGEX] [--format "
+    "text|csv|json]\n"
+    "Each family that --only matches gets COUNT groups of 8 members. Bad runs of `auto` go to stderr.";
 
 constexpr int kMembers = 8;
 constexpr double kReferenceRtol = 1e-7;
@@ -27,9 +28,11 @@ struct Contestant {
     const char* method;
     bool lanes;
     bool on_trial;
+    Variant variant = Variant::plain;
 };
-constexpr std::array<Contestant, 3> kContestants{
-    {{"auto", "auto", false, true}, {"lanes", "auto", true, true}, {"radau5", "radau5", false, false}}};
+constexpr std::array kContestants{
+    Contestant{"auto", "auto", false, true}, Contestant{"costly", "auto", false, true, Variant::costly},
+    Contestant{"lanes", "auto", true, true}, Contestant{"radau5", "radau5", false, false}};
 
 struct Tally {
     double runs = 0, far = 0, failed = 0, worst = 0, log_calls = 0;
@@ -48,7 +51,11 @@ struct Tally {
 
 class Campaign {
   public:
-    Campaign(const std::string& only, uint64_t seed) : seed_(seed) {
+    Campaign(const std::string& only, const std::string& solvers, uint64_t seed) : seed_(seed) {
+        for (const Contestant& contestant : kContestants)
+            is_entered_.push_back(bench::matches(contestant.name, solvers));
+        if (std::ranges::count(is_entered_, true) == 0)
+            throw std::runtime_error("no solver matches " + solvers);
         for (const auto& some : {circuit_families(), reaction_families(), machine_families()})
             for (const Family& family : some)
                 if (bench::matches(family.name, only)) families_.push_back(family);
@@ -70,6 +77,7 @@ class Campaign {
     std::vector<bench::Table> tables() const {
         std::vector<bench::Table> tables;
         for (size_t c = 0; c < kContestants.size(); ++c) {
+            if (!is_entered_[c]) continue;
             tables.push_back({kContestants[c].name, {"family", "runs", "far", "failed", "worst", "calls"}});
             for (size_t k = 0; k < tallies_.size(); ++k) {
                 const Tally& tally = tallies_[k][c];
@@ -108,8 +116,10 @@ class Campaign {
             const double rtol = variant < 4 ? 1e-3 : random.log_uniform(1e-8, 1e-3);
             for (size_t c = 0; c < kContestants.size(); ++c) {
                 const Contestant& contestant = kContestants[c];
-                const Setup setup{contestant.method, contestant.lanes, variant % 2 == 1, variant % 4 >= 2,
-                                  rtol};
+                if (!is_entered_[c]) continue;
+                const Setup setup{
+                    contestant.method, contestant.lanes, variant % 2 == 1, variant % 4 >= 2, rtol,
+                    contestant.variant};
                 const std::vector<Verdict> verdicts = try_group(group, setup);
                 const std::scoped_lock lock(mutex_);
                 for (size_t k = 0; k < verdicts.size(); ++k) {
@@ -135,6 +145,7 @@ class Campaign {
     }
 
     uint64_t seed_;
+    std::vector<bool> is_entered_;  ///< for each contestant
     std::vector<Family> families_;
     std::vector<std::array<Tally, kContestants.size()>> tallies_;  ///< for each family, and for all
     std::mutex mutex_;
@@ -142,13 +153,13 @@ class Campaign {
 
 void run_command(const std::vector<std::string>& words) {
     std::map<std::string, std::string> options = {
-        {"--groups", "20"}, {"--seed", "1"}, {"--only", "."}, {"--format", "text"}};
+        {"--groups", "20"}, {"--seed", "1"}, {"--only", "."}, {"--solvers", "."}, {"--format", "text"}};
     if (!bench::parse_options(words, options, usage).empty() ||
         !bench::matches(options["--groups"], "^[1-9][0-9]{0,5}$") ||
         !bench::matches(options["--seed"], "^[0-9]{1,9}$"))
         throw std::runtime_error(usage);
     const bench::Format format = bench::format_named(options["--format"], usage);
-    Campaign campaign(options["--only"], std::stoul(options["--seed"]));
+    Campaign campaign(options["--only"], options["--solvers"], std::stoul(options["--seed"]));
     campaign.run(std::stoul(options["--groups"]));
     bench::print(campaign.tables(), format);
     campaign.check();

@@ -15,12 +15,18 @@ struct Group {
     std::vector<Path> references{};
 };
 
+enum class Variant : uint8_t {
+    plain,
+    costly,  ///< f is declared to take a millisecond
+};
+
 struct Setup {
     const char* method;
     bool lanes;
     bool bounded;  ///< h is at most Family::max_step
     bool exact;    ///< J is, and else comes from differences
     double rtol;
+    Variant variant;
 };
 
 struct Verdict {

@@ -12,8 +12,8 @@ constexpr int32_t kSize = 20;
 
 /// The difference Jacobian at y = (first, 0, 0, ...), for a step h. By default the rest leave zero slowly.
 struct Taken {
-    Taken(Solver::Function rhs, double h, double t = 10, double first = 1e-3)
-        : f(std::move(rhs)), system(config) {
+    Taken(Solver::Function rhs, double h, double t = 10, double first = 1e-3, SparseMatrix mass_matrix = {})
+        : f(std::move(rhs)), mass(std::move(mass_matrix)), system(config) {
         Vector y(kSize), f0(kSize);
         y[0] = first;
         f(0, y.data(), f0.data());
@@ -22,6 +22,7 @@ struct Taken {
     double at(Index i, Index j) const { return system.problem.pencil.jacobian.at(i, j); }
 
     Solver::Function f;
+    SparseMatrix mass;
     Host host;
     Config config = [this] {
         Config made;
@@ -31,6 +32,7 @@ struct Taken {
         };
         made.user = this;
         made.host = &host;
+        made.mass = mass;
         return made;
     }();
     UserSystem system;
@@ -62,6 +64,20 @@ TEST(Differences, AnEntryThatDrownsInRoundingIsTakenAgain) {
     });
     // The first increment changes f by less than half of its last bit.
     EXPECT_NEAR(Taken(f, 1, 10, 1).at(0, 7), 10, 0.2);
+}
+
+TEST(Differences, AnAlgebraicEquationExcusesNoErrorThatShowsInIt) {
+    const SparseMatrix mass = SparseMatrix::collect(kSize, [](const auto& add) {
+        for (Index i = 0; i + 1 < kSize; ++i) add(i, i, 1);
+    });
+    const Solver::Function chain = reaction_chain(kSize, 0);
+    const auto f = plain([&](double t, const double* y, double* out) {
+        chain(t, y, out);
+        out[kSize - 1] = 1e10 * y[7] * y[7] - y[kSize - 1];
+    });
+    const Taken taken(f, 1e-6, 10, 1e-3, mass);
+    EXPECT_NEAR(taken.at(kSize - 1, 7), 0, 1e-9);
+    EXPECT_LE(taken.system.calls_per_jacobian, kSize + 3);
 }
 
 // Four copies of E5, whose last digits hang on y_2 - y_3 - y_4 = 0.

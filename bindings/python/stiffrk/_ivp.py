@@ -57,7 +57,7 @@ def solve_ivp(
             called without Python; with False, none is.
         recoverable: Exception classes. Raised by fun or jac, these ask for a smaller step.
         rhs_cost, jac_cost: Roughly the seconds that a call of fun or jac takes, which "auto" weighs against
-            its own work. 0 declares nothing. The default is 1e-5 for a fun in Python, and otherwise 0.
+            its own work. 0 declares nothing. The default is about 3e-5 for a fun in Python, else 0.
         jac: df/dy as a full or sparse matrix, or a function jac(t, y, *args) that gives one.
         jac_sparsity: A matrix whose entries show where df/dy may be nonzero, or "detect". With a matrix,
             `jac` may give just the values of its entries, by columns and with rising rows.

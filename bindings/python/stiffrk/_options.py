@@ -18,8 +18,8 @@ from ._tableau import STEP_CONTROLS, UNTIL_CONVERGED, Tableau
 LEAST_RTOL = 100 * math.ulp(1.0)
 #: These methods cannot do without a relative tolerance.
 LEGACY_METHODS = ("radau5", "radau", "sdirk4")
-#: The seconds that a call of a Python `fun` is taken to cost.
-PYTHON_COST = 1e-5
+#: The seconds that a call of a Python `fun` is taken to cost, and what each variable adds.
+PYTHON_COST, PYTHON_COST_PER_VARIABLE = 3e-5, 2e-7
 LINEAR_SOLVERS = ("auto", "lapack", "klu")
 CONSISTENCY = {"check": START_CHECK, "correct": START_CORRECT, "trust": START_TRUST}
 
@@ -64,7 +64,8 @@ def _per_variable(solver: Handle, name: str, values: Array) -> Array:
 def set_costs(solver: Handle, options: dict[str, Any], in_python: bool) -> None:
     """`in_python` tells whether fun is."""
     rhs, jac = options.get("rhs_cost"), options.get("jac_cost")
-    rhs = _seconds("rhs_cost", rhs) if rhs is not None else PYTHON_COST if in_python else 0.0
+    usual = PYTHON_COST + PYTHON_COST_PER_VARIABLE * solver.size if in_python else 0.0
+    rhs = _seconds("rhs_cost", rhs) if rhs is not None else usual
     jac = _seconds("jac_cost", jac) if jac is not None else 0.0
     if rhs or jac:
         solver.check(lib.stiffrk_set_costs(solver.handle, rhs, jac))

@@ -21,7 +21,7 @@ def test_a_python_fun_is_costly_unless_it_says_otherwise(declared):
     solve_ivp(linear, (0, 1), [1, 1], rhs_cost=0)
     scipy.integrate.solve_ivp(linear, (0, 1), [1, 1], stiffrk.Auto, jac=A, rhs_cost=2e-3, jac_cost=1e-2)
     solve_ensemble(lambda t, y, p: -y, (0, 1), np.ones((1, 2)), vectorized=False, rhs_cost=1e-4)
-    assert declared == [(1e-5, 0), (2e-3, 1e-2), (1e-4, 0)]
+    assert declared == [(pytest.approx(3.04e-5), 0), (2e-3, 1e-2), (1e-4, 0)]
 
 
 @pytest.mark.parametrize("name", ["rhs_cost", "jac_cost"])

@@ -7,6 +7,8 @@
 #define STIFFRK_RADAU_FORMULAS_INL
 #endif
 
+#include <cfloat>
+
 #include "methods/radau/coefficients.hpp"
 #include "simd/vectors-inl.hpp"
 
@@ -61,6 +63,28 @@ struct RadauFormulas {
         STIFFRK_UNROLL
         for (int k = S - 1; k > 0; --k)
             p = hn::MulAdd(hn::Add(ahead, hn::Set(D(), 1 - kMethod.nodes[k])), p, differences.v[k - 1]);
+        return hn::Mul(ahead, p);
+    }
+
+    /// `beyond`, with the last two terms damped where they are not small beside the ones before. Where the
+    /// terms alternate, that sums them like a geometric series, which is exact for 1 / t and suits decay and
+    /// saturation. The damping is of higher order than the polynomial's own error.
+    static HWY_INLINE V damped_beyond(const Group& differences, V ahead, Damping damping) {
+        const D d;
+        V p = differences.v[S - 1];
+        STIFFRK_UNROLL
+        for (int k = S - 1; k > 0; --k) {
+            const V term = differences.v[k - 1];
+            V tail = hn::Mul(hn::Add(ahead, hn::Set(d, 1 - kMethod.nodes[k])), p);
+            if (k >= S - 2) {
+                const V opposed = hn::ZeroIfNegative(hn::Xor(hn::Neg(tail), hn::And(term, hn::SignBit(d))));
+                const V size = hn::Add(hn::Abs(term), hn::Set(d, DBL_MIN));
+                const V damper = k == S - 1 ? hn::MulAdd(hn::Set(d, damping.last), hn::Abs(tail), size)
+                                            : hn::MulAdd(hn::Set(d, damping.before_last), opposed, size);
+                tail = hn::Mul(tail, hn::Div(size, damper));
+            }
+            p = hn::Add(term, tail);
+        }
         return hn::Mul(ahead, p);
     }
 

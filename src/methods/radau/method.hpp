@@ -33,4 +33,10 @@ struct RadauMethod {
     Row probe_slope;  ///< u'(probe)
 };
 
+/// The weights in RadauFormulas::damped_beyond.
+struct Damping {
+    double last;
+    double before_last;
+};
+
 }  // namespace stiffrk

@@ -33,6 +33,28 @@ struct Stages {
         }
     }
 
+    static void predict_damped(const StageVectors& vectors, double ratio, Damping damping) {
+        const D d;
+        const StageVectors v = vectors;
+        const Index stride = fixed_or<Length>(v.stride);
+        for (Index i = 0; i < stride; i += kLanes<D>) {
+            const Group differences = F::load_group(v.dense + stride + i, stride);
+            Group z;
+            STIFFRK_UNROLL
+            for (int k = 0; k < S; ++k)
+                z.v[k] = F::damped_beyond(differences, hn::Set(d, F::kMethod.c[k] * ratio), damping);
+            F::store_group(F::plus(hn::LoadU(d, v.y + i), z), v.g + i, stride);
+            F::store_group(F::product(F::kMethod.t_inverse, z), v.w + i, stride);
+        }
+    }
+
+    static void beyond(const StageVectors& v, double ahead, Damping damping, double* out) {
+        for (Index i = 0; i < v.stride; i += kLanes<D>)
+            hn::StoreU(F::damped_beyond(F::load_group(v.dense + v.stride + i, v.stride), hn::Set(D(), ahead),
+                                        damping),
+                       D(), out + i);
+    }
+
     static void residual(const StageVectors& vectors, const double* mass_w, const double* shifts) {
         const StageVectors v = vectors;
         const Index stride = fixed_or<Length>(v.stride);
@@ -71,24 +93,38 @@ struct Stages {
                 d, out + i);
     }
 
-    static void probe(const StageVectors& vectors, double per_h, double share, const double* old_slope,
-                      double* new_slope) {
+    static double slopes(const StageVectors& vectors, double per_h, const double* old_slope, double* jump,
+                         double* new_slope) {
         const D d;
         const StageVectors v = vectors;
         const Index stride = fixed_or<Length>(v.stride);
         const auto scale = hn::Set(d, per_h);
+        auto sum = hn::Zero(d);
+        for (Index i = 0; i < stride; i += kLanes<D>) {
+            const Group w = F::load_group(v.w + i, stride);
+            const auto change =
+                hn::NegMulAdd(scale, F::dot(F::kMethod.start_slope, w), hn::LoadU(d, old_slope + i));
+            const auto weighted = hn::Mul(change, hn::LoadU(d, v.weights + i));
+            sum = hn::MulAdd(weighted, weighted, sum);
+            hn::StoreU(change, d, jump + i);
+            hn::StoreU(hn::Mul(scale, F::dot(F::kMethod.end_slope, w)), d, new_slope + i);
+        }
+        return sum_of_lanes(d, sum);
+    }
+
+    static void probe(const StageVectors& vectors, double per_h, double share, const double* jump) {
+        const D d;
+        const StageVectors v = vectors;
+        const Index stride = fixed_or<Length>(v.stride);
         for (Index i = 0; i < stride; i += kLanes<D>) {
             const Group w = F::load_group(v.w + i, stride);
             hn::StoreU(hn::Add(hn::LoadU(d, v.y + i), F::dot(F::kMethod.probe_value, w)), d, v.g + i);
-            const auto jump =
-                hn::NegMulAdd(scale, F::dot(F::kMethod.start_slope, w), hn::LoadU(d, old_slope + i));
-            const auto slope = hn::Mul(scale, F::dot(F::kMethod.probe_slope, w));
-            hn::StoreU(hn::MulSub(hn::Set(d, share), jump, slope), d, v.g + stride + i);
-            hn::StoreU(hn::Mul(scale, F::dot(F::kMethod.end_slope, w)), d, new_slope + i);
+            const auto slope = hn::Mul(hn::Set(d, per_h), F::dot(F::kMethod.probe_slope, w));
+            hn::StoreU(hn::MulSub(hn::Set(d, share), hn::LoadU(d, jump + i), slope), d, v.g + stride + i);
         }
     }
 
-    static void overshoot(const StageVectors& vectors, double reach) {
+    static double overshoot(const StageVectors& vectors, double reach, double least) {
         const D d;
         const StageVectors v = vectors;
         const Index stride = fixed_or<Length>(v.stride);
@@ -99,10 +135,11 @@ struct Stages {
         auto size = hn::Set(d, 1e-30);
         for (Index i = 0; i < stride; i += kLanes<D>)
             size = hn::Max(size, hn::Abs(hn::Mul(correction(i), hn::LoadU(d, v.weights + i))));
-        const auto gain = hn::Max(hn::Div(hn::Set(d, reach), hn::MaxOfLanes(d, size)), hn::Set(d, 1.0));
+        const auto gain = hn::Max(hn::Div(hn::Set(d, reach), hn::MaxOfLanes(d, size)), hn::Set(d, least));
         for (Index i = 0; i < stride; i += kLanes<D>)
             hn::StoreU(F::keeping_sign(hn::LoadU(d, end + i), hn::Mul(gain, correction(i))), d,
                        v.end_before + i);
+        return hn::GetLane(gain);
     }
 
     /// Calls use(offset, residual, excess) for each vector of each stage.
@@ -126,20 +163,23 @@ struct Stages {
             const auto allowance =
                 hn::MulAdd(response, hn::Div(hn::LoadU(d, test.inertia + i), hn::LoadU(d, v.weights + i)),
                            hn::LoadU(d, test.harmless + i));
+            const auto change = [&](int k) STIFFRK_LAMBDA {
+                return hn::Sub(hn::LoadU(d, v.f + k * stride + i), hn::LoadU(d, v.f_before + k * stride + i));
+            };
+            const auto inner_allowance =
+                test.borrowed == nullptr ? allowance : hn::Add(allowance, hn::LoadU(d, test.borrowed + i));
             STIFFRK_UNROLL
             for (int k = 0; k < S; ++k) {
-                const Index offset = k * stride + i;
-                const auto f = hn::LoadU(d, v.f + offset);
-                const auto residual = hn::Sub(f, slopes.v[k]);
-                use(offset, residual,
-                    F::excess(residual, hn::Sub(f, hn::LoadU(d, v.f_before + offset)),
-                              k + 1 < S ? gain : hn::Set(d, 1.0), allowance));
+                const auto residual = hn::Sub(hn::LoadU(d, v.f + k * stride + i), slopes.v[k]);
+                use(k * stride + i, residual,
+                    k + 1 < S ? F::excess(residual, change(k), gain, inner_allowance)
+                              : F::excess(residual, change(k), hn::Set(d, test.last_gain), allowance));
             }
         }
     }
 
-    static HWY_NOINLINE void keep_doubtful(const StageVectors& v, const double* mass_w, const double* shifts,
-                                           const StagnationTest& test) {
+    static void keep_doubtful(const StageVectors& v, const double* mass_w, const double* shifts,
+                              const StagnationTest& test) {
         for_each_residual(v, mass_w, shifts, test,
                           [&](Index offset, auto residual, auto excess) STIFFRK_LAMBDA {
                               hn::StoreU(hn::IfThenElseZero(hn::Gt(excess, hn::Zero(D())), residual), D(),
@@ -153,10 +193,7 @@ struct Stages {
         for_each_residual(v, mass_w, shifts, test, [&](Index, auto, auto excess) STIFFRK_LAMBDA {
             largest = hn::Max(largest, excess);
         });
-        if (hn::AllFalse(D(), hn::Gt(largest, hn::Zero(D())))) [[likely]]
-            return false;
-        keep_doubtful(v, mass_w, shifts, test);
-        return true;
+        return !hn::AllFalse(D(), hn::Gt(largest, hn::Zero(D())));
     }
 
     static void advance(const StageVectors& vectors) {
@@ -215,9 +252,10 @@ StageKernels choose_stage_kernels(int stages, Index n, Index stride) {
             n, [](auto size) STIFFRK_LAMBDA { return &whole_pass<kStages, size()>; });
         return with_length(stride, [&](auto length) STIFFRK_LAMBDA {
             using Chosen = Stages<kStages, length()>;
-            return StageKernels{Chosen::predict,     Chosen::residual, Chosen::correct,   whole,
-                                Chosen::start_slope, Chosen::probe,    Chosen::overshoot, Chosen::doubt,
-                                Chosen::advance};
+            return StageKernels{
+                Chosen::predict, Chosen::predict_damped, Chosen::beyond, Chosen::residual, Chosen::correct,
+                whole,           Chosen::start_slope,    Chosen::slopes, Chosen::probe,    Chosen::overshoot,
+                Chosen::doubt,   Chosen::keep_doubtful,  Chosen::advance};
         });
     });
 }

@@ -2,6 +2,7 @@
 #pragma once
 
 #include "base/storage.hpp"
+#include "methods/radau/method.hpp"
 
 namespace stiffrk {
 
@@ -21,16 +22,22 @@ struct StageVectors {
 
 /// What the test of methods/radau/auto/stagnation.hpp needs beside the stages.
 struct StagnationTest {
-    const double* inertia;   ///< |M_ij| tolerance_j / tolerance_i
-    const double* harmless;  ///< residuals up to these are rounding errors
-    double reach;            ///< in tolerances
-    double gain;             ///< reach over the move between the last two passes
+    const double* inertia;             ///< |M_ij| tolerance_j / tolerance_i
+    const double* harmless;            ///< residuals up to these are rounding errors
+    double reach;                      ///< in tolerances
+    double last_gain = 0;              ///< 1 if f beyond the last stage is the last vector of f_before
+    double gain = 0;                   ///< reach over the move between the last two passes, if there were two
+    const double* borrowed = nullptr;  ///< responses that the inner stages may count as theirs
 };
 
 struct StageKernels {
     /// Sets W and the stage values from the last step's polynomial, for h = ratio h_old (8.5'); to Z = 0 for
     /// ratio 0.
     void (*predict)(const StageVectors&, double ratio);
+    /// The same with RadauFormulas::damped_beyond, for a positive ratio.
+    void (*predict_damped)(const StageVectors&, double ratio, Damping);
+    /// out = u(1 + ahead) - u(1) by that formula.
+    void (*beyond)(const StageVectors&, double ahead, Damping, double* out);
     /// g = T^-1 F - (Lambda / h) M W, the right-hand sides of (8.13a). `shifts` is Lambda / h.
     void (*residual)(const StageVectors&, const double* mass_w, const double* shifts);
     /// W += g, then g = the new stage values. Returns the weighted sum of squares of the correction.
@@ -41,16 +48,21 @@ struct StageKernels {
                          const double* inverses);
     /// out = base + scale u'(0). A null base is zero.
     void (*start_slope)(const StageVectors&, double scale, const double* base, double* out);
-    /// Sets the first vector of g to u(probe), the second to share old_slope - (u'(probe) + share u'(0)) / h,
-    /// and new_slope to u'(1) / h.
-    void (*probe)(const StageVectors&, double per_h, double share, const double* old_slope,
-                  double* new_slope);
-    /// Moves end_before on beyond the last stage, by `reach` tolerances or by the correction itself if that
-    /// is more. No component comes more than halfway to zero, which is often the edge of f's domain.
-    void (*overshoot)(const StageVectors&, double reach);
-    /// Whether Newton may have stagnated at any stage, given f at that point as the last vector of f_before.
-    /// If so, replaces f_before with the doubtful residuals, and zeros for the others.
+    /// Sets jump = old_slope - u'(0) / h and new_slope = u'(1) / h. Returns the jump's weighted sum of
+    /// squares.
+    double (*slopes)(const StageVectors&, double per_h, const double* old_slope, double* jump,
+                     double* new_slope);
+    /// Sets the first vector of g to u(probe), and the second to share jump - u'(probe) / h.
+    void (*probe)(const StageVectors&, double per_h, double share, const double* jump);
+    /// Moves end_before on beyond the last stage, by `reach` tolerances or by `least` corrections if that is
+    /// more, and returns how many corrections that is. No component comes more than halfway to zero, which is
+    /// often the edge of f's domain.
+    double (*overshoot)(const StageVectors&, double reach, double least);
+    /// Whether Newton may have stagnated at any stage.
     bool (*doubt)(const StageVectors&, const double* mass_w, const double* shifts, const StagnationTest&);
+    /// Replaces f_before with the doubtful residuals, and zeros for the others.
+    void (*keep_doubtful)(const StageVectors&, const double* mass_w, const double* shifts,
+                          const StagnationTest&);
     /// y += z_s, and the dense output.
     void (*advance)(const StageVectors&);
 };

@@ -94,7 +94,7 @@ template <bool kKeepsLast, class Judge>
         if (kKeepsLast) std::swap(v.f, v.f_before);
         const Setback setback = evaluate(work.residual, state.counters.rhs, s, times.data(), v.g, v.f);
         if (setback != Setback::none) return {setback};
-        if (kKeepsLast && newton.passes > 0) work.kernels.copy(v.stride, step.y_new(), v.end_before);
+        if (kKeepsLast) work.kernels.copy(v.stride, step.y_new(), v.end_before);
         ++state.counters.solves;
         how = judge(correct_stages(work, step, s) * per_count);
     }

@@ -147,6 +147,97 @@ TEST(Edge, ASquareRootBelowAtolCostsFewCalls) {
     EXPECT_LE(calls(s), 4363) << "as many as radau5 takes";
 }
 
+TEST(Edge, AStepThatEndsJustOutsideTheDomainIsMirrored) {
+    Solver s(1,
+             plain([](double t, auto y, auto f) { f[0] = -std::sqrt(y[0]) + 1e-4 * (1.01 + std::sin(t)); }));
+    int outside = 0;
+    s.set_observer([&](double, const double* y) { return outside += y[0] < 0 ? 1 : 0, 0; });
+    for (const double rtol : {1e-3, 1e-4, 1e-5, 1e-6}) {
+        stiffrk_set_tolerances(s, rtol, 1e-6);
+        Vector y{1};
+        SOLVE(s, 0, 20, y);
+        EXPECT_NEAR(y[0], 3.7e-8, 1e-6);
+    }
+    EXPECT_GT(outside, 0);
+}
+
+TEST(Edge, AComponentThatCreepsThroughZeroIsNotHeldBack) {
+    int count = 0;
+    Solver s(1, [&](double, const double*, double* f) { return f[0] = -1, ++count == 4 ? 1 : 0; });
+    stiffrk_set_tolerances(s, 1e-3, 1e-2);
+    stiffrk_set_max_step(s, 1e-3);
+    Vector y{0.1};
+    SOLVE(s, 0, 1, y);
+    EXPECT_NEAR(y[0], -0.9, 1e-9);
+}
+
+TEST(Slopes, SpareTheProbeWhereNothingIsStiff) {
+    Solver s(2, plain([](double, auto y, auto f) { f[0] = y[1], f[1] = -y[0]; }));
+    int64_t calls_of_passes = 0;
+    s.set_observer([&, solves = int64_t{0}](double, const double*) mutable {
+        int32_t degree = 0;
+        stiffrk_get_step(s, nullptr, nullptr, nullptr, &degree);
+        const int64_t before = std::exchange(solves, s.count(STIFFRK_COUNT_SOLVES));
+        return calls_of_passes += degree * (solves - before), 0;
+    });
+    s.set_dense_jacobian(plain([](double, auto, auto j) { j[1] = -1, j[2] = 1; }));
+    stiffrk_set_tolerances(s, 1e-5, 1e-5);
+    Vector y{0, 1};
+    SOLVE(s, 0, 200, y);
+    EXPECT_NEAR(y[0], std::sin(200), 1e-4);
+    EXPECT_LT(calls(s) - calls_of_passes, s.count(STIFFRK_COUNT_ACCEPTED) / 2);
+}
+
+TEST(Slopes, AreNotTrustedAcrossAJumpOfF) {
+    double worst = 0;
+    for (int k = 0; k < 400; ++k) {
+        const double when = 3 + 0.01 * k, jump = 1e-5 * (1 + k % 20);
+        Solver s(1, plain([&](double t, auto, auto f) { f[0] = 1e-4 * t + (t > when ? jump : 0); }));
+        stiffrk_set_tolerances(s, 0, 1e-6);
+        stiffrk_set_max_step(s, 0.3);
+        Vector y{0};
+        SOLVE(s, 0, 8, y);
+        worst = std::max(worst, std::abs(y[0] - 32e-4 - jump * (8 - when)));
+    }
+    EXPECT_LT(worst, 2e-6);
+}
+
+TEST(Frugal, SavesCallsAndNoAccuracy) {
+    std::array<double, 2> count{};
+    for (const char* name : {"hires", "pollu", "orego", "chemakzo"}) {
+        const Problem problem = make_problem(name);
+        for (const int costly : {0, 1}) {
+            const auto handle = make_handle(problem, 1e-5);
+            stiffrk_set_costs(handle.get(), 1e-3 * costly, 0);
+            Vector y = problem.y0;
+            SOLVE(handle.get(), problem.t0, problem.t_end, y);
+            EXPECT_GT(correct_digits(problem, y), 4.5) << name;
+            count[costly] += std::log(stiffrk_count(handle.get(), STIFFRK_COUNT_RHS)) / 4;
+        }
+    }
+    EXPECT_LT(std::exp(count[1] - count[0]), 0.87);
+}
+
+TEST(Frugal, InnerStagesBorrowNoResponseFromOneEndAlone) {
+    // While a valve is open, y is held at 1 + t / 10. While it is shut, y relaxes to 0.3.
+    for (int k = 0; k < 600; ++k) {
+        const double conductance = std::pow(10, 5 + k % 8), w = 0.5 + k / 1200.0;
+        Solver s(1, plain([&](double t, auto y, auto f) {
+                     f[0] = (std::cos(w * t) > 0 ? conductance * (1 + 0.1 * t - y[0]) : 0) + 0.3 - y[0];
+                 }));
+        stiffrk_set_costs(s, 1e-3, 0);
+        stiffrk_set_tolerances(s, 1e-3, 1e-6);
+        stiffrk_set_max_step(s, k % 3 == 0 ? 0.2 : 1);
+        const double shut = std::numbers::pi / 2 / w;
+        const Vector times = grid(shut + 0.05, 3 * shut - 0.05, 40);
+        Vector y{1}, values(times.size());
+        ASSERT_EQ(stiffrk_solve_at(s, 0, 10, y.data(), 40, times.data(), values.data()), STIFFRK_OK)
+            << s.message();
+        for (size_t i = 0; i < times.size(); ++i)
+            ASSERT_NEAR(values[i], 0.3 + (0.7 + 0.1 * shut) * std::exp(shut - times[i]), 0.02) << k;
+    }
+}
+
 TEST(NewtonRate, IsMeasuredInEveryStepSoThatHDoesNotSink) {
     const Problem pollu = make_problem("pollu");
     const auto handle = make_handle(pollu, 1e-4);

@@ -10,7 +10,7 @@ namespace {
 Costs costs_of(Index n, double passes_per_factor) {
     Problem problem;
     problem.pencil.jacobian = MatrixView::full(nullptr, n, n, n);
-    Costs costs(problem);
+    Costs costs(problem, Settings{});
     costs.linear.factor = passes_per_factor * costs.pass(3) / (1 + costs.linear.factor_per_pair);
     return costs;
 }
@@ -18,7 +18,7 @@ Costs costs_of(Index n, double passes_per_factor) {
 /// A step at the error that the controller aims for, after a quick iteration.
 Evidence steady(int stages = 3) {
     return {.stages = stages,
-            .log_error = (stages + 1) * kLogSafety,
+            .log_error = (stages + 1) * log_safety(stages),
             .log_growth = 0,
             .theta = 1e-3,
             .first_square = 1e4,
@@ -61,6 +61,24 @@ TEST(Planner, RenewsAJacobianOnceNewtonHasSlowedDown) {
     EXPECT_NE(plan_step(costs, ledger, seen).entry, Entry::jacobian);
     seen.theta = 0.4;
     EXPECT_EQ(plan_step(costs, ledger, seen).entry, Entry::jacobian);
+}
+
+TEST(Planner, TakesDeclaredCosts) {
+    Problem problem;
+    problem.pencil.jacobian = MatrixView::full(nullptr, 20, 20, 20);
+    const auto costs_for = [&](double rhs, double jacobian) {
+        Settings settings;
+        settings.rhs_cost = rhs, settings.jacobian_cost = jacobian;
+        Costs costs(problem, settings);
+        costs.update({.factor = 100, .solve = 100}, 0);
+        return costs;
+    };
+    EXPECT_FALSE(costs_for(0, 0).is_frugal);
+    EXPECT_FALSE(costs_for(1e-8, 0).is_frugal);
+    EXPECT_TRUE(costs_for(1e-4, 0).is_frugal);
+    Ledger cheap, dear;
+    EXPECT_EQ(plan_step(costs_for(1e-4, 1e-5), cheap, steady()).entry, Entry::jacobian);
+    EXPECT_NE(plan_step(costs_for(1e-4, 1e-1), dear, steady()).entry, Entry::jacobian);
 }
 
 TEST(Planner, LimitsGrowthByNewtonAndAfterTrouble) {

@@ -1,8 +1,11 @@
-// The state of the method `auto`. Its phases are in iteration.hpp, error.hpp and policy.cpp.
+// The state of the method `auto`. Its phases are in predictor.hpp, iteration.hpp, error.hpp and policy.cpp.
 #pragma once
+
+#include <cfloat>
 
 #include "linear/tuning.hpp"
 #include "methods/radau/auto/edge.hpp"
+#include "methods/radau/auto/frugal.hpp"
 #include "methods/radau/auto/planner.hpp"
 #include "methods/radau/auto/stagnation.hpp"
 #include "methods/radau/step.hpp"
@@ -27,11 +30,19 @@ struct AutoRun {
     double rounding = 0;      ///< of y
     double noise = 0;         ///< the size at which Newton has lately stalled
     bool look_ahead = false;  ///< the next J may be taken at a predicted point
-    int edge_steps = 0;       ///< for how many more the rules of edge.hpp hold
+    double t_jacobian = 0;    ///< where J was taken
+    double theta = 0.1;       ///< the latest contraction that was measured
+    bool is_slow = false;     ///< the iteration was given up while it still contracted
+    bool is_tested = false;   ///< the iteration has passed the test for stagnation already
+    bool has_domain = false;  ///< f has refused a point, or was not finite there
+    bool may_mirror = false;  ///< see edge.hpp
+    int wary_steps = 0;       ///< for how many more steps its first rules hold,
+    int edge_steps = 0;       ///< and its second ones
 
     // The attempts from this point.
     int failures = 0;         ///< of the iteration
     int rejections = 0;       ///< by the error test
+    double h_reusable = 0;    ///< the length of the last, if its stages are a good start for the next
     bool broke_down = false;  ///< see kFutileRejections
 
     // The error and the controller.
@@ -41,6 +52,7 @@ struct AutoRun {
     double leap_until = 0;
     double promised = 0;   ///< log2 of the error that a smooth solution would give
     double per_order = 0;  ///< 1 / (s + 1)
+    double per_jump = 0;   ///< the error, over h times the jump in u' between two steps
     double log_error = 0;
     double log_growth = 0;
     double h_accepted = 0;  ///< 0 until the predictive controller has a memory
@@ -55,7 +67,7 @@ struct Auto {
 
     explicit Auto(Work& work)
         : step(work, kMostStages),
-          costs(work.problem),
+          costs(work.problem, work.settings),
           stagnation(work),
           waiver(work.problem),
           error(work.pool.take()),
@@ -71,6 +83,7 @@ struct Auto {
     Costs costs;
     Stagnation stagnation;
     Waiver waiver;
+    std::optional<Frugal> frugal;  ///< once a run has declared a cost
     double* const error;
     double* end_slope;  ///< y' at the end of the last accepted step; zero before the first
     double* next_slope;
@@ -80,6 +93,22 @@ struct Auto {
 };
 
 inline Edge edge_of(const Work& work, const Auto& m) { return {work.n, work.y, m.y_start, work.atol}; }
+
+inline IterationSizes sizes_of(const Auto& m) {
+    const double kappa = m.run.kappa_in_use;
+    return {kappa, m.newton.passes > 1 ? kappa * std::sqrt(m.newton.previous_square) + DBL_MIN : 0,
+            m.run.rounding};
+}
+
+inline bool keeps_sides(const AutoRun& run) { return run.has_domain || run.wary_steps > 0; }
+
+/// Whether the test for stagnation can do without its call of f. The last correction goes unchecked then, so
+/// it must be small.
+[[gnu::always_inline]] inline bool needs_no_look(const Work& work, Auto& m) {
+    const double kappa = m.run.kappa_in_use;
+    return kappa * kappa * m.newton.square < kLargestUnchecked * kLargestUnchecked &&
+           is_plainly_settled(work, m.step, m.stagnation, kappa);
+}
 
 inline void weigh(Work& work, const Auto& m) {
     compute_weights(work);

@@ -3,8 +3,6 @@
 // growths named "log" are in bits.
 #pragma once
 
-#include <array>
-
 #include "methods/radau/auto/waiver.hpp"
 #include "step/state.hpp"
 
@@ -21,8 +19,11 @@ namespace stiffrk {
 /// The safety factor 0.64 on h. An eighth-order estimate changes fast from step to step, so it is lower than
 /// usual.
 STIFFRK_FITTED kLogSafety = -0.65;
+STIFFRK_FITTED kLogSafety3 = -0.55;
 /// Where the steps have to shrink, they usually have to shrink ever faster. Gustafsson's controller has 1.
 STIFFRK_FITTED kTrendWeight = 1.35;
+/// Growth is seldom kept up in that way.
+STIFFRK_FITTED kRisingTrendWeight = 0.2;
 /// Below this rtol, a run starts with five stages.
 STIFFRK_FITTED kFiveStageRtol = 2.4e-7;
 /// An iteration that fails with an old J shortens h by no more than this, since a new J will help too.
@@ -55,6 +56,34 @@ STIFFRK_FITTED kFactorPatience = 1.4;
 /// Both are renewed at every step if they cost less than this many passes.
 STIFFRK_FITTED kNegligibleRenewal = 1.5;
 
+/// The weights of the damped predictor in methods/radau/formulas-inl.hpp.
+STIFFRK_FITTED kLastDamping = 0.7;
+STIFFRK_FITTED kEarlierDamping = 0.2;
+/// A failed attempt's polynomial predicts the next one, if that is at least this share as long.
+STIFFRK_FITTED kLeastReusedRatio = 0.45;
+/// A J that costs this many passes is kept for one shorter attempt.
+STIFFRK_FITTED kDearJacobian = 2;
+/// An f of undeclared cost is taken to cost this many times the least that its pattern allows.
+inline constexpr double kCheapRhs = 3;
+
+// Chosen by the calls of f in `scripts/bench-real --fitting`. See frugal.hpp.
+
+/// The handicap for each stage, where every call counts.
+inline constexpr double kFrugalHandicapPerStage = 0.15;
+/// A secant pass is tried if this share of the next correction would be within Newton's tolerance.
+inline constexpr double kHopeForSecant = 0.4;
+/// It looks at least so many corrections ahead, and is used if it shows a rate below the second number.
+inline constexpr double kSecantOvershoot = 2;
+inline constexpr double kLargestSecantTheta = 0.5;
+/// The share of its correction that it is taken to leave.
+inline constexpr double kLeftBySecant = 0.4;
+/// An inner stage may respond this many times as much as both ends of the step.
+inline constexpr double kBorrowedResponses = 4;
+/// Turns declared costs into those of the planner.
+inline constexpr double kCyclesPerSecond = 3e9;
+
+inline double log_safety(int stages) { return stages == 3 ? kLogSafety3 : kLogSafety; }
+
 // From the analysis of the method, and of rounding.
 
 inline constexpr int kLeastAutoStages = 3;
@@ -69,13 +98,19 @@ inline constexpr double kLeastKappaInRoundings = 10;
 
 // Guards, which are judged by the hard cases and the campaign and not by cost.
 
-/// Newton's tolerance for 3, 5 and 7 stages. The error at the end of a step has order 2 s, far below the
-/// tolerance that the dense output is held to, and Newton's error should not swamp it.
-inline constexpr std::array kKappa{0.0, 3.4e-3, 1e-3, 1.85e-4};
+/// Newton's tolerance. The error at the end of a step has order 2 s, far below the tolerance that the dense
+/// output is held to, and Newton's error should not swamp it.
+inline double kappa_of(int stages) { return stages == 3 ? 0.03 : stages == 5 ? 0.015 : 0.005; }
+/// f need not be looked at again after a last correction below this, in tolerances.
+inline constexpr double kLargestUnchecked = 1;
+/// The jump in u' is no estimate for a step that is less than this share of the last.
+inline constexpr double kLeastSteadyRatio = 0.6;
+/// Beside an edge, a prediction goes straight for this share of the way to zero.
+inline constexpr double kStraightShare = 0.5;
 /// A small theta may only mean that the first pass removed a large linear error. With a loose tolerance, what
 /// it leaves can be beyond the reach of J. So kappa and the last correction are at most these shares of y.
-inline constexpr double kLargestRelativeKappa = 1e-4;
-inline constexpr double kLargestRelativeCorrection = 1e-3;
+inline constexpr double kLargestRelativeKappa = 1e-2;
+inline constexpr double kLargestRelativeCorrection = 1;
 /// The contraction that is assumed where the corrections were too small to show one.
 inline constexpr double kIdleTheta = 1e-3;
 /// Corrections that shrink by less than this have stalled. The level at which they did fades with each
@@ -104,6 +139,8 @@ inline constexpr double kLeastRememberedLog = -10;
 inline constexpr double kFirstMove = 300;
 inline constexpr double kLargestFirstShare = 0.01;
 inline constexpr double kBlindFirstShare = 1e-6;
+/// M may hide faster modes than f shows.
+inline constexpr double kFirstShareWithMass = 0.1;
 
 /// What changes with variables of index 2 or 3. Their rate swings from pass to pass, and what is left of the
 /// constraints' error comes back in the next step divided by powers of h. Judged on the mechanical test
@@ -120,6 +157,6 @@ struct IndexRules {
 };
 inline constexpr IndexRules kUpToIndex1{kLeastRtol, 1, 3e4,          kLargestMagnification,
                                         HUGE_VAL,   2, kFutileShare, 3};
-inline constexpr IndexRules kHigherIndex{1e-11, 0.03, 30, 1e4, 300, 3, 1e-2, 1.6};
+inline constexpr IndexRules kHigherIndex{1e-11, 0.01, 30, 1e4, 300, 3, 1e-2, 1.6};
 
 }  // namespace stiffrk

@@ -1,9 +1,15 @@
 // A component that hugs zero, below its atol, where f has a kink or an infinite slope: a square root, say.
 //
 // The tolerances ask nothing of it, but Newton's iteration does. It flips between the two sides, where J is
-// huge and zero, and the last step's polynomial is noise. So at such an edge, a step starts from y, J is
-// taken just inside, and an iteration may end in a band that is well within tolerance. The test of
-// methods/radau/auto/stagnation.hpp and the error test still apply.
+// huge and zero, and the last step's polynomial is noise. There are two sets of rules.
+//
+// Once an iteration has failed across zero, or f has refused a point, predictions keep to the inside, and a
+// component that ends a step just outside is mirrored. One call of f checks that the solution cannot leave
+// there.
+//
+// If failures go on, a step starts from y, J is taken just inside, and an iteration may end in a band that is
+// well within tolerance. The stagnation test and the error test still apply. These rules are not for a DAE,
+// where such a component may decide an algebraic variable through its logarithm.
 #pragma once
 
 #include <cmath>
@@ -12,7 +18,8 @@
 
 namespace stiffrk {
 
-/// An edge is looked for after so many failed iterations from one point, and given up after twice as many.
+/// The second rules begin after so many failed iterations from one point, and are given up after twice as
+/// many.
 inline constexpr int kFailuresAtEdge = 2;
 /// The rules last for so many steps after they were last needed.
 inline constexpr int kStepsAtEdge = 20;
@@ -31,6 +38,8 @@ struct Edge {
         return std::abs(y[i]) < kReach * atol[i];
     }
     double inward(Index i) const { return start[i] < 0 ? -1 : 1; }
+
+    bool has_strayed(Index i) const { return inward(i) * y[i] < 0 && std::abs(y[i]) < atol[i]; }
 
     /// Whether a component that is near zero lies outside, at y or at one of `count` stages.
     bool is_crossed(const double* stages, int count, Index stride) const {

@@ -5,13 +5,31 @@
 
 namespace stiffrk {
 
+/// In a smooth solution, the slopes of two steps differ where they meet by a multiple of the error. This is
+/// the one that `measure_error` would find in a component that is not stiff. In a stiff one it finds less.
+inline double error_per_jump(const RadauMethod& method) {
+    double defect_at_probe = 1;  // over that at 0
+    for (int k = 0; k < method.stages; ++k) defect_at_probe *= 1 - method.probe / method.c[k];
+    return method.c[0] + std::abs(defect_at_probe) / method.eigenvalues[0];
+}
+
+inline double spacing_of_time(const Work& work, const State& state) {
+    return 2 * kUnitRoundoff * std::abs(work.residual.system.clock.origin + state.t + state.h);
+}
+
+/// Whether the spacing of t may show in the error. y hardly changes by more than its own size in a step, or
+/// by 1e4 tolerances if it passes zero.
+inline bool is_time_coarse(const Work& work, const State& state, const AutoRun& run) {
+    return spacing_of_time(work, state) > 1e-6 * run.least_rtol * std::abs(state.h);
+}
+
 /// Takes from each component of the error what the rounding of t can explain. That is measured, by f at the
 /// next time that exists, and is at most what y moves in that time.
 [[gnu::noinline]] inline Setback discount_rounding_of_time(const Work& work, State& state, Auto& m, double t,
-                                                           double spacing, double& square) {
+                                                           double& square) {
     const StageVectors& v = m.step.v;
     const Clock& clock = work.residual.system.clock;
-    const double gain = kTimeNoiseGain * spacing;
+    const double gain = kTimeNoiseGain * spacing_of_time(work, state);
     if (gain * gain * mean_square(work, m.next_slope) < 0.1 * square) return Setback::none;
     const double seen = clock.time(t);
     const UserTime next{std::nextafter(seen, seen < clock.latest ? INFINITY : -INFINITY)};
@@ -30,8 +48,8 @@ namespace stiffrk {
     return Setback::none;
 }
 
-/// Sets m.error and its squared norm from the defect d(x) = f(u(x)) - M u'(x) / h of the collocation
-/// polynomial:
+/// Given the jump in u' as m.error, sets that and its squared norm from the defect d(x) = f(u(x)) - M u'(x) /
+/// h of the collocation polynomial:
 ///     e = (g/h M - J)^-1 (d(probe) + c_1 g d(0)).
 /// In a stiff or algebraic component the first term is the largest error of the dense output, which (8.19)
 /// does not see. In the others both terms are multiples of that error, with one sign. The second term is
@@ -41,7 +59,7 @@ inline Setback measure_error(const Work& work, State& state, Auto& m, double& sq
     const StageVectors& v = m.step.v;
     const double share = method.c[0] * method.eigenvalues[0];
     const double t = state.t + method.probe * state.h;
-    m.step.kernels.probe(v, m.step.per_h, share, m.end_slope, m.next_slope);
+    m.step.kernels.probe(v, m.step.per_h, share, m.error);
     const Setback setback = evaluate(work.residual, state.counters.rhs, t, v.g, v.f);
     if (setback != Setback::none) return setback;
     const double* rest = times_mass(work.residual, v.g + v.stride, m.step.mass_w);
@@ -50,10 +68,26 @@ inline Setback measure_error(const Work& work, State& state, Auto& m, double& sq
         rest = m.error;
     }
     square = filtered_error(work, rest, v.f, m.error);
-    // y hardly changes by more than its own size in a step, or by 1e4 tolerances if it passes zero.
-    const double spacing = 2 * kUnitRoundoff * std::abs(work.residual.system.clock.origin + t);
-    const bool may_be_noise = spacing > 1e-6 * m.run.least_rtol * std::abs(state.h) && square > 1e-4;
-    return may_be_noise ? discount_rounding_of_time(work, state, m, t, spacing, square) : Setback::none;
+    const bool may_be_noise = is_time_coarse(work, state, m.run) && square > 1e-4;
+    return may_be_noise ? discount_rounding_of_time(work, state, m, t, square) : Setback::none;
+}
+
+inline double understatement_of(const Auto& m) {
+    return integer_power(kUnderstatementPerStage * m.step.stages(), 2);
+}
+
+/// Whether the jump in u', whose squared error is given, is enough to accept the step. It needs no call of f
+/// and no solve, and so does not rest on J. But a large error of the last step could mask this one's, and
+/// noise would count as error.
+inline bool passes_by_slopes(const Work& work, const State& state, const Auto& m, double square) {
+    const AutoRun& run = m.run;
+    if (state.first() || state.rejected || state.dense.degree != m.step.stages() ||
+        state.h / state.dense.h <= kLeastSteadyRatio || run.higher_index || run.rounding >= kNoisyRounding ||
+        run.noise > 0 || is_time_coarse(work, state, run))
+        return false;
+    return square * understatement_of(m) < 1 ||
+           (square < 1 && (run.suspect_until - state.t) * state.direction <= 0 &&
+            0.5 * rough_log2(square) < run.promised + kLogSurprise);
 }
 
 /// After a surprise, every step is suspect until the place is passed.
@@ -81,7 +115,7 @@ inline const double* projected_error(const Work& work, Auto& m) {
 /// step size can reduce: rounding, and a jump or an inconsistency, which shows when h has fallen to no avail.
 inline double judged_error(const Work& work, const State& state, Auto& m, double square) {
     AutoRun& run = m.run;
-    const double understatement = integer_power(kUnderstatementPerStage * m.step.stages(), 2);
+    const double understatement = understatement_of(m);
     const bool suspect = may_hold_jump(state, run, square, understatement);
     const double factor = suspect ? understatement : 1;
     if (!work.problem.algebraic) return factor * square;
@@ -98,10 +132,13 @@ inline double judged_error(const Work& work, const State& state, Auto& m, double
 inline Verdict estimate(const Work& work, State& state, Auto& m) {
     AutoRun& run = m.run;
     const double negative = negativity(work, m.step.y_new());
-    double square = 0;
-    if (const Setback setback = measure_error(work, state, m, square); setback != Setback::none)
-        return {setback};
-    square = judged_error(work, state, m, square);
+    double square = m.step.kernels.slopes(m.step.v, m.step.per_h, m.end_slope, m.error, m.next_slope) *
+                    work.per_n * integer_power(run.per_jump * state.h, 2);
+    if (!passes_by_slopes(work, state, m, square)) {
+        if (const Setback setback = measure_error(work, state, m, square); setback != Setback::none)
+            return {setback};
+        square = judged_error(work, state, m, square);
+    }
     if (std::isnan(square)) return {blame(work, m.step.v.f)};
 
     run.log_error = 0.5 * rough_log2(std::max({square, negative, 1e-30}));
@@ -115,15 +152,15 @@ inline Verdict estimate(const Work& work, State& state, Auto& m) {
     // Where the estimate is partly noise, a low aim or a trend would make h sink without end.
     const bool noisy = run.rounding > kNoisyRounding || run.edge_steps > 0;
     double log_quotient = log_root;
-    if (run.h_accepted != 0 && !noisy)
-        log_quotient +=
-            kTrendWeight *
-            std::max(0.0, log_root + (rough_log2(run.h_accepted * m.step.per_h) - run.log_root_accepted));
+    if (run.h_accepted != 0 && !noisy) {
+        const double trend = log_root + (rough_log2(run.h_accepted * m.step.per_h) - run.log_root_accepted);
+        log_quotient += (trend > 0 ? kTrendWeight : kRisingTrendWeight) * trend;
+    }
     run.h_accepted = state.h;
     run.log_root_accepted = std::max(run.log_error, kLeastRememberedLog) * run.per_order;
     const bool early = state.taken < kEarlySteps && !run.higher_index;
-    run.log_growth = std::clamp((noisy ? kLogBoldSafety : kLogSafety) - log_quotient, kLeastLogGrowth,
-                                early ? kMostEarlyLogGrowth : run.rules.most_log_growth);
+    run.log_growth = std::clamp((noisy ? kLogBoldSafety : log_safety(m.step.stages())) - log_quotient,
+                                kLeastLogGrowth, early ? kMostEarlyLogGrowth : run.rules.most_log_growth);
     return {};
 }
 

@@ -1,35 +1,9 @@
-// How `auto` solves the stage equations: starting values, where J is taken, and when to stop.
+// How `auto` solves the stage equations: where J is taken, and when to stop.
 #pragma once
 
 #include "methods/radau/auto/auto.hpp"
 
 namespace stiffrk {
-
-/// Extrapolates the last polynomial, whatever its degree, unless the new step is far longer than the last.
-inline void prepare(Work& work, const State& state, Auto& m) {
-    if (m.run.higher_index) {
-        weigh(work, m);
-        weight_by_index(work, std::min(1.0, 0.5 * std::abs(state.h)));
-    }
-    set_shifts(m.step, state.h);
-    const DenseOutput& dense = state.dense;
-    const RadauMethod& method = *m.step.method;
-    const StageVectors& v = m.step.v;
-    const int s = method.stages;
-    const bool from_zero = state.first() || m.run.edge_steps > 0 ||
-                           std::abs(state.h) > kFarthestExtrapolation * std::abs(dense.h);
-    if (from_zero || dense.degree == s) return predict(state, m.step, from_zero);
-    for (int i = 0; i < s; ++i) {
-        RadauMethod::Row basis{};
-        const double x = 1 + method.c[i] * state.h / dense.h;
-        basis[0] = x - 1;
-        for (int k = 1; k < dense.degree; ++k) basis[k] = basis[k - 1] * (x - dense.nodes[k]);
-        combine(work, dense.degree, basis.data(), 1, dense.blocks + v.stride, nullptr, v.g + i * v.stride);
-    }
-    for (int i = 0; i < s; ++i)
-        combine(work, s, method.t_inverse[i].data(), 1, v.g, nullptr, v.w + i * v.stride);
-    for (int i = 0; i < s; ++i) add(work, state.y, v.g + i * v.stride, v.g + i * v.stride);
-}
 
 /// Newton contracts by how far J is from the Jacobians at the stages, so J is taken at a predicted stage in
 /// the later part of the step, where the prediction needs most correction. If anything goes wrong with that,
@@ -48,12 +22,15 @@ inline Setback renew_jacobian(Work& work, State& state, Auto& m) {
             edge_of(work, m).move_inside(y);
             state.jacobian_is_fresh = false;
         }
+        m.run.t_jacobian = t;
         Setback setback =
             differences ? evaluate(work.residual, state.counters.rhs, t, y, v.f) : Setback::none;
         if (setback == Setback::none) setback = evaluate_jacobian(work, state, t, y, v.f);
         if (setback == Setback::none || setback == Setback::stopped) return setback;
         state.setback = setback;
+        m.run.has_domain = true;
     }
+    m.run.t_jacobian = state.t;
     const Setback setback = differences && !state.first() ? evaluate_f0(work, state) : Setback::none;
     return setback == Setback::none ? refresh_jacobian(work, state) : setback;
 }
@@ -64,12 +41,13 @@ inline bool factor(Work& work, State& state, Auto& m) {
         return false;
     }
     m.run.ledger.held_loss = 0;
-    if (m.run.ledger.jacobian_age == 0) m.costs.linear = work.linear->costs();
+    if (m.run.ledger.jacobian_age == 0)
+        m.costs.update(work.linear->costs(), work.residual.system.calls_per_jacobian);
     return true;
 }
 
-/// The test for stagnation needs two passes, so no eta is carried over. In return, a correction within kappa
-/// ends the iteration whatever the rate, which at that size may be rounding.
+/// No eta is carried over. A correction within kappa ends the iteration whatever the rate, which at that size
+/// may be rounding; but a first one only if the residual is small too.
 inline Verdict iterate(const Work& work, State& state, Auto& m) {
     AutoRun& run = m.run;
     const double kappa = run.kappa_in_use =
@@ -87,31 +65,44 @@ inline Verdict iterate(const Work& work, State& state, Auto& m) {
 
     Iteration& newton = m.newton = {.theta = kIdleTheta};
     double stalled_at = 0;
+    const auto judge = [&](double square) {
+        const double theta_before = newton.theta;
+        const Convergence how = judge_pass(rule, newton, nullptr, square);
+        if (how == Convergence::not_finite || newton.passes == rule.limit) return how;
+        if (newton.passes == 1) {
+            run.is_tested = square <= 1 && is_plainly_settled(work, m.step, m.stagnation, kappa);
+            return run.is_tested ? Convergence::converged : how;
+        }
+        if (how == Convergence::converged && square <= largest_last * largest_last) return how;
+        if (square <= 1 || (square <= noise * noise && newton.rate_square > kStalledRate * kStalledRate)) {
+            stalled_at = square > 1 ? std::sqrt(square) : 0;
+            newton.theta = theta_before;
+            return Convergence::converged;
+        }
+        return how == Convergence::converged || newton.passes <= run.rules.grace ? Convergence::undecided
+                                                                                 : how;
+    };
+    const bool frugal = m.costs.is_frugal && run.edge_steps == 0;
+    if (m.frugal) begin_iteration(m.step, *m.frugal);
+    Setback failure = Setback::none;
+    run.is_tested = run.is_slow = false;
     const Verdict verdict =
         solve_stages<true>(work, state, m.step, rule, newton, per_kappa, [&](double square) {
-            const double theta_before = newton.theta;
-            const Convergence how = judge_pass(rule, newton, nullptr, square);
-            if (how == Convergence::not_finite || newton.passes == 1 || newton.passes == rule.limit)
-                return how;
-            if (how == Convergence::converged && square <= largest_last * largest_last) return how;
-            if (square <= 1 ||
-                (square <= noise * noise && newton.rate_square > kStalledRate * kStalledRate)) {
-                stalled_at = square > 1 ? std::sqrt(square) : 0;
-                newton.theta = theta_before;
-                return Convergence::converged;
-            }
-            return how == Convergence::converged || newton.passes <= run.rules.grace ? Convergence::undecided
-                                                                                     : how;
+            const Convergence how = judge(square);
+            run.is_slow = (how == Convergence::too_slow || how == Convergence::exhausted) &&
+                          square < newton.first_square;
+            return frugal ? economise(work, state, m, how, largest_last, failure) : how;
         });
     if (run.edge_steps > 0 && stalled_at > 0) run.edge_steps = kStepsAtEdge;
     run.noise = std::max(run.noise > 1e-6 ? kNoiseFading * run.noise : 0, stalled_at * kappa);
-    return verdict;
+    return failure != Setback::none ? Verdict{failure} : verdict;
 }
 
 inline Verdict check(const Work& work, State& state, Auto& m) {
-    const double kappa = m.run.kappa_in_use;
-    return {test_stagnation(work, state, m.step, m.stagnation,
-                            {kappa, kappa * std::sqrt(m.newton.previous_square), m.run.rounding})};
+    if (m.run.is_tested || needs_no_look(work, m)) return {};
+    if (look_beyond(work, state, m.step, m.stagnation, m.run.kappa_in_use, 1).setback == Setback::stopped)
+        return {Setback::stopped};
+    return {test_stagnation(work, state, m.step, m.stagnation, sizes_of(m))};
 }
 
 }  // namespace stiffrk

@@ -25,7 +25,7 @@ double cost_rate(const Costs& costs, const Ledger& ledger, int s, double log_err
     const double passes = passes_needed(bits, ledger.fresh_theta + kThetaPower * growth);
     const double cost =
         costs.fixed(s) + passes * costs.pass(s) + ledger.renewals * (costs.factor(s) + costs.jacobian);
-    return rough_log2(cost) - growth + kHandicapPerStage * s;
+    return rough_log2(cost) - growth + (costs.is_frugal ? kFrugalHandicapPerStage : kHandicapPerStage) * s;
 }
 
 /// Returns the next stage count, and adapts the step to it.
@@ -45,7 +45,7 @@ int review_order(const Costs& costs, const Ledger& ledger, const Evidence& seen,
         return s + 2;
     }
     if (s > kLeastAutoStages && cost_rate(costs, ledger, s - 2, lower_error, bits) < to_beat) {
-        log_growth = std::min(log_growth, kLogSafety - lower_error / (s - 1));
+        log_growth = std::min(log_growth, log_safety(s - 2) - lower_error / (s - 1));
         return s - 2;
     }
     return s;
@@ -53,12 +53,23 @@ int review_order(const Costs& costs, const Ledger& ledger, const Evidence& seen,
 
 }  // namespace
 
-Costs::Costs(const Problem& problem) : n(static_cast<double>(problem.pencil.size())) {
+Costs::Costs(const Problem& problem, const Settings& settings)
+    : n(static_cast<double>(problem.pencil.size())), is_declared(settings.rhs_cost > 0) {
+    // A declared cost beyond this changes no decision.
+    const auto cycles = [](double seconds) { return kCyclesPerSecond * std::min(seconds, 1e9); };
     const MatrixView& j = problem.pencil.jacobian;
     const double row = j.is_sparse() ? j.column_starts[j.columns] / n
                                      : std::min(n, static_cast<double>(j.lower + j.upper + 1));
-    rhs = 15 + n * (5 + std::min(row, 50.0) / 8);
-    jacobian = problem.differences ? row * (rhs + n) : 2 * rhs + 1.5 * n * (row + 10);
+    rhs = is_declared ? cycles(settings.rhs_cost) : kCheapRhs * (15 + n * (5 + std::min(row, 50.0) / 8));
+    jacobian = problem.differences          ? row * (rhs + n)
+               : settings.jacobian_cost > 0 ? cycles(settings.jacobian_cost)
+                                            : 2 * rhs + 1.5 * n * (row + 10);
+}
+
+void Costs::update(const LinearCosts& latest, Index calls) {
+    linear = latest;
+    if (calls > 0) jacobian = static_cast<double>(calls + 1) * (rhs + n);
+    is_frugal = is_declared && rhs > 200 + 20 * n + linear.solve_with(1);
 }
 
 Plan make_plan(const Costs& costs, Ledger& ledger, const Evidence& seen) {

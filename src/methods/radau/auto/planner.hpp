@@ -8,8 +8,10 @@ namespace stiffrk {
 
 /// Rough cycles for the parts of a step with s stages.
 struct Costs {
-    /// Nothing is known about the callbacks, so they are taken to be cheap.
-    explicit Costs(const Problem& problem);
+    /// Callbacks whose cost is not declared are taken to be cheap.
+    Costs(const Problem& problem, const Settings& settings);
+    /// Takes what the latest Jacobian and its factors have shown. `calls` is 0 unless J is by differences.
+    void update(const LinearCosts& latest, Index calls);
 
     double factor(int s) const { return linear.factor_with(s / 2); }
     double pass(int s) const { return 120 + s * (rhs + n * (0.8 + 0.1 * s)) + linear.solve_with(s / 2); }
@@ -19,6 +21,8 @@ struct Costs {
     double rhs = 0;
     double jacobian = 0;
     LinearCosts linear;
+    bool is_declared = false;
+    bool is_frugal = false;  ///< frugal.hpp pays
 };
 
 /// What the planner remembers.

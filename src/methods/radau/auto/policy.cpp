@@ -2,6 +2,7 @@
 #include "methods/methods.hpp"
 #include "methods/radau/auto/error.hpp"
 #include "methods/radau/auto/iteration.hpp"
+#include "methods/radau/auto/predictor.hpp"
 #include "step/attempt_loop.hpp"
 #include "step/controller.hpp"
 
@@ -13,9 +14,10 @@ void change_stages(const Work& work, State& state, Auto& m, int s) {
     use_stages(work, state, m.step, s);
     run.h_accepted = run.ledger.order_age = 0;
     run.per_order = 1.0 / (s + 1);
+    run.per_jump = error_per_jump(*m.step.method);
     run.kappa = work.settings.newton_tolerance > 0
                     ? work.settings.newton_tolerance
-                    : std::min(kKappa[s / 2] * run.rules.kappa_share, kLargestRelativeKappa / run.least_rtol);
+                    : std::min(kappa_of(s) * run.rules.kappa_share, kLargestRelativeKappa / run.least_rtol);
 }
 
 /// Rounding reaches a variable of index 2 or 3 from all the others, also while it passes zero. Where its rtol
@@ -31,7 +33,9 @@ void raise_unreachable_atols(Work& work) {
 }
 
 /// A bold step: if it fails, its error tells the right one.
-double first_step(const Work& work, const State& state, const AutoRun& run) {
+double first_step(const Work& work, const State& state, const Auto& m) {
+    const AutoRun& run = m.run;
+    const double* const inertia = m.stagnation.inertia;
     const Settings& settings = work.settings;
     const double span = horizon(std::abs(state.t_end - state.t), 0);
     double size = std::abs(state.h);
@@ -39,10 +43,11 @@ double first_step(const Work& work, const State& state, const AutoRun& run) {
         // The time in which a component changes by its own size, or by kFirstMove if it is small.
         double rate = 0;
         for (Index i = 0; i < work.n; ++i)
-            rate =
-                std::max(rate, std::abs(work.f0[i]) / (kFirstMove / work.weights[i] + std::abs(state.y[i])));
-        size = std::min(kLargestFirstShare * span, 1 / rate);
-        if (work.residual.mass || !(size > 0)) size = kBlindFirstShare * span;
+            if (inertia[i] > 0)
+                rate = std::max(rate, std::abs(work.f0[i]) / inertia[i] /
+                                          (kFirstMove / work.weights[i] + std::abs(state.y[i])));
+        size = std::min(kLargestFirstShare * span, 1 / rate) * (work.residual.mass ? kFirstShareWithMass : 1);
+        if (!(size > 0)) size = kBlindFirstShare * span;
     }
     // Rounding errors reach a variable of index k divided by h^(k-1), and so set a least step.
     const double noise = std::min(kLargestFirstShare, kLeastRtol / run.least_rtol);
@@ -72,6 +77,24 @@ double limit_at_rest(const Work& work, const State& state, Auto& m, double size)
         run.has_moved ? std::min(whole / kStepsAtRest, moves ? whole : run.spells.longest_step(elapsed))
                       : whole / kStepsAtStart;
     return std::min(size, std::max({limit, run.h_given, work.settings.min_step}));
+}
+
+/// Mirrors each component that has crossed zero by less than its atol, if f on that edge points back inside.
+[[gnu::noinline]] Setback return_inside(const Work& work, State& state, Auto& m) {
+    const Edge edge = edge_of(work, m);
+    double* const point = m.step.v.g;
+    double* const f = m.step.v.f;
+    for (Index i = 0; i < work.n; ++i) {
+        m.error[i] = edge.has_strayed(i) && m.stagnation.inertia[i] > 0 ? edge.inward(i) : 0;
+        point[i] = m.error[i] != 0 ? 0 : state.y[i];
+    }
+    if (std::equal(point, point + work.n, state.y)) return Setback::none;
+    const Setback setback = evaluate(work.residual, state.counters.rhs, state.t, point, f);
+    if (setback != Setback::none) return setback == Setback::stopped ? setback : Setback::none;
+    const double* const inward = times_mass(work.residual, m.error, m.step.mass_w);
+    for (Index i = 0; i < work.n; ++i)
+        if (m.error[i] != 0 && state.direction * inward[i] * f[i] >= 0) state.y[i] = -state.y[i];
+    return Setback::none;
 }
 
 void plan_next(const Work& work, State& state, Auto& m) {
@@ -104,7 +127,7 @@ void plan_next(const Work& work, State& state, Auto& m) {
     } else if (next.entry != Entry::solve && remainder < 2 * size) {
         size = std::max(remainder / 2, settings.min_step);  // two even steps, not a long one and a stub
     }
-    run.promised = std::min(run.log_error + (s + 1) * rough_log2(size / old_size), (s + 1) * kLogSafety);
+    run.promised = std::min(run.log_error + (s + 1) * rough_log2(size / old_size), (s + 1) * log_safety(s));
     state.h = state.direction * size;
     state.entry = next.entry == Entry::jacobian          ? Entry::jacobian
                   : size == old_size && next.stages == s ? Entry::solve
@@ -115,6 +138,9 @@ void plan_next(const Work& work, State& state, Auto& m) {
 
 inline void begin_run(Work& work, State& state, Auto& m, double h) {
     AutoRun& run = m.run = {};
+    m.costs = Costs(work.problem, work.settings);
+    if (m.costs.is_declared && !m.frugal) m.frugal.emplace(work.stride);
+    if (m.frugal) std::fill_n(m.frugal->response_at_start, work.n, 0.0);
     load_tolerances(work);
     run.higher_index = work.settings.higher_index();
     if (run.higher_index) {
@@ -131,6 +157,7 @@ inline void begin_run(Work& work, State& state, Auto& m, double h) {
     std::fill_n(m.end_slope, work.stride, 0.0);
     std::copy_n(state.y, work.stride, m.y_start);
     run.h_given = std::abs(h);
+    run.may_mirror = !run.higher_index && work.problem.pencil.mass.is_diagonal();
     run.largest_correction = kLargestRelativeCorrection / run.least_rtol;
     run.rounding = kUnitRoundoff / run.least_rtol;
     run.suspect_until = state.t;
@@ -139,6 +166,10 @@ inline void begin_run(Work& work, State& state, Auto& m, double h) {
 
 inline Setback plan(Work& work, State& state, Auto& m) {
     AutoRun& run = m.run;
+    if (keeps_sides(run)) {
+        run.wary_steps = std::max(0, run.wary_steps - 1);
+        if (run.may_mirror && return_inside(work, state, m) == Setback::stopped) return Setback::stopped;
+    }
     weigh(work, m);
     run.failures = run.rejections = 0;
     run.broke_down = false;
@@ -149,7 +180,7 @@ inline Setback plan(Work& work, State& state, Auto& m) {
     else if (work.settings.fixed_step > 0)
         plan_fixed_step(work.settings, state);
     else
-        plan_first_step(work.settings, state, run.usual_step = first_step(work, state, run));
+        plan_first_step(work.settings, state, run.usual_step = first_step(work, state, m));
     if (run.least_rtol < kRtolOfMeasuredRounding)
         run.rounding = kUnitRoundoff * std::sqrt(mean_square(work, state.y));
     return Setback::none;
@@ -161,7 +192,17 @@ inline std::optional<Outcome> retry(const Work& work, State& state, Auto& m, Ver
     const bool stale = run.ledger.jacobian_age > 0;
     const bool blame_age = verdict.setback == Setback::newton && stale;
     if (blame_age) verdict.ratio = std::max(verdict.ratio, kRatioWithOldJacobian);
+    const bool crossed = !rejected && edge_of(work, m).is_crossed(m.step.v.g, m.step.stages(), work.stride);
+    if (crossed && !run.higher_index) run.wary_steps = kStepsAtEdge;
+    if (rejected || (verdict.setback == Setback::newton && run.is_slow)) run.h_reusable = state.h;
     if (const auto end = shorten(work, state, verdict, m.newton.passes)) return end;
+    run.has_domain = run.has_domain || verdict.setback == Setback::refused ||
+                     verdict.setback == Setback::rhs_not_finite ||
+                     verdict.setback == Setback::jacobian_not_finite;
+    // A dear J gets a second chance with a shorter step, unless it is the likely cause.
+    if (m.costs.jacobian > kDearJacobian * m.costs.pass(m.step.stages()) &&
+        run.failures + run.rejections == 0 && !blame_age && verdict.setback != Setback::jacobian_not_finite)
+        state.entry = Entry::factor;
     run.look_ahead = run.look_ahead && (rejected || blame_age);
     if (rejected) {
         if (++run.rejections == kFutileRejections) {
@@ -178,8 +219,8 @@ inline std::optional<Outcome> retry(const Work& work, State& state, Auto& m, Ver
         run.broke_down = true;
     }
     ++run.failures;
-    const bool enters = run.failures == kFailuresAtEdge && run.edge_steps == 0 && !run.higher_index &&
-                        edge_of(work, m).is_crossed(m.step.v.g, m.step.stages(), work.stride);
+    const bool enters =
+        run.failures == kFailuresAtEdge && run.edge_steps == 0 && !work.problem.algebraic && crossed;
     if (enters || (run.failures == 2 * kFailuresAtEdge && run.edge_steps > 0)) {
         run.edge_steps = enters ? kStepsAtEdge : 0;
         state.entry = Entry::jacobian;
@@ -194,8 +235,9 @@ inline std::optional<Outcome> retry(const Work& work, State& state, Auto& m, Ver
     return std::nullopt;
 }
 
-inline void commit(const Work& /*work*/, State& state, Auto& m) {
+inline void commit(const Work& work, State& state, Auto& m) {
     std::swap(m.end_slope, m.next_slope);
+    if (m.frugal) std::swap(m.frugal->response, m.frugal->response_at_start);
     state.singularities = 0;
     advance(state, m.step);
 }

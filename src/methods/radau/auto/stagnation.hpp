@@ -63,38 +63,69 @@ struct Stagnation {
 /// Of an iteration that has converged by its own account, in tolerances.
 struct IterationSizes {
     double kappa;
-    double moved;     ///< between the last two evaluations of f
+    double moved;     ///< between the last two evaluations of f; 0 after one pass
     double rounding;  ///< of y
 };
 
 /// Reads M, and forgets the last run.
 void reset(const Work& work, Stagnation& test);
 
+/// Call it whenever the weights have changed.
+inline void reweigh(const Work& work, Stagnation& test) {
+    for (Index i = 0; test.is_crossed && i < work.n; ++i)
+        test.inertia[i] = test.rows[i].size * (work.weights[i] / work.weights[test.rows[i].variable]);
+}
+
 Setback second_test(const Work& work, State& state, RadauStep& step, Stagnation& test, IterationSizes sizes,
                     int stage);
 
-/// Setback::newton if the iteration has stagnated. Overwrites what the stage vectors keep of earlier passes.
-[[gnu::always_inline]] inline Setback test_stagnation(const Work& work, State& state, RadauStep& step,
-                                                      Stagnation& test, IterationSizes sizes) {
+/// Whether every equation is settled at every stage by M alone, as it is at rest and where nothing is stiff.
+[[gnu::always_inline]] inline bool is_plainly_settled(const Work& work, RadauStep& step,
+                                                      const Stagnation& test, double kappa) {
+    return !step.kernels.doubt(step.v, times_mass(work.residual, step.v.w, step.mass_w, step.stages()),
+                               step.shifts.values.data(), {test.inertia, test.harmless, reach_of(kappa)});
+}
+
+/// Where f was measured beyond the last stage.
+struct Overshoot {
+    Setback setback;
+    double corrections;  ///< how many times the last one
+};
+
+/// Measures df for the last stage. The point goes to end_before, and f to the last vector of f_before.
+[[gnu::always_inline]] inline Overshoot look_beyond(const Work& work, State& state, RadauStep& step,
+                                                    Stagnation& test, double kappa,
+                                                    double least_corrections) {
     const StageVectors& v = step.v;
-    const int s = step.stages();
-    const Index last = (s - 1) * v.stride;
-    const double reach = reach_of(sizes.kappa);
-    for (Index i = 0; test.is_crossed && i < work.n; ++i)
-        test.inertia[i] = test.rows[i].size * (work.weights[i] / work.weights[test.rows[i].variable]);
-    step.kernels.overshoot(v, reach);
-    Setback setback =
+    const Index last = (step.stages() - 1) * v.stride;
+    const double corrections = step.kernels.overshoot(v, reach_of(kappa), least_corrections);
+    const Setback setback =
         evaluate(work.residual, state.counters.rhs, state.t + state.h, v.end_before, v.f_before + last);
-    if (setback == Setback::stopped) return setback;
     if (setback != Setback::none) std::copy_n(v.f + last, work.n, v.f_before + last);
     for (Index i = 0; work.problem.algebraic && i < work.n; ++i)
         test.harmless[i] =
             std::min(test.harmless[i], std::max(0.0, std::abs(v.f_before[last + i] - v.f[last + i])));
-    if (!step.kernels.doubt(
-            v, times_mass(work.residual, v.w, step.mass_w, s), step.shifts.values.data(),
-            {test.inertia, test.harmless, reach, reach / std::max(sizes.moved, sizes.rounding)}))
+    return {setback, corrections};
+}
+
+/// Follows `look_beyond`. Setback::newton if the iteration has stagnated. Overwrites what the stage vectors
+/// keep of earlier passes.
+[[gnu::always_inline]] inline Setback test_stagnation(const Work& work, State& state, RadauStep& step,
+                                                      Stagnation& test, IterationSizes sizes,
+                                                      const double* borrowed = nullptr) {
+    const int s = step.stages();
+    const double reach = reach_of(sizes.kappa);
+    const double* const mass_w = times_mass(work.residual, step.v.w, step.mass_w, s);
+    const StagnationTest evidence{test.inertia,
+                                  test.harmless,
+                                  reach,
+                                  1,
+                                  sizes.moved > 0 ? reach / std::max(sizes.moved, sizes.rounding) : 0,
+                                  borrowed};
+    if (!step.kernels.doubt(step.v, mass_w, step.shifts.values.data(), evidence)) [[likely]]
         return Setback::none;
-    setback = Setback::none;
+    step.kernels.keep_doubtful(step.v, mass_w, step.shifts.values.data(), evidence);
+    Setback setback = Setback::none;
     for (int stage = s - 1; stage >= 0 && setback == Setback::none; --stage)
         setback = second_test(work, state, step, test, sizes, stage);
     return setback;

@@ -1,0 +1,81 @@
+// The starting values of `auto` for the stages.
+#pragma once
+
+#include "methods/radau/auto/auto.hpp"
+
+namespace stiffrk {
+
+/// Sets W and the stage values from the z_i in g.
+inline void start_from_increments(const Work& work, const State& state, const RadauStep& step) {
+    const StageVectors& v = step.v;
+    const int s = step.stages();
+    for (int k = 0; k < s; ++k)
+        combine(work, s, step.method->t_inverse[k].data(), 1, v.g, nullptr, v.w + k * v.stride);
+    for (int k = 0; k < s; ++k) add(work, state.y, v.g + k * v.stride, v.g + k * v.stride);
+}
+
+/// Bends the increments of a component that heads for zero, so that it stays on the side where it started.
+inline void keep_side(const Work& work, const Auto& m, Index i) {
+    const double y = work.y[i];
+    for (int k = 0; k < m.step.stages() && y * m.y_start[i] > 0; ++k) {
+        double& z = m.step.v.g[k * work.stride + i];
+        if (const double excess = -z / y - kStraightShare; excess > 0)
+            z = -y * (kStraightShare + excess / (1 + excess / (1 - kStraightShare)));
+    }
+}
+
+/// After a change of order, and for an f with a domain, which most often ends at zero.
+[[gnu::noinline]] inline void predict_with_care(const Work& work, const State& state, Auto& m,
+                                                Damping damping) {
+    const RadauMethod& method = *m.step.method;
+    const StageVectors& v = m.step.v;
+    const int s = method.stages;
+    for (int k = 0; k < s; ++k)
+        m.step.all_kernels[state.dense.degree / 2].beyond(v, method.c[k] * state.h / state.dense.h, damping,
+                                                          v.g + k * v.stride);
+    for (Index i = 0; keeps_sides(m.run) && i < work.n; ++i) keep_side(work, m, i);
+    start_from_increments(work, state, m.step);
+}
+
+/// Starts from the polynomial of the attempt that has just failed, which was longer by 1 / ratio.
+[[gnu::noinline]] inline void start_from_attempt(const Work& work, const State& state, const RadauStep& step,
+                                                 double ratio) {
+    const RadauMethod& method = *step.method;
+    const StageVectors& v = step.v;
+    const int s = method.stages;
+    for (int i = 0; i < s; ++i) {
+        RadauMethod::Row row{};
+        for (int j = 0; j < s; ++j) {
+            const double x = ratio * method.c[i];
+            double lagrange = x / method.c[j];
+            for (int k = 0; k < s; ++k)
+                lagrange *= k == j ? 1 : (x - method.c[k]) / (method.c[j] - method.c[k]);
+            for (int k = 0; k < s; ++k) row[k] += lagrange * method.t[j][k];
+        }
+        combine(work, s, row.data(), 1, v.w, nullptr, v.g + i * v.stride);
+    }
+    start_from_increments(work, state, step);
+}
+
+/// Extrapolates the last polynomial, whatever its degree, unless the new step is far longer than the last.
+inline void prepare(Work& work, const State& state, Auto& m) {
+    if (m.run.higher_index) {
+        weigh(work, m);
+        weight_by_index(work, std::min(1.0, 0.5 * std::abs(state.h)));
+    }
+    reweigh(work, m.stagnation);
+    set_shifts(m.step, state.h);
+    const Damping damping{kLastDamping, kEarlierDamping};
+    if (const double h = std::exchange(m.run.h_reusable, 0);
+        h != 0 && state.h / h > kLeastReusedRatio && state.h / h <= 1 && m.run.edge_steps == 0)
+        start_from_attempt(work, state, m.step, state.h / h);
+    else if (state.first() || m.run.edge_steps > 0 ||
+             std::abs(state.h) > kFarthestExtrapolation * std::abs(state.dense.h))
+        predict(state, m.step, true);
+    else if (state.dense.degree == m.step.stages() && !keeps_sides(m.run))
+        m.step.kernels.predict_damped(m.step.v, state.h / state.dense.h, damping);
+    else
+        predict_with_care(work, state, m, damping);
+}
+
+}  // namespace stiffrk
