@@ -15,7 +15,7 @@ namespace stiffrk {
 
 /// What starts afresh with each run. Sizes are in tolerances.
 struct AutoRun {
-    IndexRules rules = kUpToIndex1;
+    IndexRules rules = kIndex0;
     bool higher_index = false;
     bool purely_relative = false;  ///< some atol is zero
     double least_rtol = 1;
@@ -27,17 +27,18 @@ struct AutoRun {
     double strictness = 1;    ///< the share of kappa in use; see `stricter`
     double kappa_in_use = 0;  ///< raised to the level of rounding and noise
     double largest_correction = 0;
-    double rounding = 0;      ///< of y
-    double noise = 0;         ///< the size at which Newton has lately stalled
-    bool look_ahead = false;  ///< the next J may be taken at a predicted point
-    double t_jacobian = 0;    ///< where J was taken
-    double theta = 0.1;       ///< the latest contraction that was measured
-    bool is_slow = false;     ///< the iteration was given up while it still contracted
-    bool is_tested = false;   ///< the iteration has passed the test for stagnation already
-    bool has_domain = false;  ///< f has refused a point, or was not finite there
-    bool may_mirror = false;  ///< see edge.hpp
-    int wary_steps = 0;       ///< for how many more steps its first rules hold,
-    int edge_steps = 0;       ///< and its second ones
+    double rounding = 0;         ///< of y
+    double noise = 0;            ///< the size at which Newton has lately stalled
+    bool look_ahead = false;     ///< the next J may be taken at a predicted point
+    double t_jacobian = 0;       ///< where J was taken
+    double theta = 0.1;          ///< the latest contraction that was measured
+    bool is_slow = false;        ///< the iteration was given up while it still contracted
+    bool is_tested = false;      ///< the iteration has passed the test for stagnation already
+    bool has_domain = false;     ///< f has refused a point, or was not finite there
+    bool may_mirror = false;     ///< see edge.hpp
+    bool changes_signs = false;  ///< a DAE has shown that zero is no edge to it
+    int wary_steps = 0;          ///< for how many more steps its first rules hold,
+    int edge_steps = 0;          ///< and its second ones
 
     // The attempts from this point.
     int failures = 0;         ///< of the iteration

@@ -108,9 +108,8 @@ inline constexpr double kLeastSteadyRatio = 0.6;
 /// Beside an edge, a prediction goes straight for this share of the way to zero.
 inline constexpr double kStraightShare = 0.5;
 /// A small theta may only mean that the first pass removed a large linear error. With a loose tolerance, what
-/// it leaves can be beyond the reach of J. So kappa and the last correction are at most these shares of y.
+/// it leaves can be beyond the reach of J. So kappa is at most this share of y.
 inline constexpr double kLargestRelativeKappa = 1e-2;
-inline constexpr double kLargestRelativeCorrection = 1;
 /// The contraction that is assumed where the corrections were too small to show one.
 inline constexpr double kIdleTheta = 1e-3;
 /// Corrections that shrink by less than this have stalled. The level at which they did fades with each
@@ -142,21 +141,23 @@ inline constexpr double kBlindFirstShare = 1e-6;
 /// M may hide faster modes than f shows.
 inline constexpr double kFirstShareWithMass = 0.1;
 
-/// What changes with variables of index 2 or 3. Their rate swings from pass to pass, and what is left of the
-/// constraints' error comes back in the next step divided by powers of h. Judged on the mechanical test
+/// What changes with the index. What Newton leaves of a constraint's error does not fade with h, and from
+/// index 2 on, declared or not, it comes back in the next step divided by powers of h. The rate of such
+/// variables also swings from pass to pass. Judged on the circuits of the tests and on the mechanical test
 /// problems.
 struct IndexRules {
-    double least_rtol;  ///< tighter tolerances shorten the steps, and so make those variables worse
-    double kappa_share;
-    double largest_last;   ///< no larger correction, in units of kappa, is trusted to be the last
-    double magnification;  ///< of the rounding of y, in the stages
-    double largest_noise;  ///< at which an algebraic variable may stall, in tolerances
-    int grace;  ///< passes that need not contract: those of a variable of index k may grow k - 1 times
-    double futile_share;  ///< see waiver.hpp
-    double most_log_growth;
+    double least_rtol = kLeastRtol;  ///< tighter ones shorten the steps, and so make those variables worse
+    double kappa_share = 1;
+    double largest_last = 3e4;    ///< no larger correction, in units of kappa, is trusted to be the last,
+    double largest_relative = 1;  ///< nor one above this share of y
+    double magnification = kLargestMagnification;  ///< of the rounding of y, in the stages
+    double largest_noise = HUGE_VAL;  ///< at which an algebraic variable may stall, in tolerances
+    int grace = 2;  ///< passes that need not contract: those of a variable of index k may grow k - 1 times
+    double futile_share = kFutileShare;  ///< see waiver.hpp
+    double most_log_growth = 3;
 };
-inline constexpr IndexRules kUpToIndex1{kLeastRtol, 1, 3e4,          kLargestMagnification,
-                                        HUGE_VAL,   2, kFutileShare, 3};
-inline constexpr IndexRules kHigherIndex{1e-11, 0.01, 30, 1e4, 300, 3, 1e-2, 1.6};
+inline constexpr IndexRules kIndex0;
+inline constexpr IndexRules kIndex1{.kappa_share = 0.1, .largest_relative = 1e-2};
+inline constexpr IndexRules kHigherIndex{1e-11, 0.01, 30, 1, 1e4, 300, 3, 1e-2, 1.6};
 
 }  // namespace stiffrk

@@ -5,7 +5,9 @@
 //
 // Once an iteration has failed across zero, or f has refused a point, predictions keep to the inside, and a
 // component that ends a step just outside is mirrored. One call of f checks that the solution cannot leave
-// there.
+// there. In a DAE a mirror upsets the constraints, which an undeclared index 2 does not survive. So there it
+// is only for a component that has run out, and the rules end once a differential variable has changed its
+// sign.
 //
 // If failures go on, a step starts from y, J is taken just inside, and an iteration may end in a band that is
 // well within tolerance. The stagnation test and the error test still apply. These rules are not for a DAE,
@@ -33,13 +35,20 @@ struct Edge {
     const double* start;
     const double* atol;
 
-    bool is_near(Index i) const {
-        constexpr double kReach = 3;  // in atols
-        return std::abs(y[i]) < kReach * atol[i];
-    }
+    static constexpr double kReach = 3;  ///< in atols
+
+    bool is_near(Index i) const { return std::abs(y[i]) < kReach * atol[i]; }
+    bool was_inside(Index i) const { return std::abs(start[i]) >= kReach * atol[i]; }
     double inward(Index i) const { return start[i] < 0 ? -1 : 1; }
 
     bool has_strayed(Index i) const { return inward(i) * y[i] < 0 && std::abs(y[i]) < atol[i]; }
+
+    /// Whether a component with inertia is well outside, so that zero is no edge to this model.
+    bool is_disproved(const double* inertia) const {
+        for (Index i = 0; i < n; ++i)
+            if (inertia[i] > 0 && inward(i) * y[i] < 0 && !is_near(i)) return true;
+        return false;
+    }
 
     /// Whether a component that is near zero lies outside, at y or at one of `count` stages.
     bool is_crossed(const double* stages, int count, Index stride) const {

@@ -35,17 +35,17 @@ void raise_unreachable_atols(Work& work) {
 /// A bold step: if it fails, its error tells the right one.
 double first_step(const Work& work, const State& state, const Auto& m) {
     const AutoRun& run = m.run;
-    const double* const inertia = m.stagnation.inertia;
     const Settings& settings = work.settings;
     const double span = horizon(std::abs(state.t_end - state.t), 0);
     double size = std::abs(state.h);
     if (size == 0) {
         // The time in which a component changes by its own size, or by kFirstMove if it is small.
         double rate = 0;
-        for (Index i = 0; i < work.n; ++i)
-            if (inertia[i] > 0)
-                rate = std::max(rate, std::abs(work.f0[i]) / inertia[i] /
-                                          (kFirstMove / work.weights[i] + std::abs(state.y[i])));
+        for (Index i = 0; i < work.n; ++i) {
+            const auto [j, mass, score] = work.residual.mass ? m.stagnation.rows[i] : Inertia{i, 1};
+            const double move = kFirstMove / work.weights[j] + std::abs(state.y[j]);
+            if (mass > 0) rate = std::max(rate, std::abs(work.f0[i]) / (mass * move));
+        }
         size = std::min(kLargestFirstShare * span, 1 / rate) * (work.residual.mass ? kFirstShareWithMass : 1);
         if (!(size > 0)) size = kBlindFirstShare * span;
     }
@@ -85,7 +85,8 @@ double limit_at_rest(const Work& work, const State& state, Auto& m, double size)
     double* const point = m.step.v.g;
     double* const f = m.step.v.f;
     for (Index i = 0; i < work.n; ++i) {
-        m.error[i] = edge.has_strayed(i) && m.stagnation.inertia[i] > 0 ? edge.inward(i) : 0;
+        const bool may_move = m.stagnation.inertia[i] > 0 && (!work.problem.algebraic || edge.was_inside(i));
+        m.error[i] = may_move && edge.has_strayed(i) ? edge.inward(i) : 0;
         point[i] = m.error[i] != 0 ? 0 : state.y[i];
     }
     if (std::equal(point, point + work.n, state.y)) return Setback::none;
@@ -143,10 +144,8 @@ inline void begin_run(Work& work, State& state, Auto& m, double h) {
     if (m.frugal) std::fill_n(m.frugal->response_at_start, work.n, 0.0);
     load_tolerances(work);
     run.higher_index = work.settings.higher_index();
-    if (run.higher_index) {
-        run.rules = kHigherIndex;
-        raise_unreachable_atols(work);
-    }
+    run.rules = run.higher_index ? kHigherIndex : work.problem.algebraic ? kIndex1 : kIndex0;
+    if (run.higher_index) raise_unreachable_atols(work);
     for (Index i = 0; i < work.n; ++i) {
         work.rtol[i] = std::max(work.rtol[i], run.rules.least_rtol);
         run.least_rtol = std::min(run.least_rtol, work.rtol[i]);
@@ -158,7 +157,7 @@ inline void begin_run(Work& work, State& state, Auto& m, double h) {
     std::copy_n(state.y, work.stride, m.y_start);
     run.h_given = std::abs(h);
     run.may_mirror = !run.higher_index && work.problem.pencil.mass.is_diagonal();
-    run.largest_correction = kLargestRelativeCorrection / run.least_rtol;
+    run.largest_correction = run.rules.largest_relative / run.least_rtol;
     run.rounding = kUnitRoundoff / run.least_rtol;
     run.suspect_until = state.t;
     state.h = state.h_return = state.direction * std::min(std::abs(h), state.h_max);
@@ -166,6 +165,11 @@ inline void begin_run(Work& work, State& state, Auto& m, double h) {
 
 inline Setback plan(Work& work, State& state, Auto& m) {
     AutoRun& run = m.run;
+    if (work.problem.algebraic && !run.changes_signs && edge_of(work, m).is_disproved(m.stagnation.inertia)) {
+        run.changes_signs = true;
+        run.may_mirror = false;
+        run.wary_steps = 0;
+    }
     if (keeps_sides(run)) {
         run.wary_steps = std::max(0, run.wary_steps - 1);
         if (run.may_mirror && return_inside(work, state, m) == Setback::stopped) return Setback::stopped;
@@ -193,7 +197,7 @@ inline std::optional<Outcome> retry(const Work& work, State& state, Auto& m, Ver
     const bool blame_age = verdict.setback == Setback::newton && stale;
     if (blame_age) verdict.ratio = std::max(verdict.ratio, kRatioWithOldJacobian);
     const bool crossed = !rejected && edge_of(work, m).is_crossed(m.step.v.g, m.step.stages(), work.stride);
-    if (crossed && !run.higher_index) run.wary_steps = kStepsAtEdge;
+    if (crossed && !run.higher_index && !run.changes_signs) run.wary_steps = kStepsAtEdge;
     if (rejected || (verdict.setback == Setback::newton && run.is_slow)) run.h_reusable = state.h;
     if (const auto end = shorten(work, state, verdict, m.newton.passes)) return end;
     run.has_domain = run.has_domain || verdict.setback == Setback::refused ||
@@ -235,7 +239,7 @@ inline std::optional<Outcome> retry(const Work& work, State& state, Auto& m, Ver
     return std::nullopt;
 }
 
-inline void commit(const Work& work, State& state, Auto& m) {
+inline void commit(const Work& /*work*/, State& state, Auto& m) {
     std::swap(m.end_slope, m.next_slope);
     if (m.frugal) std::swap(m.frugal->response, m.frugal->response_at_start);
     state.singularities = 0;

@@ -80,9 +80,11 @@ Setback second_test(const Work& work, State& state, RadauStep& step, Stagnation&
                     int stage);
 
 /// Whether every equation is settled at every stage by M alone, as it is at rest and where nothing is stiff.
+/// An algebraic one never is: only `look_beyond` can tell whether its excuse still holds.
 [[gnu::always_inline]] inline bool is_plainly_settled(const Work& work, RadauStep& step,
                                                       const Stagnation& test, double kappa) {
-    return !step.kernels.doubt(step.v, times_mass(work.residual, step.v.w, step.mass_w, step.stages()),
+    return !work.problem.algebraic &&
+           !step.kernels.doubt(step.v, times_mass(work.residual, step.v.w, step.mass_w, step.stages()),
                                step.shifts.values.data(), {test.inertia, test.harmless, reach_of(kappa)});
 }
 
