@@ -230,6 +230,29 @@ TEST(HardCase, FastAlgebraicVariable) {
         ASSERT_NEAR(values[3 * k + 2], std::sin(2000 * pi * times[k]), 2e-4);
 }
 
+TEST(HardCase, TheErrorOfAForcedStiffVariableHidesAtNoZeroOfItsDerivatives) {
+    constexpr double kOmega = 2000 * pi;
+    const Vector times = grid(0, 0.5, 49871);
+    for (const double mass : {0.0, 1e-9}) {
+        for (const double tolerance : {1e-3, 1e-4, 3e-5, 1e-5, 1e-6}) {
+            Solver s(3, plain([&](double t, auto y, auto f) {
+                         f[0] = 2 * pi * y[1], f[1] = -2 * pi * y[0];
+                         f[2] = std::sin(kOmega * t) - y[2] + mass * kOmega * std::cos(kOmega * t);
+                     }));
+            s.set_diagonal_mass({1, 1, mass});
+            stiffrk_set_tolerances(s, tolerance, tolerance);
+            Vector y{0, 1, 0}, values(3 * times.size());
+            ASSERT_EQ(stiffrk_solve_at(s, 0, 0.5, y.data(), std::ssize(times), times.data(), values.data()),
+                      STIFFRK_OK);
+            double worst = 0;
+            for (size_t k = 0; k < times.size(); ++k)
+                worst = std::max(worst, std::abs(values[3 * k + 2] - std::sin(kOmega * times[k])));
+            // One of three components may have sqrt(3) (1 + |y|) tolerances. This is twice that.
+            EXPECT_LT(worst, 7 * tolerance) << mass;
+        }
+    }
+}
+
 TEST(HardCase, AnEventLeavesTheStateInconsistent) {
     for (const bool by_events : {true, false}) {
         double p = 1, integral = 0;

@@ -51,9 +51,10 @@ struct AutoRun {
     double suspect_until = 0;  ///< f may jump before this time
     double h_of_leap = 0;      ///< see kFutileRejections
     double leap_until = 0;
-    double promised = 0;   ///< log2 of the error that a smooth solution would give
-    double per_order = 0;  ///< 1 / (s + 1)
-    double per_jump = 0;   ///< the error, over h times the jump in u' between two steps
+    double promised = 0;     ///< log2 of the error that a smooth solution would give
+    double per_order = 0;    ///< 1 / (s + 1)
+    double per_jump = 0;     ///< the error, over h times the jump in u' between two steps
+    bool is_forced = false;  ///< see kForcedOverstatement
     double log_error = 0;
     double log_growth = 0;
     double h_accepted = 0;  ///< 0 until the predictive controller has a memory

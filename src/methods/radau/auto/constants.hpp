@@ -105,6 +105,12 @@ inline double kappa_of(int stages) { return stages == 3 ? 0.03 : stages == 5 ? 0
 inline constexpr double kLargestUnchecked = 1;
 /// The jump in u' is no estimate for a step that is less than this share of the last.
 inline constexpr double kLeastSteadyRatio = 0.6;
+/// A stiff or algebraic component that moves faster than the others makes the jump overstate the squared
+/// error by this much. Its own jump vanishes wherever a derivative changes sign, however large the error. So
+/// from then on a run measures every error, and trusts no rising trend. Smaller squares are too noisy to
+/// compare.
+inline constexpr double kForcedOverstatement = 100;
+inline constexpr double kLeastComparedSquare = 1e-4;
 /// Beside an edge, a prediction goes straight for this share of the way to zero.
 inline constexpr double kStraightShare = 0.5;
 /// A small theta may only mean that the first pass removed a large linear error. With a loose tolerance, what

@@ -81,7 +81,7 @@ inline double understatement_of(const Auto& m) {
 /// noise would count as error.
 inline bool passes_by_slopes(const Work& work, const State& state, const Auto& m, double square) {
     const AutoRun& run = m.run;
-    if (state.first() || state.rejected || state.dense.degree != m.step.stages() ||
+    if (run.is_forced || state.first() || state.rejected || state.dense.degree != m.step.stages() ||
         state.h / state.dense.h <= kLeastSteadyRatio || run.higher_index || run.rounding >= kNoisyRounding ||
         run.noise > 0 || is_time_coarse(work, state, run))
         return false;
@@ -135,8 +135,11 @@ inline Verdict estimate(const Work& work, State& state, Auto& m) {
     double square = m.step.kernels.slopes(m.step.v, m.step.per_h, m.end_slope, m.error, m.next_slope) *
                     work.per_n * integer_power(run.per_jump * state.h, 2);
     if (!passes_by_slopes(work, state, m, square)) {
+        const double by_slopes = square;
         if (const Setback setback = measure_error(work, state, m, square); setback != Setback::none)
             return {setback};
+        if (!state.first() && by_slopes > kForcedOverstatement * std::max(square, kLeastComparedSquare))
+            run.is_forced = true;
         square = judged_error(work, state, m, square);
     }
     if (std::isnan(square)) return {blame(work, m.step.v.f)};
@@ -154,7 +157,7 @@ inline Verdict estimate(const Work& work, State& state, Auto& m) {
     double log_quotient = log_root;
     if (run.h_accepted != 0 && !noisy) {
         const double trend = log_root + (rough_log2(run.h_accepted * m.step.per_h) - run.log_root_accepted);
-        log_quotient += (trend > 0 ? kTrendWeight : kRisingTrendWeight) * trend;
+        log_quotient += (trend > 0 ? kTrendWeight : run.is_forced ? 0 : kRisingTrendWeight) * trend;
     }
     run.h_accepted = state.h;
     run.log_root_accepted = std::max(run.log_error, kLeastRememberedLog) * run.per_order;
