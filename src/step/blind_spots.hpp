@@ -29,7 +29,9 @@ inline constexpr double kRestingMove = 0.01;
 inline constexpr double kBlindGrowth = 4;
 
 /// A system that has once been woken from a rest may be woken again. So in its later rests a step is no
-/// longer than its last spell of motion, or than this share of the rest so far.
+/// longer than a share of its last spell of motion, or of the rest so far. A spell includes the step that
+/// woke it, so with a share of 1 each could outlast the one before.
+inline constexpr double kShareOfSpell = 0.5;
 inline constexpr double kShareOfRest = 0.25;
 /// A pause of less than this share of a spell does not end the spell.
 inline constexpr double kShortestRest = 0.1;
@@ -44,8 +46,9 @@ struct Spells {
         moved_until = to;
     }
     double longest_step(double elapsed) const {
-        return woke_at > 0 ? std::max(moved_until - woke_at, kShareOfRest * (elapsed - moved_until))
-                           : HUGE_VAL;
+        return woke_at > 0
+                   ? std::max(kShareOfSpell * (moved_until - woke_at), kShareOfRest * (elapsed - moved_until))
+                   : HUGE_VAL;
     }
 };
 

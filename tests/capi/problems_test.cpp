@@ -62,6 +62,11 @@ TEST_P(Published, AutoSolvesItAtEachTolerance) {
 INSTANTIATE_TEST_SUITE_P(ApiProblems, Published, testing::ValuesIn(testproblems::kPublishedProblems),
                          [](const auto& instance) { return instance.param; });
 
+TEST(Edge, NoMirrorFeedsTheRingModulator) {
+    const Problem problem = make_problem("ringmod");
+    EXPECT_GT(correct_digits(problem, solved(problem, make_handle(problem, 1e-5))), 3.5);
+}
+
 TEST(ApiProblems, EachStorageGivesTheSolutionAndRepeatsIt) {
     for (const char* name : {"bruss2d-128", "fem-24", "amplifier", "pollu", "pendulum2"}) {
         const Problem problem = make_problem(name);

@@ -298,7 +298,7 @@ TEST(Rest, BetweenPulsesHidesNone) {
                  f[1] = pulse / (3 * std::numbers::pi / 8);
              }));
     stiffrk_set_tolerances(s, 1e-5, 1e-5);
-    for (const int count : {8, 12, 20, 50}) {
+    for (int count = 8; count <= 30; ++count) {
         Vector y{0, 0};
         SOLVE(s, 0, 20 * count, y);
         EXPECT_NEAR(y[1], count, 1e-2);

@@ -36,7 +36,7 @@ struct AutoRun {
     bool is_tested = false;      ///< the iteration has passed the test for stagnation already
     bool has_domain = false;     ///< f has refused a point, or was not finite there
     bool may_mirror = false;     ///< see edge.hpp
-    bool changes_signs = false;  ///< a DAE has shown that zero is no edge to it
+    bool changes_signs = false;  ///< the model has shown that zero is no edge to it
     int wary_steps = 0;          ///< for how many more steps its first rules hold,
     int edge_steps = 0;          ///< and its second ones
 

@@ -5,9 +5,9 @@
 //
 // Once an iteration has failed across zero, or f has refused a point, predictions keep to the inside, and a
 // component that ends a step just outside is mirrored. One call of f checks that the solution cannot leave
-// there. In a DAE a mirror upsets the constraints, which an undeclared index 2 does not survive. So there it
-// is only for a component that has run out, and the rules end once a differential variable has changed its
-// sign.
+// there. A mirror would feed an oscillation, so these rules end once a differential variable has changed its
+// sign. In a DAE it also upsets the constraints, which an undeclared index 2 does not survive. So there it is
+// only for a component that has run out.
 //
 // If failures go on, a step starts from y, J is taken just inside, and an iteration may end in a band that is
 // well within tolerance. The stagnation test and the error test still apply. These rules are not for a DAE,

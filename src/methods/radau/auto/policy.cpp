@@ -165,7 +165,8 @@ inline void begin_run(Work& work, State& state, Auto& m, double h) {
 
 inline Setback plan(Work& work, State& state, Auto& m) {
     AutoRun& run = m.run;
-    if (work.problem.algebraic && !run.changes_signs && edge_of(work, m).is_disproved(m.stagnation.inertia)) {
+    if (!run.changes_signs && (work.problem.algebraic || keeps_sides(run)) &&
+        edge_of(work, m).is_disproved(m.stagnation.inertia)) {
         run.changes_signs = true;
         run.may_mirror = false;
         run.wary_steps = 0;

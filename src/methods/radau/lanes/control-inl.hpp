@@ -43,7 +43,7 @@ HWY_INLINE V limit_at_rest(const Lanes& lanes, Rows s, Mask accepted, V t, V siz
                         ? all(lanes.span)
                         : hn::Max(all(horizon(lanes.span, 0)), all(kHorizonAhead) * elapsed);
     V limit = select(starting, all(1 / kStepsAtStart), all(1 / kStepsAtRest)) * whole;
-    const V wary = hn::Max(spell, all(kShareOfRest) * (elapsed - s[row::moved_until]));
+    const V wary = hn::Max(all(kShareOfSpell) * spell, all(kShareOfRest) * (elapsed - s[row::moved_until]));
     limit =
         select(hn::AndNot(starting, hn::And(resting, s[row::woke_at] > all(0))), hn::Min(limit, wary), limit);
     return select(blind, hn::Max(hn::Max(limit, s[row::h_given]), all(lanes.h_min)), all(HUGE_VAL));
