@@ -33,6 +33,30 @@ struct RadauMethod {
     Row probe_slope;  ///< u'(probe)
 };
 
+/// The rows that give u(x) - y and u'(x).
+struct PolynomialRows {
+    RadauMethod::Row value{};
+    RadauMethod::Row slope{};
+};
+
+inline PolynomialRows rows_at(const RadauMethod& method, double x) {
+    PolynomialRows rows;
+    for (int j = 0; j < method.stages; ++j) {
+        double lagrange = x / method.c[j];
+        double slope = 1 / method.c[j];
+        for (int k = 0; k < method.stages; ++k) {
+            if (k == j) continue;
+            slope = (slope * (x - method.c[k]) + lagrange) / (method.c[j] - method.c[k]);
+            lagrange *= (x - method.c[k]) / (method.c[j] - method.c[k]);
+        }
+        for (int k = 0; k < method.stages; ++k) {
+            rows.value[k] += lagrange * method.t[j][k];
+            rows.slope[k] += slope * method.t[j][k];
+        }
+    }
+    return rows;
+}
+
 /// The weights in RadauFormulas::damped_beyond.
 struct Damping {
     double last;

@@ -256,6 +256,24 @@ TEST(TimeNoise, ALateOriginCostsFewSteps) {
     EXPECT_LT(s.count(STIFFRK_COUNT_STEPS), 400);
 }
 
+TEST(Slopes, AndTheProbeAreNotTrustedWhereTheyMayVanishByChance) {
+    // A long step at rest meets a front, in every position.
+    double front = 0;
+    const auto exact = [&](double t) { return 1.5 - 0.5 * std::tanh(8 * (t - front)); };
+    Solver s(1, plain([&](double t, auto y, auto f) { f[0] = 1e6 * (exact(t) - y[0]); }));
+    stiffrk_set_tolerances(s, 1e-3, 1e-6);
+    const Vector times = grid(4, 12, 100);
+    double worst = 0;
+    for (int k = 0; k < 4000; ++k) {
+        front = 6 + 1e-3 * k;
+        Vector y{0}, values(times.size());
+        ASSERT_EQ(stiffrk_solve_at(s, 0, 20, y.data(), 100, times.data(), values.data()), STIFFRK_OK);
+        for (size_t i = 0; i < times.size(); ++i)
+            worst = std::max(worst, std::abs(values[i] - exact(times[i])));
+    }
+    EXPECT_LT(worst, 0.05);
+}
+
 TEST(TimeNoise, ExcusesNothingIfFIgnoresT) {
     Solver s(2, plain([](double, auto y, auto f) { f[0] = 1e3 * y[1], f[1] = -1e3 * y[0]; }));
     stiffrk_set_tolerances(s, 1e-9, 1e-9);

@@ -111,6 +111,11 @@ inline constexpr double kLeastSteadyRatio = 0.6;
 /// compare.
 inline constexpr double kForcedOverstatement = 100;
 inline constexpr double kLeastComparedSquare = 1e-4;
+/// A squared error this large by the jump in u' calls for a second probe.
+inline constexpr double kDisputingSquare = 100;
+/// A prediction is wild if it is off by this many tolerances, and by this share of y.
+inline constexpr double kWildMiss = 200;
+inline constexpr double kWildShare = 0.02;
 /// Beside an edge, a prediction goes straight for this share of the way to zero.
 inline constexpr double kStraightShare = 0.5;
 /// A small theta may only mean that the first pass removed a large linear error. With a loose tolerance, what

@@ -72,19 +72,41 @@ inline Setback measure_error(const Work& work, State& state, Auto& m, double& sq
     return may_be_noise ? discount_rounding_of_time(work, state, m, t, square) : Setback::none;
 }
 
+/// A polynomial that is far off may cross the solution just at the probe. So where the jump in u' disputes a
+/// small error, the defect is also taken between two earlier nodes, and the larger error counts.
+[[gnu::noinline]] inline Setback probe_again(const Work& work, State& state, Auto& m, double& square) {
+    const RadauMethod& method = *m.step.method;
+    const StageVectors& v = m.step.v;
+    const int s = method.stages;
+    const double x = (method.c[s / 2 - 1] + method.c[s / 2]) / 2;
+    const PolynomialRows rows = rows_at(method, x);
+    combine(work, s, rows.value.data(), 1, v.w, state.y, v.g);
+    const Setback setback = evaluate(work.residual, state.counters.rhs, state.t + x * state.h, v.g, v.f);
+    if (setback != Setback::none) return setback;
+    combine(work, s, rows.slope.data(), -m.step.per_h, v.w, nullptr, v.g + v.stride);
+    const double* const rest = times_mass(work.residual, v.g + v.stride, m.step.mass_w);
+    if (const double second = filtered_error(work, rest, v.f, v.g); !(second <= square)) {
+        square = second;
+        std::copy_n(v.g, v.stride, m.error);
+    }
+    return Setback::none;
+}
+
 inline double understatement_of(const Auto& m) {
     return integer_power(kUnderstatementPerStage * m.step.stages(), 2);
 }
 
 /// Whether the jump in u', whose squared error is given, is enough to accept the step. It needs no call of f
 /// and no solve, and so does not rest on J. But a large error of the last step could mask this one's, and
-/// noise would count as error.
+/// noise would count as error. After a wild prediction the jump may be small by chance.
 inline bool passes_by_slopes(const Work& work, const State& state, const Auto& m, double square) {
     const AutoRun& run = m.run;
     if (run.is_forced || state.first() || state.rejected || state.dense.degree != m.step.stages() ||
         state.h / state.dense.h <= kLeastSteadyRatio || run.higher_index || run.rounding >= kNoisyRounding ||
         run.noise > 0 || is_time_coarse(work, state, run))
         return false;
+    const double missed = std::max(kWildMiss, kWildShare / run.least_rtol) / run.kappa_in_use;
+    if (m.newton.first_square > missed * missed) return false;
     return square * understatement_of(m) < 1 ||
            (square < 1 && (run.suspect_until - state.t) * state.direction <= 0 &&
             0.5 * rough_log2(square) < run.promised + kLogSurprise);
@@ -140,6 +162,10 @@ inline Verdict estimate(const Work& work, State& state, Auto& m) {
             return {setback};
         if (!state.first() && by_slopes > kForcedOverstatement * std::max(square, kLeastComparedSquare))
             run.is_forced = true;
+        if (square < 1 && by_slopes > kDisputingSquare && !state.first() && !run.higher_index &&
+            !is_time_coarse(work, state, run))
+            if (const Setback setback = probe_again(work, state, m, square); setback != Setback::none)
+                return {setback};
         square = judged_error(work, state, m, square);
     }
     if (std::isnan(square)) return {blame(work, m.step.v.f)};

@@ -43,17 +43,9 @@ inline void keep_side(const Work& work, const Auto& m, Index i) {
     const RadauMethod& method = *step.method;
     const StageVectors& v = step.v;
     const int s = method.stages;
-    for (int i = 0; i < s; ++i) {
-        RadauMethod::Row row{};
-        for (int j = 0; j < s; ++j) {
-            const double x = ratio * method.c[i];
-            double lagrange = x / method.c[j];
-            for (int k = 0; k < s; ++k)
-                lagrange *= k == j ? 1 : (x - method.c[k]) / (method.c[j] - method.c[k]);
-            for (int k = 0; k < s; ++k) row[k] += lagrange * method.t[j][k];
-        }
-        combine(work, s, row.data(), 1, v.w, nullptr, v.g + i * v.stride);
-    }
+    for (int i = 0; i < s; ++i)
+        combine(work, s, rows_at(method, ratio * method.c[i]).value.data(), 1, v.w, nullptr,
+                v.g + i * v.stride);
     start_from_increments(work, state, step);
 }
 
