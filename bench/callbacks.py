@@ -20,17 +20,23 @@ MIXING = (np.random.default_rng(1).random((N, N)) - 0.5) / N
 DOUBLES = numba.types.CPointer(numba.types.double)
 
 
-def single(t: float, y: np.ndarray) -> Any:
-    return RATES * (np.sin(t) + MIXING @ np.tanh(y) - y - y**3)
+def mixed(rates: np.ndarray) -> Callable[[Any, np.ndarray], Any]:
+    """Its time goes mostly into tanh and the power, which no batch makes cheaper."""
+    return lambda t, y: rates * (np.sin(t) + MIXING @ np.tanh(y) - y - y**3)
 
 
-def columns(t: np.ndarray, y: np.ndarray) -> Any:
-    return RATES[:, None] * (np.sin(t) + MIXING @ np.tanh(y) - y - y**3)
+def brusselator(t: Any, y: np.ndarray) -> Any:
+    """On a ring of 15 cells. Its time goes mostly into NumPy's calls."""
+    u, v = y[: N // 2], y[N // 2 :]
+    spread_u = np.concatenate((u[1:], u[:1])) - 2 * u + np.concatenate((u[-1:], u[:-1]))
+    spread_v = np.concatenate((v[1:], v[:1])) - 2 * v + np.concatenate((v[-1:], v[:-1]))
+    reaction = u * u * v
+    return np.concatenate((1 + reaction - 4 * u + 50 * spread_u, 3 * u - reaction + 50 * spread_v))
 
 
 @numba.cfunc(numba.types.intc(numba.types.double, DOUBLES, DOUBLES, DOUBLES))
 def slow(t: float, y: Any, dydt: Any, p: Any) -> int:
-    """The same f, after p[0] square roots that it has to wait for."""
+    """The f of `mixed`, after p[0] square roots that it has to wait for."""
     one = 2.0
     for _ in range(int(p[0])):
         one = math.sqrt(one)
@@ -63,13 +69,17 @@ def race(runs: dict[str, Callable[[], Any]]) -> dict[str, float]:
 
 def main() -> None:
     solve = partial(stiffrk.solve_ivp, t_span=(0, 20), y0=np.linspace(1, 2, N), rtol=1e-6, atol=1e-8)
-    race(
-        {
-            "NumPy": partial(solve, single),
-            "batch=True": partial(solve, columns, batch=True),
-            "jit=True": partial(solve, single, jit=True),
-        }
-    )
+    for name, single, columns in (
+        ("Brusselator", brusselator, brusselator),
+        ("tanh and powers", mixed(RATES), mixed(RATES[:, None])),
+    ):
+        race(
+            {
+                name: partial(solve, single),
+                "batch=True": partial(solve, columns, batch=True),
+                "jit=True": partial(solve, single, jit=True),
+            }
+        )
     trial = 2000
     roots = trial * 50e-6 / race({"calibration": partial(solve, slow, args=(trial,))})["calibration"]
     costly = partial(solve, slow, args=(roots,), rhs_cost=50e-6)
