@@ -1,27 +1,23 @@
-// A timed solve with the BDF method of CVODE, from any serial double-precision build of SUNDIALS 6 or 7.
+// A timed solve with the BDF method of CVODE.
 #pragma once
 
-#include <cstdint>
 #include <type_traits>
 
-#include "library.hpp"
 #include "measure.hpp"
+#include "sundials.hpp"
 #include "testproblems/problems.hpp"
 
 namespace stiffrk::bench {
 
-/// No header of SUNDIALS is used, since it would fit one build alone. Sizes are passed in 64 bits, which in a
-/// register also serves a build with 32-bit indices.
-class Cvode {
+/// Functions are looked up beforehand, since a solve may take only microseconds.
+class Cvode : Sundials {
   public:
     /// With `lapack`, it uses the LAPACK solvers that lie beside the library.
-    Cvode(const Library& library, bool lapack) : library_(library) {
+    Cvode(const Library& library, bool lapack) : Sundials(library) {
         if (lapack) {
             dense_solver_ = Library(sibling(library, "dense")).find<MakeSolver>("SUNLinSol_LapackDense");
             band_solver_ = Library(sibling(library, "band")).find<MakeSolver>("SUNLinSol_LapackBand");
         }
-        if (need<int(Object, Object*)>("SUNContext_Create")(nullptr, &context_) != 0)
-            throw std::runtime_error(library.name + " made no context");
     }
 
     static bool has_lapack(const Library& library) {
@@ -34,17 +30,17 @@ class Cvode {
         if (problem.has_mass()) return run;
         std::vector<double> y = problem.y0;
         const bool band = 2 * (problem.lower + problem.upper + 1) <= problem.n;
-        Call call{*this, problem, band};
+        Call data{*this, problem, band};
         int flag = -1;
         const double seconds = busy_seconds_of([&] {
-            const Object state = make_vector_(problem.n, y.data(), context_);
-            const Object matrix = band ? make_band_(problem.n, problem.upper, problem.lower, context_)
-                                       : make_dense_(problem.n, problem.n, context_);
-            const Object solver = (band ? band_solver_ : dense_solver_)(state, matrix, context_);
+            const Object state = make_vector_(problem.n, y.data(), context);
+            const Object matrix = band ? make_band_(problem.n, problem.upper, problem.lower, context)
+                                       : make_dense_(problem.n, problem.n, context);
+            const Object solver = (band ? band_solver_ : dense_solver_)(state, matrix, context);
             constexpr int kBdf = 2, kNormal = 1;
-            Object cvode = create_(kBdf, context_);
+            Object cvode = create_(kBdf, context);
             double t = 0;
-            if ((init_(cvode, rhs, problem.t0, state) | set_user_(cvode, &call) |
+            if ((init_(cvode, rhs, problem.t0, state) | set_user_(cvode, &data) |
                  set_tolerances_(cvode, rtol, rtol * problem.atol_over_rtol) | set_max_steps_(cvode, -1) |
                  set_solver_(cvode, solver, matrix) | set_jacobian_(cvode, jacobian)) == 0)
                 flag = solve_(cvode, problem.t_end, state, &t, kNormal);
@@ -61,8 +57,6 @@ class Cvode {
     }
 
   private:
-    using Object = void*;
-    using Size = std::int64_t;
     using MakeSolver = Object(Object, Object, Object);
     using Counter = int(Object, long*);
     struct Call {
@@ -77,31 +71,21 @@ class Cvode {
 
     static int rhs(double t, Object y, Object f, void* user) {
         const auto& [self, problem, band] = *static_cast<Call*>(user);
-        return problem.f(t, self.values_(y), self.values_(f), problem.user());
+        return problem.f(t, self.values(y), self.values(f), problem.user());
     }
 
     /// CVODE has zeroed the matrix. A band has `lower` more rows on top, for the fill of its factors.
     static int jacobian(double t, Object y, Object, Object matrix, void* user, Object, Object, Object) {
         const auto& [self, p, band] = *static_cast<Call*>(user);
         if (!band)
-            return testproblems::full_jacobian(t, self.values_(y), self.dense_values_(matrix), p.n, p.user());
-        return testproblems::band_jacobian(t, self.values_(y), self.band_values_(matrix) + p.lower,
+            return testproblems::full_jacobian(t, self.values(y), self.dense_values_(matrix), p.n, p.user());
+        return testproblems::band_jacobian(t, self.values(y), self.band_values_(matrix) + p.lower,
                                            2 * p.lower + p.upper + 1, p.user());
     }
 
-    template <class Function>
-    Function* need(const char* symbol) const {
-        Function* const function = library_.find<Function>(symbol);
-        if (function == nullptr) throw std::runtime_error(library_.name + " lacks " + symbol);
-        return function;
-    }
-
-    Library library_;
-    Object context_ = nullptr;
 #define STIFFRK_IMPORT(member, symbol, ...) \
     std::add_pointer_t<__VA_ARGS__> member = need<__VA_ARGS__>(#symbol)
     STIFFRK_IMPORT(make_vector_, N_VMake_Serial, Object(Size, double*, Object));
-    STIFFRK_IMPORT(values_, N_VGetArrayPointer_Serial, double*(Object));
     STIFFRK_IMPORT(free_vector_, N_VDestroy, void(Object));
     STIFFRK_IMPORT(make_dense_, SUNDenseMatrix, Object(Size, Size, Object));
     STIFFRK_IMPORT(make_band_, SUNBandMatrix, Object(Size, Size, Size, Object));

@@ -78,6 +78,9 @@ stiffrk_status install(Config& config, Report& report, Method method, Choice cho
     }
     if (method.objection != objection) choice.own_objection = method.objection;
     method.overshoots = choice.scheme && choice.scheme->overshoots();
+    if (const tableau::Scheme* scheme = choice.scheme.get())
+        method.least = {scheme->eigenvalues.planes() * (scheme->doubles_steps() ? 2 : 1),
+                        16 + 8 * Index{scheme->stages}};
     method.data = std::make_shared<Choice>(std::move(choice));
     method.objection = objection;
     config.method = std::move(method);
@@ -98,14 +101,37 @@ const char* only_index_1(const Config& config, bool /*singular_mass*/) {
     return config.higher_index() ? "takes no variables of index 2 or 3" : nullptr;
 }
 
+constexpr Appetite auto_appetite(int stages) { return {stages, 28 + 5 * stages}; }
+
+/// Does without the higher orders if their factors would not fit.
+std::unique_ptr<Stepper> make_fitting_auto(const Config& config, const Problem& problem,
+                                           const Settings& settings) {
+    for (int stages = 7;; stages -= 2) {
+        try {
+            require_room(config, auto_appetite(stages));
+            return make_auto(problem, settings, stages);
+        } catch (const TooLarge&) {
+            if (stages == 3) throw;
+        }
+    }
+}
+
 const std::array<Method, 4>& methods() {
     static const std::array<Method, 4> list{{
-        {"auto", [](const Config&, const Problem& p, const Settings& s) { return make_auto(p, s); }, false},
-        {"radau5", [](const Config&, const Problem& p, const Settings& s) { return make_radau5(p, s); },
-         true},
-        {"radau", [](const Config&, const Problem& p, const Settings& s) { return make_radau(p, s); }, true},
-        {"sdirk4", [](const Config&, const Problem& p, const Settings& s) { return make_sdirk4(p, s); }, true,
-         nullptr, only_index_1},
+        {.name = "auto", .make = make_fitting_auto, .least = auto_appetite(3)},
+        {.name = "radau5",
+         .make = [](const Config&, const Problem& p, const Settings& s) { return make_radau5(p, s); },
+         .legacy = true,
+         .least = {3, 24}},
+        {.name = "radau",
+         .make = [](const Config&, const Problem& p, const Settings& s) { return make_radau(p, s); },
+         .legacy = true,
+         .least = {7, 40}},
+        {.name = "sdirk4",
+         .make = [](const Config&, const Problem& p, const Settings& s) { return make_sdirk4(p, s); },
+         .legacy = true,
+         .objection = only_index_1,
+         .least = {1, 24}},
     }};
     return list;
 }

@@ -36,6 +36,15 @@ stiffrk_status set_callback(stiffrk_solver* solver, Callback Config::*field, Cal
     });
 }
 
+using Role = LinearCallbacks::Role;
+
+stiffrk_status_code assign_solver(Config& config, Report& report, const UserSolver& given) {
+    if (given.setup != nullptr && !present(report, "solve", reinterpret_cast<const void*>(given.solve)))
+        return STIFFRK_BAD_OPTION;
+    config.user_solver = given.solve != nullptr ? given : UserSolver{};
+    return STIFFRK_OK;
+}
+
 }  // namespace
 
 stiffrk_status stiffrk_set_tolerances(stiffrk_solver* solver, double rtol, double atol) {
@@ -122,12 +131,29 @@ stiffrk_status stiffrk_set_linear_solver(stiffrk_solver* solver, const char* nam
         const std::optional<LinearLibrary> library = linear_library_named(name);
         if (!library)
             return report.fail(STIFFRK_BAD_OPTION,
-                               "linear_solver is \"%.40s\" but must be auto, lapack or klu", name);
+                               "linear_solver is \"%.40s\" but must be auto, lapack, klu or gmres", name);
         if (library == LinearLibrary::klu && !kHaveSparseSolver)
             return report.fail(STIFFRK_UNSUPPORTED,
                                "linear_solver is \"klu\" but the library is built without KLU");
         config.linear.library = *library;
         return STIFFRK_OK;
+    });
+}
+
+stiffrk_status stiffrk_set_preconditioner(stiffrk_solver* solver, stiffrk_setup_fn setup,
+                                          stiffrk_solve_fn solve, int32_t complex_shifts) {
+    return reshape(solver, [&](Config& config, Report& report) {
+        if (!in_range(report, "complex_shifts", complex_shifts, 0, 1)) return STIFFRK_BAD_OPTION;
+        return assign_solver(
+            config, report,
+            {complex_shifts == 1 ? Role::complex_preconditioner : Role::real_preconditioner, setup, solve});
+    });
+}
+
+stiffrk_status stiffrk_set_custom_solver(stiffrk_solver* solver, stiffrk_setup_fn setup,
+                                         stiffrk_solve_fn solve) {
+    return reshape(solver, [&](Config& config, Report& report) {
+        return assign_solver(config, report, {Role::whole_solver, setup, solve});
     });
 }
 

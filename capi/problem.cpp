@@ -129,6 +129,13 @@ stiffrk_status stiffrk_set_detected_jacobian(stiffrk_solver* solver) {
     });
 }
 
+stiffrk_status stiffrk_set_jacobian_product(stiffrk_solver* solver, stiffrk_product_fn product) {
+    return reshape(solver, [&](Config& config, Report&) {
+        config.jacobian = {.layout = Layout::none, .product = product};
+        return STIFFRK_OK;
+    });
+}
+
 stiffrk_status stiffrk_set_dense_mass(stiffrk_solver* solver, const double* matrix, int32_t ld) {
     return reshape(solver, [&](Config& config, Report& report) -> stiffrk_status {
         if (matrix == nullptr) {

@@ -136,7 +136,8 @@ stiffrk_status stiffrk_check_jacobian(stiffrk_solver* solver, double t, const do
         const Config& config = solver->config;
         Report& report = solver->report;
         const bool structure_only = config.jacobian.by_differences();
-        if (structure_only && (config.jacobian.layout == Layout::full || config.jacobian.detected))
+        if (config.is_matrix_free() ||
+            (structure_only && (config.jacobian.layout == Layout::full || config.jacobian.detected)))
             return report.fail(STIFFRK_BAD_CALL, "there is no Jacobian, band or pattern to check");
         if (!holds(report, is_finite(t), "t", t, "finite")) return STIFFRK_BAD_OPTION;
         if (const stiffrk_status status = check_config(config, report)) return status;
@@ -182,7 +183,7 @@ const char* stiffrk_linear_solver(const stiffrk_solver* solver) {
 }
 
 int64_t stiffrk_count(const stiffrk_solver* solver, int32_t counter) {
-    if (solver == nullptr || counter < 0 || counter > STIFFRK_COUNT_POINTS) return -1;
+    if (solver == nullptr || counter < 0 || counter >= kCounters) return -1;
     return solver->run ? solver->run->count(counter) : 0;
 }
 

@@ -4,6 +4,7 @@
 #include <exception>
 #include <optional>
 
+#include "base/memory_limit.hpp"
 #include "base/unwinding.hpp"
 #include "driver/run.hpp"
 
@@ -38,6 +39,12 @@ stiffrk_status guarded(stiffrk_solver* solver, const Body& body) {
     solver->busy = true;
     try {
         status = body();
+    } catch (const TooLarge& need) {
+        status = solver->report.fail(
+            STIFFRK_OUT_OF_MEMORY,
+            "the factors of the Jacobian need at least %.3g GB, but this machine has %.3g GB; "
+            "linear_solver gmres would need less",
+            1e-9 * need.bytes, 1e-9 * need.limit);
     } catch (const std::bad_alloc&) {
         status = solver->report.fail(STIFFRK_OUT_OF_MEMORY, "memory ran out");
     } catch (const std::exception& error) {

@@ -263,7 +263,7 @@ class Reader {
 bool read_arguments(const Arguments& arguments, Call& call) {
     if (const char* name = std::getenv("STIFFRK_LINEAR_SOLVER"); name != nullptr && *name != '\0') {
         call.shape.library = linear_library_named(name).value_or(LinearLibrary::klu);
-        if (call.shape.library == LinearLibrary::klu)
+        if (call.shape.library != LinearLibrary::automatic && call.shape.library != LinearLibrary::lapack)
             return report(arguments.code, "STIFFRK_LINEAR_SOLVER is \"%.40s\" but must be auto or lapack",
                           name);
     }

@@ -33,7 +33,7 @@ typedef struct stiffrk_report {
     double t;              /**< The time that the member reached. */
     stiffrk_status status; /**< Why it went no further. */
     int32_t event;         /**< The event that ended its run, or #STIFFRK_NO_EVENT. */
-    int64_t counts[13];    /**< Indexed by stiffrk_counter. The rest is zero. */
+    int64_t counts[13];    /**< Indexed by stiffrk_counter. */
 } stiffrk_report;
 
 /** Evaluates f, or df/dy, at `count` points. Point k has the time t[k], the components y[i * ld + k] and the

@@ -78,6 +78,17 @@ typedef int (*stiffrk_batch_rhs_fn)(int32_t count, const double* t, const double
 typedef int (*stiffrk_jacobian_fn)(double t, const double* y, double* matrix, int32_t ld, void* user);
 /** Sets df/dy in the zeroed values of the sparse pattern. */
 typedef int (*stiffrk_sparse_jacobian_fn)(double t, const double* y, double* values, void* user);
+/** Sets the n values of J(t, y) v. A positive result asks for a smaller step. */
+typedef int (*stiffrk_product_fn)(double t, const double* y, const double* v, double* product, void* user);
+/** Prepares to solve with (shift_re + i shift_im) M - J(t, y), and keeps that as number `system`, which is
+ *  below #STIFFRK_MAX_SYSTEMS. `jacobian` holds J as the Jacobian callback would fill it, or is NULL if J is
+ *  not stored. A sparse J by differences has rising rows without repeats. A positive result says that the
+ *  matrix is singular. */
+typedef int (*stiffrk_setup_fn)(int32_t system, double t, const double* y, const double* jacobian,
+                                double shift_re, double shift_im, void* user);
+/** Overwrites n values with the solution for that matrix. `im` is NULL if shift_im was 0. A positive result
+ *  asks for a smaller step. */
+typedef int (*stiffrk_solve_fn)(int32_t system, double* re, double* im, void* user);
 /** Sets the value of every event function. */
 typedef int (*stiffrk_event_fn)(double t, const double* y, double* values, void* user);
 /** Is told of an event by its number, or of a stop time by #STIFFRK_NO_EVENT. It may change y, and
@@ -127,12 +138,15 @@ enum stiffrk_counter {
     STIFFRK_COUNT_EXTRA_RHS = 7,      /**< Calls of f for differences and for consistent values. */
     STIFFRK_COUNT_EVENTS = 8,         /**< Events that occurred. */
     STIFFRK_COUNT_OUTPUTS = 9,        /**< Output times that were reached. */
-    STIFFRK_COUNT_POINTS = 10         /**< Points kept by #STIFFRK_KEEP_POINTS. */
+    STIFFRK_COUNT_POINTS = 10,        /**< Points kept by #STIFFRK_KEEP_POINTS. */
+    STIFFRK_COUNT_LINEAR_ITERATIONS = 11, /**< Of GMRES; systems that iterate together count once. */
+    STIFFRK_COUNT_PRECONDITIONER = 12     /**< Solves with the preconditioner, yours or ours. */
 };
 
 /** Other constants. */
 enum stiffrk_constant {
     STIFFRK_NO_EVENT = -1,        /**< In place of an event's number. */
+    STIFFRK_MAX_SYSTEMS = 32,     /**< The most matrices that a stiffrk_setup_fn has to keep. */
     STIFFRK_MAX_SIZE = 1000000000 /**< The most equations, events or entries of a sparse matrix. */
 };
 
@@ -177,6 +191,9 @@ STIFFRK_API stiffrk_status stiffrk_set_sparse_jacobian(stiffrk_solver* solver, c
 /** A sparse Jacobian by coloured differences, whose pattern each run detects, and enlarges when f comes to
  *  depend on more. That allocates memory. f must give the same bits for the same point. */
 STIFFRK_API stiffrk_status stiffrk_set_detected_jacobian(stiffrk_solver* solver);
+/** No stored Jacobian: GMRES gets J v from this callback, or with NULL from one call of f for each product.
+ *  The algebraic equations of the initial values are then not checked. */
+STIFFRK_API stiffrk_status stiffrk_set_jacobian_product(stiffrk_solver* solver, stiffrk_product_fn product);
 /** A full M. A NULL matrix restores the default, the identity. Any form of M goes with any form of J. */
 STIFFRK_API stiffrk_status stiffrk_set_dense_mass(stiffrk_solver* solver, const double* matrix, int32_t ld);
 /** A band M, with ld at least lower + upper + 1. */
@@ -237,10 +254,19 @@ STIFFRK_API stiffrk_status stiffrk_set_newton_tolerance(stiffrk_solver* solver, 
  *  more work of its own to save calls. 0, the default, declares nothing. */
 STIFFRK_API stiffrk_status stiffrk_set_costs(stiffrk_solver* solver, double rhs_seconds,
                                              double jacobian_seconds);
-/** Who factors Newton's matrices. "auto", the default, takes the fastest of our solvers that is safe for
- * each. "lapack" sends full and band matrices of any size to LAPACK's LU with partial pivoting, and "klu"
- * sends sparse ones to KLU. A run whose Jacobian has the other form is refused. */
+/** Who solves Newton's systems. "auto", the default, takes the fastest of our solvers that is safe for each.
+ *  "lapack" sends full and band matrices of any size to LAPACK's LU with partial pivoting, and "klu" sends
+ *  sparse ones to KLU; a run whose Jacobian has the other form is refused. "gmres" iterates, with incomplete
+ *  factors of a stored J. It stores none in place of a full one by differences. */
 STIFFRK_API stiffrk_status stiffrk_set_linear_solver(stiffrk_solver* solver, const char* name);
+/** Makes the linear solver GMRES, with a preconditioner that solves roughly. With `complex_shifts` 0, one
+ * real matrix serves all systems of a step; with 1, each has its own. `setup` may be NULL. A NULL `solve`,
+ * the default, removes a preconditioner or a custom solver. */
+STIFFRK_API stiffrk_status stiffrk_set_preconditioner(stiffrk_solver* solver, stiffrk_setup_fn setup,
+                                                      stiffrk_solve_fn solve, int32_t complex_shifts);
+/** The same for callbacks that solve the real and complex systems accurately, so that nothing iterates. */
+STIFFRK_API stiffrk_status stiffrk_set_custom_solver(stiffrk_solver* solver, stiffrk_setup_fn setup,
+                                                     stiffrk_solve_fn solve);
 /** Uses up to this many threads, from 1 (the default) to 1024. */
 STIFFRK_API stiffrk_status stiffrk_set_threads(stiffrk_solver* solver, int32_t count);
 /** 1 promises that f and the Jacobian may be called from several threads at once. The threads then share the

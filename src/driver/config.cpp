@@ -1,8 +1,9 @@
 #include "driver/config.hpp"
 
-#include <unistd.h>
-
 #include <cmath>
+
+#include "base/memory_limit.hpp"
+#include "linear/tuning.hpp"
 
 namespace stiffrk {
 namespace {
@@ -10,26 +11,39 @@ namespace {
 /// The legacy codes refuse an rtol up to ten rounding units.
 constexpr double kLeastLegacyRtol = 1e-15;
 
-/// An operating system may grant more memory than it has, and kill the process that uses it.
 stiffrk_status check_size(const Config& config, Report& report) {
-    constexpr double kSurelyFits = 1e8;
-    // J, a real and a complex factorisation; and the work vectors of the leanest method.
-    constexpr double kMatrices = 4;
-    constexpr double kVectors = 16;
-    Index width = 0;
-    if (config.jacobian.layout == Layout::full) width = config.n;
-    if (config.jacobian.layout == Layout::band)
-        width = std::min(config.n, std::max(config.jacobian.band.width(), mass_band(config).width()));
-    const double bytes =
-        sizeof(double) * static_cast<double>(config.n) * (kMatrices * static_cast<double>(width) + kVectors);
-    if (bytes < kSurelyFits) return STIFFRK_OK;
-    const double memory =
-        static_cast<double>(sysconf(_SC_PHYS_PAGES)) * static_cast<double>(sysconf(_SC_PAGESIZE));
-    if (memory <= 0 || bytes <= memory) return STIFFRK_OK;
-    return report.fail(STIFFRK_OUT_OF_MEMORY,
-                       "n = %td needs at least %.3g GB, but this machine has %.3g GB%s", config.n,
-                       1e-9 * bytes, 1e-9 * memory,
-                       width == config.n ? "; a narrow band or a sparse Jacobian would need less" : "");
+    try {
+        require_room(config, config.method.least);
+        return STIFFRK_OK;
+    } catch (const TooLarge& need) {
+        const bool is_full = config.jacobian.layout == Layout::full && !config.is_matrix_free();
+        return report.fail(STIFFRK_OUT_OF_MEMORY,
+                           "n = %td needs at least %.3g GB with method %s, but this machine has %.3g GB%s",
+                           config.n, 1e-9 * need.bytes, config.method.name, 1e-9 * need.limit,
+                           is_full ? "; a narrow band or a sparse Jacobian would need less" : "");
+    }
+}
+
+stiffrk_status check_linear_solver(const Config& config, Report& report) {
+    const LinearLibrary library = config.linear.library;
+    const char* const name = library == LinearLibrary::lapack ? "lapack"
+                             : library == LinearLibrary::klu  ? "klu"
+                                                              : "gmres";
+    if (library != LinearLibrary::automatic && config.user_solver.role == LinearCallbacks::Role::whole_solver)
+        return report.fail(STIFFRK_BAD_OPTION,
+                           "linear_solver is \"%s\" but must be auto beside a custom solver", name);
+    if (config.asks_for_gmres() && library != LinearLibrary::automatic && library != LinearLibrary::gmres)
+        return report.fail(
+            STIFFRK_BAD_OPTION, "linear_solver is \"%s\" but must be auto or gmres with a %s", name,
+            config.user_solver.solve != nullptr ? "preconditioner" : "Jacobian that is not stored");
+    const bool sparse = config.jacobian.layout == Layout::sparse;
+    if (library == (sparse ? LinearLibrary::lapack : LinearLibrary::klu))
+        return report.fail(STIFFRK_BAD_OPTION,
+                           "linear_solver is \"%s\" but must be auto or %s with a %s Jacobian", name,
+                           sparse ? "klu" : "lapack", sparse ? "sparse" : "full or band");
+    if (config.is_matrix_free() && config.consistency == STIFFRK_START_CORRECT && config.mass.exists())
+        return report.fail(STIFFRK_UNSUPPORTED, "consistent values can be found only with a stored Jacobian");
+    return STIFFRK_OK;
 }
 
 stiffrk_status check_legacy_tolerances(const Config& config, Report& report) {
@@ -53,17 +67,33 @@ Bandwidths mass_band(const Config& config) {
     return band;
 }
 
+void require_room(const Config& config, Appetite appetite) {
+    const auto n = static_cast<double>(config.n);
+    const Layout layout = config.is_matrix_free() ? Layout::none : config.jacobian.layout;
+    const Bandwidths band = config.jacobian.band;
+    // All in doubles for each unknown.
+    const double jacobian = layout == Layout::full   ? n
+                            : layout == Layout::band ? static_cast<double>(band.width())
+                            : layout == Layout::none
+                                ? 0
+                                : 1.5 * static_cast<double>(config.jacobian.pattern.rows.size()) / n;
+    double solver = 0;
+    if (config.asks_for_gmres()) {
+        solver = 4 * (tuning::kRestartLength + 2) + 12 + (layout == Layout::sparse ? 2 * jacobian : 0);
+    } else if (config.user_solver.solve == nullptr) {
+        const double mass = layout == Layout::band ? static_cast<double>(mass_band(config).width()) : 0;
+        solver = appetite.planes * std::min(n, std::max(jacobian, mass));
+    }
+    require_memory(sizeof(double) * n * (jacobian + solver + static_cast<double>(appetite.vectors)));
+}
+
 stiffrk_status check_config(const Config& config, Report& report) {
     if (config.higher_index() && !config.mass.exists())
         return report.fail(STIFFRK_BAD_OPTION, "variables of index 2 or 3 need a mass matrix");
     if (config.equal_steps == 0 && config.min_step > config.max_step)
         return report.fail(STIFFRK_BAD_OPTION, "min_step is %g but must not exceed max_step = %g",
                            config.min_step, config.max_step);
-    const bool sparse = config.jacobian.layout == Layout::sparse;
-    if (config.linear.library == (sparse ? LinearLibrary::lapack : LinearLibrary::klu))
-        return report.fail(
-            STIFFRK_BAD_OPTION, "linear_solver is \"%s\" but must be auto or %s with a %s Jacobian",
-            sparse ? "lapack" : "klu", sparse ? "klu" : "lapack", sparse ? "sparse" : "full or band");
+    if (const stiffrk_status status = check_linear_solver(config, report)) return status;
     if (config.method.legacy)
         if (const stiffrk_status status = check_legacy_tolerances(config, report)) return status;
     return check_size(config, report);

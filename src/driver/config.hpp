@@ -15,6 +15,12 @@ namespace stiffrk {
 
 struct Config;
 
+/// What a method keeps in memory: factors, of which complex ones count twice, and about so many work vectors.
+struct Appetite {
+    int planes = 1;
+    Index vectors = 16;
+};
+
 struct Method {
     const char* name = nullptr;
     std::unique_ptr<Stepper> (*make)(const Config&, const Problem&, const Settings&) = nullptr;
@@ -26,11 +32,12 @@ struct Method {
     const char* (*objection)(const Config&, bool singular_mass) = nullptr;
     /// It has nodes outside its step, and so needs f before the start and beyond the end of a run.
     bool overshoots = false;
+    Appetite least{};
 
     bool is_auto() const { return std::string_view(name) == "auto"; }
 };
 
-enum class Layout : uint8_t { full, band, sparse };
+enum class Layout : uint8_t { full, band, sparse, none };
 
 struct JacobianConfig {
     Layout layout = Layout::full;
@@ -39,14 +46,22 @@ struct JacobianConfig {
     stiffrk_jacobian_fn dense = nullptr;
     stiffrk_sparse_jacobian_fn sparse = nullptr;
     bool detected = false;  ///< the pattern has no entries, and each run finds its own
+    stiffrk_product_fn product = nullptr;
 
-    bool by_differences() const { return dense == nullptr && sparse == nullptr; }
-    /// Throws std::bad_alloc.
+    bool by_differences() const { return dense == nullptr && sparse == nullptr && product == nullptr; }
+    /// For a layout that has any. Throws std::bad_alloc.
     OwnedMatrix make_storage(Index n) const {
         return layout == Layout::full   ? OwnedMatrix::full(n)
                : layout == Layout::band ? OwnedMatrix::band(n, band.lower, band.upper)
                                         : OwnedMatrix::sparse(pattern);
     }
+};
+
+/// The user's preconditioner or solver.
+struct UserSolver {
+    LinearCallbacks::Role role = LinearCallbacks::Role::none;
+    stiffrk_setup_fn setup = nullptr;
+    stiffrk_solve_fn solve = nullptr;
 };
 
 struct EventRule {
@@ -69,6 +84,7 @@ struct Config {
     SparseMatrix mass;  ///< merged and without zeros; the identity if it does not exist
     int threads = 1;
     LinearChoice linear;
+    UserSolver user_solver;
     bool concurrent_callbacks = false;
     stiffrk_event_fn events = nullptr;
     std::vector<EventRule> event_rules;
@@ -104,10 +120,21 @@ struct Config {
         for (const Index i : nonnegative) y[i] = std::max(y[i], 0.0);
     }
     bool higher_index() const { return !index2.empty() || !index3.empty(); }
+    bool asks_for_gmres() const {
+        return user_solver.role != LinearCallbacks::Role::whole_solver &&
+               (linear.library == LinearLibrary::gmres || user_solver.solve != nullptr ||
+                jacobian.layout == Layout::none);
+    }
+    bool is_matrix_free() const {
+        return jacobian.layout == Layout::none ||
+               (asks_for_gmres() && jacobian.layout == Layout::full && jacobian.by_differences());
+    }
 };
 
 /// Refuses settings that conflict, and matrices that this machine could never hold.
 stiffrk_status check_config(const Config& config, Report& report);
+/// Throws TooLarge if J, its full or band factors and the vectors could never fit.
+void require_room(const Config& config, Appetite appetite);
 /// Refuses a state that is null, not finite, or negative where it must not be.
 stiffrk_status check_state(const Config& config, const char* name, const double* y, Report& report);
 /// The narrowest band that holds M.

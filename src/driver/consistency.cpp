@@ -45,7 +45,7 @@ Consistency::Consistency(const Config& config, UserSystem& system, Report& repor
       equations_(system.equations),
       is_algebraic_(n_),
       is_pinned_(n_),
-      pool_(10, system.problem.pencil.stride()),
+      pool_(11, system.problem.pencil.stride()),
       y_(pool_.take()),
       trial_(pool_.take()),
       f_(pool_.take()),
@@ -55,7 +55,9 @@ Consistency::Consistency(const Config& config, UserSystem& system, Report& repor
       tolerance_(pool_.take()),
       reach_(pool_.take()),
       row_scales_(pool_.take()),
-      terms_(pool_.take()) {
+      terms_(pool_.take()),
+      ones_(pool_.take()) {
+    std::fill_n(ones_, n_, 1.0);
     for (const Index a : equations_.rows) is_algebraic_[a] = true;
     std::vector<int32_t> row_length(n_);
     for (const int32_t i : config.mass.rows) ++row_length[i];
@@ -83,7 +85,13 @@ void Consistency::lay_out() {
     pencil_.jacobian = matrix_.view;
     // The shift is zero. An identity for M would hide from the ordering which diagonal entries K lacks.
     if (pattern_.exists()) pencil_.mass = pattern_.view();
-    linear_ = make_linear_solver(pencil_, {.choice = config_.linear});
+    // The user's callbacks know nothing of K, and a failure of GMRES must not pass for a singular matrix.
+    const bool is_direct =
+        config_.linear.library == LinearLibrary::lapack || config_.linear.library == LinearLibrary::klu;
+    const LinearChoice choice{is_direct ? config_.linear.library : LinearLibrary::automatic,
+                              {},
+                              config_.method.is_auto() || config_.asks_for_gmres()};
+    linear_ = make_linear_solver(pencil_, {.choice = choice, .control = &control_, .weights = ones_});
     linear_->reset();
     pattern_number_ = system_.problem.pencil.pattern_number;
 }
@@ -160,6 +168,14 @@ double Consistency::solve(const double* residual, double* correction) const {
     return size;
 }
 
+/// Where an iteration fails, the next factorisation is a direct one.
+double Consistency::factor_and_solve() {
+    double size = INFINITY;
+    for (int attempt = 0; attempt == 0 || (attempt == 1 && control_.failed); ++attempt)
+        size = linear_->factor({.reals = 1}) == Factored::ok ? solve(residual_, correction_) : INFINITY;
+    return size;
+}
+
 /// The index may be higher than declared. The method can still cope while this is true.
 bool Consistency::equations_hold() const {
     return std::all_of(equations_.rows.begin(), equations_.rows.end(),
@@ -203,8 +219,7 @@ stiffrk_status Consistency::enforce(Goal goal, double tau, double* y) {
     for (int iteration = 0;; ++iteration) {
         if (const stiffrk_status status = linearise()) return status;
         if (residual_is_rounding()) break;
-        const double size =
-            linear_->factor({.reals = 1}) == Factored::ok ? solve(residual_, correction_) : INFINITY;
+        const double size = factor_and_solve();
         if (std::isinf(size)) {
             if (may_stay) return STIFFRK_OK;
             if (equations_hold()) break;

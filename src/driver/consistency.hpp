@@ -42,6 +42,7 @@ class Consistency {
     stiffrk_status linearise();
     bool residual_is_rounding() const;
     double solve(const double* residual, double* correction) const;
+    double factor_and_solve();
     bool equations_hold() const;
     bool is_nearly_singular() const;
     stiffrk_status take_damped_step(double size);
@@ -58,6 +59,7 @@ class Consistency {
     SparseMatrix pattern_;
     OwnedMatrix matrix_;
     Pencil pencil_;
+    SolveControl control_{.absolute = 0, .relative = 1e-5};
     std::unique_ptr<LinearSolver> linear_;
     int64_t pattern_number_ = -1;  ///< of the Jacobian that these four are laid out for
 
@@ -73,6 +75,7 @@ class Consistency {
     double* const reach_;       ///< of each row of K: how far changes of one tolerance can move it
     double* const row_scales_;  ///< the reciprocal of the part of that which is not pinned
     double* const terms_;       ///< of each row of K: sum_j |K_ij y_j|
+    double* const ones_;
 };
 
 }  // namespace stiffrk

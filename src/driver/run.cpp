@@ -22,7 +22,8 @@ Run::Run(const Config& config, Report& report)
       y_before_(Buffer::uninitialised(config.n)),
       slope_(Buffer::uninitialised(config.n)),
       jump_finder_(system_, config.n) {
-    if (system_.problem.algebraic) consistency_ = std::make_unique<Consistency>(config, system_, report);
+    if (system_.problem.algebraic && !config.is_matrix_free())
+        consistency_ = std::make_unique<Consistency>(config, system_, report);
     if (!config.event_rules.empty())
         events_ = std::make_unique<Events>(
             config, system_, report,
@@ -60,6 +61,7 @@ stiffrk_status Run::start(double t0, double t_end, const double* y) {
     t_end_ = t_end;
     direction_ = t_end < t0 ? -1 : 1;
     stepper_->state.counters = {};
+    stepper_->work.solves = {};
     outputs_ = 0;
     history_.points.shrink(0, 0);
     history_.events.shrink(0, 0);
@@ -307,8 +309,10 @@ int64_t Run::count(int32_t counter) const {
                             system_.extra_calls,
                             events_ ? events_->total : 0,
                             outputs_,
-                            int64_t{history_.points.size()}};
-    static_assert(values.size() == STIFFRK_COUNT_POINTS + 1);
+                            int64_t{history_.points.size()},
+                            stepper_->work.solves.iterations,
+                            stepper_->work.solves.preconditionings};
+    static_assert(values.size() == kCounters);
     return counter >= 0 && counter < std::ssize(values) ? values[counter] : -1;
 }
 

@@ -11,6 +11,8 @@
 
 namespace stiffrk {
 
+inline constexpr int32_t kCounters = STIFFRK_COUNT_PRECONDITIONER + 1;
+
 /// The memory of one revision of a Config, good for any number of runs, and the state of the latest.
 ///
 /// A run is a chain of segments, each one start of the stepper. A segment ends at a stop time, at an event

@@ -61,7 +61,9 @@ stiffrk_status Run::explain(Failure failure) const {
     if (stop_requested_) failure.outcome = Outcome::stopped;
     const char* const limit = settings_.fixed_step > 0 ? "equal steps cannot be shortened, and "
                               : std::abs(state.h) < settings_.min_step ? "the step is below min_step: "
-                                                                       : nullptr;
+                              : stepper_->work.solves.failed && state.setback == Setback::newton
+                                  ? "the linear solver failed, so "
+                                  : nullptr;
     if (piece_.dense.degree > 0) piece_.evaluate(config_, piece_.tau_end, nullptr, slope_.data());
     if (limit == nullptr)
         look_for_blow_up(config_.n, y(), slope_.data(), config_.tolerances(), std::abs(t() - t0_),
@@ -76,7 +78,7 @@ stiffrk_status Run::explain(Failure failure) const {
 
 /// Replaces the report if the latest J shows that the system is structurally singular.
 stiffrk_status Run::explain_structure(stiffrk_status status) const {
-    if (!system_.problem.algebraic) return status;
+    if (!system_.problem.algebraic || system_.problem.is_matrix_free()) return status;
     const std::optional<Unpaired> unpaired = find_unpaired(system_.problem.pencil);
     if (!unpaired) return status;
     std::array<char, 200> cause{};

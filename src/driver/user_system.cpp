@@ -2,8 +2,10 @@
 
 namespace stiffrk {
 
-UserSystem::UserSystem(const Config& config)
-    : config_(config), jacobian_(config.jacobian.make_storage(config.n)) {
+UserSystem::UserSystem(const Config& config) : config_(config) {
+    const bool is_stored = !config.is_matrix_free();
+    if (!is_stored) no_entries_.starts.resize(config.n + 1);
+    jacobian_ = is_stored ? config.jacobian.make_storage(config.n) : OwnedMatrix::sparse(no_entries_);
     c_ = {config.f, &config.user};
     if (config.f == nullptr) c_ = {batch_of_one, &self_};
     const int threads = config.concurrent_callbacks ? config.threads : 1;
@@ -13,9 +15,12 @@ UserSystem::UserSystem(const Config& config)
     problem.system = this;
     problem.threads = config.threads;
     problem.linear = config.linear;
+    problem.linear.may_iterate = config.method.is_auto();
+    if (!is_stored || config.user_solver.solve != nullptr)
+        problem.linear.callbacks = &algebra_.emplace(config, *this, jacobian_);
     problem.differences = config.jacobian.by_differences();
     problem.pencil.jacobian = jacobian_.view;
-    if (config.mass.exists() && config.jacobian.layout == Layout::sparse) {
+    if (config.mass.exists() && jacobian_.view.is_sparse()) {
         problem.pencil.mass = config.mass.view();
     } else if (config.mass.exists()) {
         mass_ = OwnedMatrix::enclosing(config.n, mass_band(config));
@@ -30,7 +35,7 @@ UserSystem::UserSystem(const Config& config)
         pattern_ = config.jacobian.pattern;
         detector_.emplace(*this, config.n);
     }
-    if (problem.differences) {
+    if (problem.differences && is_stored) {
         jacobian_.clear();
         differences_.emplace(problem.pencil, points);
         y_copy_ = Buffer::uninitialised(config.n);
@@ -68,6 +73,8 @@ JacobianPoint UserSystem::on_copy(const JacobianPoint& point) const {
 }
 
 int UserSystem::jacobian(const JacobianPoint& point) {
+    if (algebra_) algebra_->move_to(point);
+    if (problem.is_matrix_free()) return 0;
     return fill(point, config_.method.legacy, problem.algebraic ? 1 : 0);
 }
 

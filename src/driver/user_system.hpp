@@ -5,6 +5,7 @@
 
 #include "driver/config.hpp"
 #include "driver/structure.hpp"
+#include "driver/user_algebra.hpp"
 #include "problem/detector.hpp"
 
 namespace stiffrk {
@@ -43,6 +44,8 @@ class UserSystem final : public System {
     std::optional<Points> points_;
     OwnedMatrix jacobian_;
     OwnedMatrix mass_;
+    SparseMatrix no_entries_;
+    std::optional<UserAlgebra> algebra_;
     std::optional<Differences> differences_;
     Buffer y_copy_;
     std::optional<Detector> detector_;

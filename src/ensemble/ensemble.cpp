@@ -190,7 +190,7 @@ class alignas(64) Worker final : Recorder {
         std::copy_n(run_->y(), config_.n, y);
         stiffrk_report report{h, run_->t(), status, run_->terminal_event(), {}};
         if (run_->count(STIFFRK_COUNT_ACCEPTED) > 0) report.h = run_->next_step();
-        for (int32_t c = 0; c <= STIFFRK_COUNT_POINTS; ++c) report.counts[c] = run_->count(c);
+        for (int32_t c = 0; c < kCounters; ++c) report.counts[c] = run_->count(c);
         finish(k, report);
     }
 
@@ -237,7 +237,9 @@ stiffrk_status check_batch_config(const Config& model, Report& report) {
     if (!model.stop_times.empty()) feature = "stop times";
     if (model.observer != nullptr || model.attempt_observer != nullptr) feature = "observers";
     if (model.equal_steps > 0) feature = "equal steps";
-    if (model.linear.library != LinearLibrary::automatic) feature = "a choice of linear solver";
+    if (model.linear.library != LinearLibrary::automatic || model.user_solver.solve != nullptr ||
+        model.is_matrix_free())
+        feature = "a choice of linear solver";
     if (feature != nullptr)
         return report.fail(STIFFRK_UNSUPPORTED, "a batch callback does not go with %s; the ordinary one does",
                            feature);

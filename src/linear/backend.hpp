@@ -12,6 +12,8 @@
 
 namespace stiffrk {
 
+struct Levels;
+
 /// E(lambda) = lambda M - J - sum_k lambda^(k - K) C_k for K couplings C_k: the matrix that is left when the
 /// leading unknowns of a higher-order system are eliminated. Without couplings it is lambda M - J.
 struct Terms {
@@ -102,6 +104,18 @@ std::unique_ptr<LinearSolver> make_klu_solver(const Pencil& pencil, const Capaci
 std::unique_ptr<LinearSolver> make_unpacking_solver(const Pencil& pencil, const LinearOptions& options);
 /// Makes a solver anew, in `reset` or `factor`, whenever Pencil::pattern_number has changed.
 std::unique_ptr<LinearSolver> make_following_solver(const Pencil& pencil, const LinearOptions& options);
+
+/// krylov/: GMRES with incomplete factors, for compressed columns of a fixed pattern.
+std::unique_ptr<LinearSolver> make_incomplete_solver(const Pencil& pencil, const LinearOptions& options,
+                                                     const Levels& levels);
+/// The same, with the direct solver in reserve. Null if that would do better from the start.
+std::unique_ptr<LinearSolver> make_fallback_solver(const Pencil& pencil, const LinearOptions& options);
+/// The same for full and band matrices, which it copies into compressed columns.
+std::unique_ptr<LinearSolver> make_thinning_solver(const Pencil& pencil, const LinearOptions& options);
+/// GMRES with the product or the preconditioner of LinearChoice::callbacks.
+std::unique_ptr<LinearSolver> make_callback_solver(const Pencil& pencil, const LinearOptions& options);
+/// Leaves everything to those callbacks.
+std::unique_ptr<LinearSolver> make_custom_solver(const Pencil& pencil, const LinearOptions& options);
 
 /// lapack/: any full or band matrix, with partial pivoting.
 std::unique_ptr<Backend> make_lapack_backend(const Capacity& capacity);

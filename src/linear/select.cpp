@@ -6,6 +6,7 @@
 #include <vector>
 
 #include "linear/backend.hpp"
+#include "linear/sparse/graph.hpp"
 
 namespace stiffrk {
 namespace {
@@ -222,6 +223,7 @@ std::optional<LinearLibrary> linear_library_named(const char* name) {
     if (strcasecmp(name, "auto") == 0) return LinearLibrary::automatic;
     if (strcasecmp(name, "lapack") == 0) return LinearLibrary::lapack;
     if (strcasecmp(name, "klu") == 0) return LinearLibrary::klu;
+    if (strcasecmp(name, "gmres") == 0) return LinearLibrary::gmres;
     return std::nullopt;
 }
 
@@ -249,9 +251,21 @@ std::unique_ptr<LinearSolver> select_solver(const Pencil& pencil, const LinearOp
 }
 
 std::unique_ptr<LinearSolver> make_linear_solver(const Pencil& pencil, const LinearOptions& options) {
+    const LinearChoice& choice = options.choice;
+    if (choice.callbacks != nullptr)
+        return choice.callbacks->role == LinearCallbacks::Role::whole_solver
+                   ? make_custom_solver(pencil, options)
+                   : make_callback_solver(pencil, options);
     if (pencil.pattern_number != 0) return make_following_solver(pencil, options);
-    if (pencil.jacobian.is_sparse() && options.choice.library == LinearLibrary::automatic)
+    if (choice.library == LinearLibrary::gmres)
+        return pencil.jacobian.is_sparse()
+                   ? make_incomplete_solver(pencil, options, find_levels(Graph(pencil.jacobian, pencil.mass)))
+                   : make_thinning_solver(pencil, options);
+    if (pencil.jacobian.is_sparse() && choice.library == LinearLibrary::automatic) {
         if (auto unpacking = make_unpacking_solver(pencil, options)) return unpacking;
+        if (auto iterative = choice.may_iterate ? make_fallback_solver(pencil, options) : nullptr)
+            return iterative;
+    }
     auto solver =
         options.units.y != nullptr ? make_solver_in_units(pencil, options) : select_solver(pencil, options);
     return pencil.couplings.empty() ? std::move(solver) : make_higher_order_solver(pencil, std::move(solver));

@@ -7,6 +7,7 @@
 #include <string_view>
 #include <vector>
 
+#include "linear/callbacks.hpp"
 #include "linear/matrix_view.hpp"
 
 namespace stiffrk {
@@ -68,15 +69,39 @@ inline constexpr bool kHaveSparseSolver = true;
 inline constexpr bool kHaveSparseSolver = false;
 #endif
 
-/// LAPACK takes full and band matrices, and KLU sparse ones.
-enum class LinearLibrary : uint8_t { automatic, lapack, klu };
+/// LAPACK takes full and band matrices, KLU sparse ones, and GMRES any or none.
+enum class LinearLibrary : uint8_t { automatic, lapack, klu, gmres };
 
-/// "auto", "lapack" or "klu", in any case.
+/// "auto", "lapack", "klu" or "gmres", in any case.
 std::optional<LinearLibrary> linear_library_named(const char* name);
 
 struct LinearChoice {
     LinearLibrary library = LinearLibrary::automatic;
     std::string_view without{};  ///< the name of a solver to pass over, to measure what it earns
+    bool may_iterate = false;    ///< the automatic choice may be GMRES
+    LinearCallbacks* callbacks = nullptr;
+};
+
+/// What passes between a method and a solver that iterates, or is the user's. Errors are root mean squares,
+/// in tolerances.
+struct SolveControl {
+    /// A solve may leave the larger of this error and this share of its solution.
+    double absolute = 1e-3;
+    double relative = 0;
+
+    double error = 0;      ///< what the latest solve has left, by its own estimate
+    int effort = 0;        ///< the most iterations of one solve, since the method last cleared it
+    bool failed = false;   ///< the latest solve did
+    bool stopped = false;  ///< a callback has asked to stop, so all further solves fail
+    int64_t iterations = 0;
+    int64_t preconditionings = 0;
+
+    /// Makes a call to the user, unless one has asked to stop. True if it returns 0.
+    bool admits(const auto& call) {
+        const int code = stopped ? -1 : call();
+        stopped = code < 0;
+        return code == 0;
+    }
 };
 
 struct LinearOptions {
@@ -86,6 +111,9 @@ struct LinearOptions {
     bool hessenberg = false;  ///< J may be reduced to Hessenberg form
     Units units{};            ///< pivots are judged in these; without them, in those of the pencil
     LinearChoice choice{};
+    /// A solver that iterates needs these two. The weights are 1 / tolerance, and may change between solves.
+    SolveControl* control = nullptr;
+    const double* weights = nullptr;
 };
 
 /// Rough costs in processor cycles. They depend on sizes and bandwidths alone, so that decisions made from
@@ -95,6 +123,7 @@ struct LinearCosts {
     double solve = 0;
     double factor_per_pair = 2.8;  ///< what each complex system adds, in those units
     double solve_per_pair = 2;
+    bool is_reentrant = true;  ///< calls of solve_real for different shifts may run at the same time
 
     double factor_with(int pairs) const { return factor * (1 + factor_per_pair * pairs); }
     double solve_with(int pairs) const { return solve * (1 + solve_per_pair * pairs); }
@@ -124,7 +153,7 @@ class LinearSolver {
     virtual Factored factor(const Shifts& shifts) = 0;
     /// Overwrites the right-hand sides of all the systems last factored with their solutions.
     virtual void solve(double* b) = 0;
-    /// Solves with real shift k alone. Calls for different k may run at the same time.
+    /// Solves with real shift k alone.
     virtual void solve_real(int k, double* b) = 0;
     /// Where `factor` leaves explicit inverses, if it does: for each plane a matrix with padded columns.
     virtual double* inverses() const { return nullptr; }
@@ -133,7 +162,8 @@ class LinearSolver {
     virtual const char* name() const = 0;
 };
 
-/// Chooses by the table in select.cpp. A sparse J needs kHaveSparseSolver. Throws std::bad_alloc.
+/// Chooses by the table in select.cpp. A sparse J needs kHaveSparseSolver. Throws std::bad_alloc, which is
+/// TooLarge where the factors could never fit.
 std::unique_ptr<LinearSolver> make_linear_solver(const Pencil& pencil, const LinearOptions& options);
 
 }  // namespace stiffrk

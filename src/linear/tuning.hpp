@@ -81,6 +81,43 @@ inline constexpr int kUnswappedPause = 3;
 /// After so many such Jacobians, a run gives up on the schedule.
 inline constexpr int kScheduleChances = 4;
 
+/// Nested dissection is tried where minimum degree leaves this many flops for each entry of the factors.
+inline constexpr double kLeastDissectedIntensity = 100;
+
+// Iteration. Those that affect only speed were set with bench/large.cpp.
+
+inline constexpr int kRestartLength = 20;
+/// A solve fails once it is not on course to converge within so many iterations.
+inline constexpr int kMostIterations = 600;
+/// Whatever is asked, a solve leaves no more than the first share of its solution as error, and need leave no
+/// less than the others. Newton's iteration takes it from there.
+inline constexpr double kLargestErrorShare = 0.3;
+inline constexpr double kLeastSingleShare = 1e-4;
+inline constexpr double kLeastDoubleShare = 1e-10;
+/// The magnification that one solve has seen counts for the next ones, less this factor each time.
+inline constexpr double kGainFading = 0.9;
+/// The incomplete factors are scaled anew once a weight has changed by this factor.
+inline constexpr double kLargestWeightDrift = 4;
+/// After a solve has failed in single precision, so many factorisations stay double.
+inline constexpr int kSinglePause = 10;
+/// The automatic choice iterates from this size on, if the cube of a typical separator is this many times n.
+inline constexpr Index kLeastIteratedSize = 2000;
+inline constexpr double kLeastIteratedFill = 50;
+/// It looks at the direct solver once a solve has taken more iterations than this.
+inline constexpr int kStrugglingIterations = 30;
+/// It goes over after so many failures, or after one if a factorisation costs less than so many usual solves.
+inline constexpr int kMostKrylovFailures = 4;
+inline constexpr double kFailureWorth = 100;
+/// The direct solver factors this often for each time that the incomplete one does.
+inline constexpr double kDirectRenewals = 0.4;
+/// Threads share sums in chunks of at least so many rows, and sweeps in slabs of several levels. More slabs
+/// make a weaker preconditioner.
+inline constexpr Index kLeastChunk = 8192;
+inline constexpr Index kMostChunks = 64;
+constexpr Index slabs_for(Index n, Index levels) {
+    return n < 2 * kLeastChunk || levels < 32 ? 1 : n < 200'000 ? 4 : n < 2'000'000 ? 8 : 16;
+}
+
 // Threads. Below these costs of one real system, in cycles, waking a thread takes longer than its work.
 
 inline constexpr double kLeastThreadedFactor = 1e5;

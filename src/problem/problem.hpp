@@ -19,6 +19,8 @@ struct Problem {
     bool hessenberg = false;
     int threads = 1;
     LinearChoice linear{};
+
+    bool is_matrix_free() const { return linear.callbacks != nullptr && linear.callbacks->is_matrix_free; }
 };
 
 /// Why an attempt was given up.

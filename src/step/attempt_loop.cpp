@@ -14,13 +14,14 @@ void reset(Work& work, State& state, double t, double t_end) {
     std::fill(work.y + work.n, work.y + work.stride, 0.0);
     std::fill_n(work.f0, work.stride, 0.0);
     if (work.residual.mass) work.residual.mass->load();
+    work.solves = {.iterations = work.solves.iterations, .preconditionings = work.solves.preconditionings};
     work.linear->reset();
 }
 
 std::optional<Outcome> shorten(const Work& work, State& state, Verdict verdict, int passes) {
     // The attempts from one point may shorten h by this factor. Near t = 0 nothing else would end them.
     constexpr double kDeepestFall = 1e-60;
-    const Setback setback = state.setback = verdict.setback;
+    const Setback setback = state.setback = work.solves.stopped ? Setback::stopped : verdict.setback;
     if (setback == Setback::stopped) return Outcome::stopped;
     report(work.settings, state, setback, passes);
 

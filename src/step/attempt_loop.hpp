@@ -83,7 +83,8 @@ template <class Method>
                 return dead_end(state, setback);
         if (state.entry != Entry::solve && !factor(work, state, method)) {
             state.setback = Setback::singular;
-            if (++state.singularities >= Method::kMostSingularities) return Outcome::singular;
+            if (++state.singularities >= Method::kMostSingularities && !work.solves.stopped)
+                return Outcome::singular;
             if (const auto end = shorten(work, state, {Setback::singular}, 0)) return *end;
             continue;
         }

@@ -23,8 +23,14 @@ Work::Work(const Problem& given, const Settings& chosen, Needs needs)
 
 std::unique_ptr<LinearSolver> make_solver(const Work& work, int reals, int pairs) {
     const Problem& p = work.problem;
-    return make_linear_solver(
-        p.pencil, {reals, pairs, p.threads, p.hessenberg, {work.y, work.rtol, work.atol}, p.linear});
+    return make_linear_solver(p.pencil, {reals,
+                                         pairs,
+                                         p.threads,
+                                         p.hessenberg,
+                                         {work.y, work.rtol, work.atol},
+                                         p.linear,
+                                         &work.solves,
+                                         work.weights});
 }
 
 void load_tolerances(Work& work, std::optional<double> exponent) {

@@ -32,6 +32,7 @@ struct Work {
     double* const atol;
     double* const weights;  ///< 1 / sc, SCAL; zero in the padding
     double* const f0;
+    mutable SolveControl solves;  ///< shared by all the method's solvers
     const std::unique_ptr<LinearSolver> linear;
     const double* const inverses;  ///< LinearSolver::inverses, if the system fits in two vectors
 };
@@ -51,6 +52,14 @@ void borrow_scales(Work& work);
 inline void weight_by_index(Work& work, double rho) {
     for (const Index i : work.settings.index2) work.weights[i] *= rho;
     for (const Index i : work.settings.index3) work.weights[i] *= rho * rho;
+}
+
+/// Tells a solver that iterates what Newton's tolerance is, and what share of a correction may be wrong
+/// beyond that.
+inline void ask_accuracy(const Work& work, double kappa, double relative = 0) {
+    constexpr double kShareOfKappa = 0.2;
+    work.solves.absolute = kShareOfKappa * kappa;
+    work.solves.relative = relative;
 }
 
 /// The mean of (v_i weights_i)^2.

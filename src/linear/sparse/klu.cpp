@@ -6,15 +6,20 @@
 
 #include <klu.h>
 
+#include "base/memory_limit.hpp"
 #include "base/parallel.hpp"
 #include "linear/sparse/fronts.hpp"
+#include "linear/sparse/graph.hpp"
 
 namespace stiffrk {
 namespace {
 
 /// The pattern of lambda M - J and KLU's analysis of it, which all systems share.
 struct Analysis {
-    Analysis(SparseMatrix entries, bool with_fronts) : pattern(std::move(entries)) {
+    Analysis(SparseMatrix entries, bool with_fronts, const LinearOptions& options)
+        : pattern(std::move(entries)) {
+        const double planes = options.reals + 2 * options.pairs;
+        const bool may_dissect = options.choice.without != "dissection";
         klu_common common;
         klu_defaults(&common);
         // KLU refuses a null array, even an empty one.
@@ -23,8 +28,20 @@ struct Analysis {
                                    pattern.rows.data(), &common));
         if (!symbolic) throw std::bad_alloc();
         const double filled = symbolic->lnz + symbolic->unz + symbolic->nzoff;
-        if (with_fronts && symbolic->est_flops >= tuning::kLeastFrontIntensity * filled)
+        factor_size = 1.5 * filled;  // with KLU's indices
+        // No ordering saves more than this, and planning takes a time in proportion.
+        require_memory(sizeof(double) * planes * filled / 4);
+        if (!with_fronts || symbolic->est_flops < tuning::kLeastFrontIntensity * filled) return;
+        if (symbolic->est_flops >= tuning::kLeastDissectedIntensity * filled && may_dissect &&
+            std::equal(symbolic->P, symbolic->P + pattern.size(), symbolic->Q)) {
+            const std::vector<int32_t> order = dissect(Graph(pattern.view()));
+            fronts = plan_fronts(pattern, order.data(), order.data(), filled / 2);
+            if (fronts && fronts->flops > symbolic->est_flops) fronts.reset();
+        }
+        if (!fronts)
             fronts = plan_fronts(pattern, symbolic->P, symbolic->Q, tuning::kMostExtraFill * filled / 2);
+        if (fronts)
+            factor_size = static_cast<double>(fronts->factor_size + fronts->front_size + fronts->stack_size);
     }
 
     struct Release {
@@ -37,6 +54,7 @@ struct Analysis {
     SparseMatrix pattern;
     std::unique_ptr<klu_symbolic, Release> symbolic;
     std::optional<FrontTree> fronts;
+    double factor_size = 0;  ///< in doubles, for each plane
 };
 
 /// The factors of one real or complex matrix. Different ones may be used on different threads.
@@ -52,6 +70,7 @@ class Factors {
           values_(Buffer::uninitialised((complex ? 2 : 1) * std::ssize(analysis.pattern.rows))),
           interleaved_(Buffer::uninitialised(complex ? 2 * Index{symbolic_->n} : 0)) {
         klu_defaults(&common_);
+        set_klu_costs(symbolic_->est_flops, symbolic_->lnz + symbolic_->unz + symbolic_->nzoff);
         if (!analysis.fronts) return;
         fronts_.emplace(analysis.pattern, *analysis.fronts, complex);
         by_fronts_ = true;
@@ -129,9 +148,11 @@ class Factors {
 
     void count_costs() {
         (complex_ ? klu_z_flops : klu_flops)(symbolic_, numeric_, &common_);
+        set_klu_costs(common_.flops, 0.0 + numeric_->lnz + numeric_->unz + numeric_->nzoff);
+    }
+    void set_klu_costs(double flops, double entries) {
         const double n = symbolic_->n;
-        const double entries = 0.0 + numeric_->lnz + numeric_->unz + numeric_->nzoff;
-        klu_costs_ = {2 * common_.flops + 15 * entries + 50 * n, 5 * entries + 15 * n};
+        klu_costs_ = {2 * flops + 15 * entries + 50 * n, 5 * entries + 15 * n};
     }
 
     int* starts_;
@@ -153,7 +174,8 @@ class Factors {
 class SparseSolver final : public LinearSolver {
   public:
     SparseSolver(const Pencil& pencil, const LinearOptions& options, bool with_fronts)
-        : pencil_(pencil), options_(options), analysis_(joint_pattern(), with_fronts) {
+        : pencil_(pencil), options_(options), analysis_(joint_pattern(), with_fronts, options) {
+        require_memory(sizeof(double) * analysis_.factor_size * (options.reals + 2 * options.pairs));
         const SparseMatrix& pattern = analysis_.pattern;
         const auto slot = [&](Index i, Index j) {
             const int32_t* rows = pattern.rows.data();
@@ -176,11 +198,10 @@ class SparseSolver final : public LinearSolver {
         finite_ = pencil_.jacobian.is_finite();
         if (!finite_) return Factored::ok;
         std::array<Factors::Result, kMaxShifts> results{};
-        for_each_system(costs().factor == 0 || costs().factor > tuning::kLeastThreadedSparseFactor,
-                        [&](int k) {
-                            assemble(k);
-                            results[k] = system(k).factor();
-                        });
+        for_each_system(costs().factor > tuning::kLeastThreadedSparseFactor, [&](int k) {
+            assemble(k);
+            results[k] = system(k).factor();
+        });
         const Factors::Result worst = *std::max_element(results.begin(), results.end());
         if (worst == Factors::Result::out_of_memory) throw std::bad_alloc();
         return regular_or_singular(worst == Factors::Result::done);

@@ -62,6 +62,7 @@ void configure(Work& work, State& state, Classic& m, int s) {
     const double wanted = s == 3 ? std::sqrt(rtol) : std::pow(rtol, 1 / exponent - 1);
     const double kappa = std::max(10 * settings.uround / rtol, std::min(0.03, wanted));
     m.per_kappa = 1 / (settings.newton_tolerance > 0 ? settings.newton_tolerance : kappa);
+    ask_accuracy(work, 1 / m.per_kappa);
     m.rule = {std::max(1, settings.max_newton + kExtraPasses[s / 2]), true, settings.uround * m.per_kappa};
     m.least_quotient = 1 / settings.max_ratio;
     m.most_quotient = 1 / settings.min_ratio;

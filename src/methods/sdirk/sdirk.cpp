@@ -10,6 +10,8 @@ namespace {
 
 /// h changes by at most this factor.
 constexpr double kLargestQuotient = 4;
+/// An error in an early stage reaches the result about this much larger.
+constexpr double kStageMagnification = 30;
 constexpr std::array<double, kSdirkDegree> kPowerBasis{};
 
 struct Sdirk {
@@ -41,6 +43,7 @@ void begin_run(Work& work, State& state, Sdirk& m, double h) {
     m.method = settings.gamma_quarter ? &kSdirkQuarter : &kSdirkFourFifteenths;
     const double kappa = settings.newton_tolerance > 0 ? settings.newton_tolerance : 0.03;
     m.per_count = work.per_n / (kappa * kappa);
+    ask_accuracy(work, kappa / kStageMagnification);
     m.etas.fill(Eta(settings.uround));
     m.troubled = false;
     state.order = 4;

@@ -86,6 +86,7 @@ void begin_run(Work& work, State& state, TableauMethod& m, double h) {
     // Equal steps have no tolerance to meet, so by default their stages are solved down to rounding.
     const double own_kappa = !m.adaptive ? 0 : m.cash ? 0.01 : 0.01 / scheme.amplification;
     m.stages.kappa = settings.newton_tolerance > 0 ? settings.newton_tolerance : own_kappa;
+    ask_accuracy(work, m.stages.kappa);
     m.stages.eta = Eta();
     m.root_accepted = 0;
     m.ceiling = INFINITY;

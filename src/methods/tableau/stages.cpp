@@ -62,8 +62,8 @@ const double* correction(const Work& work, Stages& s, const Leg& leg, const Bloc
             add(work, at(work, w, k), spare, spare);
         }
     } else {
-        const bool share =
-            work.problem.threads > 1 && leg.linear.costs().solve >= tuning::kLeastThreadedStageSolve;
+        const bool share = work.problem.threads > 1 && leg.linear.costs().is_reentrant &&
+                           leg.linear.costs().solve >= tuning::kLeastThreadedStageSolve;
         parallel_for(share ? work.problem.threads : 1, block.size, [&](Index k, int /*thread*/) {
             leg.linear.solve_real(block.shifts[k], w + k * work.stride);
         });

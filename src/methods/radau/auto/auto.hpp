@@ -64,19 +64,19 @@ struct AutoRun {
 };
 
 struct Auto {
-    static constexpr int kMostSingularities = 12;  ///< in a row
-    static constexpr Index kVectors = 5 + kMostStages + Stagnation::kVectors;
+    static constexpr int kMostSingularities = 12;                ///< in a row
+    static constexpr Index kVectors = 5 + Stagnation::kVectors;  ///< and one for each stage
 
-    explicit Auto(Work& work)
-        : step(work, kMostStages),
-          costs(work.problem, work.settings),
+    Auto(Work& work, int most_stages)
+        : step(work, most_stages),
+          costs(work.problem, work.settings, most_stages),
           stagnation(work),
           waiver(work.problem),
           error(work.pool.take()),
           end_slope(work.pool.take()),
           next_slope(work.pool.take()),
           y_start(work.pool.take()) {
-        step.v.f_before = work.pool.take(kMostStages);
+        step.v.f_before = work.pool.take(most_stages);
         step.v.end_before = work.pool.take();
         step.shifts.allows_single = work.n >= tuning::kLeastSingleSize;
     }

@@ -82,6 +82,15 @@ inline constexpr double kBorrowedResponses = 4;
 /// Turns declared costs into those of the planner.
 inline constexpr double kCyclesPerSecond = 3e9;
 
+// Chosen with bench/large.cpp, for a linear solver that iterates.
+
+/// The share of a Newton correction, and of an error estimate, that a solve may get wrong. No iteration ends
+/// on a solve that has left more than Newton's tolerance.
+inline constexpr double kInexactShare = 0.02;
+inline constexpr double kEstimateShare = 0.1;
+/// In an ODE, h stops growing while a solve takes more iterations than this.
+inline constexpr int kTiringIterations = 150;
+
 inline double log_safety(int stages) { return stages == 3 ? kLogSafety3 : kLogSafety; }
 
 // From the analysis of the method, and of rounding.

@@ -39,6 +39,7 @@ inline bool is_time_coarse(const Work& work, const State& state, const AutoRun& 
     if (setback != Setback::none || std::equal(noise, noise + work.n, v.f)) return setback;
     for (Index i = 0; i < work.n; ++i) noise[i] -= v.f[i];
     work.linear->solve_real(0, noise);
+    if (!all_finite(noise, work.n)) return Setback::none;
     for (Index i = 0; i < work.n; ++i) {
         const double drift = gain * std::max(std::abs(m.end_slope[i]), std::abs(m.next_slope[i]));
         const double explained = std::min(kTimeNoiseGain * std::abs(noise[i]), drift);

@@ -73,7 +73,9 @@ inline Verdict iterate(const Work& work, State& state, Auto& m) {
             run.is_tested = square <= 1 && is_plainly_settled(work, m.step, m.stagnation, kappa);
             return run.is_tested ? Convergence::converged : how;
         }
-        if (how == Convergence::converged && square <= largest_last * largest_last) return how;
+        if (how == Convergence::converged && square <= largest_last * largest_last &&
+            work.solves.error <= kappa)
+            return how;
         if (square <= 1 || (square <= noise * noise && newton.rate_square > kStalledRate * kStalledRate)) {
             stalled_at = square > 1 ? std::sqrt(square) : 0;
             newton.theta = theta_before;
@@ -83,6 +85,7 @@ inline Verdict iterate(const Work& work, State& state, Auto& m) {
                                                                                  : how;
     };
     const bool frugal = m.costs.is_frugal && run.edge_steps == 0;
+    ask_accuracy(work, kappa, frugal ? 0 : kInexactShare);
     if (m.frugal) begin_iteration(m.step, *m.frugal);
     Setback failure = Setback::none;
     run.is_tested = run.is_slow = false;
@@ -93,6 +96,7 @@ inline Verdict iterate(const Work& work, State& state, Auto& m) {
                           square < newton.first_square;
             return frugal ? economise(work, state, m, how, largest_last, failure) : how;
         });
+    ask_accuracy(work, kappa, kEstimateShare);
     if (run.edge_steps > 0 && stalled_at > 0) run.edge_steps = kStepsAtEdge;
     run.noise = std::max(run.noise > 1e-6 ? kNoiseFading * run.noise : 0, stalled_at * kappa);
     return failure != Setback::none ? Verdict{failure} : verdict;

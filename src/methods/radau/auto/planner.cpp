@@ -2,7 +2,6 @@
 #include "methods/radau/auto/planner.hpp"
 
 #include "base/rough_log.hpp"
-#include "methods/radau/method.hpp"
 
 namespace stiffrk {
 namespace {
@@ -39,7 +38,7 @@ int review_order(const Costs& costs, const Ledger& ledger, const Evidence& seen,
     bits += std::clamp(-kPredictorPower * error, 0.0, kPredictorPower * (s + 1));
 
     const double to_beat = cost_rate(costs, ledger, s, error, bits) - kOrderMargin;
-    if (s < kMostStages && cost_rate(costs, ledger, s + 2, higher_error, bits) < to_beat) {
+    if (s < costs.most_stages && cost_rate(costs, ledger, s + 2, higher_error, bits) < to_beat) {
         if (seen.troubled) return s;
         log_growth += kGrowthOnRising;
         return s + 2;
@@ -53,8 +52,10 @@ int review_order(const Costs& costs, const Ledger& ledger, const Evidence& seen,
 
 }  // namespace
 
-Costs::Costs(const Problem& problem, const Settings& settings)
-    : n(static_cast<double>(problem.pencil.size())), is_declared(settings.rhs_cost > 0) {
+Costs::Costs(const Problem& problem, const Settings& settings, int most)
+    : n(static_cast<double>(problem.pencil.size())),
+      most_stages(most),
+      is_declared(settings.rhs_cost > 0 && !problem.is_matrix_free()) {
     // A declared cost beyond this changes no decision.
     const auto cycles = [](double seconds) { return kCyclesPerSecond * std::min(seconds, 1e9); };
     const MatrixView& j = problem.pencil.jacobian;

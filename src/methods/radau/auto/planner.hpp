@@ -3,13 +3,14 @@
 #pragma once
 
 #include "methods/radau/auto/constants.hpp"
+#include "methods/radau/method.hpp"
 
 namespace stiffrk {
 
 /// Rough cycles for the parts of a step with s stages.
 struct Costs {
     /// Callbacks whose cost is not declared are taken to be cheap.
-    Costs(const Problem& problem, const Settings& settings);
+    Costs(const Problem& problem, const Settings& settings, int most = kMostStages);
     /// Takes what the latest Jacobian and its factors have shown. `calls` is 0 unless J is by differences.
     void update(const LinearCosts& latest, Index calls);
 
@@ -18,6 +19,7 @@ struct Costs {
     double fixed(int s) const { return 400 + rhs + linear.solve + n * s * (0.8 + 0.15 * s); }
 
     double n;
+    int most_stages;  ///< that there is room for
     double rhs = 0;
     double jacobian = 0;
     LinearCosts linear;

@@ -116,7 +116,10 @@ void plan_next(const Work& work, State& state, Auto& m) {
     if (next.stages != s) change_stages(work, state, m, next.stages);
 
     const double old_size = std::abs(state.h);
-    double wanted = std::min(std::max(old_size * next.growth, settings.min_step), state.h_max);
+    const bool is_tiring =
+        std::exchange(work.solves.effort, 0) > kTiringIterations && !work.problem.algebraic;
+    const double growth = is_tiring ? std::min(next.growth, 1.0) : next.growth;
+    double wanted = std::min(std::max(old_size * growth, settings.min_step), state.h_max);
     state.h_return = state.direction * wanted;
     wanted = limit_at_rest(work, state, m, wanted);
     const double remainder = std::abs(state.t_end - state.t);
@@ -139,7 +142,7 @@ void plan_next(const Work& work, State& state, Auto& m) {
 
 inline void begin_run(Work& work, State& state, Auto& m, double h) {
     AutoRun& run = m.run = {};
-    m.costs = Costs(work.problem, work.settings);
+    m.costs = Costs(work.problem, work.settings, m.costs.most_stages);
     if (m.costs.is_declared && !m.frugal) m.frugal.emplace(work.stride);
     if (m.frugal) std::fill_n(m.frugal->response_at_start, work.n, 0.0);
     load_tolerances(work);
@@ -151,7 +154,8 @@ inline void begin_run(Work& work, State& state, Auto& m, double h) {
         run.least_rtol = std::min(run.least_rtol, work.rtol[i]);
         run.purely_relative = run.purely_relative || work.atol[i] == 0;
     }
-    change_stages(work, state, m, run.least_rtol < kFiveStageRtol ? 5 : kLeastAutoStages);
+    change_stages(work, state, m,
+                  run.least_rtol < kFiveStageRtol ? std::min(5, m.costs.most_stages) : kLeastAutoStages);
     reset(work, m.stagnation);
     std::fill_n(m.end_slope, work.stride, 0.0);
     std::copy_n(state.y, work.stride, m.y_start);
@@ -247,9 +251,9 @@ inline void commit(const Work& /*work*/, State& state, Auto& m) {
     advance(state, m.step);
 }
 
-std::unique_ptr<Stepper> make_auto(const Problem& problem, const Settings& settings) {
+std::unique_ptr<Stepper> make_auto(const Problem& problem, const Settings& settings, int most) {
     return std::make_unique<StepperFor<Auto>>(problem, settings,
-                                              radau_needs(problem, kMostStages, Auto::kVectors));
+                                              radau_needs(problem, most, Auto::kVectors + most), most);
 }
 
 }  // namespace stiffrk

@@ -1,0 +1,40 @@
+#include "base/memory_limit.hpp"
+
+#include <sys/resource.h>
+#include <unistd.h>
+
+#include <array>
+#include <cmath>
+#include <cstdio>
+#include <cstdlib>
+
+namespace stiffrk {
+namespace {
+
+/// 0 if the file holds none.
+double number_in(const char* path) {
+    std::FILE* file = std::fopen(path, "re");
+    if (file == nullptr) return 0;
+    std::array<char, 32> text{};
+    const bool has_text = std::fgets(text.data(), text.size(), file) != nullptr;
+    std::fclose(file);
+    return has_text ? static_cast<double>(std::strtoull(text.data(), nullptr, 10)) : 0;
+}
+
+}  // namespace
+
+void require_memory(double bytes) {
+    constexpr double kSurelyFits = 1e8;
+    if (bytes < kSurelyFits) return;
+    rlimit space{};
+    getrlimit(RLIMIT_AS, &space);
+    double least = HUGE_VAL;
+    for (const double limit :
+         {static_cast<double>(sysconf(_SC_PHYS_PAGES)) * static_cast<double>(sysconf(_SC_PAGESIZE)),
+          static_cast<double>(space.rlim_cur), number_in("/sys/fs/cgroup/memory.max"),
+          number_in("/sys/fs/cgroup/memory/memory.limit_in_bytes")})
+        if (limit > 1 && limit < least) least = limit;
+    if (bytes > least) throw TooLarge(bytes, least);
+}
+
+}  // namespace stiffrk

@@ -1,0 +1,70 @@
+#include "driver/user_algebra.hpp"
+
+#include "problem/increments.hpp"
+
+namespace stiffrk {
+
+UserAlgebra::UserAlgebra(const Config& config, System& system, const OwnedMatrix& jacobian)
+    : config_(config),
+      system_(system),
+      jacobian_(jacobian),
+      pool_(5, padded(config.n)),
+      y_(pool_.take()),
+      f_(pool_.take()),
+      per_move_(pool_.take()),
+      moved_(pool_.take()),
+      f_moved_(pool_.take()) {
+    role = config.user_solver.role;
+    is_matrix_free = config.is_matrix_free();
+}
+
+void UserAlgebra::move_to(const JacobianPoint& point) {
+    // A difference moves a component by up to this share of its tolerance, or this share of itself.
+    constexpr double kShareOfTolerance = 0.1;
+    constexpr double kShareOfValue = 16 * kRootEpsilon;
+    tau_ = point.t;
+    std::copy_n(point.y, config_.n, y_);
+    if (!is_matrix_free || config_.jacobian.product != nullptr) return;
+    std::copy_n(point.f0, config_.n, f_);
+    for (Index i = 0; i < config_.n; ++i)
+        per_move_[i] =
+            1 / std::max(kShareOfTolerance / std::abs(point.weights[i]), kShareOfValue * std::abs(y_[i]));
+}
+
+int UserAlgebra::multiply(const double* v, double* out) {
+    const Index n = config_.n;
+    if (config_.jacobian.product != nullptr)
+        return system_.host->call(config_.jacobian.product, system_.clock.time(tau_), y_, v, out,
+                                  config_.user);
+    double size = 0;
+    for (Index i = 0; i < n; ++i) size = std::max(size, std::abs(v[i]) * per_move_[i]);
+    std::fill_n(out, n, 0.0);
+    if (size < 1e-290) return 0;
+    // Where f is not defined, the components that head for zero go the other way in a difference of their
+    // own.
+    const auto add_difference = [&](double step, const auto& takes_part) {
+        for (Index i = 0; i < n; ++i) moved_[i] = y_[i] + (takes_part(i) ? step * v[i] : 0);
+        if (const int code = system_.extra_rhs(tau_, moved_, f_moved_)) return code;
+        if (!all_finite(f_moved_, n)) return 1;
+        for (Index i = 0; i < n; ++i) out[i] += (f_moved_[i] - f_[i]) * (1 / step);
+        return 0;
+    };
+    const auto is_outward = [&](Index i) { return (v[i] < 0) == (y_[i] < 0); };
+    int code = add_difference(1 / size, [](Index) { return true; });
+    if (code <= 0) return code;
+    code = add_difference(1 / size, is_outward);
+    return code != 0 ? code : add_difference(-1 / size, [&](Index i) { return !is_outward(i); });
+}
+
+int UserAlgebra::set_up(int system, std::complex<double> shift) {
+    if (config_.user_solver.setup == nullptr) return 0;
+    return system_.host->call(config_.user_solver.setup, system, system_.clock.time(tau_), y_,
+                              is_matrix_free ? nullptr : jacobian_.storage.data(), shift.real(), shift.imag(),
+                              config_.user);
+}
+
+int UserAlgebra::solve(int system, double* real, double* imaginary) {
+    return system_.host->call(config_.user_solver.solve, system, real, imaginary, config_.user);
+}
+
+}  // namespace stiffrk

@@ -1,0 +1,33 @@
+// The user's J v, preconditioner and solver, as the linear solvers call them.
+#pragma once
+
+#include "driver/config.hpp"
+
+namespace stiffrk {
+
+class UserAlgebra final : public LinearCallbacks {
+  public:
+    /// Refers to all its arguments. Throws std::bad_alloc.
+    UserAlgebra(const Config& config, System& system, const OwnedMatrix& jacobian);
+
+    /// Makes this the point of J.
+    void move_to(const JacobianPoint& point);
+
+    int multiply(const double* v, double* out) override;
+    int set_up(int system, std::complex<double> shift) override;
+    int solve(int system, double* real, double* imaginary) override;
+
+  private:
+    const Config& config_;
+    System& system_;
+    const OwnedMatrix& jacobian_;
+    VectorPool pool_;
+    double tau_ = 0;
+    double* const y_;
+    double* const f_;
+    double* const per_move_;  ///< 1 over the most that a difference may move each component
+    double* const moved_;
+    double* const f_moved_;
+};
+
+}  // namespace stiffrk

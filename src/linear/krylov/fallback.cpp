@@ -1,0 +1,120 @@
+// The automatic choice for a pattern that would fill in: iterate, until that has cost more than factoring
+// would.
+#include "linear/backend.hpp"
+#include "linear/sparse/graph.hpp"
+
+namespace stiffrk {
+namespace {
+
+using namespace tuning;
+
+class FallbackSolver final : public LinearSolver {
+  public:
+    FallbackSolver(const Pencil& pencil, const LinearOptions& options, const Levels& levels)
+        : pencil_(pencil),
+          options_(options),
+          control_(*options.control),
+          iterative_(make_incomplete_solver(pencil, options, levels)),
+          active_(iterative_.get()) {}
+
+    void reset() override {
+        active_ = iterative_.get();
+        active_->reset();
+        account_ = {};
+    }
+    void jacobian_changed() override { active_->jacobian_changed(); }
+    Factored factor(const Shifts& shifts) override {
+        pairs_ = shifts.pairs;
+        if (active_ == iterative_.get() && direct_pays()) {
+            active_ = direct_.get();
+            control_.error = 0;
+            control_.failed = false;
+            active_->reset();
+            active_->jacobian_changed();
+        }
+        return active_->factor(shifts);
+    }
+    void solve(double* b) override {
+        const int64_t before = control_.iterations;
+        active_->solve(b);
+        book(before);
+    }
+    void solve_real(int k, double* b) override {
+        const int64_t before = control_.iterations;
+        active_->solve_real(k, b);
+        book(before);
+    }
+    LinearCosts costs() const override { return active_->costs(); }
+    const char* name() const override { return active_->name(); }
+
+  private:
+    void book(int64_t iterations_before) {
+        if (active_ != iterative_.get()) return;
+        const int64_t iterations = control_.iterations - iterations_before;
+        // A solve that fails at once had a right-hand side that was not finite.
+        if (control_.failed && (iterations > 0 || account_.solves == 0)) ++account_.failures;
+        ++account_.solves;
+        account_.struggles =
+            account_.struggles || iterations > kStrugglingIterations || account_.failures > 0;
+        if (account_.knows_direct)
+            account_.loss += active_->costs().solve_with(pairs_) - predicted_.solve_with(pairs_);
+    }
+
+    /// The analysis for the direct solver is dear itself, so it waits until the iteration struggles.
+    bool direct_pays() {
+        if (!account_.struggles || is_too_large_) return false;
+        if (!direct_) {
+            try {
+                direct_ = select_solver(pencil_, options_);
+                predicted_ = direct_->costs();
+            } catch (const std::bad_alloc&) {
+                is_too_large_ = true;
+                return false;
+            }
+        }
+        account_.knows_direct = true;
+        const double factor = predicted_.factor_with(pairs_);
+        if (control_.failed && (account_.failures >= kMostKrylovFailures || options_.pairs == 0 ||
+                                factor < kFailureWorth * active_->costs().solve_with(pairs_)))
+            return true;
+        if (account_.loss > factor) return true;
+        // The direct solver would be spared most of the factorisations that are so cheap here.
+        account_.loss = std::max(0.0, account_.loss - kDirectRenewals * factor);
+        return false;
+    }
+
+    struct Account {
+        int64_t solves = 0;
+        int failures = 0;
+        bool struggles = false;
+        bool knows_direct = false;
+        double loss = 0;  ///< of the iteration against the direct solver
+    };
+
+    const Pencil& pencil_;
+    const LinearOptions options_;
+    SolveControl& control_;
+    const std::unique_ptr<LinearSolver> iterative_;
+    std::unique_ptr<LinearSolver> direct_;
+    LinearCosts predicted_;
+    bool is_too_large_ = false;
+    LinearSolver* active_;
+    Account account_;
+    int pairs_ = 0;
+};
+
+}  // namespace
+
+std::unique_ptr<LinearSolver> make_fallback_solver(const Pencil& pencil, const LinearOptions& options) {
+    if (pencil.size() < kLeastIteratedSize) return nullptr;
+    const Levels levels = find_levels(Graph(pencil.jacobian, pencil.mass));
+    // Dissection ends with a dense matrix on a separator, which a level is. This is its mean width by node.
+    double width = 0;
+    for (Index l = 0; l < levels.count(); ++l) width += std::pow(static_cast<double>(levels.width(l)), 2);
+    const auto n = static_cast<double>(pencil.size());
+    width /= n;
+    if (width * width * width < kLeastIteratedFill * n) return nullptr;
+    return std::make_unique<FallbackSolver>(pencil, options, levels);
+}
+
+}  // namespace stiffrk

@@ -1,0 +1,162 @@
+// GMRES with a stored J, and its incomplete factors as the preconditioner.
+#include "linear/backend.hpp"
+#include "linear/dense/single_precision.hpp"
+#include "linear/krylov/gmres.hpp"
+#include "linear/krylov/incomplete.hpp"
+
+namespace stiffrk {
+namespace {
+
+using namespace tuning;
+
+class IncompleteSolver final : public Gmres {
+  public:
+    IncompleteSolver(const Pencil& pencil, const LinearOptions& options, const Levels& levels)
+        : Gmres(pencil, options, false),
+          pattern_(pencil.jacobian, pencil.mass, levels),
+          values_(Buffer::uninitialised(pattern_.value_count())),
+          party_size_(round_up((n_ + pattern_.own.size()) * kLargestRow, kTile)),
+          factors_(Buffer::uninitialised(size_product((options.reals + options.pairs + 1) / 2, party_size_))),
+          tolerances_(Buffer::uninitialised(n_)),
+          row_scales_(Buffer::uninitialised(n_)) {}
+
+    void reset() override {
+        Gmres::reset();
+        is_loaded_ = false;
+        pause_ = 0;
+    }
+    void jacobian_changed() override { is_loaded_ = false; }
+
+    Factored factor(const Shifts& shifts) override {
+        shifts_ = shifts;
+        pause_ = control_.failed && is_single(format_) ? kSinglePause : std::max(0, pause_ - 1);
+        if (!is_loaded_) measure();
+        const bool single =
+            shifts.allows_single && pause_ == 0 && single_precision_suffices(stiffness_, shifts);
+        const Format format = !single                 ? Format::two_doubles
+                              : shifts.systems() <= 2 ? Format::two_singles
+                                                      : Format::four_singles;
+        const bool needs_load = !is_loaded_ || single != is_single(format_);
+        use(format);
+        sweeps_ = sweep_kernels(format);
+        if (needs_load) load();
+        eliminate();
+        return Factored::ok;
+    }
+
+    LinearCosts costs() const override {
+        const auto entries = static_cast<double>(2 * n_ + pattern_.plain.size() + 3 * pattern_.own.size());
+        const double per_pair = is_single(format_) ? 0.15 : 0.5;
+        return {10 * entries, (1.5 + usual_iterations_) * 4 * entries, per_pair, per_pair, false};
+    }
+
+  private:
+    /// Takes the present weights as the units. Each row is also divided by its diagonal entry of M.
+    void measure() {
+        std::fill_n(row_scales_.data(), n_, pencil_.mass.exists() ? 0.0 : 1.0);
+        pencil_.mass.for_each_entry([&](Index i, Index j, double m) { row_scales_[i] += i == j ? m : 0; });
+        stiffness_ = 0;
+        pencil_.jacobian.for_each_entry([&](Index i, Index j, double entry) {
+            if (i == j) stiffness_ = std::max(stiffness_, 2 * std::abs(entry / row_scales_[i]));
+        });
+        for (Index i = 0; i < n_; ++i) {
+            if (row_scales_[i] == 0) stiffness_ = INFINITY;
+            tolerances_[i] = 1 / options_.weights[i];
+            row_scales_[i] = options_.weights[i] / (row_scales_[i] != 0 ? row_scales_[i] : 1);
+        }
+    }
+
+    template <class T>
+    void load_as(T* values) const {
+        std::fill_n(values, pattern_.value_count(), T{});
+        const auto add = [&](const MatrixView& matrix, const int32_t* slot, double sign) {
+            matrix.for_each_entry([&](Index i, Index j, double entry) {
+                values[*slot++] += static_cast<T>(entry * (sign * tolerances_[j] * row_scales_[i]));
+            });
+        };
+        add(pencil_.jacobian, pattern_.jacobian_slots.data(), -1);
+        add(pencil_.mass, pattern_.mass_slots.data(), 1);
+        if (!pencil_.mass.exists()) std::fill_n(values + pattern_.mass_diagonal_at(), n_, T{1});
+    }
+    void load() {
+        is_single(format_) ? load_as(reinterpret_cast<float*>(values_.data())) : load_as(values_.data());
+        is_loaded_ = true;
+    }
+
+    /// A lane that has no system repeats the last one.
+    IncompleteFactors factors_of(int first) const {
+        IncompleteFactors f{
+            pattern_, values_.data(), {}, factors_.data() + first / systems_in(format_) * party_size_};
+        for (int s = 0; s < kMostBundled; ++s)
+            f.shifts[s] = shift_of(shifts_, std::min(first + s, shifts_.systems() - 1));
+        return f;
+    }
+
+    template <class Body>
+    void for_each_slab(int colour, const Body& body) const {
+        const std::vector<Rows>& slabs = pattern_.slabs[colour];
+        parallel_for(options_.threads, std::ssize(slabs), [&](Index k, int) { body(slabs[k]); });
+    }
+
+    void eliminate() const {
+        for (int first = 0; first < shifts_.systems(); first += systems_in(format_)) {
+            const IncompleteFactors f = factors_of(first);
+            for (const int colour : {0, 1})
+                for_each_slab(colour, [&](Rows rows) { sweeps_.factor(f, rows); });
+        }
+    }
+
+    void follow_weights() override {
+        int has_drifted = 0;
+        for (Index i = 0; i < n_; ++i) {
+            const double drift = std::abs(options_.weights[i] * tolerances_[i]);
+            has_drifted |= static_cast<int>(drift > kLargestWeightDrift) |
+                           static_cast<int>(drift < 1 / kLargestWeightDrift);
+        }
+        if (has_drifted == 0) return;
+        measure();
+        load();
+        eliminate();
+    }
+
+    void sweep(const Party& party, const double* v, double* out) const {
+        const IncompleteFactors f = factors_of(party.first);
+        ++control_.preconditionings;
+        for_each_slab(0, [&](Rows rows) { sweeps_.forward(f, rows, v, out); });
+        for_each_slab(1, [&](Rows rows) {
+            sweeps_.forward(f, rows, v, out);
+            sweeps_.backward(f, rows, out);
+        });
+        for_each_slab(0, [&](Rows rows) { sweeps_.backward(f, rows, out); });
+    }
+    bool begin(const Party& party, double* out) override {
+        pack(party.parts, {pattern_.places.data(), row_scales_.data()}, out);
+        sweep(party, nullptr, out);
+        return true;
+    }
+    bool apply(const Party& party, const Active& /*active*/, const double* v, double* out) override {
+        sweep(party, v, out);
+        return true;
+    }
+    Placing way_out() const override { return {pattern_.places.data(), tolerances_.data()}; }
+
+    const IncompletePattern pattern_;
+    Buffer values_;
+    const Index party_size_;
+    Buffer factors_;
+    Buffer tolerances_;
+    Buffer row_scales_;
+    SweepKernels sweeps_{};
+    double stiffness_ = 0;  ///< the largest |J_ii / M_ii|, doubled for the rest of its row
+    bool is_loaded_ = false;
+    int pause_ = 0;  ///< the factorisations that stay in double precision
+};
+
+}  // namespace
+
+std::unique_ptr<LinearSolver> make_incomplete_solver(const Pencil& pencil, const LinearOptions& options,
+                                                     const Levels& levels) {
+    return std::make_unique<IncompleteSolver>(pencil, options, levels);
+}
+
+}  // namespace stiffrk

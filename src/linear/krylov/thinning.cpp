@@ -1,0 +1,87 @@
+// A wide band is mostly zeros, and an incomplete factorisation is to leave them so. This keeps the entries of
+// full or band matrices that have ever been nonzero in a run, in compressed columns.
+#include "linear/backend.hpp"
+#include "linear/sparse/matrix.hpp"
+
+namespace stiffrk {
+namespace {
+
+/// Calls visit(i, j, value, slot) for each entry that is nonzero or kept already. A new one has the slot -1.
+template <class Visit>
+void for_each_wanted(const MatrixView& full, const SparseMatrix& kept, const Visit& visit) {
+    Index slot = 0;
+    full.for_each_entry([&](Index i, Index j, double value) {
+        if (slot < kept.starts[j + 1] && kept.rows[slot] == i)
+            visit(i, j, value, slot++);
+        else if (value != 0)
+            visit(i, j, value, Index{-1});
+    });
+}
+
+/// Returns whether the pattern has grown.
+bool copy_nonzeros(const MatrixView& full, SparseMatrix& kept) {
+    bool grows = false;
+    for_each_wanted(full, kept, [&](Index, Index, double value, Index slot) {
+        if (slot >= 0) kept.values[slot] = value;
+        grows = grows || slot < 0;
+    });
+    if (grows)
+        kept = SparseMatrix::collect(kept.size(), [&](const auto& add) {
+            for_each_wanted(full, kept, [&](Index i, Index j, double value, Index) { add(i, j, value); });
+        });
+    return grows;
+}
+
+class ThinningSolver final : public LinearSolver {
+  public:
+    ThinningSolver(const Pencil& pencil, const LinearOptions& options) : given_(pencil) {
+        forget();
+        inner_ = make_following_solver(seen_, options);
+    }
+
+    void reset() override {
+        forget();
+        inner_->reset();
+    }
+    void jacobian_changed() override { is_stale_ = true; }
+    Factored factor(const Shifts& shifts) override {
+        if (is_stale_) {
+            if (copy_nonzeros(given_.mass, mass_)) show();
+            if (copy_nonzeros(given_.jacobian, jacobian_)) show();
+            inner_->jacobian_changed();
+            is_stale_ = false;
+        }
+        return inner_->factor(shifts);
+    }
+    void solve(double* b) override { inner_->solve(b); }
+    void solve_real(int k, double* b) override { inner_->solve_real(k, b); }
+    LinearCosts costs() const override { return inner_->costs(); }
+    const char* name() const override { return inner_->name(); }
+
+  private:
+    void forget() {
+        mass_ = jacobian_ = {std::vector<int32_t>(given_.size() + 1), {}, {}};
+        is_stale_ = true;
+        show();
+    }
+    void show() {
+        seen_.jacobian = jacobian_.view();
+        if (given_.mass.exists()) seen_.mass = mass_.view();
+        ++seen_.pattern_number;
+    }
+
+    const Pencil& given_;
+    SparseMatrix jacobian_;
+    SparseMatrix mass_;
+    Pencil seen_;
+    std::unique_ptr<LinearSolver> inner_;
+    bool is_stale_ = true;
+};
+
+}  // namespace
+
+std::unique_ptr<LinearSolver> make_thinning_solver(const Pencil& pencil, const LinearOptions& options) {
+    return std::make_unique<ThinningSolver>(pencil, options);
+}
+
+}  // namespace stiffrk
