@@ -57,7 +57,7 @@ inline void weight_by_index(Work& work, double rho) {
 /// Tells a solver that iterates what Newton's tolerance is, and what share of a correction may be wrong
 /// beyond that.
 inline void ask_accuracy(const Work& work, double kappa, double relative = 0) {
-    constexpr double kShareOfKappa = 0.2;
+    constexpr double kShareOfKappa = 0.3;
     work.solves.absolute = kShareOfKappa * kappa;
     work.solves.relative = relative;
 }

@@ -46,21 +46,22 @@ struct Sweeps {
                 R::of(f.shifts)};
     }
 
-    /// Takes `multiplier` times the upper part of row k from row i, where that has entries.
-    static HWY_INLINE void eliminate(const Matrix& m, Index i, Index k, V multiplier, V& pivot) {
+    /// Takes `multiplier` times the upper part of row k from row i, where that has entries. What it lacks room for is added to `dropped`, if both factors are negative.
+    static HWY_INLINE void eliminate(const Matrix& m, Index i, Index k, V multiplier, V& pivot, V& dropped) {
         const Rows own = m.own.whole(i);
-        const auto subtract = [&](int32_t j, V product) STIFFRK_LAMBDA {
+        const auto subtract = [&](int32_t j, V product, bool diffusive) STIFFRK_LAMBDA {
             const int32_t* const end = m.own.columns + own.end;
             if (j == i)
                 pivot -= product;
             else if (const int32_t* at = std::lower_bound(m.own.columns + own.first, end, j);
                      at != end && *at == j)
                 m.factors[at - m.own.columns] -= product;
+            else if (diffusive) dropped += product;
         };
         for (auto [e, end] = m.plain.upper(k); e < end; ++e)
-            subtract(m.plain.columns[e], multiplier * m.plain.values[e]);
+            subtract(m.plain.columns[e], multiplier * m.plain.values[e], m.plain.values[e] < 0 && multiplier[0] < 0);
         for (auto [e, end] = m.own.upper(k); e < end; ++e)
-            subtract(m.own.columns[e], R::times(multiplier, m.factors[e]));
+            subtract(m.own.columns[e], R::times(multiplier, m.factors[e]), false);
     }
 
     /// Stands in for a pivot that has vanished. A row that has nothing gives infinities, and the solve fails.
@@ -84,6 +85,7 @@ struct Sweeps {
                 m.factors[e] = m.own.values[e] * one + m.own_mass[e] * m.shifts;
             V pivot = m.diagonal[i] * one + m.mass_diagonal[i] * m.shifts;
             const V least = kCancelled * R::squares(pivot);
+            V dropped{};
             auto [plain, plain_end] = m.plain.lower(i);
             auto [own, own_end] = m.own.lower(i);
             while (plain < plain_end || own < own_end) {
@@ -93,8 +95,10 @@ struct Sweeps {
                 eliminate(m, i, k,
                           is_plain ? m.plain.values[plain++] * m.pivots[k]
                                    : R::times(m.factors[own++], m.pivots[k]),
-                          pivot);
+                          pivot, dropped);
             }
+            // The fill of diffusion mostly goes to the pivot, which suits smooth modes.
+            pivot -= 4 * R::squares(dropped) < R::squares(pivot) ? static_cast<T>(tuning::kLumpedFill) * dropped : V{};
             const auto has_vanished = R::squares(pivot) <= least;
             bool any = false;
             STIFFRK_UNROLL
