@@ -106,10 +106,10 @@ inline constexpr int kSinglePause = 10;
 inline constexpr Index kLeastIteratedSize = 2000;
 inline constexpr double kLeastIteratedFill = 50;
 /// It looks at the direct solver once a solve has taken more iterations than this.
-inline constexpr int kStrugglingIterations = 30;
-/// It goes over after so many failures, or after one if a factorisation costs less than so many usual solves.
-inline constexpr int kMostKrylovFailures = 4;
-inline constexpr double kFailureWorth = 100;
+inline constexpr int kStrugglingIterations = 60;
+/// It goes over after more failures than this, which count for less with each solve that succeeds.
+inline constexpr double kMostKrylovFailures = 2.5;
+inline constexpr double kFailureFading = 0.95;
 /// The direct solver factors this often for each time that the incomplete one does.
 inline constexpr double kDirectRenewals = 0.4;
 /// Threads share sums in chunks of at least so many rows, and sweeps in slabs of several levels. More slabs

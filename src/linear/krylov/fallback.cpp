@@ -25,6 +25,7 @@ class FallbackSolver final : public LinearSolver {
     void jacobian_changed() override { active_->jacobian_changed(); }
     Factored factor(const Shifts& shifts) override {
         pairs_ = shifts.pairs;
+        is_steady_ = shifts.values[0] == 0;
         if (active_ == iterative_.get() && direct_pays()) {
             active_ = direct_.get();
             control_.error = 0;
@@ -52,17 +53,19 @@ class FallbackSolver final : public LinearSolver {
         if (active_ != iterative_.get()) return;
         const int64_t iterations = control_.iterations - iterations_before;
         // A solve that fails at once had a right-hand side that was not finite.
-        if (control_.failed && (iterations > 0 || account_.solves == 0)) ++account_.failures;
-        ++account_.solves;
-        account_.struggles =
-            account_.struggles || iterations > kStrugglingIterations || account_.failures > 0;
+        if (control_.failed && (iterations > 0 || !account_.has_solved)) ++account_.failures;
+        if (!control_.failed) account_.failures *= kFailureFading;
+        account_.has_solved = true;
+        account_.struggles = account_.struggles || iterations > kStrugglingIterations;
         if (account_.knows_direct)
             account_.loss += active_->costs().solve_with(pairs_) - predicted_.solve_with(pairs_);
     }
 
     /// The analysis for the direct solver is dear itself, so it waits until the iteration struggles.
     bool direct_pays() {
-        if (!account_.struggles || is_too_large_) return false;
+        // One failure only says that the step was too long, unless there is no step to shorten.
+        const bool is_beaten = account_.failures > (is_steady_ ? 0 : kMostKrylovFailures);
+        if (!(account_.struggles || is_beaten) || is_too_large_) return false;
         if (!direct_) {
             try {
                 direct_ = select_solver(pencil_, options_);
@@ -74,18 +77,15 @@ class FallbackSolver final : public LinearSolver {
         }
         account_.knows_direct = true;
         const double factor = predicted_.factor_with(pairs_);
-        if (control_.failed && (account_.failures >= kMostKrylovFailures || options_.pairs == 0 ||
-                                factor < kFailureWorth * active_->costs().solve_with(pairs_)))
-            return true;
-        if (account_.loss > factor) return true;
+        if (is_beaten || account_.loss > factor) return true;
         // The direct solver would be spared most of the factorisations that are so cheap here.
         account_.loss = std::max(0.0, account_.loss - kDirectRenewals * factor);
         return false;
     }
 
     struct Account {
-        int64_t solves = 0;
-        int failures = 0;
+        bool has_solved = false;
+        double failures = 0;  ///< fading
         bool struggles = false;
         bool knows_direct = false;
         double loss = 0;  ///< of the iteration against the direct solver
@@ -101,6 +101,7 @@ class FallbackSolver final : public LinearSolver {
     LinearSolver* active_;
     Account account_;
     int pairs_ = 0;
+    bool is_steady_ = false;
 };
 
 }  // namespace

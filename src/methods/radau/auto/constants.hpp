@@ -89,7 +89,7 @@ inline constexpr double kCyclesPerSecond = 3e9;
 inline constexpr double kInexactShare = 0.02;
 inline constexpr double kEstimateShare = 0.1;
 /// In an ODE, h stops growing while a solve takes more iterations than this.
-inline constexpr int kTiringIterations = 150;
+inline constexpr int kTiringIterations = 40;
 
 inline double log_safety(int stages) { return stages == 3 ? kLogSafety3 : kLogSafety; }
 
