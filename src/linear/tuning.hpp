@@ -100,6 +100,13 @@ inline constexpr double kLeastDoubleShare = 1e-10;
 inline constexpr double kGainFading = 0.9;
 /// The incomplete factors are scaled anew once a weight has changed by this factor.
 inline constexpr double kLargestWeightDrift = 4;
+/// They count as unstable after a solve of more iterations than this, in which they magnified a vector this
+/// much. Their shift is then raised, up to this many times the true one, and the boost fades with each
+/// factorisation.
+inline constexpr int kUnstableIterations = 10;
+inline constexpr double kUnstableStretch = 5;
+inline constexpr double kLargestBoost = 16;
+inline constexpr double kBoostFading = 0.95;
 /// After a solve has failed in single precision, so many factorisations stay double.
 inline constexpr int kSinglePause = 10;
 /// The automatic choice iterates from this size on, if the cube of a typical separator is this many times n.

@@ -46,7 +46,7 @@ class CallbackSolver final : public Gmres {
     }
 
   private:
-    void follow_weights() override {
+    void adapt() override {
         for (Index i = 0; i < n_; ++i) tolerances_[i] = 1 / options_.weights[i];
     }
     Placing way_out() const override { return {nullptr, tolerances_}; }

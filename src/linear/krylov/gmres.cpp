@@ -34,6 +34,7 @@ Gmres::Gmres(const Pencil& pencil, const LinearOptions& options, bool pays_per_s
 void Gmres::reset() {
     gain_ = 1;
     usual_iterations_ = 2;
+    latest_iterations_ = 0;
 }
 
 void Gmres::use(Format format) {
@@ -117,6 +118,7 @@ bool Gmres::extend(const Party& party, int j, Active& active) {
         factors[j + 1][s] = per_length;
         // If this is the last step, Pythagoras spares it the new vector.
         const double whole = products[j + 1][s].real() * square(per_length);
+        stretch_ = std::max(stretch_, std::sqrt(whole));
         const double rest = std::max(0.0, whole - square(Projection::length(columns[s])));
         projections_[s].set_column(j, columns[s], std::sqrt(rest + square(resolution(format_)) * whole));
     }
@@ -186,7 +188,8 @@ bool Gmres::iterate(const Party& party, int& iterations) {
 }
 
 void Gmres::solve_party(const Party& party) {
-    int iterations = 0;
+    int& iterations = latest_iterations_ = 0;
+    stretch_ = 0;
     const bool converged = iterate(party, iterations);
     control_.iterations += iterations;
     control_.effort = std::max(control_.effort, iterations);
@@ -211,7 +214,7 @@ void Gmres::solve_real(int k, double* b) {
 void Gmres::prepare_solve() {
     control_.error = 0;
     control_.failed = false;
-    follow_weights();
+    adapt();
 }
 
 }  // namespace stiffrk

@@ -29,8 +29,8 @@ class Gmres : public LinearSolver {
     /// If `pays_per_system`, each system stops as soon as it can.
     Gmres(const Pencil& pencil, const LinearOptions& options, bool pays_per_system);
 
-    /// Comes before each solve, and may change the format.
-    virtual void follow_weights() = 0;
+    /// Comes before each solve, whose weights may be new.
+    virtual void adapt() = 0;
     /// Sets out = P^-1 b for the party's right-hand sides.
     virtual bool begin(const Party& party, double* out) = 0;
     /// Sets out = P^-1 A v. The other systems need only stay finite.
@@ -57,6 +57,9 @@ class Gmres : public LinearSolver {
     Shifts shifts_;
     Format format_ = Format::two_doubles;
     double usual_iterations_ = 0;  ///< of recent solves
+    double gain_ = 1;              ///< of the inverse of P^-1 A
+    int latest_iterations_ = 0;
+    double stretch_ = 0;  ///< the most that P^-1 A has magnified a vector in the latest solve
 
   private:
     using Sums = std::array<PerSystem, tuning::kRestartLength + 1>;
@@ -86,7 +89,6 @@ class Gmres : public LinearSolver {
     std::array<Projection, kMostBundled> projections_;
     std::array<std::array<double, tuning::kRestartLength + 1>, kMostBundled> lengths_{};  ///< of the basis
     double solved_square_ = 0;  ///< the largest solution of an earlier cycle
-    double gain_ = 1;
 };
 
 }  // namespace stiffrk

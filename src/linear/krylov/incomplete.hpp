@@ -48,6 +48,7 @@ struct IncompleteFactors {
     const IncompletePattern& pattern;
     const double* values;  ///< in the precision of the format
     PerSystem shifts;
+    double boost;    ///< what is added to the shifts for the factors alone
     double* pivots;  ///< the rows of D^-1, and then one for each own entry
 };
 

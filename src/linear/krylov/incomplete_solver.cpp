@@ -1,4 +1,6 @@
 // GMRES with a stored J, and its incomplete factors as the preconditioner.
+#include <utility>
+
 #include "linear/backend.hpp"
 #include "linear/dense/single_precision.hpp"
 #include "linear/krylov/gmres.hpp"
@@ -24,11 +26,13 @@ class IncompleteSolver final : public Gmres {
         Gmres::reset();
         is_loaded_ = false;
         pause_ = 0;
+        boost_ = 0;
     }
     void jacobian_changed() override { is_loaded_ = false; }
 
     Factored factor(const Shifts& shifts) override {
         shifts_ = shifts;
+        boost_ *= kBoostFading;
         pause_ = control_.failed && is_single(format_) ? kSinglePause : std::max(0, pause_ - 1);
         if (!is_loaded_) measure();
         const bool single =
@@ -85,8 +89,11 @@ class IncompleteSolver final : public Gmres {
 
     /// A lane that has no system repeats the last one.
     IncompleteFactors factors_of(int first) const {
-        IncompleteFactors f{
-            pattern_, values_.data(), {}, factors_.data() + first / systems_in(format_) * party_size_};
+        IncompleteFactors f{pattern_,
+                            values_.data(),
+                            {},
+                            std::copysign(boost_, shifts_.values[0]),
+                            factors_.data() + first / systems_in(format_) * party_size_};
         for (int s = 0; s < kMostBundled; ++s)
             f.shifts[s] = shift_of(shifts_, std::min(first + s, shifts_.systems() - 1));
         return f;
@@ -106,17 +113,30 @@ class IncompleteSolver final : public Gmres {
         }
     }
 
-    void follow_weights() override {
+    bool weights_have_drifted() const {
         int has_drifted = 0;
         for (Index i = 0; i < n_; ++i) {
             const double drift = std::abs(options_.weights[i] * tolerances_[i]);
             has_drifted |= static_cast<int>(drift > kLargestWeightDrift) |
                            static_cast<int>(drift < 1 / kLargestWeightDrift);
         }
-        if (has_drifted == 0) return;
-        measure();
-        load();
-        eliminate();
+        return has_drifted != 0;
+    }
+
+    /// Incomplete factors can be unstable, as those of central differences for a strong wind are. Those for a
+    /// larger shift are less so (Manteuffel).
+    void adapt() override {
+        const double size = std::abs(shifts_.values[0]);
+        const bool is_unstable = std::exchange(latest_iterations_, 0) > kUnstableIterations &&
+                                 stretch_ > kUnstableStretch && boost_ < kLargestBoost * size;
+        if (is_unstable) boost_ = 2 * std::max(boost_, size);
+        if (size > 0) gain_ = std::max(gain_, 1 + boost_ / size);
+        const bool has_drifted = weights_have_drifted();
+        if (has_drifted) {
+            measure();
+            load();
+        }
+        if (has_drifted || is_unstable) eliminate();
     }
 
     void sweep(const Party& party, const double* v, double* out) const {
@@ -148,6 +168,7 @@ class IncompleteSolver final : public Gmres {
     Buffer row_scales_;
     SweepKernels sweeps_{};
     double stiffness_ = 0;  ///< the largest |J_ii / M_ii|, doubled for the rest of its row
+    double boost_ = 0;
     bool is_loaded_ = false;
     int pause_ = 0;  ///< the factorisations that stay in double precision
 };

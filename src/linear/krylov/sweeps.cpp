@@ -46,7 +46,8 @@ struct Sweeps {
                 R::of(f.shifts)};
     }
 
-    /// Takes `multiplier` times the upper part of row k from row i, where that has entries. What it lacks room for is added to `dropped`, if both factors are negative.
+    /// Takes `multiplier` times the upper part of row k from row i, where that has entries. What it lacks
+    /// room for is added to `dropped`, if both factors are negative.
     static HWY_INLINE void eliminate(const Matrix& m, Index i, Index k, V multiplier, V& pivot, V& dropped) {
         const Rows own = m.own.whole(i);
         const auto subtract = [&](int32_t j, V product, bool diffusive) STIFFRK_LAMBDA {
@@ -56,10 +57,12 @@ struct Sweeps {
             else if (const int32_t* at = std::lower_bound(m.own.columns + own.first, end, j);
                      at != end && *at == j)
                 m.factors[at - m.own.columns] -= product;
-            else if (diffusive) dropped += product;
+            else if (diffusive)
+                dropped += product;
         };
         for (auto [e, end] = m.plain.upper(k); e < end; ++e)
-            subtract(m.plain.columns[e], multiplier * m.plain.values[e], m.plain.values[e] < 0 && multiplier[0] < 0);
+            subtract(m.plain.columns[e], multiplier * m.plain.values[e],
+                     m.plain.values[e] < 0 && multiplier[0] < 0);
         for (auto [e, end] = m.own.upper(k); e < end; ++e)
             subtract(m.own.columns[e], R::times(multiplier, m.factors[e]), false);
     }
@@ -76,7 +79,8 @@ struct Sweeps {
 
     static void factor(const IncompleteFactors& f, Rows rows) {
         [[maybe_unused]] const NoSubnormals arithmetic;
-        const Matrix m = matrix_of(f);
+        Matrix m = matrix_of(f);
+        m.shifts += R::all(static_cast<T>(f.boost), 0);
         const V one = R::all(1, 0);
         constexpr T kCancelled =
             sizeof(T) == sizeof(float) ? 1e-12 : 1e-28;  // squared, of the diagonal entry
@@ -98,7 +102,9 @@ struct Sweeps {
                           pivot, dropped);
             }
             // The fill of diffusion mostly goes to the pivot, which suits smooth modes.
-            pivot -= 4 * R::squares(dropped) < R::squares(pivot) ? static_cast<T>(tuning::kLumpedFill) * dropped : V{};
+            pivot -= 4 * R::squares(dropped) < R::squares(pivot)
+                         ? static_cast<T>(tuning::kLumpedFill) * dropped
+                         : V{};
             const auto has_vanished = R::squares(pivot) <= least;
             bool any = false;
             STIFFRK_UNROLL
