@@ -313,5 +313,24 @@ module c_stiffrk
             integer(c_int32_t), intent(inout), optional :: events(*)
             real(c_double), intent(inout), optional :: times(*), y(*)
         end function
+        integer(c_int32_t) function c_set_jacobian_product(solver, product) &
+            bind(c, name="stiffrk_set_jacobian_product")
+            import
+            type(c_ptr), value :: solver
+            type(c_funptr), value :: product
+        end function
+        integer(c_int32_t) function c_set_preconditioner(solver, setup, solve, complex_shifts) &
+            bind(c, name="stiffrk_set_preconditioner")
+            import
+            type(c_ptr), value :: solver
+            type(c_funptr), value :: setup, solve
+            integer(c_int32_t), value :: complex_shifts
+        end function
+        integer(c_int32_t) function c_set_custom_solver(solver, setup, solve) &
+            bind(c, name="stiffrk_set_custom_solver")
+            import
+            type(c_ptr), value :: solver
+            type(c_funptr), value :: setup, solve
+        end function
     end interface
 end module c_stiffrk

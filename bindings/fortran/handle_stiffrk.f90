@@ -33,6 +33,25 @@ module handle_stiffrk
             real(c_double), intent(inout) :: values(:)
             class(*), intent(inout) :: user
         end function
+        integer function stiffrk_product_fn(t, y, v, product, user)
+            import
+            real(c_double), intent(in) :: t, y(:), v(:)
+            real(c_double), intent(out) :: product(:)
+            class(*), intent(inout) :: user
+        end function
+        integer function stiffrk_setup_fn(system, t, y, jacobian, shift, user)
+            import
+            integer, intent(in) :: system
+            real(c_double), intent(in) :: t, y(:), jacobian(:)
+            complex(c_double_complex), intent(in) :: shift
+            class(*), intent(inout) :: user
+        end function
+        integer function stiffrk_solve_fn(system, re, im, user)
+            import
+            integer, intent(in) :: system
+            real(c_double), intent(inout) :: re(:), im(:)
+            class(*), intent(inout) :: user
+        end function
         integer function stiffrk_event_fn(t, y, values, user)
             import
             real(c_double), intent(in) :: t
@@ -75,6 +94,9 @@ module handle_stiffrk
         procedure(stiffrk_batch_rhs_fn), pointer, nopass :: batch_rhs => null()
         procedure(stiffrk_jacobian_fn), pointer, nopass :: jacobian => null()
         procedure(stiffrk_sparse_jacobian_fn), pointer, nopass :: sparse_jacobian => null()
+        procedure(stiffrk_product_fn), pointer, nopass :: product => null()
+        procedure(stiffrk_setup_fn), pointer, nopass :: setup => null()
+        procedure(stiffrk_solve_fn), pointer, nopass :: solve => null()
         procedure(stiffrk_event_fn), pointer, nopass :: events => null()
         procedure(stiffrk_handler_fn), pointer, nopass :: handler => null()
         procedure(stiffrk_observer_fn), pointer, nopass :: observer => null()

@@ -56,8 +56,11 @@ module stiffrk_constants
     integer, parameter :: STIFFRK_COUNT_EVENTS = 8
     integer, parameter :: STIFFRK_COUNT_OUTPUTS = 9
     integer, parameter :: STIFFRK_COUNT_POINTS = 10
+    integer, parameter :: STIFFRK_COUNT_LINEAR_ITERATIONS = 11
+    integer, parameter :: STIFFRK_COUNT_PRECONDITIONER = 12
 
     ! stiffrk_constant
     integer, parameter :: STIFFRK_NO_EVENT = -1
+    integer, parameter :: STIFFRK_MAX_SYSTEMS = 32
     integer, parameter :: STIFFRK_MAX_SIZE = 1000000000
 end module stiffrk_constants

@@ -81,11 +81,11 @@ typedef int (*stiffrk_sparse_jacobian_fn)(double t, const double* y, double* val
 /** Sets the n values of J(t, y) v. A positive result asks for a smaller step. */
 typedef int (*stiffrk_product_fn)(double t, const double* y, const double* v, double* product, void* user);
 /** Prepares to solve with (shift_re + i shift_im) M - J(t, y), and keeps that as number `system`, which is
- *  below #STIFFRK_MAX_SYSTEMS. `jacobian` holds J as the Jacobian callback would fill it, or is NULL if J is
- *  not stored. A sparse J by differences has rising rows without repeats. A positive result says that the
- *  matrix is singular. */
+ *  below #STIFFRK_MAX_SYSTEMS. `jacobian` holds `size` numbers: J as the Jacobian callback would fill it, or
+ * is NULL if J is not stored. A sparse J by differences has rising rows without repeats. A positive result
+ * says that the matrix is singular. */
 typedef int (*stiffrk_setup_fn)(int32_t system, double t, const double* y, const double* jacobian,
-                                double shift_re, double shift_im, void* user);
+                                int64_t size, double shift_re, double shift_im, void* user);
 /** Overwrites n values with the solution for that matrix. `im` is NULL if shift_im was 0. A positive result
  *  asks for a smaller step. */
 typedef int (*stiffrk_solve_fn)(int32_t system, double* re, double* im, void* user);

@@ -59,8 +59,8 @@ int UserAlgebra::multiply(const double* v, double* out) {
 int UserAlgebra::set_up(int system, std::complex<double> shift) {
     if (config_.user_solver.setup == nullptr) return 0;
     return system_.host->call(config_.user_solver.setup, system, system_.clock.time(tau_), y_,
-                              is_matrix_free ? nullptr : jacobian_.storage.data(), shift.real(), shift.imag(),
-                              config_.user);
+                              is_matrix_free ? nullptr : jacobian_.storage.data(),
+                              int64_t{jacobian_.storage.size()}, shift.real(), shift.imag(), config_.user);
 }
 
 int UserAlgebra::solve(int system, double* real, double* imaginary) {

@@ -32,7 +32,8 @@ struct Contestant {
 };
 constexpr std::array kContestants{
     Contestant{"auto", "auto", false, true}, Contestant{"costly", "auto", false, true, Variant::costly},
-    Contestant{"lanes", "auto", true, true}, Contestant{"radau5", "radau5", false, false}};
+    Contestant{"gmres", "auto", false, true, Variant::gmres}, Contestant{"lanes", "auto", true, true},
+    Contestant{"radau5", "radau5", false, false}};
 
 struct Tally {
     double runs = 0, far = 0, failed = 0, worst = 0, log_calls = 0;

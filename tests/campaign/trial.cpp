@@ -24,6 +24,7 @@ void configure(stiffrk_solver* solver, const Group& group, const Setup& setup) {
     stiffrk_set_max_steps(solver, 100'000);
     if (setup.bounded) stiffrk_set_max_step(solver, family.max_step);
     if (setup.variant == Variant::costly) stiffrk_set_costs(solver, 1e-3, 0);
+    if (setup.variant == Variant::gmres) stiffrk_set_linear_solver(solver, "gmres");
     if (family.mass == nullptr) return;
     Vector mass;
     for (int e = 0; e < group.n * group.n; ++e)

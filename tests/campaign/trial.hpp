@@ -18,6 +18,7 @@ struct Group {
 enum class Variant : uint8_t {
     plain,
     costly,  ///< f is declared to take a millisecond
+    gmres,   ///< without a stored J, if that is by differences
 };
 
 struct Setup {

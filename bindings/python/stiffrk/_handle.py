@@ -38,6 +38,8 @@ class Handle:
     t_end: float
     y0: Array
     args: tuple[Any, ...]
+    #: The "starts" and "rows" of a sparse Jacobian, or the "upper" bandwidth of a band.
+    layout: dict[str, Any]
     guard: Guard
     states: Views
     calls: ctypes.CDLL

@@ -121,6 +121,7 @@ def _pattern(sparsity: Any, n: int, dtype: np.dtype[Any]) -> Array:
 
 def _set_pattern(solver: Handle, pattern: Array, callback: Any) -> None:
     starts, rows = compressed(pattern, solver.size)
+    solver.layout.update(starts=starts, rows=rows)
     solver.check(lib.stiffrk_set_sparse_jacobian(solver.handle, starts, rows, solver.keep(callback)))
 
 
@@ -244,6 +245,7 @@ def _set_band(solver: Handle, jac: Any, pointer: Any, function: Any, lband: Any,
             raise ValueError(f"{JAC} has the entry {entry}, outside lband = {below} and uband = {above}")
         np.add.at(band, ((rows - columns + upper)[inside], columns[inside]), values[inside])
 
+    solver.layout["upper"] = upper
     callback = pointer
     if function is not None:
         callback = solver.guard.wrap(JACOBIAN_FN, body)

@@ -60,6 +60,7 @@ KEEP_POINTS, KEEP_DENSE, KEEP_EVENTS = 1, 2, 4
 COUNT_RHS, COUNT_JACOBIANS, COUNT_STEPS, COUNT_ACCEPTED, COUNT_REJECTED = 0, 1, 2, 3, 4
 COUNT_FACTORIZATIONS, COUNT_SOLVES, COUNT_EXTRA_RHS = 5, 6, 7
 COUNT_EVENTS, COUNT_OUTPUTS, COUNT_POINTS = 8, 9, 10
+COUNT_LINEAR_ITERATIONS, COUNT_PRECONDITIONER = 11, 12
 NO_EVENT = -1
 MAX_SIZE = 1_000_000_000
 
@@ -67,6 +68,9 @@ MAX_SIZE = 1_000_000_000
 VECTOR_FN = CFUNCTYPE(c_int, c_double, c_void_p, c_void_p, c_void_p)  # f, events and the sparse Jacobian
 BATCH_RHS_FN = CFUNCTYPE(c_int, c_int32, c_void_p, c_void_p, c_void_p, c_int32, c_void_p)
 JACOBIAN_FN = CFUNCTYPE(c_int, c_double, c_void_p, c_void_p, c_int32, c_void_p)
+PRODUCT_FN = CFUNCTYPE(c_int, c_double, c_void_p, c_void_p, c_void_p, c_void_p)
+SETUP_FN = CFUNCTYPE(c_int, c_int32, c_double, c_void_p, c_void_p, c_int64, c_double, c_double, c_void_p)
+SOLVE_FN = CFUNCTYPE(c_int, c_int32, c_void_p, c_void_p, c_void_p)
 HANDLER_FN = CFUNCTYPE(c_int, c_int32, c_double, c_void_p, c_void_p)
 OBSERVER_FN = CFUNCTYPE(c_int, c_double, c_void_p, c_void_p)
 ATTEMPT_FN = CFUNCTYPE(c_int, c_double, c_double, c_int32, c_int32, c_int32, c_void_p)
@@ -118,6 +122,9 @@ SIGNATURES = {
     "set_band_jacobian": "i:piip",
     "set_sparse_jacobian": "i:pppp",
     "set_detected_jacobian": "i:p",
+    "set_jacobian_product": "i:pp",
+    "set_preconditioner": "i:pppi",
+    "set_custom_solver": "i:ppp",
     "set_dense_mass": "i:ppi",
     "set_band_mass": "i:piipi",
     "set_sparse_mass": "i:pppp",

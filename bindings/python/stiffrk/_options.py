@@ -20,7 +20,7 @@ LEAST_RTOL = 100 * math.ulp(1.0)
 LEGACY_METHODS = ("radau5", "radau", "sdirk4")
 #: The seconds that a call of a Python `fun` is taken to cost, and what each variable adds.
 PYTHON_COST, PYTHON_COST_PER_VARIABLE = 3e-5, 2e-7
-LINEAR_SOLVERS = ("auto", "lapack", "klu")
+LINEAR_SOLVERS = ("auto", "lapack", "klu", "gmres")
 CONSISTENCY = {"check": START_CHECK, "correct": START_CORRECT, "trust": START_TRUST}
 
 
@@ -132,6 +132,8 @@ def _set_step_control(solver: Handle, control: Any) -> None:
 
 
 def _set_linear_solver(solver: Handle, name: Any) -> None:
+    if callable(name):  # see set_algebra
+        return
     if not isinstance(name, str) or name.lower() not in LINEAR_SOLVERS:
         raise ValueError(unknown("linear_solver", name, LINEAR_SOLVERS))
     solver.linear_solver = name.lower()
@@ -188,8 +190,21 @@ SETTERS: dict[str, Setter] = {
 }
 #: These shape the Jacobian together, in the order of `set_jacobian`'s arguments.
 JACOBIAN_OPTIONS = ("jac", "jac_sparsity", "lband", "uband")
+ALGEBRA_OPTIONS = frozenset(("jvp", "preconditioner", "complex_shifts", "linear_solver"))
 COST_OPTIONS = ("rhs_cost", "jac_cost")
-OPTIONS = ("rtol", "atol", "recoverable", "batch", "jit", *COST_OPTIONS, *JACOBIAN_OPTIONS, *SETTERS)
+OPTIONS = (
+    "rtol",
+    "atol",
+    "recoverable",
+    "batch",
+    "jit",
+    "jvp",
+    "preconditioner",
+    "complex_shifts",
+    *COST_OPTIONS,
+    *JACOBIAN_OPTIONS,
+    *SETTERS,
+)
 #: Only these can draw a warning from `warn_of_idle_options`.
 MAYBE_IDLE = frozenset(("consistency", "recoverable", *COST_OPTIONS))
 

@@ -22,6 +22,7 @@ class Result(dict[str, Any]):
         nfev, njev, nlu: Calls of fun by the method, Jacobians, and factorisations.
         nfev_extra: Further calls of fun, for differences and for consistent initial values.
         nsteps, naccept, nreject, nsolve: Attempted steps, accepted ones, failed error tests, linear solves.
+        nliter, nprec: Iterations of GMRES, and solves with the preconditioner.
         linear_solver: The name of the one that made the last factorisation, or "".
         pattern: With jac_sparsity="detect", the rows and the columns of the entries that were found.
         steps: With `record_steps`, a record (t, h, order, newton_iterations, verdict) of each attempt.
@@ -48,6 +49,8 @@ class Result(dict[str, Any]):
     naccept: int
     nreject: int
     nsolve: int
+    nliter: int
+    nprec: int
     linear_solver: str
     pattern: tuple[Array, Array] | None
     steps: Array | None

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from . import _callbacks, _library, _rhs
+from ._algebra import set_algebra
 from ._callbacks import BATCH_RHS_SIGNATURE, VECTOR_SIGNATURE, Guard, Views, compiled
 from ._handle import Handle
 from ._inputs import REAL, Array, address, sequence, unknown, view
@@ -15,6 +16,7 @@ from ._jacobian import PatternOutgrown, set_jacobian
 from ._jit import Jit
 from ._library import BATCH_RHS_FN, VECTOR_FN, lib, released
 from ._options import (
+    ALGEBRA_OPTIONS,
     JACOBIAN_OPTIONS,
     MAYBE_IDLE,
     OPTIONS,
@@ -40,6 +42,8 @@ COUNTERS = {
     "nreject": _library.COUNT_REJECTED,
     "nsolve": _library.COUNT_SOLVES,
     "nfev_extra": _library.COUNT_EXTRA_RHS,
+    "nliter": _library.COUNT_LINEAR_ITERATIONS,
+    "nprec": _library.COUNT_PRECONDITIONER,
 }
 
 #: stiffrk_count without argument types, which halves the time of a call.
@@ -76,6 +80,7 @@ class Solver(Handle):
         self.states = Views(n, y0.dtype)
 
         self._kept = []
+        self.layout = {}
         self._create(fun, options, vectorized)
 
         if not isinstance(method, str) or method != "auto":
@@ -93,6 +98,8 @@ class Solver(Handle):
                 raise TypeError(unknown("option", name, (*OPTIONS, *other_names)))
         if has_jacobian and n:
             set_jacobian(self, *map(options.get, JACOBIAN_OPTIONS))
+        if n and not ALGEBRA_OPTIONS.isdisjoint(options):
+            set_algebra(self, options, any(options.get(name) is not None for name in JACOBIAN_OPTIONS))
         if not MAYBE_IDLE.isdisjoint(options):
             warn_of_idle_options(self, fun, options)
 
