@@ -30,10 +30,12 @@ struct Contestant {
     bool on_trial;
     Variant variant = Variant::plain;
 };
-constexpr std::array kContestants{
-    Contestant{"auto", "auto", false, true}, Contestant{"costly", "auto", false, true, Variant::costly},
-    Contestant{"gmres", "auto", false, true, Variant::gmres}, Contestant{"lanes", "auto", true, true},
-    Contestant{"radau5", "radau5", false, false}};
+constexpr std::array kContestants{Contestant{"auto", "auto", false, true},
+                                  Contestant{"costly", "auto", false, true, Variant::costly},
+                                  Contestant{"gmres", "auto", false, true, Variant::gmres},
+                                  Contestant{"matrix-free", "auto", false, true, Variant::matrix_free},
+                                  Contestant{"lanes", "auto", true, true},
+                                  Contestant{"radau5", "radau5", false, false}};
 
 struct Tally {
     double runs = 0, far = 0, failed = 0, worst = 0, log_calls = 0;
@@ -117,7 +119,9 @@ class Campaign {
             const double rtol = variant < 4 ? 1e-3 : random.log_uniform(1e-8, 1e-3);
             for (size_t c = 0; c < kContestants.size(); ++c) {
                 const Contestant& contestant = kContestants[c];
-                if (!is_entered_[c]) continue;
+                // Without a preconditioner, GMRES is not for DAEs.
+                if (!is_entered_[c] || (contestant.variant == Variant::matrix_free && family.mass != nullptr))
+                    continue;
                 const Setup setup{
                     contestant.method, contestant.lanes, variant % 2 == 1, variant % 4 >= 2, rtol,
                     contestant.variant};

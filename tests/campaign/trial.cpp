@@ -24,7 +24,11 @@ void configure(stiffrk_solver* solver, const Group& group, const Setup& setup) {
     stiffrk_set_max_steps(solver, 100'000);
     if (setup.bounded) stiffrk_set_max_step(solver, family.max_step);
     if (setup.variant == Variant::costly) stiffrk_set_costs(solver, 1e-3, 0);
-    if (setup.variant == Variant::gmres) stiffrk_set_linear_solver(solver, "gmres");
+    if (setup.variant == Variant::gmres) {
+        const int width = std::min(family.bandwidth, group.n - 1);
+        stiffrk_set_band_jacobian(solver, width, width, nullptr);
+        stiffrk_set_linear_solver(solver, "gmres");
+    }
     if (family.mass == nullptr) return;
     Vector mass;
     for (int e = 0; e < group.n * group.n; ++e)
@@ -60,6 +64,14 @@ Verdict run_alone(const Group& group, const Setup& setup, size_t k) {
                                                 [&](int i, int j, double x) { matrix[i + j * ld] = x; });
             return 0;
         }
+        static int product(double t, const double* y, const double* v, double* result, void* user) {
+            const int n = of(user).group.n;
+            std::array<Dual, kLargestSize> in, out;
+            for (int i = 0; i < n; ++i) in[i] = y[i], in[i].gradient[0] = v[i];
+            of(user).group.family.f_dual(n, t, in.data(), of(user).p, out.data());
+            for (int i = 0; i < n; ++i) result[i] = out[i].gradient[0];
+            return 0;
+        }
         static int observe(double t, const double* y, void* user) {
             note(of(user).verdict, t, of(user).judge.beyond_bounds(y));
             return 0;
@@ -73,6 +85,8 @@ Verdict run_alone(const Group& group, const Setup& setup, size_t k) {
     configure(s, group, setup);
     stiffrk_set_observer(s, Context::observe);
     if (setup.exact) stiffrk_set_dense_jacobian(s, Context::jacobian);
+    if (setup.variant == Variant::matrix_free)
+        stiffrk_set_jacobian_product(s, setup.exact ? Context::product : nullptr);
 
     const Vector times = output_times(group.family);
     Vector y = member.y0, values(y.size() * kOutputs);

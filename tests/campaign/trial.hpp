@@ -18,7 +18,8 @@ struct Group {
 enum class Variant : uint8_t {
     plain,
     costly,  ///< f is declared to take a millisecond
-    gmres,   ///< without a stored J, if that is by differences
+    gmres,
+    matrix_free,  ///< and without a preconditioner
 };
 
 struct Setup {

@@ -52,7 +52,7 @@ TEST(LinearSolverChoice, ThatCannotBeMetIsRefused) {
     stiffrk_solver* s = handle.get();
     EXPECT_EQ(stiffrk_set_linear_solver(s, nullptr), STIFFRK_BAD_OPTION);
     EXPECT_EQ(stiffrk_set_linear_solver(s, "umfpack"), STIFFRK_BAD_OPTION);
-    EXPECT_STREQ(stiffrk_message(s), "linear_solver is \"umfpack\" but must be auto, lapack or klu");
+    EXPECT_STREQ(stiffrk_message(s), "linear_solver is \"umfpack\" but must be auto, lapack, klu or gmres");
     EXPECT_STREQ(stiffrk_linear_solver(nullptr), "");
     if (!kHaveSparseSolver) return;
     std::vector<double> y = problem.y0;

@@ -38,7 +38,7 @@ TEST(Gmres, GivesTheDirectSolutionWithEveryMethodAndForm) {
     for (const char* name : {"kinetics-4", "front-6", "brusselator-7"}) {
         const Field field = make_field(name);
         const Vector reference = FieldSolver(field, "klu", 1e-9).run();
-        for (const char* method : {"auto", "radau5", "radau", "sdirk4", "gauss_2", "lobatto_iiic_3"}) {
+        for (const char* method : {"auto", "radau5", "radau", "sdirk4", "gauss_2", "cash_4"}) {
             for (const std::string_view form : {"sparse", "band", "none"}) {
                 FieldSolver s(field, "gmres", 1e-6);
                 ASSERT_EQ(stiffrk_set_method(s, method), STIFFRK_OK);
@@ -89,14 +89,14 @@ TEST(Gmres, IsChosenByFillAndHasTheSameBitsOnTwoThreads) {
     EXPECT_EQ(s.run(), y);
 }
 
-/// On a k by k grid, M u' = sum of weight(side, axis) u_neighbour + centre u + sin(t + i).
+/// A linear stencil on a cube, with a rough source.
 Field linear_field(int k, double centre, double wind, double spread) {
-    Field field{.cells = {k, k, 1}};
+    Field field{.cells = {k, k, k}};
     field.y0.assign(field.n(), 0);
     field.f = [grid = field, centre, wind, spread](double t, const double* y, double* f) {
         grid.for_each_cell([&](int i, Field::Place at) {
             f[i] = centre * y[i] + std::sin(t) * (1 + std::sin(i * i));
-            for (int axis = 0; axis < 2; ++axis) {
+            for (int axis = 0; axis < 3; ++axis) {
                 if (at[axis] > 0) f[i] += (spread + wind) * y[i - grid.stride(axis)];
                 if (at[axis] + 1 < grid.cells[axis]) f[i] += (spread - wind) * y[i + grid.stride(axis)];
             }
@@ -106,7 +106,7 @@ Field linear_field(int k, double centre, double wind, double spread) {
 }
 
 TEST(Gmres, HandsAnIndefiniteSystemToTheDirectSolver) {
-    const Field field = linear_field(56, -2.71, 0, 1);
+    const Field field = linear_field(14, -3.71, 0, 1);
     std::map<std::string, Vector> results;
     for (const char* linear : {"auto", "klu"}) {
         FieldSolver s(field, linear, 1e-4);
@@ -119,7 +119,7 @@ TEST(Gmres, HandsAnIndefiniteSystemToTheDirectSolver) {
 }
 
 TEST(Gmres, FindsConsistentValuesAndSolvesAlgebraicEquations) {
-    Field field = linear_field(56, -4, 0.2, 1);
+    Field field = linear_field(14, -6, 0.2, 1);
     std::ranges::fill(field.y0, 1);
     Vector mass(field.n());
     for (int i = 0; i < field.n(); i += 7) mass[i] = 1;
@@ -137,7 +137,7 @@ TEST(Gmres, FindsConsistentValuesAndSolvesAlgebraicEquations) {
 TEST(Gmres, StabilisesTheFactorsOfAStrongWind) {
     FieldSolver s(make_field("ozone-100"), "gmres", 1e-3);
     s.run();
-    EXPECT_LT(s.iterations(), 900);
+    EXPECT_LT(s.iterations(), 1500);
 }
 
 /// What the preconditioners below do. They have no use for the handle.

@@ -39,7 +39,7 @@ class EnsembleResult(dict[str, Any]):
         next_step: A good `first_step` for a call that goes on from there.
         t_eval, y_eval: The output times and the states there, of shape (n, systems, times); or None.
             Times that a system did not reach get NaN.
-        nfev, njev, nlu, nsteps, naccept, nreject, nsolve, nfev_extra, nliter, nprec: The counters of `Result`.
+        nfev, njev, nlu, nsteps, naccept, nreject, nsolve, nfev_extra, nliter, nprec: As in `Result`.
     """
 
     def __getattr__(self, name: str) -> Any:

@@ -78,7 +78,7 @@ def solve_ivp(
             convergence takes if it is math.inf.
         step_control: "predictive" or "cash", for the classical methods and for a `Tableau`.
         linear_solver: "auto", "lapack" for LAPACK's LU at any size, "klu" for KLU on a sparse Jacobian, or
-            "gmres". Or your own solver, in the form of a preconditioner that is exact and takes complex shifts.
+            "gmres". Or your own solver, written like a preconditioner but exact, for complex shifts.
         preconditioner: For GMRES: setup(t, y, shift, J, *args) gives a function that roughly solves
             (shift M - J) x = b. J is None unless `jac`, `jac_sparsity` or a band is given.
         complex_shifts: Whether the preconditioner takes complex shifts and vectors too.

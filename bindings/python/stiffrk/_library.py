@@ -62,6 +62,7 @@ COUNT_FACTORIZATIONS, COUNT_SOLVES, COUNT_EXTRA_RHS = 5, 6, 7
 COUNT_EVENTS, COUNT_OUTPUTS, COUNT_POINTS = 8, 9, 10
 COUNT_LINEAR_ITERATIONS, COUNT_PRECONDITIONER = 11, 12
 NO_EVENT = -1
+MAX_SYSTEMS = 32
 MAX_SIZE = 1_000_000_000
 
 # Pointers are declared void, which ctypes turns into plain integers: the cheapest thing it can pass.

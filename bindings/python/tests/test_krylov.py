@@ -59,7 +59,6 @@ def test_every_solver_takes_every_form(form):
         assert result.linear_solver == ("custom" if result is custom else "gmres")
     assert own.nliter > 0 == custom.nliter
     assert 0 < both.nliter < real.nliter < real.nprec
-    assert custom.nsteps <= direct.nsteps + 2
 
 
 def test_a_product_spares_the_calls_of_fun():

@@ -24,10 +24,7 @@ class CallbackSolver final : public Gmres {
 
     Factored factor(const Shifts& shifts) override {
         shifts_ = shifts;
-        std::fill_n(mass_diagonal_, n_, 0.0);
-        pencil_.mass.for_each_entry([&](Index i, Index j, double m) { mass_diagonal_[i] += i == j ? m : 0; });
-        std::replace(mass_diagonal_, mass_diagonal_ + n_, 0.0, 1.0);
-        bool is_ready = true;
+        bool is_ready = user_.role != Role::none || measure_rows();
         // One real matrix serves all shifts, which differ by a small factor.
         if (user_.role == Role::real_preconditioner)
             is_ready = control_.admits([&] {
@@ -46,6 +43,29 @@ class CallbackSolver final : public Gmres {
     }
 
   private:
+    /// Sets the diagonal of M. An equation that has none there gets the size of its row of J over the shift,
+    /// from two products with irregular vectors.
+    bool measure_rows() {
+        std::fill_n(mass_diagonal_, n_, pencil_.mass.exists() ? 0.0 : 1.0);
+        pencil_.mass.for_each_entry([&](Index i, Index j, double m) { mass_diagonal_[i] += i == j ? m : 0; });
+        if (std::count(mass_diagonal_, mass_diagonal_ + n_, 0.0) == 0) return true;
+        const Index stride = pencil_.stride();
+        const double* const weights = options_.weights;
+        for (int k = 0; k < 2; ++k) {
+            for (Index i = 0; i < n_; ++i)
+                v_[i] = std::cos(static_cast<double>((i + k) * (i + 3))) / weights[i];
+            if (!multiply(shift_of(shifts_, 0), std::array<double*, 2>{v_}.data(),
+                          std::array<double*, 2>{result_ + k * stride}.data()))
+                return false;
+        }
+        for (Index i = 0; i < n_; ++i) {
+            const double size =
+                std::hypot(result_[i], result_[i + stride]) * weights[i] / std::abs(shift_of(shifts_, 0));
+            if (mass_diagonal_[i] == 0) mass_diagonal_[i] = size > 0 ? size : 1;
+        }
+        return true;
+    }
+
     void adapt() override {
         for (Index i = 0; i < n_; ++i) tolerances_[i] = 1 / options_.weights[i];
     }
@@ -129,7 +149,7 @@ class CallbackSolver final : public Gmres {
     const int first_number_;
     VectorPool pool_;
     double* const tolerances_;
-    double* const mass_diagonal_;  ///< 1 in place of 0
+    double* const mass_diagonal_;
     double* const mass_v_;
     double* const v_;
     double* const result_;

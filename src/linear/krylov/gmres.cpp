@@ -196,8 +196,10 @@ void Gmres::solve_party(const Party& party) {
     usual_iterations_ += (iterations - usual_iterations_) / 8;
     gain_ = converged ? gain_ * kGainFading : 1;
     control_.failed = control_.failed || !converged;
+    if (converged) return;
+    use(format_);  // the padding may hold NaN
     for (double* part : party.parts)
-        if (!converged && part != nullptr) std::fill_n(part, n_, NAN);
+        if (part != nullptr) std::fill_n(part, n_, NAN);
 }
 
 void Gmres::solve(double* b) {
