@@ -105,6 +105,15 @@ stiffrk_status stiffrk_ensemble_solve(stiffrk_ensemble* ensemble, double t0, dou
 stiffrk_status stiffrk_ensemble_solve_at(stiffrk_ensemble* ensemble, double t0, double t_end, int64_t count,
                                          double* y, const double* parameters, stiffrk_report* reports,
                                          int64_t time_count, const double* times, double* values) {
+    return stiffrk_ensemble_solve_sensitivities(ensemble, t0, t_end, count, y, parameters, reports,
+                                                time_count, times, values, nullptr);
+}
+
+stiffrk_status stiffrk_ensemble_solve_sensitivities(stiffrk_ensemble* ensemble, double t0, double t_end,
+                                                    int64_t count, double* y, const double* parameters,
+                                                    stiffrk_report* reports, int64_t time_count,
+                                                    const double* times, double* values,
+                                                    double* sensitivities) {
     return with(ensemble, [&](const EnsembleConfig& config, Report& report) -> stiffrk_status {
         const Config& model = ensemble->model.config;
         if (!is_interval(report, t0, t_end) || !in_range(report, "count", count, 0, INT64_MAX) ||
@@ -115,13 +124,23 @@ stiffrk_status stiffrk_ensemble_solve_at(stiffrk_ensemble* ensemble, double t0, 
         if (config.rhs == nullptr && model.f == no_rhs)
             return report.fail(STIFFRK_BAD_OPTION,
                                "f is NULL, so the ensemble needs stiffrk_ensemble_set_batch");
+        if (sensitivities != nullptr && model.sensitivities.columns == 0)
+            return report.fail(STIFFRK_BAD_OPTION,
+                               "the model has no sensitivities; see stiffrk_set_sensitivities");
         if (const stiffrk_status status = check_config(model, report)) return status;
         if (config.rhs != nullptr)
             if (const stiffrk_status status = check_batch_config(model, report)) return status;
         report.clear();
-        return solve_ensemble(
-            model, config,
-            {count, t0, t_end, y, parameters, reports, {times, static_cast<size_t>(time_count)}, values},
-            ensemble->causes, report);
+        return solve_ensemble(model, config,
+                              {count,
+                               t0,
+                               t_end,
+                               y,
+                               parameters,
+                               reports,
+                               {times, static_cast<size_t>(time_count)},
+                               values,
+                               sensitivities},
+                              ensemble->causes, report);
     });
 }

@@ -118,15 +118,17 @@ std::unique_ptr<Stepper> make_fitting_auto(const Config& config, const Problem& 
 
 const std::array<Method, 4>& methods() {
     static const std::array<Method, 4> list{{
-        {.name = "auto", .make = make_fitting_auto, .least = auto_appetite(3)},
+        {.name = "auto", .make = make_fitting_auto, .least = auto_appetite(3), .is_radau = true},
         {.name = "radau5",
          .make = [](const Config&, const Problem& p, const Settings& s) { return make_radau5(p, s); },
          .legacy = true,
-         .least = {3, 24}},
+         .least = {3, 24},
+         .is_radau = true},
         {.name = "radau",
          .make = [](const Config&, const Problem& p, const Settings& s) { return make_radau(p, s); },
          .legacy = true,
-         .least = {7, 40}},
+         .least = {7, 40},
+         .is_radau = true},
         {.name = "sdirk4",
          .make = [](const Config&, const Problem& p, const Settings& s) { return make_sdirk4(p, s); },
          .legacy = true,

@@ -1,6 +1,4 @@
 // The handle's life, and the setters that describe the problem.
-#include <utility>
-
 #include "linear/solver.hpp"
 #include "solver.hpp"
 
@@ -8,20 +6,6 @@ using namespace stiffrk;
 using namespace stiffrk::capi;
 
 namespace {
-
-bool is_band(Report& report, Index n, int32_t lower, int32_t upper) {
-    return in_range(report, "lower", lower, 0, n - 1) && in_range(report, "upper", upper, 0, n - 1);
-}
-
-bool is_pattern(Report& report, Index n, const int32_t* starts, const int32_t* rows) {
-    int32_t previous = 0;
-    return present(report, "starts", starts) && holds(report, starts[0] == 0, "starts[0]", starts[0], "0") &&
-           all_hold(report, "starts", starts, n + 1, "no less than the one before",
-                    [&](int32_t start) { return start >= std::exchange(previous, start); }) &&
-           in_range(report, "starts[n]", starts[n], 0, STIFFRK_MAX_SIZE) &&
-           all_hold(report, "rows", rows, starts[n], "from 0 to n - 1",
-                    [&](int32_t row) { return row >= 0 && row < n; });
-}
 
 stiffrk_status store_mass(Config& config, Report& report, const MatrixView& given) {
     SparseMatrix mass = SparseMatrix::collect(config.n, [&](const auto& add) {
@@ -36,21 +20,26 @@ stiffrk_status store_mass(Config& config, Report& report, const MatrixView& give
             status = report.fail(STIFFRK_BAD_OPTION,
                                  "entry (%td, %td) of the mass matrix is %g but must be finite", i, j, value);
     });
-    if (status == STIFFRK_OK) config.mass = std::move(mass);
-    return status;
+    if (status != STIFFRK_OK) return status;
+    config.mass = std::move(mass);
+    config.mass_function = {};
+    return STIFFRK_OK;
 }
 
 stiffrk_status needs_klu(Report& report) {
     return report.fail(STIFFRK_UNSUPPORTED, "sparse Jacobians need a library that is built with KLU");
 }
 
-stiffrk_solver* create(int32_t n, stiffrk_rhs_fn f, stiffrk_batch_rhs_fn batch, void* user) {
-    if (n < 1 || n > STIFFRK_MAX_SIZE || (f == nullptr && batch == nullptr)) return nullptr;
+stiffrk_solver* create(int32_t n, stiffrk_rhs_fn f, stiffrk_batch_rhs_fn batch, void* user,
+                       stiffrk_residual_fn residual = nullptr) {
+    if (n < 1 || n > STIFFRK_MAX_SIZE || (f == nullptr && batch == nullptr && residual == nullptr))
+        return nullptr;
     try {
         auto* solver = new stiffrk_solver;
         solver->config.n = n;
         solver->config.f = f;
         solver->config.batch = batch;
+        solver->config.residual = residual;
         solver->config.user = user;
         solver->config.method = default_method();
         return solver;
@@ -69,6 +58,10 @@ stiffrk_solver* stiffrk_create(int32_t n, stiffrk_rhs_fn f, void* user) {
 
 stiffrk_solver* stiffrk_create_batch(int32_t n, stiffrk_batch_rhs_fn f, void* user) {
     return create(n, nullptr, f, user);
+}
+
+stiffrk_solver* stiffrk_create_implicit(int32_t n, stiffrk_residual_fn residual, void* user) {
+    return create(n, nullptr, nullptr, user, residual);
 }
 
 void stiffrk_destroy(stiffrk_solver* solver) { delete solver; }
@@ -140,6 +133,7 @@ stiffrk_status stiffrk_set_dense_mass(stiffrk_solver* solver, const double* matr
     return reshape(solver, [&](Config& config, Report& report) -> stiffrk_status {
         if (matrix == nullptr) {
             config.mass = {};
+            config.mass_function = {};
             return STIFFRK_OK;
         }
         if (!in_range(report, "ld", ld, config.n, INT64_MAX)) return STIFFRK_BAD_OPTION;

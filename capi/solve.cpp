@@ -139,11 +139,15 @@ stiffrk_status stiffrk_check_jacobian(stiffrk_solver* solver, double t, const do
         if (config.is_matrix_free() ||
             (structure_only && (config.jacobian.layout == Layout::full || config.jacobian.detected)))
             return report.fail(STIFFRK_BAD_CALL, "there is no Jacobian, band or pattern to check");
+        if (config.residual != nullptr)
+            return report.fail(STIFFRK_UNSUPPORTED, "only the Jacobian of f can be checked, not those of F");
         if (!holds(report, is_finite(t), "t", t, "finite")) return STIFFRK_BAD_OPTION;
         if (const stiffrk_status status = check_config(config, report)) return status;
         if (const stiffrk_status status = check_state(config, "y", y, report)) return status;
 
-        UserSystem system(config);
+        Config of_f = config;
+        of_f.mass_function = {};
+        UserSystem system(of_f);
         Discrepancy worst;
         if (!structure_only) worst.code = system.jacobian({t, const_cast<double*>(y), nullptr, nullptr, 0});
         if (worst.code == 0)

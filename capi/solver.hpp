@@ -3,6 +3,7 @@
 
 #include <exception>
 #include <optional>
+#include <utility>
 
 #include "base/memory_limit.hpp"
 #include "base/unwinding.hpp"
@@ -118,6 +119,20 @@ bool all_hold(Report& report, const char* name, const T* array, int64_t count, c
 }
 
 inline bool is_finite(double x) { return std::isfinite(x); }
+
+inline bool is_band(Report& report, Index n, int32_t lower, int32_t upper) {
+    return in_range(report, "lower", lower, 0, n - 1) && in_range(report, "upper", upper, 0, n - 1);
+}
+
+inline bool is_pattern(Report& report, Index n, const int32_t* starts, const int32_t* rows) {
+    int32_t previous = 0;
+    return present(report, "starts", starts) && holds(report, starts[0] == 0, "starts[0]", starts[0], "0") &&
+           all_hold(report, "starts", starts, n + 1, "no less than the one before",
+                    [&](int32_t start) { return start >= std::exchange(previous, start); }) &&
+           in_range(report, "starts[n]", starts[n], 0, STIFFRK_MAX_SIZE) &&
+           all_hold(report, "rows", rows, starts[n], "from 0 to n - 1",
+                    [&](int32_t row) { return row >= 0 && row < n; });
+}
 
 inline bool is_interval(Report& report, double t0, double t_end) {
     return holds(report, is_finite(t0), "t0", t0, "finite") &&

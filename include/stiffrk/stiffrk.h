@@ -1,5 +1,5 @@
 /** @file
- *  Solves M y' = f(t, y), where the constant matrix M may be singular.
+ *  Solves M y' = f(t, y), where M may be singular and may vary, or F(t, y, y') = 0.
  *
  *  @code
  *  stiffrk_solver* s = stiffrk_create(n, f, user);
@@ -78,6 +78,12 @@ typedef int (*stiffrk_batch_rhs_fn)(int32_t count, const double* t, const double
 typedef int (*stiffrk_jacobian_fn)(double t, const double* y, double* matrix, int32_t ld, void* user);
 /** Sets df/dy in the zeroed values of the sparse pattern. */
 typedef int (*stiffrk_sparse_jacobian_fn)(double t, const double* y, double* values, void* user);
+/** Sets the n values of F(t, y, y'). Its result means what that of f does. */
+typedef int (*stiffrk_residual_fn)(double t, const double* y, const double* yp, double* residual, void* user);
+/** Sets dF/dy and dF/dy', both zeroed and in the layout of the Jacobian. A sparse one has rising rows without
+ * repeats, and ld = 0. */
+typedef int (*stiffrk_derivatives_fn)(double t, const double* y, const double* yp, double* by_y,
+                                      double* by_yp, int32_t ld, void* user);
 /** Sets the n values of J(t, y) v. A positive result asks for a smaller step. */
 typedef int (*stiffrk_product_fn)(double t, const double* y, const double* v, double* product, void* user);
 /** Prepares to solve with (shift_re + i shift_im) M - J(t, y), and keeps that as number `system`, which is
@@ -162,6 +168,9 @@ STIFFRK_API const char* stiffrk_method_name(int32_t k);
 STIFFRK_API stiffrk_solver* stiffrk_create(int32_t n, stiffrk_rhs_fn f, void* user);
 /** stiffrk_create() for an f that exists only in batch form. It gets single points too, with a count of 1. */
 STIFFRK_API stiffrk_solver* stiffrk_create_batch(int32_t n, stiffrk_batch_rhs_fn f, void* user);
+/** stiffrk_create() for F(t, y, y') = 0. The setters of the Jacobian, with a NULL callback, give the layout
+ * of both derivatives. The method must be "auto", "radau5" or "radau". stiffrk_interpolate() gives y'. */
+STIFFRK_API stiffrk_solver* stiffrk_create_implicit(int32_t n, stiffrk_residual_fn residual, void* user);
 /** Frees a solver. */
 STIFFRK_API void stiffrk_destroy(stiffrk_solver* solver);
 /** A sentence on the latest failure; empty if there was none since the run started. Never NULL. The handle
@@ -202,6 +211,22 @@ STIFFRK_API stiffrk_status stiffrk_set_band_mass(stiffrk_solver* solver, int32_t
 /** A sparse M. */
 STIFFRK_API stiffrk_status stiffrk_set_sparse_mass(stiffrk_solver* solver, const int32_t* starts,
                                                    const int32_t* rows, const double* values);
+/** A full M(t, y), which the callback fills as a Jacobian. It replaces a constant M, and NULL restores the
+ * identity. The method must be "auto", "radau5" or "radau". The Jacobian is still df/dy. */
+STIFFRK_API stiffrk_status stiffrk_set_dense_mass_function(stiffrk_solver* solver, stiffrk_jacobian_fn mass);
+/** A band M(t, y). */
+STIFFRK_API stiffrk_status stiffrk_set_band_mass_function(stiffrk_solver* solver, int32_t lower,
+                                                          int32_t upper, stiffrk_jacobian_fn mass);
+/** A sparse M(t, y). */
+STIFFRK_API stiffrk_status stiffrk_set_sparse_mass_function(stiffrk_solver* solver, const int32_t* starts,
+                                                            const int32_t* rows,
+                                                            stiffrk_sparse_jacobian_fn mass);
+/** The derivatives of F. NULL, the default, means differences. */
+STIFFRK_API stiffrk_status stiffrk_set_residual_derivatives(stiffrk_solver* solver,
+                                                            stiffrk_derivatives_fn derivatives);
+/** y' at each start, for F or M(t, y). With variables of index 1 alone, it is a guess from which y' is solved
+ * for. NULL, the default, means zeros. */
+STIFFRK_API stiffrk_status stiffrk_set_initial_slope(stiffrk_solver* solver, const double* yp);
 /** The index of each variable: 1, 2 or 3, in any order. NULL restores the default, all 1. */
 STIFFRK_API stiffrk_status stiffrk_set_index(stiffrk_solver* solver, const int32_t* index);
 /** One of stiffrk_consistency. It governs stiffrk_start() and stiffrk_restart(). When a run goes on after a
@@ -223,6 +248,27 @@ STIFFRK_API stiffrk_status stiffrk_set_stop_times(stiffrk_solver* solver, int64_
 /** Is called at each event and at each stop time inside the run. The run restarts from what it leaves,
  *  unless the event is terminal. NULL, the default, for none. */
 STIFFRK_API stiffrk_status stiffrk_set_handler(stiffrk_solver* solver, stiffrk_handler_fn handler);
+/** @} */
+
+/** @name Sensitivities
+ *  With the methods "auto", "radau5" and "radau". A run that has them cannot be restarted.
+ *  @{ */
+
+/** Names the `count` parameters that the callbacks read. The array is not copied: differences move its values
+ * during a call, and put them back. `by_parameters` sets df/dp as a full matrix of `count` columns; NULL
+ * means differences. */
+STIFFRK_API stiffrk_status stiffrk_set_parameters(stiffrk_solver* solver, int32_t count, double* parameters,
+                                                  stiffrk_jacobian_fn by_parameters);
+/** Asks for `columns` derivatives of y, by default none. Column k is that by parameter k, and any beyond the
+ * parameters follow their initial values alone.
+ *  @param initial n values for each column, such as unit vectors for dy/dy0. NULL means zeros.
+ *  @param error_control With 1, |p| dy/dp is held to the tolerances of y. With 0, the steps are those of y
+ * alone. */
+STIFFRK_API stiffrk_status stiffrk_set_sensitivities(stiffrk_solver* solver, int32_t columns,
+                                                     const double* initial, int32_t error_control);
+/** Writes n values for each column at each time. The times are as for stiffrk_interpolate(). */
+STIFFRK_API stiffrk_status stiffrk_get_sensitivities(const stiffrk_solver* solver, int64_t count,
+                                                     const double* times, double* values);
 /** @} */
 
 /** @name The method

@@ -46,6 +46,29 @@ stiffrk_status check_linear_solver(const Config& config, Report& report) {
     return STIFFRK_OK;
 }
 
+stiffrk_status check_form(const Config& config, Report& report) {
+    const SensitivityConfig& wanted = config.sensitivities;
+    if ((config.is_implicit() || wanted.columns > 0) && !config.method.is_radau)
+        return report.fail(STIFFRK_UNSUPPORTED, "method is %s but must be auto, radau5 or radau for %s",
+                           config.method.name, wanted.columns > 0 ? "sensitivities" : "an implicit system");
+    const char* conflict = nullptr;
+    if (config.residual == nullptr && config.derivatives != nullptr)
+        conflict = "the derivatives of F need a solver from stiffrk_create_implicit";
+    if (config.residual != nullptr &&
+        (config.mass.exists() || !config.mass_function.by_differences() || config.batch != nullptr))
+        conflict = "F(t, y, y') = 0 takes neither a mass matrix nor a batch callback";
+    if (config.residual != nullptr && (!config.jacobian.by_differences() || config.jacobian.detected))
+        conflict =
+            "F(t, y, y') = 0 takes no Jacobian callback and no detection, only a layout and "
+            "stiffrk_set_residual_derivatives";
+    if (config.is_implicit() && config.is_matrix_free())
+        conflict = "an implicit system needs a stored Jacobian";
+    if (config.is_implicit() && wanted.by_parameters != nullptr)
+        conflict =
+            "an implicit system takes no callback for df/dp, since its other terms may depend on p too";
+    return conflict != nullptr ? report.fail(STIFFRK_BAD_OPTION, "%s", conflict) : STIFFRK_OK;
+}
+
 stiffrk_status check_legacy_tolerances(const Config& config, Report& report) {
     const Tolerances tolerances = config.tolerances();
     for (Index i = 0; i < std::ssize(tolerances.rtols); ++i)
@@ -84,15 +107,19 @@ void require_room(const Config& config, Appetite appetite) {
         const double mass = layout == Layout::band ? static_cast<double>(mass_band(config).width()) : 0;
         solver = appetite.planes * std::min(n, std::max(jacobian, mass));
     }
+    if (const auto columns = static_cast<double>(config.sensitivities.columns); columns > 0)
+        solver += columns * (4 * appetite.planes + 6) +
+                  (config.jacobian.by_differences() ? 0 : 2 * (appetite.planes + 1) * jacobian);
     require_memory(sizeof(double) * n * (jacobian + solver + static_cast<double>(appetite.vectors)));
 }
 
 stiffrk_status check_config(const Config& config, Report& report) {
-    if (config.higher_index() && !config.mass.exists())
+    if (config.higher_index() && !config.has_mass())
         return report.fail(STIFFRK_BAD_OPTION, "variables of index 2 or 3 need a mass matrix");
     if (config.equal_steps == 0 && config.min_step > config.max_step)
         return report.fail(STIFFRK_BAD_OPTION, "min_step is %g but must not exceed max_step = %g",
                            config.min_step, config.max_step);
+    if (const stiffrk_status status = check_form(config, report)) return status;
     if (const stiffrk_status status = check_linear_solver(config, report)) return status;
     if (config.method.legacy)
         if (const stiffrk_status status = check_legacy_tolerances(config, report)) return status;

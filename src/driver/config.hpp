@@ -33,6 +33,7 @@ struct Method {
     /// It has nodes outside its step, and so needs f before the start and beyond the end of a run.
     bool overshoots = false;
     Appetite least{};
+    bool is_radau = false;  ///< it takes implicit systems and sensitivities
 
     bool is_auto() const { return std::string_view(name) == "auto"; }
 };
@@ -49,6 +50,13 @@ struct JacobianConfig {
     stiffrk_product_fn product = nullptr;
 
     bool by_differences() const { return dense == nullptr && sparse == nullptr && product == nullptr; }
+    /// Has the callback fill that storage.
+    int call(Host& host, double t, const double* y, const OwnedMatrix& storage, void* user) const {
+        storage.clear();
+        double* const values = storage.storage.data();
+        return sparse != nullptr ? host.call(sparse, t, y, values, user)
+                                 : host.call(dense, t, y, values, static_cast<int32_t>(storage.ld), user);
+    }
     /// For a layout that has any. Throws std::bad_alloc.
     OwnedMatrix make_storage(Index n) const {
         return layout == Layout::full   ? OwnedMatrix::full(n)
@@ -64,6 +72,14 @@ struct UserSolver {
     stiffrk_solve_fn solve = nullptr;
 };
 
+struct SensitivityConfig {
+    std::span<double> parameters;  ///< the user's own array
+    stiffrk_jacobian_fn by_parameters = nullptr;
+    Index columns = 0;
+    std::vector<double> initial;  ///< empty for zeros
+    bool is_controlled = true;
+};
+
 struct EventRule {
     int32_t direction;
     int32_t terminal;
@@ -72,7 +88,8 @@ struct EventRule {
 /// Each value has been checked by itself; `check_config` checks them against each other.
 struct Config {
     Index n = 0;
-    stiffrk_rhs_fn f = nullptr;  ///< if null, `batch` gets single points too
+    stiffrk_rhs_fn f = nullptr;              ///< if null, `batch` gets single points too
+    stiffrk_residual_fn residual = nullptr;  ///< in place of both
     void* user = nullptr;
     Host* host = nullptr;  ///< of the thread that calls the callbacks
 
@@ -81,7 +98,10 @@ struct Config {
     stiffrk_batch_rhs_fn batch = nullptr;
     Method method;
     JacobianConfig jacobian;
-    SparseMatrix mass;  ///< merged and without zeros; the identity if it does not exist
+    SparseMatrix mass;             ///< merged and without zeros; the identity if it does not exist
+    JacobianConfig mass_function;  ///< in place of that, if it has a callback
+    stiffrk_derivatives_fn derivatives = nullptr;
+    SensitivityConfig sensitivities;
     int threads = 1;
     LinearChoice linear;
     UserSolver user_solver;
@@ -100,6 +120,7 @@ struct Config {
     std::vector<Index> nonnegative;
     std::vector<double> stop_times;      ///< ascending, without repeats
     std::optional<int32_t> consistency;  ///< unless it is set, a single run checks and the lanes trust
+    std::vector<double> initial_slope;   ///< empty for zeros
     double first_step = 0;
     double min_step = 0;
     double max_step = INFINITY;
@@ -120,6 +141,8 @@ struct Config {
         for (const Index i : nonnegative) y[i] = std::max(y[i], 0.0);
     }
     bool higher_index() const { return !index2.empty() || !index3.empty(); }
+    bool is_implicit() const { return residual != nullptr || !mass_function.by_differences(); }
+    bool has_mass() const { return mass.exists() || is_implicit(); }
     bool asks_for_gmres() const {
         return user_solver.role != LinearCallbacks::Role::whole_solver &&
                (linear.library == LinearLibrary::gmres || user_solver.solve != nullptr ||

@@ -25,12 +25,14 @@ constexpr double kLeastRtol = 1e-13;
 /// Visits the terms of K column by column, always in the same order.
 template <class Visit>
 void Consistency::for_each_entry(const Visit& visit) const {
-    const MatrixView mass = config_.mass.view();
+    const MatrixView mass = system_.mass().view();
     const MatrixView weights = equations_.weights.view();
+    const bool has_equations = !equations_.rows.empty();
     for (Index j = 0; j < n_; ++j) {
         for_each_in_column(mass, j, [&](Index i, double m) {
             if (!is_algebraic_[i]) visit(i, j, m);
         });
+        if (!has_equations) continue;
         for_each_in_column(system_.problem.pencil.jacobian, j, [&](Index i, double entry) {
             for_each_in_column(weights, i, [&](Index a, double weight) { visit(a, j, weight * entry); });
         });
@@ -60,8 +62,8 @@ Consistency::Consistency(const Config& config, UserSystem& system, Report& repor
     std::fill_n(ones_, n_, 1.0);
     for (const Index a : equations_.rows) is_algebraic_[a] = true;
     std::vector<int32_t> row_length(n_);
-    for (const int32_t i : config.mass.rows) ++row_length[i];
-    config.mass.view().for_each_entry([&](Index i, Index j, double) {
+    for (const int32_t i : system.mass().rows) ++row_length[i];
+    system.mass().view().for_each_entry([&](Index i, Index j, double) {
         if (row_length[i] == 1) is_pinned_[j] = true;
     });
     lay_out();
@@ -100,6 +102,7 @@ void Consistency::lay_out() {
 int Consistency::evaluate_residual(double* y) {
     if (const int code = system_.extra_rhs(tau_, y, f_)) return code;
     std::fill_n(residual_, n_, 0.0);
+    if (equations_.rows.empty()) return 0;
     equations_.weights.view().for_each_entry([&](Index a, Index i, double q) { residual_[a] += q * f_[i]; });
     // Rows that are added up may leave nothing but their rounding errors.
     std::fill_n(next_correction_, n_, 0.0);
@@ -114,7 +117,8 @@ int Consistency::evaluate_residual(double* y) {
 stiffrk_status Consistency::linearise() {
     double scale = 1;
     for (const Index a : equations_.rows) scale = std::max(scale, std::min(1e8, std::abs(residual_[a])));
-    if (const int code = system_.scaled_jacobian({tau_, y_, f_, nullptr, 0}, scale))
+    if (const int code =
+            equations_.rows.empty() ? 0 : system_.scaled_jacobian({tau_, y_, f_, nullptr, 0}, scale))
         return callback_failure("the Jacobian", code);
     if (pattern_number_ != system_.problem.pencil.pattern_number) lay_out();
 
@@ -255,6 +259,52 @@ stiffrk_status Consistency::enforce(Goal goal, double tau, double* y) {
     return STIFFRK_OK;
 }
 
+/// Sets `correction` to what K makes of f - M y' in the differential rows, and returns its largest component
+/// in tolerances.
+double Consistency::slope_correction(const double* slope, double* correction) const {
+    std::copy_n(f_, n_, correction);
+    system_.mass().view().for_each_entry([&](Index i, Index j, double m) { correction[i] -= m * slope[j]; });
+    for (Index i = 0; i < n_; ++i) correction[i] *= is_algebraic_[i] ? 0 : -row_scales_[i];
+    linear_->solve_real(0, correction);
+    double size = 0;
+    for (Index j = 0; j < n_; ++j) {
+        size = std::isnan(correction[j]) ? INFINITY : std::max(size, std::abs(correction[j]));
+        correction[j] *= tolerance_[j];
+    }
+    return size;
+}
+
+stiffrk_status Consistency::improve_slope(double tau, const double* y, double* slope, bool& is_good) {
+    // The first step's iteration does the rest.
+    constexpr double kGoodShare = 1e-2;
+    tau_ = tau;
+    std::copy_n(y, n_, y_);
+    if (const int code = evaluate_residual(y_)) return callback_failure("f", code);
+    if (!all_finite(f_, n_)) return callback_failure("f", 0);
+    if (const stiffrk_status status = linearise()) return status;
+    is_good = true;
+    const double size =
+        linear_->factor({.reals = 1}) == Factored::ok ? slope_correction(slope, correction_) : INFINITY;
+    if (std::isinf(size)) return STIFFRK_OK;  // `enforce` will tell why
+    std::copy_n(slope, n_, trial_);
+    double speed = 0;
+    for (Index j = 0; j < n_; ++j) speed = std::max(speed, std::abs(slope[j]) / tolerance_[j]);
+    is_good = size <= kGoodShare * speed;
+    for (int k = 0; k < kMostHalvings && size > 0; ++k) {
+        const double damping = std::ldexp(1.0, -k);
+        for (Index j = 0; j < n_; ++j) slope[j] = trial_[j] + damping * correction_[j];
+        const int code = evaluate_residual(y_);
+        if (code < 0) return callback_failure("f", code);
+        if (code == 0 && slope_correction(slope, next_correction_) < (1 - damping / 4) * size)
+            return STIFFRK_OK;
+        if (is_good) break;
+    }
+    // What is left may be rounding, and else the first step will fail.
+    std::copy_n(trial_, n_, slope);
+    is_good = true;
+    return STIFFRK_OK;
+}
+
 Setback Consistency::restore(double tau, double* y) {
     const stiffrk_status status = enforce(Goal::recover, tau, y);
     report_.clear();
@@ -262,7 +312,6 @@ Setback Consistency::restore(double tau, double* y) {
     return status == STIFFRK_STOPPED ? Setback::stopped : Setback::none;
 }
 
-/// A code of 0 stands for a value that is not finite.
 stiffrk_status Consistency::callback_failure(const char* name, int code) const {
     const stiffrk_status status = report_.fail(code < 0   ? STIFFRK_STOPPED
                                                : code > 0 ? STIFFRK_STEP_TOO_SMALL

@@ -33,8 +33,14 @@ class Consistency {
     stiffrk_status enforce(Goal goal, double tau, double* y);
     /// As Settings::restore: corrects y if it can, and reports nothing.
     Setback restore(double tau, double* y);
+    /// One damped Newton step for y' of an implicit system, whose M has just been frozen. Says whether that
+    /// will do.
+    stiffrk_status improve_slope(double tau, const double* y, double* slope, bool& is_good);
+    /// A code of 0 stands for a value that is not finite.
+    stiffrk_status callback_failure(const char* name, int code) const;
 
   private:
+    double slope_correction(const double* slope, double* correction) const;
     template <class Visit>
     void for_each_entry(const Visit& visit) const;
     void lay_out();
@@ -46,7 +52,6 @@ class Consistency {
     bool equations_hold() const;
     bool is_nearly_singular() const;
     stiffrk_status take_damped_step(double size);
-    stiffrk_status callback_failure(const char* name, int code) const;
     stiffrk_status violation(stiffrk_status status, const char* remark) const;
 
     const Config& config_;
@@ -77,5 +82,12 @@ class Consistency {
     double* const terms_;       ///< of each row of K: sum_j |K_ij y_j|
     double* const ones_;
 };
+
+/// Consistency for an implicit system. y' is always solved for, from the guess in Implicit::at_state, and y
+/// only if there is a goal. `span` is the length of the run. Leaves M frozen at the result. Throws
+/// std::bad_alloc.
+stiffrk_status make_implicit_consistent(const Config& config, UserSystem& system, Report& report,
+                                        std::optional<Consistency::Goal> goal, double tau, double span,
+                                        double* y);
 
 }  // namespace stiffrk

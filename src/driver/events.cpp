@@ -98,7 +98,7 @@ stiffrk_status Events::find_headings(double t, const double* y) {
             std::abs(point(0)[k]) > 2 * watch.at_zero + kNoise * watch.scale)
             continue;
         watch.bounces.note_heading(0);
-        if (config_.mass.exists()) continue;
+        if (config_.has_mass()) continue;
         std::copy_n(y, config_.n, y_.data());
         int code = system_.extra_rhs(t - system_.clock.origin, y_.data(), slope_.data());
         const double reach = std::copysign(kTangentReach * watch.bounces.interval(), direction_);

@@ -37,6 +37,13 @@ class Events {
     /// The least Bounces::interval of those that did.
     double bounce_interval() const;
 
+    struct Occurrence {
+        Index function;
+        double t;
+    };
+    /// Those of the last step.
+    std::span<const Occurrence> recent() const { return recent_; }
+
     int64_t total = 0;
     int32_t terminal = STIFFRK_NO_EVENT;
 
@@ -54,10 +61,6 @@ class Events {
         bool fired = false;
         Bounces bounces;
         Trend trend;
-    };
-    struct Occurrence {
-        Index function;
-        double t;
     };
 
     stiffrk_status evaluate(double t, const double* y, double* g);

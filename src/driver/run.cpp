@@ -18,12 +18,16 @@ Run::Run(const Config& config, Report& report)
       revision_(config.revision),
       method_(config.method),
       system_(config),
+      sensitivities_(config.sensitivities.columns > 0
+                         ? std::make_unique<SensitivityRun>(config, system_, report)
+                         : nullptr),
       stepper_(method_.make(config, system_.problem, settings_)),
       y_before_(Buffer::uninitialised(config.n)),
       slope_(Buffer::uninitialised(config.n)),
       jump_finder_(system_, config.n) {
-    if (system_.problem.algebraic && !config.is_matrix_free())
+    if (system_.problem.algebraic && !config.is_matrix_free() && !config.is_implicit())
         consistency_ = std::make_unique<Consistency>(config, system_, report);
+    calls_.reserve(config.event_rules.size() + 1);
     if (!config.event_rules.empty())
         events_ = std::make_unique<Events>(
             config, system_, report,
@@ -49,9 +53,10 @@ void Run::load_settings() {
     settings_.max_steps =
         equal ? 4 * std::min(config_.equal_steps, INT64_MAX / 8) + Config().max_steps : config_.max_steps;
     settings_.observe_attempt = config_.attempt_observer != nullptr ? observe_attempt : nullptr;
-    settings_.restore = consistency_ && !config_.higher_index() ? restore : nullptr;
+    settings_.restore =
+        (consistency_ || config_.is_implicit()) && !config_.higher_index() ? restore : nullptr;
     settings_.context = this;
-    watched_ = events_ || config_.history != 0 || config_.observer != nullptr ||
+    watched_ = events_ || sensitivities_ || config_.history != 0 || config_.observer != nullptr ||
                config_.attempt_observer != nullptr || !config_.nonnegative.empty();
 }
 
@@ -67,10 +72,18 @@ stiffrk_status Run::start(double t0, double t_end, const double* y) {
     history_.events.shrink(0, 0);
     history_.pieces.clear();
     if (events_) events_->reset();
+    if (sensitivities_) sensitivities_->start(y);
+    if (Implicit* implicit = system_.implicit) {
+        std::fill_n(implicit->at_state, config_.n, 0.0);
+        std::ranges::copy(config_.initial_slope, implicit->at_state);
+    }
     return begin_at(t0, y, true);
 }
 
 stiffrk_status Run::restart(double t, const double* y) {
+    if (sensitivities_)
+        return report_.fail(STIFFRK_UNSUPPORTED,
+                            "sensitivities cannot be carried across a restart; use a handler, or start anew");
     running_ = false;
     if (t == this->t())
         std::copy_n(this->y(), config_.n, y_before_.data());
@@ -126,14 +139,20 @@ void Run::plan_segment() {
     stepper_started_ = false;
 }
 
+stiffrk_status Run::make_consistent(std::optional<Consistency::Goal> goal, double tau, double* y) {
+    if (config_.is_implicit())
+        return make_implicit_consistent(config_, system_, report_, goal, tau, settings_.span, y);
+    return goal ? consistency_->enforce(*goal, tau, y) : STIFFRK_OK;
+}
+
 /// Prepares a segment from a state that is new: makes it consistent, and arms the events.
 stiffrk_status Run::settle(std::optional<Consistency::Goal> goal) {
     plan_segment();
-    const bool correcting = goal && consistency_ && !config_.higher_index();
+    const bool correcting = (goal && consistency_ && !config_.higher_index()) || config_.is_implicit();
     if (events_)
         if (const stiffrk_status status = events_->arm(t(), y(), false)) return status;
     if (!correcting) return STIFFRK_OK;
-    const stiffrk_status status = consistency_->enforce(*goal, t() - system_.clock.origin, stepper_->state.y);
+    const stiffrk_status status = make_consistent(goal, t() - system_.clock.origin, stepper_->state.y);
     if (config_.consistency == STIFFRK_START_TRUST &&
         (status == STIFFRK_INCONSISTENT || status == STIFFRK_SINGULAR))
         report_.clear();
@@ -207,7 +226,11 @@ stiffrk_status Run::finish_step(bool at_segment_end) {
     }
     if (cut) at_segment_end = t() == segment_end_;
     if ((config_.history & STIFFRK_KEEP_DENSE) != 0) history_.pieces.add(piece_, config_.n);
+    if (sensitivities_) sensitivities_->note_step(piece_);
     if (scanned != STIFFRK_OK) return scanned;
+    if (sensitivities_ && events_ && terminal_event() == STIFFRK_NO_EVENT)
+        for (const Events::Occurrence& event : events_->recent())
+            if (const stiffrk_status status = sensitivities_->check_event(piece_, event)) return status;
     if ((at_segment_end && t() == t_end_) || terminal_event() != STIFFRK_NO_EVENT) end();
     if (const stiffrk_status status = publish()) return status;
 
@@ -225,11 +248,19 @@ stiffrk_status Run::interrupt(bool at_event, bool at_stop_time) {
     // A low bounce would be lost in the error of a long step.
     if (at_event && method_.is_auto()) next_h_ = std::min(next_h_, 16 * events_->bounce_interval());
     std::copy_n(y(), config_.n, y_before_.data());
-    for (Index k = 0; at_event && k < std::ssize(config_.event_rules); ++k)
-        if (events_->fired(k))
-            if (const stiffrk_status status = call_handler(static_cast<int32_t>(k))) return status;
-    if (at_stop_time)
-        if (const stiffrk_status status = call_handler(STIFFRK_NO_EVENT)) return status;
+    calls_.clear();
+    for (int32_t k = 0; at_event && k < std::ssize(config_.event_rules); ++k)
+        if (events_->fired(k)) calls_.push_back(k);
+    if (at_stop_time) calls_.push_back(STIFFRK_NO_EVENT);
+    const bool carries = sensitivities_ && running_ && config_.handler != nullptr && !calls_.empty();
+    if (const stiffrk_status status =
+            carries ? sensitivities_->before_handler(piece_, y(), calls_) : STIFFRK_OK)
+        return status;
+    for (const int32_t event : calls_)
+        if (const stiffrk_status status = call_handler(event)) return status;
+    if (const stiffrk_status status =
+            carries ? sensitivities_->after_handler(t(), y_before_.data(), y(), calls_) : STIFFRK_OK)
+        return status;
     if (running_)
         if (const stiffrk_status status = settle(Consistency::Goal::resume)) return status;
     return y_has_jumped() ? publish() : STIFFRK_OK;

@@ -7,7 +7,7 @@
 #include "driver/events.hpp"
 #include "driver/history.hpp"
 #include "driver/progress.hpp"
-#include "driver/user_system.hpp"
+#include "driver/sensitivity_run.hpp"
 
 namespace stiffrk {
 
@@ -55,6 +55,8 @@ class Run {
     /// Either result may be null. There is no derivative unless has_derivative().
     void interpolate(double t, double* y, double* dydt) const;
     bool has_derivative() const { return piece_.dense.degree > 0 || !history_.pieces.empty(); }
+    /// Null if there are none.
+    const SensitivityRun* sensitivities() const { return sensitivities_.get(); }
     const History& history() const { return history_; }
     int32_t terminal_event() const { return events_ ? events_->terminal : STIFFRK_NO_EVENT; }
     const SparseMatrix& detected_pattern() const { return system_.pattern(); }
@@ -68,6 +70,7 @@ class Run {
     void plan_segment();
     void start_stepper();
     stiffrk_status settle(std::optional<Consistency::Goal> goal);
+    stiffrk_status make_consistent(std::optional<Consistency::Goal> goal, double tau, double* y);
     stiffrk_status one_step();
     bool origin_can_move(Outcome outcome) const;
     stiffrk_status finish_step(bool at_segment_end);
@@ -90,6 +93,8 @@ class Run {
     const Method method_;
     UserSystem system_;
     Settings settings_;
+    std::unique_ptr<SensitivityRun> sensitivities_;
+    std::vector<int32_t> calls_;  ///< of the handler, at one time
     std::unique_ptr<Stepper> stepper_;
     std::unique_ptr<Consistency> consistency_;
     std::unique_ptr<Events> events_;

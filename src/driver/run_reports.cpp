@@ -35,7 +35,12 @@ void Run::observe_attempt(const AttemptReport& attempt, void* context) {
 }
 
 Setback Run::restore(double tau, double* y, void* context) {
-    return static_cast<Run*>(context)->consistency_->restore(tau, y);
+    Run& run = *static_cast<Run*>(context);
+    if (run.consistency_) return run.consistency_->restore(tau, y);
+    const stiffrk_status status = run.make_consistent(Consistency::Goal::recover, tau, y);
+    run.report_.clear();
+    run.config_.clip(y);
+    return status == STIFFRK_STOPPED ? Setback::stopped : Setback::none;
 }
 
 double Run::reported_step() const {

@@ -7,8 +7,6 @@
 namespace stiffrk {
 namespace {
 
-/// An entry has cancelled if it is this small beside the terms that made it.
-constexpr double kCancelled = 1e-11;
 /// Multiplications after which the elimination stops: enough for a full M of 500 rows.
 constexpr int64_t kMostWork = 50000000;
 
@@ -17,11 +15,11 @@ struct Term {
     double value;
 };
 
-bool is_diagonally_dominant(const SparseMatrix& mass) {
+bool is_diagonally_dominant(const SparseMatrix& mass, double cancelled) {
     for (Index j = 0; j < mass.size(); ++j) {
         double margin = 0;
         for (Index k = mass.starts[j]; k < mass.starts[j + 1]; ++k)
-            margin += std::abs(mass.values[k]) * (mass.rows[k] == j ? 1 - kCancelled : -1);
+            margin += std::abs(mass.values[k]) * (mass.rows[k] == j ? 1 - cancelled : -1);
         if (!(margin > 0)) return false;
     }
     return true;
@@ -31,8 +29,9 @@ bool is_diagonally_dominant(const SparseMatrix& mass) {
 /// sum_p multipliers(r, p) reduced(p) + reduced(r), and it is dependent if reduced(r) is empty.
 class RowElimination {
   public:
-    explicit RowElimination(const SparseMatrix& mass)
-        : by_rows_(mass.transposed()),
+    RowElimination(const SparseMatrix& mass, double cancelled)
+        : cancelled_(cancelled),
+          by_rows_(mass.transposed()),
           owner_(mass.size(), -1),
           value_(mass.size()),
           magnitude_(mass.size()),
@@ -77,7 +76,7 @@ class RowElimination {
 
     /// Returns an accumulated value, or 0 if it has cancelled, and clears it.
     double take(Index j) {
-        const double value = std::abs(value_[j]) > kCancelled * magnitude_[j] ? value_[j] : 0;
+        const double value = std::abs(value_[j]) > cancelled_ * magnitude_[j] ? value_[j] : 0;
         value_[j] = magnitude_[j] = 0;
         return value;
     }
@@ -117,6 +116,7 @@ class RowElimination {
         if (reduced_.size() > first) owner_[reduced_[first].index] = r;
     }
 
+    double cancelled_;
     SparseMatrix by_rows_;
     std::vector<Index> owner_;  ///< of each column: the row whose pivot lies in it, or -1
     std::vector<double> value_;
@@ -178,10 +178,10 @@ class Matching {
 
 }  // namespace
 
-AlgebraicEquations find_algebraic_equations(const SparseMatrix& mass) {
+AlgebraicEquations find_algebraic_equations(const SparseMatrix& mass, double cancelled) {
     AlgebraicEquations equations;
-    if (is_diagonally_dominant(mass)) return equations;
-    RowElimination elimination(mass);
+    if (is_diagonally_dominant(mass, cancelled)) return equations;
+    RowElimination elimination(mass, cancelled);
     for (Index r = 0; r < mass.size(); ++r)
         if (elimination.eliminate(r)) equations.rows.push_back(r);
     equations.weights = SparseMatrix::collect(mass.size(), [&](const auto& add) {

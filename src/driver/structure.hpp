@@ -16,8 +16,9 @@ struct AlgebraicEquations {
 };
 
 /// M is merged and holds no zeros. Zero rows are always found; the search for other dependent rows is cut
-/// short in a large M that fills in heavily. Throws std::bad_alloc.
-AlgebraicEquations find_algebraic_equations(const SparseMatrix& mass);
+/// short in a large M that fills in heavily. An entry has cancelled if it is so small a share of the terms
+/// that made it. Throws std::bad_alloc.
+AlgebraicEquations find_algebraic_equations(const SparseMatrix& mass, double cancelled = 1e-11);
 
 /// An equation and a variable that are left over when as many as possible are paired.
 struct Unpaired {

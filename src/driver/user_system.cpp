@@ -9,7 +9,7 @@ UserSystem::UserSystem(const Config& config) : config_(config) {
     c_ = {config.f, &config.user};
     if (config.f == nullptr) c_ = {batch_of_one, &self_};
     const int threads = config.concurrent_callbacks ? config.threads : 1;
-    if (config.batch != nullptr || threads > 1)
+    if ((config.batch != nullptr || threads > 1) && !config.is_implicit())
         points = &points_.emplace(config.f, config.batch, &config.user, threads);
     host = config.host;
     problem.system = this;
@@ -30,12 +30,19 @@ UserSystem::UserSystem(const Config& config) : config_(config) {
     }
     if (config.mass.exists()) equations = find_algebraic_equations(config.mass);
     problem.algebraic = !equations.rows.empty();
+    if (config.is_implicit()) {
+        implicit = &implicit_.emplace(config, *this, jacobian_, problem.pencil.stride());
+        problem.pencil.mass = implicit_->frozen();
+        problem.algebraic = true;
+        problem.differences = false;
+        base_ = Buffer(problem.pencil.stride());
+    }
     if (config.jacobian.detected) {
         problem.pencil.pattern_number = 1;
         pattern_ = config.jacobian.pattern;
         detector_.emplace(*this, config.n);
     }
-    if (problem.differences && is_stored) {
+    if (config.jacobian.by_differences() && config.derivatives == nullptr && is_stored) {
         jacobian_.clear();
         differences_.emplace(problem.pencil, points);
         y_copy_ = Buffer::uninitialised(config.n);
@@ -75,15 +82,48 @@ JacobianPoint UserSystem::on_copy(const JacobianPoint& point) const {
 int UserSystem::jacobian(const JacobianPoint& point) {
     if (algebra_) algebra_->move_to(point);
     if (problem.is_matrix_free()) return 0;
-    return fill(point, config_.method.legacy, problem.algebraic ? 1 : 0);
+    if (!implicit_) return fill(point, config_.method.legacy, problem.algebraic ? 1 : 0);
+    const int64_t before = extra_calls;
+    int code = implicit_->freeze(point);
+    if (code == 0 && config_.derivatives == nullptr) code = fill_implicit(point, 1);
+    if (code == 0) calls_per_jacobian = extra_calls - before;
+    return code;
 }
 
 int UserSystem::scaled_jacobian(const JacobianPoint& point, double algebraic_scale) {
-    return fill(point, false, algebraic_scale);
+    if (config_.derivatives != nullptr) return implicit_->call_derivatives(point);
+    return implicit_ ? fill_implicit(point, algebraic_scale) : fill(point, false, algebraic_scale);
+}
+
+/// A band or a pattern is that of f, and need not cover how M depends on y.
+int UserSystem::fill_implicit(const JacobianPoint& point, double algebraic_scale) {
+    if (!differences_) return fill(point, false, algebraic_scale);
+    implicit_->leaves_out_mass = config_.residual == nullptr && config_.jacobian.layout != Layout::full;
+    JacobianPoint with_f = point;
+    with_f.f0 = base_.data();
+    int code = extra_rhs(point.t, point.y, base_.data());
+    if (code == 0) code = fill(with_f, false, algebraic_scale);
+    implicit_->leaves_out_mass = false;
+    return code;
+}
+
+int UserSystem::freeze(const JacobianPoint& point) {
+    // Differences in y' are exact only to about this.
+    constexpr double kDifferenceNoise = 1e-7;
+    implicit_->leaves_out_mass = false;
+    if (const int code = implicit_->freeze(point)) return code;
+    frozen_ =
+        SparseMatrix::collect(config_.n, [&](const auto& add) { implicit_->frozen().for_each_entry(add); });
+    frozen_.merge(true);
+    equations = config_.residual != nullptr && config_.derivatives == nullptr
+                    ? find_algebraic_equations(frozen_, kDifferenceNoise)
+                    : find_algebraic_equations(frozen_);
+    return 0;
 }
 
 int UserSystem::fill(const JacobianPoint& point, bool legacy, double algebraic_scale) {
-    if (!differences_) return call_jacobian(point);
+    if (!differences_)
+        return config_.jacobian.call(*host, clock.time(point.t), point.y, jacobian_, config_.user);
     return detector_ ? follow_pattern(point, legacy, algebraic_scale)
                      : take_differences(point, legacy, algebraic_scale);
 }
@@ -116,16 +156,6 @@ int UserSystem::take_differences(const JacobianPoint& point, bool legacy, double
     // A detected pattern costs one more for its probe. Searches are left out, since they do not recur.
     if (code == 0) calls_per_jacobian = extra_calls - before + (detector_ ? 1 : 0);
     return code;
-}
-
-int UserSystem::call_jacobian(const JacobianPoint& point) {
-    jacobian_.clear();
-    const JacobianConfig& given = config_.jacobian;
-    const double t = clock.time(point.t);
-    double* values = jacobian_.storage.data();
-    return given.sparse != nullptr ? host->call(given.sparse, t, point.y, values, config_.user)
-                                   : host->call(given.dense, t, point.y, values,
-                                                static_cast<int32_t>(jacobian_.ld), config_.user);
 }
 
 }  // namespace stiffrk

@@ -4,6 +4,7 @@
 #include <optional>
 
 #include "driver/config.hpp"
+#include "driver/implicit_system.hpp"
 #include "driver/structure.hpp"
 #include "driver/user_algebra.hpp"
 #include "problem/detector.hpp"
@@ -26,6 +27,11 @@ class UserSystem final : public System {
     /// What has been detected so far. It does not exist unless the config asks for that.
     const SparseMatrix& pattern() const { return pattern_; }
 
+    /// Takes M0 of an implicit system, and finds its algebraic equations. Throws std::bad_alloc.
+    int freeze(const JacobianPoint& point);
+    /// Merged and without zeros: the constant M, or that of the latest `freeze`.
+    const SparseMatrix& mass() const { return implicit_ ? frozen_ : config_.mass; }
+
     Problem problem;
     AlgebraicEquations equations;
 
@@ -36,7 +42,7 @@ class UserSystem final : public System {
     int fill(const JacobianPoint& point, bool legacy, double algebraic_scale);
     int follow_pattern(const JacobianPoint& point, bool legacy, double algebraic_scale);
     void adopt(SparseMatrix pattern);
-    int call_jacobian(const JacobianPoint& point);
+    int fill_implicit(const JacobianPoint& point, double algebraic_scale);
 
     const Config& config_;
 
@@ -44,6 +50,9 @@ class UserSystem final : public System {
     std::optional<Points> points_;
     OwnedMatrix jacobian_;
     OwnedMatrix mass_;
+    std::optional<ImplicitSystem> implicit_;
+    SparseMatrix frozen_;
+    Buffer base_;
     SparseMatrix no_entries_;
     std::optional<UserAlgebra> algebra_;
     std::optional<Differences> differences_;

@@ -15,7 +15,8 @@ struct Members {
     const double* parameters = nullptr;
     stiffrk_report* reports = nullptr;  ///< may be null
     std::span<const double> times;
-    double* values = nullptr;  ///< n for each time
+    double* values = nullptr;         ///< n for each time
+    double* sensitivities = nullptr;  ///< n for each column and time; may be null
 
     double first_step(Index k) const { return reports != nullptr ? reports[k].h : 0; }
 };

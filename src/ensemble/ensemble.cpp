@@ -76,6 +76,8 @@ class alignas(64) Worker final : Recorder {
         const Members& members = job.members;
         const Index outputs = std::ssize(members.times) * job.model.n;
         std::fill(members.values + first * outputs, members.values + end * outputs, NAN);
+        if (const Index size = outputs * job.model.sensitivities.columns; members.sensitivities != nullptr)
+            std::fill(members.sensitivities + first * size, members.sensitivities + end * size, NAN);
         const bool ready = prepare();
         queue_.clear();
         first_ = first;
@@ -120,6 +122,8 @@ class alignas(64) Worker final : Recorder {
                 config_.host = &host;
                 config_.threads = 1;
                 if (job_->problem.rhs != nullptr) config_.consistency = STIFFRK_START_TRUST;
+                if (config_.sensitivities.columns > 0) own_parameters_.resize(job_->problem.parameters);
+                config_.sensitivities.parameters = own_parameters_;
                 run_.emplace(config_, latest_);
             }
             return true;
@@ -167,17 +171,38 @@ class alignas(64) Worker final : Recorder {
         finish(k, {job_->members.first_step(k), job_->members.t0, status, STIFFRK_NO_EVENT, {}});
     }
 
+    stiffrk_status advance_with_sensitivities(Index k) {
+        const Members& members = job_->members;
+        const SensitivityRun& own = *run_->sensitivities();
+        // Only the first step makes those of algebraic variables consistent.
+        stiffrk_status status = run_->step(1);
+        for (Index j = 0, at = k * std::ssize(members.times); j < std::ssize(members.times); ++j, ++at) {
+            if (const stiffrk_status latest =
+                    run_->advance(1, &members.times[j], members.values + at * config_.n))
+                status = latest;
+            if (run_->count(STIFFRK_COUNT_OUTPUTS) <= j) break;
+            own.interpolate(members.times[j], run_->direction(), members.sensitivities + at * own.size());
+        }
+        return status;
+    }
+
     void run_alone(Index k) {
         const Members& members = job_->members;
         const Index times = std::ssize(members.times);
         double* const y = members.y + k * config_.n;
         const double h = members.first_step(k);
         config_.user = const_cast<double*>(members.parameters + k * job_->problem.parameters);
+        if (!own_parameters_.empty()) {
+            std::copy_n(static_cast<double*>(config_.user), own_parameters_.size(), own_parameters_.data());
+            config_.user = own_parameters_.data();
+        }
         config_.first_step = h > 0 ? h : job_->model.first_step;
         stiffrk_status status = STIFFRK_OK;
         try {
             status = run_->start(members.t0, members.t_end, y);
-            if (status == STIFFRK_OK)
+            if (status == STIFFRK_OK && members.sensitivities != nullptr)
+                status = advance_with_sensitivities(k);
+            else if (status == STIFFRK_OK)
                 status = run_->advance(times, members.times.data(), members.values + k * times * config_.n);
             if (status == STIFFRK_OK) status = run_->step(INT64_MAX);
         } catch (const std::bad_alloc&) {
@@ -210,6 +235,7 @@ class alignas(64) Worker final : Recorder {
     Job* job_ = nullptr;
     Report latest_;
     Config config_;
+    std::vector<double> own_parameters_;  ///< a copy for differences to move
     std::optional<Run> run_;
     std::optional<Solo> solo_;
     std::optional<LaneEngine> engine_;
@@ -236,6 +262,8 @@ stiffrk_status check_batch_config(const Config& model, Report& report) {
     if (!model.event_rules.empty()) feature = "events";
     if (!model.stop_times.empty()) feature = "stop times";
     if (model.observer != nullptr || model.attempt_observer != nullptr) feature = "observers";
+    if (model.is_implicit()) feature = "a mass matrix that varies";
+    if (model.sensitivities.columns > 0) feature = "sensitivities";
     if (model.equal_steps > 0) feature = "equal steps";
     if (model.linear.library != LinearLibrary::automatic || model.user_solver.solve != nullptr ||
         model.is_matrix_free())

@@ -89,10 +89,11 @@ struct SolveControl {
     double absolute = 1e-3;
     double relative = 0;
 
-    double error = 0;      ///< what the latest solve has left, by its own estimate
-    int effort = 0;        ///< the most iterations of one solve, since the method last cleared it
-    bool failed = false;   ///< the latest solve did
-    bool stopped = false;  ///< a callback has asked to stop, so all further solves fail
+    double error = 0;       ///< what the latest solve has left, by its own estimate
+    int effort = 0;         ///< the most iterations of one solve, since the method last cleared it
+    bool failed = false;    ///< the latest solve did
+    bool is_aside = false;  ///< the solves must leave no trace in those that follow
+    bool stopped = false;   ///< a callback has asked to stop, so all further solves fail
     int64_t iterations = 0;
     int64_t preconditionings = 0;
 
@@ -149,6 +150,8 @@ class LinearSolver {
     virtual void reset() {}
     /// Call it after each change of J's values, before the next `factor`.
     virtual void jacobian_changed() {}
+    /// Call it before that, if M's values have changed too.
+    virtual void mass_changed() { reset(); }
     /// Factors lambda M - J for every shift.
     virtual Factored factor(const Shifts& shifts) = 0;
     /// Overwrites the right-hand sides of all the systems last factored with their solutions.

@@ -10,15 +10,18 @@
 
 namespace stiffrk {
 
+class Variation;
+
 /// Fixed for a stepper's life, apart from the values in the matrices.
 struct Problem {
     System* system = nullptr;
     Pencil pencil;             ///< System::jacobian fills pencil.jacobian and pencil.couplings
     bool differences = false;  ///< System::jacobian needs f(t, y)
-    bool algebraic = false;    ///< M is known to be singular
+    bool algebraic = false;    ///< M is known to be singular, or varies
     bool hessenberg = false;
     int threads = 1;
     LinearChoice linear{};
+    Variation* variation = nullptr;  ///< if there are sensitivities
 
     bool is_matrix_free() const { return linear.callbacks != nullptr && linear.callbacks->is_matrix_free; }
 };

@@ -3,7 +3,7 @@
 
 #include <cmath>
 
-#include "problem/points.hpp"
+#include "problem/implicit.hpp"
 
 namespace stiffrk {
 
@@ -33,6 +33,8 @@ class System {
     /// numbers to each f_k, and may change y_k. It is not virtual, since for a small system that would cost
     /// as much as f.
     [[gnu::always_inline]] int rhs(int count, const UserTime* t, double* y, double* f, Index stride) const {
+        if (implicit != nullptr) [[unlikely]]
+            return implicit->evaluate(count, t, y, f, stride);
         if (count > 1 && points != nullptr) [[unlikely]]
             return points->evaluate(*host, count, t, y, f, stride).code;
         const Host::Turn turn(*host);
@@ -68,7 +70,8 @@ class System {
 
     Host* host = nullptr;      ///< the door sets it
     Points* points = nullptr;  ///< if several points are better evaluated at once than in turn
-    Clock clock;               ///< the legacy door leaves it as it is
+    Implicit* implicit = nullptr;
+    Clock clock;  ///< the legacy door leaves it as it is
     int64_t extra_calls = 0;
     Index calls_per_jacobian = 0;  ///< of f, for the latest Jacobian by differences; 0 before the first
 

@@ -68,6 +68,14 @@ std::optional<Outcome> admit(const Work& work, State& state, const auto& /*metho
 }
 /// Comes once Newton's iteration has converged.
 Verdict check(const Work&, const State&, const auto& /*method*/) { return {}; }
+/// Stands in for `estimate` with equal steps.
+Verdict follow([[maybe_unused]] State& state, [[maybe_unused]] auto& method) {
+    if constexpr (requires { method.sensitivities; }) {
+        double square = 0;
+        if (method.sensitivities) return {method.sensitivities->follow(state, square)};
+    }
+    return {};
+}
 std::optional<Outcome> retry(const Work& work, State& state, const auto& method, Verdict verdict) {
     return shorten(work, state, verdict, method.newton.passes);
 }
@@ -92,8 +100,8 @@ template <class Method>
 
         Verdict verdict = iterate(work, state, method);
         if (verdict.setback == Setback::none) verdict = check(work, state, method);
-        if (verdict.setback == Setback::none && work.settings.fixed_step == 0)
-            verdict = estimate(work, state, method);
+        if (verdict.setback == Setback::none)
+            verdict = work.settings.fixed_step == 0 ? estimate(work, state, method) : follow(state, method);
         if (verdict.setback == Setback::none) {
             commit(work, state, method);
             return accept(work.settings, state, method.newton.passes);

@@ -95,19 +95,27 @@ inline double negativity(const Work& work, const double* y_new) {
 
 /// Evaluates f0 = f(t, y).
 inline Setback evaluate_f0(Work& work, State& state) {
+    if (Implicit* implicit = work.residual.system.implicit) implicit->slopes = implicit->at_state;
     return evaluate(work.residual, state.counters.rhs, state.t, state.y, work.f0);
 }
 /// Evaluates J at a point where f is known, if differences need it.
 inline Setback evaluate_jacobian(Work& work, State& state, double t, double* y, const double* f) {
     ++state.counters.jacobians;
     const Setback setback = setback_of(work.residual.system.jacobian({t, y, f, work.weights, state.h}));
+    if (work.residual.system.implicit != nullptr) {
+        if (work.residual.mass) work.residual.mass->load();
+        work.linear->mass_changed();
+    }
     work.linear->jacobian_changed();
     return setback;
 }
 /// Evaluates J at (t, y); differences need a current f0.
 inline Setback refresh_jacobian(Work& work, State& state) {
     state.jacobian_is_fresh = true;
-    return evaluate_jacobian(work, state, state.t, state.y, work.f0);
+    Implicit* const implicit = work.residual.system.implicit;
+    if (implicit != nullptr) implicit->slopes = implicit->at_state;
+    const Setback setback = evaluate_jacobian(work, state, state.t, state.y, work.f0);
+    return implicit != nullptr && setback == Setback::none ? evaluate_f0(work, state) : setback;
 }
 /// DECOMR and DECOMC. False if a matrix is singular.
 inline bool factor_shifts(Work& work, Counters& counters, const Shifts& shifts) {

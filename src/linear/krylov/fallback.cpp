@@ -22,6 +22,7 @@ class FallbackSolver final : public LinearSolver {
         active_->reset();
         account_ = {};
     }
+    void mass_changed() override {}
     void jacobian_changed() override { active_->jacobian_changed(); }
     Factored factor(const Shifts& shifts) override {
         pairs_ = shifts.pairs;
@@ -50,7 +51,7 @@ class FallbackSolver final : public LinearSolver {
 
   private:
     void book(int64_t iterations_before) {
-        if (active_ != iterative_.get()) return;
+        if (active_ != iterative_.get() || control_.is_aside) return;
         const int64_t iterations = control_.iterations - iterations_before;
         // A solve that fails at once had a right-hand side that was not finite.
         if (control_.failed && (iterations > 0 || !account_.has_solved)) ++account_.failures;

@@ -1,5 +1,7 @@
 #include "linear/krylov/gmres.hpp"
 
+#include <utility>
+
 namespace stiffrk {
 namespace {
 
@@ -188,13 +190,20 @@ bool Gmres::iterate(const Party& party, int& iterations) {
 }
 
 void Gmres::solve_party(const Party& party) {
-    int& iterations = latest_iterations_ = 0;
-    stretch_ = 0;
+    const double gain = gain_;
+    const double stretch = std::exchange(stretch_, 0);
+    int iterations = 0;
     const bool converged = iterate(party, iterations);
     control_.iterations += iterations;
-    control_.effort = std::max(control_.effort, iterations);
-    usual_iterations_ += (iterations - usual_iterations_) / 8;
-    gain_ = converged ? gain_ * kGainFading : 1;
+    if (control_.is_aside) {
+        gain_ = gain;
+        stretch_ = stretch;
+    } else {
+        latest_iterations_ = iterations;
+        control_.effort = std::max(control_.effort, iterations);
+        usual_iterations_ += (iterations - usual_iterations_) / 8;
+        gain_ = converged ? gain_ * kGainFading : 1;
+    }
     control_.failed = control_.failed || !converged;
     if (converged) return;
     use(format_);  // the padding may hold NaN
@@ -216,7 +225,7 @@ void Gmres::solve_real(int k, double* b) {
 void Gmres::prepare_solve() {
     control_.error = 0;
     control_.failed = false;
-    adapt();
+    if (!control_.is_aside) adapt();
 }
 
 }  // namespace stiffrk

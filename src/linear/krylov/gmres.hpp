@@ -18,6 +18,7 @@ namespace stiffrk {
 class Gmres : public LinearSolver {
   public:
     void reset() override;
+    void mass_changed() final {}
     void solve(double* b) final;
     void solve_real(int k, double* b) final;
     const char* name() const final { return "gmres"; }

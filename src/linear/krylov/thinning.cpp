@@ -43,6 +43,7 @@ class ThinningSolver final : public LinearSolver {
         forget();
         inner_->reset();
     }
+    void mass_changed() override {}
     void jacobian_changed() override { is_stale_ = true; }
     Factored factor(const Shifts& shifts) override {
         if (is_stale_) {

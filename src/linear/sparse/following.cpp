@@ -14,6 +14,10 @@ class FollowingSolver final : public LinearSolver {
         follow();
         inner().reset();
     }
+    void mass_changed() override {
+        follow();
+        inner().mass_changed();
+    }
     void jacobian_changed() override { inner().jacobian_changed(); }
     Factored factor(const Shifts& shifts) override {
         follow();

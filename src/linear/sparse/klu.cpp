@@ -193,6 +193,8 @@ class SparseSolver final : public LinearSolver {
         for (const auto& factors : systems_) factors->forget_pivots();
     }
 
+    void mass_changed() override {}
+
     Factored factor(const Shifts& shifts) override {
         shifts_ = shifts;
         finite_ = pencil_.jacobian.is_finite();

@@ -1,6 +1,6 @@
 // The decisions of RADAU5 and RADAU.
 #include "methods/methods.hpp"
-#include "methods/radau/step.hpp"
+#include "methods/radau/sensitivities.hpp"
 #include "step/attempt_loop.hpp"
 #include "step/controller.hpp"
 
@@ -27,13 +27,15 @@ struct Classic {
           least(least_stages),
           most(most_stages),
           is_radau5(radau5),
-          error(work.pool.take()) {}
+          error(work.pool.take()),
+          sensitivities(Sensitivities::make(work, step, most_stages)) {}
 
     RadauStep step;
     const int least;
     const int most;
     const bool is_radau5;  ///< it differs from RADAU with three stages only in its Newton tolerance
     double* const error;
+    const std::unique_ptr<Sensitivities> sensitivities;  ///< if there are any
 
     NewtonRule rule;
     double per_kappa = 0;
@@ -134,7 +136,7 @@ bool factor(Work& work, State& state, Classic& m) {
 
 Verdict iterate(Work& work, State& state, Classic& m) {
     weight_by_index(work, m.rho);
-    predict(state, m.step, state.first() || work.settings.start_from_zero || m.order.changed);
+    predict(work, state, m.step, state.first() || work.settings.start_from_zero || m.order.changed);
     m.eta.relax();
     m.newton = {.theta = std::abs(work.settings.keep_jacobian)};
     const Verdict verdict =
@@ -164,12 +166,16 @@ Verdict estimate(const Work& work, State& state, Classic& m) {
     if (square >= 1 && (state.first() || state.rejected)) {
         // For h lambda -> infinity, (8.19) tends to -1 and (8.20) to 0.
         add(work, state.y, m.error, m.error);
+        if (Implicit* implicit = work.residual.system.implicit) implicit->slopes = implicit->at_state;
         const Setback setback = evaluate(work.residual, state.counters.rhs, state.t, m.error, f);
         if (setback != Setback::none) return {setback, m.rho = 0.5};
         square = error_from(work, m, f);  // (8.20)
     }
     if (std::isnan(square)) return {blame(work, f), m.rho = 0.5};
     square = std::max(square, std::max(negative, kLeastErrorSquare));
+    if (m.sensitivities && square < 1)
+        if (const Setback setback = m.sensitivities->follow(state, square); setback != Setback::none)
+            return {setback, m.rho = 0.5};
 
     const double root = error_root(square, m.step.stages() + 1);
     double quotient = root * caution<double>(m.newton.passes, m.rule.limit, settings.safety);
@@ -190,7 +196,8 @@ Verdict estimate(const Work& work, State& state, Classic& m) {
 }
 
 void commit(Work& work, State& state, Classic& m) {
-    advance(state, m.step);
+    if (m.sensitivities) m.sensitivities->commit();
+    advance(work, state, m.step);
     compute_weights(work);
 }
 

@@ -57,6 +57,18 @@ inline PolynomialRows rows_at(const RadauMethod& method, double x) {
     return rows;
 }
 
+/// The row that gives u'(c_i): row i of T Lambda.
+inline RadauMethod::Row stage_slope_row(const RadauMethod& method, int i) {
+    const RadauMethod::Row& t = method.t[i];
+    const RadauMethod::Row& lambda = method.eigenvalues;
+    RadauMethod::Row row{t[0] * lambda[0]};
+    for (int k = 1; k < method.stages; k += 2) {
+        row[k] = t[k] * lambda[k] + t[k + 1] * lambda[k + 1];
+        row[k + 1] = t[k + 1] * lambda[k] - t[k] * lambda[k + 1];
+    }
+    return row;
+}
+
 /// The weights in RadauFormulas::damped_beyond.
 struct Damping {
     double last;

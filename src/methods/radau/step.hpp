@@ -60,8 +60,45 @@ inline void set_shifts(RadauStep& step, double h) {
         step.shifts.values[k] = eigenvalues[k] * step.per_h;
 }
 
-/// Starts from the last step's polynomial (8.5'), which must have this stage count, or from zero.
-inline void predict(const State& state, RadauStep& step, bool from_zero) {
+/// Sets W and the stage values from the z_i in g.
+inline void start_from_increments(const Work& work, const State& state, const RadauStep& step) {
+    const StageVectors& v = step.v;
+    const int s = step.stages();
+    for (int k = 0; k < s; ++k)
+        combine(work, s, step.method->t_inverse[k].data(), 1, v.g, nullptr, v.w + k * v.stride);
+    for (int k = 0; k < s; ++k) add(work, state.y, v.g + k * v.stride, v.g + k * v.stride);
+}
+
+/// Tells an implicit system u' at the stages, for the next points.
+[[gnu::noinline]] inline void tell_stage_slopes(const Work& work, const RadauStep& step) {
+    Implicit& implicit = *work.residual.system.implicit;
+    for (int k = 0; k < step.stages(); ++k)
+        combine(work, step.stages(), stage_slope_row(*step.method, k).data(), step.per_h, step.v.w, nullptr,
+                implicit.at_stages + k * work.stride);
+    implicit.slopes = implicit.at_stages;
+}
+/// The same for a single point: beside a stage as it was last evaluated, or where a row gives u'.
+inline void tell_slope(const Work& work, int stage) {
+    if (Implicit* implicit = work.residual.system.implicit)
+        implicit->slopes = implicit->at_stages + stage * work.stride;
+}
+inline void tell_slope(const Work& work, const RadauStep& step, const RadauMethod::Row& row) {
+    if (Implicit* implicit = work.residual.system.implicit) {
+        combine(work, step.stages(), row.data(), step.per_h, step.v.w, nullptr, implicit->at_point);
+        implicit->slopes = implicit->at_point;
+    }
+}
+
+/// Starts from the last step's polynomial (8.5'), which must have this stage count, or from zero. An F that
+/// is not linear in y' may be far off there, and starts along the tangent.
+inline void predict(const Work& work, const State& state, RadauStep& step, bool from_zero) {
+    if (const Implicit* implicit = work.residual.system.implicit;
+        implicit != nullptr && from_zero && implicit->is_nonlinear) {
+        for (int k = 0; k < step.stages(); ++k)
+            combine(work, 1, &step.method->c[k], state.h, implicit->at_state, nullptr,
+                    step.v.g + k * work.stride);
+        return start_from_increments(work, state, step);
+    }
     step.kernels.predict(step.v, from_zero ? 0.0 : state.h / state.dense.h);
 }
 
@@ -92,6 +129,7 @@ template <bool kKeepsLast, class Judge>
     Convergence how = Convergence::undecided;
     while (how == Convergence::undecided) {
         if (kKeepsLast) std::swap(v.f, v.f_before);
+        if (work.residual.system.implicit != nullptr) tell_stage_slopes(work, step);
         const Setback setback = evaluate(work.residual, state.counters.rhs, s, times.data(), v.g, v.f);
         if (setback != Setback::none) return {setback};
         if (kKeepsLast) work.kernels.copy(v.stride, step.y_new(), v.end_before);
@@ -104,7 +142,10 @@ template <bool kKeepsLast, class Judge>
 }
 
 /// y += z_s, and the dense output that CONTR5 and CONTRA read.
-inline void advance(State& state, RadauStep& step) {
+inline void advance(const Work& work, State& state, RadauStep& step) {
+    if (const Implicit* implicit = work.residual.system.implicit)
+        combine(work, step.stages(), step.method->end_slope.data(), step.per_h, step.v.w, nullptr,
+                implicit->at_state);
     step.kernels.advance(step.v);
     state.dense.degree = step.stages();
     state.dense.nodes = step.method->nodes.data();

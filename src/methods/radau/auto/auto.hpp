@@ -8,7 +8,7 @@
 #include "methods/radau/auto/frugal.hpp"
 #include "methods/radau/auto/planner.hpp"
 #include "methods/radau/auto/stagnation.hpp"
-#include "methods/radau/step.hpp"
+#include "methods/radau/sensitivities.hpp"
 #include "step/blind_spots.hpp"
 
 namespace stiffrk {
@@ -72,6 +72,7 @@ struct Auto {
           costs(work.problem, work.settings, most_stages),
           stagnation(work),
           waiver(work.problem),
+          sensitivities(Sensitivities::make(work, step, most_stages)),
           error(work.pool.take()),
           end_slope(work.pool.take()),
           next_slope(work.pool.take()),
@@ -85,7 +86,8 @@ struct Auto {
     Costs costs;
     Stagnation stagnation;
     Waiver waiver;
-    std::optional<Frugal> frugal;  ///< once a run has declared a cost
+    const std::unique_ptr<Sensitivities> sensitivities;  ///< if there are any
+    std::optional<Frugal> frugal;                        ///< once a run has declared a cost
     double* const error;
     double* end_slope;  ///< y' at the end of the last accepted step; zero before the first
     double* next_slope;

@@ -61,6 +61,7 @@ inline Setback measure_error(const Work& work, State& state, Auto& m, double& sq
     const double share = method.c[0] * method.eigenvalues[0];
     const double t = state.t + method.probe * state.h;
     m.step.kernels.probe(v, m.step.per_h, share, m.error);
+    tell_slope(work, m.step, method.probe_slope);
     const Setback setback = evaluate(work.residual, state.counters.rhs, t, v.g, v.f);
     if (setback != Setback::none) return setback;
     const double* rest = times_mass(work.residual, v.g + v.stride, m.step.mass_w);
@@ -82,6 +83,7 @@ inline Setback measure_error(const Work& work, State& state, Auto& m, double& sq
     const double x = (method.c[s / 2 - 1] + method.c[s / 2]) / 2;
     const PolynomialRows rows = rows_at(method, x);
     combine(work, s, rows.value.data(), 1, v.w, state.y, v.g);
+    tell_slope(work, m.step, rows.slope);
     const Setback setback = evaluate(work.residual, state.counters.rhs, state.t + x * state.h, v.g, v.f);
     if (setback != Setback::none) return setback;
     combine(work, s, rows.slope.data(), -m.step.per_h, v.w, nullptr, v.g + v.stride);
@@ -170,6 +172,9 @@ inline Verdict estimate(const Work& work, State& state, Auto& m) {
         square = judged_error(work, state, m, square);
     }
     if (std::isnan(square)) return {blame(work, m.step.v.f)};
+    if (m.sensitivities && square < 1 && negative < 1)
+        if (const Setback setback = m.sensitivities->follow(state, square); setback != Setback::none)
+            return {setback};
 
     run.log_error = 0.5 * rough_log2(std::max({square, negative, 1e-30}));
     const double log_root = run.log_error * run.per_order;

@@ -8,7 +8,7 @@ namespace stiffrk {
 /// Newton contracts by how far J is from the Jacobians at the stages, so J is taken at a predicted stage in
 /// the later part of the step, where the prediction needs most correction. If anything goes wrong with that,
 /// it is taken at (t, y).
-inline Setback renew_jacobian(Work& work, State& state, Auto& m) {
+inline Setback take_jacobian(Work& work, State& state, Auto& m) {
     const bool differences = work.problem.differences;
     const StageVectors& v = m.step.v;
     m.run.ledger.stale_loss = m.run.ledger.jacobian_age = 0;
@@ -23,6 +23,8 @@ inline Setback renew_jacobian(Work& work, State& state, Auto& m) {
             state.jacobian_is_fresh = false;
         }
         m.run.t_jacobian = t;
+        if (work.residual.system.implicit != nullptr)
+            tell_slope(work, m.step, stage_slope_row(*m.step.method, stage));
         Setback setback =
             differences ? evaluate(work.residual, state.counters.rhs, t, y, v.f) : Setback::none;
         if (setback == Setback::none) setback = evaluate_jacobian(work, state, t, y, v.f);
@@ -33,6 +35,12 @@ inline Setback renew_jacobian(Work& work, State& state, Auto& m) {
     m.run.t_jacobian = state.t;
     const Setback setback = differences && !state.first() ? evaluate_f0(work, state) : Setback::none;
     return setback == Setback::none ? refresh_jacobian(work, state) : setback;
+}
+
+inline Setback renew_jacobian(Work& work, State& state, Auto& m) {
+    const Setback setback = take_jacobian(work, state, m);
+    if (work.residual.system.implicit != nullptr) reset(work, m.stagnation);
+    return setback;
 }
 
 inline bool factor(Work& work, State& state, Auto& m) {
@@ -104,6 +112,9 @@ inline Verdict iterate(const Work& work, State& state, Auto& m) {
 
 inline Verdict check(const Work& work, State& state, Auto& m) {
     if (m.run.is_tested || needs_no_look(work, m)) return {};
+    if (work.residual.system.implicit != nullptr &&
+        measure_inertia(work, state, m.step, m.stagnation) == Setback::stopped)
+        return {Setback::stopped};
     if (look_beyond(work, state, m.step, m.stagnation, m.run.kappa_in_use, 1).setback == Setback::stopped)
         return {Setback::stopped};
     return {test_stagnation(work, state, m.step, m.stagnation, sizes_of(m))};

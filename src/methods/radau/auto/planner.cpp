@@ -2,6 +2,7 @@
 #include "methods/radau/auto/planner.hpp"
 
 #include "base/rough_log.hpp"
+#include "problem/variation.hpp"
 
 namespace stiffrk {
 namespace {
@@ -56,6 +57,9 @@ Costs::Costs(const Problem& problem, const Settings& settings, int most)
     : n(static_cast<double>(problem.pencil.size())),
       most_stages(most),
       is_declared(settings.rhs_cost > 0 && !problem.is_matrix_free()) {
+    is_implicit = problem.system != nullptr && problem.system->implicit != nullptr;
+    if (problem.variation != nullptr && problem.variation->is_controlled)
+        copies += static_cast<double>(problem.variation->columns);
     // A declared cost beyond this changes no decision.
     const auto cycles = [](double seconds) { return kCyclesPerSecond * std::min(seconds, 1e9); };
     const MatrixView& j = problem.pencil.jacobian;
@@ -70,7 +74,7 @@ Costs::Costs(const Problem& problem, const Settings& settings, int most)
 void Costs::update(const LinearCosts& latest, Index calls) {
     linear = latest;
     if (calls > 0) jacobian = static_cast<double>(calls + 1) * (rhs + n);
-    is_frugal = is_declared && rhs > 200 + 20 * n + linear.solve_with(1);
+    is_frugal = is_declared && !is_implicit && rhs > 200 + 20 * n + linear.solve_with(1);
 }
 
 Plan make_plan(const Costs& costs, Ledger& ledger, const Evidence& seen) {

@@ -15,14 +15,18 @@ struct Costs {
     void update(const LinearCosts& latest, Index calls);
 
     double factor(int s) const { return linear.factor_with(s / 2); }
-    double pass(int s) const { return 120 + s * (rhs + n * (0.8 + 0.1 * s)) + linear.solve_with(s / 2); }
-    double fixed(int s) const { return 400 + rhs + linear.solve + n * s * (0.8 + 0.15 * s); }
+    double pass(int s) const {
+        return copies * (120 + s * (rhs + n * (0.8 + 0.1 * s)) + linear.solve_with(s / 2));
+    }
+    double fixed(int s) const { return copies * (400 + rhs + linear.solve + n * s * (0.8 + 0.15 * s)); }
 
     double n;
     int most_stages;  ///< that there is room for
     double rhs = 0;
     double jacobian = 0;
     LinearCosts linear;
+    double copies = 1;  ///< of y: itself, and the sensitivities that have a say in the steps
+    bool is_implicit = false;
     bool is_declared = false;
     bool is_frugal = false;  ///< frugal.hpp pays
 };

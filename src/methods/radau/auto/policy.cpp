@@ -160,7 +160,8 @@ inline void begin_run(Work& work, State& state, Auto& m, double h) {
     std::fill_n(m.end_slope, work.stride, 0.0);
     std::copy_n(state.y, work.stride, m.y_start);
     run.h_given = std::abs(h);
-    run.may_mirror = !run.higher_index && work.problem.pencil.mass.is_diagonal();
+    run.may_mirror = !run.higher_index && work.residual.system.implicit == nullptr &&
+                     work.problem.pencil.mass.is_diagonal();
     run.largest_correction = run.rules.largest_relative / run.least_rtol;
     run.rounding = kUnitRoundoff / run.least_rtol;
     run.suspect_until = state.t;
@@ -244,11 +245,12 @@ inline std::optional<Outcome> retry(const Work& work, State& state, Auto& m, Ver
     return std::nullopt;
 }
 
-inline void commit(const Work& /*work*/, State& state, Auto& m) {
+inline void commit(const Work& work, State& state, Auto& m) {
     std::swap(m.end_slope, m.next_slope);
     if (m.frugal) std::swap(m.frugal->response, m.frugal->response_at_start);
     state.singularities = 0;
-    advance(state, m.step);
+    if (m.sensitivities) m.sensitivities->commit();
+    advance(work, state, m.step);
 }
 
 std::unique_ptr<Stepper> make_auto(const Problem& problem, const Settings& settings, int most) {

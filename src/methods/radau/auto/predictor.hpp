@@ -5,15 +5,6 @@
 
 namespace stiffrk {
 
-/// Sets W and the stage values from the z_i in g.
-inline void start_from_increments(const Work& work, const State& state, const RadauStep& step) {
-    const StageVectors& v = step.v;
-    const int s = step.stages();
-    for (int k = 0; k < s; ++k)
-        combine(work, s, step.method->t_inverse[k].data(), 1, v.g, nullptr, v.w + k * v.stride);
-    for (int k = 0; k < s; ++k) add(work, state.y, v.g + k * v.stride, v.g + k * v.stride);
-}
-
 /// Bends the increments of a component that heads for zero, so that it stays on the side where it started.
 inline void keep_side(const Work& work, const Auto& m, Index i) {
     const double y = work.y[i];
@@ -63,7 +54,7 @@ inline void prepare(Work& work, const State& state, Auto& m) {
         start_from_attempt(work, state, m.step, state.h / h);
     else if (state.first() || m.run.edge_steps > 0 ||
              std::abs(state.h) > kFarthestExtrapolation * std::abs(state.dense.h))
-        predict(state, m.step, true);
+        predict(work, state, m.step, true);
     else if (state.dense.degree == m.step.stages() && !keeps_sides(m.run))
         m.step.kernels.predict_damped(m.step.v, state.h / state.dense.h, damping);
     else

@@ -1,5 +1,7 @@
 #include "methods/radau/auto/stagnation.hpp"
 
+#include "problem/increments.hpp"
+
 namespace stiffrk {
 
 void reset(const Work& work, Stagnation& test) {
@@ -14,6 +16,25 @@ void reset(const Work& work, Stagnation& test) {
         test.inertia[i] = test.rows[i].size;
         test.is_crossed = test.is_crossed || (test.rows[i].size > 0 && test.rows[i].variable != i);
     }
+}
+
+Setback measure_inertia(const Work& work, State& state, RadauStep& step, Stagnation& test) {
+    Implicit& implicit = *work.residual.system.implicit;
+    const Index last = (step.stages() - 1) * work.stride;
+    for (Index i = 0; i < work.n; ++i)
+        test.direction[i] = (1 + irregular(i)) * step.shifts.values[0] / work.weights[i];
+    add(work, implicit.at_stages + last, test.direction, implicit.at_point);
+    implicit.slopes = implicit.at_point;
+    const Setback setback =
+        evaluate(work.residual, state.counters.rhs, state.t + state.h, step.v.end_before, test.f);
+    const double* const frozen = times_mass(work.residual, test.direction, test.point);
+    for (Index i = 0; i < work.n; ++i) {
+        const double response = setback == Setback::none ? frozen[i] - (test.f[i] - step.v.f[last + i]) : 0;
+        const double share = 2 * std::abs(response / frozen[i]);
+        const Inertia& row = test.rows[i];
+        test.inertia[i] = row.size * (work.weights[i] / work.weights[row.variable]) * (share < 1 ? share : 1);
+    }
+    return setback == Setback::stopped ? setback : Setback::none;
 }
 
 Setback second_test(const Work& work, State& state, RadauStep& step, Stagnation& test, IterationSizes sizes,
@@ -36,6 +57,7 @@ Setback second_test(const Work& work, State& state, RadauStep& step, Stagnation&
         for (Index i = 0; i < work.n; ++i) test.point[i] = y[i] + test.direction[i] / size * length;
 
         const double t = state.t + step.method->c[stage] * state.h;
+        tell_slope(work, stage);
         Setback setback = evaluate(work.residual, state.counters.rhs, t, test.point, test.f);
         if (setback == Setback::none && !all_finite(test.f, work.n)) setback = Setback::rhs_not_finite;
         if (setback == Setback::stopped || (setback != Setback::none && length == 2 * size)) return setback;

@@ -76,6 +76,10 @@ inline void reweigh(const Work& work, Stagnation& test) {
         test.inertia[i] = test.rows[i].size * (work.weights[i] / work.weights[test.rows[i].variable]);
 }
 
+/// The frozen M of an implicit system may be far too large, just as J may. So one call measures how each
+/// equation responds to y' at the last stage, and it is credited with no more inertia than that.
+Setback measure_inertia(const Work& work, State& state, RadauStep& step, Stagnation& test);
+
 Setback second_test(const Work& work, State& state, RadauStep& step, Stagnation& test, IterationSizes sizes,
                     int stage);
 
@@ -101,6 +105,7 @@ struct Overshoot {
     const StageVectors& v = step.v;
     const Index last = (step.stages() - 1) * v.stride;
     const double corrections = step.kernels.overshoot(v, reach_of(kappa), least_corrections);
+    tell_slope(work, step.stages() - 1);
     const Setback setback =
         evaluate(work.residual, state.counters.rhs, state.t + state.h, v.end_before, v.f_before + last);
     if (setback != Setback::none) std::copy_n(v.f + last, work.n, v.f_before + last);

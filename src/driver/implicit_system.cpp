@@ -1,0 +1,135 @@
+#include "driver/implicit_system.hpp"
+
+#include <utility>
+
+namespace stiffrk {
+namespace {
+
+constexpr int kMostSlopes = 7;
+
+OwnedMatrix cleared(OwnedMatrix matrix) {
+    matrix.clear();
+    return matrix;
+}
+
+SparseMatrix pattern_beside(const MatrixView& given, const MatrixView& jacobian) {
+    if (!jacobian.is_sparse()) return {};
+    return SparseMatrix::collect(given.rows, [&](const auto& add) { given.for_each_entry(add); });
+}
+
+OwnedMatrix room_for(const MatrixView& given, const SparseMatrix& pattern) {
+    if (pattern.exists()) return cleared(OwnedMatrix::sparse(pattern));
+    Bandwidths band;
+    given.for_each_entry([&](Index i, Index j, double) { band.include(i, j); });
+    return cleared(OwnedMatrix::enclosing(given.rows, band));
+}
+
+}  // namespace
+
+ImplicitSystem::ImplicitSystem(const Config& config, System& system, const OwnedMatrix& jacobian,
+                               Index stride)
+    : config_(config),
+      system_(system),
+      jacobian_(jacobian),
+      given_(cleared(
+          (config.residual != nullptr ? config.jacobian : config.mass_function).make_storage(config.n))),
+      pattern_(pattern_beside(given_.view, jacobian.view)),
+      frozen_(room_for(given_.view, pattern_)),
+      multiplier_(frozen_.view),
+      groups_(config.residual != nullptr && config.derivatives == nullptr ? ColumnGroups(given_.view)
+                                                                          : ColumnGroups()),
+      pool_(5 + kMostSlopes, stride),
+      base_(pool_.take()),
+      moved_(pool_.take()),
+      changed_(pool_.take()) {
+    slopes = at_state = pool_.take();
+    at_point = pool_.take();
+    at_stages = pool_.take(kMostSlopes);
+    is_nonlinear = config.residual != nullptr;
+    multiplier_.load();
+}
+
+int ImplicitSystem::call_mass(double t, const double* y) {
+    return config_.mass_function.call(*system_.host, t, y, given_, config_.user);
+}
+
+int ImplicitSystem::residual(double t, const double* y, const double* slope, double* r) {
+    Host& host = *system_.host;
+    const Index n = config_.n;
+    if (config_.residual != nullptr) {
+        const int code = host.call(config_.residual, t, y, slope, r, config_.user);
+        for (Index i = 0; i < n; ++i) r[i] = -r[i];
+        return code;
+    }
+    const int code = config_.f != nullptr
+                         ? host.call(config_.f, t, y, r, config_.user)
+                         : host.call(config_.batch, 1, &t, y, r, static_cast<int32_t>(n), config_.user);
+    if (code != 0 || leaves_out_mass) return code;
+    if (const int mass_code = call_mass(t, y)) return mass_code;
+    given_.view.for_each_entry([&](Index i, Index j, double m) { r[i] -= m * slope[j]; });
+    return 0;
+}
+
+int ImplicitSystem::evaluate(int count, const UserTime* t, double* y, double* f, Index stride) {
+    // Not every caller's f is padded.
+    for (int k = 0; k < count; ++k, y += stride, f += stride) {
+        if (const int code = residual(t[k].value, y, slopes + k * stride, f)) return code;
+        if (leaves_out_mass) continue;
+        multiplier_.apply(slopes + k * stride, changed_, 1, 0);
+        for (Index i = 0; i < config_.n; ++i) f[i] += changed_[i];
+    }
+    return 0;
+}
+
+int ImplicitSystem::call_derivatives(const JacobianPoint& point) {
+    jacobian_.clear();
+    given_.clear();
+    double* const by_y = jacobian_.storage.data();
+    const int code =
+        system_.host->call(config_.derivatives, system_.clock.time(point.t), point.y, slopes, by_y,
+                           given_.storage.data(), static_cast<int32_t>(given_.ld), config_.user);
+    for (Index e = 0; e < jacobian_.storage.size(); ++e) by_y[e] = -by_y[e];
+    return code;
+}
+
+/// F is mostly linear in y', so the increments are large, and rounding does not hide that dF/dy' is singular.
+int ImplicitSystem::take_differences(const JacobianPoint& point) {
+    constexpr double kShare = 1e-3;
+    const double t = system_.clock.time(point.t);
+    const Tolerances tolerances = config_.tolerances();
+    system_.extra_calls += 1 + groups_.count();
+    if (const int code = residual(t, point.y, slopes, base_)) return code;
+    std::copy_n(slopes, config_.n, moved_);
+    double fastest = 0;
+    for (Index j = 0; j < config_.n; ++j) fastest = std::max(fastest, std::abs(slopes[j]));
+    for (Index group = 0; group < groups_.count(); ++group) {
+        groups_.for_each_column(group, [&](Index j) {
+            const double by_step = point.h != 0 ? std::abs(tolerances.at(j, point.y[j]) / point.h) : 0;
+            const double size = std::max(kShare * std::abs(slopes[j]), by_step);
+            moved_[j] += std::copysign(size > 0 ? size : kShare * (fastest > 0 ? fastest : 1), slopes[j]);
+        });
+        if (const int code = residual(t, point.y, moved_, changed_)) return code;
+        groups_.for_each_column(group, [&](Index j) {
+            const double increment = std::exchange(moved_[j], slopes[j]) - slopes[j];
+            for_each_in_column(given_.view, j,
+                               [&](Index i, double& m) { m = (base_[i] - changed_[i]) / increment; });
+        });
+    }
+    return 0;
+}
+
+int ImplicitSystem::freeze(const JacobianPoint& point) {
+    if (const int code = config_.residual == nullptr      ? call_mass(system_.clock.time(point.t), point.y)
+                         : config_.derivatives != nullptr ? call_derivatives(point)
+                                                          : take_differences(point))
+        return code;
+    if (!given_.view.is_finite()) return 1;
+    frozen_.clear();
+    double* next = frozen_.storage.data();
+    given_.view.for_each_entry(
+        [&](Index i, Index j, double m) { (pattern_.exists() ? *next++ : frozen_.view.column(j)[i]) += m; });
+    multiplier_.load();
+    return 0;
+}
+
+}  // namespace stiffrk

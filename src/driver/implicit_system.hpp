@@ -1,0 +1,43 @@
+// The user's M(t, y) or F(t, y, y'), in the form of problem/implicit.hpp.
+#pragma once
+
+#include "driver/config.hpp"
+
+namespace stiffrk {
+
+class ImplicitSystem final : public Implicit {
+  public:
+    /// Refers to all its arguments. Throws std::bad_alloc.
+    ImplicitSystem(const Config& config, System& system, const OwnedMatrix& jacobian, Index stride);
+
+    int evaluate(int count, const UserTime* t, double* y, double* f, Index stride) override;
+    /// Takes M0 at a point, and with the user's derivatives of F, J too. Returns the code of a callback.
+    int freeze(const JacobianPoint& point);
+    /// Takes J alone from the user's derivatives of F.
+    int call_derivatives(const JacobianPoint& point);
+    /// Stored as J is.
+    const MatrixView& frozen() const { return frozen_.view; }
+
+    /// While this is set, `evaluate` gives the user's f alone.
+    bool leaves_out_mass = false;
+
+  private:
+    int residual(double t, const double* y, const double* slope, double* r);
+    int call_mass(double t, const double* y);
+    int take_differences(const JacobianPoint& point);
+
+    const Config& config_;
+    System& system_;
+    const OwnedMatrix& jacobian_;
+    OwnedMatrix given_;     ///< M, or dF/dy', as the user lays it out
+    SparseMatrix pattern_;  ///< of M0, if that is sparse: the entries of given_ in order
+    OwnedMatrix frozen_;
+    Multiplier multiplier_;
+    ColumnGroups groups_;
+    VectorPool pool_;
+    double* const base_;
+    double* const moved_;
+    double* const changed_;
+};
+
+}  // namespace stiffrk

@@ -1,0 +1,55 @@
+// The sensitivities over one Radau step, once y has converged: the same collocation, applied to their linear
+// equations. Each column is iterated by itself, with the step's factors, so its result does not rest on the
+// step's J.
+#pragma once
+
+#include "methods/radau/step.hpp"
+#include "problem/variation.hpp"
+
+namespace stiffrk {
+
+class Sensitivities {
+  public:
+    /// Null if the problem has none. Refers to both arguments. Throws std::bad_alloc.
+    static std::unique_ptr<Sensitivities> make(Work& work, const RadauStep& step, int most_stages);
+    Sensitivities(Work& work, const RadauStep& step, int most_stages);
+
+    /// Raises `square` to the largest squared error of a column, if they are under control.
+    Setback follow(const State& state, double& square);
+    /// The attempt is accepted.
+    void commit();
+
+  private:
+    StageVectors vectors_of(Index column) const;
+    Setback prepare_points(const State& state);
+    Setback subtract_delays(const State& state);
+    void weigh(const StageVectors& v) const;
+    Setback iterate(const State& state, Index column);
+    void mend_start(const StageVectors& v) const;
+    Setback measure_error(const State& state, Index column, double& square);
+    double square_of(const double* v) const {
+        return work_.kernels.sum_of_squares(work_.stride, v, weights_) * work_.per_n;
+    }
+
+    Work& work_;
+    const RadauStep& step_;
+    Variation& variation_;
+    const Index group_;  ///< the distance between two columns' stage vectors
+    VectorPool pool_;
+    // For each column.
+    double* const starts_;  ///< the values that this attempt begins with
+    double* const w_;
+    double* const dense_;
+    double* end_slopes_;
+    double* next_slopes_;
+    // Shared.
+    double* const g_;
+    double* const f_;
+    double* const room_;
+    double* const weights_;
+    double* const error_;
+    double* const slope_;
+    std::vector<bool> is_pinned_;  ///< for each variable: M says that it is differential
+};
+
+}  // namespace stiffrk
