@@ -35,7 +35,6 @@ struct Network {
         }
     }
 
-  private:
     static void spread(const Reaction& r, double flux, const auto& add) {
         add(r.a, -flux), add(r.c, flux);
         if (r.b != kNone) add(r.b, -flux);

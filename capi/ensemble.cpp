@@ -38,6 +38,8 @@ stiffrk_ensemble* stiffrk_ensemble_create(int32_t n, int32_t parameter_count, st
     ensemble->model.config.f = f != nullptr ? f : no_rhs;
     ensemble->model.config.method = default_method();
     ensemble->config.parameters = parameter_count;
+    ensemble->model.config.sensitivities.parameters = {
+        static_cast<double*>(nullptr), static_cast<size_t>(parameter_count)};  // only the size is read
     return ensemble;
 }
 
@@ -105,12 +107,13 @@ stiffrk_status stiffrk_ensemble_solve(stiffrk_ensemble* ensemble, double t0, dou
 stiffrk_status stiffrk_ensemble_solve_at(stiffrk_ensemble* ensemble, double t0, double t_end, int64_t count,
                                          double* y, const double* parameters, stiffrk_report* reports,
                                          int64_t time_count, const double* times, double* values) {
-    return stiffrk_ensemble_solve_sensitivities(ensemble, t0, t_end, count, y, parameters, reports,
-                                                time_count, times, values, nullptr);
+    return stiffrk_ensemble_solve_sensitivities(ensemble, t0, t_end, count, y,
+                                                const_cast<double*>(parameters), reports, time_count, times,
+                                                values, nullptr);
 }
 
 stiffrk_status stiffrk_ensemble_solve_sensitivities(stiffrk_ensemble* ensemble, double t0, double t_end,
-                                                    int64_t count, double* y, const double* parameters,
+                                                    int64_t count, double* y, double* parameters,
                                                     stiffrk_report* reports, int64_t time_count,
                                                     const double* times, double* values,
                                                     double* sensitivities) {
@@ -127,6 +130,9 @@ stiffrk_status stiffrk_ensemble_solve_sensitivities(stiffrk_ensemble* ensemble, 
         if (sensitivities != nullptr && model.sensitivities.columns == 0)
             return report.fail(STIFFRK_BAD_OPTION,
                                "the model has no sensitivities; see stiffrk_set_sensitivities");
+        if (!in_range(report, "the count of stiffrk_set_parameters",
+                      std::ssize(model.sensitivities.parameters), 0, config.parameters))
+            return STIFFRK_BAD_OPTION;
         if (const stiffrk_status status = check_config(model, report)) return status;
         if (config.rhs != nullptr)
             if (const stiffrk_status status = check_batch_config(model, report)) return status;

@@ -2,7 +2,7 @@ if(NOT TARGET stiffrk_fortran)
   return()
 endif()
 
-foreach(name module ensemble diode strings algebra)
+foreach(name module ensemble diode strings algebra derivatives)
   add_executable(fortran_${name}_test bindings/fortran/${name}.f90)
   target_link_libraries(fortran_${name}_test PRIVATE stiffrk_fortran)
   add_test(NAME fortran.${name} COMMAND fortran_${name}_test)

@@ -23,6 +23,12 @@ module c_stiffrk
             type(c_funptr), value :: f
             type(c_ptr), value :: user
         end function
+        type(c_ptr) function c_create_implicit(n, residual, user) bind(c, name="stiffrk_create_implicit")
+            import
+            integer(c_int32_t), value :: n
+            type(c_funptr), value :: residual
+            type(c_ptr), value :: user
+        end function
         subroutine c_destroy(solver) bind(c, name="stiffrk_destroy")
             import
             type(c_ptr), value :: solver
@@ -331,6 +337,62 @@ module c_stiffrk
             import
             type(c_ptr), value :: solver
             type(c_funptr), value :: setup, solve
+        end function
+        integer(c_int32_t) function c_set_dense_mass_function(solver, mass) &
+            bind(c, name="stiffrk_set_dense_mass_function")
+            import
+            type(c_ptr), value :: solver
+            type(c_funptr), value :: mass
+        end function
+        integer(c_int32_t) function c_set_band_mass_function(solver, lower, upper, mass) &
+            bind(c, name="stiffrk_set_band_mass_function")
+            import
+            type(c_ptr), value :: solver
+            integer(c_int32_t), value :: lower, upper
+            type(c_funptr), value :: mass
+        end function
+        integer(c_int32_t) function c_set_sparse_mass_function(solver, starts, rows, mass) &
+            bind(c, name="stiffrk_set_sparse_mass_function")
+            import
+            type(c_ptr), value :: solver
+            integer(c_int32_t), intent(in) :: starts(*), rows(*)
+            type(c_funptr), value :: mass
+        end function
+        integer(c_int32_t) function c_set_residual_derivatives(solver, derivatives) &
+            bind(c, name="stiffrk_set_residual_derivatives")
+            import
+            type(c_ptr), value :: solver
+            type(c_funptr), value :: derivatives
+        end function
+        integer(c_int32_t) function c_set_initial_slope(solver, yp) &
+            bind(c, name="stiffrk_set_initial_slope")
+            import
+            type(c_ptr), value :: solver
+            real(c_double), intent(in), optional :: yp(*)
+        end function
+        integer(c_int32_t) function c_set_parameters(solver, count, parameters, by_parameters) &
+            bind(c, name="stiffrk_set_parameters")
+            import
+            type(c_ptr), value :: solver
+            integer(c_int32_t), value :: count
+            type(c_ptr), value :: parameters
+            type(c_funptr), value :: by_parameters
+        end function
+        integer(c_int32_t) function c_set_sensitivities(solver, columns, initial, error_control) &
+            bind(c, name="stiffrk_set_sensitivities")
+            import
+            type(c_ptr), value :: solver
+            integer(c_int32_t), value :: columns
+            real(c_double), intent(in), optional :: initial(*)
+            integer(c_int32_t), value :: error_control
+        end function
+        integer(c_int32_t) function c_get_sensitivities(solver, count, times, values) &
+            bind(c, name="stiffrk_get_sensitivities")
+            import
+            type(c_ptr), value :: solver
+            integer(c_int64_t), value :: count
+            real(c_double), intent(in) :: times(*)
+            real(c_double), intent(inout) :: values(*)
         end function
     end interface
 end module c_stiffrk

@@ -70,6 +70,17 @@ module c_stiffrk_ensemble
             real(c_double), intent(in) :: times(*)
             real(c_double), intent(inout) :: y(*), values(*)
         end function
+        integer(c_int32_t) function c_ensemble_solve_sensitivities(ensemble, t0, t_end, count, y, parameters, reports, &
+                                                                   time_count, times, values, sensitivities) &
+            bind(c, name="stiffrk_ensemble_solve_sensitivities")
+            import
+            type(c_ptr), value :: ensemble, parameters, reports
+            real(c_double), value :: t0, t_end
+            integer(c_int64_t), value :: count, time_count
+            real(c_double), intent(in) :: times(*)
+            real(c_double), intent(inout) :: y(*), values(*)
+            real(c_double), intent(inout), optional :: sensitivities(*)
+        end function
     end interface
 
 end module c_stiffrk_ensemble

@@ -33,6 +33,18 @@ module handle_stiffrk
             real(c_double), intent(inout) :: values(:)
             class(*), intent(inout) :: user
         end function
+        integer function stiffrk_residual_fn(t, y, yp, residual, user)
+            import
+            real(c_double), intent(in) :: t, y(:), yp(:)
+            real(c_double), intent(out) :: residual(:)
+            class(*), intent(inout) :: user
+        end function
+        integer function stiffrk_derivatives_fn(t, y, yp, by_y, by_yp, user)
+            import
+            real(c_double), intent(in) :: t, y(:), yp(:)
+            real(c_double), intent(inout) :: by_y(:, :), by_yp(:, :)
+            class(*), intent(inout) :: user
+        end function
         integer function stiffrk_product_fn(t, y, v, product, user)
             import
             real(c_double), intent(in) :: t, y(:), v(:)
@@ -89,11 +101,16 @@ module handle_stiffrk
 
     ! What the C library has as its user pointer.
     type :: callbacks
-        integer :: n = 0, entries = 0, event_count = 0
+        integer :: n = 0, entries = 0, event_count = 0, mass_entries = 0, parameter_count = 0, columns = 0
+        integer :: run_columns = 0  ! of the sensitivities of the latest run
         procedure(stiffrk_rhs_fn), pointer, nopass :: rhs => null()
         procedure(stiffrk_batch_rhs_fn), pointer, nopass :: batch_rhs => null()
         procedure(stiffrk_jacobian_fn), pointer, nopass :: jacobian => null()
         procedure(stiffrk_sparse_jacobian_fn), pointer, nopass :: sparse_jacobian => null()
+        procedure(stiffrk_residual_fn), pointer, nopass :: residual => null()
+        procedure(stiffrk_derivatives_fn), pointer, nopass :: derivatives => null()
+        procedure(stiffrk_jacobian_fn), pointer, nopass :: mass => null(), by_parameters => null()
+        procedure(stiffrk_sparse_jacobian_fn), pointer, nopass :: sparse_mass => null()
         procedure(stiffrk_product_fn), pointer, nopass :: product => null()
         procedure(stiffrk_setup_fn), pointer, nopass :: setup => null()
         procedure(stiffrk_solve_fn), pointer, nopass :: solve => null()
@@ -123,6 +140,16 @@ contains
         type(callbacks), pointer :: c
         call c_f_pointer(user, c)
         call_rhs = c%rhs(t, y(:c%n), dydt(:c%n), c%user)
+    end function
+
+    integer(c_int) function call_residual(t, y, yp, residual, user) bind(c, name="")
+        real(c_double), value :: t
+        real(c_double), intent(in) :: y(*), yp(*)
+        real(c_double), intent(inout) :: residual(*)
+        type(c_ptr), value :: user
+        type(callbacks), pointer :: c
+        call c_f_pointer(user, c)
+        call_residual = c%residual(t, y(:c%n), yp(:c%n), residual(:c%n), c%user)
     end function
 
     integer(c_int) function call_batch_rhs(count, t, y, dydt, ld, user) bind(c, name="")

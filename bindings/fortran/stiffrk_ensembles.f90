@@ -1,6 +1,7 @@
 ! Ensembles. The arrays of members have one in each column: y(n, members), values(n, times, members).
 module stiffrk_ensembles
     use, intrinsic :: iso_c_binding
+    use c_stiffrk, only: c_set_parameters
     use c_stiffrk_ensemble
     use handle_stiffrk
     use stiffrk_constants
@@ -11,6 +12,7 @@ module stiffrk_ensembles
     public :: stiffrk_ensemble_model, stiffrk_ensemble_set_batch, stiffrk_ensemble_set_batch_size
     public :: stiffrk_ensemble_set_pivot_order, stiffrk_ensemble_set_threads
     public :: stiffrk_ensemble_solve, stiffrk_ensemble_solve_at, stiffrk_ensemble_cause
+    public :: stiffrk_ensemble_solve_sensitivities
 
     ! The first index runs over the points of the batch.
     abstract interface
@@ -58,19 +60,25 @@ module stiffrk_ensembles
     end type
 
     ! An ordinary callback finds its Fortran procedure through the address of the member's parameters. So the
-    ! C library is given a record of type `callbacks` in their place, for this many members at a time.
+    ! C library is given a record of type `callbacks` in front of them, for this many members at a time.
     integer, parameter :: most_records = 16384
 
 contains
+
+    pure integer function record_length()
+        type(callbacks) :: record
+        record_length = storage_size(record)/storage_size(0.0_c_double)
+    end function
 
     ! With f the members run one at a time. Without it, stiffrk_ensemble_set_batch must follow.
     type(stiffrk_ensemble) function stiffrk_ensemble_create(n, parameter_count, f) result(e)
         integer, intent(in) :: n, parameter_count
         procedure(stiffrk_rhs_fn), optional :: f
         integer :: failed, length
+        real(c_double), allocatable, target :: unread(:)
         allocate (e%model%context, e%batch, stat=failed)
         if (failed == 0 .and. parameter_count >= 0) then
-            length = merge(storage_size(e%model%context)/storage_size(0.0_c_double), parameter_count, present(f))
+            length = parameter_count + merge(record_length(), 0, present(f))
             e%handle = c_ensemble_create(n, length, address_if(present(f), c_funloc(call_rhs)))
         end if
         if (.not. c_associated(e%handle)) then
@@ -81,6 +89,10 @@ contains
         e%model%n = n
         e%model%context%n = n
         if (present(f)) e%model%context%rhs => f
+        allocate (unread(parameter_count + 1), source=0.0_c_double, stat=failed)
+        if (failed == 0) failed = c_set_parameters(e%model%handle, parameter_count, c_loc(unread), c_null_funptr)
+        if (failed /= 0) call stiffrk_ensemble_destroy(e)
+        if (failed /= 0) return
         e%parameter_count = parameter_count
         e%batch%n = n
         e%batch%parameter_count = parameter_count
@@ -184,6 +196,18 @@ contains
         type(stiffrk_ensemble), intent(in) :: e
         real(c_double), intent(in) :: t0, t_end, times(:)
         real(c_double), intent(inout) :: y(:, :), values(:, :, :)
+        real(c_double), intent(in), contiguous :: parameters(:, :)
+        type(stiffrk_report), intent(inout), contiguous, optional :: reports(:)
+        status = stiffrk_ensemble_solve_sensitivities(e, t0, t_end, y, parameters, times, values, reports=reports)
+    end function
+
+    ! sensitivities(n, columns, times, members)
+    integer function stiffrk_ensemble_solve_sensitivities(e, t0, t_end, y, parameters, times, values, sensitivities, &
+                                                          reports) result(status)
+        type(stiffrk_ensemble), intent(in) :: e
+        real(c_double), intent(in) :: t0, t_end, times(:)
+        real(c_double), intent(inout) :: y(:, :), values(:, :, :)
+        real(c_double), intent(inout), optional :: sensitivities(:, :, :, :)
         real(c_double), intent(in), contiguous, target :: parameters(:, :)
         type(stiffrk_report), intent(inout), contiguous, target, optional :: reports(:)
         type(c_ptr) :: given, wanted
@@ -192,6 +216,10 @@ contains
         if (misshapen(e%model, "y", shape(y), [e%model%n, members], status)) return
         if (misshapen(e%model, "parameters", shape(parameters), [e%parameter_count, members], status)) return
         if (misshapen(e%model, "values", shape(values), [e%model%n, size(times), members], status)) return
+        if (present(sensitivities)) then
+            if (misshapen(e%model, "sensitivities", shape(sensitivities), &
+                          [e%model%n, e%model%context%columns, size(times), members], status)) return
+        end if
         given = c_null_ptr
         wanted = c_null_ptr
         if (size(parameters) > 0) given = c_loc(parameters)
@@ -211,20 +239,28 @@ contains
         integer function solve_part(first, last, their_parameters, their_reports)
             integer, intent(in) :: first, last
             type(c_ptr), value :: their_parameters, their_reports
+            if (present(sensitivities)) then
+                solve_part = started(e%model, c_ensemble_solve_sensitivities(e%handle, t0, t_end, &
+                                     int(last - first + 1, c_int64_t), y(:, first:last), their_parameters, their_reports, &
+                                     size(times, kind=c_int64_t), times, values(:, :, first:last), &
+                                     sensitivities(:, :, :, first:last)))
+                return
+            end if
             solve_part = started(e%model, c_ensemble_solve_at(e%handle, t0, t_end, int(last - first + 1, c_int64_t), &
                                  y(:, first:last), their_parameters, their_reports, size(times, kind=c_int64_t), &
                                  times, values(:, :, first:last)))
         end function
 
         subroutine solve_with_records()
-            type(callbacks), allocatable, target :: records(:)
+            real(c_double), allocatable, target :: records(:, :)
+            type(callbacks), pointer :: record
             type(stiffrk_member), allocatable, target :: users(:)
             type(stiffrk_report), allocatable, target :: part(:)
             character(len(e%model%context%message)) :: cause
             character(80) :: summary
             integer :: first, last, k, failures, first_failed, latest
             k = min(members, most_records)
-            allocate (records(k), users(k), part(k), e%batch%causes(2, members), stat=latest)
+            allocate (records(record_length() + e%parameter_count, k), users(k), part(k), e%batch%causes(2, members), stat=latest)
             status = STIFFRK_OUT_OF_MEMORY
             if (latest /= 0) e%model%context%message = "memory ran out"
             if (latest /= 0) return
@@ -238,9 +274,11 @@ contains
                 last = first + min(members - first, most_records - 1)
                 part = stiffrk_report()
                 do k = 1, last - first + 1
-                    users(k)%parameters => parameters(:, first + k - 1)
-                    records(k) = e%model%context
-                    records(k)%user => users(k)
+                    users(k)%parameters => records(record_length() + 1:, k)
+                    users(k)%parameters = parameters(:, first + k - 1)
+                    call c_f_pointer(c_loc(records(1, k)), record)
+                    record = e%model%context
+                    record%user => users(k)
                     if (present(reports)) part(k)%h = reports(first + k - 1)%h
                 end do
                 latest = solve_part(first, last, c_loc(records), c_loc(part))

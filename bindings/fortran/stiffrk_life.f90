@@ -10,6 +10,7 @@ module stiffrk_life
     public :: stiffrk_event_fn, stiffrk_handler_fn, stiffrk_observer_fn, stiffrk_attempt_fn
     public :: stiffrk_version, stiffrk_method_name, stiffrk_create, stiffrk_destroy, stiffrk_message
     public :: stiffrk_cause, stiffrk_linear_solver, stiffrk_batch_rhs_fn, stiffrk_create_batch
+    public :: stiffrk_residual_fn, stiffrk_create_implicit
 
 contains
 
@@ -45,6 +46,17 @@ contains
         if (.not. associated(solver%context)) return
         solver%context%batch_rhs => f
         solver%handle = c_create_batch(n, c_funloc(call_batch_rhs), c_loc(solver%context))
+        if (.not. c_associated(solver%handle)) call stiffrk_destroy(solver)
+    end function
+
+    type(stiffrk_solver) function stiffrk_create_implicit(n, residual, user) result(solver)
+        integer, intent(in) :: n
+        procedure(stiffrk_residual_fn) :: residual
+        class(*), target, optional :: user
+        call prepare(solver, n, user)
+        if (.not. associated(solver%context)) return
+        solver%context%residual => residual
+        solver%handle = c_create_implicit(n, c_funloc(call_residual), c_loc(solver%context))
         if (.not. c_associated(solver%handle)) call stiffrk_destroy(solver)
     end function
 

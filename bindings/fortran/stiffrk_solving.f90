@@ -13,12 +13,23 @@ module stiffrk_solving
 
 contains
 
+    ! A start that is refused leaves the last run, and so the shape of its sensitivities.
+    integer function begun(solver, status)
+        type(stiffrk_solver), intent(in) :: solver
+        integer(c_int32_t), intent(in) :: status
+        begun = started(solver, status)
+        if (all(status /= [STIFFRK_BAD_OPTION, STIFFRK_BAD_CALL, STIFFRK_OUT_OF_MEMORY, STIFFRK_UNSUPPORTED])) &
+            solver%context%run_columns = solver%context%columns
+        if (associated(solver%context) .and. status == STIFFRK_UNSUPPORTED) &
+            solver%context%run_columns = max(solver%context%run_columns, solver%context%columns)
+    end function
+
     integer function stiffrk_solve(solver, t0, t_end, y) result(status)
         type(stiffrk_solver), intent(in) :: solver
         real(c_double), intent(in) :: t0, t_end
         real(c_double), intent(inout) :: y(:)
         if (misshapen(solver, "y", shape(y), [solver%n], status)) return
-        status = started(solver, c_solve(solver%handle, t0, t_end, y))
+        status = begun(solver, c_solve(solver%handle, t0, t_end, y))
     end function
 
     integer function stiffrk_solve_at(solver, t0, t_end, y, times, values) result(status)
@@ -27,7 +38,7 @@ contains
         real(c_double), intent(inout) :: y(:), values(:, :)
         if (misshapen(solver, "y", shape(y), [solver%n], status)) return
         if (misshapen(solver, "values", shape(values), [solver%n, size(times)], status)) return
-        status = started(solver, c_solve_at(solver%handle, t0, t_end, y, size(times, kind=c_int64_t), &
+        status = begun(solver, c_solve_at(solver%handle, t0, t_end, y, size(times, kind=c_int64_t), &
                                 times, values))
     end function
 
@@ -35,7 +46,7 @@ contains
         type(stiffrk_solver), intent(in) :: solver
         real(c_double), intent(in) :: t0, t_end, y0(:)
         if (misshapen(solver, "y0", shape(y0), [solver%n], status)) return
-        status = started(solver, c_start(solver%handle, t0, t_end, y0))
+        status = begun(solver, c_start(solver%handle, t0, t_end, y0))
     end function
 
     integer function stiffrk_step(solver, count) result(status)

@@ -98,13 +98,15 @@ STIFFRK_API stiffrk_status stiffrk_ensemble_solve_at(stiffrk_ensemble* ensemble,
                                                      int64_t count, double* y, const double* parameters,
                                                      stiffrk_report* reports, int64_t time_count,
                                                      const double* times, double* values);
-/** stiffrk_ensemble_solve_at() for a model with stiffrk_set_sensitivities(), and an ordinary f. The
- * parameters are each member's own; stiffrk_set_parameters() is needed only for df/dp, and its array is not
- * used. Member k's n values for each column at times[j] go from sensitivities[(k * time_count + j) * n *
- * columns] on. */
-STIFFRK_API stiffrk_status stiffrk_ensemble_solve_sensitivities(
-    stiffrk_ensemble* ensemble, double t0, double t_end, int64_t count, double* y, const double* parameters,
-    stiffrk_report* reports, int64_t time_count, const double* times, double* values, double* sensitivities);
+/** stiffrk_ensemble_solve_at() for a model with stiffrk_set_sensitivities() and an ordinary f. Member k's n
+ * values for each column at times[j] go from sensitivities[(k * time_count + j) * n * columns] on.
+ * Differences move each member's parameters, and put them back. stiffrk_set_parameters() can give df/dp, or a
+ * smaller count, which means the last ones. */
+STIFFRK_API stiffrk_status stiffrk_ensemble_solve_sensitivities(stiffrk_ensemble* ensemble, double t0,
+                                                                double t_end, int64_t count, double* y,
+                                                                double* parameters, stiffrk_report* reports,
+                                                                int64_t time_count, const double* times,
+                                                                double* values, double* sensitivities);
 
 #ifdef __cplusplus
 }

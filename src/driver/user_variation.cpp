@@ -64,13 +64,24 @@ void UserVariation::start(const double* y) {
 
 void UserVariation::begin_step(const double* sizes) {
     const Tolerances tolerances = config_.tolerances();
-    const double largest = *std::max_element(sizes, sizes + config_.n);
+    const double largest = largest_ = *std::max_element(sizes, sizes + config_.n);
     for (Index i = 0; i < config_.n; ++i) {
         const double size = sizes[i] + tolerances.atol(i) / std::max(tolerances.rtol(i), 1e-6);
         per_move_[i] = 1 / (share_ * (size > 0 ? size : largest > 0 ? largest : 1));
     }
+    // These enter linearly. Their noise would shorten the differences, and so feed itself.
+    for (const auto* variables : {&config_.index2, &config_.index3})
+        for (const Index i : *variables) per_move_[i] *= share_;
     is_exact_ = has_jacobian_;
     is_checked_ = false;
+}
+
+double UserVariation::noise(const double* value) const {
+    constexpr double kRoundings = 30;
+    if (is_exact_ && config_.sensitivities.by_parameters != nullptr) return 0;
+    // A column that has run away must not excuse itself.
+    return kRoundings * kEpsilon * largest_ /
+           std::max(reach(is_exact_ ? zeros_ : value, true), 1e-2 * share_);
 }
 
 double UserVariation::reach(const double* direction, bool moves_parameter) const {

@@ -35,7 +35,7 @@ class UserVariation final : public Variation {
     void begin_step(const double* sizes) override;
     int prepare(int k, double tau, const double* y, const double* slope) override;
     int apply(int k, Index column, const double* value, const double* slope, double* out) override;
-    bool is_noisy() const override { return !is_exact_; }
+    double noise(const double* value) const override;
 
     /// What a column has been multiplied by.
     double scale(Index column) const { return scales_[column]; }
@@ -73,6 +73,7 @@ class UserVariation final : public Variation {
     double* const other_;
     double* const mixed_;
     double* const expected_;
+    double largest_ = 0;     ///< of y
     double share_ = 0;       ///< the relative size of a difference
     bool is_exact_ = false;  ///< this step uses the Jacobian
     bool is_checked_ = false;

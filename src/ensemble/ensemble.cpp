@@ -122,8 +122,7 @@ class alignas(64) Worker final : Recorder {
                 config_.host = &host;
                 config_.threads = 1;
                 if (job_->problem.rhs != nullptr) config_.consistency = STIFFRK_START_TRUST;
-                if (config_.sensitivities.columns > 0) own_parameters_.resize(job_->problem.parameters);
-                config_.sensitivities.parameters = own_parameters_;
+                if (job_->members.sensitivities == nullptr) config_.sensitivities = {};
                 run_.emplace(config_, latest_);
             }
             return true;
@@ -192,10 +191,9 @@ class alignas(64) Worker final : Recorder {
         double* const y = members.y + k * config_.n;
         const double h = members.first_step(k);
         config_.user = const_cast<double*>(members.parameters + k * job_->problem.parameters);
-        if (!own_parameters_.empty()) {
-            std::copy_n(static_cast<double*>(config_.user), own_parameters_.size(), own_parameters_.data());
-            config_.user = own_parameters_.data();
-        }
+        std::span<double>& varied = config_.sensitivities.parameters;
+        varied = {static_cast<double*>(config_.user) + (job_->problem.parameters - std::ssize(varied)),
+                  varied.size()};
         config_.first_step = h > 0 ? h : job_->model.first_step;
         stiffrk_status status = STIFFRK_OK;
         try {
@@ -235,7 +233,6 @@ class alignas(64) Worker final : Recorder {
     Job* job_ = nullptr;
     Report latest_;
     Config config_;
-    std::vector<double> own_parameters_;  ///< a copy for differences to move
     std::optional<Run> run_;
     std::optional<Solo> solo_;
     std::optional<LaneEngine> engine_;

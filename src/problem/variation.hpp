@@ -20,8 +20,9 @@ class Variation {
     virtual int apply(int k, Index column, const double* value, const double* slope, double* out) = 0;
     /// Comes first in each attempt. `sizes` holds the largest |y_i| within the step.
     virtual void begin_step(const double* sizes) = 0;
-    /// Whether `apply` is by differences, and so has noise.
-    virtual bool is_noisy() const = 0;
+    /// What differences along a column may get wrong in an algebraic variable by rounding; 0 if none are
+    /// taken.
+    virtual double noise(const double* value) const = 0;
 
     Index columns = 0;
     bool is_controlled = true;

@@ -34,6 +34,8 @@ constexpr std::array kContestants{Contestant{"auto", "auto", false, true},
                                   Contestant{"costly", "auto", false, true, Variant::costly},
                                   Contestant{"gmres", "auto", false, true, Variant::gmres},
                                   Contestant{"matrix-free", "auto", false, true, Variant::matrix_free},
+                                  Contestant{"varying-mass", "auto", false, true, Variant::varying_mass},
+                                  Contestant{"implicit", "auto", false, true, Variant::implicit},
                                   Contestant{"lanes", "auto", true, true},
                                   Contestant{"radau5", "radau5", false, false}};
 

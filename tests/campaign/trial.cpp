@@ -1,5 +1,6 @@
 #include "trial.hpp"
 
+#include <functional>
 #include <memory>
 
 #include "stiffrk/ensemble.h"
@@ -29,7 +30,7 @@ void configure(stiffrk_solver* solver, const Group& group, const Setup& setup) {
         stiffrk_set_band_jacobian(solver, width, width, nullptr);
         stiffrk_set_linear_solver(solver, "gmres");
     }
-    if (family.mass == nullptr) return;
+    if (family.mass == nullptr || setup.variant >= Variant::varying_mass) return;
     Vector mass;
     for (int e = 0; e < group.n * group.n; ++e)
         mass.push_back(family.mass(group.n, e % group.n, e / group.n));
@@ -72,6 +73,45 @@ Verdict run_alone(const Group& group, const Setup& setup, size_t k) {
             for (int i = 0; i < n; ++i) result[i] = out[i].gradient[0];
             return 0;
         }
+        double factor(double t, const double* y, int i) const {
+            return 1.5 + std::sin(i + 7 * t / group.family.t_end + y[i] / (1 + std::abs(y[i])));
+        }
+        /// Calls set(i, j, value) for the entries of M, times the factors.
+        void for_each_mass(double t, const double* y,
+                           const std::function<void(int, int, double)>& set) const {
+            const Family& family = group.family;
+            for (int i = 0; i < group.n; ++i) {
+                const double own = factor(t, y, i);
+                const int width = family.mass != nullptr ? family.bandwidth : 0;
+                for (int j = std::max(0, i - width); j < std::min(group.n, i + width + 1); ++j)
+                    set(i, j, own * (family.mass != nullptr ? family.mass(group.n, i, j) : 1));
+            }
+        }
+        static int scaled_f(double t, const double* y, double* dydt, void* user) {
+            f(t, y, dydt, user);
+            for (int i = 0; i < of(user).group.n; ++i) dydt[i] *= of(user).factor(t, y, i);
+            return 0;
+        }
+        static int scaled_jacobian(double t, const double* y, double* matrix, int32_t ld, void* user) {
+            of(user).group.family.differentiate(
+                of(user).group.n, t, y, of(user).p,
+                [&](int i, int j, double x) { matrix[i + j * ld] = x * of(user).factor(t, y, i); });
+            return 0;
+        }
+        static int mass(double t, const double* y, double* band, int32_t ld, void* user) {
+            of(user).for_each_mass(t, y, [&](int i, int j, double m) { band[i - j + ld / 2 + j * ld] = m; });
+            return 0;
+        }
+        static int residual(double t, const double* y, const double* yp, double* r, void* user) {
+            scaled_f(t, y, r, user);
+            of(user).for_each_mass(t, y, [&](int i, int j, double m) { r[i] -= m * yp[j]; });
+            return 0;
+        }
+        static int derivatives(double t, const double* y, const double* /*yp*/, double* by_y, double* by_yp,
+                               int32_t ld, void* user) {
+            of(user).for_each_mass(t, y, [&](int i, int j, double m) { by_yp[i + j * ld] = -m; });
+            return scaled_jacobian(t, y, by_y, ld, user);
+        }
         static int observe(double t, const double* y, void* user) {
             note(of(user).verdict, t, of(user).judge.beyond_bounds(y));
             return 0;
@@ -80,11 +120,22 @@ Verdict run_alone(const Group& group, const Setup& setup, size_t k) {
     const Member& member = group.members[k];
     Context context{group, member.p.data(), {group.family, member, group.references[k], setup.rtol}};
     const std::unique_ptr<stiffrk_solver, void (*)(stiffrk_solver*)> handle(
-        stiffrk_create(group.n, Context::f, &context), stiffrk_destroy);
+        setup.variant == Variant::implicit
+            ? stiffrk_create_implicit(group.n, Context::residual, &context)
+            : stiffrk_create(group.n, setup.variant == Variant::varying_mass ? Context::scaled_f : Context::f,
+                             &context),
+        stiffrk_destroy);
     stiffrk_solver* const s = handle.get();
     configure(s, group, setup);
     stiffrk_set_observer(s, Context::observe);
-    if (setup.exact) stiffrk_set_dense_jacobian(s, Context::jacobian);
+    const int width = std::min(group.family.bandwidth, group.n - 1);
+    if (setup.variant == Variant::varying_mass)
+        stiffrk_set_band_mass_function(s, width, width, Context::mass);
+    if (setup.exact && setup.variant == Variant::implicit)
+        stiffrk_set_residual_derivatives(s, Context::derivatives);
+    else if (setup.exact)
+        stiffrk_set_dense_jacobian(
+            s, setup.variant == Variant::varying_mass ? Context::scaled_jacobian : Context::jacobian);
     if (setup.variant == Variant::matrix_free)
         stiffrk_set_jacobian_product(s, setup.exact ? Context::product : nullptr);
 
@@ -157,7 +208,11 @@ std::vector<Verdict> run_in_lanes(const Group& group, const Setup& setup) {
 std::vector<Verdict> try_group(const Group& group, const Setup& setup) {
     if (setup.lanes) return run_in_lanes(group, setup);
     std::vector<Verdict> verdicts;
-    for (size_t k = 0; k < group.members.size(); ++k) verdicts.push_back(run_alone(group, setup, k));
+    // The dearer variants take the first members alone.
+    const size_t count = setup.variant == Variant::matrix_free ? 1
+                         : setup.variant >= Variant::gmres     ? 2
+                                                               : group.members.size();
+    for (size_t k = 0; k < count; ++k) verdicts.push_back(run_alone(group, setup, k));
     return verdicts;
 }
 

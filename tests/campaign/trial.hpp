@@ -19,7 +19,9 @@ enum class Variant : uint8_t {
     plain,
     costly,  ///< f is declared to take a millisecond
     gmres,
-    matrix_free,  ///< and without a preconditioner
+    matrix_free,   ///< and without a preconditioner
+    varying_mass,  ///< each equation is multiplied by a function of t and y
+    implicit,      ///< and written as F = 0
 };
 
 struct Setup {
@@ -38,7 +40,7 @@ struct Verdict {
     int64_t calls = 0;  ///< of f
 };
 
-/// One for each member.
+/// One for each member that was run.
 std::vector<Verdict> try_group(const Group& group, const Setup& setup);
 
 }  // namespace stiffrk::campaign

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 from . import plot, problems
 from ._dense import DenseSolution
 from ._ensemble import EnsembleResult, solve_ensemble
-from ._ivp import check_jacobian, solve_ivp
+from ._ivp import check_jacobian, solve_dae, solve_ivp
 from ._library import METHODS, VERSION, Cause, Status, Verdict
 from ._result import Result
 from ._tableau import Tableau
@@ -29,6 +29,7 @@ __all__ = [
     "check_jacobian",
     "plot",
     "problems",
+    "solve_dae",
     "solve_ensemble",
     "solve_ivp",
 ]

@@ -13,6 +13,7 @@ from ._jit import Jit
 from ._library import JACOBIAN_FN, VECTOR_FN, Status, declare, lib, released
 from ._matrices import full
 from ._options import COST_OPTIONS, SETTERS, set_costs, set_method, set_tolerances, warn_of_idle_options
+from ._sensitivities import set_columns, wanted_columns
 
 ENSEMBLE_SIGNATURES = {
     "ensemble_create": "p:iip",
@@ -23,7 +24,7 @@ ENSEMBLE_SIGNATURES = {
     "ensemble_set_batch_size": "i:pi",
     "ensemble_set_pivot_order": "i:pp",
     "ensemble_set_threads": "i:pi",
-    "ensemble_solve_at": "i:pddlppplpp",
+    "ensemble_solve_sensitivities": "i:pddlppplppp",
 }
 declare(ENSEMBLE_SIGNATURES)
 
@@ -47,7 +48,20 @@ MODEL_OPTIONS = (
     "n_steps",
     "linear_solver",
 )
-OPTIONS = ("rtol", "atol", "method", "jac", "recoverable", "jit", "threads", *COST_OPTIONS, *MODEL_OPTIONS)
+OPTIONS = (
+    "rtol",
+    "atol",
+    "method",
+    "jac",
+    "recoverable",
+    "jit",
+    "threads",
+    "sensitivities",
+    "sensitivity_control",
+    "dy0_dp",
+    *COST_OPTIONS,
+    *MODEL_OPTIONS,
+)
 KEYWORDS = ("params", "t_eval", "first_step", "vectorized", "executor", "chunk_size", "progress")
 #: A call of NumPy costs as much as a thousand multiplications, so Python callbacks get this many systems.
 BATCH_SIZE = 2048
@@ -74,6 +88,7 @@ class Chunk(NamedTuple):
     reports: Array
     causes: Array  # one row of causes, and one of culprits
     reason: str
+    sensitivities: Array  # for each output time and the end, each column and each variable
 
 
 def _batch_callback(name: str, function: Any, task: Task, guard: Guard) -> Any:
@@ -141,6 +156,8 @@ class Ensemble(Handle):
         # Without the lanes a callback's user pointer is that of its parameters, so the address of the block
         # of `Jit` travels in front of them.
         shares_user = not task.vectorized and any(map(pointer_of, (task.fun, options.get("jac"))))
+        self.sensitivities, initial = wanted_columns(options, task.n, task.p)
+        self.columns = len(initial)
         self.jit = Jit.if_wanted(task.fun, options, (), shares_user, task.n, REAL)
         self._skipped = 1 if self.jit and not task.vectorized else 0
         if self.jit:
@@ -177,6 +194,10 @@ class Ensemble(Handle):
         for name in MODEL_OPTIONS:
             if options.get(name) is not None:
                 SETTERS[name](self, options[name])
+        if self.columns:
+            count = task.p if "dy_dp" in self.sensitivities else 0
+            self.check(lib.stiffrk_set_parameters(self.handle, count, self.keep(bytes(8 * count)), None))
+            set_columns(self, initial, options)
         set_costs(self, options, "fun" in self.in_python)
         warn_of_idle_options(self, task.fun, options, task.vectorized)
 
@@ -202,11 +223,13 @@ class Ensemble(Handle):
         y, rows = np.array(states.T, order="C"), np.empty((count, self._skipped + task.p))
         rows[:, : self._skipped] = self.jit.address if self.jit else 0
         rows[:, self._skipped :] = parameters.T
-        values = np.empty((count, len(task.times), task.n))
+        times = np.append(task.times, task.t_end) if self.columns else task.times
+        values = np.empty((count, len(times), task.n))
+        sensitivities = np.empty((count, len(times), self.columns, task.n))
         reports = np.zeros(count, REPORT)
         reports["h"] = steps
         with self.guard:
-            status = released.stiffrk_ensemble_solve_at(
+            status = released.stiffrk_ensemble_solve_sensitivities(
                 self._ensemble,
                 task.t0,
                 task.t_end,
@@ -214,9 +237,10 @@ class Ensemble(Handle):
                 address(y),
                 address(rows),
                 address(reports),
-                len(task.times),
-                task.times.tobytes(),
+                len(times),
+                times.tobytes(),
                 address(values),
+                address(sensitivities),
             )
         self.guard.raise_held()
         if status and not reports["status"].any():
@@ -232,4 +256,6 @@ class Ensemble(Handle):
         culprit = c_int32()
         for k in np.flatnonzero(reports["status"]).tolist():
             causes[:, k] = lib.stiffrk_ensemble_cause(self._ensemble, k, byref(culprit)), culprit.value
-        return Chunk(y, values, reports, causes, self.message().partition(": ")[2])
+        return Chunk(
+            y, values[:, : len(task.times)], reports, causes, self.message().partition(": ")[2], sensitivities
+        )

@@ -8,7 +8,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ._inputs import Array, numbers
+from ._sensitivities import Sensitivities
 from ._solver import Solver
+
+Source = Solver | Sensitivities
 
 #: Copies of past steps, whose own degree is not known, have this one. No built-in method's is higher.
 COPY_DEGREE = 12
@@ -44,7 +47,7 @@ def distinct(times: Array) -> Array:
     return times[np.diff(times, prepend=np.nan) != 0]
 
 
-def copy_steps(solver: Solver, times: Array) -> list[StepPolynomial]:
+def copy_steps(solver: Source, times: Array) -> list[StepPolynomial]:
     """Copies the steps between distinct `times`. At a jump, the library gives the step before."""
     begins = np.nextafter(times[:-1], times[1:])
     return [
@@ -61,12 +64,14 @@ class DenseSolution:
         t_min, t_max: The interval that the run covered. Outside it, the solution goes on along its tangent.
     """
 
-    def __init__(self, solver: Solver, times: Array, copies: list[StepPolynomial]) -> None:
+    _sensitivities: "tuple[DenseSolution, dict[str, slice]] | None" = None
+
+    def __init__(self, solver: Source, times: Array, copies: list[StepPolynomial]) -> None:
         """`copies` are the first steps, and `solver` holds the rest."""
         self.ts = distinct(times)
         self.t_min, self.t_max = sorted((float(times[0]), float(times[-1])))
         self._copies = copies
-        self._solver: Solver | None = solver
+        self._solver: Source | None = solver
         self._start = solver.y0.copy()
         if len(self.ts) == 1:
             self._start = solver.state()[1]
@@ -80,6 +85,28 @@ class DenseSolution:
     def derivative(self, t: ArrayLike) -> Array:
         """y'(t), of the same shape."""
         return self._evaluate(t, True)
+
+    def dy_dp(self, t: ArrayLike) -> Array:
+        """dy/dp within the run, of shape (n, len(p)) or (n, len(p), len(t))."""
+        return self._columns("dy_dp", t)
+
+    def dy_dy0(self, t: ArrayLike) -> Array:
+        """The same for dy/dy0."""
+        return self._columns("dy_dy0", t)
+
+    def _add_sensitivities(self, source: Sensitivities, fields: dict[str, slice]) -> None:
+        self._sensitivities = DenseSolution(source, self.ts, []), fields
+
+    def _columns(self, name: str, t: ArrayLike) -> Array:
+        if self._sensitivities is None or name not in self._sensitivities[1]:
+            raise ValueError(f"the run has no {name}; see the option sensitivities")
+        times = numbers("t", t)
+        if not ((times >= self.t_min) & (times <= self.t_max)).all():
+            raise ValueError(f"t is {t!r:.80} but must lie from {self.t_min} to {self.t_max}")
+        solution, fields = self._sensitivities
+        rows = solution(times)
+        columns: Array = rows.reshape(len(rows) // len(self._start), len(self._start), *times.shape)
+        return columns.swapaxes(0, 1)[:, fields[name]]
 
     def __getstate__(self) -> dict[str, Any]:
         rest = copy_steps(self._solver, self.ts[len(self._copies) :]) if self._solver else []

@@ -39,6 +39,8 @@ class EnsembleResult(dict[str, Any]):
         next_step: A good `first_step` for a call that goes on from there.
         t_eval, y_eval: The output times and the states there, of shape (n, systems, times); or None.
             Times that a system did not reach get NaN.
+        dy_dp, dy_dp_eval: If asked for, dy/dp at the end and at the output times, of shapes (n, p, systems)
+            and (n, p, systems, times). dy_dy0 and dy_dy0_eval are alike.
         nfev, njev, nlu, nsteps, naccept, nreject, nsolve, nfev_extra, nliter, nprec: As in `Result`.
     """
 
@@ -92,7 +94,7 @@ def solve_ensemble(
         recoverable: As for `solve_ivp`. A vectorized call that raises is repeated on halves of its columns.
         consistency: As for `solve_ivp`, but if `vectorized` is true the default is "trust".
         method, index, tstops, n_steps, linear_solver, rhs_cost, jac_cost: As for `solve_ivp`, if
-            `vectorized` is false.
+            `vectorized` is false. So are sensitivities, sensitivity_control and dy0_dp.
     """
     t0, t_end = vector("t_span", list(t_span), 2)
     states, parameters = _columns(y0, params)
@@ -122,7 +124,7 @@ def solve_ensemble(
     else:
         chunks = _run_on(executor, task, firsts, inputs)
     with closing(chunks):
-        result = _collect(chunks, task, systems, Progress() if progress else None)
+        result = _collect(chunks, ensemble, systems, Progress() if progress else None)
     if t_eval is None:
         result.update(t_eval=None, y_eval=None)
     return result
@@ -212,8 +214,10 @@ def _run_on(executor: Any, task: Task, firsts: range, inputs: Callable[[int], tu
 
 
 def _collect(
-    chunks: Iterator[tuple[int, Chunk]], task: Task, systems: int, bar: Progress | None
+    chunks: Iterator[tuple[int, Chunk]], ensemble: Ensemble, systems: int, bar: Progress | None
 ) -> EnsembleResult:
+    task = ensemble.task
+    columns = np.empty((task.n, ensemble.columns, systems, len(task.times) + 1))
     y = np.empty((task.n, systems))
     y_eval = np.empty((task.n, systems, len(task.times)))
     reports = np.empty(systems, REPORT)
@@ -225,6 +229,8 @@ def _collect(
             part = slice(first, first + len(chunk.y))
             y[:, part] = chunk.y.T
             y_eval[:, part] = chunk.values.transpose(2, 0, 1)
+            if ensemble.columns:
+                columns[:, :, part] = chunk.sensitivities.transpose(3, 2, 0, 1)
             reports[part] = chunk.reports
             causes[:, part] = chunk.causes
             if chunk.reason:
@@ -252,5 +258,7 @@ def _collect(
         next_step=reports["h"],
         t_eval=task.times,
         y_eval=y_eval,
+        **{name: columns[:, which, :, -1] for name, which in ensemble.sensitivities.items()},
+        **{f"{name}_eval": columns[:, which, :, :-1] for name, which in ensemble.sensitivities.items()},
         **{name: reports["counts"][:, counter] for name, counter in COUNTERS.items()},
     )

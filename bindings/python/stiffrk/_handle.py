@@ -31,6 +31,9 @@ class Handle:
     detects_pattern = False
     equal_steps = 0
     jit: Jit | None = None
+    yp0: Array | None = None  # for F(t, y, y') = 0
+    columns = 0  # of sensitivities,
+    sensitivities: dict[str, slice]  # and those of each field of the result
     n: int
     size: int
     dtype: np.dtype[Any]

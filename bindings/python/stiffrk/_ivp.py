@@ -1,4 +1,4 @@
-"""solve_ivp and check_jacobian."""
+"""solve_ivp, solve_dae and check_jacobian."""
 
 import ctypes
 import math
@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ._inputs import Array, real, sequence
+from ._inputs import Array, numbers, real, sequence
 from ._jacobian import PatternOutgrown
 from ._library import Status
 from ._result import Result
@@ -62,7 +62,12 @@ def solve_ivp(
         jac_sparsity: A matrix whose entries show where df/dy may be nonzero, or "detect". With a matrix,
             `jac` may give just the values of its entries, by columns and with rising rows.
         lband, uband: The bandwidths of df/dy. `jac` may then give packed[uband + i - j, j].
-        mass: The constant M, which may be singular: full, sparse, or its diagonal.
+        mass: M, which may be singular: full, sparse, or its diagonal; or mass(t, y, *args) that gives one.
+        params: Numbers that every callback gets as an array p, before `args`.
+        sensitivities: True gives `result.dy_dp`, "y0" gives `result.dy_dy0`, and "both" both.
+        sensitivity_control: False leaves them out of the error test, and the steps as they are without them.
+        jac_params: jac_params(t, y, p, *args) gives df/dp, of shape (n, len(p)). By default, differences.
+        dy0_dp: How y0 depends on p, of the same shape. By default, it does not.
         index: 1, 2 or 3 for each variable.
         consistency: "check", "correct" or "trust": what to do about y0 and the algebraic equations.
         nonnegative: The components that must not go below zero: indices, a mask, or True for all.
@@ -92,13 +97,85 @@ def solve_ivp(
         ValueError, TypeError: For bad input. An exception from a callback passes through, unless it is
             `recoverable`.
     """
+    return _solve(
+        fun,
+        t_span,
+        y0,
+        None,
+        method,
+        t_eval,
+        dense_output,
+        events,
+        vectorized,
+        args,
+        progress,
+        record_steps,
+        options,
+    )
+
+
+def solve_dae(
+    residual: Callable[..., Any],
+    t_span: Iterable[float],
+    y0: ArrayLike,
+    yp0: ArrayLike,
+    method: str = "auto",
+    t_eval: ArrayLike | None = None,
+    dense_output: bool = False,
+    events: Callable[..., Any] | Iterable[Callable[..., Any]] | None = None,
+    args: Iterable[Any] | None = None,
+    *,
+    progress: bool = False,
+    record_steps: bool = False,
+    **options: Any,
+) -> Result:
+    """Solves residual(t, y, yp) = 0, where yp is y'. The result is that of `solve_ivp`, with `yp` too.
+
+    With variables of index 1 alone, `yp0` is a guess, and `consistency` says what is done about `y0`. The
+    method is "auto", "radau5" or "radau". The other arguments are those of `solve_ivp`, bar `mass`, `batch`,
+    `jit` and `jvp`; events get (t, y). `jac(t, y, yp)` gives the pair dF/dy, dF/dyp, and `jac_sparsity` or a
+    band must cover both.
+    """
+    yp0 = numbers("yp0", yp0, None)
+    return _solve(
+        residual,
+        t_span,
+        y0,
+        yp0,
+        method,
+        t_eval,
+        dense_output,
+        events,
+        False,
+        args,
+        progress,
+        record_steps,
+        options,
+    )
+
+
+def _solve(
+    fun: Any,
+    t_span: Any,
+    y0: Any,
+    yp0: Any,
+    method: Any,
+    t_eval: Any,
+    dense_output: bool,
+    events: Any,
+    vectorized: bool,
+    args: Any,
+    progress: bool,
+    record_steps: bool,
+    options: dict[str, Any],
+) -> Result:
     t0, t_end = _interval(t_span)
     times = None if t_eval is None else _output_times(t_eval, t0, t_end)
     functions = None
     if events is not None:
         functions = options["events"] = list(events) if isinstance(events, Iterable) else [events]
     arguments = () if args is None else _arguments(args)
-    solver = Solver(fun, t0, t_end, y0, method, options, arguments, vectorized, KEYWORDS)
+    solver = Solver(fun, t0, t_end, y0, method, options, arguments, vectorized, KEYWORDS, yp0)
     result = Run(solver, times, dense_output, functions, record_steps).solve(progress)
     if math.isinf(t_end) and times is None:
         result.t[abs(result.t) == FAR] = t_end

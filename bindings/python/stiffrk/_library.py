@@ -69,7 +69,8 @@ MAX_SIZE = 1_000_000_000
 VECTOR_FN = CFUNCTYPE(c_int, c_double, c_void_p, c_void_p, c_void_p)  # f, events and the sparse Jacobian
 BATCH_RHS_FN = CFUNCTYPE(c_int, c_int32, c_void_p, c_void_p, c_void_p, c_int32, c_void_p)
 JACOBIAN_FN = CFUNCTYPE(c_int, c_double, c_void_p, c_void_p, c_int32, c_void_p)
-PRODUCT_FN = CFUNCTYPE(c_int, c_double, c_void_p, c_void_p, c_void_p, c_void_p)
+PRODUCT_FN = CFUNCTYPE(c_int, c_double, c_void_p, c_void_p, c_void_p, c_void_p)  # and F
+DERIVATIVES_FN = CFUNCTYPE(c_int, c_double, *[c_void_p] * 4, c_int32, c_void_p)
 SETUP_FN = CFUNCTYPE(c_int, c_int32, c_double, c_void_p, c_void_p, c_int64, c_double, c_double, c_void_p)
 SOLVE_FN = CFUNCTYPE(c_int, c_int32, c_void_p, c_void_p, c_void_p)
 HANDLER_FN = CFUNCTYPE(c_int, c_int32, c_double, c_void_p, c_void_p)
@@ -115,6 +116,7 @@ SIGNATURES = {
     "method_name": "s:i",
     "create": "p:ipp",
     "create_batch": "p:ipp",
+    "create_implicit": "p:ipp",
     "destroy": "v:p",
     "message": "s:p",
     "cause": "i:pp",
@@ -129,6 +131,14 @@ SIGNATURES = {
     "set_dense_mass": "i:ppi",
     "set_band_mass": "i:piipi",
     "set_sparse_mass": "i:pppp",
+    "set_dense_mass_function": "i:pp",
+    "set_band_mass_function": "i:piip",
+    "set_sparse_mass_function": "i:pppp",
+    "set_residual_derivatives": "i:pp",
+    "set_initial_slope": "i:pp",
+    "set_parameters": "i:pipp",
+    "set_sensitivities": "i:pipi",
+    "get_sensitivities": "i:plpp",
     "set_index": "i:pp",
     "set_consistency": "i:pi",
     "set_nonnegative": "i:pip",

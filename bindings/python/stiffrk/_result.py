@@ -13,6 +13,8 @@ class Result(dict[str, Any]):
 
     Attributes:
         t, y: The times, and the states as columns.
+        yp: From `solve_dae`, y' likewise.
+        dy_dp, dy_dy0: The sensitivities that were asked for, of shapes (n, len(p), times) and (n, n, times).
         sol: The dense output, or None.
         t_events, y_events: For each event function, its times and its states as rows; or None.
         status: 0 at the end of the interval, 1 if an event or the observer ended the run, -1 on failure.
@@ -30,6 +32,9 @@ class Result(dict[str, Any]):
 
     t: Array
     y: Array
+    yp: Array
+    dy_dp: Array
+    dy_dy0: Array
     sol: DenseSolution | None
     t_events: list[Array] | None
     y_events: list[Array] | None

@@ -19,6 +19,7 @@ from ._jacobian import PatternOutgrown
 from ._library import COUNT_OUTPUTS, KEEP_DENSE, KEEP_EVENTS, KEEP_POINTS, NO_EVENT, Cause, Status, lib
 from ._progress import Progress
 from ._result import Result, make_result
+from ._sensitivities import Sensitivities
 from ._solver import Solver
 
 BURST_SECONDS = 0.05
@@ -85,6 +86,8 @@ class Run:
         self.legs: list[tuple[Array, Array]] = []
         self.copies: list[StepPolynomial] = []
         keep = KEEP_POINTS + KEEP_DENSE if dense else KEEP_POINTS if t_eval is None else 0
+        if solver.sensitivities or solver.yp0 is not None:
+            keep |= KEEP_DENSE
         if t_eval is not None:
             self.sign = math.copysign(1, solver.t_end - solver.t0)
             self.ascending = self.sign * t_eval
@@ -198,6 +201,28 @@ class Run:
             return np.append(times, t), np.vstack([states, y])
         return times, states
 
+    def _derivatives(self, times: Array, sol: DenseSolution | None) -> dict[str, Array]:
+        """The fields that come from the dense output."""
+        solver = self.solver
+        if not solver.sensitivities and solver.yp0 is None:
+            return {}
+        # Where y jumps, a time comes twice.
+        if self.t_eval is None:
+            times = np.where(np.diff(times, prepend=np.nan) == 0, np.nextafter(times, solver.time()), times)
+        fields = {}
+        if solver.yp0 is not None:
+            has_moved = solver.time() != solver.t0
+            fields["yp"] = (
+                solver.interpolate(times, True) if has_moved else np.tile(solver.yp0, (len(times), 1))
+            ).T
+        if solver.sensitivities:
+            source = Sensitivities(solver)
+            columns = source.interpolate(times).reshape(len(times), solver.columns, solver.n).T
+            fields |= {name: columns[:, part] for name, part in solver.sensitivities.items()}
+            if sol is not None:
+                sol._add_sensitivities(source, solver.sensitivities)
+        return fields
+
     def _result(self, code: int) -> Result:
         solver, events = self.solver, self.events
         cause, culprit = Cause.NONE, None
@@ -237,5 +262,6 @@ class Run:
                 "pattern": solver.pattern() if solver.detects_pattern else None,
                 "steps": None if self.attempts is None else np.array(self.attempts, ATTEMPT),
                 **solver.counters(),
+                **self._derivatives(times, sol),
             }
         )

@@ -11,10 +11,12 @@ from . import _callbacks, _library, _rhs
 from ._algebra import set_algebra
 from ._callbacks import BATCH_RHS_SIGNATURE, VECTOR_SIGNATURE, Guard, Views, compiled
 from ._handle import Handle
-from ._inputs import REAL, Array, address, sequence, unknown, view
+from ._implicit import RESIDUAL_SIGNATURE, residual_callback, set_derivatives, set_mass_function
+from ._inputs import REAL, Array, address, sequence, unknown, vector, view
 from ._jacobian import PatternOutgrown, set_jacobian
 from ._jit import Jit
 from ._library import BATCH_RHS_FN, VECTOR_FN, lib, released
+from ._matrices import is_sparse
 from ._options import (
     ALGEBRA_OPTIONS,
     JACOBIAN_OPTIONS,
@@ -26,7 +28,9 @@ from ._options import (
     set_tolerances,
     warn_of_idle_options,
 )
+from ._sensitivities import SENSITIVITY_OPTIONS, set_sensitivities
 
+NO_PARAMS = np.empty(0)
 #: Stands in for an infinite end of the interval.
 FAR = 1e300
 #: With a Python f and up to this many variables, the library's share of the time is too short to be worth
@@ -67,37 +71,59 @@ class Solver(Handle):
         args: tuple[Any, ...] = (),
         vectorized: bool = False,
         other_names: Iterable[str] = (),
+        yp0: Any = None,
     ) -> None:
-        """`other_names` are the caller's own keywords, which a misspelt option may have meant."""
+        """`other_names` are the caller's own keywords, which a misspelt option may have meant.
+
+        With `yp0`, fun is F(t, y, y').
+        """
         self.y0 = y0 = sequence("y0", y0, None)
         self.n = n = len(y0)
         self.dtype = y0.dtype
         self.size = (n if y0.dtype is REAL else 2 * n) or 1
         self.t0 = t0
         self.aim_at(t_end)
+        params = NO_PARAMS
+        if options.get("params") is not None:
+            params = sequence("params", options["params"]).copy()
+            if args and options.get("sensitivities") and _any_compiled((fun, *options.values())):
+                raise ValueError("args is given, but for sensitivities compiled callbacks take only params")
+            args = (params, *args)
+        if yp0 is not None:
+            self.yp0 = vector("yp0", yp0, n, y0.dtype)
         self.args = args
+        self.sensitivities = {}
         self.guard = Guard(options.get("recoverable"))
         self.states = Views(n, y0.dtype)
 
         self._kept = []
         self.layout = {}
-        self._create(fun, options, vectorized)
+        if self.yp0 is None:
+            self._create(fun, options, vectorized)
+        else:
+            self._create_implicit(fun, options, self.yp0)
 
         if not isinstance(method, str) or method != "auto":
             set_method(self, method)
         set_tolerances(self, options.get("rtol", 1e-3), options.get("atol", 1e-6))
         set_costs(self, options, not self.is_compiled)
-        has_jacobian = False
+        has_jacobian = has_sensitivities = False
         for name, value in options.items():
-            if name in SETTERS:
+            if name == "mass" and callable(value) and not is_sparse(value):
+                set_mass_function(self, value, options.get("jac_sparsity"))
+            elif name in SETTERS:
                 if value is not None:
                     SETTERS[name](self, value)
             elif name in JACOBIAN_OPTIONS:
                 has_jacobian = True
+            elif name in SENSITIVITY_OPTIONS:
+                has_sensitivities = True
             elif name not in OPTIONS and name not in other_names:
-                raise TypeError(unknown("option", name, (*OPTIONS, *other_names)))
+                raise TypeError(unknown("option", name, (*OPTIONS, *SENSITIVITY_OPTIONS, *other_names)))
         if has_jacobian and n:
-            set_jacobian(self, *map(options.get, JACOBIAN_OPTIONS))
+            (set_jacobian if self.yp0 is None else set_derivatives)(self, *map(options.get, JACOBIAN_OPTIONS))
+        if has_sensitivities:
+            set_sensitivities(self, params, options)
         if n and not ALGEBRA_OPTIONS.isdisjoint(options):
             set_algebra(self, options, any(options.get(name) is not None for name in JACOBIAN_OPTIONS))
         if not MAYBE_IDLE.isdisjoint(options):
@@ -143,6 +169,23 @@ class Solver(Handle):
         if several:
             self.check(lib.stiffrk_set_batch_rhs(self.handle, several))
 
+    def _create_implicit(self, residual: Any, options: dict[str, Any], yp0: Array) -> None:
+        for name in ("mass", "batch", "jit", "jvp"):
+            if options.get(name) is not None and options[name] is not False:
+                raise ValueError(f"{name} is given, but solve_dae does not take it")
+        if not self.n:
+            raise ValueError("y0 is empty but must have a value for each equation")
+        f = compiled("residual", residual, RESIDUAL_SIGNATURE)
+        shares_user = bool(self.args and (f or _any_compiled(options.values())))
+        user = _callbacks.user_data(self.args) if shares_user else None
+        self.is_compiled = f is not None
+        self.calls = released if self.is_compiled or self.n > MOST_VARIABLES_UNDER_GIL else lib
+        self._kept += (f := f or residual_callback(self, residual)), user
+        self.handle = lib.stiffrk_create_implicit(min(self.size, _library.MAX_SIZE + 1), f, user)
+        if not self.handle:
+            raise MemoryError(f"cannot make a solver for {self.n} equations")
+        self.check(lib.stiffrk_set_initial_slope(self.handle, yp0.tobytes()), "yp0")
+
     def __del__(self, destroy: Any = lib.stiffrk_destroy) -> None:
         destroy(self.handle)
 
@@ -166,6 +209,8 @@ class Solver(Handle):
 
     def widen(self, outgrown: PatternOutgrown) -> tuple[float, Array]:
         """Prepares a new start with a larger pattern, and returns the point to go on from."""
+        if self.sensitivities:
+            raise ValueError("jac has a new entry, so sensitivities need jac_sparsity with all of them")
         t, y = self.state()
         self.prepare_to_go_on()
         outgrown.widen(self)

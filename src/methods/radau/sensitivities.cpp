@@ -12,6 +12,8 @@ constexpr int kGrace = 4;
 /// Without error control the step is to stand, so the iteration is patient.
 constexpr int kMostPasses = 16;
 constexpr int kMostPatientPasses = 200;
+/// Constraints of a higher index magnify rounding by this, beyond the powers of h in the weights.
+constexpr double kIndexNoise = 100;
 /// Of a linear solver that iterates.
 constexpr double kSolveShare = 1e-2;
 
@@ -92,10 +94,15 @@ Setback Sensitivities::subtract_delays(const State& state) {
 /// As for y, whose weights also tell the factors for a higher index. The stage values are in g.
 void Sensitivities::weigh(const StageVectors& v) const {
     const double* const end = v.g + (step_.stages() - 1) * v.stride;
+    const double noise = work_.problem.algebraic
+                             ? variation_.noise(v.y) * (work_.settings.higher_index() ? kIndexNoise : 1)
+                             : 0;
     const bool higher_index = work_.settings.higher_index();
     for (Index i = 0; i < work_.n; ++i) {
         const double of_y = work_.atol[i] + work_.rtol[i] * std::abs(work_.y[i]);
-        const double tolerance = work_.atol[i] + work_.rtol[i] * std::max(std::abs(v.y[i]), std::abs(end[i]));
+        const double tolerance = work_.atol[i] +
+                                 work_.rtol[i] * std::max(std::abs(v.y[i]), std::abs(end[i])) +
+                                 (is_pinned_[i] ? 0 : noise);
         weights_[i] = work_.atol[i] > 0 ? (higher_index ? work_.weights[i] * of_y : 1) / tolerance
                                         : 1 / (tolerance + 1 / work_.weights[i]);
     }
@@ -129,7 +136,7 @@ Setback Sensitivities::iterate(const State& state, Index column) {
         if (pass > 1 && (size <= kappa || (pass > 2 && theta < 0.5 && 2 * theta * size <= kappa)))
             return Setback::none;
         if (pass <= kGrace || theta < 0.9) continue;
-        if (size <= 1 || (variation_.is_noisy() && !variation_.is_controlled && size <= 100))
+        if (size <= 1 || (!variation_.is_controlled && size <= 100 && variation_.noise(v.y) > 0))
             return Setback::none;  // rounding
         if (variation_.is_controlled) break;
     }
@@ -170,13 +177,16 @@ Setback Sensitivities::measure_error(const State& state, Index column, double& s
     const RadauMethod& method = *step_.method;
     step_.kernels.slopes(v, step_.per_h, end_slopes_ + column * v.stride, error_,
                          next_slopes_ + column * v.stride);
-    if (state.first()) std::fill_n(error_, v.stride, 0.0);
+    // From index 2 on, no shorter step mends the jump in slope, or the variables of that index.
+    if (state.first() || work_.settings.higher_index()) std::fill_n(error_, v.stride, 0.0);
     step_.kernels.probe(v, step_.per_h, method.c[0] * method.eigenvalues[0], error_);
     if (work_.residual.system.implicit != nullptr)
         combine(work_, method.stages, method.probe_slope.data(), step_.per_h, v.w, nullptr, slope_);
     if (const int code = variation_.apply(Variation::kProbe, column, g_, slope_, f_)) return setback_of(code);
     add(work_, times_mass(work_.residual, g_ + v.stride, room_), f_, error_);
     work_.linear->solve_real(0, error_);
+    for (const auto variables : {work_.settings.index2, work_.settings.index3})
+        for (const Index i : variables) error_[i] = 0;
     const double own = square_of(error_);
     square = std::max(square, own);
     return std::isfinite(own) ? Setback::none : Setback::newton;

@@ -112,9 +112,10 @@ inline Verdict iterate(const Work& work, State& state, Auto& m) {
 
 inline Verdict check(const Work& work, State& state, Auto& m) {
     if (m.run.is_tested || needs_no_look(work, m)) return {};
-    if (work.residual.system.implicit != nullptr &&
-        measure_inertia(work, state, m.step, m.stagnation) == Setback::stopped)
-        return {Setback::stopped};
+    if (work.residual.system.implicit != nullptr)
+        if (const Setback setback = measure_inertia(work, state, m.step, m.stagnation);
+            setback != Setback::none)
+            return {setback};
     if (look_beyond(work, state, m.step, m.stagnation, m.run.kappa_in_use, 1).setback == Setback::stopped)
         return {Setback::stopped};
     return {test_stagnation(work, state, m.step, m.stagnation, sizes_of(m))};

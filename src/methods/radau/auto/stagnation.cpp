@@ -21,12 +21,19 @@ void reset(const Work& work, Stagnation& test) {
 Setback measure_inertia(const Work& work, State& state, RadauStep& step, Stagnation& test) {
     Implicit& implicit = *work.residual.system.implicit;
     const Index last = (step.stages() - 1) * work.stride;
+    double* const slope = implicit.at_stages + last;
+    combine(work, step.stages(), step.method->end_slope.data(), step.per_h, step.v.w, nullptr, slope);
+    implicit.slopes = slope;
+    const double t = state.t + state.h;
+    Setback setback = evaluate(work.residual, state.counters.rhs, t, step.y_new(), step.v.f + last);
+    if (setback == Setback::none && !all_finite(step.v.f + last, work.n)) setback = Setback::rhs_not_finite;
+    if (setback != Setback::none) return setback;
+
     for (Index i = 0; i < work.n; ++i)
         test.direction[i] = (1 + irregular(i)) * step.shifts.values[0] / work.weights[i];
-    add(work, implicit.at_stages + last, test.direction, implicit.at_point);
+    add(work, slope, test.direction, implicit.at_point);
     implicit.slopes = implicit.at_point;
-    const Setback setback =
-        evaluate(work.residual, state.counters.rhs, state.t + state.h, step.v.end_before, test.f);
+    setback = evaluate(work.residual, state.counters.rhs, t, step.y_new(), test.f);
     const double* const frozen = times_mass(work.residual, test.direction, test.point);
     for (Index i = 0; i < work.n; ++i) {
         const double response = setback == Setback::none ? frozen[i] - (test.f[i] - step.v.f[last + i]) : 0;

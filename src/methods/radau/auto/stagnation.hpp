@@ -76,8 +76,9 @@ inline void reweigh(const Work& work, Stagnation& test) {
         test.inertia[i] = test.rows[i].size * (work.weights[i] / work.weights[test.rows[i].variable]);
 }
 
-/// The frozen M of an implicit system may be far too large, just as J may. So one call measures how each
-/// equation responds to y' at the last stage, and it is credited with no more inertia than that.
+/// The frozen M of an implicit system may be far too large, just as J may. So one call takes the last stage's
+/// residual with its final y', and another measures how each equation responds to y' there. It is credited
+/// with no more inertia than that.
 Setback measure_inertia(const Work& work, State& state, RadauStep& step, Stagnation& test);
 
 Setback second_test(const Work& work, State& state, RadauStep& step, Stagnation& test, IterationSizes sizes,
