@@ -22,20 +22,23 @@ constexpr int kSize = 25;
 /// A solver gives its digits at a tolerance, or NaN. Returns each one's seconds for each number of digits.
 std::vector<Vector> race(const std::vector<std::function<double(double)>>& solvers, const Vector& digits) {
     std::vector<std::vector<SweepPoint>> sweeps(solvers.size());
+    std::vector<bool> is_spent(solvers.size());  // a run has been slow, as happens where rounding takes over
     for (int k = 4; k <= 22; ++k) {
-        const std::vector<Run> runs = best_runs(
-            solvers.size(),
-            [&](size_t s) {
-                Run run;
-                if (std::ranges::count_if(sweeps[s],
-                                          [&](const auto& p) { return p.run.digits > digits.back(); }) >= 3)
-                    return run;
-                const double seconds =
-                    busy_seconds_of([&] { run.digits = solvers[s](std::pow(10, -k / 2.0)); });
-                if (!std::isnan(run.digits)) run.seconds = seconds;
-                return run;
-            },
-            {2, 0});
+        const std::vector<Run> runs =
+            best_runs(solvers.size(),
+                      [&](size_t s) {
+                          Run run;
+                          if (is_spent[s] || std::ranges::count_if(sweeps[s], [&](const auto& p) {
+                                                 return p.run.digits > digits.back();
+                                             }) >= 3)
+                              return run;
+                          const double seconds =
+                              busy_seconds_of([&] { run.digits = solvers[s](std::pow(10, -k / 2.0)); });
+                          is_spent[s] = seconds > 0.3;
+                          if (!std::isnan(run.digits)) run.seconds = seconds;
+                          return run;
+                      },
+                      {2, 0});
         for (size_t s = 0; s < runs.size(); ++s)
             if (runs[s].succeeded()) sweeps[s].push_back({k / 2.0, runs[s]});
     }
@@ -217,11 +220,35 @@ double ida_digits(const Sundials& peer, const ImplicitProblem& problem, double r
     return flag < 0 ? NAN : problem.correct_digits(y);
 }
 
+/// F = M y' - f for a test problem, with consistent slopes from a run of our own. It serves until the next
+/// call.
+ImplicitProblem as_implicit(const std::string& name) {
+    static Problem p;
+    p = make_problem(name);
+    const auto residual = [](double t, const double* y, const double* yp, double* r, void*) {
+        const int code = p.f(t, y, r, p.user());
+        for (int j = 0; j < p.n; ++j) {
+            if (!p.has_mass()) r[j] -= yp[j];
+            for (int e = p.has_mass() ? p.mass_pattern.column_starts[j] : 0;
+                 p.has_mass() && e < p.mass_pattern.column_starts[j + 1]; ++e)
+                r[p.mass_pattern.rows[e]] -= p.mass_values[e] * yp[j];
+        }
+        return code;
+    };
+    ImplicitProblem problem{residual, p.t_end, p.y0, p.y0, p.y0};
+    const Handle s = make_handle(p, 1e-12);
+    stiffrk_set_history(s.get(), STIFFRK_KEEP_DENSE);
+    stiffrk_solve(s.get(), 0, p.t_end, problem.reference.data());
+    stiffrk_interpolate(s.get(), 1, &p.t0, nullptr, problem.yp0.data());
+    return problem;
+}
+
 Table implicit(const Sundials& peer) {
     Table table{"implicit problems against IDA", {"problem", "digits", "ms", "IDA", "speedup"}};
-    for (const std::string name : {"nand", "wheelset"}) {
-        const ImplicitProblem problem = make_implicit_problem(name);
-        const Vector digits = name == "nand" ? Vector{5, 8} : Vector{4, 6};
+    for (const std::string name : {"nand", "wheelset", "hires", "pollu", "chemakzo", "amplifier"}) {
+        const ImplicitProblem problem =
+            name == "nand" || name == "wheelset" ? make_implicit_problem(name) : as_implicit(name);
+        const Vector digits = name == "wheelset" ? Vector{4, 6} : Vector{5, 8};
         const auto ours = [&](double rtol) {
             Vector y = problem.y0;
             return stiffrk_solve(make_handle(problem, rtol).get(), 0, problem.t_end, y.data()) == STIFFRK_OK

@@ -13,7 +13,7 @@ UserVariation::UserVariation(const Config& config, UserSystem& system)
       stride_(system.problem.pencil.stride()),
       has_jacobian_((config.jacobian.dense != nullptr || config.jacobian.sparse != nullptr) &&
                     !config.is_implicit()),
-      pool_(config.sensitivities.columns + 2 * Index{kProbe + 1} + 7, stride_),
+      pool_(config.sensitivities.columns + 2 * Index{kProbe + 1} + 8, stride_),
       scales_(config.sensitivities.columns),
       delays_(config.sensitivities.columns),
       points_(kProbe + 1),
@@ -22,6 +22,7 @@ UserVariation::UserVariation(const Config& config, UserSystem& system)
       moved_(pool_.take()),
       moved_slope_(pool_.take()),
       other_(pool_.take()),
+      wider_(pool_.take()),
       mixed_(pool_.take()),
       expected_(pool_.take()) {
     columns = config.sensitivities.columns;
@@ -60,6 +61,8 @@ void UserVariation::start(const double* y) {
     }
     // The error of a central difference is the square of this, unless rounding is more.
     share_ = std::clamp(0.03 * std::sqrt(std::ranges::min(tolerances.rtols)), 1e-5, 1e-3);
+    // In a stiff system rounding then shows, so the differences become wider, and of fourth order.
+    stretch_ = share_ < 2e-5 ? 30 : 1;
 }
 
 void UserVariation::begin_step(const double* sizes) {
@@ -107,15 +110,21 @@ int UserVariation::differentiate(const Point& point, Index column, const double*
         return code != 0 || all_finite(f, n) ? code : 1;
     };
     const double whole = reach(value, column < std::ssize(parameters_));
-    for (const auto& [ahead, behind] : {std::pair{1.0, -1.0}, {1e-2, -1e-2}, {1e-3, 0.0}, {0.0, -1e-3}}) {
-        int code = evaluate(ahead * whole, out);
+    const auto quotient = [&](double ahead, double behind, double* result) {
+        int code = evaluate(ahead * whole, result);
         if (code == 0) code = evaluate(behind * whole, other_);
-        if (code < 0) return code;
-        if (code > 0) continue;
         const double per_width = 1 / ((ahead - behind) * whole);
-        for (Index i = 0; i < n; ++i) out[i] = (out[i] - other_[i]) * per_width;
-        return 0;
+        for (Index i = 0; i < n && code == 0; ++i) result[i] = (result[i] - other_[i]) * per_width;
+        return code;
+    };
+    if (stretch_ > 1) {
+        int code = quotient(2 * stretch_, -2 * stretch_, wider_);
+        if (code == 0) code = quotient(stretch_, -stretch_, out);
+        for (Index i = 0; i < n && code == 0; ++i) out[i] += (out[i] - wider_[i]) / 3;
+        if (code <= 0) return code;
     }
+    for (const auto& [ahead, behind] : {std::pair{1.0, -1.0}, {1e-2, -1e-2}, {1e-3, 0.0}, {0.0, -1e-3}})
+        if (const int code = quotient(ahead, behind, out); code <= 0) return code;
     return 1;
 }
 

@@ -71,8 +71,10 @@ class UserVariation final : public Variation {
     double* const moved_;
     double* const moved_slope_;
     double* const other_;
+    double* const wider_;
     double* const mixed_;
     double* const expected_;
+    double stretch_ = 1;
     double largest_ = 0;     ///< of y
     double share_ = 0;       ///< the relative size of a difference
     bool is_exact_ = false;  ///< this step uses the Jacobian
