@@ -1,5 +1,5 @@
 cmake_minimum_required(VERSION 3.21)
-project(stiffrk VERSION 1.0.0 LANGUAGES C CXX
+project(stiffrk VERSION 1.1.0 LANGUAGES C CXX
   DESCRIPTION "Implicit Runge-Kutta solvers for stiff ODEs and DAEs, a drop-in for RADAU5, RADAU and SDIRK4")
 
 if(PROJECT_IS_TOP_LEVEL AND NOT CMAKE_BUILD_TYPE AND NOT CMAKE_CONFIGURATION_TYPES)

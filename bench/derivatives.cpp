@@ -224,14 +224,16 @@ double ida_digits(const Sundials& peer, const ImplicitProblem& problem, double r
 /// call.
 ImplicitProblem as_implicit(const std::string& name) {
     static Problem p;
+    static Vector mass;
     p = make_problem(name);
+    mass = p.has_mass() ? sparse_mass(p) : Vector{};
     const auto residual = [](double t, const double* y, const double* yp, double* r, void*) {
         const int code = p.f(t, y, r, p.user());
         for (int j = 0; j < p.n; ++j) {
             if (!p.has_mass()) r[j] -= yp[j];
             for (int e = p.has_mass() ? p.mass_pattern.column_starts[j] : 0;
                  p.has_mass() && e < p.mass_pattern.column_starts[j + 1]; ++e)
-                r[p.mass_pattern.rows[e]] -= p.mass_values[e] * yp[j];
+                r[p.mass_pattern.rows[e]] -= mass[e] * yp[j];
         }
         return code;
     };

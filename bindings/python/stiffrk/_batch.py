@@ -11,7 +11,7 @@ from ._handle import EXCEPTIONS, Handle
 from ._inputs import REAL, Array, address, assign, integer, unknown, vector, view
 from ._jit import Jit
 from ._library import JACOBIAN_FN, VECTOR_FN, Status, declare, lib, released
-from ._matrices import full
+from ._matrices import full, is_sparse
 from ._options import COST_OPTIONS, SETTERS, set_costs, set_method, set_tolerances, warn_of_idle_options
 from ._sensitivities import set_columns, wanted_columns
 
@@ -192,6 +192,8 @@ class Ensemble(Handle):
         set_method(self, options.get("method", "auto"))
         set_tolerances(self, options.get("rtol", 1e-3), options.get("atol", 1e-6))
         for name in MODEL_OPTIONS:
+            if callable(options.get(name)) and not is_sparse(options[name]):
+                raise TypeError(f"{name} is a function, which solve_ensemble does not take")
             if options.get(name) is not None:
                 SETTERS[name](self, options[name])
         if self.columns:

@@ -117,3 +117,27 @@ def test_the_example(monkeypatch):
     result = runpy.run_path(str(ROOT / "examples/van_der_pol.py"))["result"]
     assert Problem("vdpol").correct_digits(result.y[:, -1]) > 4
     assert len(result.t_events[0]) == 2
+
+
+def test_the_tutorial(monkeypatch, tmp_path):
+    monkeypatch.chdir(tmp_path)
+    text, names = (ROOT / "docs/tutorial.md").read_text(), {}
+    for block in re.findall(r"```python\n(.*?)```", text, re.DOTALL):
+        exec(block, names)
+    assert names["fit"].success
+    assert {path.name for path in tmp_path.iterdir()} == set(re.findall(r"images/(tutorial.*png)", text))
+
+
+def test_the_fit(monkeypatch, tmp_path):
+    monkeypatch.setattr(sys, "argv", ["fit_rates.py", str(tmp_path / "fit.png")])
+    names = runpy.run_path(str(ROOT / "examples/fit_rates.py"))
+    assert (abs(names["rates"] / names["TRUE_RATES"] - 1) < 3 * names["spreads"]).all()
+    assert names["spreads"].max() < 0.05 < (tmp_path / "fit.png").stat().st_size
+
+
+def test_the_example_of_a_custom_solver(capsys):
+    runpy.run_path(str(ROOT / "examples/superlu.py"), run_name="__main__")
+    assert re.findall(r"(\w+): peak (\S+)", capsys.readouterr().out) == [
+        ("custom", "0.5566"),
+        ("gmres", "0.5566"),
+    ]

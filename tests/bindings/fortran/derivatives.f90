@@ -1,5 +1,5 @@
 ! 2 y' = -p y, as F = 0, with M(t, y) in each form, and in an ensemble; always with dy/dp.
-module decay
+module halved_decay
     use stiffrk
     implicit none
     double precision, target :: p(1) = 3
@@ -67,7 +67,7 @@ contains
 end module
 
 program derivatives
-    use decay
+    use halved_decay
     implicit none
     type(stiffrk_solver) :: s
     type(stiffrk_ensemble) :: e
