@@ -35,7 +35,7 @@ struct Method {
     Appetite least{};
     bool is_radau = false;  ///< it takes implicit systems and sensitivities
 
-    bool is_auto() const { return std::string_view(name) == "auto"; }
+    bool is_auto() const { return name != nullptr && std::string_view(name) == "auto"; }
 };
 
 enum class Layout : uint8_t { full, band, sparse, none };

@@ -4,6 +4,8 @@ import ctypes
 import difflib
 import importlib
 import operator
+import sys
+import warnings
 from collections.abc import Iterable
 from typing import Any
 
@@ -119,6 +121,14 @@ def unknown(kind: str, name: Any, valid: Iterable[str]) -> str:
     if len(valid) > LONGEST_LIST:
         valid = [*valid[:4], f"and {len(valid) - 4} more"]
     return f"unknown {kind} {name!r}; did you mean {nearest!r}? The choices are {', '.join(valid)}"
+
+
+def warn(message: str) -> None:
+    """Points at the first caller outside the package."""
+    level, frame = 1, sys._getframe()
+    while frame.f_back and frame.f_globals.get("__package__") == __package__:
+        level, frame = level + 1, frame.f_back
+    warnings.warn(message, stacklevel=level)
 
 
 def optional_module(name: str, extra: str) -> Any:

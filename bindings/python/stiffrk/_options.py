@@ -1,7 +1,6 @@
 """The options that solve_ivp and the OdeSolver classes share, each with the function that applies it."""
 
 import math
-import warnings
 from collections.abc import Callable
 from typing import Any
 
@@ -9,7 +8,7 @@ import numpy as np
 
 from . import _callbacks
 from ._handle import Handle
-from ._inputs import Array, integer, integers, numbers, real, sequence, unknown, vector
+from ._inputs import Array, integer, integers, numbers, real, sequence, unknown, vector, warn
 from ._library import METHODS, START_CHECK, START_CORRECT, START_TRUST, lib
 from ._matrices import set_mass
 from ._tableau import STEP_CONTROLS, UNTIL_CONVERGED, Tableau
@@ -45,7 +44,7 @@ def set_tolerances(solver: Handle, rtol: Any, atol: Any) -> None:
     tiny = (rtol < LEAST_RTOL) & ((rtol >= 0) if solver.method in LEGACY_METHODS else (rtol > 0))
     if tiny.any():
         message = f"At least one element of `rtol` is too small. Setting it to {LEAST_RTOL:.3g}."
-        warnings.warn(message, stacklevel=4)
+        warn(message)
         rtol = np.where(tiny, LEAST_RTOL, rtol)
     if rtol.size == 1 and atol.size == 1:
         solver.check(lib.stiffrk_set_tolerances(solver.handle, rtol.item(), atol.item()))
@@ -215,11 +214,11 @@ def warn_of_idle_options(solver: Handle, fun: Any, options: dict[str, Any], lane
     checks = (options.get("consistency") or "trust").lower() != "trust"
     if checks and index is not None and np.max(index, initial=1) > 1:
         message = "consistency has no effect: with variables of index 2 or 3, y0 is taken as it is"
-        warnings.warn(message, stacklevel=4)
+        warn(message)
     in_python = (callable(function) and not _callbacks.pointer_of(function) for function in (fun, jac))
     if options.get("recoverable") and not any(in_python):
         message = "recoverable has no effect: a compiled callback asks for a smaller step by returning 1"
-        warnings.warn(message, stacklevel=4)
+        warn(message)
     for name in COST_OPTIONS:
         if not options.get(name):
             continue
@@ -231,4 +230,4 @@ def warn_of_idle_options(solver: Handle, fun: Any, options: dict[str, Any], lane
             reason = "there is no jac, and differences cost calls of fun"
         else:
             continue
-        warnings.warn(f"{name} has no effect: {reason}", stacklevel=4)
+        warn(f"{name} has no effect: {reason}")
