@@ -21,7 +21,8 @@ struct Setup {
     int threads = 1;
 };
 
-struct Result : Run {
+struct Result {
+    Run run;
     double iterations = 0;
     std::string solver;
 };
@@ -29,7 +30,7 @@ struct Result : Run {
 Result solve(const Field& field, const Setup& setup, double rtol, std::vector<double>& y) {
     const Pattern pattern = setup.solver == "matrix-free" ? Pattern{} : field.pattern();
     Result result;
-    result.seconds = seconds_of([&] {
+    result.run.seconds = seconds_of([&] {
         const Handle handle = make_handle(field, rtol);
         stiffrk_solver* const s = handle.get();
         const stiffrk_status chosen = pattern.rows.empty()
@@ -42,8 +43,8 @@ Result solve(const Field& field, const Setup& setup, double rtol, std::vector<do
             stiffrk_solve(s, 0, field.t_end, y.data()) != STIFFRK_OK)
             throw std::runtime_error(stiffrk_message(s));
         const auto count = [&](int32_t counter) { return static_cast<double>(stiffrk_count(s, counter)); };
-        result.evaluations = count(STIFFRK_COUNT_RHS) + count(STIFFRK_COUNT_EXTRA_RHS);
-        result.steps = count(STIFFRK_COUNT_STEPS);
+        result.run.evaluations = count(STIFFRK_COUNT_RHS) + count(STIFFRK_COUNT_EXTRA_RHS);
+        result.run.steps = count(STIFFRK_COUNT_STEPS);
         result.iterations = count(STIFFRK_COUNT_LINEAR_ITERATIONS);
         result.solver = stiffrk_linear_solver(s);
     });
@@ -86,7 +87,7 @@ void compare(const std::string& name, const Setup& setup, const Library& library
     if (best == nullptr) throw std::runtime_error("CVODE fails on " + name);
 
     const std::array<std::function<Run(double, std::vector<double>&)>, 2> solvers{
-        [&](double rtol, auto& y) { return Run{solve(field, setup, rtol, y)}; },
+        [&](double rtol, auto& y) { return solve(field, setup, rtol, y).run; },
         [&](double rtol, auto& y) { return best->solve(rtol, y); }};
     std::array<std::vector<SweepPoint>, 2> sweeps;
     for (int k = 4; k <= 22; ++k) {
@@ -95,7 +96,8 @@ void compare(const std::string& name, const Setup& setup, const Library& library
                                       [&](const auto& p) { return p.run.digits > kDigits.back(); }) >= 3)
                 continue;
             const auto trial = [&] { return measure(solvers[s], k / 2.0); };
-            if (const Run run = s == 0 ? trial() : in_child(trial, 2 + static_cast<unsigned>(least * 100)); run.succeeded())
+            if (const Run run = s == 0 ? trial() : in_child(trial, 2 + static_cast<unsigned>(least * 100));
+                run.succeeded())
                 sweeps[s].push_back({k / 2.0, run});
         }
     }
@@ -126,8 +128,8 @@ void run_command(const std::vector<std::string>& words) {
         const Field field = make_field(name);
         std::vector<double> y = field.y0;
         const Result r = solve(field, setup, std::stod(options["--rtol"]), y);
-        runs.rows.push_back({name, 1.0 * field.n(), r.solver, r.seconds, r.steps, r.evaluations, r.iterations,
-                             1e3 * r.seconds / r.iterations, peak_megabytes()});
+        runs.rows.push_back({name, 1.0 * field.n(), r.solver, r.run.seconds, r.run.steps, r.run.evaluations,
+                             r.iterations, 1e3 * r.run.seconds / r.iterations, peak_megabytes()});
     }
     print({runs.rows.empty() ? ratios : runs}, format);
 }
