@@ -19,16 +19,19 @@ UserAlgebra::UserAlgebra(const Config& config, System& system, const OwnedMatrix
 }
 
 void UserAlgebra::move_to(const JacobianPoint& point) {
-    // A difference moves a component by up to this share of its tolerance, or this share of itself.
-    constexpr double kShareOfTolerance = 0.1;
+    // A difference moves a component by up to this share of itself, or of the size below which the user takes
+    // it for small. The latter is held to a share of the tolerance.
     constexpr double kShareOfValue = 16 * kRootEpsilon;
+    constexpr double kShareOfTolerance = 0.1;
     tau_ = point.t;
     std::copy_n(point.y, config_.n, y_);
     if (!is_matrix_free || config_.jacobian.product != nullptr) return;
     std::copy_n(point.f0, config_.n, f_);
-    for (Index i = 0; i < config_.n; ++i)
-        per_move_[i] =
-            1 / std::max(kShareOfTolerance / std::abs(point.weights[i]), kShareOfValue * std::abs(y_[i]));
+    const Tolerances tolerances = config_.tolerances();
+    for (Index i = 0; i < config_.n; ++i) {
+        const double share = std::min(kShareOfTolerance, kShareOfValue / tolerances.rtol(i));
+        per_move_[i] = 1 / std::max(share / std::abs(point.weights[i]), kShareOfValue * std::abs(y_[i]));
+    }
 }
 
 int UserAlgebra::multiply(const double* v, double* out) {
