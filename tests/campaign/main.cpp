@@ -121,9 +121,11 @@ class Campaign {
             const double rtol = variant < 4 ? 1e-3 : random.log_uniform(1e-8, 1e-3);
             for (size_t c = 0; c < kContestants.size(); ++c) {
                 const Contestant& contestant = kContestants[c];
-                // Without a preconditioner, GMRES is not for DAEs.
-                if (!is_entered_[c] || (contestant.variant == Variant::matrix_free && family.mass != nullptr))
-                    continue;
+                // Without a preconditioner, GMRES is not for DAEs or for the valve's rates of 1e12, and it is
+                // slow.
+                const bool needs_matrix =
+                    family.mass != nullptr || std::string_view(family.name) == "valve" || number >= 8;
+                if (!is_entered_[c] || (contestant.variant == Variant::matrix_free && needs_matrix)) continue;
                 const Setup setup{
                     contestant.method, contestant.lanes, variant % 2 == 1, variant % 4 >= 2, rtol,
                     contestant.variant};
