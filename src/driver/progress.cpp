@@ -36,10 +36,12 @@ Index JumpFinder::find(double tau, const double* y, const Tolerances& tolerances
 
     int code = 0;
     const auto evaluate = [&](double x, double* out) {
-        // A direction that no plain combination of the variables is orthogonal to.
-        for (Index i = 0; i < n_; ++i)
-            point[i] =
-                y[i] + x * kReach * scale[i] * std::cos(std::numbers::phi * static_cast<double>(i * i));
+        // A direction that no plain combination of the variables is orthogonal to, and in which each moves at
+        // least half the reach.
+        for (Index i = 0; i < n_; ++i) {
+            const double wave = std::cos(std::numbers::phi * static_cast<double>(i * i));
+            point[i] = y[i] + x * kReach * scale[i] * 0.5 * (wave + std::copysign(1.0, wave));
+        }
         if (code == 0) code = system_.extra_rhs(tau, point, out);
     };
     double left = -1;

@@ -50,8 +50,9 @@ TEST(Ending, RegularBouncesDoNot) {
     EXPECT_EQ(cause_of(s), std::pair(int{STIFFRK_CAUSE_NONE}, -1));
 }
 
+// At some tolerances y strays further from the jump, which must be found all the same.
 TEST(Ending, Chattering) {
-    for (const double rtol : {1e-3, 1e-6, 1e-9}) {
+    for (const double rtol : {1e-3, 1e-6, 1e-9, 1.002e-9, 1.004e-9, 1.008e-9}) {
         Solver s(2, plain([](double, auto y, auto f) { f[0] = -y[0], f[1] = y[1] > 0.5 ? -1 : 1; }));
         stiffrk_set_tolerances(s, rtol, 1e-3 * rtol);
         Vector y{1, 0};
