@@ -315,11 +315,15 @@ TEST(Rest, BetweenPulsesHidesNone) {
                  f[0] = 100 * (pulse - y[0]);
                  f[1] = pulse / (3 * std::numbers::pi / 8);
              }));
-    stiffrk_set_tolerances(s, 1e-5, 1e-5);
-    for (int count = 8; count <= 30; ++count) {
-        Vector y{0, 0};
-        SOLVE(s, 0, 20 * count, y);
-        EXPECT_NEAR(y[1], count, 1e-2);
+    // A miss needs a step to end at the very foot of a pulse, so many runs are tried.
+    for (int k = 0; k < 14; ++k) {
+        const double tolerance = 1e-5 * (1 + 0.01 * k);
+        stiffrk_set_tolerances(s, tolerance, tolerance);
+        for (int count = 8; count <= 30; ++count) {
+            Vector y{0, 0};
+            SOLVE(s, 0, 20 * count, y);
+            EXPECT_NEAR(y[1], count, 1e-2) << tolerance;
+        }
     }
 }
 
