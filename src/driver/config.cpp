@@ -86,7 +86,7 @@ stiffrk_status check_legacy_tolerances(const Config& config, Report& report) {
 Bandwidths mass_band(const Config& config) {
     Bandwidths band;
     if (config.mass.exists())
-        config.mass.view().for_each_entry([&](Index i, Index j, double) { band.include(i, j); });
+        config.mass.view().for_each_place([&](Index i, Index j) { band.include(i, j); });
     return band;
 }
 

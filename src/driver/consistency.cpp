@@ -63,7 +63,7 @@ Consistency::Consistency(const Config& config, UserSystem& system, Report& repor
     for (const Index a : equations_.rows) is_algebraic_[a] = true;
     std::vector<int32_t> row_length(n_);
     for (const int32_t i : system.mass().rows) ++row_length[i];
-    system.mass().view().for_each_entry([&](Index i, Index j, double) {
+    system.mass().view().for_each_place([&](Index i, Index j) {
         if (row_length[i] == 1) is_pinned_[j] = true;
     });
     lay_out();

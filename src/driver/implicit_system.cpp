@@ -20,7 +20,7 @@ SparseMatrix pattern_beside(const MatrixView& given, const MatrixView& jacobian)
 OwnedMatrix room_for(const MatrixView& given, const SparseMatrix& pattern) {
     if (pattern.exists()) return cleared(OwnedMatrix::sparse(pattern));
     Bandwidths band;
-    given.for_each_entry([&](Index i, Index j, double) { band.include(i, j); });
+    given.for_each_place([&](Index i, Index j) { band.include(i, j); });
     return cleared(OwnedMatrix::enclosing(given.rows, band));
 }
 

@@ -57,6 +57,19 @@ struct MatrixView {
         }
     }
 
+    /// Calls visit(i, j) for the same. A sparse pattern needs no values for this.
+    template <class Visit>
+    void for_each_place(const Visit& visit) const {
+        for (Index j = 0; j < columns; ++j) {
+            if (is_sparse()) {
+                for (Index k = column_starts[j]; k < column_starts[j + 1]; ++k)
+                    visit(Index{row_indices[k]}, j);
+            } else {
+                for (Index i = first_row(j); i < end_row(j); ++i) visit(i, j);
+            }
+        }
+    }
+
     bool is_diagonal() const {
         bool diagonal = true;
         for_each_entry(

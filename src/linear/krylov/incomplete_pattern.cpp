@@ -41,7 +41,7 @@ Listing list_entries(const MatrixView& jacobian, const MatrixView& mass, Incompl
         jacobian.for_each_entry(
             [&](Index i, Index j, const double&) { visit(p.places[i], p.places[j], k++); });
         k = 0;
-        mass.for_each_entry([&](Index i, Index j, const double&) { visit(p.places[i], p.places[j], --k); });
+        mass.for_each_place([&](Index i, Index j) { visit(p.places[i], p.places[j], --k); });
     };
     Listing list{std::vector<Index>(p.n + 2), {}};
     for_each([&](int32_t i, int32_t j, int32_t) { list.starts[i + 2] += i != j ? 1 : 0; });

@@ -1,6 +1,7 @@
 // A wide band is mostly zeros, and an incomplete factorisation is to leave them so. This keeps the entries of
 // full or band matrices that have ever been nonzero in a run, in compressed columns.
 #include "linear/backend.hpp"
+#include "linear/copying.hpp"
 #include "linear/sparse/matrix.hpp"
 
 namespace stiffrk {
@@ -32,38 +33,23 @@ bool copy_nonzeros(const MatrixView& full, SparseMatrix& kept) {
     return grows;
 }
 
-class ThinningSolver final : public LinearSolver {
+class ThinningSolver final : public CopyingSolver {
   public:
-    ThinningSolver(const Pencil& pencil, const LinearOptions& options) : given_(pencil) {
-        forget();
+    ThinningSolver(const Pencil& pencil, const LinearOptions& options) : CopyingSolver(pencil) {
+        restart();
         inner_ = make_following_solver(seen_, options);
     }
 
-    void reset() override {
-        forget();
-        inner_->reset();
-    }
     void mass_changed() override {}
-    void jacobian_changed() override { is_stale_ = true; }
-    Factored factor(const Shifts& shifts) override {
-        if (is_stale_) {
-            if (copy_nonzeros(given_.mass, mass_)) show();
-            if (copy_nonzeros(given_.jacobian, jacobian_)) show();
-            inner_->jacobian_changed();
-            is_stale_ = false;
-        }
-        return inner_->factor(shifts);
-    }
-    void solve(double* b) override { inner_->solve(b); }
-    void solve_real(int k, double* b) override { inner_->solve_real(k, b); }
-    LinearCosts costs() const override { return inner_->costs(); }
-    const char* name() const override { return inner_->name(); }
 
   private:
-    void forget() {
+    void restart() override {
         mass_ = jacobian_ = {std::vector<int32_t>(given_.size() + 1), {}, {}};
-        is_stale_ = true;
         show();
+    }
+    void copy() override {
+        if (copy_nonzeros(given_.mass, mass_)) show();
+        if (copy_nonzeros(given_.jacobian, jacobian_)) show();
     }
     void show() {
         seen_.jacobian = jacobian_.view();
@@ -71,12 +57,8 @@ class ThinningSolver final : public LinearSolver {
         ++seen_.pattern_number;
     }
 
-    const Pencil& given_;
     SparseMatrix jacobian_;
     SparseMatrix mass_;
-    Pencil seen_;
-    std::unique_ptr<LinearSolver> inner_;
-    bool is_stale_ = true;
 };
 
 }  // namespace

@@ -52,19 +52,10 @@ Index best_cut(const Levels& levels) {
 
 Graph::Graph(const MatrixView& first, const MatrixView& second) : starts(first.rows + 2) {
     const auto for_each_edge = [&](const auto& visit) {
-        const auto both_ways = [&](Index i, Index j) {
-            if (i != j) visit(i, j), visit(j, i);
-        };
-        for (const MatrixView& matrix : {first, second}) {
-            if (!matrix.is_sparse()) {
-                matrix.for_each_entry([&](Index i, Index j, const double&) { both_ways(i, j); });
-                continue;
-            }
-            // A pattern may come without values.
-            for (Index j = 0; j < matrix.columns; ++j)
-                for (Index k = matrix.column_starts[j]; k < matrix.column_starts[j + 1]; ++k)
-                    both_ways(matrix.row_indices[k], j);
-        }
+        for (const MatrixView& matrix : {first, second})
+            matrix.for_each_place([&](Index i, Index j) {
+                if (i != j) visit(i, j), visit(j, i);
+            });
     };
     for_each_edge([&](Index i, Index) { ++starts[i + 2]; });
     std::partial_sum(starts.begin(), starts.end(), starts.begin());

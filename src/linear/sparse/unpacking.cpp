@@ -1,25 +1,26 @@
 // A sparse matrix that is small, or nearly fills its band, is solved faster in full or band storage, and
 // needs no ordering there.
 #include "linear/backend.hpp"
+#include "linear/copying.hpp"
 #include "linear/sparse/matrix.hpp"
 
 namespace stiffrk {
 namespace {
 
 Bandwidths band_of(const MatrixView& matrix, Bandwidths band = {}) {
-    matrix.for_each_entry([&](Index i, Index j, const double&) { band.include(i, j); });
+    matrix.for_each_place([&](Index i, Index j) { band.include(i, j); });
     return band;
 }
 
 void unpack(const MatrixView& from, const MatrixView& to) {
-    from.for_each_entry([&](Index i, Index j, const double&) { to.column(j)[i] = 0; });
+    from.for_each_place([&](Index i, Index j) { to.column(j)[i] = 0; });
     from.for_each_entry([&](Index i, Index j, double value) { to.column(j)[i] += value; });
 }
 
-class UnpackingSolver final : public LinearSolver {
+class UnpackingSolver final : public CopyingSolver {
   public:
     UnpackingSolver(const Pencil& pencil, const LinearOptions& options, OwnedMatrix jacobian)
-        : given_(pencil), jacobian_(std::move(jacobian)) {
+        : CopyingSolver(pencil), jacobian_(std::move(jacobian)) {
         jacobian_.clear();
         seen_.jacobian = jacobian_.view;
         if (pencil.mass.exists()) {
@@ -31,33 +32,12 @@ class UnpackingSolver final : public LinearSolver {
         inner_ = make_linear_solver(seen_, options);
     }
 
-    void reset() override {
-        unpack(given_.mass, seen_.mass);
-        is_stale_ = true;
-        inner_->reset();
-    }
-    void jacobian_changed() override { is_stale_ = true; }
-    Factored factor(const Shifts& shifts) override {
-        if (is_stale_) {
-            unpack(given_.jacobian, seen_.jacobian);
-            inner_->jacobian_changed();
-            is_stale_ = false;
-        }
-        return inner_->factor(shifts);
-    }
-    void solve(double* b) override { inner_->solve(b); }
-    void solve_real(int k, double* b) override { inner_->solve_real(k, b); }
-    double* inverses() const override { return inner_->inverses(); }
-    LinearCosts costs() const override { return inner_->costs(); }
-    const char* name() const override { return inner_->name(); }
-
   private:
-    const Pencil& given_;
+    void restart() override { unpack(given_.mass, seen_.mass); }
+    void copy() override { unpack(given_.jacobian, seen_.jacobian); }
+
     OwnedMatrix jacobian_;
     OwnedMatrix mass_;
-    Pencil seen_;
-    std::unique_ptr<LinearSolver> inner_;
-    bool is_stale_ = true;
 };
 
 }  // namespace
