@@ -1,8 +1,9 @@
 // Where an error estimate says nothing about the step: at rest, and below the spacing of t. `auto` and the
-// lanes share these rules.
+// lanes share these rules. As in controller.hpp, the formulas are templates for numbers and vectors alike.
 #pragma once
 
 #include <algorithm>
+#include <cfloat>
 #include <cmath>
 
 namespace stiffrk {
@@ -36,21 +37,61 @@ inline constexpr double kShareOfRest = 0.25;
 /// A pause of less than this share of a spell does not end the spell.
 inline constexpr double kShortestRest = 0.1;
 
-/// The latest spell of motion, in elapsed time.
-struct Spells {
-    double woke_at = 0;  ///< 0 until the system has been woken
-    double moved_until = 0;
+/// A first step that ends this many times as steep as it was on the whole has woken the system too.
+inline constexpr double kSteepnessOfWaking = 3;
+/// Noise can pass for a series of ever shorter spells. So a move is never held to more steps than this.
+inline constexpr double kMostStepsAwake = 500;
+/// An error above 2 to this power, in tolerances, needs a move above kRestingMove.
+inline constexpr int kLogErrorOfMotion = -6;
 
-    void note_motion(double from, double to) {
-        if (from - moved_until > kShortestRest * (moved_until - woke_at)) woke_at = from;
-        moved_until = to;
-    }
-    double longest_step(double elapsed) const {
-        return woke_at > 0
-                   ? std::max(kShareOfSpell * (moved_until - woke_at), kShareOfRest * (elapsed - moved_until))
-                   : HUGE_VAL;
-    }
+inline double if_less(double a, double b, double then, double otherwise) { return a < b ? then : otherwise; }
+
+/// The latest spell of motion, in elapsed time.
+template <class Real>
+struct Spells {
+    Real woke_at = 0.0;  ///< 0 until the system has been woken
+    Real moved_until = 0.0;
 };
+
+/// An accepted step, in elapsed time.
+template <class Real>
+struct Stride {
+    Real from;
+    Real to;
+};
+
+/// The spells after a step in which y has moved.
+template <class Real>
+[[gnu::always_inline]] inline Spells<Real> with_motion(const Spells<Real>& spells, const Stride<Real>& step) {
+    const Real pause = step.from - spells.moved_until;
+    return {if_less(kShortestRest * (spells.moved_until - spells.woke_at), pause, step.from, spells.woke_at),
+            step.to};
+}
+
+/// The length below which the next step needs no limit, once y has left its start. There is none at rest, and
+/// none after the step that woke the system, which may have met only the foot of a pulse.
+template <class Real>
+[[gnu::always_inline]] inline Real trusted_step(const Spells<Real>& spells, const Stride<Real>& step) {
+    using std::max;
+    const Real zero = 0.0;
+    const Real grown = kBlindGrowth * (step.to - step.from);
+    return if_less(spells.moved_until, step.to, zero,
+                   if_less(spells.woke_at, max(step.from, Real(DBL_MIN)), grown, zero));
+}
+
+/// The limit for a step that is not trusted. The horizon `whole` takes at least so many `steps`.
+template <class Real>
+[[gnu::always_inline]] inline Real longest_step(const Spells<Real>& spells, const Stride<Real>& step,
+                                                const Real& whole, const Real& steps) {
+    using std::max;
+    using std::min;
+    const Real zero = 0.0;
+    const Real awake = max(max(trusted_step(spells, step), step.to - step.from), whole / kMostStepsAwake);
+    const Real wary =
+        max(kShareOfSpell * (spells.moved_until - spells.woke_at),
+            if_less(spells.moved_until, step.to, kShareOfRest * (step.to - spells.moved_until), awake));
+    return min(whole / steps, if_less(zero, spells.woke_at, wary, whole));
+}
 
 /// f sees t rounded. That is noise in the stages, and reaches the error estimate magnified by up to this.
 inline constexpr double kTimeNoiseGain = 8;

@@ -66,6 +66,15 @@ struct RadauFormulas {
         return hn::Mul(ahead, p);
     }
 
+    /// u'(1), from the same.
+    static HWY_INLINE V final_slope(const Group& differences) {
+        V p = differences.v[S - 1];
+        STIFFRK_UNROLL
+        for (int k = S - 1; k > 0; --k)
+            p = hn::MulAdd(hn::Set(D(), 1 - kMethod.nodes[k]), p, differences.v[k - 1]);
+        return p;
+    }
+
     /// `beyond`, with the last two terms damped where they are not small beside the ones before. Where the
     /// terms alternate, that sums them like a geometric series, which is exact for 1 / t and suits decay and
     /// saturation. The damping is of higher order than the polynomial's own error.

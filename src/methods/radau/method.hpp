@@ -1,6 +1,7 @@
 // The numbers that define a Radau IIA method with an odd stage count s [HW, IV.5 and IV.8].
 #pragma once
 
+#include <algorithm>
 #include <array>
 
 namespace stiffrk {
@@ -68,6 +69,18 @@ inline RadauMethod::Row stage_slope_row(const RadauMethod& method, int i) {
     }
     return row;
 }
+
+/// In a smooth solution, the slopes of two steps differ where they meet by a multiple of the error. This is
+/// the one that the defect at the probe would show in a component that is not stiff. In a stiff one it shows
+/// less.
+constexpr double error_per_jump(const RadauMethod& method) {
+    double defect_at_probe = 1;  // over that at 0
+    for (int k = 0; k < method.stages; ++k) defect_at_probe *= 1 - method.probe / method.c[k];
+    return method.c[0] + std::max(defect_at_probe, -defect_at_probe) / method.eigenvalues[0];
+}
+/// A polynomial that is far off may cross the solution just at the probe. An error of so many tolerances by
+/// the jump in u' disputes a small one there.
+inline constexpr double kDisputingError = 10;
 
 /// The weights in RadauFormulas::damped_beyond.
 struct Damping {

@@ -122,6 +122,39 @@ TEST(LaneCheck, RestsHideNoPulse) {
     for (size_t k = 0; k < 32; ++k) EXPECT_NEAR(s.y[2 * k + 1], 8, 1e-2) << k;
 }
 
+TEST(LaneCheck, TheFootOfAPulseHidesNone) {
+    // The first component forgets each pulse at once, and the second counts them.
+    Ensemble e(2, 1, [](const BatchPoint& x) {
+        const double phase = std::fmod(x.t, 20) - x.p[0];
+        const double pulse = std::pow(std::sin(std::clamp(phase, 0.0, std::numbers::pi)), 4);
+        x.out[0] = 100 * (pulse - x.y[0]);
+        x.out[1] = pulse / (3 * std::numbers::pi / 8);
+        return 0;
+    });
+    stiffrk_set_tolerances(e.model(), 1e-5, 1e-5);
+    for (int count = 8; count <= 30; ++count) {
+        e.t_end = 20 * count;
+        const auto s = e.solve(Values(size_t{2} * 64), spread(0.3, 1, 64));
+        for (size_t k = 0; k < 64; ++k) EXPECT_NEAR(s.y[2 * k + 1], count, 1e-2) << k;
+    }
+}
+
+TEST(LaneCheck, TheProbeIsNotTrustedWhereItMayVanishByChance) {
+    // A long step at rest meets a front, in every position.
+    const auto exact = [](double t, double front) { return 1.5 - 0.5 * std::tanh(8 * (t - front)); };
+    Ensemble e(1, 1, [&](const BatchPoint& x) { return x.out[0] = 1e6 * (exact(x.t, x.p[0]) - x.y[0]), 0; });
+    stiffrk_set_tolerances(e.model(), 1e-3, 1e-6);
+    e.t_end = 20;
+    e.times = spread(4, 12, 100);
+    const Values fronts = spread(6, 10, 4000);
+    const auto s = e.solve(Values(fronts.size()), fronts);
+    ASSERT_EQ(s.status, STIFFRK_OK) << e.message();
+    double worst = 0;
+    for (size_t k = 0; k < s.values.size(); ++k)
+        worst = std::max(worst, std::abs(s.values[k] - exact(e.times[k % 100], fronts[k / 100])));
+    EXPECT_LT(worst, 0.05);
+}
+
 TEST(LaneCheck, BoundTheDenseOutputOfAStiffComponent) {
     Ensemble e(1, 1, [](const BatchPoint& x) { return x.out[0] = x.p[0] * (std::sin(x.t) - x.y[0]), 0; });
     stiffrk_set_tolerances(e.model(), 1e-6, 1e-6);

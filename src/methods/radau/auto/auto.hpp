@@ -60,7 +60,7 @@ struct AutoRun {
     double h_accepted = 0;  ///< 0 until the predictive controller has a memory
     double log_root_accepted = 0;
     bool has_moved = false;  ///< y has left its start
-    Spells spells;
+    Spells<double> spells;
 };
 
 struct Auto {

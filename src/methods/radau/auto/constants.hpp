@@ -120,8 +120,6 @@ inline constexpr double kLeastSteadyRatio = 0.6;
 /// compare.
 inline constexpr double kForcedOverstatement = 100;
 inline constexpr double kLeastComparedSquare = 1e-4;
-/// A squared error this large by the jump in u' calls for a second probe.
-inline constexpr double kDisputingSquare = 100;
 /// A prediction is wild if it is off by this many tolerances, and by this share of y.
 inline constexpr double kWildMiss = 200;
 inline constexpr double kWildShare = 0.02;

@@ -5,14 +5,6 @@
 
 namespace stiffrk {
 
-/// In a smooth solution, the slopes of two steps differ where they meet by a multiple of the error. This is
-/// the one that `measure_error` would find in a component that is not stiff. In a stiff one it finds less.
-inline double error_per_jump(const RadauMethod& method) {
-    double defect_at_probe = 1;  // over that at 0
-    for (int k = 0; k < method.stages; ++k) defect_at_probe *= 1 - method.probe / method.c[k];
-    return method.c[0] + std::abs(defect_at_probe) / method.eigenvalues[0];
-}
-
 inline double spacing_of_time(const Work& work, const State& state) {
     return 2 * kUnitRoundoff * std::abs(work.residual.system.clock.origin + state.t + state.h);
 }
@@ -74,8 +66,8 @@ inline Setback measure_error(const Work& work, State& state, Auto& m, double& sq
     return may_be_noise ? discount_rounding_of_time(work, state, m, t, square) : Setback::none;
 }
 
-/// A polynomial that is far off may cross the solution just at the probe. So where the jump in u' disputes a
-/// small error, the defect is also taken between two earlier nodes, and the larger error counts.
+/// Where the jump in u' disputes a small error, the defect is also taken between two earlier nodes, and the
+/// larger error counts.
 [[gnu::noinline]] inline Setback probe_again(const Work& work, State& state, Auto& m, double& square) {
     const RadauMethod& method = *m.step.method;
     const StageVectors& v = m.step.v;
@@ -165,8 +157,8 @@ inline Verdict estimate(const Work& work, State& state, Auto& m) {
             return {setback};
         if (!state.first() && by_slopes > kForcedOverstatement * std::max(square, kLeastComparedSquare))
             run.is_forced = true;
-        if (square < 1 && by_slopes > kDisputingSquare && !state.first() && !run.higher_index &&
-            !is_time_coarse(work, state, run))
+        if (square < 1 && by_slopes > kDisputingError * kDisputingError && !state.first() &&
+            !run.higher_index && !is_time_coarse(work, state, run))
             if (const Setback setback = probe_again(work, state, m, square); setback != Setback::none)
                 return {setback};
         square = judged_error(work, state, m, square);

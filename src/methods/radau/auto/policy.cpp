@@ -59,32 +59,22 @@ double first_step(const Work& work, const State& state, const Auto& m) {
 
 /// The rules of step/blind_spots.hpp. A first step that the user has given is taken to be safe.
 double limit_at_rest(const Work& work, const State& state, Auto& m, double size) {
-    constexpr double kLogErrorOfMotion = -6;  // an error above kRestingMove needs a move as large
-    // Noise can pass for a series of ever shorter spells. So a move is never held to more steps than this.
-    constexpr double kMostStepsAwake = 500;
     AutoRun& run = m.run;
-    const double elapsed = std::abs(state.t - state.t_start);
-    const double from = std::abs(state.dense.t_old - state.t_start);
+    const Stride<double> step{std::abs(state.dense.t_old - state.t_start), std::abs(state.t - state.t_start)};
     const double reach = state.h * state.h * mean_square(work, m.end_slope);
     const bool moves = run.log_error > kLogErrorOfMotion || reach > kRestingMove * kRestingMove * work.per_n;
-    if (moves) run.spells.note_motion(from, elapsed);
+    if (moves) run.spells = with_motion(run.spells, step);
     if (!run.has_moved) {
         constexpr double kMinusOne = -1;
         combine(work, 1, &kMinusOne, 1, m.y_start, state.y, m.error);
         const double moved = mean_square(work, m.error);
         run.has_moved = moved > work.per_n;
-        // A first step that ends far steeper than it was on the whole has woken the system too.
-        constexpr double kSquareOfWaking = 9;
-        if (moves && from == 0 && reach > kSquareOfWaking * moved) run.spells.woke_at = DBL_MIN;
+        if (moves && step.from == 0 && reach > kSteepnessOfWaking * kSteepnessOfWaking * moved)
+            run.spells.woke_at = DBL_MIN;
     }
-    // The step that woke the system may have met only the foot of a pulse, so its error says little.
-    const bool has_just_woken = moves && run.spells.woke_at > 0 && run.spells.woke_at >= from;
-    const double trusted = moves && !has_just_woken ? kBlindGrowth * std::abs(state.h) : 0;
-    if (run.has_moved && size < trusted) return size;
-    const double whole = horizon(work.settings.span, elapsed);
-    const double floor = moves ? std::max({trusted, std::abs(state.h), whole / kMostStepsAwake}) : 0;
-    const double limit = std::min(whole / (run.has_moved ? kStepsAtRest : kStepsAtStart),
-                                  std::max(floor, run.spells.longest_step(elapsed)));
+    if (run.has_moved && size < trusted_step(run.spells, step)) return size;
+    const double limit = longest_step(run.spells, step, horizon(work.settings.span, step.to),
+                                      run.has_moved ? kStepsAtRest : kStepsAtStart);
     return std::min(size, std::max({limit, run.h_given, work.settings.min_step}));
 }
 

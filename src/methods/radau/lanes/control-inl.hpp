@@ -26,26 +26,26 @@ HWY_INLINE V time_in_step(const Lanes& lanes, Rows s, double x) {
 }
 
 /// The longest next step that step/blind_spots.hpp allows at t, after an accepted one that proposes `size`.
-HWY_INLINE V limit_at_rest(const Lanes& lanes, Rows s, Mask accepted, V t, V size) {
+HWY_INLINE V limit_at_rest(const Lanes& lanes, Rows s, Mask accepted, V t, V size, V error_square) {
     s.set(row::travel, accepted, s[row::travel] + s[row::move]);
-    const V elapsed = hn::Abs(t);
-    const V before = elapsed - s[row::h_accepted];
-    const Mask moved = hn::And(accepted, s[row::move] > all(kRestingMove));
-    const V spell = s[row::moved_until] - s[row::woke_at];
-    s.set(row::woke_at, hn::And(moved, before - s[row::moved_until] > all(kShortestRest) * spell), before);
-    s.set(row::moved_until, moved, elapsed);
-    const Mask starting = s[row::travel] <= all(1);
-    const Mask resting = s[row::moved_until] < elapsed;
-    const Mask blind = hn::Or(hn::Or(starting, resting), size >= all(kBlindGrowth) * s[row::h_accepted]);
-    if (!any(blind)) return all(HUGE_VAL);
+    const Stride<Real> step{hn::Abs(t) - s[row::h_accepted], hn::Abs(t)};
+    const Mask moves = hn::And(accepted, hn::Or(hn::Max(s[row::move], s[row::reach]) > all(kRestingMove),
+                                                error_square > all(1.0 / (1 << -2 * kLogErrorOfMotion))));
+    const Spells<Real> longer = with_motion<Real>({s[row::woke_at], s[row::moved_until]}, step);
+    const Mask wakes_at_once =
+        hn::And(s.is(row::accepted, 1), s[row::reach] > all(kSteepnessOfWaking) * s[row::move]);
+    s.set(row::woke_at, moves, select(wakes_at_once, all(DBL_MIN), longer.woke_at.v));
+    s.set(row::moved_until, moves, longer.moved_until.v);
 
+    const Spells<Real> spells{s[row::woke_at], s[row::moved_until]};
+    const Mask starting = s[row::travel] <= all(1);
+    const Mask blind = hn::Or(starting, size >= trusted_step(spells, step).v);
+    if (!any(blind)) return all(HUGE_VAL);
     const V whole = lanes.span < kEndless
                         ? all(lanes.span)
-                        : hn::Max(all(horizon(lanes.span, 0)), all(kHorizonAhead) * elapsed);
-    V limit = select(starting, all(1 / kStepsAtStart), all(1 / kStepsAtRest)) * whole;
-    const V wary = hn::Max(all(kShareOfSpell) * spell, all(kShareOfRest) * (elapsed - s[row::moved_until]));
-    limit =
-        select(hn::AndNot(starting, hn::And(resting, s[row::woke_at] > all(0))), hn::Min(limit, wary), limit);
+                        : hn::Max(all(horizon(lanes.span, 0)), all(kHorizonAhead) * step.to.v);
+    const V limit =
+        longest_step<Real>(spells, step, whole, select(starting, all(kStepsAtStart), all(kStepsAtRest))).v;
     return select(blind, hn::Max(hn::Max(limit, s[row::h_given]), all(lanes.h_min)), all(HUGE_VAL));
 }
 
@@ -168,7 +168,7 @@ HWY_INLINE Mask plan_next(const Lanes& lanes, Rows s, Mask accepted, Mask failed
     s.set(row::t, t);
     s.set(row::failures, accepted, 0);
     s.set(row::h_usual, accepted, hn::Max(all(kUsualStepFading) * s[row::h_usual], h));
-    if (lanes.problem.is_auto) size = hn::Min(size, limit_at_rest(lanes, s, accepted, t, size));
+    if (lanes.problem.is_auto) size = hn::Min(size, limit_at_rest(lanes, s, accepted, t, size, error_square));
     Mask due = hn::And(accepted, s[row::steps] >= s[row::next_review]);
 
     if (any(failed)) {

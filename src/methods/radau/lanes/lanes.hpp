@@ -32,6 +32,7 @@ enum : uint8_t {
     h_usual,  ///< the longest recent step
     travel,   ///< the moves of all steps, in tolerances
     move,     ///< and of the last
+    reach,    ///< its final slope times h
     woke_at,  ///< see Spells
     moved_until,
     next_review,  ///< see Progress::due

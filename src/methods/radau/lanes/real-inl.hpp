@@ -59,6 +59,9 @@ inline Real operator*(const Real& a, const Real& b) { return a.v * b.v; }
 inline Real operator/(const Real& a, const Real& b) { return a.v / b.v; }
 inline Real min(const Real& a, const Real& b) { return hn::Min(a.v, b.v); }
 inline Real max(const Real& a, const Real& b) { return hn::Max(a.v, b.v); }
+inline Real if_less(const Real& a, const Real& b, const Real& then, const Real& otherwise) {
+    return select(a.v < b.v, then.v, otherwise.v);
+}
 
 /// x^p to about half a percent, which is enough for a step size, for a positive x and |p log2 x| < 1000.
 /// The divider is the scarcest unit, so this beats even square roots. Parabolas stand for log2 on [1, 2] and

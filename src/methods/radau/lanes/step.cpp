@@ -254,7 +254,8 @@ struct Step {
 
     /// The error of the dense output, which (8.19) does not see in stiff and algebraic components: the
     /// filtered defect at the probe, less what the rounding of t can explain. Returns the sum of its weighted
-    /// squares.
+    /// squares. A second probe would cost all lanes a call, so a jump in u' that disputes the first counts as
+    /// error.
     static HWY_INLINE V error_inside(const Lanes& lanes, Index b, const Block& k) {
         Work work(lanes);
         const Rows x = work.rows();
@@ -268,8 +269,14 @@ struct Step {
         work.template solve<false>(lanes, b, k);
 
         const V blur = all(kTimeNoiseGain * 2 * kUnitRoundoff) * (all(lanes.origin) + k.s[row::t]);
+        const V ratio = k.s[row::h] * k.s[row::per_h_old];
+        constexpr double kErrorPerJump = error_per_jump(F::kMethod);
+        const V per_jump = hn::IfThenZeroElse(k.s.is(row::accepted, 0), all(kErrorPerJump / kDisputingError));
         V sum = all(0);
         repeat<N>(0, k.n, [&](Index i) STIFFRK_LAMBDA {
+            const V before = F::final_slope(F::load_group((k.dense + i).first, k.n * kWidth));
+            const V jump = per_jump * hn::MulSub(ratio, before, F::dot(F::kMethod.start_slope, k.stages(i)));
+            x.set(3 * i, select(hn::Abs(jump) > hn::Abs(x[3 * i]), jump, x[3 * i]));
             const V rest = hn::Abs(x[3 * i]) - hn::Abs(blur * slope(i));
             sum = sum + square(hn::IfThenZeroElse(rest < all(0), rest) * k.weights[i]);
         });
@@ -316,6 +323,7 @@ struct Step {
         const bool has_mass = N == 0 && lanes.problem.has_mass;
         const Rows x{lanes.scratch.data()};
         V move = all(0);
+        V reach = all(0);
         repeat<N>(0, k.n, [&](Index i) STIFFRK_LAMBDA {
             const Group w = k.stages(i);
             const V change = F::dot(F::kMethod.t[2], w);
@@ -324,10 +332,13 @@ struct Step {
             const Group differences = F::product(F::kMethod.dense, w);
             STIFFRK_UNROLL
             for (int j = 0; j < 3; ++j) k.dense.set(j * k.n + i, accepted, differences.v[j]);
-            const V slope = per_h * F::dot(F::kMethod.end_slope, w);
+            const V tangent = F::dot(F::kMethod.end_slope, w);
+            reach = hn::Max(reach, hn::Abs(tangent * k.weights[i]));
+            const V slope = per_h * tangent;
             has_mass ? x.set(3 * i, slope) : k.slope.set(i, accepted, slope);
         });
         k.s.set(row::move, move);
+        k.s.set(row::reach, reach);
         for (const Index i : lanes.problem.settings.nonnegative)
             k.y.set(i, hn::And(accepted, k.y[i] < all(0)), 0);
         if (!has_mass) return;
