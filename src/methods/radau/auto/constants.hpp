@@ -110,6 +110,9 @@ inline constexpr double kLeastKappaInRoundings = 10;
 /// Newton's tolerance. The error at the end of a step has order 2 s, far below the tolerance that the dense
 /// output is held to, and Newton's error should not swamp it.
 inline double kappa_of(int stages) { return stages == 3 ? 0.03 : stages == 5 ? 0.015 : 0.005; }
+/// The tighter the tolerance, the further below it that error is. So like RADAU5's, kappa follows the root of
+/// rtol, here from 1e-3 to 1e-5.
+inline double kappa_share_at(double rtol) { return std::clamp(std::sqrt(1e3 * rtol), 0.1, 1.0); }
 /// f need not be looked at again after a last correction below this, in tolerances.
 inline constexpr double kLargestUnchecked = 1;
 /// The jump in u' is no estimate for a step that is less than this share of the last.

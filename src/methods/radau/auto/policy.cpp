@@ -15,9 +15,10 @@ void change_stages(const Work& work, State& state, Auto& m, int s) {
     run.h_accepted = run.ledger.order_age = 0;
     run.per_order = 1.0 / (s + 1);
     run.per_jump = error_per_jump(*m.step.method);
+    const double share = std::min(run.rules.kappa_share, kappa_share_at(run.least_rtol));
     run.kappa = work.settings.newton_tolerance > 0
                     ? work.settings.newton_tolerance
-                    : std::min(kappa_of(s) * run.rules.kappa_share, kLargestRelativeKappa / run.least_rtol);
+                    : std::min(kappa_of(s) * share, kLargestRelativeKappa / run.least_rtol);
 }
 
 /// Rounding reaches a variable of index 2 or 3 from all the others, also while it passes zero. Where its rtol
