@@ -282,6 +282,45 @@ TEST(TimeNoise, ExcusesNothingIfFIgnoresT) {
     EXPECT_THAT(y, near({std::sin(125), std::cos(125)}, 1e-8));
 }
 
+TEST(Edge, ARateThatSaturatesBelowAtolIsResolved) {
+    for (int k = 0; k < 20; ++k) {
+        const double michaelis = 1e-7 * std::pow(0.8, k);
+        Solver s(1, plain([&](double t, auto y, auto f) {
+                     f[0] = 1 + 0.9 * std::sin(t) - 1.3 * y[0] / (michaelis + std::abs(y[0]));
+                 }));
+        stiffrk_set_tolerances(s, 1e-3, 1e-6);
+        stiffrk_set_max_steps(s, 1000);
+        Vector y{1};
+        // The pool has run dry, and fills again once the feed exceeds the top rate.
+        const double t_fill = 4 * std::numbers::pi + std::asin(1.0 / 3), t_end = 15;
+        SOLVE(s, 0, t_end, y);
+        EXPECT_NEAR(y[0], 0.9 * (std::cos(t_fill) - std::cos(t_end)) - 0.3 * (t_end - t_fill), 5e-3) << k;
+    }
+}
+
+TEST(TurningPoint, HidesNoSwitchThatIsJustReached) {
+    // A swing dies down until its crests barely pass a threshold. The third component sums up the excess.
+    double worst = 0;
+    for (int k = 0; k < 40; ++k) {
+        const double threshold = 0.98 + 2e-4 * k;
+        Solver s(3, plain([&](double t, auto y, auto f) {
+                     f[0] = 1e6 * ((1 + y[1]) * std::sin(t) - y[0]);
+                     f[1] = -y[1] / 2;
+                     f[2] = 100 * std::max(0.0, y[0] - threshold);
+                 }));
+        std::array<double, 2> sums{};
+        for (const int bounded : {0, 1}) {
+            stiffrk_set_tolerances(s, 1e-5, 1e-5);
+            if (bounded) stiffrk_set_max_step(s, 0.05);
+            Vector y{0, 0.1, 0};
+            SOLVE(s, 0, 100, y);
+            sums[bounded] = y[2];
+        }
+        worst = std::max(worst, std::abs(sums[0] / sums[1] - 1));
+    }
+    EXPECT_LT(worst, 2e-3);
+}
+
 TEST(Rest, AtTheStartHidesNoPulse) {
     for (int k = 0; k < 30; ++k) {
         const double on = 5 - 0.13 * k;

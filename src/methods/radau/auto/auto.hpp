@@ -27,18 +27,19 @@ struct AutoRun {
     double strictness = 1;    ///< the share of kappa in use; see `stricter`
     double kappa_in_use = 0;  ///< raised to the level of rounding and noise
     double largest_correction = 0;
-    double rounding = 0;         ///< of y
-    double noise = 0;            ///< the size at which Newton has lately stalled
-    bool look_ahead = false;     ///< the next J may be taken at a predicted point
-    double t_jacobian = 0;       ///< where J was taken
-    double theta = 0.1;          ///< the latest contraction that was measured
-    bool is_slow = false;        ///< the iteration was given up while it still contracted
-    bool is_tested = false;      ///< the iteration has passed the test for stagnation already
-    bool has_domain = false;     ///< f has refused a point, or was not finite there
-    bool may_mirror = false;     ///< see edge.hpp
-    bool changes_signs = false;  ///< the model has shown that zero is no edge to it
-    int wary_steps = 0;          ///< for how many more steps its first rules hold,
-    int edge_steps = 0;          ///< and its second ones
+    double rounding = 0;            ///< of y
+    double noise = 0;               ///< the size at which Newton has lately stalled
+    bool look_ahead = false;        ///< the next J may be taken at a predicted point
+    double t_jacobian = 0;          ///< where J was taken
+    double theta = 0.1;             ///< the latest contraction that was measured
+    bool is_slow = false;           ///< the iteration was given up while it still contracted
+    bool is_tested = false;         ///< the iteration has passed the test for stagnation already
+    bool has_domain = false;        ///< f has refused a point, or was not finite there
+    bool may_mirror = false;        ///< see edge.hpp
+    bool changes_signs = false;     ///< the model has shown that zero is no edge to it
+    int wary_steps = 0;             ///< for how many more steps its first rules hold,
+    int edge_steps = 0;             ///< and its second ones
+    double failures_near_zero = 0;  ///< fading
 
     // The attempts from this point.
     int failures = 0;         ///< of the iteration
@@ -47,9 +48,11 @@ struct AutoRun {
     bool broke_down = false;  ///< see kFutileRejections
 
     // The error and the controller.
-    double usual_step = 0;     ///< the longest recent step
-    double suspect_until = 0;  ///< f may jump before this time
-    double h_of_leap = 0;      ///< see kFutileRejections
+    double usual_step = 0;      ///< the longest recent step
+    double longest_step = 0;    ///< of the run
+    bool has_switched = false;  ///< see kCollapse
+    double suspect_until = 0;   ///< f may jump before this time
+    double h_of_leap = 0;       ///< see kFutileRejections
     double leap_until = 0;
     double promised = 0;     ///< log2 of the error that a smooth solution would give
     double per_order = 0;    ///< 1 / (s + 1)

@@ -111,7 +111,7 @@ inline constexpr double kLeastKappaInRoundings = 10;
 /// output is held to, and Newton's error should not swamp it.
 inline double kappa_of(int stages) { return stages == 3 ? 0.03 : stages == 5 ? 0.015 : 0.005; }
 /// The tighter the tolerance, the further below it that error is. So like RADAU5's, kappa follows the root of
-/// rtol, here from 1e-3 to 1e-5.
+/// rtol, here from 1e-3 to 1e-5. That does not pay with a costly f.
 inline double kappa_share_at(double rtol) { return std::clamp(std::sqrt(1e3 * rtol), 0.1, 1.0); }
 /// f need not be looked at again after a last correction below this, in tolerances.
 inline constexpr double kLargestUnchecked = 1;
@@ -123,6 +123,11 @@ inline constexpr double kLeastSteadyRatio = 0.6;
 /// compare.
 inline constexpr double kForcedOverstatement = 100;
 inline constexpr double kLeastComparedSquare = 1e-4;
+/// A run whose h has once fallen by this factor is taken to have a switch, such as a diode or a contact. A
+/// variable may just reach that at its turning point, between the stages. So a step above the second share of
+/// the longest is probed there.
+inline constexpr double kCollapse = 16;
+inline constexpr double kLongShare = 0.25;
 /// A prediction is wild if it is off by this many tolerances, and by this share of y.
 inline constexpr double kWildMiss = 200;
 inline constexpr double kWildShare = 0.02;

@@ -12,6 +12,10 @@
 // If failures go on, a step starts from y, J is taken just inside, and an iteration may end in a band that is
 // well within tolerance. The stagnation test and the error test still apply. These rules are not for a DAE,
 // where such a component may decide an algebraic variable through its logarithm.
+//
+// f may also be smooth, but turn within less than atol, as a saturated enzyme's rate does. Then the component
+// swings about its rest and the iteration fails every few steps, for good. So one that is to blame again and
+// again gets a smaller atol.
 #pragma once
 
 #include <cmath>
@@ -27,6 +31,13 @@ inline constexpr int kFailuresAtEdge = 2;
 inline constexpr int kStepsAtEdge = 20;
 /// The width of the band, in tolerances.
 inline constexpr double kEdgeBand = 0.3;
+
+/// After so many failures near zero, which fade with each step, the culprit's atol shrinks, down to a least
+/// share of the user's.
+inline constexpr double kMostFailuresNearZero = 4;
+inline constexpr double kFadingNearZero = 0.97;
+inline constexpr double kAtolShrinkage = 0.25;
+inline constexpr double kLeastAtolShare = 1e-4;
 
 /// The inside of a component is the side of zero on which it started.
 struct Edge {

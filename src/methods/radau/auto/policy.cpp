@@ -15,7 +15,8 @@ void change_stages(const Work& work, State& state, Auto& m, int s) {
     run.h_accepted = run.ledger.order_age = 0;
     run.per_order = 1.0 / (s + 1);
     run.per_jump = error_per_jump(*m.step.method);
-    const double share = std::min(run.rules.kappa_share, kappa_share_at(run.least_rtol));
+    const double share =
+        std::min(run.rules.kappa_share, m.costs.is_declared ? 1 : kappa_share_at(run.least_rtol));
     run.kappa = work.settings.newton_tolerance > 0
                     ? work.settings.newton_tolerance
                     : std::min(kappa_of(s) * share, kLargestRelativeKappa / run.least_rtol);
@@ -98,6 +99,20 @@ double limit_at_rest(const Work& work, const State& state, Auto& m, double size)
     return Setback::none;
 }
 
+/// After a failed iteration: the last rule of edge.hpp, for the component with the largest last correction.
+[[gnu::noinline]] void resolve_zero(const Work& work, Auto& m) {
+    const auto correction = [&](Index j) {
+        return std::abs(m.step.y_new()[j] - m.step.v.end_before[j]) * work.weights[j];
+    };
+    Index i = 0;
+    for (Index j = 1; j < work.n; ++j)
+        if (correction(j) > correction(i)) i = j;
+    if (!edge_of(work, m).is_near(i) || ++m.run.failures_near_zero <= kMostFailuresNearZero) return;
+    m.run.failures_near_zero = 0;
+    const double given = work.settings.atol[work.settings.atol.size() > 1 ? i : 0];
+    work.atol[i] = std::max(kAtolShrinkage * work.atol[i], kLeastAtolShare * given);
+}
+
 void plan_next(const Work& work, State& state, Auto& m) {
     const Settings& settings = work.settings;
     AutoRun& run = m.run;
@@ -105,6 +120,9 @@ void plan_next(const Work& work, State& state, Auto& m) {
     run.look_ahead = true;
     run.edge_steps = std::max(0, run.edge_steps - 1);
     run.usual_step = std::max(kUsualStepFading * run.usual_step, std::abs(state.h));
+    run.longest_step = std::max(run.longest_step, run.usual_step);
+    run.has_switched = run.has_switched || kCollapse * std::abs(state.h) < run.longest_step;
+    run.failures_near_zero *= kFadingNearZero;
     if (settings.fixed_step > 0) return plan_step(settings, state, state.h, m.newton.theta);
 
     const int s = m.step.stages();
@@ -229,6 +247,7 @@ inline std::optional<Outcome> retry(const Work& work, State& state, Auto& m, Ver
         run.broke_down = true;
     }
     ++run.failures;
+    if (verdict.setback == Setback::newton && !work.problem.algebraic) resolve_zero(work, m);
     const bool enters =
         run.failures == kFailuresAtEdge && run.edge_steps == 0 && !work.problem.algebraic && crossed;
     if (enters || (run.failures == 2 * kFailuresAtEdge && run.edge_steps > 0)) {
