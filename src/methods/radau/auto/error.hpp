@@ -97,13 +97,14 @@ inline Setback measure_error(const Work& work, State& state, Auto& m, double& sq
     const RadauMethod& method = *m.step.method;
     double x = 0;
     double before = m.end_slope[i];
-    for (int k = 0; sharpest > 0 && k < method.stages; x = method.c[k++]) {
+    for (int k = 0; sharpest > 0 && k < method.stages; ++k) {
         const RadauMethod::Row row = stage_slope_row(method, k);
         double slope = 0;
         for (int j = 0; j < method.stages; ++j)
             slope += m.step.per_h * row[j] * m.step.v.w[j * work.stride + i];
         if (slope * before < 0) return x + (method.c[k] - x) * before / (before - slope);
         before = slope;
+        x = method.c[k];
     }
     return 0;
 }
