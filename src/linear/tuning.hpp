@@ -87,6 +87,9 @@ inline constexpr double kLeastDissectedIntensity = 100;
 // Iteration. Those that affect only speed were set with bench/large.cpp.
 
 inline constexpr int kRestartLength = 20;
+/// With our own factors, a long cycle costs more in orthogonalisation than it saves, unless a solve is hard.
+inline constexpr int kShortCycle = 10;
+inline constexpr int kIterationsInShortCycles = 30;
 /// The share of the dropped fill that goes to the pivot.
 inline constexpr double kLumpedFill = 0.8;
 /// A solve fails once it is not on course to converge within so many iterations.
@@ -103,7 +106,7 @@ inline constexpr double kLargestWeightDrift = 4;
 /// They count as unstable after a solve of more iterations than this, in which they magnified a vector this
 /// much. Their shift is then raised, up to this many times the true one, and the boost fades with each
 /// factorisation.
-inline constexpr int kUnstableIterations = 10;
+inline constexpr int kUnstableIterations = 4;
 inline constexpr double kUnstableStretch = 5;
 inline constexpr double kLargestBoost = 16;
 inline constexpr double kBoostFading = 0.95;

@@ -44,7 +44,8 @@ void Gmres::use(Format format) {
     kernels_ = bundle_kernels(format);
     basis_ = {room_.data(), bundle_stride(n_, format)};
     for (int k = 0; k < kRestartLength + 2; ++k)
-        std::fill(basis_[k] + n_ * row_size(format), basis_[k] + round_up(n_, kTile) * row_size(format), 0.0);
+        std::fill(basis_[k] + n_ * row_size(format), basis_[k] + round_up(n_ + 1, kTile) * row_size(format),
+                  0.0);
 }
 
 void Gmres::pack(const Parts& parts, Placing placing, double* bundle) const {
@@ -134,10 +135,10 @@ bool Gmres::extend(const Party& party, int j, Active& active) {
 }
 
 /// Goes on from the residual in the first bundle, whose projections have begun.
-bool Gmres::run_cycle(const Party& party, int& iterations) {
+bool Gmres::run_cycle(const Party& party, int length, int& iterations) {
     Active active{};
     for (int s = 0; s < kMostBundled; ++s) active[s] = lengths_[s][0] > 0;
-    for (int j = 0; j < kRestartLength && active != Active{}; ++j) {
+    for (int j = 0; j < length && active != Active{}; ++j) {
         ++iterations;
         if (!extend(party, j, active)) return false;
         const Standing now = standing(party);
@@ -165,7 +166,9 @@ bool Gmres::iterate(const Party& party, int& iterations) {
             before += squares[s].real();
         }
         const int at_start = iterations;
-        if (!std::isfinite(before) || !run_cycle(party, iterations)) return false;
+        const bool is_short = !pays_per_system_ && iterations < kIterationsInShortCycles;
+        if (!std::isfinite(before) || !run_cycle(party, is_short ? kShortCycle : kRestartLength, iterations))
+            return false;
         const Standing now = standing(party);
         double* const x = basis_[kRestartLength + 1];
         double solved = 0;
@@ -184,7 +187,7 @@ bool Gmres::iterate(const Party& party, int& iterations) {
         }
         const double cycles_left =
             static_cast<double>(kMostIterations - iterations) / (iterations - at_start);
-        if (!(now.error * std::pow(after / before, cycles_left) <= now.allowed)) return false;
+        if (!is_short && !(now.error * std::pow(after / before, cycles_left) <= now.allowed)) return false;
         squares = combine_columns(&Projection::remainder, 1, basis_[0]);
     }
 }

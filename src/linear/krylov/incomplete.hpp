@@ -2,7 +2,8 @@
 //
 // An entry of L or U is that of -J unless M has it too, or it closes a triangle of the pattern. On a grid
 // most are such *plain* entries, which are real and serve all shifts. Only the *own* entries and D are
-// factored.
+// factored. Each row has room for the same few plain entries, so that the sweeps have no short loops. Those
+// that find no room are treated as own.
 #pragma once
 
 #include <vector>
@@ -30,14 +31,16 @@ struct IncompletePattern {
     // One array holds the values: the diagonals of -J and M, the plain entries, and the own ones of -J and M.
     Index mass_diagonal_at() const { return n; }
     Index plain_at() const { return 2 * n; }
-    Index own_at() const { return plain_at() + plain.size(); }
+    Index own_at() const { return plain_at() + std::ssize(plain); }
     Index own_mass_at() const { return own_at() + own.size(); }
     Index value_count() const { return own_mass_at() + own.size(); }
 
     Index n;
     std::vector<int32_t> places;  ///< the row of each component
     std::array<std::vector<Rows>, 2> slabs;
-    Entries plain;
+    int width = 0;  ///< the places for plain entries on either side of the diagonal: 0, 2, 3 or 4
+    /// The columns in those places. An empty one names row n, which is empty too, and zero in every bundle.
+    std::vector<int32_t> plain;
     Entries own;
     std::vector<int32_t> jacobian_slots;  ///< where each stored entry goes among the values
     std::vector<int32_t> mass_slots;
@@ -49,7 +52,7 @@ struct IncompleteFactors {
     const double* values;  ///< in the precision of the format
     PerSystem shifts;
     double boost;    ///< what is added to the shifts for the factors alone
-    double* pivots;  ///< the rows of D^-1, and then one for each own entry
+    double* pivots;  ///< the n + 1 rows of D^-1, and then one for each own entry
 };
 
 /// Each needs the rows before its own done, or for `backward` those after.
@@ -62,6 +65,6 @@ struct SweepKernels {
 };
 
 /// The kernels for this processor.
-SweepKernels sweep_kernels(Format format);
+SweepKernels sweep_kernels(Format format, int width);
 
 }  // namespace stiffrk

@@ -32,6 +32,7 @@ struct Listing {
 
     std::vector<Index> starts;
     std::vector<Entry> entries;
+    std::vector<uint8_t> may_be_plain;
 };
 
 /// Also sets the slots of the diagonal entries.
@@ -43,10 +44,10 @@ Listing list_entries(const MatrixView& jacobian, const MatrixView& mass, Incompl
         k = 0;
         mass.for_each_place([&](Index i, Index j) { visit(p.places[i], p.places[j], --k); });
     };
-    Listing list{std::vector<Index>(p.n + 2), {}};
+    Listing list{std::vector<Index>(p.n + 2), {}, {}};
     for_each([&](int32_t i, int32_t j, int32_t) { list.starts[i + 2] += i != j ? 1 : 0; });
     std::partial_sum(list.starts.begin(), list.starts.end(), list.starts.begin());
-    if (2 * (p.n + list.starts.back()) > INT32_MAX) throw std::bad_alloc();
+    if (2 * (5 * p.n + 4 + list.starts.back()) > INT32_MAX) throw std::bad_alloc();
     list.entries.resize(list.starts.back());
     for_each([&](int32_t i, int32_t j, int32_t source) {
         if (i != j)
@@ -60,15 +61,54 @@ Listing list_entries(const MatrixView& jacobian, const MatrixView& mass, Incompl
     return list;
 }
 
-/// Sets owner[j] = i if the entry (i, j), should it exist, is an own one. Earlier rows are laid out.
-void mark_own(const IncompletePattern& p, int32_t i, std::span<const Listing::Entry> row,
-              std::vector<int32_t>& owner) {
-    for (const auto [k, source] : row) {
-        if (source < 0) owner[k] = i;
-        if (k > i) continue;
-        for (const IncompletePattern::Entries* part : {&p.plain, &p.own})
-            for (Index e = part->starts[2 * k + 1]; e < part->starts[2 * k + 2]; ++e)
-                owner[part->columns[e]] = i;
+/// Marks the entries that neither M nor the elimination touches. Returns the width at which the sweeps cost
+/// least.
+int find_plain(Index n, Listing& list) {
+    constexpr Index kOwnCost = 3;  // in plain entries
+    list.may_be_plain.resize(list.entries.size());
+    std::vector<int32_t> owner(n, -1);
+    std::array<Index, 5> left_over{};
+    for (int32_t i = 0; i < n; ++i) {
+        for (const auto [k, source] : list.row(i)) {
+            if (source < 0) owner[k] = i;
+            for (Index e = list.starts[k + 1] - 1; k < i && e >= list.starts[k] && list.entries[e].column > k;
+                 --e)
+                owner[list.entries[e].column] = i;
+        }
+        std::array<Index, 2> counts{};
+        for (Index e = list.starts[i]; e < list.starts[i + 1]; ++e) {
+            const int32_t j = list.entries[e].column;
+            counts[j > i ? 1 : 0] += list.may_be_plain[e] = owner[j] != i ? 1 : 0;
+        }
+        for (Index width = 0; width < std::ssize(left_over); ++width)
+            left_over[width] += std::max(counts[0], width) + std::max(counts[1], width) - 2 * width;
+    }
+    return std::ranges::min({0, 2, 3, 4}, {},
+                            [&](int width) { return 2 * n * width + kOwnCost * left_over[width]; });
+}
+
+/// Lays out row i. From here on an entry's column names it: from 0 up among the plain ones, and from -1 down
+/// among the own.
+void lay_out(int32_t i, Listing& list, IncompletePattern& p) {
+    Index e = list.starts[i];
+    for (const Index side : {0, 1}) {
+        Index place = (2 * Index{i} + side) * p.width;
+        const Index end = place + p.width;
+        int32_t previous = -1;
+        int32_t name = 0;
+        for (; e < list.starts[i + 1] && (side == 1 || list.entries[e].column < i); ++e) {
+            const int32_t j = list.entries[e].column;
+            if (j != previous && list.may_be_plain[e] != 0 && place < end) {
+                p.plain[place] = j;
+                name = static_cast<int32_t>(place++);
+            } else if (j != previous) {
+                p.own.columns.push_back(j);
+                name = static_cast<int32_t>(-p.own.size());
+            }
+            previous = j;
+            list.entries[e].column = name;
+        }
+        p.own.starts.push_back(static_cast<int32_t>(p.own.size()));
     }
 }
 
@@ -81,25 +121,11 @@ IncompletePattern::IncompletePattern(const MatrixView& jacobian, const MatrixVie
       mass_slots(mass.exists() ? mass.column_starts[n] : 0) {
     place_rows(levels, *this);
     Listing list = list_entries(jacobian, mass, *this);
-    plain.columns.reserve(list.entries.size());
-    std::vector<int32_t> owner(n, -1);
-    for (int32_t i = 0; i < n; ++i) {
-        const std::span<Listing::Entry> row = list.row(i);
-        mark_own(*this, i, row, owner);
-        int32_t previous = -1;
-        auto entry = row.begin();
-        for (const Index end : {Index{i}, n}) {
-            for (; entry != row.end() && entry->column < end; ++entry) {
-                const bool is_own = owner[entry->column] == i;
-                Entries& part = is_own ? own : plain;
-                if (entry->column != previous) part.columns.push_back(previous = entry->column);
-                // From here on it names the entry: from 0 up among the plain ones, and from -1 down among the
-                // own.
-                entry->column = static_cast<int32_t>(is_own ? -part.size() : part.size() - 1);
-            }
-            for (Entries* part : {&plain, &own}) part->starts.push_back(static_cast<int32_t>(part->size()));
-        }
-    }
+    width = find_plain(n, list);
+    plain.assign(2 * (n + 1) * width, static_cast<int32_t>(n));
+    own.starts.reserve(2 * n + 3);
+    for (int32_t i = 0; i < n; ++i) lay_out(i, list, *this);
+    own.starts.resize(2 * n + 3, static_cast<int32_t>(own.size()));
     for (const auto [name, source] : list.entries) {
         if (source < 0)
             mass_slots[-1 - source] = static_cast<int32_t>(own_mass_at() - 1 - name);

@@ -17,7 +17,7 @@ class IncompleteSolver final : public Gmres {
         : Gmres(pencil, options, false),
           pattern_(pencil.jacobian, pencil.mass, levels),
           values_(Buffer::uninitialised(pattern_.value_count())),
-          party_size_(round_up((n_ + pattern_.own.size()) * kLargestRow, kTile)),
+          party_size_(round_up((n_ + 1 + pattern_.own.size()) * kLargestRow, kTile)),
           factors_(Buffer::uninitialised(size_product((options.reals + options.pairs + 1) / 2, party_size_))),
           tolerances_(Buffer::uninitialised(n_)),
           row_scales_(Buffer::uninitialised(n_)) {}
@@ -26,7 +26,7 @@ class IncompleteSolver final : public Gmres {
         Gmres::reset();
         is_loaded_ = false;
         pause_ = 0;
-        boost_ = 0;
+        boost_ = stiffness_ = 0;
     }
     void jacobian_changed() override { is_loaded_ = false; }
 
@@ -34,44 +34,41 @@ class IncompleteSolver final : public Gmres {
         shifts_ = shifts;
         boost_ *= kBoostFading;
         pause_ = control_.failed && is_single(format_) ? kSinglePause : std::max(0, pause_ - 1);
-        if (!is_loaded_) measure();
-        const bool single =
-            shifts.allows_single && pause_ == 0 && single_precision_suffices(stiffness_, shifts);
-        const Format format = !single                 ? Format::two_doubles
-                              : shifts.systems() <= 2 ? Format::two_singles
-                                                      : Format::four_singles;
-        const bool needs_load = !is_loaded_ || single != is_single(format_);
-        use(format);
-        sweeps_ = sweep_kernels(format);
-        if (needs_load) load();
+        // The load shows the stiffness, so it begins with a guess from the last.
+        if (!is_loaded_) load(takes_single());
+        if (takes_single() != is_loaded_single_) load(!is_loaded_single_);
+        use(!is_loaded_single_      ? Format::two_doubles
+            : shifts.systems() <= 2 ? Format::two_singles
+                                    : Format::four_singles);
+        sweeps_ = sweep_kernels(format_, pattern_.width);
         eliminate();
         return Factored::ok;
     }
 
     LinearCosts costs() const override {
-        const auto entries = static_cast<double>(2 * n_ + pattern_.plain.size() + 3 * pattern_.own.size());
+        const auto entries =
+            static_cast<double>(2 * n_ + std::ssize(pattern_.plain) + 3 * pattern_.own.size());
         const double per_pair = is_single(format_) ? 0.15 : 0.5;
         return {10 * entries, (1.5 + usual_iterations_) * 4 * entries, per_pair, per_pair, false};
     }
 
   private:
+    bool takes_single() const {
+        return shifts_.allows_single && pause_ == 0 && single_precision_suffices(stiffness_, shifts_);
+    }
+
     /// Takes the present weights as the units. Each row is also divided by its diagonal entry of M.
     void measure() {
-        std::fill_n(row_scales_.data(), n_, pencil_.mass.exists() ? 0.0 : 1.0);
+        for (Index i = 0; i < n_; ++i) tolerances_[i] = 1 / options_.weights[i];
+        if (!pencil_.mass.exists()) return void(std::copy_n(options_.weights, n_, row_scales_.data()));
+        std::fill_n(row_scales_.data(), n_, 0.0);
         pencil_.mass.for_each_entry([&](Index i, Index j, double m) { row_scales_[i] += i == j ? m : 0; });
-        stiffness_ = 0;
-        pencil_.jacobian.for_each_entry([&](Index i, Index j, double entry) {
-            if (i == j) stiffness_ = std::max(stiffness_, 2 * std::abs(entry / row_scales_[i]));
-        });
-        for (Index i = 0; i < n_; ++i) {
-            if (row_scales_[i] == 0) stiffness_ = INFINITY;
-            tolerances_[i] = 1 / options_.weights[i];
+        for (Index i = 0; i < n_; ++i)
             row_scales_[i] = options_.weights[i] / (row_scales_[i] != 0 ? row_scales_[i] : 1);
-        }
     }
 
     template <class T>
-    void load_as(T* values) const {
+    void load_as(T* values) {
         std::fill_n(values, pattern_.value_count(), T{});
         const auto add = [&](const MatrixView& matrix, const int32_t* slot, double sign) {
             matrix.for_each_entry([&](Index i, Index j, double entry) {
@@ -80,11 +77,18 @@ class IncompleteSolver final : public Gmres {
         };
         add(pencil_.jacobian, pattern_.jacobian_slots.data(), -1);
         add(pencil_.mass, pattern_.mass_slots.data(), 1);
-        if (!pencil_.mass.exists()) std::fill_n(values + pattern_.mass_diagonal_at(), n_, T{1});
+        T* const mass = values + pattern_.mass_diagonal_at();
+        if (!pencil_.mass.exists()) std::fill_n(mass, n_, T{1});
+        T largest = 0;
+        for (Index i = 0; i < n_; ++i)
+            largest = std::max<T>(largest, mass[i] != 0 ? std::abs(values[i]) : INFINITY);
+        stiffness_ = 2.0 * largest;
     }
-    void load() {
-        is_single(format_) ? load_as(reinterpret_cast<float*>(values_.data())) : load_as(values_.data());
+    void load(bool single) {
+        measure();
+        single ? load_as(reinterpret_cast<float*>(values_.data())) : load_as(values_.data());
         is_loaded_ = true;
+        is_loaded_single_ = single;
     }
 
     /// A lane that has no system repeats the last one.
@@ -108,6 +112,7 @@ class IncompleteSolver final : public Gmres {
     void eliminate() const {
         for (int first = 0; first < shifts_.systems(); first += systems_in(format_)) {
             const IncompleteFactors f = factors_of(first);
+            std::fill_n(f.pivots + n_ * row_size(format_), row_size(format_), 0.0);
             for (const int colour : {0, 1})
                 for_each_slab(colour, [&](Rows rows) { sweeps_.factor(f, rows); });
         }
@@ -130,12 +135,10 @@ class IncompleteSolver final : public Gmres {
         const bool is_unstable = std::exchange(latest_iterations_, 0) > kUnstableIterations &&
                                  stretch_ > kUnstableStretch && boost_ < kLargestBoost * size;
         if (is_unstable) boost_ = 2 * std::max(boost_, size);
+        control_.is_wavy = boost_ > 0;
         if (size > 0) gain_ = std::max(gain_, 1 + boost_ / size);
         const bool has_drifted = weights_have_drifted();
-        if (has_drifted) {
-            measure();
-            load();
-        }
+        if (has_drifted) load(is_loaded_single_);
         if (has_drifted || is_unstable) eliminate();
     }
 
@@ -170,6 +173,7 @@ class IncompleteSolver final : public Gmres {
     double stiffness_ = 0;  ///< the largest |J_ii / M_ii|, doubled for the rest of its row
     double boost_ = 0;
     bool is_loaded_ = false;
+    bool is_loaded_single_ = false;
     int pause_ = 0;  ///< the factorisations that stay in double precision
 };
 

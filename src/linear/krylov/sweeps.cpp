@@ -9,12 +9,24 @@ HWY_BEFORE_NAMESPACE();
 namespace stiffrk::HWY_NAMESPACE {
 namespace {
 
-template <class T, int L>
+/// W is the pattern's width.
+template <class T, int L, int W>
 struct Sweeps {
     using R = Row<T, L>;
     using V = typename R::V;
 
-    struct Part {
+    struct Plain {
+        const int32_t* columns;
+        const T* values;
+
+        /// Calls visit(column, value) for the places left (0) or right (1) of the diagonal.
+        HWY_INLINE void for_each(Index i, int side, const auto& visit) const {
+            STIFFRK_UNROLL
+            for (int e = 0; e < W; ++e)
+                visit(columns[(2 * i + side) * W + e], values[(2 * i + side) * W + e]);
+        }
+    };
+    struct Own {
         const int32_t* starts;
         const int32_t* columns;
         const T* values;
@@ -22,12 +34,13 @@ struct Sweeps {
         HWY_INLINE Rows lower(Index i) const { return {starts[2 * i], starts[2 * i + 1]}; }
         HWY_INLINE Rows upper(Index i) const { return {starts[2 * i + 1], starts[2 * i + 2]}; }
         HWY_INLINE Rows whole(Index i) const { return {starts[2 * i], starts[2 * i + 2]}; }
+        HWY_INLINE bool has(Index i) const { return starts[2 * i] != starts[2 * i + 2]; }
     };
     struct Matrix {
         const T* diagonal;
         const T* mass_diagonal;
-        Part plain;
-        Part own;
+        Plain plain;
+        Own own;
         const T* own_mass;
         V* pivots;
         V* factors;
@@ -38,39 +51,68 @@ struct Sweeps {
         const T* const values = reinterpret_cast<const T*>(f.values);
         return {values,
                 values + p.mass_diagonal_at(),
-                {p.plain.starts.data(), p.plain.columns.data(), values + p.plain_at()},
+                {p.plain.data(), values + p.plain_at()},
                 {p.own.starts.data(), p.own.columns.data(), values + p.own_at()},
                 values + p.own_mass_at(),
                 R::rows(f.pivots),
-                R::rows(f.pivots) + p.n,
+                R::rows(f.pivots) + p.n + 1,
                 R::of(f.shifts)};
     }
 
     /// Takes `multiplier` times the upper part of row k from row i, where that has entries. What it lacks
     /// room for is added to `dropped`, if both factors are negative.
+    template <bool kHasOwn>
     static HWY_INLINE void eliminate(const Matrix& m, Index i, Index k, V multiplier, V& pivot, V& dropped) {
-        const Rows own = m.own.whole(i);
-        const auto subtract = [&](int32_t j, V product, bool diffusive) STIFFRK_LAMBDA {
-            const int32_t* const end = m.own.columns + own.end;
-            if (j == i)
-                pivot -= product;
-            else if (const int32_t* at = std::lower_bound(m.own.columns + own.first, end, j);
-                     at != end && *at == j)
-                m.factors[at - m.own.columns] -= product;
-            else if (diffusive)
-                dropped += product;
+        const auto subtract_from_own = [&](int32_t j, V product) STIFFRK_LAMBDA {
+            if constexpr (!kHasOwn) return false;
+            const int32_t* const end = m.own.columns + m.own.whole(i).end;
+            const int32_t* at = m.own.columns + m.own.whole(i).first;
+            if (j < *at || j > end[-1] || *(at = std::lower_bound(at, end, j)) != j) return false;
+            m.factors[at - m.own.columns] -= product;
+            return true;
         };
-        for (auto [e, end] = m.plain.upper(k); e < end; ++e)
-            subtract(m.plain.columns[e], multiplier * m.plain.values[e],
-                     m.plain.values[e] < 0 && multiplier[0] < 0);
-        for (auto [e, end] = m.own.upper(k); e < end; ++e)
-            subtract(m.own.columns[e], R::times(multiplier, m.factors[e]), false);
+        T mirror = 0;
+        T diffusion = 0;
+        m.plain.for_each(k, 1, [&](int32_t j, T entry) STIFFRK_LAMBDA {
+            if (subtract_from_own(j, multiplier * entry)) return;
+            const T on_diagonal = static_cast<T>(j == i) * entry;
+            mirror += on_diagonal;
+            diffusion += (entry - on_diagonal) - std::abs(entry - on_diagonal);
+        });
+        pivot -= multiplier * mirror;
+        dropped += multiplier[0] < 0 ? multiplier * (diffusion / 2) : V{};
+        for (auto [e, end] = m.own.upper(k); e < end; ++e) {
+            const V product = R::times(multiplier, m.factors[e]);
+            if (m.own.columns[e] == i)
+                pivot -= product;
+            else
+                subtract_from_own(m.own.columns[e], product);
+        }
+    }
+
+    /// The same for the whole lower part of a row that has own entries, in the order of the columns.
+    static HWY_INLINE void eliminate_with_own(const Matrix& m, Index i, V& pivot, V& dropped) {
+        for (auto [e, end] = m.own.whole(i); e < end; ++e)
+            m.factors[e] = m.own.values[e] * R::all(1, 0) + m.own_mass[e] * m.shifts;
+        auto [own, own_end] = m.own.lower(i);
+        for (Index plain = 2 * i * W;;) {
+            const bool has_plain = plain < (2 * i + 1) * W && m.plain.columns[plain] < i;
+            if (!has_plain && own == own_end) return;
+            const bool is_plain =
+                own == own_end || (has_plain && m.plain.columns[plain] < m.own.columns[own]);
+            const Index k = is_plain ? m.plain.columns[plain] : m.own.columns[own];
+            eliminate<true>(
+                m, i, k,
+                is_plain ? m.plain.values[plain++] * m.pivots[k] : R::times(m.factors[own++], m.pivots[k]),
+                pivot, dropped);
+        }
     }
 
     /// Stands in for a pivot that has vanished. A row that has nothing gives infinities, and the solve fails.
     static HWY_INLINE V row_scale(const Matrix& m, Index i) {
         V largest = R::squares(m.diagonal[i] * R::all(1, 0)) + R::squares(m.mass_diagonal[i] * m.shifts);
-        for (auto [e, end] = m.plain.whole(i); e < end; ++e) largest += m.plain.values[e] * m.plain.values[e];
+        for (const int side : {0, 1})
+            m.plain.for_each(i, side, [&](int32_t, T entry) STIFFRK_LAMBDA { largest += entry * entry; });
         for (auto [e, end] = m.own.whole(i); e < end; ++e) largest += R::squares(m.factors[e]);
         V scale{};
         for (int l = 0; l < L; l += 2) scale[l] = std::sqrt(largest[l]);
@@ -85,22 +127,15 @@ struct Sweeps {
         constexpr T kCancelled =
             sizeof(T) == sizeof(float) ? 1e-12 : 1e-28;  // squared, of the diagonal entry
         for (Index i = rows.first; i < rows.end; ++i) {
-            for (auto [e, end] = m.own.whole(i); e < end; ++e)
-                m.factors[e] = m.own.values[e] * one + m.own_mass[e] * m.shifts;
             V pivot = m.diagonal[i] * one + m.mass_diagonal[i] * m.shifts;
             const V least = kCancelled * R::squares(pivot);
             V dropped{};
-            auto [plain, plain_end] = m.plain.lower(i);
-            auto [own, own_end] = m.own.lower(i);
-            while (plain < plain_end || own < own_end) {
-                const bool is_plain =
-                    own == own_end || (plain < plain_end && m.plain.columns[plain] < m.own.columns[own]);
-                const Index k = is_plain ? m.plain.columns[plain] : m.own.columns[own];
-                eliminate(m, i, k,
-                          is_plain ? m.plain.values[plain++] * m.pivots[k]
-                                   : R::times(m.factors[own++], m.pivots[k]),
-                          pivot, dropped);
-            }
+            if (m.own.has(i))
+                eliminate_with_own(m, i, pivot, dropped);
+            else
+                m.plain.for_each(i, 0, [&](int32_t k, T entry) STIFFRK_LAMBDA {
+                    eliminate<false>(m, i, k, entry * m.pivots[k], pivot, dropped);
+                });
             // The fill of diffusion mostly goes to the pivot, which suits smooth modes.
             pivot -= 4 * R::squares(dropped) < R::squares(pivot)
                          ? static_cast<T>(tuning::kLumpedFill) * dropped
@@ -115,71 +150,70 @@ struct Sweeps {
         }
     }
 
-    template <bool kMultiplies, bool kHasOwn>
-    static HWY_INLINE void sweep_forward(const Matrix& m, Rows rows, const V* v, V* out) {
+    static HWY_INLINE void multiply_forward(const Matrix& m, Rows rows, const V* v, V* out) {
         for (Index i = rows.first; i < rows.end; ++i) {
-            V sum;
-            if constexpr (kMultiplies) {
-                V mass = m.mass_diagonal[i] * v[i];
-                V rest = m.diagonal[i] * v[i];
-                for (auto [e, end] = m.plain.upper(i); e < end; ++e)
-                    rest += m.plain.values[e] * v[m.plain.columns[e]];
-                if constexpr (kHasOwn)
-                    for (auto [e, end] = m.own.whole(i); e < end; ++e) {
-                        rest += m.own.values[e] * v[m.own.columns[e]];
-                        mass += m.own_mass[e] * v[m.own.columns[e]];
-                    }
-                sum = R::times(m.shifts, mass);
-                for (auto [e, end] = m.plain.lower(i); e < end; ++e)
-                    sum += m.plain.values[e] * (v[m.plain.columns[e]] - out[m.plain.columns[e]]);
-                sum += rest;
-            } else {
-                sum = out[i];
-                for (auto [e, end] = m.plain.lower(i); e < end; ++e)
-                    sum -= m.plain.values[e] * out[m.plain.columns[e]];
-            }
-            if constexpr (kHasOwn)
+            V mass = m.mass_diagonal[i] * v[i];
+            V rest = m.diagonal[i] * v[i];
+            V lower{};
+            m.plain.for_each(i, 1, [&](int32_t j, T entry) STIFFRK_LAMBDA { rest += entry * v[j]; });
+            m.plain.for_each(i, 0,
+                             [&](int32_t j, T entry) STIFFRK_LAMBDA { lower += entry * (v[j] - out[j]); });
+            if (m.own.has(i)) {
+                for (auto [e, end] = m.own.whole(i); e < end; ++e) {
+                    rest += m.own.values[e] * v[m.own.columns[e]];
+                    mass += m.own_mass[e] * v[m.own.columns[e]];
+                }
                 for (auto [e, end] = m.own.lower(i); e < end; ++e)
-                    sum -= R::times(m.factors[e], out[m.own.columns[e]]);
-            out[i] = R::times(m.pivots[i], sum);
+                    lower -= R::times(m.factors[e], out[m.own.columns[e]]);
+            }
+            out[i] = R::times(m.pivots[i], (R::times(m.shifts, mass) + rest) + lower);
         }
     }
 
-    static void forward(const IncompleteFactors& f, Rows rows, const double* v, double* out) {
+    /// The product of one side of row i of the factors with a bundle.
+    static HWY_INLINE V side_times(const Matrix& m, Index i, int side, const V* x) {
+        V sum{};
+        m.plain.for_each(i, side, [&](int32_t j, T entry) STIFFRK_LAMBDA { sum += entry * x[j]; });
+        for (auto [e, end] = side == 0 ? m.own.lower(i) : m.own.upper(i); e < end; ++e)
+            sum += R::times(m.factors[e], x[m.own.columns[e]]);
+        return sum;
+    }
+
+    static void forward(const IncompleteFactors& f, Rows rows, const double* v, double* bundle) {
         [[maybe_unused]] const NoSubnormals arithmetic;
         const Matrix m = matrix_of(f);
-        if (f.pattern.own.size() > 0)
-            v != nullptr ? sweep_forward<true, true>(m, rows, R::rows(v), R::rows(out))
-                         : sweep_forward<false, true>(m, rows, nullptr, R::rows(out));
-        else
-            v != nullptr ? sweep_forward<true, false>(m, rows, R::rows(v), R::rows(out))
-                         : sweep_forward<false, false>(m, rows, nullptr, R::rows(out));
+        V* const out = R::rows(bundle);
+        if (v != nullptr) return multiply_forward(m, rows, R::rows(v), out);
+        for (Index i = rows.first; i < rows.end; ++i)
+            out[i] = R::times(m.pivots[i], out[i] - side_times(m, i, 0, out));
     }
 
     static void backward(const IncompleteFactors& f, Rows rows, double* bundle) {
         [[maybe_unused]] const NoSubnormals arithmetic;
         const Matrix m = matrix_of(f);
-        const bool has_own = f.pattern.own.size() > 0;
         V* const out = R::rows(bundle);
-        for (Index i = rows.end - 1; i >= rows.first; --i) {
-            V sum{};
-            for (auto [e, end] = m.plain.upper(i); e < end; ++e)
-                sum += m.plain.values[e] * out[m.plain.columns[e]];
-            if (has_own)
-                for (auto [e, end] = m.own.upper(i); e < end; ++e)
-                    sum += R::times(m.factors[e], out[m.own.columns[e]]);
-            out[i] -= R::times(m.pivots[i], sum);
-        }
+        for (Index i = rows.end - 1; i >= rows.first; --i)
+            out[i] -= R::times(m.pivots[i], side_times(m, i, 1, out));
     }
 
     static SweepKernels table() { return {factor, forward, backward}; }
 };
 
+template <class T, int L>
+struct SweepsByWidth {
+    static std::array<SweepKernels, 5> table() {
+        return {Sweeps<T, L, 0>::table(), SweepKernels{}, Sweeps<T, L, 2>::table(), Sweeps<T, L, 3>::table(),
+                Sweeps<T, L, 4>::table()};
+    }
+};
+
 }  // namespace
 
-SweepKernels choose_sweep_kernels(Format format) { return table_for<Sweeps>(format); }
+SweepKernels choose_sweep_kernels(Format format, int width) {
+    return table_for<SweepsByWidth>(format)[width];
+}
 
 }  // namespace stiffrk::HWY_NAMESPACE
 HWY_AFTER_NAMESPACE();
 
-STIFFRK_DISPATCH(SweepKernels sweep_kernels(Format format), choose_sweep_kernels, format)
+STIFFRK_DISPATCH(SweepKernels sweep_kernels(Format format, int width), choose_sweep_kernels, format, width)
