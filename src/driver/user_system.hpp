@@ -8,6 +8,7 @@
 #include "driver/structure.hpp"
 #include "driver/user_algebra.hpp"
 #include "problem/detector.hpp"
+#include "problem/updater.hpp"
 
 namespace stiffrk {
 
@@ -56,6 +57,7 @@ class UserSystem final : public System {
     SparseMatrix no_entries_;
     std::optional<UserAlgebra> algebra_;
     std::optional<Differences> differences_;
+    std::optional<Updater> updater_;
     Buffer y_copy_;
     std::optional<Detector> detector_;
     SparseMatrix pattern_;

@@ -249,12 +249,20 @@ bool Differences::may_leave_zero(const JacobianPoint& point, const Tolerances& t
     for (Index j = 0; j < pencil_.size(); ++j) {
         if (second_[j] == 0) continue;
         double damping = leeway_[j] * std::abs(point.h / point.t);
+        const double growth = tolerances.rtol(j) * std::abs(point.f0[j]);
+        if (!(growth > kMostGrowth * damping)) continue;
         for_each_in_column(pencil_.jacobian, j, [&](Index i, double q) {
             if (i == j && q * point.h < 0) damping += std::abs(q) * tolerances.at(j, point.y[j]);
         });
-        if (tolerances.rtol(j) * std::abs(point.f0[j]) > kMostGrowth * damping) return true;
+        if (growth > kMostGrowth * damping) return true;
     }
     return false;
+}
+
+bool Differences::choose_single_increments(const JacobianPoint& point, const Tolerances& tolerances) {
+    if (!choose_increments(point.y, tolerances, 0)) return true;
+    find_leeway(point, tolerances, leeway_);
+    return !may_leave_zero(point, tolerances);
 }
 
 /// A second difference mends what curvature and rounding have done to the first. One probe measures the

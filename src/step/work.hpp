@@ -99,9 +99,11 @@ inline Setback evaluate_f0(Work& work, State& state) {
     return evaluate(work.residual, state.counters.rhs, state.t, state.y, work.f0);
 }
 /// Evaluates J at a point where f is known, if differences need it.
-inline Setback evaluate_jacobian(Work& work, State& state, double t, double* y, const double* f) {
+inline Setback evaluate_jacobian(Work& work, State& state, double t, double* y, const double* f,
+                                 bool may_update = false) {
     ++state.counters.jacobians;
-    const Setback setback = setback_of(work.residual.system.jacobian({t, y, f, work.weights, state.h}));
+    const Setback setback =
+        setback_of(work.residual.system.jacobian({t, y, f, work.weights, state.h, may_update}));
     if (work.residual.system.implicit != nullptr) {
         if (work.residual.mass) work.residual.mass->load();
         work.linear->mass_changed();
