@@ -140,6 +140,47 @@ TEST(Gmres, StabilisesTheFactorsOfAStrongWind) {
     EXPECT_LT(s.iterations(), 1500);
 }
 
+TEST(Gmres, HardSolvesDoNotHoldTheStepAtASteadyState) {
+    Field field{.cells = {120, 120, 1}, .t_end = 1e8};
+    field.y0.assign(field.n(), 0);
+    field.f = [grid = field](double, const double* y, double* f) {
+        grid.for_each_cell([&](int i, Field::Place at) {
+            f[i] = 1e-4 - (at[0] == 0 ? 1e-2 * y[i] : 0);
+            for (int axis = 0; axis < 2; ++axis) {
+                if (at[axis] > 0) f[i] += y[i - grid.stride(axis)] - y[i];
+                if (at[axis] + 1 < grid.cells[axis]) f[i] += y[i + grid.stride(axis)] - y[i];
+            }
+        });
+    };
+    FieldSolver s(field, "gmres", 1e-3);
+    stiffrk_set_max_steps(s, 80);
+    EXPECT_NEAR(s.run()[0], 1.2, 2e-3);
+    EXPECT_GT(s.iterations(), 10 * s.count(STIFFRK_COUNT_STEPS));
+}
+
+TEST(Gmres, RowsOfEveryLengthGetTheirWholeFactors) {
+    // A tree fills nothing in if its leaves go first, so every solve needs one iteration. The busiest rows
+    // have more entries than there are plain places.
+    for (const int children : {1, 2, 3, 4, 7}) {
+        const int n = 300;
+        Solver s(n, plain([&](double t, auto y, auto f) {
+                     for (int i = 0; i < n; ++i) f[i] = std::sin(t + i) - y[i];
+                     for (int i = 1; i < n; ++i) {
+                         const int parent = (i - 1) / children;
+                         f[i] += 300 * (y[parent] - y[i]);
+                         f[parent] += 200 * (y[i] - y[parent]);
+                     }
+                 }));
+        stiffrk_set_band_jacobian(s, n - 1, n - 1, nullptr);
+        stiffrk_set_linear_solver(s, "gmres");
+        stiffrk_set_method(s, "radau5");
+        Vector y(n, 0);
+        SOLVE(s, 0, 3, y);
+        EXPECT_EQ(s.count(STIFFRK_COUNT_PRECONDITIONER), 2 * s.count(STIFFRK_COUNT_LINEAR_ITERATIONS))
+            << children;
+    }
+}
+
 /// What the preconditioners below do. They have no use for the handle.
 std::function<int(double*)> misbehave;
 int call_misbehave(int32_t, double* re, double*, void*) { return misbehave(re); }

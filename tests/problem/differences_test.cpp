@@ -1,5 +1,6 @@
 // Which columns get a second difference.
 #include <cmath>
+#include <set>
 
 #include "driver/user_system.hpp"
 #include "support/chemistry.hpp"
@@ -102,6 +103,18 @@ TEST(Differences, VariablesThatLeaveZeroKeepTheirSecondDifferences) {
         SOLVE(s, 0, 1e13, y);
         EXPECT_NEAR(y[1], 8.86e-23, 1e-23) << rtol << " " << at;
     }
+}
+
+TEST(Differences, TheirBaseIsAStageOfTheFirstPass) {
+    std::set<Vector> points;
+    int repeats = 0;
+    Solver s(2, plain([&](double t, auto y, auto f) {
+                 f[0] = y[1], f[1] = 10 * (1 - y[0] * y[0]) * y[1] - y[0];
+                 repeats += points.insert({t, y[0], y[1]}).second ? 0 : 1;
+             }));
+    Vector y{2, 0};
+    SOLVE(s, 0, 20, y);
+    EXPECT_LT(10 * repeats, s.count(STIFFRK_COUNT_JACOBIANS));
 }
 
 TEST(Differences, AWholeRunTakesAboutOneCallAColumn) {

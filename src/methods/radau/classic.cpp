@@ -140,7 +140,7 @@ Verdict iterate(Work& work, State& state, Classic& m) {
     m.eta.relax();
     m.newton = {.theta = std::abs(work.settings.keep_jacobian)};
     const Verdict verdict =
-        solve_stages<false>(work, state, m.step, m.rule, m.newton, m.per_kappa,
+        solve_stages<false>(work, state, m.step, m.rule, m.newton, m.per_kappa, false,
                             [&](double square) { return judge_pass(m.rule, m.newton, &m.eta, square); });
     if (verdict.setback != Setback::none) note_trouble(work.settings, m, verdict.ratio);
     return verdict;

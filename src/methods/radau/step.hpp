@@ -3,6 +3,7 @@
 #pragma once
 
 #include <array>
+#include <utility>
 
 #include "methods/radau/coefficients.hpp"
 #include "methods/radau/stage_kernels.hpp"
@@ -113,25 +114,41 @@ inline void predict(const Work& work, const State& state, RadauStep& step, bool 
     return step.kernels.correct(step.v);
 }
 
+using StageTimes = std::array<UserTime, kMostStages>;
+
+[[gnu::always_inline]] inline StageTimes stage_times(const Work& work, const State& state,
+                                                     const RadauStep& step) {
+    StageTimes times;
+    for (int i = 0; i < step.stages(); ++i)
+        times[i] = {work.residual.system.clock.time(state.t + step.method->c[i] * state.h)};
+    return times;
+}
+
+/// Sets the group f from the stage values in g.
+[[gnu::always_inline]] inline Setback evaluate_stages(const Work& work, State& state, const RadauStep& step,
+                                                      const StageTimes& times) {
+    if (work.residual.system.implicit != nullptr) tell_stage_slopes(work, step);
+    return evaluate(work.residual, state.counters.rhs, step.stages(), times.data(), step.v.g, step.v.f);
+}
+
 /// The simplified Newton iteration. judge(square) passes each correction to `judge_pass`, which fills
 /// `newton`. Afterwards the group g holds the stage values. With kKeepsLast, the vectors also keep what
-/// auto/stagnation.hpp needs of the pass before the last.
+/// auto/stagnation.hpp needs of the pass before the last. If `has_f`, the first pass finds its f ready.
 template <bool kKeepsLast, class Judge>
 [[gnu::always_inline]] inline Verdict solve_stages(const Work& work, State& state, RadauStep& step,
                                                    const NewtonRule& rule, const Iteration& newton,
-                                                   double per_kappa, const Judge& judge) {
+                                                   double per_kappa, bool has_f, const Judge& judge) {
     const int s = step.stages();
     StageVectors& v = step.v;
-    std::array<UserTime, kMostStages> times;
-    for (int i = 0; i < s; ++i)
-        times[i] = {work.residual.system.clock.time(state.t + step.method->c[i] * state.h)};
+    const StageTimes times = stage_times(work, state, step);
     const double per_count = step.per_entry * per_kappa * per_kappa;
     Convergence how = Convergence::undecided;
     while (how == Convergence::undecided) {
-        if (kKeepsLast) std::swap(v.f, v.f_before);
-        if (work.residual.system.implicit != nullptr) tell_stage_slopes(work, step);
-        const Setback setback = evaluate(work.residual, state.counters.rhs, s, times.data(), v.g, v.f);
-        if (setback != Setback::none) return {setback};
+        if (!std::exchange(has_f, false)) {
+            if (kKeepsLast) std::swap(v.f, v.f_before);
+            if (const Setback setback = evaluate_stages(work, state, step, times); setback != Setback::none)
+                return {setback};
+        }
         if (kKeepsLast) work.kernels.copy(v.stride, step.y_new(), v.end_before);
         ++state.counters.solves;
         how = judge(correct_stages(work, step, s) * per_count);

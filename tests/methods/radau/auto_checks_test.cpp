@@ -1,5 +1,6 @@
 // Each shortcut of `auto` meets the input that defeats it. docs/internals.md lists the checks.
 #include <cmath>
+#include <random>
 
 #include "support/circuits.hpp"
 #include "support/solving.hpp"
@@ -171,6 +172,22 @@ TEST(Edge, AComponentThatCreepsThroughZeroIsNotHeldBack) {
     EXPECT_NEAR(y[0], -0.9, 1e-9);
 }
 
+TEST(Edge, UncheckedMirrorsInADaeAddUpToLittle) {
+    // One refusal suggests a domain, but zero is no edge to this model.
+    int count = 0;
+    Solver s(2, [&](double t, const double* y, double* f) {
+        f[0] = -y[1], f[1] = 1 - y[1];
+        return t > 0.01 && ++count == 1 ? 1 : 0;
+    });
+    s.set_diagonal_mass({1, 0});
+    stiffrk_set_tolerances(s, 1e-3, 1e-2);
+    stiffrk_set_max_step(s, 1e-4);
+    Vector y{0.1, 1};
+    SOLVE(s, 0, 1, y);
+    EXPECT_GT(y[0], -0.9 + 1e-4) << "the mirrors ran";
+    EXPECT_LT(y[0], -0.9 + 0.25e-2);
+}
+
 TEST(Slopes, SpareTheProbeWhereNothingIsStiff) {
     Solver s(2, plain([](double, auto y, auto f) { f[0] = y[1], f[1] = -y[0]; }));
     int64_t calls_of_passes = 0;
@@ -298,11 +315,40 @@ TEST(Edge, ARateThatSaturatesBelowAtolIsResolved) {
     }
 }
 
+/// Three saturated enzymes in a row, whose pools run dry and fill again. Returns the most steps of any run.
+int64_t most_steps_of_enzymes(double cost, double least_atol_share, double most_atol_share) {
+    std::mt19937 random(1);
+    const auto between = [&](double a, double b) { return a * std::pow(b / a, std::ldexp(random(), -32)); };
+    int64_t most = 0;
+    for (int k = 0; k < 200; ++k) {
+        const double michaelis = between(1e-7, 1e-5), top = between(1.25, 1.4), rtol = between(1e-5, 1e-3);
+        Solver s(3, plain([&](double t, auto y, auto f) {
+                     double in = 1 + 0.9 * std::sin(0.7 * t);
+                     for (int i = 0; i < 3; ++i) {
+                         const double out = (top - 0.07 * i) * y[i] / (michaelis + std::abs(y[i]));
+                         f[i] = std::exchange(in, out) - out;
+                     }
+                 }));
+        stiffrk_set_costs(s, cost, 0);
+        stiffrk_set_tolerances(s, rtol, rtol * between(least_atol_share, most_atol_share));
+        stiffrk_set_max_steps(s, 20'000);
+        Vector y(3);
+        EXPECT_EQ(stiffrk_solve(s, 0, 20, y.data()), STIFFRK_OK) << k;
+        most = std::max(most, s.count(STIFFRK_COUNT_STEPS));
+    }
+    return most;
+}
+
+TEST(Edge, ASaturatedRateIsBlamedAndNotWhatItFeeds) { EXPECT_LT(most_steps_of_enzymes(0, 0.1, 1), 5000); }
+
+TEST(Frugal, NewtonsLeftoversDoNotPinTheStep) { EXPECT_LT(most_steps_of_enzymes(1e-3, 1e-3, 1e-2), 5000); }
+
 TEST(TurningPoint, HidesNoSwitchThatIsJustReached) {
     // A swing dies down until its crests barely pass a threshold. The third component sums up the excess.
+    // A few of the runs try a step that holds both a crest and a trough.
     double worst = 0;
-    for (int k = 0; k < 40; ++k) {
-        const double threshold = 0.98 + 2e-4 * k;
+    for (int k = 0; k < 600; ++k) {
+        const double threshold = 0.98 + 3e-5 * k;
         Solver s(3, plain([&](double t, auto y, auto f) {
                      f[0] = 1e6 * ((1 + y[1]) * std::sin(t) - y[0]);
                      f[1] = -y[1] / 2;

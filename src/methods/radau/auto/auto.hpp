@@ -33,6 +33,7 @@ struct AutoRun {
     double t_jacobian = 0;          ///< where J was taken
     double theta = 0.1;             ///< the latest contraction that was measured
     bool is_slow = false;           ///< the iteration was given up while it still contracted
+    bool has_first_f = false;       ///< f at the predicted stages has been taken along with J
     bool is_tested = false;         ///< the iteration has passed the test for stagnation already
     bool has_domain = false;        ///< f has refused a point, or was not finite there
     bool may_mirror = false;        ///< see edge.hpp
@@ -68,7 +69,7 @@ struct AutoRun {
 
 struct Auto {
     static constexpr int kMostSingularities = 12;                ///< in a row
-    static constexpr Index kVectors = 5 + Stagnation::kVectors;  ///< and one for each stage
+    static constexpr Index kVectors = 6 + Stagnation::kVectors;  ///< and one for each stage
 
     Auto(Work& work, int most_stages)
         : step(work, most_stages),
@@ -79,7 +80,8 @@ struct Auto {
           error(work.pool.take()),
           end_slope(work.pool.take()),
           next_slope(work.pool.take()),
-          y_start(work.pool.take()) {
+          y_start(work.pool.take()),
+          mirrored(work.pool.take()) {
         step.v.f_before = work.pool.take(most_stages);
         step.v.end_before = work.pool.take();
         step.shifts.allows_single = work.n >= tuning::kLeastSingleSize;
@@ -95,6 +97,7 @@ struct Auto {
     double* end_slope;  ///< y' at the end of the last accepted step; zero before the first
     double* next_slope;
     double* const y_start;
+    double* const mirrored;  ///< how far each component has been moved unchecked; see edge.hpp
     Iteration newton;
     AutoRun run;
 };

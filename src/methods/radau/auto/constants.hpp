@@ -69,7 +69,7 @@ inline constexpr double kCheapRhs = 3;
 // Chosen by the calls of f in `scripts/bench-real --fitting`. See frugal.hpp.
 
 /// The handicap for each stage, where every call counts.
-inline constexpr double kFrugalHandicapPerStage = 0.15;
+inline constexpr double kFrugalHandicapPerStage = 0.25;
 /// A secant pass is tried if this share of the next correction would be within Newton's tolerance.
 inline constexpr double kHopeForSecant = 0.4;
 /// It looks at least so many corrections ahead, and is used if it shows a rate below the second number.
@@ -79,6 +79,13 @@ inline constexpr double kLargestSecantTheta = 0.5;
 inline constexpr double kLeftBySecant = 0.4;
 /// An inner stage may respond this many times as much as both ends of the step.
 inline constexpr double kBorrowedResponses = 4;
+/// What a loose iteration leaves, the predictor magnifies. That can keep up an oscillation, which passes for
+/// error and pins h. So while h is below a share of the longest step, the first few steps of each period get
+/// a share of Newton's tolerance.
+inline constexpr int kPurgingPeriod = 32;
+inline constexpr int kPurgingSteps = 4;
+inline constexpr double kPinnedShare = 0.01;
+inline constexpr double kPurgingShare = 0.03;
 /// Turns declared costs into those of the planner.
 inline constexpr double kCyclesPerSecond = 3e9;
 
@@ -86,10 +93,18 @@ inline constexpr double kCyclesPerSecond = 3e9;
 
 /// The share of a Newton correction, and of an error estimate, that a solve may get wrong. No iteration ends
 /// on a solve that has left more than Newton's tolerance.
-inline constexpr double kInexactShare = 0.02;
+inline constexpr double kInexactShare = 0.05;
 inline constexpr double kEstimateShare = 0.1;
-/// In an ODE, h stops growing while a solve takes more iterations than this.
-inline constexpr int kTiringIterations = 40;
+/// In an ODE, h grows only so far that a solve should take these iterations, if they grow like h. With waves
+/// they do, and a longer step saves nothing. With diffusion they level off, so h must never be held.
+struct Tiring {
+    double iterations;
+    double least_growth;
+};
+inline constexpr Tiring kTiring{40, 2};
+inline constexpr Tiring kTiringOfWaves{12, 0.7};
+/// J may be updated, not taken anew, while a fresh one gives a log2 of Newton's rate below this.
+inline constexpr double kSlowestForUpdates = -1.5;
 
 inline double log_safety(int stages) { return stages == 3 ? kLogSafety3 : kLogSafety; }
 
@@ -124,10 +139,9 @@ inline constexpr double kLeastSteadyRatio = 0.6;
 inline constexpr double kForcedOverstatement = 100;
 inline constexpr double kLeastComparedSquare = 1e-4;
 /// A run whose h has once fallen by this factor is taken to have a switch, such as a diode or a contact. A
-/// variable may just reach that at its turning point, between the stages. So a step above the second share of
-/// the longest is probed there.
+/// variable may just reach that at its turning point, between the stages. So every step that is not that
+/// short is probed there.
 inline constexpr double kCollapse = 16;
-inline constexpr double kLongShare = 0.25;
 /// A prediction is wild if it is off by this many tolerances, and by this share of y.
 inline constexpr double kWildMiss = 200;
 inline constexpr double kWildShare = 0.02;
@@ -174,8 +188,9 @@ inline constexpr double kFirstShareWithMass = 0.1;
 struct IndexRules {
     double least_rtol = kLeastRtol;  ///< tighter ones shorten the steps, and so make those variables worse
     double kappa_share = 1;
-    double largest_last = 3e4;    ///< no larger correction, in units of kappa, is trusted to be the last,
-    double largest_relative = 1;  ///< nor one above this share of y
+    double costly_kappa_share = 3;  ///< in its place, if the cost of f is declared
+    double largest_last = 3e4;      ///< no larger correction, in units of kappa, is trusted to be the last,
+    double largest_relative = 1;    ///< nor one above this share of y
     double magnification = kLargestMagnification;  ///< of the rounding of y, in the stages
     double largest_noise = HUGE_VAL;  ///< at which an algebraic variable may stall, in tolerances
     int grace = 2;  ///< passes that need not contract: those of a variable of index k may grow k - 1 times
@@ -183,7 +198,7 @@ struct IndexRules {
     double most_log_growth = 3;
 };
 inline constexpr IndexRules kIndex0;
-inline constexpr IndexRules kIndex1{.kappa_share = 0.1, .largest_relative = 1e-2};
-inline constexpr IndexRules kHigherIndex{1e-11, 0.01, 30, 1, 1e4, 300, 3, 1e-2, 1.6};
+inline constexpr IndexRules kIndex1{.kappa_share = 0.1, .costly_kappa_share = 0.5, .largest_relative = 1e-2};
+inline constexpr IndexRules kHigherIndex{1e-11, 0.01, 0.01, 30, 1, 1e4, 300, 3, 1e-2, 1.6};
 
 }  // namespace stiffrk

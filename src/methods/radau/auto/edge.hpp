@@ -7,7 +7,8 @@
 // component that ends a step just outside is mirrored. One call of f checks that the solution cannot leave
 // there. A mirror would feed an oscillation, so these rules end once a differential variable has changed its
 // sign. In a DAE it also upsets the constraints, which an undeclared index 2 does not survive. So there it is
-// only for a component that has run out.
+// only for a component that has run out. And f at zero is then off the constraints and often points out, so
+// moves that add up to a small part of atol over the whole run need no check.
 //
 // If failures go on, a step starts from y, J is taken just inside, and an iteration may end in a band that is
 // well within tolerance. The stagnation test and the error test still apply. These rules are not for a DAE,
@@ -29,6 +30,8 @@ namespace stiffrk {
 inline constexpr int kFailuresAtEdge = 2;
 /// The rules last for so many steps after they were last needed.
 inline constexpr int kStepsAtEdge = 20;
+/// What the unchecked mirrorings of one component may add up to, in atols.
+inline constexpr double kUncheckedMirroring = 0.25;
 /// The width of the band, in tolerances.
 inline constexpr double kEdgeBand = 0.3;
 
@@ -38,6 +41,9 @@ inline constexpr double kMostFailuresNearZero = 4;
 inline constexpr double kFadingNearZero = 0.97;
 inline constexpr double kAtolShrinkage = 0.25;
 inline constexpr double kLeastAtolShare = 1e-4;
+/// Its own stiffness damps the culprit's corrections, but not those of the components that it feeds. So they
+/// count this many times.
+inline constexpr double kBlameNearZero = 1000;
 
 /// The inside of a component is the side of zero on which it started.
 struct Edge {

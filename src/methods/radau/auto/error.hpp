@@ -1,7 +1,7 @@
 // The error test of `auto`: the estimate, what is taken off it, and the step that it allows.
 #pragma once
 
-#include "methods/radau/auto/auto.hpp"
+#include "methods/radau/auto/turns.hpp"
 
 namespace stiffrk {
 
@@ -86,37 +86,14 @@ inline Setback measure_error(const Work& work, State& state, Auto& m, double& sq
     return Setback::none;
 }
 
-/// The share of the step at which the component that turns most sharply does so, or 0 if none turns.
-[[gnu::noinline]] inline double turning_point(const Work& work, const Auto& m) {
-    Index i = 0;
-    double sharpest = 0;
-    for (Index j = 0; j < work.n; ++j) {
-        const double turn = -(m.end_slope[j] * work.weights[j]) * (m.next_slope[j] * work.weights[j]);
-        if (turn > sharpest) sharpest = turn, i = j;
-    }
-    const RadauMethod& method = *m.step.method;
-    double x = 0;
-    double before = m.end_slope[i];
-    for (int k = 0; sharpest > 0 && k < method.stages; ++k) {
-        const RadauMethod::Row row = stage_slope_row(method, k);
-        double slope = 0;
-        for (int j = 0; j < method.stages; ++j)
-            slope += m.step.per_h * row[j] * m.step.v.w[j * work.stride + i];
-        if (slope * before < 0) return x + (method.c[k] - x) * before / (before - slope);
-        before = slope;
-        x = method.c[k];
-    }
-    return 0;
-}
-
 /// The further probes of a step that has passed the first: where its polynomial turns, and between two
 /// earlier nodes if the jump in u' disputes it.
-inline Setback probe_further(const Work& work, State& state, Auto& m, double turn, double by_slopes,
+inline Setback probe_further(const Work& work, State& state, Auto& m, const Turns& turns, double by_slopes,
                              double& square) {
     if (!(square < 1) || state.first() || m.run.higher_index || is_time_coarse(work, state, m.run))
         return Setback::none;
-    if (turn > 0)
-        if (const Setback setback = probe_again(work, state, m, turn, square); setback != Setback::none)
+    for (size_t k = 0; turns[k] > 0 && square < 1; ++k)
+        if (const Setback setback = probe_again(work, state, m, turns[k], square); setback != Setback::none)
             return setback;
     if (!(square < 1) || by_slopes <= kDisputingError * kDisputingError) return Setback::none;
     const double* const middle = &m.step.method->c[m.step.stages() / 2];
@@ -187,15 +164,15 @@ inline Verdict estimate(const Work& work, State& state, Auto& m) {
     const double negative = negativity(work, m.step.y_new());
     double square = m.step.kernels.slopes(m.step.v, m.step.per_h, m.end_slope, m.error, m.next_slope) *
                     work.per_n * integer_power(run.per_jump * state.h, 2);
-    const double turn =
-        run.has_switched && std::abs(state.h) > kLongShare * run.longest_step ? turning_point(work, m) : 0;
-    if (turn > 0 || !passes_by_slopes(work, state, m, square)) {
+    const Turns turns =
+        run.has_switched && kCollapse * std::abs(state.h) > run.longest_step ? find_turns(work, m) : Turns{};
+    if (turns[0] > 0 || !passes_by_slopes(work, state, m, square)) {
         const double by_slopes = square;
         if (const Setback setback = measure_error(work, state, m, square); setback != Setback::none)
             return {setback};
         if (!state.first() && by_slopes > kForcedOverstatement * std::max(square, kLeastComparedSquare))
             run.is_forced = true;
-        if (const Setback setback = probe_further(work, state, m, turn, by_slopes, square);
+        if (const Setback setback = probe_further(work, state, m, turns, by_slopes, square);
             setback != Setback::none)
             return {setback};
         square = judged_error(work, state, m, square);

@@ -16,6 +16,7 @@ inline Setback take_jacobian(Work& work, State& state, Auto& m) {
         const int stage = m.step.stages() / 2 + (m.step.stages() > 3 ? 1 : 0);
         double t = state.t + m.step.method->c[stage] * state.h;
         double* y = v.g + stage * v.stride;
+        double* const f = v.f + stage * v.stride;
         if (m.run.edge_steps > 0) {
             t = state.t;
             y = m.error;
@@ -25,9 +26,15 @@ inline Setback take_jacobian(Work& work, State& state, Auto& m) {
         m.run.t_jacobian = t;
         if (work.residual.system.implicit != nullptr)
             tell_slope(work, m.step, stage_slope_row(*m.step.method, stage));
-        Setback setback =
-            differences ? evaluate(work.residual, state.counters.rhs, t, y, v.f) : Setback::none;
-        if (setback == Setback::none) setback = evaluate_jacobian(work, state, t, y, v.f);
+        const bool may_update = m.run.edge_steps == 0 && m.run.ledger.fresh_theta < kSlowestForUpdates;
+        Setback setback = Setback::none;
+        if (differences && m.run.edge_steps > 0) {
+            setback = evaluate(work.residual, state.counters.rhs, t, y, f);
+        } else if (differences) {
+            setback = evaluate_stages(work, state, m.step, stage_times(work, state, m.step));
+            m.run.has_first_f = setback == Setback::none;
+        }
+        if (setback == Setback::none) setback = evaluate_jacobian(work, state, t, y, f, may_update);
         if (setback == Setback::none || setback == Setback::stopped) return setback;
         state.setback = setback;
         m.run.has_domain = true;
@@ -54,12 +61,19 @@ inline bool factor(Work& work, State& state, Auto& m) {
     return true;
 }
 
+/// See kPurgingPeriod.
+inline bool is_purging(const State& state, const Auto& m) {
+    return m.costs.is_frugal && state.taken % kPurgingPeriod < kPurgingSteps &&
+           std::abs(state.h) < kPinnedShare * m.run.longest_step;
+}
+
 /// No eta is carried over. A correction within kappa ends the iteration whatever the rate, which at that size
 /// may be rounding; but a first one only if the residual is small too.
 inline Verdict iterate(const Work& work, State& state, Auto& m) {
     AutoRun& run = m.run;
     const double kappa = run.kappa_in_use =
-        std::max({run.strictness * run.kappa, kLeastKappaInRoundings * run.rounding, run.noise});
+        std::max({(is_purging(state, m) ? kPurgingShare : 1) * run.strictness * run.kappa,
+                  kLeastKappaInRoundings * run.rounding, run.noise});
     const double per_kappa = 1 / kappa;
     const double largest_last = std::min(run.rules.largest_last, run.largest_correction * per_kappa);
     // Only algebraic variables may stall above their tolerance. With an old J, an iteration that stalls says
@@ -98,7 +112,7 @@ inline Verdict iterate(const Work& work, State& state, Auto& m) {
     Setback failure = Setback::none;
     run.is_tested = run.is_slow = false;
     const Verdict verdict =
-        solve_stages<true>(work, state, m.step, rule, newton, per_kappa, [&](double square) {
+        solve_stages<true>(work, state, m.step, rule, newton, per_kappa, run.has_first_f, [&](double square) {
             const Convergence how = judge(square);
             run.is_slow = (how == Convergence::too_slow || how == Convergence::exhausted) &&
                           square < newton.first_square;

@@ -15,8 +15,9 @@ void change_stages(const Work& work, State& state, Auto& m, int s) {
     run.h_accepted = run.ledger.order_age = 0;
     run.per_order = 1.0 / (s + 1);
     run.per_jump = error_per_jump(*m.step.method);
-    const double share =
-        std::min(run.rules.kappa_share, m.costs.is_declared ? 1 : kappa_share_at(run.least_rtol));
+    const double share = m.costs.is_declared && !m.costs.is_implicit
+                             ? run.rules.costly_kappa_share
+                             : std::min(run.rules.kappa_share, kappa_share_at(run.least_rtol));
     run.kappa = work.settings.newton_tolerance > 0
                     ? work.settings.newton_tolerance
                     : std::min(kappa_of(s) * share, kLargestRelativeKappa / run.least_rtol);
@@ -80,13 +81,19 @@ double limit_at_rest(const Work& work, const State& state, Auto& m, double size)
     return std::min(size, std::max({limit, run.h_given, work.settings.min_step}));
 }
 
-/// Mirrors each component that has crossed zero by less than its atol, if f on that edge points back inside.
+/// Mirrors each component that has crossed zero by less than its atol, where edge.hpp allows it.
 [[gnu::noinline]] Setback return_inside(const Work& work, State& state, Auto& m) {
     const Edge edge = edge_of(work, m);
     double* const point = m.step.v.g;
     double* const f = m.step.v.f;
     for (Index i = 0; i < work.n; ++i) {
         const bool may_move = m.stagnation.inertia[i] > 0 && (!work.problem.algebraic || edge.was_inside(i));
+        if (const double move = 2 * std::abs(state.y[i]);
+            work.problem.algebraic && may_move && edge.has_strayed(i) &&
+            m.mirrored[i] + move < kUncheckedMirroring * work.atol[i]) {
+            m.mirrored[i] += move;
+            state.y[i] = -state.y[i];
+        }
         m.error[i] = may_move && edge.has_strayed(i) ? edge.inward(i) : 0;
         point[i] = m.error[i] != 0 ? 0 : state.y[i];
     }
@@ -99,18 +106,27 @@ double limit_at_rest(const Work& work, const State& state, Auto& m, double size)
     return Setback::none;
 }
 
-/// After a failed iteration: the last rule of edge.hpp, for the component with the largest last correction.
+/// After a failed iteration: the last rule of edge.hpp, for the component that its last correction blames.
 [[gnu::noinline]] void resolve_zero(const Work& work, Auto& m) {
-    const auto correction = [&](Index j) {
-        return std::abs(m.step.y_new()[j] - m.step.v.end_before[j]) * work.weights[j];
+    const auto blame = [&](Index j) {
+        return std::abs(m.step.y_new()[j] - m.step.v.end_before[j]) * work.weights[j] *
+               (edge_of(work, m).is_near(j) ? kBlameNearZero : 1);
     };
     Index i = 0;
     for (Index j = 1; j < work.n; ++j)
-        if (correction(j) > correction(i)) i = j;
+        if (blame(j) > blame(i)) i = j;
     if (!edge_of(work, m).is_near(i) || ++m.run.failures_near_zero <= kMostFailuresNearZero) return;
     m.run.failures_near_zero = 0;
     const double given = work.settings.atol[work.settings.atol.size() > 1 ? i : 0];
     work.atol[i] = std::max(kAtolShrinkage * work.atol[i], kLeastAtolShare * given);
+}
+
+/// The growth of h that a linear solver that iterates can bear, by its effort in the last step.
+double bearable_growth(const Work& work) {
+    const int effort = std::exchange(work.solves.effort, 0);
+    if (effort == 0 || work.problem.algebraic) return HUGE_VAL;
+    const Tiring& tiring = work.solves.is_wavy ? kTiringOfWaves : kTiring;
+    return std::max(tiring.least_growth, tiring.iterations / effort);
 }
 
 void plan_next(const Work& work, State& state, Auto& m) {
@@ -134,9 +150,7 @@ void plan_next(const Work& work, State& state, Auto& m) {
     if (next.stages != s) change_stages(work, state, m, next.stages);
 
     const double old_size = std::abs(state.h);
-    const bool is_tiring =
-        std::exchange(work.solves.effort, 0) > kTiringIterations && !work.problem.algebraic;
-    const double growth = is_tiring ? std::min(next.growth, 1.0) : next.growth;
+    const double growth = std::min(next.growth, bearable_growth(work));
     double wanted = std::min(std::max(old_size * growth, settings.min_step), state.h_max);
     state.h_return = state.direction * wanted;
     wanted = limit_at_rest(work, state, m, wanted);
@@ -176,6 +190,7 @@ inline void begin_run(Work& work, State& state, Auto& m, double h) {
                   run.least_rtol < kFiveStageRtol ? std::min(5, m.costs.most_stages) : kLeastAutoStages);
     reset(work, m.stagnation);
     std::fill_n(m.end_slope, work.stride, 0.0);
+    std::fill_n(m.mirrored, work.n, 0.0);
     std::copy_n(state.y, work.stride, m.y_start);
     run.h_given = std::abs(h);
     run.may_mirror = !run.higher_index && work.residual.system.implicit == nullptr &&

@@ -46,6 +46,7 @@ inline void prepare(Work& work, const State& state, Auto& m) {
         weigh(work, m);
         weight_by_index(work, std::min(1.0, 0.5 * std::abs(state.h)));
     }
+    m.run.has_first_f = false;
     reweigh(work, m.stagnation);
     set_shifts(m.step, state.h);
     const Damping damping{kLastDamping, kEarlierDamping};
