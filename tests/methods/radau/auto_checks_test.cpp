@@ -90,6 +90,24 @@ TEST(Restoring, APointBesideASteepConstraintIsNoDeadEnd) {
     }
 }
 
+TEST(Restoring, StagesThatHaveRunAwayAreNotHandedOn) {
+    static int streak = 0;
+    static int longest = 0;
+    for (int k = 0; k < 300; ++k) {
+        Solver s(3,
+                 plain([&](double t, auto y, auto f) { rectifier(t, y, f, 1 + k % 30, 0.5 + 0.015 * k); }));
+        s.set_diagonal_mass({0, 0, 1e-4});
+        stiffrk_set_tolerances(s, 1e-3, 1e-6);
+        stiffrk_set_attempt_observer(s, [](double, double, int32_t, int32_t, int32_t verdict, void*) {
+            streak = verdict == STIFFRK_ACCEPTED ? 0 : streak + 1;
+            return longest = std::max(longest, streak), 0;
+        });
+        Vector y(3);
+        SOLVE(s, 0, 0.02, y);
+    }
+    EXPECT_LT(longest, 25) << "failed attempts in a row";
+}
+
 TEST(Restoring, JumpsToNoOtherBranchAtAFold) {
     Solver s(2,
              plain([](double, auto y, auto f) { f[0] = -1, f[1] = y[0] - (y[1] * y[1] * y[1] / 3 - y[1]); }));

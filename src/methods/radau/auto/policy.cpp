@@ -129,6 +129,12 @@ double bearable_growth(const Work& work) {
     return std::max(tiring.least_growth, tiring.iterations / effort);
 }
 
+/// Stages that a correction has thrown further than y's own size may contract slowly too, but must not be
+/// handed from attempt to attempt.
+bool has_run_away(const Auto& m) {
+    return m.newton.first_square * integer_power(m.run.kappa_in_use * m.run.least_rtol, 2) > 1;
+}
+
 void plan_next(const Work& work, State& state, Auto& m) {
     const Settings& settings = work.settings;
     AutoRun& run = m.run;
@@ -237,7 +243,9 @@ inline std::optional<Outcome> retry(const Work& work, State& state, Auto& m, Ver
     if (blame_age) verdict.ratio = std::max(verdict.ratio, kRatioWithOldJacobian);
     const bool crossed = !rejected && edge_of(work, m).is_crossed(m.step.v.g, m.step.stages(), work.stride);
     if (crossed && !run.higher_index && !run.changes_signs) run.wary_steps = kStepsAtEdge;
-    if (rejected || (verdict.setback == Setback::newton && run.is_slow)) run.h_reusable = state.h;
+    if (rejected ||
+        (verdict.setback == Setback::newton && run.is_slow && (run.failures == 0 || !has_run_away(m))))
+        run.h_reusable = state.h;
     if (const auto end = shorten(work, state, verdict, m.newton.passes)) return end;
     run.has_domain = run.has_domain || verdict.setback == Setback::refused ||
                      verdict.setback == Setback::rhs_not_finite ||
