@@ -273,6 +273,19 @@ TEST(Frugal, InnerStagesBorrowNoResponseFromOneEndAlone) {
     }
 }
 
+TEST(Roughness, KinksDoNotMakeTheStepSwing) {
+    // A rate from a table with linear interpolation.
+    Solver s(2, plain([](double, auto y, auto f) {
+                 const double place = 40 * y[0], knot = std::floor(place);
+                 f[0] = 1;
+                 f[1] = std::lerp(std::sin(0.1 * knot), std::sin(0.1 * (knot + 1)), place - knot) - y[1];
+             }));
+    stiffrk_set_tolerances(s, 1e-7, 1e-7);
+    Vector y{0, 0};
+    SOLVE(s, 0, 10, y);
+    EXPECT_LT(s.count(STIFFRK_COUNT_REJECTED), 1050) << "the plain controller has about 1300";
+}
+
 TEST(NewtonRate, IsMeasuredInEveryStepSoThatHDoesNotSink) {
     const Problem pollu = make_problem("pollu");
     const auto handle = make_handle(pollu, 1e-4);
@@ -306,7 +319,7 @@ TEST(Slopes, AndTheProbeAreNotTrustedWhereTheyMayVanishByChance) {
         for (size_t i = 0; i < times.size(); ++i)
             worst = std::max(worst, std::abs(values[i] - exact(times[i])));
     }
-    EXPECT_LT(worst, 0.05);
+    EXPECT_LT(worst, 0.03);
 }
 
 TEST(TimeNoise, ExcusesNothingIfFIgnoresT) {

@@ -59,6 +59,7 @@ struct AutoRun {
     double per_order = 0;    ///< 1 / (s + 1)
     double per_jump = 0;     ///< the error, over h times the jump in u' between two steps
     bool is_forced = false;  ///< see kForcedOverstatement
+    double roughness = 0;    ///< see kLeastRoughness
     double log_error = 0;
     double log_growth = 0;
     double h_accepted = 0;  ///< 0 until the predictive controller has a memory

@@ -86,6 +86,11 @@ inline constexpr int kPurgingPeriod = 32;
 inline constexpr int kPurgingSteps = 4;
 inline constexpr double kPinnedShare = 0.01;
 inline constexpr double kPurgingShare = 0.03;
+/// Kinks of f make the error erratic. So once a fading share of the steps has been rejected, about two in
+/// twenty, the controller follows no trend and takes only a share of the log of any growth.
+inline constexpr double kRoughnessWeight = 0.1;
+inline constexpr double kLeastRoughness = 0.11;
+inline constexpr double kRoughGrowthShare = 0.4;
 /// Turns declared costs into those of the planner.
 inline constexpr double kCyclesPerSecond = 3e9;
 
@@ -142,8 +147,10 @@ inline constexpr double kLeastComparedSquare = 1e-4;
 /// variable may just reach that at its turning point, between the stages. So every step that is not that
 /// short is probed there.
 inline constexpr double kCollapse = 16;
+/// A turn that goes less than this beyond the nearest stage, in tolerances, needs no probe.
+inline constexpr double kLeastTurn = 0.1;
 /// A prediction is wild if it is off by this many tolerances, and by this share of y.
-inline constexpr double kWildMiss = 200;
+inline constexpr double kWildMiss = 50;
 inline constexpr double kWildShare = 0.02;
 /// Beside an edge, a prediction goes straight for this share of the way to zero.
 inline constexpr double kStraightShare = 0.5;

@@ -159,6 +159,25 @@ inline double judged_error(const Work& work, const State& state, Auto& m, double
 }
 
 /// The controllers of step/controller.hpp, in logarithms: the shortest way from the error to the next h.
+inline void propose_growth(const State& state, Auto& m, double log_root) {
+    AutoRun& run = m.run;
+    // Where the estimate is partly noise, a low aim or a trend would make h sink without end.
+    const bool noisy = run.rounding > kNoisyRounding || run.edge_steps > 0;
+    run.roughness += kRoughnessWeight * ((run.rejections > 0 && !state.first() ? 1 : 0) - run.roughness);
+    const bool rough = run.roughness > kLeastRoughness;
+    double log_quotient = log_root;
+    if (run.h_accepted != 0 && !noisy && !rough) {
+        const double trend = log_root + (rough_log2(run.h_accepted * m.step.per_h) - run.log_root_accepted);
+        log_quotient += (trend > 0 ? kTrendWeight : run.is_forced ? 0 : kRisingTrendWeight) * trend;
+    }
+    run.h_accepted = state.h;
+    run.log_root_accepted = std::max(run.log_error, kLeastRememberedLog) * run.per_order;
+    const bool early = state.taken < kEarlySteps && !run.higher_index;
+    run.log_growth = std::clamp((noisy ? kLogBoldSafety : log_safety(m.step.stages())) - log_quotient,
+                                kLeastLogGrowth, early ? kMostEarlyLogGrowth : run.rules.most_log_growth);
+    if (rough && run.log_growth > 0) run.log_growth *= kRoughGrowthShare;
+}
+
 inline Verdict estimate(const Work& work, State& state, Auto& m) {
     AutoRun& run = m.run;
     const double negative = negativity(work, m.step.y_new());
@@ -190,18 +209,7 @@ inline Verdict estimate(const Work& work, State& state, Auto& m) {
         return reject(state, state.rejected ? std::min(ratio, kRatioOnSecondRejection) : ratio,
                       std::isfinite(square) ? Setback::error_test : blame(work, m.step.v.f));
     }
-    // Where the estimate is partly noise, a low aim or a trend would make h sink without end.
-    const bool noisy = run.rounding > kNoisyRounding || run.edge_steps > 0;
-    double log_quotient = log_root;
-    if (run.h_accepted != 0 && !noisy) {
-        const double trend = log_root + (rough_log2(run.h_accepted * m.step.per_h) - run.log_root_accepted);
-        log_quotient += (trend > 0 ? kTrendWeight : run.is_forced ? 0 : kRisingTrendWeight) * trend;
-    }
-    run.h_accepted = state.h;
-    run.log_root_accepted = std::max(run.log_error, kLeastRememberedLog) * run.per_order;
-    const bool early = state.taken < kEarlySteps && !run.higher_index;
-    run.log_growth = std::clamp((noisy ? kLogBoldSafety : log_safety(m.step.stages())) - log_quotient,
-                                kLeastLogGrowth, early ? kMostEarlyLogGrowth : run.rules.most_log_growth);
+    propose_growth(state, m, log_root);
     return {};
 }
 

@@ -22,7 +22,7 @@ inline double sharpness_of_turn(const Work& work, const Auto& m, Index j) {
     return back > 1 ? std::abs(first * back * m.step.per_h) : 0;
 }
 
-/// Those of the component that turns most sharply.
+/// Those of the component that turns most sharply, unless a stage has all but reached them.
 [[gnu::noinline]] inline Turns find_turns(const Work& work, const Auto& m) {
     Index i = 0;
     double sharpest = 0;
@@ -39,7 +39,14 @@ inline double sharpness_of_turn(const Work& work, const Auto& m, Index j) {
         double slope = 0;
         for (int j = 0; j < method.stages; ++j)
             slope += m.step.per_h * row[j] * m.step.v.w[j * work.stride + i];
-        if (slope * before < 0) turns[count++] = x + (method.c[k] - x) * before / (before - slope);
+        if (slope * before < 0) {
+            // With a slope that is linear between the nodes, this is how far the turn lies beyond the nearer
+            // one.
+            const double per_slope = (method.c[k] - x) / (before - slope);
+            const double beyond =
+                0.5 * std::min(slope * slope, before * before) * std::abs(per_slope / m.step.per_h);
+            if (beyond * work.weights[i] > kLeastTurn) turns[count++] = x + before * per_slope;
+        }
         before = slope;
         x = method.c[k];
     }
