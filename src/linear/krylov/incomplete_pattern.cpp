@@ -83,8 +83,8 @@ int find_plain(Index n, Listing& list) {
         for (Index width = 0; width < std::ssize(left_over); ++width)
             left_over[width] += std::max(counts[0], width) + std::max(counts[1], width) - 2 * width;
     }
-    return std::ranges::min({0, 2, 3, 4}, {},
-                            [&](int width) { return 2 * n * width + kOwnCost * left_over[width]; });
+    const auto cost = [&](int width) { return 2 * n * width + kOwnCost * left_over[width]; };
+    return std::min({0, 2, 3, 4}, [&](int a, int b) { return cost(a) < cost(b); });
 }
 
 /// Lays out row i. From here on an entry's column names it: from 0 up among the plain ones, and from -1 down
