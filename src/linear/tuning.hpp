@@ -104,8 +104,8 @@ inline constexpr double kGainFading = 0.9;
 /// The incomplete factors are scaled anew once a weight has changed by this factor.
 inline constexpr double kLargestWeightDrift = 4;
 /// They count as unstable after a solve of more iterations than this, in which they magnified a vector this
-/// much. Their shift is then raised, up to this many times the true one, and the boost fades with each
-/// factorisation.
+/// much. Their shift is then raised, up to this many times the largest unstable one, and the boost fades with
+/// each factorisation.
 inline constexpr int kUnstableIterations = 4;
 inline constexpr double kUnstableStretch = 5;
 inline constexpr double kLargestBoost = 16;

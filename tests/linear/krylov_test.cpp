@@ -158,6 +158,25 @@ TEST(Gmres, HardSolvesDoNotHoldTheStepAtASteadyState) {
     EXPECT_GT(s.iterations(), 10 * s.count(STIFFRK_COUNT_STEPS));
 }
 
+TEST(Gmres, NorDoesAWindThatHasBlownTheStartAway) {
+    Field field{.cells = {40, 40, 1}, .t_end = 1e6};
+    field.y0.assign(field.n(), 0);
+    field.f = [grid = field](double, const double* y, double* f) {
+        grid.for_each_cell([&](int i, Field::Place at) {
+            f[i] = 0;
+            for (int axis = 0; axis < 2; ++axis) {
+                const double spread = axis == 0 ? 0.1 : 2, wind = axis == 0 ? 1 : 0;
+                f[i] += (spread + wind) * ((at[axis] > 0 ? y[i - grid.stride(axis)] : 1) - y[i]);
+                if (at[axis] + 1 < grid.cells[axis])
+                    f[i] += (spread - wind) * (y[i + grid.stride(axis)] - y[i]);
+            }
+        });
+    };
+    FieldSolver s(field, "gmres", 1e-3);
+    stiffrk_set_max_steps(s, 100);
+    EXPECT_THAT(s.run(), near(Vector(field.n(), 1), 1e-2));
+}
+
 TEST(Gmres, RowsOfEveryLengthGetTheirWholeFactors) {
     // A tree fills nothing in if its leaves go first, so every solve needs one iteration. The busiest rows
     // have more entries than there are plain places.

@@ -26,7 +26,7 @@ class IncompleteSolver final : public Gmres {
         Gmres::reset();
         is_loaded_ = false;
         pause_ = 0;
-        boost_ = stiffness_ = 0;
+        boost_ = stiffness_ = unstable_size_ = 0;
     }
     void jacobian_changed() override { is_loaded_ = false; }
 
@@ -133,8 +133,12 @@ class IncompleteSolver final : public Gmres {
     void adapt() override {
         const double size = std::abs(shifts_.values[0]);
         const bool is_unstable = std::exchange(latest_iterations_, 0) > kUnstableIterations &&
-                                 stretch_ > kUnstableStretch && boost_ < kLargestBoost * size;
-        if (is_unstable) boost_ = 2 * std::max(boost_, size);
+                                 stretch_ > kUnstableStretch &&
+                                 boost_ < kLargestBoost * std::max(size, unstable_size_);
+        if (is_unstable) {
+            boost_ = 2 * std::max(boost_, size);
+            unstable_size_ = std::max(unstable_size_, size);
+        }
         control_.is_wavy = boost_ > 0;
         if (size > 0) gain_ = std::max(gain_, 1 + boost_ / size);
         const bool has_drifted = weights_have_drifted();
@@ -172,6 +176,7 @@ class IncompleteSolver final : public Gmres {
     SweepKernels sweeps_{};
     double stiffness_ = 0;  ///< the largest |J_ii / M_ii|, doubled for the rest of its row
     double boost_ = 0;
+    double unstable_size_ = 0;  ///< of the largest shift whose factors were unstable
     bool is_loaded_ = false;
     bool is_loaded_single_ = false;
     int pause_ = 0;  ///< the factorisations that stay in double precision

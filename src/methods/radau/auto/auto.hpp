@@ -60,6 +60,7 @@ struct AutoRun {
     double per_jump = 0;     ///< the error, over h times the jump in u' between two steps
     bool is_forced = false;  ///< see kForcedOverstatement
     double roughness = 0;    ///< see kLeastRoughness
+    int64_t held_steps = 0;  ///< in a row; see kMostHeldSteps
     double log_error = 0;
     double log_growth = 0;
     double h_accepted = 0;  ///< 0 until the predictive controller has a memory

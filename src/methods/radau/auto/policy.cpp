@@ -121,12 +121,17 @@ double limit_at_rest(const Work& work, const State& state, Auto& m, double size)
     work.atol[i] = std::max(kAtolShrinkage * work.atol[i], kLeastAtolShare * given);
 }
 
-/// The growth of h that a linear solver that iterates can bear, by its effort in the last step.
-double bearable_growth(const Work& work) {
+/// As much of the wanted growth of h as a linear solver that iterates can bear, by its effort in the last
+/// step.
+double bearable_growth(const Work& work, AutoRun& run, double wanted) {
     const int effort = std::exchange(work.solves.effort, 0);
-    if (effort == 0 || work.problem.algebraic) return HUGE_VAL;
-    const Tiring& tiring = work.solves.is_wavy ? kTiringOfWaves : kTiring;
-    return std::max(tiring.least_growth, tiring.iterations / effort);
+    if (effort == 0 || work.problem.algebraic) return wanted;
+    const auto limit = [&](Tiring tiring) {
+        return std::max(tiring.least_growth, tiring.iterations / effort);
+    };
+    const bool is_held = work.solves.is_wavy && limit(kTiringOfWaves) < wanted;
+    run.held_steps = is_held ? run.held_steps + 1 : 0;
+    return std::min(wanted, limit(is_held && run.held_steps <= kMostHeldSteps ? kTiringOfWaves : kTiring));
 }
 
 /// Stages that a correction has thrown further than y's own size may contract slowly too, but must not be
@@ -156,7 +161,7 @@ void plan_next(const Work& work, State& state, Auto& m) {
     if (next.stages != s) change_stages(work, state, m, next.stages);
 
     const double old_size = std::abs(state.h);
-    const double growth = std::min(next.growth, bearable_growth(work));
+    const double growth = bearable_growth(work, run, next.growth);
     double wanted = std::min(std::max(old_size * growth, settings.min_step), state.h_max);
     state.h_return = state.direction * wanted;
     wanted = limit_at_rest(work, state, m, wanted);
