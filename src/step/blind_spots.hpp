@@ -39,6 +39,9 @@ inline constexpr double kShortestRest = 0.1;
 
 /// A first step that ends this many times as steep as it was on the whole has woken the system too.
 inline constexpr double kSteepnessOfWaking = 3;
+/// A run whose h has once fallen by this factor is taken to have a switch, such as a diode or a contact. That
+/// may close again, so a system that has been in motion since the start then counts as woken there.
+inline constexpr double kCollapse = 16;
 /// Noise can pass for a series of ever shorter spells. So a move is never held to more steps than this.
 inline constexpr double kMostStepsAwake = 500;
 /// An error above 2 to this power, in tolerances, needs a move above kRestingMove.

@@ -443,6 +443,23 @@ TEST(Rest, BetweenPulsesHidesNone) {
     }
 }
 
+TEST(Rest, AfterAPulseThatBeganWithTheRunHidesNone) {
+    // Peak detectors that forget each crest. The second one is at t = 0.0025.
+    for (int k = 0; k < 3000; ++k) {
+        const double capacity = 1e-9 * (1 + 0.07 * (k % 101));
+        Solver s(1, plain([&](double t, auto y, auto f) { f[0] = detector(t + 2.5e-5, y[0], capacity); }));
+        stiffrk_set_tolerances(s, 4e-5, 4e-5);
+        double crest = 0;
+        s.set_observer([&](double t, const double* y) {
+            if (t > 0.003) return -1;
+            return crest = t > 0.002 ? std::max(crest, y[0]) : 0, 0;
+        });
+        Vector y{0};
+        ASSERT_EQ(stiffrk_solve(s, 0, 0.02 + 8e-6 * k, y.data()), STIFFRK_STOPPED);
+        ASSERT_GT(crest, 8) << k;
+    }
+}
+
 TEST(Tolerances, ATighterRtolNeverLoosensAtol) {
     // x' = z - x, 0 = x - 1e-3 sin(50 t)
     const auto error_at = [](double rtol) {

@@ -139,6 +139,19 @@ TEST(LaneCheck, TheFootOfAPulseHidesNone) {
     }
 }
 
+TEST(LaneCheck, APulseThatBeganWithTheRunHidesNoLaterOne) {
+    Ensemble e(1, 1, [](const BatchPoint& x) {
+        return x.out[0] = detector(x.t < 0.009 ? x.t + 2.5e-5 : 0.0095, x.y[0], x.p[0]), 0;
+    });
+    stiffrk_set_tolerances(e.model(), 4e-5, 4e-5);
+    e.times = {0.0025};
+    for (int k = 0; k < 24; ++k) {
+        e.t_end = 0.02 + 1e-3 * k;
+        const auto s = e.solve(Values(64), spread(2e-9, 8e-9, 64));
+        for (const double crest : s.values) ASSERT_GT(crest, 8) << k;
+    }
+}
+
 TEST(LaneCheck, TheProbeIsNotTrustedWhereItMayVanishByChance) {
     // A long step at rest meets a front, in every position.
     const auto exact = [](double t, double front) { return 1.5 - 0.5 * std::tanh(8 * (t - front)); };

@@ -145,11 +145,9 @@ inline constexpr double kLeastSteadyRatio = 0.6;
 /// compare.
 inline constexpr double kForcedOverstatement = 100;
 inline constexpr double kLeastComparedSquare = 1e-4;
-/// A run whose h has once fallen by this factor is taken to have a switch, such as a diode or a contact. A
-/// variable may just reach that at its turning point, between the stages. So every step that is not that
-/// short is probed there.
-inline constexpr double kCollapse = 16;
-/// A turn that goes less than this beyond the nearest stage, in tolerances, needs no probe.
+/// In a run that has a switch (see kCollapse), a variable may just reach it at a turning point, between the
+/// stages. So every step that has not collapsed is probed there, unless the turn goes less than this beyond
+/// the nearest stage, in tolerances.
 inline constexpr double kLeastTurn = 0.1;
 /// A prediction is wild if it is off by this many tolerances, and by this share of y.
 inline constexpr double kWildMiss = 50;

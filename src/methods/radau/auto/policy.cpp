@@ -67,6 +67,7 @@ double limit_at_rest(const Work& work, const State& state, Auto& m, double size)
     const double reach = state.h * state.h * mean_square(work, m.end_slope);
     const bool moves = run.log_error > kLogErrorOfMotion || reach > kRestingMove * kRestingMove * work.per_n;
     if (moves) run.spells = with_motion(run.spells, step);
+    if (run.has_switched) run.spells.woke_at = std::max(run.spells.woke_at, DBL_MIN);
     if (!run.has_moved) {
         constexpr double kMinusOne = -1;
         combine(work, 1, &kMinusOne, 1, m.y_start, state.y, m.error);

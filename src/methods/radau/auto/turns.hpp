@@ -1,4 +1,4 @@
-// Where the polynomial of a step turns. See kCollapse.
+// Where the polynomial of a step turns. See kLeastTurn.
 #pragma once
 
 #include "methods/radau/auto/auto.hpp"

@@ -36,6 +36,9 @@ HWY_INLINE V limit_at_rest(const Lanes& lanes, Rows s, Mask accepted, V t, V siz
         hn::And(s.is(row::accepted, 1), s[row::reach] > all(kSteepnessOfWaking) * s[row::move]);
     s.set(row::woke_at, moves, select(wakes_at_once, all(DBL_MIN), longer.woke_at.v));
     s.set(row::moved_until, moves, longer.moved_until.v);
+    s.set(row::h_longest, accepted, hn::Max(s[row::h_longest], s[row::h_accepted]));
+    const Mask collapses = hn::And(accepted, all(kCollapse) * s[row::h_accepted] < s[row::h_longest]);
+    s.set(row::woke_at, collapses, hn::Max(s[row::woke_at], all(DBL_MIN)));
 
     const Spells<Real> spells{s[row::woke_at], s[row::moved_until]};
     const Mask starting = s[row::travel] <= all(1);

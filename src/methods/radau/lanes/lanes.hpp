@@ -28,12 +28,13 @@ enum : uint8_t {
     h_accepted,
     root_accepted,  ///< 0 until a step is accepted
     h_return,
-    h_given,  ///< the first step, if the user chose it
-    h_usual,  ///< the longest recent step
-    travel,   ///< the moves of all steps, in tolerances
-    move,     ///< and of the last
-    reach,    ///< its final slope times h
-    woke_at,  ///< see Spells
+    h_given,    ///< the first step, if the user chose it
+    h_usual,    ///< the longest recent step
+    h_longest,  ///< of the run
+    travel,     ///< the moves of all steps, in tolerances
+    move,       ///< and of the last
+    reach,      ///< its final slope times h
+    woke_at,    ///< see Spells
     moved_until,
     next_review,  ///< see Progress::due
     next_output,  ///< the time, multiplied by the direction
