@@ -5,6 +5,7 @@
 #include <cmath>
 #include <cstddef>
 #include <cstdint>
+#include <cstdlib>
 #include <memory>
 #include <new>
 
@@ -36,30 +37,34 @@ inline bool all_finite(const double* v, Index n) {
 class Buffer {
   public:
     Buffer() = default;
-    /// Filled with zeros.
-    explicit Buffer(Index size) : Buffer(uninitialised(size)) { std::fill_n(data(), size, 0.0); }
+    /// Filled with zeros. A large one gets them from the system, so that unused vectors cost no memory.
+    explicit Buffer(Index size) : Buffer(size, size >= kLeastLazySize) {
+        if (size < kLeastLazySize) std::fill_n(data(), size, 0.0);
+    }
 
     /// Not filled, so that pages which are never written cost no memory.
-    static Buffer uninitialised(Index size) {
-        Buffer buffer;
-        const auto bytes = static_cast<std::size_t>(size_product(size + kTile, sizeof(double)));
-        buffer.block_.reset(::operator new(bytes));
-        void* start = buffer.block_.get();
-        std::size_t space = bytes;
-        buffer.data_ = static_cast<double*>(std::align(kTile * sizeof(double), 0, start, space));
-        buffer.size_ = size;
-        return buffer;
-    }
+    static Buffer uninitialised(Index size) { return {size, false}; }
 
     double* data() const { return data_; }
     Index size() const { return size_; }
     double& operator[](Index i) const { return data_[i]; }
 
   private:
+    static constexpr Index kLeastLazySize = Index{1} << 20;
+
+    Buffer(Index size, bool is_lazy) : size_(size) {
+        auto bytes = static_cast<std::size_t>(size_product(size + kTile, sizeof(double)));
+        block_ = {is_lazy ? std::calloc(bytes, 1) : ::operator new(bytes), Release{is_lazy}};
+        void* start = block_.get();
+        if (start == nullptr) throw std::bad_alloc();
+        data_ = static_cast<double*>(std::align(kTile * sizeof(double), 0, start, bytes));
+    }
+
     struct Release {
-        void operator()(void* block) const { ::operator delete(block); }
+        bool is_lazy;
+        void operator()(void* block) const { is_lazy ? std::free(block) : ::operator delete(block); }
     };
-    std::unique_ptr<void, Release> block_;
+    std::unique_ptr<void, Release> block_{nullptr, Release{false}};
     double* data_ = nullptr;
     Index size_ = 0;
 };

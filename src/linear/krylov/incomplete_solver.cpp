@@ -69,10 +69,19 @@ class IncompleteSolver final : public Gmres {
 
     template <class T>
     void load_as(T* values) {
-        std::fill_n(values, pattern_.value_count(), T{});
-        const auto add = [&](const MatrixView& matrix, const int32_t* slot, double sign) {
-            matrix.for_each_entry([&](Index i, Index j, double entry) {
-                values[*slot++] += static_cast<T>(entry * (sign * tolerances_[j] * row_scales_[i]));
+        const Index count = pattern_.value_count();
+        for_each_chunk(n_, [&](Rows rows, Index) {
+            std::fill(values + rows.first * count / n_, values + rows.end * count / n_, T{});
+        });
+        // Entries that share a slot are in one column.
+        const auto add = [&](const MatrixView& matrix, const int32_t* slots, double sign) {
+            for_each_chunk(matrix.columns, [&](Rows columns, Index) {
+                for (Index j = columns.first; j < columns.end; ++j) {
+                    const double scale = sign * tolerances_[j];
+                    for (Index k = matrix.column_starts[j]; k < matrix.column_starts[j + 1]; ++k)
+                        values[slots[k]] +=
+                            static_cast<T>(matrix.origin[k] * (scale * row_scales_[matrix.row_indices[k]]));
+                }
             });
         };
         add(pencil_.jacobian, pattern_.jacobian_slots.data(), -1);
