@@ -35,9 +35,11 @@ class IncompleteSolver final : public Gmres {
         boost_ *= kBoostFading;
         pause_ = control_.failed && is_single(format_) ? kSinglePause : std::max(0, pause_ - 1);
         // The load shows the stiffness, so it begins with a guess from the last.
-        if (!is_loaded_) load(takes_single());
-        if (takes_single() != is_loaded_single_) load(!is_loaded_single_);
-        use(!is_loaded_single_      ? Format::two_doubles
+        const bool guess = is_loaded_ ? is_single(format_) : takes_single();
+        if (!is_loaded_) load(guess);
+        const bool single = takes_single();
+        if (single != guess) load(single);
+        use(!single                 ? Format::two_doubles
             : shifts.systems() <= 2 ? Format::two_singles
                                     : Format::four_singles);
         sweeps_ = sweep_kernels(format_, pattern_.width);
@@ -97,7 +99,6 @@ class IncompleteSolver final : public Gmres {
         measure();
         single ? load_as(reinterpret_cast<float*>(values_.data())) : load_as(values_.data());
         is_loaded_ = true;
-        is_loaded_single_ = single;
     }
 
     /// A lane that has no system repeats the last one.
@@ -151,7 +152,7 @@ class IncompleteSolver final : public Gmres {
         control_.is_wavy = boost_ > 0;
         if (size > 0) gain_ = std::max(gain_, 1 + boost_ / size);
         const bool has_drifted = weights_have_drifted();
-        if (has_drifted) load(is_loaded_single_);
+        if (has_drifted) load(is_single(format_));
         if (has_drifted || is_unstable) eliminate();
     }
 
@@ -187,7 +188,6 @@ class IncompleteSolver final : public Gmres {
     double boost_ = 0;
     double unstable_size_ = 0;  ///< of the largest shift whose factors were unstable
     bool is_loaded_ = false;
-    bool is_loaded_single_ = false;
     int pause_ = 0;  ///< the factorisations that stay in double precision
 };
 
