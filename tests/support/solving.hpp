@@ -16,6 +16,10 @@ inline auto near(const Vector& values, double error) {
 inline const Solver::Function still = plain([](double, auto, auto f) { f[0] = 0; });
 inline const Solver::Function first_component = plain([](double, auto y, auto g) { g[0] = y[0]; });
 
+inline int64_t all_calls(const Solver& s) {
+    return s.count(STIFFRK_COUNT_RHS) + s.count(STIFFRK_COUNT_EXTRA_RHS);
+}
+
 inline Vector grid(double from, double to, int count) {
     Vector times;
     for (int k = 1; k <= count; ++k) times.push_back(k == count ? to : from + (to - from) * k / count);
