@@ -25,3 +25,19 @@ foreach(scene small_stack unload fork thread_exit own_stat wide_lapack)
 endforeach()
 # QEMU itself aborts when the child of a threaded process starts a thread.
 set_tests_properties(host.fork PROPERTIES DISABLED ${CMAKE_CROSSCOMPILING})
+
+if(CMAKE_CROSSCOMPILING)
+  return()
+endif()
+
+# Debian's libopenblas64 has the usual names, so it captures the calls of the library as it is built.
+find_library(STIFFRK_WIDE_OPENBLAS libopenblas64.so.0)
+find_package(Python3 REQUIRED COMPONENTS Interpreter)
+add_executable(guest_lapack_calls base/lapack_calls.c)
+target_link_libraries(guest_lapack_calls PRIVATE stiffrk m)
+add_test(NAME host.wide_openblas
+  COMMAND Python3::Interpreter ${CMAKE_CURRENT_SOURCE_DIR}/base/wide_openblas.py ${CMAKE_C_COMPILER} ${CMAKE_NM}
+    ${STIFFRK_WIDE_OPENBLAS} $<TARGET_FILE:stiffrk> $<TARGET_FILE:guest_lapack_calls>)
+if(NOT STIFFRK_WIDE_OPENBLAS OR BLA_STATIC)
+  set_tests_properties(host.wide_openblas PROPERTIES DISABLED ON)
+endif()

@@ -1,4 +1,5 @@
-// The routines of LAPACK and BLAS that we call, whichever width their integers have.
+// The routines of LAPACK and BLAS that we call, whichever width their integers have. A test refuses any
+// that is declared elsewhere.
 //
 // The width is not ours to know: a program that links its own LAPACK, with 64-bit integers under the usual
 // names, captures our calls. On a little-endian machine a 64-bit integer that is small and not negative reads
@@ -44,6 +45,9 @@ void dgebal_(const char* job, LapackIn n, double* a, LapackIn lda, LapackInt* lo
              double* scale, LapackInt* info, std::size_t);
 void dgehrd_(LapackIn n, LapackIn low, LapackIn high, double* a, LapackIn lda, double* tau, double* work,
              LapackIn lwork, LapackInt* info);
+void dgeev_(const char* want_left, const char* want_right, LapackIn n, double* a, LapackIn lda, double* real,
+            double* imaginary, double* left, LapackIn ld_left, double* right, LapackIn ld_right, double* work,
+            LapackIn lwork, LapackInt* info, std::size_t, std::size_t);
 double ddot_(LapackIn n, const double* x, LapackIn incx, const double* y, LapackIn incy);
 void daxpy_(LapackIn n, const double* alpha, const double* x, LapackIn incx, double* y, LapackIn incy);
 void zaxpy_(LapackIn n, const double* alpha, const double* x, LapackIn incx, double* y, LapackIn incy);
