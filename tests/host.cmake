@@ -30,6 +30,15 @@ if(CMAKE_CROSSCOMPILING)
   return()
 endif()
 
+if(STIFFRK_WITH_OPENMP)
+  find_package(OpenMP REQUIRED COMPONENTS C)
+  add_executable(guest_late base/late_guest.c)
+  target_include_directories(guest_late PRIVATE ${PROJECT_SOURCE_DIR}/include)
+  target_link_libraries(guest_late PRIVATE OpenMP::OpenMP_C Threads::Threads ${CMAKE_DL_LIBS} m)
+  add_dependencies(guest_late stiffrk)
+  add_test(NAME host.load_after_fork COMMAND guest_late $<TARGET_FILE:stiffrk>)
+endif()
+
 # Debian's libopenblas64 has the usual names, so it captures the calls of the library as it is built.
 find_library(STIFFRK_WIDE_OPENBLAS libopenblas64.so.0)
 find_package(Python3 REQUIRED COMPONENTS Interpreter)

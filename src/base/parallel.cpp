@@ -8,7 +8,10 @@
 
 #include <condition_variable>
 #include <mutex>
+#include <optional>
 #include <thread>
+
+#include "base/forked.hpp"
 #endif
 
 namespace stiffrk {
@@ -85,7 +88,8 @@ class Deputy {
     const Region* region_ = nullptr;
 };
 
-thread_local bool has_forked = false;
+/// Unknown until the first region, since the fork may have come before `watch_forks`.
+thread_local std::optional<bool> has_forked;
 thread_local Deputy* deputy = nullptr;
 
 [[gnu::constructor]] void watch_forks() {
@@ -96,13 +100,15 @@ thread_local Deputy* deputy = nullptr;
 }
 
 bool run_on_team(const Region& region) {
-    if (has_forked && deputy == nullptr && (deputy = Deputy::hire()) == nullptr) return false;
     // A request to cancel this thread waits until the region is over.
     int cancellation = 0;
     pthread_setcancelstate(PTHREAD_CANCEL_DISABLE, &cancellation);
-    has_forked ? deputy->open(region) : open_region(region);
+    if (!has_forked.has_value()) has_forked = thread_may_have_forked();
+    if (*has_forked && deputy == nullptr) deputy = Deputy::hire();
+    const bool can_open = !*has_forked || deputy != nullptr;
+    if (can_open) *has_forked ? deputy->open(region) : open_region(region);
     pthread_setcancelstate(cancellation, nullptr);
-    return true;
+    return can_open;
 }
 
 }  // namespace
