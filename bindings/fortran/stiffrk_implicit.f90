@@ -83,7 +83,7 @@ contains
 
     integer function stiffrk_set_initial_slope(solver, yp) result(status)
         type(stiffrk_solver), intent(in) :: solver
-        real(c_double), intent(in), optional, contiguous :: yp(:)
+        real(c_double), intent(in), optional :: yp(:)
         if (present(yp)) then
             if (misshapen(solver, "yp", shape(yp), [solver%n], status)) return
         end if

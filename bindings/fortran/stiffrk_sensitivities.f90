@@ -39,7 +39,7 @@ contains
     integer function stiffrk_set_sensitivities(solver, columns, initial, error_control) result(status)
         type(stiffrk_solver), intent(in) :: solver
         integer, intent(in) :: columns
-        real(c_double), intent(in), optional, contiguous :: initial(:, :)
+        real(c_double), intent(in), optional :: initial(:, :)
         logical, intent(in), optional :: error_control
         integer :: flag
         if (present(initial)) then

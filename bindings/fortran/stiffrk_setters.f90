@@ -65,7 +65,7 @@ contains
 
     integer function stiffrk_set_dense_mass(solver, matrix) result(status)
         type(stiffrk_solver), intent(in) :: solver
-        real(c_double), intent(in), optional, contiguous :: matrix(:, :)
+        real(c_double), intent(in), optional :: matrix(:, :)
         if (present(matrix)) then
             if (misshapen(solver, "matrix", shape(matrix), [solver%n, solver%n], status)) return
         end if
@@ -92,7 +92,7 @@ contains
 
     integer function stiffrk_set_index(solver, index) result(status)
         type(stiffrk_solver), intent(in) :: solver
-        integer, intent(in), optional, contiguous :: index(:)
+        integer, intent(in), optional :: index(:)
         if (present(index)) then
             if (misshapen(solver, "index", shape(index), [solver%n], status)) return
         end if
@@ -109,7 +109,7 @@ contains
         type(stiffrk_solver), intent(in) :: solver
         integer, intent(in) :: count
         procedure(stiffrk_event_fn), optional :: events
-        integer, intent(in), optional, contiguous :: directions(:), terminal(:)
+        integer, intent(in), optional :: directions(:), terminal(:)
         if (present(directions)) then
             if (misshapen(solver, "directions", shape(directions), [count], status)) return
         end if

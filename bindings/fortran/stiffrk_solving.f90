@@ -101,7 +101,7 @@ contains
     integer function stiffrk_get_state(solver, t, y) result(status)
         type(stiffrk_solver), intent(in) :: solver
         real(c_double), intent(inout), optional :: t
-        real(c_double), intent(inout), optional, contiguous :: y(:)
+        real(c_double), intent(inout), optional :: y(:)
         if (present(y)) then
             if (misshapen(solver, "y", shape(y), [solver%n], status)) return
         end if
@@ -118,7 +118,7 @@ contains
     integer function stiffrk_interpolate(solver, times, y, dydt) result(status)
         type(stiffrk_solver), intent(in) :: solver
         real(c_double), intent(in) :: times(:)
-        real(c_double), intent(inout), optional, contiguous :: y(:, :), dydt(:, :)
+        real(c_double), intent(inout), optional :: y(:, :), dydt(:, :)
         if (present(y)) then
             if (misshapen(solver, "y", shape(y), [solver%n, size(times)], status)) return
         end if
@@ -147,7 +147,7 @@ contains
         type(stiffrk_solver), intent(in) :: solver
         integer, intent(in) :: first
         real(c_double), intent(inout) :: times(:)
-        real(c_double), intent(inout), optional, contiguous :: y(:, :)
+        real(c_double), intent(inout), optional :: y(:, :)
         if (present(y)) then
             if (misshapen(solver, "y", shape(y), [solver%n, size(times)], status)) return
         end if
@@ -159,7 +159,7 @@ contains
         type(stiffrk_solver), intent(in) :: solver
         integer, intent(in) :: first
         integer, intent(inout) :: events(:)
-        real(c_double), intent(inout), optional, contiguous :: times(:), y(:, :)
+        real(c_double), intent(inout), optional :: times(:), y(:, :)
         if (present(times)) then
             if (misshapen(solver, "times", shape(times), [size(events)], status)) return
         end if

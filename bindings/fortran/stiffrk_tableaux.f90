@@ -159,7 +159,7 @@ contains
     integer function stiffrk_tableau_set_coefficients(tableau, a, b, c) result(status)
         type(stiffrk_tableau), intent(inout) :: tableau
         real(c_double), intent(in) :: a(:, :), b(:)
-        real(c_double), intent(in), optional, contiguous :: c(:)
+        real(c_double), intent(in), optional :: c(:)
         status = check_length(tableau, "a column of a", size(a, 1), size(b))
         if (status == STIFFRK_OK) status = check_length(tableau, "a row of a", size(a, 2), size(b))
         if (status == STIFFRK_OK) status = check_vector(tableau, "c", c, size(b))
@@ -168,14 +168,14 @@ contains
 
     integer function stiffrk_tableau_set_embedded(tableau, weights) result(status)
         type(stiffrk_tableau), intent(inout) :: tableau
-        real(c_double), intent(in), optional, contiguous :: weights(:)
+        real(c_double), intent(in), optional :: weights(:)
         status = check_vector(tableau, "weights", weights, c_property(tableau%handle, STIFFRK_TABLEAU_STAGES))
         if (status == STIFFRK_OK) status = c_set_embedded(tableau%handle, weights)
     end function
 
     integer function stiffrk_tableau_set_diagonal(tableau, diagonal) result(status)
         type(stiffrk_tableau), intent(inout) :: tableau
-        real(c_double), intent(in), optional, contiguous :: diagonal(:)
+        real(c_double), intent(in), optional :: diagonal(:)
         status = check_vector(tableau, "diagonal", diagonal, c_property(tableau%handle, STIFFRK_TABLEAU_STAGES))
         if (status == STIFFRK_OK) status = c_set_diagonal(tableau%handle, diagonal)
     end function
