@@ -1,6 +1,19 @@
 ! Makes, analyses and runs tableaux through the Fortran module.
-program tableau_module
+module model
     use, intrinsic :: iso_fortran_env, only: dp => real64
+    implicit none
+contains
+    integer function decay(time, x, dxdt, user)
+        real(dp), intent(in) :: time, x(:)
+        real(dp), intent(out) :: dxdt(:)
+        class(*), intent(inout) :: user
+        dxdt = -x
+        decay = 0
+    end function
+end module model
+
+program tableau_module
+    use model
     use stiffrk
     implicit none
     type(stiffrk_tableau) :: t
@@ -42,13 +55,5 @@ contains
         character(*), intent(in) :: what
         if (.not. condition) error stop what
     end subroutine
-
-    integer function decay(time, x, dxdt, user)
-        real(dp), intent(in) :: time, x(:)
-        real(dp), intent(out) :: dxdt(:)
-        class(*), intent(inout) :: user
-        dxdt = -x
-        decay = 0
-    end function
 
 end program tableau_module
