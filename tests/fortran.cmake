@@ -2,15 +2,38 @@ if(NOT TARGET stiffrk_fortran)
   return()
 endif()
 
-foreach(name module ensemble diode strings algebra derivatives)
-  add_executable(fortran_${name}_test bindings/fortran/${name}.f90)
-  target_link_libraries(fortran_${name}_test PRIVATE stiffrk_fortran)
-  add_test(NAME fortran.${name} COMMAND fortran_${name}_test)
-endforeach()
+# Makes a test PREFIX.NAME of each program in bindings/fortran, with the given build of the module.
+function(stiffrk_fortran_tests prefix library)
+  file(GLOB programs CONFIGURE_DEPENDS bindings/fortran/*.f90)
+  foreach(program IN LISTS programs)
+    get_filename_component(name ${program} NAME_WE)
+    set(target ${prefix}_${name}_test)
+    add_executable(${target} ${program})
+    set_target_properties(${target} PROPERTIES Fortran_MODULE_DIRECTORY ${target}_modules)
+    target_link_libraries(${target} PRIVATE ${library})
+    add_test(NAME ${prefix}.${name} COMMAND ${target})
+  endforeach()
+endfunction()
+
+stiffrk_fortran_tests(fortran stiffrk_fortran)
 
 if(CMAKE_Fortran_COMPILER_ID STREQUAL GNU AND NOT CMAKE_CROSSCOMPILING)
-  target_compile_options(fortran_strings_test PRIVATE -fopenmp)
-  target_link_options(fortran_strings_test PRIVATE -fopenmp)
+  # The module and its callers once more, as in a Debug build: optimisation hides reads of absent arguments.
+  get_target_property(sources stiffrk_fortran SOURCES)
+  get_target_property(options stiffrk_fortran COMPILE_OPTIONS)
+  set(modules ${CMAKE_CURRENT_BINARY_DIR}/checked_modules)
+  add_library(fortran_checked STATIC ${sources})
+  set_target_properties(fortran_checked PROPERTIES Fortran_MODULE_DIRECTORY ${modules})
+  target_include_directories(fortran_checked INTERFACE ${modules})
+  # A temporary array is no fault, and that check only prints warnings.
+  target_compile_options(fortran_checked PRIVATE ${options} PUBLIC -O0 -g -fcheck=all,no-array-temps)
+  target_link_libraries(fortran_checked PUBLIC stiffrk)
+  stiffrk_fortran_tests(fortran_checked fortran_checked)
+
+  foreach(target fortran_strings_test fortran_checked_strings_test)
+    target_compile_options(${target} PRIVATE -fopenmp)
+    target_link_options(${target} PRIVATE -fopenmp)
+  endforeach()
 
   find_package(Python3 REQUIRED COMPONENTS Interpreter)
   add_test(NAME fortran.headers

@@ -197,7 +197,7 @@ contains
         real(c_double), intent(in) :: t0, t_end, times(:)
         real(c_double), intent(inout) :: y(:, :), values(:, :, :)
         real(c_double), intent(in), contiguous :: parameters(:, :)
-        type(stiffrk_report), intent(inout), contiguous, optional :: reports(:)
+        type(stiffrk_report), intent(inout), optional :: reports(:)
         status = stiffrk_ensemble_solve_sensitivities(e, t0, t_end, y, parameters, times, values, reports=reports)
     end function
 
@@ -209,8 +209,8 @@ contains
         real(c_double), intent(inout) :: y(:, :), values(:, :, :)
         real(c_double), intent(inout), optional :: sensitivities(:, :, :, :)
         real(c_double), intent(in), contiguous, target :: parameters(:, :)
-        type(stiffrk_report), intent(inout), contiguous, target, optional :: reports(:)
-        type(c_ptr) :: given, wanted
+        type(stiffrk_report), intent(inout), optional :: reports(:)
+        type(c_ptr) :: given
         integer :: members
         members = size(y, 2)
         if (misshapen(e%model, "y", shape(y), [e%model%n, members], status)) return
@@ -221,20 +221,26 @@ contains
                           [e%model%n, e%model%context%columns, size(times), members], status)) return
         end if
         given = c_null_ptr
-        wanted = c_null_ptr
         if (size(parameters) > 0) given = c_loc(parameters)
         if (present(reports)) then
             if (misshapen(e%model, "reports", shape(reports), [members], status)) return
-            if (members > 0) wanted = c_loc(reports)
         end if
         if (allocated(e%batch%causes)) deallocate (e%batch%causes)
         if (associated(e%model%context%rhs) .and. members > 0) then
             call solve_with_records()
+        else if (present(reports) .and. members > 0) then
+            call solve_into(reports)
         else
-            status = solve_part(1, members, given, wanted)
+            status = solve_part(1, members, given, c_null_ptr)
         end if
 
     contains
+
+        ! `reports` itself is not `contiguous`: unoptimised, gfortran would try to pack it when it is absent.
+        subroutine solve_into(packed)
+            type(stiffrk_report), intent(inout), target :: packed(members)
+            status = solve_part(1, members, given, c_loc(packed))
+        end subroutine
 
         integer function solve_part(first, last, their_parameters, their_reports)
             integer, intent(in) :: first, last

@@ -1,5 +1,0 @@
-if(TARGET stiffrk_fortran)
-  add_executable(tableau_module_test bindings/fortran/tableau.f90)
-  target_link_libraries(tableau_module_test PRIVATE stiffrk_fortran)
-  add_test(NAME fortran.tableau COMMAND tableau_module_test)
-endif()
