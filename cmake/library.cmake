@@ -3,7 +3,8 @@
 find_package(hwy REQUIRED)
 find_package(LAPACK REQUIRED)
 find_package(Threads REQUIRED)
-set(STIFFRK_DEPENDENCIES hwy::hwy LAPACK::LAPACK Threads::Threads ${CMAKE_DL_LIBS})
+# An installation names the runtimes of threads and OpenMP instead of their targets: see stiffrk-config.cmake.in.
+set(STIFFRK_DEPENDENCIES hwy::hwy LAPACK::LAPACK $<BUILD_INTERFACE:Threads::Threads> ${CMAKE_DL_LIBS})
 set(features "")
 if(STIFFRK_WITH_KLU)
   find_package(KLU REQUIRED)
@@ -12,7 +13,7 @@ if(STIFFRK_WITH_KLU)
 endif()
 if(STIFFRK_WITH_OPENMP)
   find_package(OpenMP REQUIRED COMPONENTS CXX)
-  list(APPEND STIFFRK_DEPENDENCIES OpenMP::OpenMP_CXX)
+  list(APPEND STIFFRK_DEPENDENCIES $<BUILD_INTERFACE:OpenMP::OpenMP_CXX>)
   list(APPEND features STIFFRK_WITH_OPENMP)
 endif()
 
