@@ -68,6 +68,7 @@ def set_jacobian(solver: Handle, jac: Any, sparsity: Any, lband: Any, uband: Any
     elif pointer is None and solver.linear_solver == "lapack":
         rows, columns, _ = entries("jac_sparsity", sparsity, solver.n, solver.dtype)
         lower, upper = (int(np.max(gap, initial=0)) for gap in (rows - columns, columns - rows))
+        solver.layout["upper"] = upper
         solver.check(lib.stiffrk_set_band_jacobian(solver.handle, lower, upper, None))
     else:
         _set_pattern(solver, _pattern(sparsity, solver.n, solver.dtype), pointer)
