@@ -1,6 +1,6 @@
 """The callbacks for M(t, y), and for F(t, y, y') = 0."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
@@ -83,8 +83,33 @@ def residual_callback(solver: Handle, residual: Any) -> Any:
     return solver.guard.wrap(PRODUCT_FN, body)
 
 
+class _Union:
+    """The entries of several patterns, with as much of a SciPy matrix as `entries` reads."""
+
+    def __init__(self, solver: Handle, patterns: Sequence[Any]) -> None:
+        n, dtype, reals = solver.n, solver.dtype, solver.size // solver.n
+        parts = [entries(f"jac_sparsity[{k}]", pattern, n, dtype) for k, pattern in enumerate(patterns)]
+        self.row, self.col = (np.concatenate([part[axis] for part in parts]) // reals for axis in (0, 1))
+        self.shape, self.data = (n, n), np.ones(self.row.size)
+
+    def tocoo(self) -> "_Union":
+        return self
+
+
+def _is_pair(sparsity: Any) -> bool:
+    """Two matrices, as against the two rows of one."""
+    has_items = isinstance(sparsity, (tuple, list)) or getattr(sparsity, "ndim", 0) == 3
+    return (
+        has_items
+        and len(sparsity) == 2
+        and any(is_sparse(item) or np.asarray(item, object).ndim == 2 for item in sparsity)
+    )
+
+
 def set_derivatives(solver: Handle, jac: Any, sparsity: Any, lband: Any, uband: Any) -> None:
     """The layout of dF/dy and dF/dy', and the function that gives both."""
+    if _is_pair(sparsity):
+        sparsity = _Union(solver, sparsity)
     set_jacobian(solver, None, sparsity, lband, uband)
     if jac is None:
         return
@@ -120,5 +145,8 @@ def set_derivatives(solver: Handle, jac: Any, sparsity: Any, lband: Any, uband: 
                 raise ValueError(f"{name} has an entry outside lband and uband")
             np.add.at(matrix, (places[inside], columns[inside]), values[inside])
 
-    callback = compiled("jac", jac, DERIVATIVES_SIGNATURE) or solver.guard.wrap(DERIVATIVES_FN, body)
+    pointer = compiled("jac", jac, DERIVATIVES_SIGNATURE)
+    if pointer and sparsity is not None and "upper" in layout:
+        raise ValueError('linear_solver is "lapack", but a compiled jac fills the entries of jac_sparsity')
+    callback = pointer or solver.guard.wrap(DERIVATIVES_FN, body)
     solver.check(lib.stiffrk_set_residual_derivatives(solver.handle, solver.keep(callback)))
