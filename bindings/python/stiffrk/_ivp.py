@@ -133,8 +133,8 @@ def solve_dae(
 
     With variables of index 1 alone, `yp0` is a guess, and `consistency` says what is done about `y0`. The
     method is "auto", "radau5" or "radau". The other arguments are those of `solve_ivp`, bar `mass`, `batch`,
-    `jit` and `jvp`; events get (t, y). `jac(t, y, yp)` gives the pair dF/dy, dF/dyp, and `jac_sparsity` or a
-    band must cover both.
+    `jit` and `jvp`; events get (t, y). `jac(t, y, yp)` gives the pair dF/dy, dF/dyp, and `jac_sparsity` may
+    be such a pair too. A single pattern, or a band, must cover both.
     """
     yp0 = numbers("yp0", yp0, None)
     return _solve(
