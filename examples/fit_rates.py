@@ -50,5 +50,5 @@ for k, (label, scale) in enumerate({"A": 1, "B times 20,000": 2e4, "C": 1}.items
     axes.semilogx(curve.t, scale * curve.y[k], f"C{k}", label=label)
     axes.semilogx(TIMES, scale * data[k], f"C{k}.")
 axes.set(xlabel="t", ylabel="concentration")
-figure.legend(loc="outside upper center", ncols=3)
+axes.legend(loc="lower center", bbox_to_anchor=(0.5, 1), ncols=3)
 figure.savefig(sys.argv[1]) if len(sys.argv) > 1 else plt.show()
