@@ -67,3 +67,16 @@ def test_it_is_manylinux_and_has_the_licence_of_each_library():
         assert "Copyright" in text
         for common in re.findall(r"/usr/share/common-licenses/([\w.-]*\w)", text):
             assert distribution.read_text(f"licenses/{common}")
+
+
+def test_its_metadata_name_every_licence_and_every_text():
+    distribution = importlib.metadata.distribution("stiffrk")
+    terms = distribution.metadata["License-Expression"].split(" AND ")
+    listed = dict(re.findall(r"^(lib[a-z]+).* \((.*)\) ", distribution.read_text("licenses/BUNDLED"), re.M))
+    assert listed.keys() == bundled().keys()
+    assert listed["libklu"] == listed["libbtf"] == "LGPL-2.1-or-later"
+    assert sorted(terms) == sorted({"BSD-2-Clause", *listed.values()})
+    texts = {file.name for file in distribution.files if file.parent.name == "licenses"}
+    assert set(distribution.metadata.get_all("License-File")) == texts
+    assert {"LICENSE", "LGPL-2.1", "GPL-3", "Apache-2.0"} <= texts
+    assert "University of Tennessee" in distribution.read_text("licenses/liblapack3.copyright")
