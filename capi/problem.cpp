@@ -1,4 +1,6 @@
 // The handle's life, and the setters that describe the problem.
+#include <numeric>
+
 #include "linear/solver.hpp"
 #include "solver.hpp"
 
@@ -186,7 +188,12 @@ stiffrk_status stiffrk_set_nonnegative(stiffrk_solver* solver, int32_t count, co
             !all_hold(report, "components", components, count, "from 0 to n - 1",
                       [&](int32_t i) { return i >= 0 && i < config.n; }))
             return STIFFRK_BAD_OPTION;
-        config.nonnegative = std::vector<Index>(components, components + count);
+        std::vector<Index> sorted(components, components + count);
+        std::ranges::sort(sorted);
+        const auto repeat = std::adjacent_find(sorted.begin(), sorted.end());
+        config.repeated_nonnegative = repeat != sorted.end() ? *repeat : -1;
+        sorted.erase(std::unique(sorted.begin(), sorted.end()), sorted.end());
+        config.nonnegative = std::move(sorted);
         return STIFFRK_OK;
     });
 }
@@ -215,10 +222,24 @@ stiffrk_status stiffrk_set_stop_times(stiffrk_solver* solver, int64_t count, con
         if (!in_range(report, "count", count, 0, STIFFRK_MAX_SIZE) ||
             !all_hold(report, "times", times, count, "finite", is_finite))
             return STIFFRK_BAD_OPTION;
-        std::vector<double> stops(times, times + count);
-        std::sort(stops.begin(), stops.end());
-        stops.erase(std::unique(stops.begin(), stops.end()), stops.end());
+        std::vector<int64_t> numbers(count);
+        std::iota(numbers.begin(), numbers.end(), 0);
+        std::sort(numbers.begin(), numbers.end(),
+                  [&](int64_t a, int64_t b) { return std::pair(times[a], a) < std::pair(times[b], b); });
+        numbers.erase(std::unique(numbers.begin(), numbers.end(), [&](int64_t a, int64_t b) { return times[a] == times[b]; }),
+                      numbers.end());
+        std::vector<double> stops(numbers.size());
+        std::ranges::transform(numbers, stops.begin(), [&](int64_t k) { return times[k]; });
         config.stop_times = std::move(stops);
+        config.stop_numbers = std::move(numbers);
+        return STIFFRK_OK;
+    });
+}
+
+stiffrk_status stiffrk_set_stop_at_ends(stiffrk_solver* solver, int32_t stops) {
+    return set(solver, [&](Config& config, Report& report) {
+        if (!in_range(report, "stops", stops, 0, 1)) return STIFFRK_BAD_OPTION;
+        config.stop_at_ends = stops == 1;
         return STIFFRK_OK;
     });
 }

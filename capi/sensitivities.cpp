@@ -4,6 +4,18 @@
 using namespace stiffrk;
 using namespace stiffrk::capi;
 
+namespace {
+
+/// Null, with a report, if there are none.
+const SensitivityRun* sensitivities_of(const stiffrk_solver& solver) {
+    const SensitivityRun* const sensitivities = solver.run ? solver.run->sensitivities() : nullptr;
+    if (sensitivities == nullptr)
+        solver.report.fail(STIFFRK_BAD_CALL, "the run has no sensitivities; see stiffrk_set_sensitivities");
+    return sensitivities;
+}
+
+}  // namespace
+
 stiffrk_status stiffrk_set_parameters(stiffrk_solver* solver, int32_t count, double* parameters,
                                       stiffrk_jacobian_fn by_parameters) {
     return reshape(solver, [&](Config& config, Report& report) {
@@ -12,6 +24,32 @@ stiffrk_status stiffrk_set_parameters(stiffrk_solver* solver, int32_t count, dou
             return STIFFRK_BAD_OPTION;
         config.sensitivities.parameters = {parameters, static_cast<size_t>(count)};
         config.sensitivities.by_parameters = by_parameters;
+        return STIFFRK_OK;
+    });
+}
+
+stiffrk_status stiffrk_set_parameter_scales(stiffrk_solver* solver, const double* scales) {
+    return reshape(solver, [&](Config& config, Report& report) -> stiffrk_status {
+        const Index count = scales != nullptr ? std::ssize(config.sensitivities.parameters) : 0;
+        if (scales != nullptr && count == 0)
+            return report.fail(STIFFRK_BAD_CALL, "scales are given, but must follow stiffrk_set_parameters");
+        if (!all_hold(report, "scales", scales, count, "finite and not negative",
+                      [](double scale) { return is_finite(scale) && scale >= 0; }))
+            return STIFFRK_BAD_OPTION;
+        config.sensitivities.scales.assign(scales, scales + count);
+        return STIFFRK_OK;
+    });
+}
+
+stiffrk_status stiffrk_select_parameters(stiffrk_solver* solver, int32_t count, const int32_t* which) {
+    return reshape(solver, [&](Config& config, Report& report) {
+        if (!in_range(report, "count", count, 0, STIFFRK_MAX_SIZE) ||
+            !all_hold(report, "which", which, count, "at least 0", [](int32_t k) { return k >= 0; }))
+            return STIFFRK_BAD_OPTION;
+        if (which != nullptr)
+            config.sensitivities.selection = std::vector<Index>(which, which + count);
+        else
+            config.sensitivities.selection.reset();
         return STIFFRK_OK;
     });
 }
@@ -33,14 +71,26 @@ stiffrk_status stiffrk_set_sensitivities(stiffrk_solver* solver, int32_t columns
 
 stiffrk_status stiffrk_get_sensitivities(const stiffrk_solver* solver, int64_t count, const double* times,
                                          double* values) {
-    if (const stiffrk_status status = stiffrk_interpolate(solver, count, times, nullptr, nullptr))
+    const bool is_current = count == 1 && times == nullptr;
+    if (const stiffrk_status status = stiffrk_interpolate(solver, is_current ? 0 : count, times, nullptr, nullptr))
         return status;
     const BriefVisit visit;
-    const SensitivityRun* const sensitivities = solver->run->sensitivities();
-    if (sensitivities == nullptr)
-        return solver->report.fail(STIFFRK_BAD_CALL,
-                                   "the run has no sensitivities; see stiffrk_set_sensitivities");
-    for (int64_t k = 0; k < count && values != nullptr; ++k)
-        sensitivities->interpolate(times[k], solver->run->direction(), values + k * sensitivities->size());
+    const SensitivityRun* const sensitivities = sensitivities_of(*solver);
+    if (sensitivities == nullptr) return STIFFRK_BAD_CALL;
+    if (is_current && values != nullptr) sensitivities->current(values);
+    for (int64_t k = 0; k < count && !is_current && values != nullptr; ++k)
+        solver->run->interpolate_sensitivities(times[k], values + k * sensitivities->size());
+    return STIFFRK_OK;
+}
+
+stiffrk_status stiffrk_get_event_sensitivities(const stiffrk_solver* solver, int64_t first, int64_t count,
+                                               double* dt, double* dy) {
+    if (const stiffrk_status status = stiffrk_get_events(solver, first, count, nullptr, nullptr, nullptr))
+        return status;
+    const SensitivityRun* const sensitivities = sensitivities_of(*solver);
+    if (sensitivities == nullptr) return STIFFRK_BAD_CALL;
+    for (int64_t k = 0; k < count; ++k)
+        sensitivities->of_event(first + k, dt != nullptr ? dt + k * sensitivities->columns() : nullptr,
+                                dy != nullptr ? dy + k * sensitivities->size() : nullptr);
     return STIFFRK_OK;
 }

@@ -24,7 +24,7 @@ stiffrk_status prepare(stiffrk_solver& solver, double t0, double t_end, const ch
     if (const stiffrk_status status = check_config(solver.config, report)) return status;
     if (const stiffrk_status status = check_state(solver.config, name, y, report)) return status;
     if (!solver.run || !solver.run->is_current()) solver.run.emplace(solver.config, report);
-    report.clear();
+    report.begin_run();
     return STIFFRK_OK;
 }
 
@@ -180,6 +180,10 @@ int32_t stiffrk_running(const stiffrk_solver* solver) {
 
 int32_t stiffrk_terminal_event(const stiffrk_solver* solver) {
     return solver != nullptr && solver->run ? solver->run->terminal_event() : STIFFRK_NO_EVENT;
+}
+
+int64_t stiffrk_current_stop(const stiffrk_solver* solver) {
+    return solver != nullptr && solver->run ? solver->run->current_stop() : -1;
 }
 
 const char* stiffrk_linear_solver(const stiffrk_solver* solver) {

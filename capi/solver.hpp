@@ -65,6 +65,7 @@ template <class Body>
 stiffrk_status set(stiffrk_solver* solver, const Body& body) {
     return guarded(solver, [&] {
         const stiffrk_status status = body(solver->config, solver->report);
+        if (status != STIFFRK_OK) solver->report.remember_refusal();
         if (status == STIFFRK_OK && solver->run) solver->run->end();
         return status;
     });

@@ -173,8 +173,9 @@ STIFFRK_API stiffrk_solver* stiffrk_create_batch(int32_t n, stiffrk_batch_rhs_fn
 STIFFRK_API stiffrk_solver* stiffrk_create_implicit(int32_t n, stiffrk_residual_fn residual, void* user);
 /** Frees a solver. */
 STIFFRK_API void stiffrk_destroy(stiffrk_solver* solver);
-/** A sentence on the latest failure; empty if there was none since the run started. Never NULL. The handle
- *  owns it, and the next failure or start overwrites it. */
+/** A sentence on the latest failure. If there was none since the run started, it is empty, or has lines that
+ *  begin with "note: ": on a setter that was refused before that start, or a setting that may not do what was
+ *  meant. Never NULL. The handle owns it, and the next failure or start overwrites it. */
 STIFFRK_API const char* stiffrk_message(const stiffrk_solver* solver);
 /** One of stiffrk_cause_code for the same failure. `culprit`, which may be NULL, gets the number of the event
  *  or the component that the cause names, or else -1. */
@@ -245,6 +246,9 @@ STIFFRK_API stiffrk_status stiffrk_set_events(stiffrk_solver* solver, int32_t co
 /** Times, in any order, that the solver lands on and restarts from, because f may jump there. f is never
  *  called at one, only just before or after. Those outside the run are ignored. */
 STIFFRK_API stiffrk_status stiffrk_set_stop_times(stiffrk_solver* solver, int64_t count, const double* times);
+/** 1 lets stop times at t0 and at t_end reach the handler. With 0 they are ignored, as they are by default,
+ *  but without a note in stiffrk_message(). The call at t0 comes with the first step. */
+STIFFRK_API stiffrk_status stiffrk_set_stop_at_ends(stiffrk_solver* solver, int32_t stops);
 /** Is called at each event and at each stop time inside the run. The run restarts from what it leaves,
  *  unless the event is terminal. NULL, the default, for none. */
 STIFFRK_API stiffrk_status stiffrk_set_handler(stiffrk_solver* solver, stiffrk_handler_fn handler);
@@ -259,16 +263,30 @@ STIFFRK_API stiffrk_status stiffrk_set_handler(stiffrk_solver* solver, stiffrk_h
  * means differences. */
 STIFFRK_API stiffrk_status stiffrk_set_parameters(stiffrk_solver* solver, int32_t count, double* parameters,
                                                   stiffrk_jacobian_fn by_parameters);
+/** For each parameter, the size of a change that matters, or 0 to leave that to the library, as NULL does for
+ *  all. It sets the tolerance of the parameter's column, and bounds its differences. Call it after
+ *  stiffrk_set_parameters(). */
+STIFFRK_API stiffrk_status stiffrk_set_parameter_scales(stiffrk_solver* solver, const double* scales);
+/** Makes column k < count that by parameter which[k], and leaves the other parameters without one. NULL, with
+ *  a count of 0, restores the default: all, in their order. */
+STIFFRK_API stiffrk_status stiffrk_select_parameters(stiffrk_solver* solver, int32_t count,
+                                                     const int32_t* which);
 /** Asks for `columns` derivatives of y, by default none. Column k is that by parameter k, and any beyond the
  * parameters follow their initial values alone.
  *  @param initial n values for each column, such as unit vectors for dy/dy0. NULL means zeros.
- *  @param error_control With 1, |p| dy/dp is held to the tolerances of y. With 0, the steps are those of y
+ *  @param error_control With 1, dy/dp times the scale of p is held to the tolerances of y. With 0, the steps are those of y
  * alone. */
 STIFFRK_API stiffrk_status stiffrk_set_sensitivities(stiffrk_solver* solver, int32_t columns,
                                                      const double* initial, int32_t error_control);
-/** Writes n values for each column at each time. The times are as for stiffrk_interpolate(). */
+/** Writes n values for each column at each time. The times are as for stiffrk_interpolate(). NULL,
+ *  with a count of 1, stands for the state of stiffrk_get_state() once the run has reached its end. */
 STIFFRK_API stiffrk_status stiffrk_get_sensitivities(const stiffrk_solver* solver, int64_t count,
                                                      const double* times, double* values);
+/** For each event of stiffrk_get_events(), writes the derivative of its time for each column to `dt`, and n
+ *  values for each column to `dy`: the derivative of y at that moving time. Either may be NULL. A derivative
+ *  that cannot be known is NaN. */
+STIFFRK_API stiffrk_status stiffrk_get_event_sensitivities(const stiffrk_solver* solver, int64_t first,
+                                                           int64_t count, double* dt, double* dy);
 /** @} */
 
 /** @name The method
@@ -353,8 +371,8 @@ STIFFRK_API stiffrk_status stiffrk_advance(stiffrk_solver* solver, int64_t count
  *  or a tolerance, after a terminal event or after a failure. It keeps the counters and the history up to t.
  */
 STIFFRK_API stiffrk_status stiffrk_restart(stiffrk_solver* solver, double t, const double* y);
-/** Compares the Jacobian at (t, y) with differences of f, also outside its band or pattern, for 3 n
- *  calls of f. Gives the worst entry and its relative error, which is 0 where the differences cannot tell;
+/** Compares the Jacobian at (t, y) with differences of f, also outside its band or pattern, for 2 n
+ *  calls of f or more. Gives the worst entry and its relative error, which is 0 where the differences cannot tell;
  *  each of the three pointers may be NULL. Returns #STIFFRK_BAD_JACOBIAN if the error is above 1e-4. */
 STIFFRK_API stiffrk_status stiffrk_check_jacobian(stiffrk_solver* solver, double t, const double* y,
                                                   int32_t* row, int32_t* column, double* error);
@@ -368,6 +386,9 @@ STIFFRK_API stiffrk_status stiffrk_check_jacobian(stiffrk_solver* solver, double
 STIFFRK_API int32_t stiffrk_running(const stiffrk_solver* solver);
 /** The number of the event that ended the run, or #STIFFRK_NO_EVENT. */
 STIFFRK_API int32_t stiffrk_terminal_event(const stiffrk_solver* solver);
+/** While the handler is called for a stop time: where that first stands in the array of
+ *  stiffrk_set_stop_times(). Otherwise -1. */
+STIFFRK_API int64_t stiffrk_current_stop(const stiffrk_solver* solver);
 /** The name of the solver that made the run's latest factorisation, such as "lapack", "klu" or "inverse";
  * empty if there was none. Never NULL, and valid for as long as the library is loaded. */
 STIFFRK_API const char* stiffrk_linear_solver(const stiffrk_solver* solver);

@@ -51,6 +51,14 @@ stiffrk_status check_form(const Config& config, Report& report) {
     if ((config.is_implicit() || wanted.columns > 0) && !config.method.is_radau)
         return report.fail(STIFFRK_UNSUPPORTED, "method is %s but must be auto, radau5 or radau for %s",
                            config.method.name, wanted.columns > 0 ? "sensitivities" : "an implicit system");
+    const auto count = std::ssize(wanted.parameters);
+    if (!wanted.scales.empty() && std::ssize(wanted.scales) != count)
+        return report.fail(STIFFRK_BAD_OPTION, "there are %td scales, but must be one for each of the %td parameters",
+                           std::ssize(wanted.scales), count);
+    for (Index k = 0; wanted.selection && k < wanted.varied(); ++k)
+        if ((*wanted.selection)[k] >= count)
+            return report.fail(STIFFRK_BAD_OPTION, "parameter %td is selected, but must be below their count, %td",
+                               (*wanted.selection)[k], count);
     const char* conflict = nullptr;
     if (config.residual == nullptr && config.derivatives != nullptr)
         conflict = "the derivatives of F need a solver from stiffrk_create_implicit";
@@ -124,6 +132,18 @@ stiffrk_status check_config(const Config& config, Report& report) {
     if (config.method.legacy)
         if (const stiffrk_status status = check_legacy_tolerances(config, report)) return status;
     return check_size(config, report);
+}
+
+void note_doubts(const Config& config, double t0, double t_end, Report& report) {
+    if (config.repeated_nonnegative >= 0)
+        report.note("nonnegative lists component %td more than once; it takes indices, not a mask of zeros and ones",
+                    config.repeated_nonnegative);
+    if (config.handler == nullptr || config.stop_at_ends) return;
+    for (const double t : {t0, t_end})
+        if (config.stop_number(t) >= 0)
+            report.note("the stop time %.16g is an end of the run, so the handler is not called there; "
+                        "stiffrk_set_stop_at_ends says whether it should be",
+                        t);
 }
 
 stiffrk_status check_state(const Config& config, const char* name, const double* y, Report& report) {

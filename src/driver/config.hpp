@@ -75,9 +75,14 @@ struct UserSolver {
 struct SensitivityConfig {
     std::span<double> parameters;  ///< the user's own array
     stiffrk_jacobian_fn by_parameters = nullptr;
+    std::vector<double> scales;  ///< for each parameter, or empty; 0 where there is none
+    std::optional<std::vector<Index>> selection;  ///< the parameters of the first columns, unless all are
     Index columns = 0;
     std::vector<double> initial;  ///< empty for zeros
     bool is_controlled = true;
+
+    /// How many parameters may have a column.
+    Index varied() const { return selection ? std::ssize(*selection) : std::ssize(parameters); }
 };
 
 struct EventRule {
@@ -118,7 +123,10 @@ struct Config {
     std::vector<Index> index2;
     std::vector<Index> index3;
     std::vector<Index> nonnegative;
+    Index repeated_nonnegative = -1;  ///< a component that the user has listed twice
     std::vector<double> stop_times;      ///< ascending, without repeats
+    std::vector<int64_t> stop_numbers;   ///< where each first stands in the user's array
+    std::optional<bool> stop_at_ends;    ///< unless it is set, they are ignored with a note
     std::optional<int32_t> consistency;  ///< unless it is set, a single run checks and the lanes trust
     std::vector<double> initial_slope;   ///< empty for zeros
     double first_step = 0;
@@ -140,6 +148,13 @@ struct Config {
     void clip(double* y) const {
         for (const Index i : nonnegative) y[i] = std::max(y[i], 0.0);
     }
+    /// Where a stop time stands in the user's array, or -1 if t is none.
+    int64_t stop_number(double t) const {
+        const auto stop = std::ranges::lower_bound(stop_times, t);
+        return stop != stop_times.end() && *stop == t ? stop_numbers[stop - stop_times.begin()] : -1;
+    }
+    /// Whether the handler is called at t, if the run begins or ends there.
+    bool stops_at_end(double t) const { return stop_at_ends == true && handler != nullptr && stop_number(t) >= 0; }
     bool higher_index() const { return !index2.empty() || !index3.empty(); }
     bool is_implicit() const { return residual != nullptr || !mass_function.by_differences(); }
     bool has_mass() const { return mass.exists() || is_implicit(); }
@@ -156,6 +171,8 @@ struct Config {
 
 /// Refuses settings that conflict, and matrices that this machine could never hold.
 stiffrk_status check_config(const Config& config, Report& report);
+/// Notes what a run from t0 to t_end will make of its settings, where the user may not mean that.
+void note_doubts(const Config& config, double t0, double t_end, Report& report);
 /// Throws TooLarge if J, its full or band factors and the vectors could never fit.
 void require_room(const Config& config, Appetite appetite);
 /// Refuses a state that is null, not finite, or negative where it must not be.

@@ -23,11 +23,12 @@ constexpr int kMostSkimmed = 7;
 
 }  // namespace
 
-Events::Events(const Config& config, UserSystem& system, Report& report, Series* log)
+Events::Events(const Config& config, UserSystem& system, Report& report, Series* log, Listener listener)
     : config_(config),
       system_(system),
       report_(report),
       log_(log),
+      listener_(std::move(listener)),
       count_(std::ssize(config.event_rules)),
       watches_(count_),
       y_(config.n),
@@ -38,6 +39,7 @@ Events::Events(const Config& config, UserSystem& system, Report& report, Series*
       right_(pool_.take()),
       trial_(pool_.take()) {
     recent_.reserve(count_ + 64);
+    fired_.reserve(count_);
 }
 
 void Events::reset() {
@@ -217,24 +219,39 @@ stiffrk_status Events::narrow(const Piece& piece, Index k, double a, double g_a,
     return STIFFRK_OK;
 }
 
-/// Counts all functions that have crossed by tau, where g is right_. Returns whether the step ends there.
-bool Events::fire(const Piece& piece, double tau, int p) {
-    const double t = piece.time(tau);
+void Events::count(Index k, double t, const double* y) {
+    fired_.push_back(static_cast<int32_t>(k));
+    recent_.push_back({k, t});
+    if (log_ != nullptr) log_->add(t, static_cast<int32_t>(k), y, config_.n);
+    ++total;
+    const int32_t limit = config_.event_rules[k].terminal;
+    if (++watches_[k].count >= limit && limit > 0 && terminal == STIFFRK_NO_EVENT) terminal = static_cast<int32_t>(k);
+}
+
+/// Counts all functions that have crossed by tau, where g is right_. Says whether the step ends there.
+stiffrk_status Events::fire(const Piece& piece, double tau, int p, bool& cuts) {
     if (log_ != nullptr) piece.evaluate(config_, tau, y_.data(), nullptr);
+    fired_.clear();
     for (Index k = 0; k < count_; ++k) {
         Watch& watch = watches_[k];
         watch.fired = crosses(k, right_[k]);
         if (!watch.fired) continue;
-        recent_.push_back({k, t});
-        if (log_ != nullptr) log_->add(t, static_cast<int32_t>(k), y_.data(), config_.n);
+        count(k, piece.time(tau), y_.data());
         watch.at_zero = std::abs(right_[k]);
         watch.swing = std::abs(point(p + 1)[k] - point(p)[k]);
-        ++total;
-        const int32_t limit = config_.event_rules[k].terminal;
-        if (++watch.count >= limit && limit > 0 && terminal == STIFFRK_NO_EVENT)
-            terminal = static_cast<int32_t>(k);
     }
-    return terminal != STIFFRK_NO_EVENT || config_.handler != nullptr;
+    const stiffrk_status status = listener_ ? listener_(tau, fired_, cuts) : STIFFRK_OK;
+    cuts = cuts || status != STIFFRK_OK || terminal != STIFFRK_NO_EVENT || config_.handler != nullptr;
+    return status;
+}
+
+stiffrk_status Events::catch_jump(double t, const double* y, const double* also) {
+    fired_.clear();
+    if (const stiffrk_status status = evaluate(t, y, right_)) return status;
+    if (const stiffrk_status status = also != nullptr ? evaluate(t, also, trial_) : STIFFRK_OK) return status;
+    for (Index k = 0; k < count_; ++k)
+        if (crosses(k, right_[k]) && (also == nullptr || crosses(k, trial_[k]))) count(k, t, y);
+    return STIFFRK_OK;
 }
 
 /// The run restarts or ends at t, and `arm` finds the sides anew.
@@ -263,7 +280,12 @@ stiffrk_status Events::scan_interval(const Piece& piece, const Times& taus, int 
             found = true;
             if (const stiffrk_status status = narrow(piece, k, a, left[k], tau)) return status;
         }
-        if (found && fire(piece, tau, p)) {
+        bool cuts = false;
+        if (const stiffrk_status status = found ? fire(piece, tau, p, cuts) : STIFFRK_OK) {
+            cut = tau;
+            return status;
+        }
+        if (cuts) {
             cut = tau;
             note_zeros(piece.time(tau));
         } else {

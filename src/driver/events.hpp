@@ -2,6 +2,7 @@
 #pragma once
 
 #include <array>
+#include <functional>
 #include <optional>
 
 #include "driver/bounces.hpp"
@@ -17,8 +18,11 @@ namespace stiffrk {
 /// skimmed: at their end, or at their middle too.
 class Events {
   public:
+    /// Is told of the events that fire at a local time of a step. It may set `cuts`, to end the step there.
+    using Listener = std::function<stiffrk_status(double tau, std::span<const int32_t> events, bool& cuts)>;
+
     /// Events are added to `log`, if there is one. Throws std::bad_alloc.
-    Events(const Config& config, UserSystem& system, Report& report, Series* log);
+    Events(const Config& config, UserSystem& system, Report& report, Series* log, Listener listener);
 
     /// Forgets the last run. Call `arm` next.
     void reset();
@@ -29,20 +33,16 @@ class Events {
     /// Counts the events of a step in order. At the first that is terminal or has a handler, it stops and
     /// sets `cut` to its local time. y_end is the state at the end of the step.
     stiffrk_status scan(const Piece& piece, const double* y_end, std::optional<double>& cut);
+    /// Follows `arm`, when the algebraic variables have since jumped to y. Counts the functions that this has
+    /// taken across zero. Unless `also` is null, they must be across in that state too.
+    stiffrk_status catch_jump(double t, const double* y, const double* also);
     /// Takes back the events of the last step that lie beyond t.
     void forget_after(double t, double direction);
 
-    /// Whether this function fired at the cut.
-    bool fired(Index k) const { return watches_[k].fired; }
-    /// The least Bounces::interval of those that did.
+    /// The functions that fired last, as at the cut.
+    std::span<const int32_t> fired() const { return fired_; }
+    /// The least Bounces::interval of those.
     double bounce_interval() const;
-
-    struct Occurrence {
-        Index function;
-        double t;
-    };
-    /// Those of the last step.
-    std::span<const Occurrence> recent() const { return recent_; }
 
     int64_t total = 0;
     int32_t terminal = STIFFRK_NO_EVENT;
@@ -51,6 +51,10 @@ class Events {
     static constexpr int kIntervals = 4;
     using Times = std::array<double, kIntervals + 1>;
 
+    struct Occurrence {
+        Index function;
+        double t;
+    };
     struct Watch {
         int side = 0;          ///< the sign of g; 0 while it sits at a zero
         double dead_band = 0;  ///< how far it must move to leave that zero
@@ -76,14 +80,17 @@ class Events {
     stiffrk_status narrow(const Piece& piece, Index k, double a, double g_a, double& b);
     stiffrk_status scan_interval(const Piece& piece, const Times& taus, int p, int stride,
                                  std::optional<double>& cut);
-    bool fire(const Piece& piece, double tau, int p);
+    void count(Index k, double t, const double* y);
+    stiffrk_status fire(const Piece& piece, double tau, int p, bool& cuts);
     void note_zeros(double t);
 
     const Config& config_;
     UserSystem& system_;
     Report& report_;
     Series* log_;
+    const Listener listener_;
     const Index count_;
+    std::vector<int32_t> fired_;
     std::vector<Watch> watches_;
     std::vector<Occurrence> recent_;  ///< in the last step
     Buffer y_;

@@ -38,7 +38,10 @@ ImplicitSystem::ImplicitSystem(const Config& config, System& system, const Owned
       multiplier_(frozen_.view),
       groups_(config.residual != nullptr && config.derivatives == nullptr ? ColumnGroups(given_.view)
                                                                           : ColumnGroups()),
-      pool_(5 + kMostSlopes, stride),
+      increments_(groups_.count()),
+      extrapolation_(groups_.count() > 0 ? config.n : 0),
+      pool_(6 + kMostSlopes, stride),
+      noise_(pool_.take()),
       base_(pool_.take()),
       moved_(pool_.take()),
       changed_(pool_.take()) {
@@ -92,27 +95,61 @@ int ImplicitSystem::call_derivatives(const JacobianPoint& point) {
     return code;
 }
 
-/// F is mostly linear in y', so the increments are large, and rounding does not hide that dF/dy' is singular.
+void ImplicitSystem::forget() { std::ranges::fill(increments_, Increment{}); }
+
+/// y' is moved in units of its own size, or of a tolerance in a step. Where F does not show that, the move
+/// grows to what would change y by its size in the step. At a start any step may follow, and the rank of M
+/// tells which equations are algebraic, so then it grows much further, and M is as exact as can be.
 int ImplicitSystem::take_differences(const JacobianPoint& point) {
-    constexpr double kShare = 1e-3;
+    constexpr double kEnoughForNewton = 1e-2;
+    const bool is_start = point.weights == nullptr;
+    const Index n = config_.n;
     const double t = system_.clock.time(point.t);
     const Tolerances tolerances = config_.tolerances();
-    system_.extra_calls += 1 + groups_.count();
-    if (const int code = residual(t, point.y, slopes, base_)) return code;
-    std::copy_n(slopes, config_.n, moved_);
+    const auto evaluate = [&](const double* y, const double* slope, double* r) {
+        ++system_.extra_calls;
+        return residual(t, y, slope, r);
+    };
+    if (const int code = evaluate(point.y, slopes, base_)) return code;
+    std::fill_n(noise_, n, 0.0);
+    const auto scaled = [&](double x, double* r) {
+        for (Index j = 0; j < n; ++j) {
+            moved_[j] = point.y[j] * (1 + x * irregular_share(j));
+            changed_[j] = slopes[j] * (1 + x * irregular_share(n + j));
+        }
+        return evaluate(moved_, changed_, r);
+    };
+    if (const int code = extrapolation_.measure_noise(scaled, base_, noise_)) return code;
+
+    std::copy_n(slopes, n, moved_);
     double fastest = 0;
-    for (Index j = 0; j < config_.n; ++j) fastest = std::max(fastest, std::abs(slopes[j]));
+    for (Index j = 0; j < n; ++j) fastest = std::max(fastest, std::abs(slopes[j]));
+    double* const units = changed_;
+    for (Index j = 0; j < n; ++j) {
+        const double by_step = point.h != 0 ? std::abs(tolerances.at(j, point.y[j]) / point.h) : 0;
+        const double size = std::max(std::abs(slopes[j]), by_step / kUsualIncrement);
+        units[j] = std::copysign(size > 0 ? size : fastest > 0 ? fastest : 1, slopes[j]);
+    }
+    const double widest = kUsualIncrement / std::max(std::ranges::min(tolerances.rtols), 1e-12);
     for (Index group = 0; group < groups_.count(); ++group) {
+        const auto moved = [&](double x, double* r) {
+            groups_.for_each_column(group, [&](Index j) { moved_[j] = slopes[j] + x * units[j]; });
+            return evaluate(point.y, moved_, r);
+        };
+        Increment& increment = increments_[group];
+        increment.blind = increment.widest = std::max(kUsualIncrement, is_start ? widest / kEpsilon : widest);
+        increment.first = std::clamp(increment.first, -increment.widest, increment.widest);
+        if (const int code =
+                extrapolation_.differentiate(moved, base_, noise_, increment, is_start ? 0 : kEnoughForNewton))
+            return code;
         groups_.for_each_column(group, [&](Index j) {
-            const double by_step = point.h != 0 ? std::abs(tolerances.at(j, point.y[j]) / point.h) : 0;
-            const double size = std::max(kShare * std::abs(slopes[j]), by_step);
-            moved_[j] += std::copysign(size > 0 ? size : kShare * (fastest > 0 ? fastest : 1), slopes[j]);
-        });
-        if (const int code = residual(t, point.y, moved_, changed_)) return code;
-        groups_.for_each_column(group, [&](Index j) {
-            const double increment = std::exchange(moved_[j], slopes[j]) - slopes[j];
-            for_each_in_column(given_.view, j,
-                               [&](Index i, double& m) { m = (base_[i] - changed_[i]) / increment; });
+            moved_[j] = slopes[j];
+            // Where the derivative merely happens to vanish, as that of y'^3 does, the secant shows the way.
+            for_each_in_column(given_.view, j, [&](Index i, double& m) {
+                const double derivative = extrapolation_.derivative()[i];
+                m = -(std::abs(derivative) > extrapolation_.error(i) ? derivative : extrapolation_.secant(i)) /
+                    units[j];
+            });
         });
     }
     return 0;

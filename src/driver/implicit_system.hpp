@@ -2,6 +2,7 @@
 #pragma once
 
 #include "driver/config.hpp"
+#include "problem/extrapolation.hpp"
 
 namespace stiffrk {
 
@@ -11,6 +12,8 @@ class ImplicitSystem final : public Implicit {
     ImplicitSystem(const Config& config, System& system, const OwnedMatrix& jacobian, Index stride);
 
     int evaluate(int count, const UserTime* t, double* y, double* f, Index stride) override;
+    /// Forgets what an earlier run has learnt.
+    void forget();
     /// Takes M0 at a point, and with the user's derivatives of F, J too. Returns the code of a callback.
     int freeze(const JacobianPoint& point);
     /// Takes J alone from the user's derivatives of F.
@@ -34,7 +37,10 @@ class ImplicitSystem final : public Implicit {
     OwnedMatrix frozen_;
     Multiplier multiplier_;
     ColumnGroups groups_;
+    std::vector<Increment> increments_;  ///< of y', for each group
+    Extrapolation extrapolation_;
     VectorPool pool_;
+    double* const noise_;
     double* const base_;
     double* const moved_;
     double* const changed_;

@@ -1,9 +1,11 @@
-// The sentence that goes with a failure.
+// The sentence that goes with a failure, and the notes of a run that succeeds.
 #pragma once
 
+#include <algorithm>
 #include <array>
 #include <cstdarg>
 #include <cstdio>
+#include <cstring>
 
 #include "stiffrk/stiffrk.h"
 
@@ -23,12 +25,26 @@ struct Cause {
 /// Allocates nothing, so that it can report a lack of memory.
 class Report {
   public:
-    Report() { clear(); }
+    Report() {
+        clear();
+        notes_[0] = refusal_[0] = '\0';
+    }
+    /// Forgets the failure.
     void clear() {
         text_[0] = '\0';
         cause_ = {};
     }
-    const char* text() const { return text_.data(); }
+    /// Forgets the notes too. A setter that was refused since the last time makes the first new one.
+    void begin_run() {
+        clear();
+        notes_[0] = '\0';
+        if (refusal_[0] != '\0') note("a setting was refused, and the run goes without it: %s", refusal_.data());
+        refusal_[0] = '\0';
+    }
+    /// The failure was a setter's.
+    void remember_refusal() { refusal_ = text_; }
+    /// Of the failure, or else the notes.
+    const char* text() const { return text_[0] != '\0' ? text_.data() : notes_.data(); }
     Cause cause() const { return cause_; }
 
     /// Keeps the sentence and returns the status.
@@ -45,9 +61,26 @@ class Report {
         cause_ = cause;
         return status;
     }
+    /// Adds a line to the notes, unless they have it.
+    [[gnu::cold, gnu::format(printf, 2, 3)]] void note(const char* format, ...) {
+        Text line;
+        std::va_list arguments;
+        va_start(arguments, format);
+        std::vsnprintf(line.data(), line.size(), format, arguments);
+        va_end(arguments);
+        if (std::strstr(notes_.data(), line.data()) != nullptr) return;
+        for (const char* part : {notes_[0] != '\0' ? "\nnote: " : "note: ", static_cast<const char*>(line.data())}) {
+            const size_t used = std::strlen(notes_.data());
+            const size_t length = std::min(std::strlen(part), notes_.size() - 1 - used);
+            *std::copy_n(part, length, notes_.data() + used) = '\0';
+        }
+    }
 
   private:
-    std::array<char, 512> text_;
+    using Text = std::array<char, 512>;
+    Text text_;
+    Text refusal_;
+    std::array<char, 1024> notes_;
     Cause cause_;
 };
 

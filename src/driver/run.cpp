@@ -23,15 +23,22 @@ Run::Run(const Config& config, Report& report)
                          : nullptr),
       stepper_(method_.make(config, system_.problem, settings_)),
       y_before_(Buffer::uninitialised(config.n)),
+      y_spare_(Buffer::uninitialised(config.n)),
+      y_start_(Buffer::uninitialised(config.n)),
       slope_(Buffer::uninitialised(config.n)),
       jump_finder_(system_, config.n) {
     if (system_.problem.algebraic && !config.is_matrix_free() && !config.is_implicit())
         consistency_ = std::make_unique<Consistency>(config, system_, report);
     calls_.reserve(config.event_rules.size() + 1);
-    if (!config.event_rules.empty())
-        events_ = std::make_unique<Events>(
-            config, system_, report,
-            (config.history & STIFFRK_KEEP_EVENTS) != 0 ? &history_.events : nullptr);
+    if (config.event_rules.empty()) return;
+    Events::Listener listener;
+    if (sensitivities_)
+        listener = [this](double tau, std::span<const int32_t> events, bool& cuts) {
+            return sensitivities_->at_events(piece_, tau, events, stepper_->work, t_end_, cuts);
+        };
+    events_ = std::make_unique<Events>(config, system_, report,
+                                       (config.history & STIFFRK_KEEP_EVENTS) != 0 ? &history_.events : nullptr,
+                                       std::move(listener));
 }
 
 void Run::load_settings() {
@@ -77,7 +84,13 @@ stiffrk_status Run::start(double t0, double t_end, const double* y) {
         std::fill_n(implicit->at_state, config_.n, 0.0);
         std::ranges::copy(config_.initial_slope, implicit->at_state);
     }
-    return begin_at(t0, y, true);
+    note_doubts(config_, t0, t_end, report_);
+    has_stop_at_start_ = false;
+    if (const stiffrk_status status = begin_at(t0, y, true); status != STIFFRK_OK || !config_.stops_at_end(t0))
+        return status;
+    std::copy_n(this->y(), config_.n, y_start_.data());
+    has_stop_at_start_ = stop_is_due_ = true;
+    return running_ ? STIFFRK_OK : stop_at_start();
 }
 
 stiffrk_status Run::restart(double t, const double* y) {
@@ -85,6 +98,7 @@ stiffrk_status Run::restart(double t, const double* y) {
         return report_.fail(STIFFRK_UNSUPPORTED,
                             "sensitivities cannot be carried across a restart; use a handler, or start anew");
     running_ = false;
+    has_stop_at_start_ = has_stop_at_start_ && t != t0_;
     if (t == this->t())
         std::copy_n(this->y(), config_.n, y_before_.data());
     else
@@ -97,7 +111,9 @@ stiffrk_status Run::restart(double t, const double* y) {
 }
 
 stiffrk_status Run::begin_at(double t, const double* y, bool fresh) {
-    running_ = stop_requested_ = false;
+    running_ = stop_requested_ = stop_is_due_ = false;
+    current_stop_ = -1;
+    lead_ = 0;
     std::copy_n(y, config_.n, stepper_->state.y);
     piece_ = {.dense = {}, .t_begin = t, .t_end = t};
     next_h_ = config_.first_step;
@@ -136,6 +152,8 @@ void Run::plan_segment() {
     const double low = std::min(t, segment_end_);
     const double high = std::max(t, segment_end_);
     system_.clock = {method_.legacy ? 0 : t, inside(low, high), inside(high, low)};
+    if (lead_ > 0) system_.clock.earliest = std::min(t + lead_, system_.clock.latest);
+    if (lead_ < 0) system_.clock.latest = std::max(t + lead_, system_.clock.earliest);
     stepper_started_ = false;
 }
 
@@ -145,20 +163,25 @@ stiffrk_status Run::make_consistent(std::optional<Consistency::Goal> goal, doubl
     return goal ? consistency_->enforce(*goal, tau, y) : STIFFRK_OK;
 }
 
-/// Prepares a segment from a state that is new: makes it consistent, and arms the events.
-stiffrk_status Run::settle(std::optional<Consistency::Goal> goal) {
-    plan_segment();
-    const bool correcting = (goal && consistency_ && !config_.higher_index()) || config_.is_implicit();
-    if (events_)
-        if (const stiffrk_status status = events_->arm(t(), y(), false)) return status;
-    if (!correcting) return STIFFRK_OK;
-    const stiffrk_status status = make_consistent(goal, t() - system_.clock.origin, stepper_->state.y);
+/// Makes a state at t consistent. With STIFFRK_START_TRUST that may fail.
+stiffrk_status Run::correct(std::optional<Consistency::Goal> goal, double* y) {
+    const stiffrk_status status = make_consistent(goal, t() - system_.clock.origin, y);
     if (config_.consistency == STIFFRK_START_TRUST &&
         (status == STIFFRK_INCONSISTENT || status == STIFFRK_SINGULAR))
         report_.clear();
     else if (status != STIFFRK_OK)
         return status == STIFFRK_SINGULAR ? explain_structure(status) : status;
-    clip();
+    config_.clip(y);
+    return STIFFRK_OK;
+}
+
+/// Prepares a segment from a state that is new: makes it consistent, and arms the events.
+stiffrk_status Run::settle(std::optional<Consistency::Goal> goal) {
+    plan_segment();
+    if (events_)
+        if (const stiffrk_status status = events_->arm(t(), y(), false)) return status;
+    if (!corrects() || (!goal && !config_.is_implicit())) return STIFFRK_OK;
+    if (const stiffrk_status status = correct(goal, stepper_->state.y)) return status;
     return events_ ? events_->arm(t(), y(), true) : STIFFRK_OK;
 }
 
@@ -226,56 +249,22 @@ stiffrk_status Run::finish_step(bool at_segment_end) {
     }
     if (cut) at_segment_end = t() == segment_end_;
     if ((config_.history & STIFFRK_KEEP_DENSE) != 0) history_.pieces.add(piece_, config_.n);
-    if (sensitivities_) sensitivities_->note_step(piece_);
+    if (sensitivities_) sensitivities_->note_step(piece_, !cut && !at_segment_end);
     if (scanned != STIFFRK_OK) return scanned;
-    if (sensitivities_ && events_ && terminal_event() == STIFFRK_NO_EVENT)
-        for (const Events::Occurrence& event : events_->recent())
-            if (const stiffrk_status status = sensitivities_->check_event(piece_, event)) return status;
+    if (const stiffrk_status status = sensitivities_ ? sensitivities_->check_step(cut.has_value()) : STIFFRK_OK)
+        return status;
     if ((at_segment_end && t() == t_end_) || terminal_event() != STIFFRK_NO_EVENT) end();
+    const bool at_stop_time = at_segment_end && (t() != t_end_ || config_.stops_at_end(t()));
+    lead_ = 0;
+    if (sensitivities_ && running_ && (cut || at_stop_time))
+        if (const stiffrk_status status = sensitivities_->cross(piece_, cut ? events_->fired() : std::span<const int32_t>(),
+                                                                at_stop_time, stepper_->state.y, lead_))
+            return status;
     if (const stiffrk_status status = publish()) return status;
 
-    if (cut || (at_segment_end && running_))
-        if (const stiffrk_status status = interrupt(cut.has_value(), at_segment_end && t() != t_end_))
-            return status;
+    if (cut || at_stop_time)
+        if (const stiffrk_status status = interrupt(cut.has_value(), at_stop_time)) return status;
     return stop_requested_ ? fail_at(STIFFRK_STOPPED, "the attempt observer asked to stop") : STIFFRK_OK;
-}
-
-/// Calls the handler, and unless the run is over, prepares the next segment.
-stiffrk_status Run::interrupt(bool at_event, bool at_stop_time) {
-    const State& state = stepper_->state;
-    // A segment of one step says only that its own length would do.
-    if (state.taken > 1) next_h_ = std::abs(state.h_return);
-    // A low bounce would be lost in the error of a long step.
-    if (at_event && method_.is_auto()) next_h_ = std::min(next_h_, 16 * events_->bounce_interval());
-    std::copy_n(y(), config_.n, y_before_.data());
-    calls_.clear();
-    for (int32_t k = 0; at_event && k < std::ssize(config_.event_rules); ++k)
-        if (events_->fired(k)) calls_.push_back(k);
-    if (at_stop_time) calls_.push_back(STIFFRK_NO_EVENT);
-    const bool carries = sensitivities_ && running_ && config_.handler != nullptr && !calls_.empty();
-    if (const stiffrk_status status =
-            carries ? sensitivities_->before_handler(piece_, y(), calls_) : STIFFRK_OK)
-        return status;
-    for (const int32_t event : calls_)
-        if (const stiffrk_status status = call_handler(event)) return status;
-    if (const stiffrk_status status =
-            carries ? sensitivities_->after_handler(t(), y_before_.data(), y(), calls_) : STIFFRK_OK)
-        return status;
-    if (running_)
-        if (const stiffrk_status status = settle(Consistency::Goal::resume)) return status;
-    return y_has_jumped() ? publish() : STIFFRK_OK;
-}
-
-/// The handler works on the state itself. If it leaves rubbish there, the state before it comes back.
-stiffrk_status Run::call_handler(int32_t event) {
-    if (config_.handler == nullptr) return STIFFRK_OK;
-    double* y = stepper_->state.y;
-    const int code = config_.host->call(config_.handler, event, t(), y, config_.user);
-    const bool finite = all_finite(y, config_.n);
-    if (!finite) std::copy_n(y_before_.data(), config_.n, y);
-    clip();
-    if (code < 0) return fail_at(STIFFRK_STOPPED, "the handler asked to stop");
-    return finite ? STIFFRK_OK : fail_at(STIFFRK_NOT_FINITE, "the handler left a state that is not finite");
 }
 
 stiffrk_status Run::publish() {
@@ -289,8 +278,10 @@ stiffrk_status Run::publish() {
 stiffrk_status Run::step(int64_t count) {
     stiffrk_status status = STIFFRK_OK;
     try {
+        if (stop_is_due_ && running_) status = stop_at_start();
         for (; running_ && count > 0 && status == STIFFRK_OK; --count) status = one_step();
     } catch (...) {
+        current_stop_ = -1;
         end();
         throw;
     }
@@ -326,6 +317,12 @@ void Run::interpolate(double t, double* y, double* dydt) const {
     } else if (y != nullptr) {
         std::copy_n(this->y(), config_.n, y);
     }
+    if (has_stop_at_start_ && t == t0_ && y != nullptr) std::copy_n(y_start_.data(), config_.n, y);
+}
+
+void Run::interpolate_sensitivities(double t, double* values) const {
+    if (has_stop_at_start_ && t == t0_) return sensitivities_->initial(values);
+    sensitivities_->interpolate(t, direction_, values);
 }
 
 int64_t Run::count(int32_t counter) const {

@@ -4,10 +4,10 @@
 #include <optional>
 
 #include "driver/consistency.hpp"
+#include "driver/derivatives/sensitivity_run.hpp"
 #include "driver/events.hpp"
 #include "driver/history.hpp"
 #include "driver/progress.hpp"
-#include "driver/sensitivity_run.hpp"
 
 namespace stiffrk {
 
@@ -54,11 +54,15 @@ class Run {
     double dense_begin() const { return history_.pieces.empty() ? piece_.t_begin : t0_; }
     /// Either result may be null. There is no derivative unless has_derivative().
     void interpolate(double t, double* y, double* dydt) const;
+    /// As `interpolate`, for a run that has them.
+    void interpolate_sensitivities(double t, double* values) const;
     bool has_derivative() const { return piece_.dense.degree > 0 || !history_.pieces.empty(); }
     /// Null if there are none.
     const SensitivityRun* sensitivities() const { return sensitivities_.get(); }
     const History& history() const { return history_; }
     int32_t terminal_event() const { return events_ ? events_->terminal : STIFFRK_NO_EVENT; }
+    /// While the handler is called for a stop time, where that stands in the user's array; else -1.
+    int64_t current_stop() const { return current_stop_; }
     const SparseMatrix& detected_pattern() const { return system_.pattern(); }
     const Stepper& stepper() const { return *stepper_; }
     /// One of stiffrk_counter, or -1.
@@ -74,8 +78,13 @@ class Run {
     stiffrk_status one_step();
     bool origin_can_move(Outcome outcome) const;
     stiffrk_status finish_step(bool at_segment_end);
+    stiffrk_status stop_at_start();
     stiffrk_status interrupt(bool at_event, bool at_stop_time);
-    stiffrk_status call_handler(int32_t event);
+    stiffrk_status call_handlers(bool are_fixed);
+    stiffrk_status call_handler(int32_t event, bool is_fixed);
+    stiffrk_status resume_at_stop();
+    stiffrk_status correct(std::optional<Consistency::Goal> goal, double* y);
+    bool corrects() const { return (consistency_ && !config_.higher_index()) || config_.is_implicit(); }
     stiffrk_status publish();
     void clip() const { config_.clip(stepper_->state.y); }
     bool y_has_jumped() const { return !std::equal(y(), y() + config_.n, y_before_.data()); }
@@ -100,6 +109,8 @@ class Run {
     std::unique_ptr<Events> events_;
     History history_;
     Buffer y_before_;  ///< the state before a handler, a correction or a restart
+    Buffer y_spare_;   ///< for the same, while an interruption needs two
+    Buffer y_start_;   ///< the initial values, if `has_stop_at_start_`
     Buffer slope_;     ///< y' where the origin of time last moved, or where the run failed
     Progress progress_;
     JumpFinder jump_finder_;
@@ -112,7 +123,11 @@ class Run {
     double segment_end_ = 0;
     double next_h_ = 0;     ///< the first step of the next segment
     double near_zero_ = 0;  ///< once |t| is below this, absolute time is much finer than local time
+    double lead_ = 0;  ///< f is called no sooner than this after the start of the next segment
     int64_t outputs_ = 0;
+    int64_t current_stop_ = -1;
+    bool has_stop_at_start_ = false;
+    bool stop_is_due_ = false;  ///< that stop; put off, so that the initial values stay readable
     bool running_ = false;
     bool stepper_started_ = false;  ///< on the current segment; put off, so that the last step stays readable
     bool watched_ = false;          ///< something must be done after every step

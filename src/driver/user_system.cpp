@@ -56,6 +56,7 @@ void UserSystem::forget() {
     if (has_detected_) adopt(config_.jacobian.pattern);
     has_detected_ = false;
     if (updater_) updater_->forget();
+    if (implicit_) implicit_->forget();
     extra_calls = calls_per_jacobian = 0;
 }
 

@@ -180,7 +180,7 @@ class alignas(64) Worker final : Recorder {
                     run_->advance(1, &members.times[j], members.values + at * config_.n))
                 status = latest;
             if (run_->count(STIFFRK_COUNT_OUTPUTS) <= j) break;
-            own.interpolate(members.times[j], run_->direction(), members.sensitivities + at * own.size());
+            run_->interpolate_sensitivities(members.times[j], members.sensitivities + at * own.size());
         }
         return status;
     }

@@ -1,38 +1,60 @@
 // The sensitivities S = dy/dp of a run, and the right side of their equations M S' = J S + df/dp.
 //
-// Column k belongs to parameter k, and those beyond to none. Each is kept times the size of its parameter,
-// which gives it the units and the tolerances of y.
+// Each column is kept times about the size of its parameter, which gives it the units of y.
 #pragma once
 
 #include "step/dense_output.hpp"
 
 namespace stiffrk {
 
+/// The functions that return an int return the code of a callback.
 class Variation {
   public:
-    /// Points 0 to kProbe are prepared apart from each other: the stages, and one more.
-    static constexpr int kProbe = 7;
+    /// Of an attempt: the stages, and one more.
+    static constexpr int kMostPoints = 8;
 
-    /// Makes (tau, y, slope) point k. The slope is needed only by an implicit system. Both functions return
-    /// the code of a callback.
-    virtual int prepare(int k, double tau, const double* y, const double* slope) = 0;
+    /// Makes (tau, y, slope) point k. The slope is needed only by an implicit system.
+    virtual void place(int k, double tau, const double* y, const double* slope) = 0;
+    /// Prepares the first `count` points. `sizes` holds the largest |y_i| within the step.
+    virtual int linearise(int count, const double* sizes) = 0;
     /// Sets `out` to the derivative of f at point k along a column, whose value and slope are given.
-    virtual int apply(int k, Index column, const double* value, const double* slope, double* out) = 0;
-    /// Comes first in each attempt. `sizes` holds the largest |y_i| within the step.
-    virtual void begin_step(const double* sizes) = 0;
-    /// What differences along a column may get wrong in an algebraic variable by rounding; 0 if none are
-    /// taken.
-    virtual double noise(const double* value) const = 0;
+    /// `is_correction` says that the last call for this point was for the same column.
+    virtual int apply(int k, Index column, const double* value, const double* slope, bool is_correction,
+                      double* out) = 0;
+    /// Follows `apply` at point 0, and gives a sample of what its differences got wrong; zeros if it took none.
+    virtual void sample_error(Index column, const double* value, double* out) = 0;
+
+    /// The straight way across an attempt, and the sensitivities at its start.
+    struct Chord {
+        double tau;
+        double h;
+        const double* y;
+        const double* slope;
+        const double* values;
+    };
+    /// Says whether f changes between the stages, at a place that moves with a column, and a shorter step
+    /// would see how.
+    virtual int look_for_front(const Chord& chord, bool& is_unresolved) = 0;
+
+    struct Range {
+        double least;
+        double most;
+    };
 
     Index columns = 0;
     bool is_controlled = true;
+    bool is_new = true;        ///< no step of this run has been attempted
     double* values = nullptr;  ///< a work vector for each column, at the accepted point
+    /// For each column, what multiple of atol it is held to, as far as the scale of its parameter is known.
+    const Range* atol_shares = nullptr;
     /// How much later than the nominal one each column's latest event came. The next step takes y' times that
     /// from its values.
     double* delays = nullptr;
-    DenseOutput
-        dense{};  ///< of the last accepted step, bar t_old and h. That of each column follows the one before
+
+    // Of the last accepted step.
+    DenseOutput dense{};      ///< bar t_old and h. That of each column follows the one before
     Index column_stride = 0;  ///< at this distance
+    double shift = 0;         ///< the real one of its factors
 
   protected:
     ~Variation() = default;

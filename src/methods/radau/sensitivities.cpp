@@ -2,6 +2,9 @@
 
 #include <numeric>
 
+#include "problem/increments.hpp"
+#include "step/slope.hpp"
+
 namespace stiffrk {
 namespace {
 
@@ -12,8 +15,12 @@ constexpr int kGrace = 4;
 /// Without error control the step is to stand, so the iteration is patient.
 constexpr int kMostPasses = 16;
 constexpr int kMostPatientPasses = 200;
-/// Constraints of a higher index magnify rounding by this, beyond the powers of h in the weights.
-constexpr double kIndexNoise = 100;
+/// A column that is far below the tolerances of y is still held to this many times rtol of its own size.
+constexpr double kWeakRtol = 100;
+/// The error estimate holds the noise of every stage, magnified by interpolation. So it may be this many
+/// times a sample of the noise at one point. The largest sample counts, and fades with each attempt.
+constexpr double kNoiseGain = 8;
+constexpr double kNoiseFading = 0.5;
 /// Of a linear solver that iterates.
 constexpr double kSolveShare = 1e-2;
 
@@ -29,18 +36,21 @@ Sensitivities::Sensitivities(Work& work, const RadauStep& step, int most_stages)
       step_(step),
       variation_(*work.problem.variation),
       group_((most_stages + 1) * work.stride),
-      pool_(size_product(variation_.columns, 2 * most_stages + 5) + 3 * Index{most_stages} + 3, work.stride),
+      pool_(size_product(variation_.columns, 2 * most_stages + 6) + 3 * Index{most_stages} + 4, work.stride),
       starts_(pool_.take(variation_.columns)),
       w_(pool_.take(variation_.columns * (most_stages + 1))),
       dense_(pool_.take(variation_.columns * (most_stages + 1))),
       end_slopes_(pool_.take(variation_.columns)),
       next_slopes_(pool_.take(variation_.columns)),
+      noise_(pool_.take(variation_.columns)),
       g_(pool_.take(most_stages)),
       f_(pool_.take(most_stages)),
       room_(pool_.take(most_stages)),
       weights_(pool_.take()),
       error_(pool_.take()),
       slope_(pool_.take()),
+      per_size_(pool_.take()),
+      largest_(variation_.columns),
       is_pinned_(work.n) {}
 
 StageVectors Sensitivities::vectors_of(Index column) const {
@@ -57,54 +67,114 @@ Setback Sensitivities::prepare_points(const State& state) {
         combine(work_, s, method.t[k].data(), 1, step_.v.w, state.y, y);
         for (Index i = 0; i < work_.n; ++i) error_[i] = std::max(error_[i], std::abs(y[i]));
     }
-    variation_.begin_step(error_);
+    for (Index i = 0; i < work_.n; ++i) {
+        const double size = error_[i] + work_.atol[i] / std::max(work_.rtol[i], 1e-6);
+        per_size_[i] = size > 1e-290 ? 1 / size : 0;
+    }
+    for (int k = 0; k < s; ++k) {
+        combine(work_, s, stage_slope_row(method, k).data(), step_.per_h, step_.v.w, nullptr, slope_);
+        variation_.place(point_of(k), state.t + method.c[k] * state.h, g_ + k * work_.stride, slope_);
+    }
     if (variation_.is_controlled) {
         combine(work_, s, method.probe_value.data(), 1, step_.v.w, state.y, room_);
         combine(work_, s, method.probe_slope.data(), step_.per_h, step_.v.w, nullptr, slope_);
+        variation_.place(0, state.t + method.probe * state.h, room_, slope_);
     }
-    int code = variation_.is_controlled
-                   ? variation_.prepare(Variation::kProbe, state.t + method.probe * state.h, room_, slope_)
-                   : 0;
-    for (int k = 0; k < s && code == 0; ++k) {
-        combine(work_, s, stage_slope_row(method, k).data(), step_.per_h, step_.v.w, nullptr, slope_);
-        code = variation_.prepare(k, state.t + method.c[k] * state.h, g_ + k * work_.stride, slope_);
-    }
-    return setback_of(code);
+    return setback_of(variation_.linearise(point_of(s), error_));
 }
 
-/// y' at the start is f, or beside a mass matrix u'(0), with its defect filtered back in.
+/// A front that matters has made an attempt fail, so only the steps within such an attempt are searched.
+Setback Sensitivities::look_for_front(const State& state) {
+    if (state.first()) suspect_until_ = state.t;
+    if (state.rejected && state.h_failed > (suspect_until_ - state.t) * state.direction)
+        suspect_until_ = state.t + state.direction * state.h_failed;
+    if ((suspect_until_ - state.t) * state.direction <= 0) return Setback::none;
+    const int s = step_.stages();
+    combine(work_, s, step_.method->t[s - 1].data(), step_.per_h, step_.v.w, nullptr, slope_);
+    bool is_unresolved = false;
+    if (const int code = variation_.look_for_front({state.t, state.h, state.y, slope_, starts_}, is_unresolved))
+        return setback_of(code);
+    return is_unresolved ? Setback::error_test : Setback::none;
+}
+
+/// The stages do not depend on the algebraic part of a start. Sets `change` to what makes that fit them.
+void Sensitivities::find_inconsistency(const double* w, double* change) const {
+    const RadauMethod& method = *step_.method;
+    const int s = method.stages;
+    RadauMethod::Row to_start{};
+    for (int j = 0; j < s; ++j) {
+        double lagrange = 1;
+        for (int k = 0; k < s; ++k) lagrange *= k == j ? 1 : method.c[k] / (method.c[k] - method.c[j]);
+        for (int k = 0; k < s; ++k) to_start[k] += lagrange * method.t[j][k];
+    }
+    combine(work_, s, to_start.data(), 1, w, nullptr, change);
+    // Each product with (g/h M - J)^-1 g/h M removes the algebraic parts of one index.
+    const AsideSolves aside(work_.solves, kSolveShare * kSolveShare);
+    std::copy_n(change, work_.stride, slope_);
+    for (int index = 0; index < (work_.settings.higher_index() ? 3 : 1); ++index) {
+        combine(work_, 1, step_.shifts.values.data(), 1, times_mass(work_.residual, slope_, room_), nullptr,
+                slope_);
+        work_.linear->solve_real(0, slope_);
+    }
+    for (Index i = 0; i < work_.n; ++i) change[i] = is_pinned_[i] ? 0 : change[i] - slope_[i];
+}
+
+/// Moves the start of a polynomial, and leaves its stages.
+void Sensitivities::move_start(const double* change, double* start, double* w) const {
+    const RadauMethod& method = *step_.method;
+    const int s = method.stages;
+    add(work_, start, change, start);
+    for (int k = 0; k < s; ++k) {
+        const double share =
+            std::accumulate(method.t_inverse[k].begin(), method.t_inverse[k].begin() + s, 0.0);
+        combine(work_, 1, &share, -1, change, w + k * work_.stride, w + k * work_.stride);
+    }
+}
+
+/// Takes y' at the start times each column's delay from its values. Without a stored J, nothing has made the
+/// algebraic variables of that start consistent, so they too are taken from the stages.
 Setback Sensitivities::subtract_delays(const State& state) {
     const double* const delays = variation_.delays;
     if (!state.first() || std::all_of(delays, delays + variation_.columns, [](double d) { return d == 0; }))
         return Setback::none;
-    combine(work_, step_.stages(), step_.method->start_slope.data(), step_.per_h, step_.v.w, nullptr, slope_);
-    if (Implicit* implicit = work_.residual.system.implicit) implicit->slopes = slope_;
-    if (const int code = work_.residual.system.extra_rhs(state.t, state.y, f_)) return setback_of(code);
-    if (work_.residual.mass) {
-        constexpr double kMinusOne = -1;
-        combine(work_, 1, &kMinusOne, 1, times_mass(work_.residual, slope_, room_), f_, f_);
-        work_.linear->solve_real(0, f_);
-        for (Index i = 0; i < work_.n; ++i) f_[i] = slope_[i] + step_.shifts.values[0] * f_[i];
+    const int s = step_.stages();
+    double* const start = weights_;
+    std::copy_n(state.y, work_.stride, start);
+    std::copy_n(step_.v.w, s * work_.stride, g_);
+    if (work_.problem.algebraic && work_.problem.is_matrix_free()) {
+        find_inconsistency(g_, error_);
+        move_start(error_, start, g_);
     }
+    combine(work_, s, step_.method->start_slope.data(), step_.per_h, g_, nullptr, slope_);
+    if (Implicit* implicit = work_.residual.system.implicit) implicit->slopes = slope_;
+    if (const int code = work_.residual.system.extra_rhs(state.t, start, f_)) return setback_of(code);
+    refine_slope(work_, step_.shifts.values[0], f_, slope_, room_);
     for (Index c = 0; c < variation_.columns; ++c)
-        combine(work_, 1, delays + c, -1, f_, starts_ + c * work_.stride, starts_ + c * work_.stride);
+        combine(work_, 1, delays + c, -1, slope_, starts_ + c * work_.stride, starts_ + c * work_.stride);
     return Setback::none;
 }
 
-/// As for y, whose weights also tell the factors for a higher index. The stage values are in g.
-void Sensitivities::weigh(const StageVectors& v) const {
+/// The largest component of a column so far, in the sizes of y.
+double Sensitivities::size_of(Index column, const double* value) const {
+    double size = largest_[column];
+    for (Index i = 0; i < work_.n; ++i) size = std::max(size, std::abs(value[i]) * per_size_[i]);
+    return size;
+}
+
+/// As for y, whose weights also tell the factors for a higher index. The stage values are in g. The absolute
+/// tolerance follows the size of the column, as far as its parameter's scale is unknown, and down to
+/// `least_share` of atol.
+void Sensitivities::weigh(Index column, const StageVectors& v, double least_share) const {
     const double* const end = v.g + (step_.stages() - 1) * v.stride;
-    const double noise = work_.problem.algebraic
-                             ? variation_.noise(v.y) * (work_.settings.higher_index() ? kIndexNoise : 1)
-                             : 0;
+    const double size = kWeakRtol * size_of(column, end);
+    const double most_share = variation_.atol_shares[column].most;
     const bool higher_index = work_.settings.higher_index();
     for (Index i = 0; i < work_.n; ++i) {
         const double of_y = work_.atol[i] + work_.rtol[i] * std::abs(work_.y[i]);
-        const double tolerance = work_.atol[i] +
-                                 work_.rtol[i] * std::max(std::abs(v.y[i]), std::abs(end[i])) +
-                                 (is_pinned_[i] ? 0 : noise);
-        weights_[i] = work_.atol[i] > 0 ? (higher_index ? work_.weights[i] * of_y : 1) / tolerance
-                                        : 1 / (tolerance + 1 / work_.weights[i]);
+        const double usual = work_.atol[i] > 0 ? work_.atol[i] : 1 / work_.weights[i];
+        const double tolerance = std::clamp(size * of_y, least_share * usual, most_share * usual) +
+                                 work_.rtol[i] * std::max(std::abs(v.y[i]), std::abs(end[i]));
+        weights_[i] = (higher_index && work_.atol[i] > 0 ? work_.weights[i] * of_y : 1) / tolerance;
     }
 }
 
@@ -116,14 +186,15 @@ Setback Sensitivities::iterate(const State& state, Index column) {
         !state.first() && state.dense.degree == s && std::abs(state.h / state.dense.h) < 10;
     kernels.predict(v, extrapolates ? state.h / state.dense.h : 0);
     const double kappa = work_.problem.algebraic ? kKappa / 10 : kKappa;
+    const double least_share = kEpsilon * variation_.atol_shares[column].least;
     double before = 0;
     for (int pass = 1; pass <= (variation_.is_controlled ? kMostPasses : kMostPatientPasses); ++pass) {
-        if (pass <= 2) weigh(v);
+        if (pass <= 2) weigh(column, v, least_share);
         for (int k = 0; k < s; ++k) {
             if (work_.residual.system.implicit != nullptr)
                 combine(work_, s, stage_slope_row(*step_.method, k).data(), step_.per_h, v.w, nullptr,
                         slope_);
-            if (const int code = variation_.apply(k, column, g_ + k * v.stride, slope_, f_ + k * v.stride))
+            if (const int code = variation_.apply(point_of(k), column, g_ + k * v.stride, slope_, pass > 1, f_ + k * v.stride))
                 return setback_of(code);
         }
         kernels.residual(v, times_mass(work_.residual, v.w, room_, s), step_.shifts.values.data());
@@ -136,38 +207,21 @@ Setback Sensitivities::iterate(const State& state, Index column) {
         if (pass > 1 && (size <= kappa || (pass > 2 && theta < 0.5 && 2 * theta * size <= kappa)))
             return Setback::none;
         if (pass <= kGrace || theta < 0.9) continue;
-        if (size <= 1 || (!variation_.is_controlled && size <= 100 && variation_.noise(v.y) > 0))
-            return Setback::none;  // rounding
+        if (size <= 1) return Setback::none;  // rounding
         if (variation_.is_controlled) break;
     }
     return Setback::newton;
 }
 
-/// The stages do not depend on the algebraic part of the start, which nothing has made consistent. It is
-/// taken from them.
-void Sensitivities::mend_start(const StageVectors& v) const {
-    const RadauMethod& method = *step_.method;
-    const int s = method.stages;
-    RadauMethod::Row to_start{};
-    for (int j = 0; j < s; ++j) {
-        double lagrange = 1;
-        for (int k = 0; k < s; ++k) lagrange *= k == j ? 1 : method.c[k] / (method.c[k] - method.c[j]);
-        for (int k = 0; k < s; ++k) to_start[k] += lagrange * method.t[j][k];
-    }
-    combine(work_, s, to_start.data(), 1, v.w, nullptr, error_);
-    // Each product with (g/h M - J)^-1 g/h M removes the algebraic parts of one index.
-    std::copy_n(error_, v.stride, slope_);
-    for (int index = 0; index < (work_.settings.higher_index() ? 3 : 1); ++index) {
-        combine(work_, 1, step_.shifts.values.data(), 1, times_mass(work_.residual, slope_, room_), nullptr,
-                slope_);
-        work_.linear->solve_real(0, slope_);
-    }
-    for (Index i = 0; i < work_.n; ++i) error_[i] = is_pinned_[i] ? 0 : error_[i] - slope_[i];
-    add(work_, v.y, error_, v.y);
-    for (int k = 0; k < s; ++k) {
-        const double share =
-            std::accumulate(method.t_inverse[k].begin(), method.t_inverse[k].begin() + s, 0.0);
-        combine(work_, 1, &share, -1, error_, v.w + k * v.stride, v.w + k * v.stride);
+/// Takes from the error what the noise of the differences explains. A sample of that goes through the same
+/// filter, so that it counts only where it has an effect.
+void Sensitivities::discount_noise(Index column) {
+    double* const noise = noise_ + column * work_.stride;
+    variation_.sample_error(column, g_, f_);
+    if (std::any_of(f_, f_ + work_.n, [](double e) { return e != 0; })) work_.linear->solve_real(0, f_);
+    for (Index i = 0; i < work_.n; ++i) {
+        if (std::isfinite(f_[i])) noise[i] = std::max(noise[i], kNoiseGain * std::abs(f_[i]));
+        error_[i] -= std::clamp(error_[i], -noise[i], noise[i]);
     }
 }
 
@@ -175,6 +229,7 @@ void Sensitivities::mend_start(const StageVectors& v) const {
 Setback Sensitivities::measure_error(const State& state, Index column, double& square) {
     const StageVectors v = vectors_of(column);
     const RadauMethod& method = *step_.method;
+    weigh(column, v, variation_.atol_shares[column].least);
     step_.kernels.slopes(v, step_.per_h, end_slopes_ + column * v.stride, error_,
                          next_slopes_ + column * v.stride);
     // From index 2 on, no shorter step mends the jump in slope, or the variables of that index.
@@ -182,17 +237,23 @@ Setback Sensitivities::measure_error(const State& state, Index column, double& s
     step_.kernels.probe(v, step_.per_h, method.c[0] * method.eigenvalues[0], error_);
     if (work_.residual.system.implicit != nullptr)
         combine(work_, method.stages, method.probe_slope.data(), step_.per_h, v.w, nullptr, slope_);
-    if (const int code = variation_.apply(Variation::kProbe, column, g_, slope_, f_)) return setback_of(code);
+    if (const int code = variation_.apply(0, column, g_, slope_, false, f_)) return setback_of(code);
     add(work_, times_mass(work_.residual, g_ + v.stride, room_), f_, error_);
     work_.linear->solve_real(0, error_);
     for (const auto variables : {work_.settings.index2, work_.settings.index3})
         for (const Index i : variables) error_[i] = 0;
+    for (Index i = 0; i < work_.n; ++i) noise_[column * v.stride + i] *= kNoiseFading;
+    if (square_of(error_) > square) discount_noise(column);
     const double own = square_of(error_);
     square = std::max(square, own);
     return std::isfinite(own) ? Setback::none : Setback::newton;
 }
 
 Setback Sensitivities::follow(const State& state, double& square) {
+    if (std::exchange(variation_.is_new, false)) {
+        std::ranges::fill(largest_, 0.0);
+        std::fill_n(noise_, variation_.columns * work_.stride, 0.0);
+    }
     const bool mends = state.first() && work_.problem.algebraic;
     if (mends) {
         const MatrixView& mass = work_.problem.pencil.mass;
@@ -203,26 +264,27 @@ Setback Sensitivities::follow(const State& state, double& square) {
         });
     }
     std::copy_n(variation_.values, variation_.columns * work_.stride, starts_);
-    SolveControl& solves = work_.solves;
-    const SolveControl before = solves;
-    solves.absolute = 0;
-    solves.relative = kSolveShare;
-    solves.is_aside = true;
+    const AsideSolves aside(work_.solves, kSolveShare);
     Setback setback = subtract_delays(state);
     if (setback == Setback::none) setback = prepare_points(state);
+    if (setback == Setback::none) setback = look_for_front(state);
     for (Index c = 0; c < variation_.columns && setback == Setback::none; ++c) {
         setback = iterate(state, c);
-        if (setback == Setback::none && mends) mend_start(vectors_of(c));
+        if (setback == Setback::none && mends) {
+            const StageVectors v = vectors_of(c);
+            find_inconsistency(v.w, error_);
+            move_start(error_, v.y, v.w);
+        }
         if (setback == Setback::none && variation_.is_controlled) setback = measure_error(state, c, square);
     }
-    solves.absolute = before.absolute;
-    solves.relative = before.relative;
-    solves.is_aside = false;
     return setback;
 }
 
 void Sensitivities::commit() {
-    for (Index c = 0; c < variation_.columns; ++c) step_.kernels.advance(vectors_of(c));
+    for (Index c = 0; c < variation_.columns; ++c) {
+        step_.kernels.advance(vectors_of(c));
+        largest_[c] = size_of(c, starts_ + c * work_.stride);
+    }
     std::copy_n(starts_, variation_.columns * work_.stride, variation_.values);
     std::fill_n(variation_.delays, variation_.columns, 0.0);
     std::swap(end_slopes_, next_slopes_);
@@ -231,6 +293,7 @@ void Sensitivities::commit() {
                         .blocks = dense_,
                         .stride = work_.stride};
     variation_.column_stride = group_;
+    variation_.shift = step_.shifts.values[0];
 }
 
 }  // namespace stiffrk

@@ -21,11 +21,17 @@ class Sensitivities {
 
   private:
     StageVectors vectors_of(Index column) const;
+    /// Point 0 is that of the error estimate, if there is one.
+    int point_of(int stage) const { return stage + (variation_.is_controlled ? 1 : 0); }
     Setback prepare_points(const State& state);
+    Setback look_for_front(const State& state);
+    void find_inconsistency(const double* w, double* change) const;
+    void move_start(const double* change, double* start, double* w) const;
     Setback subtract_delays(const State& state);
-    void weigh(const StageVectors& v) const;
+    double size_of(Index column, const double* value) const;
+    void weigh(Index column, const StageVectors& v, double least_share) const;
     Setback iterate(const State& state, Index column);
-    void mend_start(const StageVectors& v) const;
+    void discount_noise(Index column);
     Setback measure_error(const State& state, Index column, double& square);
     double square_of(const double* v) const {
         return work_.kernels.sum_of_squares(work_.stride, v, weights_) * work_.per_n;
@@ -42,6 +48,7 @@ class Sensitivities {
     double* const dense_;
     double* end_slopes_;
     double* next_slopes_;
+    double* const noise_;  ///< in the error estimate
     // Shared.
     double* const g_;
     double* const f_;
@@ -49,6 +56,9 @@ class Sensitivities {
     double* const weights_;
     double* const error_;
     double* const slope_;
+    double* const per_size_;  ///< of y
+    std::vector<double> largest_;  ///< `size_of` each column at the accepted points
+    double suspect_until_ = 0;
     std::vector<bool> is_pinned_;  ///< for each variable: M says that it is differential
 };
 

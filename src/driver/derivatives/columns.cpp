@@ -1,0 +1,76 @@
+#include "driver/derivatives/columns.hpp"
+
+namespace stiffrk {
+namespace {
+
+/// Keeps the column of a tiny parameter within the range of single precision, whichever its scale is.
+constexpr double kLeastUnit = 1e-15;
+/// While nothing responds to a parameter, it moves by up to this. More could change its integer part.
+constexpr double kBlindMove = 0.25;
+
+}  // namespace
+
+Increment Column::first_increment() const {
+    const double size = std::abs(*parameter);
+    const double usual = kUsualIncrement * most_scale;
+    const bool may_be_zero = !has_scale && size < usual;
+    return {.first = kUsualIncrement * least_scale,
+            .usual = usual,
+            .blind = may_be_zero ? kBlindMove : usual,
+            .widest = may_be_zero ? INFINITY : usual,
+            .behind = size > 0 && !has_scale ? size : INFINITY,
+            .origin = size};
+}
+
+Columns::Columns(const Config& config)
+    : config_(config),
+      columns_(config.sensitivities.columns),
+      with_parameter_(std::min(count(), config.sensitivities.varied())),
+      sizes_(config.n),
+      weights_(config.n) {}
+
+void Columns::start(const double* y) {
+    const SensitivityConfig& wanted = config_.sensitivities;
+    for (Index i = 0; i < config_.n; ++i) weights_[i] = std::abs(y[i]);
+    set_sizes(weights_.data());
+    for (Index c = 0; c < count(); ++c) {
+        Column& column = columns_[c] = {};
+        double scale = 0;
+        if (c < with_parameter_) {
+            column.number = wanted.selection ? (*wanted.selection)[c] : c;
+            column.parameter = &wanted.parameters[column.number];
+            column.has_scale = !wanted.scales.empty() && wanted.scales[column.number] > 0;
+            scale = column.has_scale ? wanted.scales[column.number] : std::abs(*column.parameter);
+        }
+        if (scale < 1e-200) {
+            // Without a size of its own, a column is made as large as y somewhere.
+            const double size = wanted.initial.empty() ? 0 : norm(wanted.initial.data() + c * config_.n);
+            column.unit = column.least_scale = column.most_scale = size > 0 ? 1 / size : 1;
+            continue;
+        }
+        column.unit = std::max(scale, kLeastUnit);
+        column.least_scale = scale;
+        column.most_scale = column.has_scale ? scale : std::max(scale, 1.0);
+    }
+}
+
+void Columns::set_sizes(const double* largest) {
+    const Tolerances tolerances = config_.tolerances();
+    const double overall = *std::max_element(largest, largest + config_.n);
+    for (Index i = 0; i < config_.n; ++i) {
+        const double size = largest[i] + tolerances.atol(i) / std::max(tolerances.rtol(i), 1e-6);
+        sizes_[i] = size > 1e-290 ? size : overall > 1e-290 ? overall : 1;
+        weights_[i] = 1 / sizes_[i];
+    }
+    // These enter linearly. Their noise would shorten the differences, and so feed itself.
+    for (const auto* variables : {&config_.index2, &config_.index3})
+        for (const Index i : *variables) weights_[i] *= kUsualIncrement;
+}
+
+double Columns::norm(const double* direction) const {
+    double largest = 0;
+    for (Index i = 0; i < config_.n; ++i) largest = std::max(largest, std::abs(direction[i]) * weights_[i]);
+    return largest;
+}
+
+}  // namespace stiffrk

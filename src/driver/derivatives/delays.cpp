@@ -1,0 +1,164 @@
+#include "driver/derivatives/delays.hpp"
+
+#include "step/slope.hpp"
+
+namespace stiffrk {
+namespace {
+
+/// f and g may write one switch in different ways, which agree to within so many rounding errors.
+constexpr double kRoundings = 256;
+/// But to no more than this share of a step.
+constexpr double kLongestLead = 0x1p-30;
+constexpr double kStepFading = 0.9;
+
+}  // namespace
+
+Delays::Delays(const Config& config, UserSystem& system, UserVariation& variation)
+    : config_(config),
+      system_(system),
+      variation_(variation),
+      n_(config.n),
+      stride_(system.problem.pencil.stride()),
+      count_(std::ssize(config.event_rules)),
+      g_(variation.about, n_, count_,
+         [&config](double t, double* y, const double*, double* g) {
+             return config.host->call(config.events, t, y, g, config.user);
+         }),
+      pool_(5 + (count_ > 0 ? variation.columns : 0), stride_),
+      y_(pool_.take()),
+      slope_(pool_.take()),
+      last_slope_(pool_.take()),
+      f_(pool_.take()),
+      room_(pool_.take()),
+      values_(pool_.take(count_ > 0 ? variation.columns : 0)),
+      per_event_(5, count_),
+      value_(per_event_.take()),
+      rates_(per_event_.take()),
+      before_(per_event_.take()),
+      after_(per_event_.take()),
+      changes_(per_event_.take()),
+      delays_(size_product(count_, variation.columns)) {}
+
+void Delays::start() {
+    g_.start();
+    in_time_ = {};
+    usual_step_ = short_step_ = 0;
+}
+
+void Delays::note_step(const Piece& piece, bool goes_on) {
+    usual_step_ = std::max(kStepFading * usual_step_, std::abs(piece.dense.h));
+    short_step_ = goes_on ? usual_step_ * std::sqrt(std::ranges::min(config_.tolerances().rtols)) : 0;
+    if (count_ > 0 && goes_on) piece.evaluate(config_, piece.tau_end, nullptr, last_slope_);
+}
+
+void Delays::load(const Piece& piece, double tau) {
+    t_ = piece.time(tau);
+    piece.evaluate(config_, tau, y_, slope_);
+    usual_step_ = std::max(usual_step_, std::abs(piece.dense.h));
+}
+
+/// Looks back along the tangent.
+int Delays::find_rates() {
+    const double length = std::copysign(1 / std::max(variation_.about.norm(slope_), 1 / usual_step_), -lead_);
+    g_.forget_noise();
+    int code = g_.evaluate({t_, y_}, value_);
+    if (code == 0) code = g_.measure_noise({t_, y_}, value_);
+    in_time_.widest = 1;
+    if (code == 0) code = g_.along({t_, y_}, value_, {1, slope_}, length, in_time_);
+    for (Index k = 0; k < count_; ++k) {
+        const double rate = g_.found().derivative()[k];
+        rates_[k] = code == 0 && std::abs(rate) > g_.found().doubt(k) ? rate / length : NAN;
+    }
+    return std::min(code, 0);
+}
+
+int Delays::test_events(const Piece& piece, double tau, std::span<const int32_t> events, double t_end) {
+    load(piece, tau);
+    if (std::abs(piece.dense.h) < short_step_) std::copy_n(last_slope_, n_, slope_);
+    lead_ = piece.dense.h;
+    if (const int code = find_rates()) return code;
+    double lead = 0;
+    for (const int32_t k : events)
+        lead = std::max(lead, std::fmin(kRoundings * g_.noise()[k] / std::abs(rates_[k]), kLongestLead * usual_step_));
+    lead += kRoundings * kEpsilon * (std::abs(t_) + std::abs(tau));
+    lead_ = std::copysign(lead, piece.dense.h);
+    variation_.front.clear();
+    return std::abs(t_end - t_) > 4 * lead ? variation_.front.test(point(), {1, slope_}, lead) : 0;
+}
+
+int Delays::test_stop(const Piece& piece) {
+    load(piece, piece.tau_end);
+    const double lead = kRoundings * kEpsilon * (std::abs(t_) + std::abs(piece.tau_end));
+    lead_ = std::copysign(lead, piece.dense.h);
+    return variation_.front.test(point(), {1, slope_}, lead);
+}
+
+/// Sets g just before and after the point.
+int Delays::look_around() {
+    const int code = g_.evaluate({t_, y_}, before_, {1, slope_}, -lead_);
+    return code != 0 ? code : g_.evaluate({t_, y_}, after_, {1, slope_}, lead_);
+}
+
+/// An event function that jumps has no rate. A column is still known not to delay it, if its sign changes at
+/// the event, and no move along the column changes that on either side.
+int Delays::find_fixed(const Piece& piece, double tau, int32_t event) {
+    t_ = piece.time(tau);
+    piece.evaluate(config_, tau, y_, nullptr);
+    const auto sign = [&](const double* g) { return (g[event] > 0) - (g[event] < 0); };
+    if (const int code = look_around(); code != 0 || sign(before_) == sign(after_)) return code;
+    for (Index c = 0; c < variation_.columns; ++c) {
+        const Column& column = variation_.about[c];
+        const double* const values = values_ + c * stride_;
+        const double reach = kUsualIncrement / std::max(variation_.about.norm(values), 1e-200);
+        const double outward = column.parameter != nullptr ? kUsualIncrement * column.outward() : 0;
+        bool is_fixed = true;
+        for (const auto& [by_y, by_p] : {std::pair{reach, 0.0}, {0.0, outward * column.least_scale},
+                                         {0.0, outward * column.most_scale}}) {
+            for (Index i = 0; i < n_; ++i) room_[i] = y_[i] + by_y * values[i];
+            const MovedParameter moved(column.parameter, by_p);
+            for (const auto& [lead, nominal] : {std::pair{-lead_, before_}, {lead_, after_}}) {
+                const int code = g_.evaluate({t_, room_}, changes_, {1, slope_}, lead);
+                if (code < 0) return code;
+                is_fixed = is_fixed && code == 0 && sign(changes_) == sign(nominal);
+            }
+        }
+        if (is_fixed) delays_[event * variation_.columns + c] = 0;
+    }
+    return 0;
+}
+
+// The polynomial of a step across a jump has the slope of neither side, and algebraic variables of neither.
+// But then the step is short, and its start is as good as the event. The two errors balance at a step of
+// sqrt(rtol) times the usual.
+int Delays::measure(const Piece& piece, double tau, std::span<const int32_t> events, const Work& work) {
+    const bool jumps = variation_.front.kind() == Front::Kind::jump;
+    const bool from_start = jumps && std::abs(piece.dense.h) < short_step_;
+    load(piece, from_start ? piece.dense.t_old : tau);
+    variation_.evaluate(piece, from_start ? piece.dense.t_old : tau, values_);
+    if (from_start) {
+        std::copy_n(last_slope_, n_, slope_);
+    } else {
+        const double back = jumps ? -lead_ : 0;
+        const Arguments at{system_.clock.time(tau + back), y_, point().slope};
+        const int code = variation_.f.evaluate(at, f_, {0, slope_}, back);
+        if (code < 0) return code;
+        if (code == 0) refine_slope(work, variation_.shift, f_, slope_, room_);
+    }
+    int code = find_rates();
+    // The tangent must lead to the zero. Else g jumps there, and its rate says nothing.
+    const double near = 4 * (from_start ? short_step_ : std::abs(lead_));
+    if (code == 0) code = look_around();
+    for (const int32_t k : events)
+        if (code != 0 || std::abs(before_[k]) + std::abs(after_[k]) > 2 * near * std::abs(rates_[k])) rates_[k] = NAN;
+    for (Index c = 0; c < variation_.columns && code >= 0; ++c) {
+        std::fill_n(changes_, count_, 0.0);
+        code = g_.add_by_state({t_, y_}, value_, c, {0, values_ + c * stride_}, 1, changes_);
+        if (code == 0) code = g_.add_by_parameter({t_, y_}, value_, c, changes_);
+        for (const int32_t k : events) delays_[k * variation_.columns + c] = code == 0 ? -changes_[k] / rates_[k] : NAN;
+    }
+    for (const int32_t k : events)
+        if (code >= 0 && std::isnan(rates_[k])) code = find_fixed(piece, tau, k);
+    return std::min(code, 0);
+}
+
+}  // namespace stiffrk

@@ -1,0 +1,74 @@
+// How much later an event comes for each column, and whether f jumps there.
+//
+// For an event g(t, y, p) = 0, the delay is d = -(g_y S + g_p) / (g_t + g_y y'), with everything taken on the
+// side that the solution comes from.
+#pragma once
+
+#include "driver/derivatives/user_variation.hpp"
+#include "driver/history.hpp"
+
+namespace stiffrk {
+
+class Delays {
+  public:
+    /// Refers to all its arguments. Throws std::bad_alloc.
+    Delays(const Config& config, UserSystem& system, UserVariation& variation);
+
+    void start();
+    /// The step is over, and the run goes on from its end, or else from a new start.
+    void note_step(const Piece& piece, bool goes_on);
+
+    // These look at local time tau of the latest step, and return the code of a callback that asks to stop.
+    /// Finds out whether f jumps where these events fire. Does not look beyond `t_end`.
+    int test_events(const Piece& piece, double tau, std::span<const int32_t> events, double t_end);
+    /// Follows that, and finds the delays.
+    int measure(const Piece& piece, double tau, std::span<const int32_t> events, const Work& work);
+    /// Finds out whether f jumps at the stop time that ends the step.
+    int test_stop(const Piece& piece);
+
+    /// For each column; NaN where the event function grazes its zero, or jumps at a place that moves.
+    const double* of(int32_t event) const { return delays_.data() + event * variation_.columns; }
+    /// y' and the columns before the event.
+    const double* slope() const { return slope_; }
+    const double* values() const { return values_; }
+    /// A time, signed as the run goes, that takes the solution clear of the rounding errors of g.
+    double lead() const { return lead_; }
+    /// A length of the steps before any jump shortened them.
+    double usual_step() const { return usual_step_; }
+
+  private:
+    void load(const Piece& piece, double tau);
+    Arguments point() const { return {t_, y_, config_.is_implicit() ? slope_ : nullptr}; }
+    int find_rates();
+    int look_around();
+    int find_fixed(const Piece& piece, double tau, int32_t event);
+
+    const Config& config_;
+    UserSystem& system_;
+    UserVariation& variation_;
+    const Index n_;
+    const Index stride_;
+    const Index count_;  ///< of the event functions
+    Linearisation g_;
+    Increment in_time_;
+    VectorPool pool_;
+    double* const y_;
+    double* const slope_;
+    double* const last_slope_;  ///< at the end of the step before
+    double* const f_;
+    double* const room_;
+    double* const values_;
+    VectorPool per_event_;
+    double* const value_;
+    double* const rates_;  ///< g_t + g_y y'; NaN if that is unknown
+    double* const before_;
+    double* const after_;
+    double* const changes_;
+    Buffer delays_;
+    double t_ = 0;
+    double lead_ = 0;
+    double usual_step_ = 0;
+    double short_step_ = 0;  ///< see `measure`; 0 if there is no step before
+};
+
+}  // namespace stiffrk

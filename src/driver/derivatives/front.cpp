@@ -1,0 +1,131 @@
+#include "driver/derivatives/front.hpp"
+
+#include <array>
+
+namespace stiffrk {
+namespace {
+
+constexpr int kCells = 8;
+/// A change of f stands out if it is this many times that of its neighbours, and this many times the noise.
+constexpr double kContrast = 8;
+constexpr double kAboveNoise = 128;
+/// A change that outlasts so many halvings of a cell is a jump.
+constexpr int kHalvings = 44;
+
+using Cells = std::array<double, kCells>;
+
+double median(Cells cells) {
+    std::ranges::nth_element(cells, cells.begin() + kCells / 2);
+    return cells[kCells / 2];
+}
+
+}  // namespace
+
+Front::Front(const Columns& columns, Linearisation& f, Index n)
+    : columns_(columns), f_(f), n_(n), pool_(kCells + 2, padded(n)), samples_(pool_.take(kCells + 1)), moved_(pool_.take()) {}
+
+int Front::search(const Arguments& at, const Arguments& direction, double length) {
+    const Index stride = padded(n_);
+    at_ = at, direction_ = direction, kind_ = Kind::none;
+    const double width = length / kCells;
+    for (int k = 0; k <= kCells; ++k)
+        if (const int code = f_.evaluate(at, samples_ + k * stride, direction, k * width)) return std::min(code, 0);
+    double best = 1, excess = 0, usual = 0;
+    bool is_inside = false;
+    for (Index i = 0; i < n_; ++i) {
+        Cells changes, sizes;
+        for (int k = 0; k < kCells; ++k) changes[k] = samples_[(k + 1) * stride + i] - samples_[k * stride + i];
+        const double middle = median(changes);
+        for (int k = 0; k < kCells; ++k) sizes[k] = std::abs(changes[k] - middle);
+        const auto top = std::ranges::max_element(sizes) - sizes.begin();
+        const double level = kContrast * median(sizes) + kAboveNoise * f_.noise()[i];
+        if (!(sizes[top] > best * level)) continue;
+        best = sizes[top] / std::max(level, kEpsilon * sizes[top]);
+        row_ = i, excess = changes[top] - middle, usual = middle;
+        centre_ = (static_cast<double>(top) + 0.5) * width;
+        // A steep stretch that reaches an end of the step has been seen there.
+        is_inside = 4 * std::max(sizes.front(), sizes.back()) < sizes[top];
+    }
+    if (excess == 0) return 0;
+    half_width_ = width / 2;
+    const int code = narrow(excess, usual / width);
+    if (kind_ == Kind::steep && !is_inside) kind_ = Kind::none;
+    return code;
+}
+
+/// Bisects for as long as one half holds most of what the change of f has beyond its usual slope.
+int Front::narrow(double excess, double slope) {
+    const auto rest = [&](double x, double& value) {
+        const int code = f_.evaluate(at_, samples_, direction_, x);
+        value = samples_[row_] - slope * x;
+        return code;
+    };
+    double left = 0, middle = 0, right = 0;
+    int code = rest(centre_ - half_width_, left);
+    if (code == 0) code = rest(centre_ + half_width_, right);
+    int halvings = 0;
+    for (; code == 0 && halvings < kHalvings; ++halvings) {
+        code = rest(centre_, middle);
+        const bool is_left = (middle - left) / excess > (right - middle) / excess;
+        if ((is_left ? middle - left : right - middle) / excess < 0.5) break;
+        half_width_ /= 2;
+        centre_ += is_left ? -half_width_ : half_width_;
+        (is_left ? right : left) = middle;
+    }
+    kind_ = code != 0 ? Kind::none : halvings == kHalvings ? Kind::jump : Kind::steep;
+    return std::min(code, 0);
+}
+
+int Front::test(const Arguments& at, const Arguments& direction, double half_width) {
+    const Index stride = padded(n_);
+    at_ = at, direction_ = direction, kind_ = Kind::none;
+    centre_ = 0, half_width_ = half_width;
+    for (int k = 0; k < 4; ++k)
+        if (const int code = f_.evaluate(at, samples_ + k * stride, direction, (2 * k - 3) * half_width))
+            return std::min(code, 0);
+    double best = 1;
+    for (Index i = 0; i < n_; ++i) {
+        const auto change = [&](int k) { return std::abs(samples_[(k + 1) * stride + i] - samples_[k * stride + i]); };
+        const double level = kContrast * (change(0) + change(2)) + kAboveNoise * f_.noise()[i];
+        if (!(change(1) > best * level)) continue;
+        best = change(1) / std::max(level, kEpsilon * change(1));
+        row_ = i, kind_ = Kind::jump;
+    }
+    return 0;
+}
+
+int Front::change_across(const Arguments& at, double half_width, double& change) {
+    int code = f_.evaluate(at, samples_, direction_, centre_ - half_width);
+    change = -samples_[row_];
+    if (code == 0) code = f_.evaluate(at, samples_, direction_, centre_ + half_width);
+    change += samples_[row_];
+    return code;
+}
+
+// A share of the column is added to y and to the parameter. If that delays the front by more than the same
+// share of `delay`, it leaves a bracket of that width, and the change of f across the bracket is gone.
+int Front::moves(Index c, const double* values, double delay, bool& does) {
+    constexpr double kLeastShare = 1e-6;
+    constexpr double kVisibleEffect = 1e-8;
+    const Column& column = columns_[c];
+    const double per_unit = column.least_scale / column.unit;
+    const double share = std::min(std::clamp(4 * std::abs(half_width_) / delay, kLeastShare, kUsualIncrement),
+                                  kUsualIncrement / (per_unit * columns_.norm(values)));
+    const double half_width = std::max(2 * std::abs(half_width_), share * delay);
+    does = false;
+    double nominal = 0, change = 0;
+    int code = change_across(at_, half_width, nominal);
+    // A parameter that has no effect at its own size may be one near zero, so the move grows.
+    for (double gain = 1; code == 0 && gain * column.least_scale <= column.most_scale; gain *= 1024) {
+        const double by = share * gain * (column.parameter != nullptr ? column.outward() : 1);
+        if (gain > 1 && std::abs(by) * per_unit * columns_.norm(values) > kUsualIncrement) break;
+        for (Index i = 0; i < n_; ++i) moved_[i] = at_.y[i] + by * per_unit * values[i];
+        const MovedParameter parameter(column.parameter, by * column.least_scale);
+        code = change_across({at_.t, moved_, at_.slope}, half_width, change);
+        does = code == 0 && std::abs(change) < std::abs(nominal) / 2;
+        if (!(std::abs(change - nominal) <= kVisibleEffect * std::abs(nominal))) break;
+    }
+    return std::min(code, 0);
+}
+
+}  // namespace stiffrk

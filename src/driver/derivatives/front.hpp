@@ -1,0 +1,51 @@
+// A front: a place along the solution at which f jumps, or changes too fast for a step to see how.
+//
+// If a front moves with a parameter, the sensitivities jump there by the change of f times its delay, and no
+// derivative of f on either side shows that.
+#pragma once
+
+#include "driver/derivatives/linearisation.hpp"
+
+namespace stiffrk {
+
+class Front {
+  public:
+    enum class Kind : uint8_t { none, steep, jump };
+
+    /// Refers to both arguments; `f` knows its noise. Throws std::bad_alloc.
+    Front(const Columns& columns, Linearisation& f, Index n);
+
+    // Each of these looks along the line `at` + x `direction`, whose x is a time. They return the code of a
+    // callback that asks to stop, or 0. Where f refuses, they find nothing.
+    /// Looks for a front with x from 0 to `length`.
+    int search(const Arguments& at, const Arguments& direction, double length);
+    /// Looks for a jump with |x| < half_width, which is a few hundred rounding errors.
+    int test(const Arguments& at, const Arguments& direction, double half_width);
+    /// Whether column c, with these values, makes the front that was found later or earlier by over `delay`.
+    int moves(Index c, const double* values, double delay, bool& does);
+
+    void clear() { kind_ = Kind::none; }
+    Kind kind() const { return kind_; }
+    /// The component of f that shows it best.
+    Index row() const { return row_; }
+    double t() const { return at_.t + centre_ * direction_.t; }
+
+  private:
+    int change_across(const Arguments& at, double half_width, double& change);
+    int narrow(double excess, double slope);
+
+    const Columns& columns_;
+    Linearisation& f_;
+    const Index n_;
+    VectorPool pool_;
+    double* const samples_;
+    double* const moved_;
+    Arguments at_;
+    Arguments direction_;
+    double centre_ = 0;
+    double half_width_ = 0;
+    Index row_ = 0;
+    Kind kind_ = Kind::none;
+};
+
+}  // namespace stiffrk

@@ -1,0 +1,154 @@
+#include "driver/derivatives/jumps.hpp"
+
+#include <array>
+
+namespace stiffrk {
+
+Jumps::Jumps(const Config& config, UserSystem& system, UserVariation& variation, Report& report)
+    : config_(config),
+      system_(system),
+      variation_(variation),
+      report_(report),
+      n_(config.n),
+      stride_(system.problem.pencil.stride()),
+      handler_(variation.about, n_, n_,
+               [this](double t, double* y, const double*, double* out) {
+                   const int code = config_.host->call(config_.handler, event_, t, y, config_.user);
+                   config_.clip(y);
+                   std::copy_n(y, n_, out);
+                   return std::min(code, 0);
+               }),
+      parameters_(config.sensitivities.parameters.size()),
+      pool_(5, stride_),
+      y_before_(pool_.take()),
+      f_before_(pool_.take()),
+      f_after_(pool_.take()),
+      slope_(pool_.take()),
+      room_(pool_.take()) {}
+
+void Jumps::start() { is_shifted_ = has_stepped_ = false; }
+
+void Jumps::note_step() {
+    is_shifted_ = false;
+    has_stepped_ = true;
+}
+
+stiffrk_status Jumps::refuse(double t, const char* why, int code) const {
+    return code < 0 ? report_.fail(STIFFRK_STOPPED, "at t = %.16g, a callback asked to stop", t)
+                    : report_.fail(STIFFRK_UNSUPPORTED,
+                                   "at t = %.16g, the sensitivities cannot be carried on: %s", t, why);
+}
+
+stiffrk_status Jumps::shift(double t, int32_t event, const double* delays, const double* slope, double time_scale) {
+    for (Index c = 0; c < variation_.columns; ++c) {
+        const double delay = delays != nullptr ? delays[c] : 0;
+        if (!std::isfinite(delay)) {
+            std::array<char, 200> why{};
+            std::snprintf(why.data(), why.size(),
+                          "event function %d (counting from 0) jumps across its zero, or only grazes it. Write a "
+                          "continuous one that crosses zero, such as y[0] - level in place of y[0] > level",
+                          event);
+            return refuse(t, why.data());
+        }
+        const double negligible = 1e-9 * time_scale * variation_.atol_shares[c].most;
+        if (is_shifted_ && std::abs(delay - variation_.delays[c]) > 1e-4 * std::abs(delay) + negligible)
+            return refuse(t,
+                          "two jumps fall together, but a parameter moves them apart. Let one event mark both, "
+                          "and take any stop time there away");
+        if (is_shifted_ || delay == 0) continue;
+        variation_.delays[c] = delay;
+        for (Index i = 0; i < n_; ++i) variation_.values[c * stride_ + i] += delay * slope[i];
+    }
+    is_shifted_ = true;
+    return STIFFRK_OK;
+}
+
+/// f at one point stands for the state of the model.
+int Jumps::fingerprint(double t, const double* y, double* f) {
+    const Arguments at{system_.clock.time(t - system_.clock.origin), y, config_.is_implicit() ? slope_ : nullptr};
+    const int code = variation_.f.evaluate(at, f);
+    if (code > 0) std::fill_n(f, n_, 0.0);
+    return std::min(code, 0);
+}
+
+stiffrk_status Jumps::before_handler(double t, const double* y) {
+    std::ranges::copy(config_.sensitivities.parameters, parameters_.begin());
+    std::copy_n(y, n_, y_before_);
+    if (system_.implicit != nullptr) std::copy_n(system_.implicit->at_state, n_, slope_);
+    const int code = fingerprint(t, y, f_before_);
+    return code == 0 ? STIFFRK_OK : refuse(t, "", code);
+}
+
+/// A handler that leaves everything as it is may still add a parameter that is zero. But it may also keep a
+/// count, so it is called again only if the user has marked a parameter as near zero, by a scale.
+bool Jumps::may_hide_parameter(const double* y) {
+    double largest = 0;
+    for (Index i = 0; i < n_; ++i) largest = std::max(largest, std::abs(y[i]));
+    for (Index c = 0; c < variation_.about.with_parameter(); ++c) {
+        const Column& column = variation_.about[c];
+        if (std::abs(*column.parameter) > kEpsilon * largest) continue;
+        if (column.has_scale && std::abs(*column.parameter) < kUsualIncrement * column.most_scale) return true;
+        if (variation_.about.norm(variation_.values + c * stride_) == 0)
+            report_.note(
+                "a call of the handler left y as it was, so it was not differentiated. If it adds parameter %td "
+                "(counting from 0), which is %g, give that a scale",
+                column.number, *column.parameter);
+    }
+    return false;
+}
+
+stiffrk_status Jumps::after_handler(double t, const double* y, bool& has_acted) {
+    if (!std::ranges::equal(config_.sensitivities.parameters, parameters_))
+        return refuse(t, "the handler has changed a parameter. Keep what it changes in a variable of your own");
+    if (const int code = fingerprint(t, y_before_, f_after_)) return refuse(t, "", code);
+    has_changed_f_ = !std::equal(f_before_, f_before_ + n_, f_after_);
+    has_acted = has_changed_f_ || !std::equal(y, y + n_, y_before_) || may_hide_parameter(y);
+    return STIFFRK_OK;
+}
+
+/// Whether one more call does what the first did, and leaves the model as that did.
+bool Jumps::repeats(double t, const double* y, int& code) {
+    if (code == 0) code = handler_.evaluate({t, y_before_}, room_);
+    if (code == 0) code = fingerprint(t, y_before_, f_before_);
+    return code == 0 && std::equal(y, y + n_, room_) && std::equal(f_before_, f_before_ + n_, f_after_);
+}
+
+/// Whether H_y is the identity.
+bool Jumps::only_adds(const Arguments& at, const double* y, int& code) {
+    for (Index i = 0; i < n_; ++i) room_[i] = irregular_share(i) * variation_.about.size(i);
+    Increment increment;
+    if (code == 0) code = handler_.along(at, y, {.y = room_}, 1, increment);
+    for (Index i = 0; i < n_ && code == 0; ++i)
+        if (std::abs(handler_.found().derivative()[i] - room_[i]) > handler_.found().doubt(i)) return false;
+    return true;
+}
+
+/// A handler that leaves y alone only switches the model, and is not called again. One that moves y is, so it
+/// must do the same each time.
+stiffrk_status Jumps::differentiate_handler(double t, int32_t event, const double* y, double time_scale) {
+    if (has_changed_f_ && std::equal(y, y + n_, y_before_)) return STIFFRK_OK;
+    event_ = event;
+    handler_.start();
+    const Arguments at{t, y_before_};
+    int code = 0;
+    const bool is_pure = repeats(t, y, code);
+    if (is_pure) code = handler_.measure_noise(at, y);
+    if (is_pure && system_.problem.algebraic && !has_stepped_ && !only_adds(at, y, code))
+        return refuse(t,
+                      "those of the algebraic variables are not known before a step, so the handler may only add "
+                      "to y here. Put its effect into the initial values");
+    for (Index c = 0; c < variation_.columns && is_pure && code == 0; ++c) {
+        double* const values = variation_.values + c * stride_;
+        std::fill_n(room_, n_, 0.0);
+        code = handler_.add_by_state(at, y, c, {variation_.delays[c], values}, time_scale, room_);
+        if (code == 0) code = handler_.add_by_parameter(at, y, c, room_);
+        if (code == 0) std::copy_n(room_, n_, values);
+    }
+    if (is_pure && repeats(t, y, code)) return STIFFRK_OK;
+    return refuse(t,
+                  "a handler that changes y is called again for its derivatives, and this one then did something "
+                  "else. Let it depend on t, y, the parameters and the current stop alone",
+                  code);
+}
+
+}  // namespace stiffrk

@@ -1,0 +1,87 @@
+#include "driver/derivatives/linearisation.hpp"
+
+namespace stiffrk {
+
+Linearisation::Linearisation(const Columns& columns, Index n, Index outputs, Function function)
+    : columns_(columns),
+      n_(n),
+      outputs_(outputs),
+      function_(std::move(function)),
+      extrapolation_(outputs),
+      by_state_(columns.count()),
+      by_parameter_(columns.with_parameter()),
+      noise_(outputs),
+      pool_(2, padded(n)),
+      y_(pool_.take()),
+      slope_(pool_.take()) {}
+
+void Linearisation::start() {
+    std::ranges::fill(by_state_, Increment{});
+    for (Index c = 0; c < columns_.with_parameter(); ++c) by_parameter_[c] = columns_[c].first_increment();
+    forget_noise();
+}
+
+int Linearisation::call(const Arguments& at, const Arguments& direction, double x, double* value) {
+    const auto move = [&](const double* from, const double* by, double* __restrict to) {
+        if (by == nullptr) std::copy_n(from, n_, to);
+        for (Index i = 0; by != nullptr && i < n_; ++i) to[i] = from[i] + x * by[i];
+    };
+    move(at.y, direction.y, y_);
+    if (at.slope != nullptr) move(at.slope, direction.slope, slope_);
+    return function_(at.t + x * direction.t, y_, slope_, value);
+}
+
+int Linearisation::evaluate(const Arguments& at, double* value, const Arguments& direction, double x) {
+    const int code = call(at, direction, x, value);
+    return code != 0 || all_finite(value, outputs_) ? code : 1;
+}
+
+int Linearisation::measure_noise(const Arguments& at, const double* value, uint64_t seed) {
+    const auto scaled = [&](double x, double* out) {
+        for (Index i = 0; i < n_; ++i) {
+            const double share = x * irregular_share(seed * n_ + i);
+            y_[i] = at.y[i] + share * at.y[i];
+            if (at.slope != nullptr) slope_[i] = at.slope[i] - share * at.slope[i];
+        }
+        return function_(at.t, y_, slope_, out);
+    };
+    for (Index i = 0; i < outputs_; ++i) noise_[i] = std::max(noise_[i], kEpsilon * std::abs(value[i]));
+    return extrapolation_.measure_noise(scaled, value, noise_.data());
+}
+
+int Linearisation::along(const Arguments& at, const double* value, const Arguments& direction, double length,
+                         Increment& increment) {
+    increment.origin = direction.t != 0 ? std::abs(at.t / (length * direction.t)) : 0;
+    const auto moved = [&](double x, double* out) { return call(at, direction, x * length, out); };
+    return extrapolation_.differentiate(moved, value, noise_.data(), increment);
+}
+
+void Linearisation::add_found(double factor, double* sum, double* errors) const {
+    for (Index i = 0; i < outputs_; ++i) sum[i] += factor * extrapolation_.derivative()[i];
+    for (Index i = 0; errors != nullptr && i < outputs_; ++i) errors[i] += factor * extrapolation_.discrepancy()[i];
+}
+
+int Linearisation::add_by_state(const Arguments& at, const double* value, Index c, const Arguments& direction,
+                                double time_scale, double* sum, double* errors) {
+    const double norm = std::max(columns_.norm(direction.y), std::abs(direction.t) / time_scale);
+    if (norm < 1e-200) return 0;
+    const int code = std::isfinite(norm) ? along(at, value, direction, 1 / norm, by_state_[c]) : 1;
+    if (code == 0) add_found(norm, sum, errors);
+    return code;
+}
+
+int Linearisation::add_by_parameter(const Arguments& at, const double* value, Index c, double* sum,
+                                    double* errors) {
+    const Column& column = columns_[c];
+    if (column.parameter == nullptr) return 0;
+    const double outward = column.outward();
+    const auto moved = [&](double x, double* out) {
+        const MovedParameter parameter(column.parameter, x * outward);
+        return call(at, {}, 0, out);
+    };
+    const int code = extrapolation_.differentiate(moved, value, noise_.data(), by_parameter_[c]);
+    if (code == 0) add_found(outward * column.unit, sum, errors);
+    return code;
+}
+
+}  // namespace stiffrk

@@ -1,0 +1,69 @@
+// The derivatives of one of the user's functions of (t, y, y', p), by differences: of f, of the event
+// functions, or of the handler.
+//
+// The part by y and the part by a parameter are taken apart. Each then has the increment that suits it, and
+// the noise of the first is in proportion to its direction, however small that is.
+#pragma once
+
+#include <functional>
+
+#include "driver/derivatives/columns.hpp"
+
+namespace stiffrk {
+
+/// Where a function is taken, or a direction from there. In a direction, null stands for zeros.
+struct Arguments {
+    double t = 0;
+    const double* y = nullptr;
+    const double* slope = nullptr;  ///< only an implicit system has one
+};
+
+class Linearisation {
+  public:
+    /// Sets the outputs, and returns the code of a callback. It may change y.
+    using Function = std::function<int(double t, double* y, const double* slope, double* out)>;
+
+    /// Refers to the columns. Throws std::bad_alloc.
+    Linearisation(const Columns& columns, Index n, Index outputs, Function function);
+
+    /// Forgets an earlier run, once the columns have read their parameters.
+    void start();
+
+    // These return the code of a callback.
+    /// Sets `value` to the function at `at` + x `direction`. Returns 1 if that is not finite.
+    int evaluate(const Arguments& at, double* value, const Arguments& direction = {}, double x = 0);
+    /// Raises the noise to what it is at a point. Each seed looks in another direction.
+    int measure_noise(const Arguments& at, const double* value, uint64_t seed = 0);
+    /// Finds the derivative along a direction, of which x = 1 should move nothing by more than its size.
+    int along(const Arguments& at, const double* value, const Arguments& direction, double length,
+              Increment& increment);
+    /// Adds the derivative along a column's direction to `sum`, and a sample of its error to `errors`, unless
+    /// that is null. Times count as large beside `time_scale`.
+    int add_by_state(const Arguments& at, const double* value, Index c, const Arguments& direction,
+                     double time_scale, double* sum, double* errors = nullptr);
+    /// The same for the column's parameter, if it has one.
+    int add_by_parameter(const Arguments& at, const double* value, Index c, double* sum, double* errors = nullptr);
+
+    void forget_noise() { std::fill_n(noise_.data(), outputs_, 0.0); }
+    double* noise() const { return noise_.data(); }
+    /// Of the latest `along`, for `length` times its direction.
+    const Extrapolation& found() const { return extrapolation_; }
+
+  private:
+    int call(const Arguments& at, const Arguments& direction, double x, double* value);
+    void add_found(double factor, double* sum, double* errors) const;
+
+    const Columns& columns_;
+    const Index n_;
+    const Index outputs_;
+    const Function function_;
+    Extrapolation extrapolation_;
+    std::vector<Increment> by_state_;  ///< for each column
+    std::vector<Increment> by_parameter_;
+    Buffer noise_;
+    VectorPool pool_;
+    double* const y_;
+    double* const slope_;
+};
+
+}  // namespace stiffrk

@@ -1,0 +1,159 @@
+#include "driver/derivatives/sensitivity_run.hpp"
+
+#include <array>
+
+namespace stiffrk {
+namespace {
+
+constexpr int kMostBlocks = 8;
+/// A jump at a stop time counts as fixed if no column moves it by more than this share of a step.
+constexpr double kFixedShare = 1e-6;
+
+}  // namespace
+
+SensitivityRun::SensitivityRun(const Config& config, UserSystem& system, Report& report)
+    : config_(config),
+      system_(system),
+      n_(config.n),
+      stride_(system.problem.pencil.stride()),
+      variation_(config, system),
+      delays_(config, system, variation_),
+      jumps_(config, system, variation_, report),
+      blocks_(Buffer::uninitialised(size_product(kMostBlocks * n_, columns()))),
+      moved_(columns()) {}
+
+void SensitivityRun::start(const double* y) {
+    variation_.start(y);
+    delays_.start();
+    jumps_.start();
+    piece_ = {};
+    pieces_.clear();
+    events_.clear();
+    f_jumps_ = false;
+}
+
+stiffrk_status SensitivityRun::at_events(const Piece& piece, double tau, std::span<const int32_t> events,
+                                         const Work& work, double t_end, bool& f_jumps) {
+    int code = delays_.test_events(piece, tau, events, t_end);
+    f_jumps = f_jumps_ = variation_.front.kind() == Front::Kind::jump;
+    if (code == 0 && (f_jumps || config_.handler != nullptr || keeps_events()))
+        code = delays_.measure(piece, tau, events, work);
+    for (size_t k = 0; k < events.size() && keeps_events(); ++k) {
+        const double* const delays = delays_.of(events[k]);
+        for (Index c = 0; c < columns(); ++c) events_.push_back(code == 0 ? delays[c] / variation_.about[c].unit : NAN);
+        for (Index c = 0; c < columns(); ++c)
+            for (Index i = 0; i < n_; ++i) {
+                const double total = delays_.values()[c * stride_ + i] + delays[c] * delays_.slope()[i];
+                events_.push_back(code == 0 ? total / variation_.about[c].unit : NAN);
+            }
+    }
+    return code == 0 ? STIFFRK_OK : jumps_.refuse(piece.time(tau), "", code);
+}
+
+void SensitivityRun::at_jump_of_events(std::span<const int32_t> events) {
+    for (size_t k = 0; k < events.size() && keeps_events(); ++k) {
+        for (Index c = 0; c < columns(); ++c) events_.push_back(variation_.delays[c] / variation_.about[c].unit);
+        events_.insert(events_.end(), size(), NAN);
+    }
+    jumps_.note_correction();
+}
+
+void SensitivityRun::note_step(const Piece& piece, bool goes_on) {
+    const DenseOutput& own = variation_.dense;
+    for (Index c = 0; c < columns(); ++c) {
+        const double* const first = own.blocks + c * variation_.column_stride;
+        const double per_unit = 1 / variation_.about[c].unit;
+        for (int k = 0; k <= own.degree; ++k)
+            for (Index i = 0; i < n_; ++i) blocks_[k * size() + c * n_ + i] = first[k * own.stride + i] * per_unit;
+    }
+    if (piece.tau_end != piece.dense.t_old + piece.dense.h) variation_.evaluate(piece, piece.tau_end, variation_.values);
+    piece_ = piece;
+    piece_.dense.blocks = blocks_.data();
+    piece_.dense.stride = size();
+    delays_.note_step(piece, goes_on);
+    jumps_.note_step();
+    if ((config_.history & STIFFRK_KEEP_DENSE) != 0) pieces_.add(piece_, size());
+}
+
+stiffrk_status SensitivityRun::refuse_jump(double t, Index row, Index column) const {
+    const bool by_parameter = column < variation_.about.with_parameter();
+    std::array<char, 300> why{};
+    std::snprintf(why.data(), why.size(),
+                  "f[%td] jumps at a place that moves with %s %td (both counting from 0), and no event marks it. "
+                  "Declare an event whose function crosses zero there, such as y[0] - level or t - time",
+                  row, by_parameter ? "parameter" : "column", by_parameter ? variation_.about[column].number : column);
+    return jumps_.refuse(t, why.data());
+}
+
+stiffrk_status SensitivityRun::check_step(bool is_cut) {
+    const auto& jump = variation_.jump;
+    return jump && !is_cut ? refuse_jump(jump->t, jump->row, jump->column) : STIFFRK_OK;
+}
+
+stiffrk_status SensitivityRun::cross(const Piece& piece, std::span<const int32_t> events, bool at_stop, double* y,
+                                     double& lead) {
+    const double t = piece.t_end;
+    Front& front = variation_.front;
+    lead = 0;
+    if (const int code = events.empty() && at_stop ? delays_.test_stop(piece) : 0) return jumps_.refuse(t, "", code);
+    if (events.empty() ? !at_stop || front.kind() != Front::Kind::jump : !f_jumps_) return STIFFRK_OK;
+
+    // At a stop time f may jump because of that, and an event only happen to fall there.
+    std::ranges::fill(moved_, 1.0);
+    for (Index c = 0; c < columns() && at_stop; ++c) {
+        bool moves = false;
+        if (const int code = front.moves(c, variation_.values + c * stride_, kFixedShare * delays_.usual_step(), moves))
+            return jumps_.refuse(t, "", code);
+        if (moves && events.empty()) return refuse_jump(t, front.row(), c);
+        moved_[c] = moves ? 1 : 0;
+    }
+    const bool is_fixed = std::ranges::count(moved_, 0.0) == columns();
+    for (const int32_t event : events)
+        if (const stiffrk_status status =
+                jumps_.shift(t, event, is_fixed ? nullptr : delays_.of(event), delays_.slope(), delays_.usual_step()))
+            return status;
+    if (is_fixed) return STIFFRK_OK;
+    lead = delays_.lead();
+    for (Index i = 0; i < n_; ++i) y[i] += lead * delays_.slope()[i];
+    return STIFFRK_OK;
+}
+
+stiffrk_status SensitivityRun::after_handler(double t, int32_t event, bool is_fixed, bool is_last, const double* y) {
+    bool has_acted = false;
+    if (const stiffrk_status status = jumps_.after_handler(t, y, has_acted); status != STIFFRK_OK || !has_acted)
+        return status;
+    if (is_last && system_.problem.algebraic)
+        return jumps_.refuse(t, "no step follows that would make those of the algebraic variables consistent. End "
+                                "the run after its last stop time");
+    const double* const delays = is_fixed ? nullptr : delays_.of(event);
+    const double time_scale = delays_.usual_step() > 0 ? delays_.usual_step() : 1;
+    if (const stiffrk_status status = jumps_.shift(t, event, delays, delays_.slope(), time_scale)) return status;
+    return jumps_.differentiate_handler(t, event, y, time_scale);
+}
+
+void SensitivityRun::current(double* out) const {
+    for (Index c = 0; c < columns(); ++c)
+        for (Index i = 0; i < n_; ++i) out[c * n_ + i] = variation_.values[c * stride_ + i] / variation_.about[c].unit;
+}
+
+void SensitivityRun::initial(double* out) const {
+    std::fill_n(out, size(), 0.0);
+    std::ranges::copy(config_.sensitivities.initial, out);
+}
+
+void SensitivityRun::interpolate(double t, double direction, double* out) const {
+    if (piece_.dense.degree == 0) return current(out);
+    const Piece piece =
+        pieces_.empty() || (t - piece_.t_begin) * direction > 0 ? piece_ : pieces_.find(t, direction);
+    piece.dense.evaluate(size(), piece.local(t), out, nullptr);
+}
+
+void SensitivityRun::of_event(Index number, double* dt, double* dy) const {
+    // An exception may have ended the run between the event and its derivatives.
+    const Index first = number * (columns() + size());
+    const auto kept = [&](Index k) { return first + k < std::ssize(events_) ? events_[first + k] : NAN; };
+    for (Index k = 0; dt != nullptr && k < columns(); ++k) dt[k] = kept(k);
+    for (Index k = 0; dy != nullptr && k < size(); ++k) dy[k] = kept(columns() + k);
+}
+
+}  // namespace stiffrk

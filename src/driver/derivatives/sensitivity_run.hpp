@@ -1,0 +1,64 @@
+// What a run does for its sensitivities: their dense output, those of its events, and their way across jumps.
+#pragma once
+
+#include "driver/derivatives/jumps.hpp"
+
+namespace stiffrk {
+
+class SensitivityRun {
+  public:
+    /// Comes before the stepper is made. Refers to all its arguments. Throws std::bad_alloc.
+    SensitivityRun(const Config& config, UserSystem& system, Report& report);
+
+    void start(const double* y);
+
+    // What follows an accepted step, in this order. Those that keep history may throw std::bad_alloc.
+    /// These events fire at local time tau. Sets `f_jumps` if the step must end there for that reason.
+    stiffrk_status at_events(const Piece& piece, double tau, std::span<const int32_t> events, const Work& work,
+                             double t_end, bool& f_jumps);
+    /// Takes over the step, as far as it counts. `goes_on` says that the next one follows without a new start.
+    void note_step(const Piece& piece, bool goes_on);
+    /// Refuses a step that holds a jump of f, unless an event has cut it.
+    stiffrk_status check_step(bool is_cut);
+    /// Applies a jump that f makes by itself where the step ends, with these events and perhaps a stop time.
+    /// Then it moves y just past the switch, and sets `lead` to the time that this takes, or else to 0.
+    stiffrk_status cross(const Piece& piece, std::span<const int32_t> events, bool at_stop, double* y,
+                         double& lead);
+    // Around each call of the handler. `is_fixed` says that a stop time has caused it, and `is_last`
+    // that the run ends with it.
+    stiffrk_status before_handler(double t, const double* y) { return jumps_.before_handler(t, y); }
+    stiffrk_status after_handler(double t, int32_t event, bool is_fixed, bool is_last, const double* y);
+    /// These events have fired because the algebraic variables jumped at a stop time.
+    void at_jump_of_events(std::span<const int32_t> events);
+
+    Index columns() const { return variation_.columns; }
+    Index size() const { return n_ * columns(); }
+    // These write n values for each column.
+    /// t is as for Run::interpolate.
+    void interpolate(double t, double direction, double* out) const;
+    /// At the state that the run has reached; after a handler, with what that did.
+    void current(double* out) const;
+    void initial(double* out) const;
+    /// Of a kept event: the derivatives of its time, and the total ones of its state. Either may be null.
+    void of_event(Index number, double* dt, double* dy) const;
+
+  private:
+    bool keeps_events() const { return (config_.history & STIFFRK_KEEP_EVENTS) != 0; }
+    stiffrk_status refuse_jump(double t, Index row, Index column) const;
+
+    const Config& config_;
+    UserSystem& system_;
+    const Index n_;
+    const Index stride_;
+    UserVariation variation_;
+    Delays delays_;
+    Jumps jumps_;
+    Buffer blocks_;  ///< of the last step's polynomial, in the user's layout and units
+    Piece piece_;
+    Pieces pieces_;
+    std::vector<double> events_;  ///< for each kept one, dt and then dy
+    std::vector<double> moved_;   ///< the delays of a jump at a stop time
+    bool f_jumps_ = false;        ///< at the events that ended the step
+};
+
+}  // namespace stiffrk

@@ -1,0 +1,236 @@
+#include "driver/derivatives/user_variation.hpp"
+
+#include <utility>
+
+namespace stiffrk {
+namespace {
+
+/// Differences along S take about as many calls for one column as a matrix does for so many groups.
+constexpr Index kGroupsPerColumn = 3;
+/// A front is harmless if no column delays it by more than so many lengths of the step that crosses it. For
+/// that step has passed the error test, and so the change of f times its length is within the tolerances.
+constexpr double kHarmlessDelay = 8;
+
+ColumnGroups groups_for(const Config& config, const UserSystem& system) {
+    if (!config.jacobian.by_differences() || config.jacobian.detected || config.is_implicit() ||
+        config.is_matrix_free())
+        return {};
+    ColumnGroups groups(system.problem.pencil.jacobian);
+    return groups.count() <= kGroupsPerColumn * config.sensitivities.columns ? std::move(groups) : ColumnGroups();
+}
+
+}  // namespace
+
+UserVariation::UserVariation(const Config& config, UserSystem& system)
+    : about(config),
+      f(about, config.n, config.n,
+        [&system](double t, double* y, const double* slope, double* out) {
+            if (system.implicit != nullptr) system.implicit->slopes = slope;
+            ++system.extra_calls;
+            const UserTime time{t};
+            return system.rhs(1, &time, y, out, 0);
+        }),
+      front(about, f, config.n),
+      config_(config),
+      system_(system),
+      n_(config.n),
+      stride_(system.problem.pencil.stride()),
+      has_jacobian_((config.jacobian.dense != nullptr || config.jacobian.sparse != nullptr) &&
+                    !config.is_implicit()),
+      groups_(groups_for(config, system)),
+      has_matrices_(has_jacobian_ || groups_.count() > 0),
+      pool_(about.count() + 6 * Index{kMostPoints + 1} + 4, stride_),
+      delays_(about.count()),
+      atol_shares_(about.count()),
+      points_(kMostPoints + 1),
+      increments_(groups_.count()),
+      direction_(pool_.take()),
+      slope_direction_(pool_.take()),
+      terms_(pool_.take()),
+      expected_(pool_.take()) {
+    columns = about.count();
+    is_controlled = config.sensitivities.is_controlled;
+    values = pool_.take(columns);
+    delays = delays_.data();
+    atol_shares = atol_shares_.data();
+    if (config.sensitivities.by_parameters != nullptr)
+        all_forcing_ = Buffer(size_product(std::ssize(config.sensitivities.parameters), stride_));
+    for (Point& point : points_) {
+        for (double** vector : {&point.y, &point.slope, &point.f, &point.value, &point.value_slope, &point.product})
+            *vector = pool_.take();
+        point.at = {0, point.y, config.is_implicit() ? point.slope : nullptr};
+        point.forcing = Buffer(size_product(about.with_parameter(), stride_));
+        if (!has_matrices_ || (has_jacobian_ && &point == &points_.back())) continue;
+        point.jacobian = config.jacobian.make_storage(config.n);
+        point.multiplier.emplace(point.jacobian.view);
+    }
+    system.problem.variation = this;
+}
+
+void UserVariation::start(const double* y) {
+    about.start(y);
+    f.start();
+    std::ranges::fill(increments_, Increment{});
+    check_increment_ = {};
+    jump.reset();
+    std::fill_n(values, columns * stride_, 0.0);
+    std::fill_n(delays, columns, 0.0);
+    const std::vector<double>& initial = config_.sensitivities.initial;
+    for (Index c = 0; c < columns; ++c) {
+        atol_shares_[c] = {about[c].unit / about[c].most_scale, about[c].unit / about[c].least_scale};
+        for (Index i = 0; i < n_ && !initial.empty(); ++i) values[c * stride_ + i] = about[c].unit * initial[c * n_ + i];
+    }
+    is_new = true;
+}
+
+void UserVariation::evaluate(const Piece& piece, double tau, double* out) const {
+    for (Index c = 0; c < columns; ++c)
+        DenseOutput{piece.dense.t_old, piece.dense.h, dense.degree, dense.nodes, dense.blocks + c * column_stride, dense.stride}
+            .evaluate(n_, tau, out + c * stride_, nullptr);
+}
+
+void UserVariation::place(int k, double tau, const double* y, const double* slope) {
+    Point& point = points_[k];
+    point.at.t = system_.clock.time(tau);
+    std::copy_n(y, n_, point.y);
+    std::copy_n(slope, n_, point.slope);
+}
+
+/// Each variable moves away from zero, which is often the edge of f's domain.
+int UserVariation::find_jacobian(Point& point, Point* errors) {
+    if (has_jacobian_) return config_.jacobian.call(*system_.host, point.at.t, point.y, point.jacobian, config_.user);
+    std::fill_n(direction_, n_, 0.0);
+    for (Index group = 0; group < groups_.count(); ++group) {
+        groups_.for_each_column(group, [&](Index j) { direction_[j] = point.y[j] < 0 ? -about.size(j) : about.size(j); });
+        if (const int code = f.along(point.at, point.f, {.y = direction_}, 1, increments_[group])) return code;
+        groups_.for_each_column(group, [&](Index j) {
+            const double per_move = 1 / std::exchange(direction_[j], 0);
+            const auto store = [&](const MatrixView& matrix, const double* changes) {
+                for_each_in_column(matrix, j, [=](Index i, double& entry) { entry = changes[i] * per_move; });
+            };
+            store(point.jacobian.view, f.found().derivative());
+            if (errors != nullptr) store(errors->jacobian.view, f.found().discrepancy());
+        });
+    }
+    if (errors != nullptr) errors->multiplier->load();
+    return 0;
+}
+
+/// A rough Jacobian does for Newton's iteration, but not here. It is passed over in this step if a difference
+/// along an irregular direction departs from it by more than that difference can be wrong.
+int UserVariation::check_jacobian(const Point& point) {
+    for (Index i = 0; i < n_; ++i) direction_[i] = (point.y[i] < 0 ? -1 : 1) * irregular_share(i) * about.size(i);
+    if (const int code = f.along(point.at, point.f, {.y = direction_}, 1, check_increment_)) return std::min(code, 0);
+    std::copy_n(f.found().derivative(), n_, expected_);
+    std::fill_n(terms_, n_, 0.0);
+    point.jacobian.view.for_each_entry([&](Index i, Index j, double entry) {
+        expected_[i] -= entry * direction_[j];
+        terms_[i] += std::abs(entry * direction_[j]);
+    });
+    // A matrix by differences has errors of its own, and only its pattern is in question.
+    const double own = has_jacobian_ ? 1024 * kEpsilon : kRootEpsilon;
+    for (Index i = 0; i < n_; ++i)
+        if (!(std::abs(expected_[i]) <= f.found().doubt(i) + own * terms_[i])) uses_matrices_ = false;
+    return 0;
+}
+
+int UserVariation::find_forcing(Point& point, Point* errors) {
+    double* const forcing = point.forcing.data();
+    if (const stiffrk_jacobian_fn given = config_.sensitivities.by_parameters) {
+        std::fill_n(all_forcing_.data(), all_forcing_.size(), 0.0);
+        if (const int code = system_.host->call(given, point.at.t, point.y, all_forcing_.data(),
+                                                static_cast<int32_t>(stride_), config_.user))
+            return code;
+        for (Index c = 0; c < about.with_parameter(); ++c) {
+            const double* const column = all_forcing_.data() + about[c].number * stride_;
+            const double unit = about[c].unit;
+            for (Index i = 0; i < n_; ++i) forcing[c * stride_ + i] = unit * column[i];
+        }
+        return 0;
+    }
+    std::fill_n(forcing, point.forcing.size(), 0.0);
+    if (errors != nullptr) std::fill_n(errors->forcing.data(), errors->forcing.size(), 0.0);
+    for (Index c = 0; c < about.with_parameter(); ++c)
+        if (const int code = f.add_by_parameter(point.at, point.f, c, forcing + c * stride_,
+                                                errors != nullptr ? errors->forcing.data() + c * stride_ : nullptr))
+            return code;
+    return 0;
+}
+
+int UserVariation::linearise(int count, const double* sizes) {
+    about.set_sizes(sizes);
+    jump.reset();
+    f.forget_noise();
+    int measured = 0;
+    const auto measure = [&](int end) {
+        int code = 0;
+        for (; measured < end && code == 0; ++measured) {
+            Point& point = points_[measured];
+            code = f.evaluate(point.at, point.f);
+            if (code == 0) code = f.measure_noise(point.at, point.f, measured);
+        }
+        return code;
+    };
+    const bool has_forcing = config_.sensitivities.by_parameters != nullptr || about.with_parameter() == 0;
+    int code = measure(has_jacobian_ && has_forcing ? 1 : count);
+    uses_matrices_ = has_matrices_;
+    for (int k = 0; k < count && code == 0; ++k) {
+        Point& point = points_[k];
+        Point* const errors = k == 0 ? &points_.back() : nullptr;
+        if (uses_matrices_) code = find_jacobian(point, errors);
+        if (code == 0 && k == 0 && uses_matrices_ && (has_jacobian_ || config_.jacobian.layout != Layout::full))
+            code = check_jacobian(point);
+        if (code == 0 && uses_matrices_) point.multiplier->load();
+        if (code == 0) code = find_forcing(point, errors);
+    }
+    return code == 0 && !uses_matrices_ ? measure(count) : code;
+}
+
+// A difference is taken of each correction to S, and not of S anew. Its noise then shrinks with the
+// corrections, and the iteration converges as it would with a matrix.
+int UserVariation::apply(int k, Index column, const double* value, const double* slope, bool is_correction,
+                         double* out) {
+    const Point& point = points_[k];
+    if (uses_matrices_) {
+        point.multiplier->apply(value, out, 1, stride_);
+    } else {
+        double* const errors = k == 0 ? points_.back().product : nullptr;
+        for (double* vector : {point.value, point.value_slope, point.product, errors})
+            if (!is_correction && vector != nullptr) std::fill_n(vector, n_, 0.0);
+        for (Index i = 0; i < n_; ++i) direction_[i] = value[i] - std::exchange(point.value[i], value[i]);
+        for (Index i = 0; point.at.slope != nullptr && i < n_; ++i)
+            slope_direction_[i] = slope[i] - std::exchange(point.value_slope[i], slope[i]);
+        if (const int code =
+                f.add_by_state(point.at, point.f, column, {0, direction_, slope_direction_}, 1, point.product, errors))
+            return code;
+        std::copy_n(point.product, n_, out);
+    }
+    if (column < about.with_parameter())
+        for (Index i = 0; i < n_; ++i) out[i] += point.forcing[column * stride_ + i];
+    return 0;
+}
+
+void UserVariation::sample_error(Index column, const double* value, double* out) {
+    const Point& errors = points_.back();
+    std::fill_n(out, stride_, 0.0);
+    if (!uses_matrices_) std::copy_n(errors.product, n_, out);
+    if (uses_matrices_ && !has_jacobian_) errors.multiplier->apply(value, out, 1, stride_);
+    if (column < about.with_parameter())
+        for (Index i = 0; i < n_; ++i) out[i] += errors.forcing[column * stride_ + i];
+}
+
+int UserVariation::look_for_front(const Chord& chord, bool& is_unresolved) {
+    const double begin = system_.clock.time(chord.tau);
+    const double pace = (system_.clock.time(chord.tau + chord.h) - begin) / chord.h;
+    const Arguments at{begin, chord.y, config_.is_implicit() ? chord.slope : nullptr};
+    int code = front.search(at, {pace, chord.slope}, chord.h);
+    bool moves = false;
+    for (Index c = 0; c < columns && code == 0 && !moves && front.kind() != Front::Kind::none; ++c) {
+        code = front.moves(c, chord.values + c * stride_, kHarmlessDelay * std::abs(chord.h), moves);
+        if (moves && front.kind() == Front::Kind::jump) jump = {front.t(), front.row(), c};
+    }
+    is_unresolved = moves && front.kind() == Front::Kind::steep;
+    return code;
+}
+
+}  // namespace stiffrk

@@ -1,0 +1,83 @@
+// What a run does at an event or a stop time: it calls the handler, and prepares the next segment.
+#include "driver/run.hpp"
+
+namespace stiffrk {
+
+stiffrk_status Run::stop_at_start() {
+    stop_is_due_ = false;
+    return interrupt(false, true);
+}
+
+stiffrk_status Run::interrupt(bool at_event, bool at_stop_time) {
+    const State& state = stepper_->state;
+    // A segment of one step says only that its own length would do.
+    if (piece_.dense.degree > 0 && state.taken > 1) next_h_ = std::abs(state.h_return);
+    // A low bounce would be lost in the error of a long step.
+    if (at_event && method_.is_auto()) next_h_ = std::min(next_h_, 16 * events_->bounce_interval());
+    calls_.clear();
+    if (at_event) calls_.assign(events_->fired().begin(), events_->fired().end());
+    if (at_stop_time) calls_.push_back(STIFFRK_NO_EVENT);
+    if (const stiffrk_status status = call_handlers(false)) return status;
+
+    stiffrk_status status = STIFFRK_OK;
+    if (running_)
+        status = at_stop_time && events_ && corrects() ? resume_at_stop() : settle(Consistency::Goal::resume);
+    else if (at_stop_time && terminal_event() == STIFFRK_NO_EVENT && corrects())
+        status = correct(Consistency::Goal::resume, stepper_->state.y);
+    return status == STIFFRK_OK && y_has_jumped() ? publish() : status;
+}
+
+/// As `settle`. Where f jumps at a stop time, so may the algebraic variables, and take an event function
+/// across zero with them. That is an event, as it would be without the stop. A zero that the handler makes is
+/// none, so the function must have crossed without the handler's change of y too.
+stiffrk_status Run::resume_at_stop() {
+    plan_segment();
+    if (const stiffrk_status status = events_->arm(t(), y(), false)) return status;
+    double* const unhandled = y_has_jumped() ? y_spare_.data() : nullptr;
+    if (unhandled != nullptr) {
+        std::copy_n(y_before_.data(), config_.n, unhandled);
+        if (const stiffrk_status status = make_consistent(Consistency::Goal::resume, t() - system_.clock.origin, unhandled);
+            status == STIFFRK_STOPPED)
+            return status;
+        report_.clear();
+    }
+    if (const stiffrk_status status = correct(Consistency::Goal::resume, stepper_->state.y)) return status;
+    if (const stiffrk_status status = events_->catch_jump(t(), y(), unhandled)) return status;
+    if (events_->fired().empty()) return events_->arm(t(), y(), true);
+
+    if (sensitivities_) sensitivities_->at_jump_of_events(events_->fired());
+    if (terminal_event() != STIFFRK_NO_EVENT) end();
+    if (const stiffrk_status status = y_has_jumped() ? publish() : STIFFRK_OK) return status;
+    calls_.assign(events_->fired().begin(), events_->fired().end());
+    if (const stiffrk_status status = call_handlers(true)) return status;
+    return running_ ? settle(Consistency::Goal::resume) : STIFFRK_OK;
+}
+
+/// Makes the calls in `calls_`. The events `are_fixed` if a stop time has caused them.
+stiffrk_status Run::call_handlers(bool are_fixed) {
+    std::copy_n(y(), config_.n, y_before_.data());
+    if (config_.handler == nullptr) return STIFFRK_OK;
+    for (const int32_t event : calls_) {
+        current_stop_ = event == STIFFRK_NO_EVENT ? config_.stop_number(t()) : -1;
+        const stiffrk_status status = call_handler(event, are_fixed || event == STIFFRK_NO_EVENT);
+        current_stop_ = -1;
+        if (status != STIFFRK_OK) return status;
+    }
+    return STIFFRK_OK;
+}
+
+/// The handler works on the state itself. If it leaves rubbish there, the state before it comes back.
+stiffrk_status Run::call_handler(int32_t event, bool is_fixed) {
+    double* y = stepper_->state.y;
+    const bool carries = sensitivities_ && (running_ || (is_fixed && terminal_event() == STIFFRK_NO_EVENT));
+    if (const stiffrk_status status = carries ? sensitivities_->before_handler(t(), y) : STIFFRK_OK) return status;
+    const int code = config_.host->call(config_.handler, event, t(), y, config_.user);
+    const bool finite = all_finite(y, config_.n);
+    if (!finite) std::copy_n(y_before_.data(), config_.n, y);
+    clip();
+    if (code < 0) return fail_at(STIFFRK_STOPPED, "the handler asked to stop");
+    if (!finite) return fail_at(STIFFRK_NOT_FINITE, "the handler left a state that is not finite");
+    return carries ? sensitivities_->after_handler(t(), event, is_fixed, !running_, y) : STIFFRK_OK;
+}
+
+}  // namespace stiffrk
