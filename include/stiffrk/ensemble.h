@@ -107,6 +107,9 @@ STIFFRK_API stiffrk_status stiffrk_ensemble_solve_sensitivities(stiffrk_ensemble
                                                                 double* parameters, stiffrk_report* reports,
                                                                 int64_t time_count, const double* times,
                                                                 double* values, double* sensitivities);
+/** Asks the solve that is under way to end. Its unfinished members get #STIFFRK_STOPPED after their current
+ *  step. Another thread, a callback or a signal handler may call this. It has no effect on a later solve. */
+STIFFRK_API void stiffrk_ensemble_stop(stiffrk_ensemble* ensemble);
 
 #ifdef __cplusplus
 }
