@@ -11,6 +11,7 @@ struct stiffrk_ensemble {
     stiffrk_solver model;
     EnsembleConfig config;
     Causes causes;  ///< of the members of the latest solve
+    std::atomic<bool> stop = false;
 };
 
 namespace {
@@ -99,6 +100,10 @@ stiffrk_status stiffrk_ensemble_set_threads(stiffrk_ensemble* ensemble, int32_t 
     });
 }
 
+void stiffrk_ensemble_stop(stiffrk_ensemble* ensemble) {
+    if (ensemble != nullptr) ensemble->stop = true;
+}
+
 stiffrk_status stiffrk_ensemble_solve(stiffrk_ensemble* ensemble, double t0, double t_end, int64_t count,
                                       double* y, const double* parameters, stiffrk_report* reports) {
     return stiffrk_ensemble_solve_at(ensemble, t0, t_end, count, y, parameters, reports, 0, nullptr, nullptr);
@@ -137,6 +142,7 @@ stiffrk_status stiffrk_ensemble_solve_sensitivities(stiffrk_ensemble* ensemble, 
         if (config.rhs != nullptr)
             if (const stiffrk_status status = check_batch_config(model, report)) return status;
         report.clear();
+        ensemble->stop = false;
         return solve_ensemble(model, config,
                               {count,
                                t0,
@@ -147,6 +153,6 @@ stiffrk_status stiffrk_ensemble_solve_sensitivities(stiffrk_ensemble* ensemble, 
                                {times, static_cast<size_t>(time_count)},
                                values,
                                sensitivities},
-                              ensemble->causes, report);
+                              ensemble->stop, ensemble->causes, report);
     });
 }

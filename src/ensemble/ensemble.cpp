@@ -64,7 +64,7 @@ struct Job {
     const Members& members;
     const BatchProblem problem;
     const Index share;  ///< members that a thread takes at a time
-    std::atomic<bool> stop = false;
+    std::atomic<bool>& stop;
 };
 
 /// One thread's solver and its tally of failures.
@@ -84,6 +84,8 @@ class alignas(64) Worker final : Recorder {
         for (Index k = first; k < end; ++k) {
             if (!ready)
                 refuse(k, latest_.fail(STIFFRK_OUT_OF_MEMORY, "memory ran out"));
+            else if (!engine_ && job.stop)
+                refuse(k, stopped(members.t0));
             else if (const stiffrk_status status = check_member(k))
                 refuse(k, status);
             else if (const stiffrk_status verdict = make_consistent(k))
@@ -170,24 +172,41 @@ class alignas(64) Worker final : Recorder {
         finish(k, {job_->members.first_step(k), job_->members.t0, status, STIFFRK_NO_EVENT, {}});
     }
 
-    stiffrk_status advance_with_sensitivities(Index k) {
-        const Members& members = job_->members;
-        const SensitivityRun& own = *run_->sensitivities();
-        // Only the first step makes those of algebraic variables consistent.
-        stiffrk_status status = run_->step(1);
-        for (Index j = 0, at = k * std::ssize(members.times); j < std::ssize(members.times); ++j, ++at) {
-            if (const stiffrk_status latest =
-                    run_->advance(1, &members.times[j], members.values + at * config_.n))
-                status = latest;
-            if (run_->count(STIFFRK_COUNT_OUTPUTS) <= j) break;
-            own.interpolate(members.times[j], run_->direction(), members.sensitivities + at * own.size());
+    stiffrk_status stopped(double t) {
+        return latest_.fail(STIFFRK_STOPPED, "at t = %.16g, the ensemble was asked to stop", t);
+    }
+
+    /// Takes the steps of Run::advance one by one, so that a long member sees a request to stop.
+    stiffrk_status step_to(double time) {
+        while (run_->running() && (time == run_->t_end() || (time - run_->t()) * run_->direction() > 0)) {
+            if (job_->stop.load(std::memory_order_relaxed)) {
+                run_->end();
+                return stopped(run_->t());
+            }
+            if (const stiffrk_status status = run_->step(1)) return status;
         }
-        return status;
+        return STIFFRK_OK;
+    }
+
+    /// Runs a member that has started, and writes its outputs.
+    stiffrk_status advance(Index k) {
+        const Members& members = job_->members;
+        const SensitivityRun* own = members.sensitivities != nullptr ? run_->sensitivities() : nullptr;
+        // Only the first step makes the sensitivities of algebraic variables consistent.
+        stiffrk_status status = own != nullptr ? run_->step(1) : STIFFRK_OK;
+        for (Index j = 0, at = k * std::ssize(members.times); j < std::ssize(members.times); ++j, ++at) {
+            if (status == STIFFRK_OK) status = step_to(members.times[j]);
+            run_->advance(1, &members.times[j], members.values + at * config_.n);
+            if (run_->count(STIFFRK_COUNT_OUTPUTS) <= j) break;
+            if (own != nullptr)
+                own->interpolate(members.times[j], run_->direction(),
+                                 members.sensitivities + at * own->size());
+        }
+        return status == STIFFRK_OK ? step_to(members.t_end) : status;
     }
 
     void run_alone(Index k) {
         const Members& members = job_->members;
-        const Index times = std::ssize(members.times);
         double* const y = members.y + k * config_.n;
         const double h = members.first_step(k);
         config_.user = const_cast<double*>(members.parameters + k * job_->problem.parameters);
@@ -198,11 +217,7 @@ class alignas(64) Worker final : Recorder {
         stiffrk_status status = STIFFRK_OK;
         try {
             status = run_->start(members.t0, members.t_end, y);
-            if (status == STIFFRK_OK && members.sensitivities != nullptr)
-                status = advance_with_sensitivities(k);
-            else if (status == STIFFRK_OK)
-                status = run_->advance(times, members.times.data(), members.values + k * times * config_.n);
-            if (status == STIFFRK_OK) status = run_->step(INT64_MAX);
+            if (status == STIFFRK_OK) status = advance(k);
         } catch (const std::bad_alloc&) {
             status = latest_.fail(STIFFRK_OUT_OF_MEMORY, "memory ran out");
         } catch (...) {
@@ -281,12 +296,12 @@ stiffrk_status check_batch_config(const Config& model, Report& report) {
 }
 
 stiffrk_status solve_ensemble(const Config& model, const EnsembleConfig& config, const Members& members,
-                              Causes& causes, Report& report) {
+                              std::atomic<bool>& stop, Causes& causes, Report& report) {
     causes.clear();
     if (members.count == 0) return STIFFRK_OK;
     BatchProblem problem = batch_problem(model, config, members.count);
     const Index share = share_size(problem, members.count, config.threads);
-    Job job{model, members, std::move(problem), share};
+    Job job{model, members, std::move(problem), share, stop};
     const Index shares = (members.count - 1) / share + 1;
     std::vector<Worker> workers(std::min<Index>(config.threads, shares));
     gather_team(*model.host, static_cast<int>(workers.size()));

@@ -1,6 +1,7 @@
 // Shares the members of an ensemble out among threads, each with its lanes or its single-system run.
 #pragma once
 
+#include <atomic>
 #include <map>
 
 #include "driver/config.hpp"
@@ -28,7 +29,8 @@ stiffrk_status check_batch_config(const Config& model, Report& report);
 
 /// Runs all members, gives each one's cause, and returns the status of the first that failed. The arguments
 /// have been checked, bar the members' own values. Throws std::bad_alloc only before any member has run.
+/// Any thread may set `stop`, as does a batch callback that returns anything but 0.
 stiffrk_status solve_ensemble(const Config& model, const EnsembleConfig& config, const Members& members,
-                              Causes& causes, Report& report);
+                              std::atomic<bool>& stop, Causes& causes, Report& report);
 
 }  // namespace stiffrk

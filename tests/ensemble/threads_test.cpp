@@ -56,5 +56,23 @@ TEST(EnsembleThreads, AnExceptionStopsThemAll) {
     for (const stiffrk_report& report : s.reports) ASSERT_EQ(report.status, STIFFRK_STOPPED);
 }
 
+TEST(EnsembleThreads, ARequestToStopEndsThisSolveAndNoOther) {
+    static stiffrk_ensemble* to_stop;
+    Ensemble e(1, 0, [](double t, const double* y, double* dydt, void*) {
+        if (t > 0.25) stiffrk_ensemble_stop(to_stop);
+        dydt[0] = -y[0];
+        return 0;
+    });
+    stiffrk_set_max_step(stiffrk_ensemble_model(e), 0.01);
+    stiffrk_ensemble_set_threads(e, 2);
+    to_stop = e;
+    for (const stiffrk_report& report : e.solve(std::vector<double>(100, 3), {}).reports) {
+        ASSERT_EQ(report.status, STIFFRK_STOPPED);
+        ASSERT_LT(report.t, 0.3);
+    }
+    to_stop = nullptr;
+    EXPECT_EQ(e.solve(std::vector<double>(100, 3), {}).status, STIFFRK_OK);
+}
+
 }  // namespace
 }  // namespace stiffrk::tests
