@@ -5,13 +5,12 @@ the library unwinds, and raised afterwards. A compiled callback goes to the libr
 """
 
 import ctypes
-import sys
-import threading
 from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
 
+from . import _unraisable
 from ._inputs import REAL, Array, numbers, real, vector, view
 from ._library import ATTEMPT_FN, HANDLER_FN, NO_EVENT, OBSERVER_FN, VECTOR_FN
 
@@ -83,37 +82,21 @@ class Refusal(Exception):
 
 
 class Guard:
-    """Inside `with`, also catches what no `try` in a callback can.
+    """Inside `with`, also catches what no `try` in a callback can; see `_unraisable`."""
 
-    Python runs a pending signal handler on entry to a function, before its `try`. That is where Ctrl-C
-    usually strikes, and ctypes would report the KeyboardInterrupt as unraisable and carry on. Signal handlers
-    run in the main thread alone, so only that thread touches the hook.
-    """
-
-    __slots__ = ("_outer_hook", "errors", "recoverable", "refusal")
+    __slots__ = ("errors", "has_threads", "recoverable", "refusal")
 
     def __init__(self, recoverable: Any = None) -> None:
         self.errors: list[BaseException] = []
         self.recoverable = () if recoverable is None else _exception_classes(recoverable)
         self.refusal = ""  # the latest recoverable exception
-        self._outer_hook: Any = None
+        self.has_threads = False  # whether the library's threads may call back
 
     def __enter__(self) -> None:
-        if threading.get_ident() == threading.main_thread().ident:
-            self._outer_hook, sys.unraisablehook = sys.unraisablehook, self._catch
+        _unraisable.listen(self.errors, self.has_threads)
 
     def __exit__(self, *_: object) -> None:
-        if self._outer_hook is not None:
-            sys.unraisablehook, self._outer_hook = self._outer_hook, None
-
-    def _catch(self, event: Any) -> None:
-        if (
-            "ctypes callback" in (event.err_msg or "")
-            and threading.current_thread() is threading.main_thread()
-        ):
-            self.errors.append(event.exc_value)
-        else:
-            self._outer_hook(event)
+        _unraisable.forget(self.errors)
 
     def raise_held(self) -> None:
         """Raises the first exception that a callback met, if any."""
