@@ -1,15 +1,20 @@
 """Mirrors ensemble.h, and solves one chunk of an ensemble."""
 
+import contextvars
 import functools
+import threading
+from collections.abc import Callable
 from ctypes import CFUNCTYPE, byref, c_int, c_int32, c_void_p
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from ._callbacks import JACOBIAN_SIGNATURE, REFUSE, VECTOR_SIGNATURE, Guard, Refusal, compiled, pointer_of
+from ._columns import watched
+from ._frozen import is_jitted
 from ._handle import EXCEPTIONS, Handle
 from ._inputs import REAL, Array, address, assign, integer, unknown, vector, view
-from ._jit import Jit
+from ._jit import CannotCompile, Jit, wants_jit
 from ._library import JACOBIAN_FN, VECTOR_FN, Status, declare, lib, released
 from ._matrices import full, is_sparse
 from ._options import COST_OPTIONS, SETTERS, set_costs, set_method, set_tolerances, warn_of_idle_options
@@ -25,6 +30,7 @@ ENSEMBLE_SIGNATURES = {
     "ensemble_set_pivot_order": "i:pp",
     "ensemble_set_threads": "i:pi",
     "ensemble_solve_sensitivities": "i:pddlppplppp",
+    "ensemble_stop": "v:p",
 }
 declare(ENSEMBLE_SIGNATURES)
 
@@ -65,6 +71,8 @@ OPTIONS = (
 KEYWORDS = ("params", "t_eval", "first_step", "vectorized", "executor", "chunk_size", "progress")
 #: A call of NumPy costs as much as a thousand multiplications, so Python callbacks get this many systems.
 BATCH_SIZE = 2048
+#: How often a compiled run is looked in on, for Ctrl-C and for exceptions.
+POLL_SECONDS = 0.02
 
 
 class Task(NamedTuple):
@@ -78,6 +86,7 @@ class Task(NamedTuple):
     p: int
     vectorized: bool
     options: dict[str, Any]
+    for_one_system: tuple[str, ...] = ()  # the names of @njit functions that were found not to take columns
 
 
 class Chunk(NamedTuple):
@@ -141,6 +150,27 @@ def _single_callback(name: str, function: Any, task: Task, guard: Guard, skipped
     return guard.wrap(VECTOR_FN, rhs) if name == "fun" else guard.wrap(JACOBIAN_FN, jacobian)
 
 
+def _check_stop_times(tstops: Any) -> None:
+    rows = tstops if isinstance(tstops, (list, tuple)) else ()
+    if any(map(np.ndim, rows)) or np.ndim(tstops) > 1:
+        raise ValueError(
+            f"tstops is {tstops!r:.80} but must be one flat list of times, which all systems share; "
+            "give every time at which any of them jumps"
+        )
+
+
+def _to_compile(task: Task, shares_user: bool) -> tuple[str, ...]:
+    """By default, the @njit functions that get one system. Python would run the same code on copies."""
+    if wants_jit(task.options, shares_user):
+        return "fun", "jac"
+    if task.options.get("jit") is not None or shares_user:
+        return ()
+    if task.vectorized:
+        return task.for_one_system
+    functions = {"fun": task.fun, "jac": task.options.get("jac")}
+    return tuple(name for name, function in functions.items() if is_jitted(function))
+
+
 class Ensemble(Handle):
     """Owns an ensemble. As a `Handle` it stands for the ensemble's model, so that the same setters apply."""
 
@@ -158,10 +188,12 @@ class Ensemble(Handle):
         shares_user = not task.vectorized and any(map(pointer_of, (task.fun, options.get("jac"))))
         self.sensitivities, initial = wanted_columns(options, task.n, task.p)
         self.columns = len(initial)
-        self.jit = Jit.if_wanted(task.fun, options, (), shares_user, task.n, REAL)
-        self._skipped = 1 if self.jit and not task.vectorized else 0
-        if self.jit:
+        self._to_compile = _to_compile(task, shares_user)
+        self._skipped = 1 if self._to_compile and not task.vectorized else 0
+        if self._to_compile:
+            self.jit = Jit((), task.n, REAL, self.guard)
             self.jit.serve_ensemble(task.vectorized, task.p)
+            self.jit.horizon = task.t_end
         self.in_python: set[str] = set()
         f = self._callback("fun", task.fun, VECTOR_SIGNATURE)
         jac = (
@@ -184,6 +216,7 @@ class Ensemble(Handle):
             self.check(lib.stiffrk_ensemble_set_batch_size(self._ensemble, BATCH_SIZE))
 
         if options.get("threads") is not None:
+            self.guard.has_threads = True
             self.check(
                 lib.stiffrk_ensemble_set_threads(
                     self._ensemble, integer("threads", options["threads"], 1, 1024)
@@ -191,6 +224,7 @@ class Ensemble(Handle):
             )
         set_method(self, options.get("method", "auto"))
         set_tolerances(self, options.get("rtol", 1e-3), options.get("atol", 1e-6))
+        _check_stop_times(options.get("tstops"))
         for name in MODEL_OPTIONS:
             if callable(options.get(name)) and not is_sparse(options[name]):
                 raise TypeError(f"{name} is a function, which solve_ensemble does not take")
@@ -210,14 +244,45 @@ class Ensemble(Handle):
         pointer = compiled(name, function, BATCH_SIGNATURE if self.task.vectorized else single_signature)
         if pointer is not None:
             return self.keep(pointer)
-        call = self.guard.refusing(function)
-        single = self.keep(_single_callback(name, call, self.task, self.guard, self._skipped))
-        if (made := self.front("fun" if name == "fun" else "matrix", [function], single)) is not single:
-            return made
+        task, call = self.task, self.guard.refusing(function)
+        single = self.keep(_single_callback(name, call, task, self.guard, self._skipped))
+        if name in self._to_compile:
+            try:
+                return self.front("fun" if name == "fun" else "matrix", [function], single)
+            except CannotCompile:
+                if task.vectorized or task.options.get("jit"):
+                    raise
         self.in_python.add(name)
-        return (
-            self.keep(_batch_callback(name, call, self.task, self.guard)) if self.task.vectorized else single
-        )
+        if not task.vectorized:
+            return single
+        if is_jitted(function) and task.options.get("jit") is None:
+            call = watched(name, function, call, task.n)
+        return self.keep(_batch_callback(name, call, task, self.guard))
+
+    def _run_aside(self, run: Callable[[], int]) -> int:
+        """Compiled code heeds neither Ctrl-C nor the guard. So it gets a thread, and this one keeps watch."""
+        outcome: list[int] = []
+        errors, done, given_up = self.guard.errors, threading.Event(), False
+
+        def work() -> None:
+            try:
+                outcome.append(Status.STOPPED if given_up else run())
+            except BaseException as error:
+                errors.append(error)
+            finally:
+                done.set()
+
+        thread = threading.Thread(target=contextvars.copy_context().run, args=(work,), daemon=True)
+        try:
+            thread.start()
+            while not done.wait(POLL_SECONDS) and not errors:
+                pass
+        finally:
+            given_up = True
+            while thread.ident and not done.is_set():
+                lib.stiffrk_ensemble_stop(self._ensemble)
+                done.wait(POLL_SECONDS)
+        return outcome[0] if outcome else Status.STOPPED
 
     def solve(self, states: Array, parameters: Array, steps: Array) -> Chunk:
         """The arguments have a column for each system."""
@@ -230,20 +295,28 @@ class Ensemble(Handle):
         sensitivities = np.empty((count, len(times), self.columns, task.n))
         reports = np.zeros(count, REPORT)
         reports["h"] = steps
-        with self.guard:
-            status = released.stiffrk_ensemble_solve_sensitivities(
-                self._ensemble,
-                task.t0,
-                task.t_end,
-                count,
-                address(y),
-                address(rows),
-                address(reports),
-                len(times),
-                times.tobytes(),
-                address(values),
-                address(sensitivities),
-            )
+        if self.jit and count:
+            with self.guard:
+                for k in {0, count - 1}:
+                    self.jit.compare(task.t0, y[k], address(rows[k]))
+
+        def run() -> int:
+            with self.guard:
+                return released.stiffrk_ensemble_solve_sensitivities(
+                    self._ensemble,
+                    task.t0,
+                    task.t_end,
+                    count,
+                    address(y),
+                    address(rows),
+                    address(reports),
+                    len(times),
+                    times.tobytes(),
+                    address(values),
+                    address(sensitivities),
+                )
+
+        status = self._run_aside(run) if count and "fun" not in self.in_python else run()
         self.guard.raise_held()
         if status and not reports["status"].any():
             message = (

@@ -4,17 +4,22 @@ A callback is generated as source, since the number and the types of its argumen
 """
 
 import collections
+import re
 import types
 import weakref
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 import numba
-import numpy as np
+from numba.core.compiler import CompilerBase, DefaultPassBuilder
+from numba.core.typed_passes import NativeLowering
+from numba.core.untyped_passes import IRProcessing
 
 from . import _jit, _natives
-from ._jit import CannotCompile, Form, is_jitted
-from ._literals import Compiler
+from ._frozen import assigned, fingerprint, is_jitted, snapshot
+from ._integers import CheckedLowering
+from ._jit import CannotCompile, Form
+from ._literals import Literals
 
 #: So many functions are kept compiled after they have gone, since an equal one may come again: a lambda from
 #: a loop, or the same function unpickled. As many versions of each are kept, for different frozen values.
@@ -25,7 +30,7 @@ ATTEMPT = """
 def attempt(t, y, parameters, target, block):
     words, reals = carray(block, 1 << 30, np.int64), carray(block, 1 << 30, np.float64)
     try:
-        return {calls}
+        return not words[IN_PYTHON] and {calls}
     except Exception:
         return False
 """
@@ -74,55 +79,47 @@ def callback(count, ld, t, y, parameters, result, codes, block):
     return 0
 """
 
+WRITING = (
+    "Compiled code can only read globals and captured variables; keep what it changes in a writable array in "
+    "args, or leave out jit"
+)
+
 _versions: weakref.WeakKeyDictionary[types.CodeType, dict[Any, Any]] = weakref.WeakKeyDictionary()
 _recent: collections.deque[types.CodeType] = collections.deque(maxlen=KEPT)
 
 
-def _names(code: types.CodeType) -> Iterator[str]:
-    yield from code.co_names
-    for constant in code.co_consts:
-        if isinstance(constant, types.CodeType):
-            yield from _names(constant)
-
-
-def _fingerprint(value: Any) -> Any:
-    """Equal for two values only if Numba would freeze them alike."""
-    if isinstance(value, np.ndarray):
-        return value.dtype, value.shape, value.tobytes()
-    if isinstance(value, tuple):
-        return type(value), *map(_fingerprint, value)
-    return (
-        (type(value), repr(value)) if isinstance(value, (int, float, complex, str, np.generic)) else id(value)
-    )
-
-
-def _frozen(value: Any) -> Any:
-    return value.copy("K") if isinstance(value, np.ndarray) else value
+class Compiler(CompilerBase):
+    def define_pipelines(self) -> list[Any]:
+        pipeline = DefaultPassBuilder.define_nopython_pipeline(self.state)
+        pipeline.add_pass_after(Literals, IRProcessing)
+        pipeline.passes = [
+            (CheckedLowering if step is NativeLowering else step, text) for step, text in pipeline.passes
+        ]
+        pipeline.finalize()
+        return [pipeline]
 
 
 def _dispatcher(name: str, function: Any) -> Any:
-    """Numba freezes globals, closures and defaults, so a function gets a version for each set of them."""
+    """A function gets a version for each set of the values that Numba freezes."""
     if is_jitted(function):
         return function
     if not isinstance(function, types.FunctionType):
         raise CannotCompile(f"{name} is {function!r:.80}, but jit compiles only a def or a lambda")
-    code, scope = function.__code__, function.__globals__
-    used = {word: scope[word] for word in _names(code) if word in scope}
-    cells = tuple(cell.cell_contents for cell in function.__closure__ or ())
-    key = tuple(used), _fingerprint((*used.values(), cells, function.__defaults__))
+    code, key = function.__code__, fingerprint(function)
     if code not in _versions:
         _recent.append(code)
     versions = _versions.setdefault(code, {})
     if key not in versions:
+        for variable in assigned(function):
+            raise CannotCompile(f"{name} assigns to {variable}, a variable outside it. {WRITING}")
         if len(versions) >= KEPT:
             del versions[next(iter(versions))]
-        # The copy holds on to neither the function nor its code.
-        used = {word: _frozen(value) for word, value in used.items()}
-        used.update(__builtins__=scope["__builtins__"], __name__=scope.get("__name__", "__main__"))
-        closure = tuple(types.CellType(_frozen(cell)) for cell in cells)
-        copy = types.FunctionType(code.replace(), used, function.__name__, function.__defaults__, closure)
         versions[key] = numba.njit(
-            copy, error_model="numpy", boundscheck=True, pipeline_class=Compiler, forceinline=True
+            snapshot(function),
+            error_model="numpy",
+            boundscheck=True,
+            pipeline_class=Compiler,
+            forceinline=True,
         )
     return versions[key]
 
@@ -181,21 +178,27 @@ def _compile(dispatchers: list[Any], kind: str, form: Form) -> Any:
     return numba.cfunc(signature)(scope["callback"])
 
 
-def compile_callback(functions: Sequence[Any], kind: str, form: Form) -> Any:
+def _explain(name: str, error: Exception) -> str:
+    reason = f"{type(error).__name__}: {error}"
+    if re.search(r"setitem\(readonly |Cannot modify readonly|STORE_GLOBAL", reason):
+        return f"{name} writes to a global, or a captured or read-only array. {WRITING}. {reason}"
+    return (
+        f"Numba cannot compile {name}. It takes NumPy and arithmetic, globals that are numbers, arrays or "
+        f"tuples and are only read, and calls of other functions only if they are @njit. {reason}"
+    )
+
+
+def compile_callback(name: str, functions: Sequence[Any], kind: str, form: Form) -> Any:
     """A Numba cfunc. A failure is remembered too."""
-    name = kind if kind in ("fun", "events") else "jac"
     dispatchers = [_dispatcher(name, function) for function in functions]
     # The callbacks refer to their dispatcher, so only the dispatcher itself can hold them without a leak.
     made = vars(dispatchers[0]).setdefault("_stiffrk_callbacks", {})
-    key = (*dispatchers[1:], kind, form)
+    key = (*dispatchers[1:], *map(fingerprint, dispatchers), kind, form)
     if key not in made:
         try:
             made[key] = _compile(dispatchers, kind, form)
         except Exception as error:  # not all that Numba raises is a NumbaError
-            made[key] = (
-                f"jit is true, but Numba cannot compile {name}. It takes NumPy and arithmetic, and calls of "
-                f"other functions only if they are @njit. {type(error).__name__}: {error}"
-            )
+            made[key] = _explain(name, error)
     if isinstance(made[key], str):
         raise CannotCompile(made[key])
     return made[key]

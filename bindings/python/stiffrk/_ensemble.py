@@ -6,18 +6,20 @@ import itertools
 import pickle
 import warnings
 from collections.abc import Callable, Iterable, Iterator
-from contextlib import closing
+from contextlib import closing, contextmanager
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from ._batch import REPORT, Chunk, Ensemble, Task
+from ._callbacks import Guard
+from ._columns import ForOneSystem
 from ._inputs import Array, integer, numbers, sequence, vector, wrong_shape
 from ._progress import Progress
 from ._solver import COUNTERS
 
-#: No chunk is larger, which bounds the working memory and the wait for Ctrl-C.
+#: No chunk is larger, which bounds the working memory.
 LARGEST_CHUNK = 65536
 #: Smaller chunks would spend their time in calls of NumPy, or in transit.
 SMALLEST_CHUNK = 1024
@@ -88,7 +90,8 @@ def solve_ensemble(
     Keyword Args:
         jac: jac(t, y, params) gives df/dy, of shape (n, n, m). By default it is found by differences.
         jit: True compiles fun and jac, written for one system, with Numba. They run in the lanes if the
-            other options allow that, and else as if `vectorized` were false.
+            other options allow that, and else as if `vectorized` were false. By default an @njit function
+            gets columns, unless it shows that it is written for one system; with False it always does.
         threads: How many threads share a chunk. They help most with compiled callbacks.
         rtol, atol, mass, nonnegative, max_step, min_step, max_steps, newton_tol: As for `solve_ivp`.
         recoverable: As for `solve_ivp`. A vectorized call that raises is repeated on halves of its columns.
@@ -96,15 +99,42 @@ def solve_ensemble(
         method, index, tstops, n_steps, linear_solver, rhs_cost, jac_cost: As for `solve_ivp`, if
             `vectorized` is false. So are sensitivities, sensitivity_control and dy0_dp.
     """
-    t0, t_end = vector("t_span", list(t_span), 2)
-    states, parameters = _columns(y0, params)
-    n, systems = states.shape
-    times = np.empty(0) if t_eval is None else sequence("t_eval", t_eval)
-    steps = _first_steps(first_step, systems)
-    task = Task(fun, float(t0), float(t_end), times, n, len(parameters), vectorized, options)
-    if vectorized and options.get("jit") and not _suits_lanes(task):
-        task = task._replace(vectorized=False)
-    ensemble = Ensemble(task)
+    with _real_only():
+        t0, t_end = vector("t_span", list(t_span), 2)
+        states, parameters = _columns(y0, params)
+        n, systems = states.shape
+        times = np.empty(0) if t_eval is None else sequence("t_eval", t_eval)
+        steps = _first_steps(first_step, systems)
+        task = Task(fun, float(t0), float(t_end), times, n, len(parameters), vectorized, options)
+        if vectorized and options.get("jit") and not _suits_lanes(task):
+            task = task._replace(vectorized=False)
+        while True:
+            try:
+                result = _solve(task, states, parameters, steps, executor, chunk_size, progress)
+                break
+            except ForOneSystem as found:
+                task = task._replace(for_one_system=(*task.for_one_system, *found.args))
+    if t_eval is None:
+        result.update(t_eval=None, y_eval=None)
+    return result
+
+
+@contextmanager
+def _real_only() -> Iterator[None]:
+    """The checks that are shared with solve_ivp advise a complex y0, which is no help here."""
+    try:
+        yield
+    except TypeError as error:
+        if (advice := "a complex problem needs a complex y0") in str(error):
+            instead = "solve_ensemble takes only real systems, so split them into real and imaginary parts"
+            error.args = (str(error).replace(advice, instead),)
+        raise
+
+
+def _solve(
+    task: Task, states: Array, parameters: Array, steps: Array, executor: Any, chunk_size: Any, progress: bool
+) -> EnsembleResult:
+    ensemble, systems = Ensemble(task), len(steps)
     ensemble.solve(states[:, :0], parameters[:, :0], steps[:0])  # refuses bad settings before any work
 
     if chunk_size is not None:
@@ -124,10 +154,7 @@ def solve_ensemble(
     else:
         chunks = _run_on(executor, task, firsts, inputs)
     with closing(chunks):
-        result = _collect(chunks, ensemble, systems, Progress() if progress else None)
-    if t_eval is None:
-        result.update(t_eval=None, y_eval=None)
-    return result
+        return _collect(chunks, ensemble, systems, Progress() if progress else None)
 
 
 def _suits_lanes(task: Task) -> bool:
@@ -173,6 +200,8 @@ class _Parcel:
     def __init__(self, task: Task) -> None:
         self.task = task
         self._pickled = b""
+        self.guards: set[Guard] = set()  # of the chunks that run in this process
+        self.given_up = False
 
     def __reduce__(self) -> tuple[Any, ...]:
         if not self._pickled:
@@ -189,7 +218,14 @@ def _unpack(pickled: bytes) -> _Parcel:
 
 
 def _solve_chunk(parcel: _Parcel, states: Array, parameters: Array, steps: Array) -> Chunk:
-    return Ensemble(parcel.task).solve(states, parameters, steps)
+    ensemble = Ensemble(parcel.task)
+    parcel.guards.add(ensemble.guard)
+    try:
+        if parcel.given_up:
+            raise concurrent.futures.CancelledError
+        return ensemble.solve(states, parameters, steps)
+    finally:
+        parcel.guards.remove(ensemble.guard)
 
 
 def _run_on(executor: Any, task: Task, firsts: range, inputs: Callable[[int], tuple[Array, ...]]) -> Any:
@@ -211,6 +247,9 @@ def _run_on(executor: Any, task: Task, firsts: range, inputs: Callable[[int], tu
     finally:
         for future in pending:
             future.cancel()
+        parcel.given_up = True
+        for guard in parcel.guards.copy():
+            guard.errors.append(concurrent.futures.CancelledError())
 
 
 def _collect(

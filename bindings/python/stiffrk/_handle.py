@@ -57,7 +57,9 @@ class Handle:
         return self.jit.front(kind, functions, self.keep(callback), *sizes) if self.jit else callback
 
     def release_gil(self) -> None:
+        """For the library's threads, whose callbacks may need it."""
         self.calls = released
+        self.guard.has_threads = True
 
     def message(self) -> str:
         text = str(lib.stiffrk_message(self.handle).decode(errors="replace"))

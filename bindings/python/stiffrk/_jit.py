@@ -2,36 +2,37 @@
 
 The compiled callback does the work as long as all goes well. If the user's function raises, or its result has
 the wrong shape, it hands the call to the Python callback, which repeats it and deals with the outcome as it
-always does. So errors and refusals are the same with and without Numba.
+always does. So errors and refusals are the same with and without Numba. Once a value that was compiled in has
+changed, it hands over every call.
 
 All compiled callbacks of a solver find what varies from solve to solve in one block of 8-byte words.
 """
 
+import functools
 import importlib
 import struct
-import sys
-from collections.abc import Sequence
-from ctypes import addressof, c_int64
+from collections.abc import Callable, Sequence
+from ctypes import addressof, c_int32, c_int64
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from ._callbacks import pointer_of
-from ._inputs import REAL, optional_module
+from ._callbacks import Guard, pointer_of
+from ._comparison import Call, Comparison, points_near
+from ._frozen import fingerprint, is_jitted
+from ._inputs import REAL, Array, optional_module, vector, warn
 
-# The words of the block: the Python callbacks, n, two sizes for the Jacobian, the number of an ensemble's
-# parameters, and then the args.
-FUN, JAC, EVENTS, SIZE, FIRST_SIZE, SECOND_SIZE, PARAMETERS, ARGS = range(8)
+# The words of the block: the Python callbacks, whether they take every call, n, two sizes for the Jacobian,
+# the number of an ensemble's parameters, and then the args.
+FUN, JAC, EVENTS, IN_PYTHON, SIZE, FIRST_SIZE, SECOND_SIZE, PARAMETERS, ARGS = range(9)
 ARRAY_TYPES = "bool int8 int16 int32 int64 uint8 uint16 uint32 uint64 float32 float64 complex64 complex128"
 _ARRAY_TYPES = {np.dtype(name): name.replace("bool", "bool_") for name in ARRAY_TYPES.split()}
+#: Numba's arithmetic in these differs from that in the Python type of the same kind.
+_NARROW_TYPES = _ARRAY_TYPES.keys() - map(np.dtype, (bool, np.int64, float, complex))
 
 
 class CannotCompile(TypeError):
     """Numba cannot take a function, or its arguments."""
-
-
-def is_jitted(function: Any) -> bool:
-    return hasattr(function, "py_func") and type(function).__module__.startswith("numba.")
 
 
 class Form(NamedTuple):
@@ -60,6 +61,8 @@ class Arguments:
         return f"{'words' if form == 'q' else 'reals'}[{ARGS + len(self.values) - 1}]"
 
     def _expression(self, value: Any) -> str:
+        if isinstance(value, np.generic) and value.dtype in _NARROW_TYPES:
+            return f"np.{value.dtype.name}({self._expression(value.item())})"
         if isinstance(value, (float, np.floating)):
             return self._word(value, "d")
         if isinstance(value, (bool, np.bool_)):
@@ -77,15 +80,13 @@ class Arguments:
             self.classes.append(type(value))
             return f"named{len(self.classes) - 1}({items})"
         if type(value) is np.ndarray and value.dtype in _ARRAY_TYPES:
-            return self._array(value)
+            return self._array(value) if value.flags.writeable else f"read_only({self._array(value)})"
         raise CannotCompile(
             f"args holds {value!r:.80}, but jit takes only numbers, NumPy arrays of them, and tuples of those"
         )
 
     def _array(self, array: Any) -> str:
         """The compiled code works on the array itself, so it sees what a handler changes."""
-        if not (array.flags.writeable and array.flags.aligned):
-            array = array.copy()
         self.arrays.append(array)
         start, kind = f"as_pointer({self._word(array.ctypes.data)})", f"np.{_ARRAY_TYPES[array.dtype]}"
         shape = "".join(f"{self._word(length)}, " for length in array.shape)
@@ -95,43 +96,43 @@ class Arguments:
         return f"as_strided(carray({start}, 1, {kind}), shape=({shape}), strides=({strides}))"
 
 
-class Jit:
-    """One solver's block. With `everything` all functions must compile; else those that are @njit may."""
+class Front(NamedTuple):
+    """Compiled code that stands for functions, with their fingerprints when it was chosen."""
 
-    def __init__(self, everything: bool, args: tuple[Any, ...], n: int, dtype: np.dtype[Any]) -> None:
+    name: str
+    code: Any
+    functions: Sequence[Any]
+    fingerprints: list[Any]
+    comparison: Comparison
+
+
+def wants_jit(options: dict[str, Any], shares_user: bool) -> bool:
+    """`shares_user` says that a callback which came compiled needs the user pointer for itself."""
+    choice = options.get("jit")
+    if choice is not None and not isinstance(choice, (bool, np.bool_)):
+        raise TypeError(f"jit is {choice!r:.80} but must be True or False")
+    if choice and shares_user:
+        raise ValueError("jit is true, but a callback that is already compiled needs `user` for itself")
+    return bool(choice)
+
+
+class Jit:
+    """One solver's block, and its compiled callbacks."""
+
+    def __init__(self, args: tuple[Any, ...], n: int, dtype: np.dtype[Any], guard: Guard) -> None:
         optional_module("numba", "jit")
         self._compiler = importlib.import_module("stiffrk._compiler")
-        self._everything = everything
+        self._dtype, self._guard = dtype, guard
         self._arguments = arguments = Arguments(args)
         self._block = (c_int64 * (ARGS + len(arguments.values)))()
         struct.pack_into(arguments.formats, self._block, 8 * ARGS, *arguments.values)
         self._block[SIZE] = n
-        self._compiled: list[Any] = []
+        self._fronts: list[Front] = []
         self.address = addressof(self._block)
         self._form = Form(
             "float64" if dtype is REAL else "complex128", arguments.source, tuple(arguments.classes)
         )
-
-    @classmethod
-    def if_wanted(
-        cls, fun: Any, options: dict[str, Any], args: tuple[Any, ...], shares_user: bool, n: int, dtype: Any
-    ) -> "Jit | None":
-        """`shares_user` says that a callback which came compiled needs the user pointer for itself."""
-        choice = options.get("jit")
-        if choice is None:
-            if shares_user or "numba" not in sys.modules:
-                return None
-            if not any(map(is_jitted, (fun, options.get("jac"), *options.get("events", ())))):
-                return None
-            try:
-                return cls(False, args, n, dtype)
-            except CannotCompile:
-                return None
-        if not isinstance(choice, (bool, np.bool_)):
-            raise TypeError(f"jit is {choice!r:.80} but must be True or False")
-        if choice and shares_user:
-            raise ValueError("jit is true, but a callback that is already compiled needs `user` for itself")
-        return cls(True, args, n, dtype) if choice else None
+        self.horizon = 0.0  # the comparison keeps to times up to this
 
     def serve_ensemble(self, lanes: bool, parameters: int) -> None:
         caller, shape = ("lanes", (self._block[SIZE], parameters)) if lanes else ("member", ())
@@ -139,7 +140,7 @@ class Jit:
         self._block[PARAMETERS] = parameters
 
     def takes(self, function: Any) -> bool:
-        return is_jitted(function) or (self._everything and callable(function) and not pointer_of(function))
+        return callable(function) and not pointer_of(function)
 
     def front(self, kind: str, functions: Sequence[Any], callback: Any, *sizes: int) -> Any:
         """The address of compiled code that stands for `callback`, which must stay alive; or else `callback`.
@@ -149,14 +150,86 @@ class Jit:
         """
         if not functions or not all(map(self.takes, functions)):
             return callback
-        try:
-            made = self._compiler.compile_callback(functions, kind, self._form)
-        except CannotCompile:
-            if self._everything:
-                raise
-            return callback
-        self._block[{"fun": FUN, "events": EVENTS}.get(kind, JAC)] = c_int64.from_buffer(callback).value
+        name = kind if kind in ("fun", "events") else "jac"
+        code = self._compiler.compile_callback(name, functions, kind, self._form)
+        self._block[{"fun": FUN, "jac": JAC, "events": EVENTS}[name]] = c_int64.from_buffer(callback).value
         for word, size in enumerate(sizes, FIRST_SIZE):
             self._block[word] = size
-        self._compiled.append(made)
-        return made.address
+        size = self._block[SIZE] * self._dtype.itemsize // REAL.itemsize
+        shape = {
+            "fun": (size,),
+            "events": (len(functions),),
+            "values": sizes,
+            "matrix": (size, size),
+            "band": (sum(sizes) + 1, size),
+        }[kind]
+        lanes = self._form.caller == "lanes"
+        calls = (
+            _as_call(callback, shape),
+            _one_lane(code.ctypes, self.address) if lanes else _as_call(code.ctypes, shape),
+        )
+        comparison = Comparison(name, calls, size, shape, self._guard)
+        self._fronts.append(Front(name, code, functions, list(map(fingerprint, functions)), comparison))
+        return code.address
+
+    def compare(self, t: float, y: Array, user: int | None = None) -> None:
+        """Raises if a compiled callback differs from the Python one near (t, y). `user` is a member's."""
+        self.notice_changes()
+        if self._block[IN_PYTHON] or self._guard.errors:
+            return
+        with np.errstate(all="ignore"):
+            points = points_near(t, np.ascontiguousarray(y).view(REAL), self.horizon)
+            for front in self._fronts:
+                # What came as @njit does not check its indices, so it is kept close to the run.
+                near = points[:2] if any(map(is_jitted, front.functions)) else points
+                front.comparison.check(near, user or self.address, self._arguments.arrays)
+
+    def notice_changes(self) -> None:
+        """Follows the user's Python code within a run. Compiling at each change would take far longer."""
+        for front in () if self._block[IN_PYTHON] else self._fronts:
+            for function, before in zip(front.functions, front.fingerprints, strict=True):
+                if (now := fingerprint(function)) != before:
+                    self._block[IN_PYTHON] = 1
+                    changed = min(name for name, _ in {*now} ^ {*before})
+                    warn(
+                        f"{changed} has changed since {front.name} was compiled, so the rest of this run "
+                        "goes through Python; pass what varies in an array in args"
+                    )
+                    return
+
+    def watch(self, options: dict[str, Any]) -> dict[str, Any]:
+        """The options with a Python handler and observer that are followed by the checks."""
+        handler: Any = options.get("handler")
+        observer: Any = options.get("observer")
+
+        @functools.wraps(handler, updated=())
+        def handle(event: Any, t: float, y: Array, *args: Any, **keywords: Any) -> Any:
+            value = handler(event, t, y, *args, **keywords)
+            state = y if value is None else value
+            self.compare(t, vector("the result of handler", state, self._block[SIZE], self._dtype))
+            return value
+
+        def observe(*arguments: Any) -> Any:
+            value = observer(*arguments)
+            self.notice_changes()
+            return value
+
+        wrappers = {"handler": handle, "observer": observe}
+        return options | {name: new for name, new in wrappers.items() if self.takes(options.get(name))}
+
+
+def _as_call(callback: Any, shape: tuple[int, ...]) -> Call:
+    """A matrix has its leading dimension as one more argument."""
+    if len(shape) == 1:
+        return callback
+    return lambda t, y, result, user: callback(t, y, result, shape[0], user)
+
+
+def _one_lane(callback: Callable[..., int], block: int) -> Call:
+    def call(t: float, y: int, result: int, parameters: Any) -> int:
+        code = c_int32()
+        return (
+            callback(1, 1, struct.pack("d", t), y, parameters, result, addressof(code), block) or code.value
+        )
+
+    return call

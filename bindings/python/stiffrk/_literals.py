@@ -1,24 +1,25 @@
-"""A Numba compiler that takes results written as list literals.
+"""A pass of Numba's compiler that changes the types of two kinds of literal.
 
 Numba refuses [[0, 1], [a, b]], whose rows differ in type, and allocates every list. As tuples they are
 neither refused nor allocated, and where a literal is at once returned or made an array, nobody can tell.
+
+In 10**-k, the base becomes a float, as the result is in Python.
 """
 
+import operator
 from typing import Any
 
 from numba.core import ir
-from numba.core.compiler import CompilerBase, DefaultPassBuilder
 from numba.core.compiler_machinery import FunctionPass, register_pass
 from numba.core.ir_utils import build_definitions
-from numba.core.untyped_passes import IRProcessing
 
 #: Longer tuples take long to compile.
 LONGEST = 100
 
 
 @register_pass(mutates_CFG=False, analysis_only=False)
-class ListsAsTuples(FunctionPass):
-    _name = "stiffrk_lists_as_tuples"
+class Literals(FunctionPass):
+    _name = "stiffrk_literals"
 
     def __init__(self) -> None:
         FunctionPass.__init__(self)
@@ -53,13 +54,10 @@ class ListsAsTuples(FunctionPass):
         for call in (value for value in expressions if value.op == "call" and value.args):
             if getattr(made_by(call.func, "getattr"), "attr", "") in ("array", "asarray"):
                 convert(call.args[0], False)
+        for power in (value for value in expressions if value.op == "binop" and value.fn is operator.pow):
+            base, exponent = temporaries.get(power.lhs.name), made_by(power.rhs, "unary")
+            is_whole = base and isinstance(base.value, ir.Const) and type(base.value.value) is int
+            if base and is_whole and exponent is not None and exponent.fn is operator.neg:
+                base.value = ir.Const(float(base.value.value), base.loc)
         state.func_ir._definitions = build_definitions(blocks)
         return True
-
-
-class Compiler(CompilerBase):
-    def define_pipelines(self) -> list[Any]:
-        pipeline = DefaultPassBuilder.define_nopython_pipeline(self.state)
-        pipeline.add_pass_after(ListsAsTuples, IRProcessing)
-        pipeline.finalize()
-        return [pipeline]

@@ -17,6 +17,7 @@ __all__ = [
     "clear_corners",
     "farray",
     "np",
+    "read_only",
     "signed",
     "store",
 ]
@@ -40,6 +41,15 @@ def call_back(_: Any, address: Any, arguments: Any) -> Any:
         return builder.call(builder.inttoptr(values[0], prototype.as_pointer()), given)
 
     return types.int32(address, arguments), generate
+
+
+@intrinsic
+def read_only(_: Any, array: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        context.nrt.incref(builder, signature.return_type, values[0])
+        return values[0]
+
+    return array.copy(readonly=True)(array), generate
 
 
 def signed(value: Any) -> Any:

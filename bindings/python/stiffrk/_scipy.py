@@ -92,6 +92,8 @@ class _Method(OdeSolver):  # type: ignore[misc]
     def _step_impl(self) -> tuple[bool, str | None]:
         solver = self._solver
         try:
+            if solver.jit:
+                solver.jit.notice_changes()
             if self._attributes() != self._left:
                 self._follow_changes()
             begin = t = solver.time()

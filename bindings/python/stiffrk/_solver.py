@@ -14,7 +14,7 @@ from ._handle import Handle
 from ._implicit import RESIDUAL_SIGNATURE, residual_callback, set_derivatives, set_mass_function
 from ._inputs import REAL, Array, address, sequence, unknown, vector, view
 from ._jacobian import PatternOutgrown, set_jacobian
-from ._jit import Jit
+from ._jit import Jit, wants_jit
 from ._library import BATCH_RHS_FN, VECTOR_FN, lib, released
 from ._matrices import is_sparse
 from ._options import (
@@ -102,6 +102,8 @@ class Solver(Handle):
             self._create(fun, options, vectorized)
         else:
             self._create_implicit(fun, options, self.yp0)
+        if self.jit:
+            options = self.jit.watch(options)
 
         if not isinstance(method, str) or method != "auto":
             set_method(self, method)
@@ -143,8 +145,9 @@ class Solver(Handle):
         f = compiled("fun", fun, BATCH_RHS_SIGNATURE if batch else VECTOR_SIGNATURE) if n else None
         shares_user = bool(args and (f or _any_compiled(options.values())))
         user = _callbacks.user_data(args) if shares_user else None
-        if n and (jit := Jit.if_wanted(fun, options, args, shares_user, n, self.dtype)):
-            self.jit, user = jit, jit.address
+        if n and wants_jit(options, shares_user):
+            self.jit = Jit(args, n, self.dtype, self.guard)
+            user = self.jit.address
 
         self.is_compiled = f is not None
         several = None
@@ -193,6 +196,9 @@ class Solver(Handle):
         raise TypeError("a solver cannot be copied or pickled")
 
     def start(self, t: float, y: Array) -> int:
+        if self.jit:
+            self.jit.horizon = t if abs(self.t_end) == FAR else self.t_end
+            self.jit.compare(t, y)
         state = y.tobytes() or bytes(REAL.itemsize)
         return self.outcome(self.calls.stiffrk_start(self.handle, t, self.t_end, state))
 

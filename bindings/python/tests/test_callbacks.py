@@ -2,7 +2,6 @@
 
 import ctypes
 import gc
-import signal
 import sys
 import traceback
 import weakref
@@ -46,15 +45,6 @@ def test_an_exception_passes_through_scipy():
 def test_an_exception_in_a_ctypes_wrapper_is_not_lost():
     with pytest.raises(ZeroDivisionError):
         solve_ivp(RHS(lambda t, y, f, user: 1 // 0), (0, 1), [0], max_steps=5)
-
-
-@pytest.fixture
-def interrupt_soon():
-    """A timer with the handler of Ctrl-C, which strikes wherever the run happens to be."""
-    before = signal.signal(signal.SIGALRM, signal.default_int_handler)
-    yield lambda seconds: signal.setitimer(signal.ITIMER_REAL, seconds)
-    signal.setitimer(signal.ITIMER_REAL, 0)
-    signal.signal(signal.SIGALRM, before)
 
 
 ENDLESS = {"max_step": 1e-9, "max_steps": np.inf}

@@ -12,32 +12,10 @@ import numpy as np
 import pytest
 from models import TIGHT, event, van_der_pol
 from numpy.testing import assert_allclose, assert_array_equal
-from stiffrk import _callbacks, _rhs, solve_ensemble, solve_ivp
+from stiffrk import solve_ensemble, solve_ivp
 
 numba = pytest.importorskip("numba")
 Pair = collections.namedtuple("Pair", "first second")
-
-
-@pytest.fixture
-def in_python(monkeypatch):
-    """Notes each call of a callback that goes through Python."""
-    calls, one_point, wrap = [], _rhs.one_point, _callbacks.Guard.wrap
-
-    def noted(function):
-        return lambda *arguments: calls.append(function) or function(*arguments)
-
-    monkeypatch.setattr(_rhs, "one_point", lambda *arguments: noted(one_point(*arguments)))
-    monkeypatch.setattr(_callbacks.Guard, "wrap", lambda guard, form, body: wrap(guard, form, noted(body)))
-    return calls
-
-
-@pytest.fixture
-def compilations(monkeypatch):
-    from stiffrk import _compiler
-
-    calls, compile_ = [], _compiler._compile
-    monkeypatch.setattr(_compiler, "_compile", lambda *arguments: calls.append(1) or compile_(*arguments))
-    return calls
 
 
 def jacobian(t, y, mu):
@@ -112,11 +90,11 @@ def test_a_jacobian_as_a_band_or_as_the_values_of_its_pattern(in_python):
     assert not in_python
 
 
-def test_njit_alone_is_enough_and_demands_nothing(in_python):
+def test_an_njit_function_is_compiled_in_only_on_request(in_python):
     fun = numba.njit(lambda t, y, rate: -len(rate) * y)
-    assert solve_ivp(fun, (0, 1), [1], args=(np.ones(2),)).success
+    assert_allclose(solve_ivp(fun, (0, 1), [1], args=(np.ones(2),), jit=True).y_last, math.exp(-2), rtol=1e-2)
     assert not in_python
-    for options in ({"args": ("ab",)}, {"args": (np.ones(2),), "jit": False}):
+    for options in ({"args": ("ab",)}, {"args": (np.ones(2),)}, {"args": (np.ones(2),), "jit": False}):
         assert_allclose(solve_ivp(fun, (0, 1), [1], **options).y_last, math.exp(-2), rtol=1e-2)
         assert in_python
         in_python.clear()
@@ -197,7 +175,7 @@ def test_an_ensemble_runs_in_the_lanes(in_python):
     expected = solve_ensemble(fun, (0, 1), [1, 1], PARAMS)
     in_python.clear()
     assert_array_equal(solve_ensemble(fun, (0, 1), [1, 1], PARAMS, jit=True).y, expected.y)
-    assert_array_equal(solve_ensemble(numba.njit(fun), (0, 1), [1, 1], PARAMS).y, expected.y)
+    assert_array_equal(solve_ensemble(numba.njit(fun), (0, 1), [1, 1], PARAMS, jit=True).y, expected.y)
     assert not in_python
 
 
