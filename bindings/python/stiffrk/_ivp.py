@@ -53,8 +53,8 @@ def solve_ivp(
     Keyword Args:
         rtol, atol: Scalars or n values. The defaults are SciPy's, 1e-3 and 1e-6.
         batch: Whether fun takes k points at once, as t of shape (k,) and y of shape (n, k), and gives (n, k).
-        jit: True compiles fun, jac and the events with Numba. By default, only those that are @njit are
-            called without Python; with False, none is.
+        jit: True compiles fun, jac and the events with Numba. Otherwise Python calls them, even if they
+            are @njit.
         recoverable: Exception classes. Raised by fun or jac, these ask for a smaller step.
         rhs_cost, jac_cost: Roughly the seconds that a call of fun or jac takes, which "auto" weighs against
             its own work. 0 declares nothing. The default is about 3e-5 for a fun in Python, else 0.
