@@ -11,6 +11,7 @@ struct stiffrk_ensemble {
     stiffrk_solver model;
     EnsembleConfig config;
     Causes causes;  ///< of the members of the latest solve
+    std::atomic<bool> stop = false;
 };
 
 namespace {
@@ -25,6 +26,14 @@ stiffrk_status with(stiffrk_ensemble* ensemble, const Body& body) {
     if (ensemble == nullptr) return STIFFRK_BAD_OPTION;
     return guarded(&ensemble->model,
                    [&]() -> stiffrk_status { return body(ensemble->config, ensemble->model.report); });
+}
+
+/// `with` for a setter.
+template <class Body>
+stiffrk_status set_with(stiffrk_ensemble* ensemble, const Body& body) {
+    const stiffrk_status status = with(ensemble, body);
+    if (status != STIFFRK_OK && ensemble != nullptr) ensemble->model.report.remember_refusal();
+    return status;
 }
 
 }  // namespace
@@ -61,7 +70,7 @@ stiffrk_solver* stiffrk_ensemble_model(stiffrk_ensemble* ensemble) {
 
 stiffrk_status stiffrk_ensemble_set_batch(stiffrk_ensemble* ensemble, stiffrk_batch_fn f,
                                           stiffrk_batch_fn jacobian, void* user) {
-    return with(ensemble, [&](EnsembleConfig& config, Report& report) -> stiffrk_status {
+    return set_with(ensemble, [&](EnsembleConfig& config, Report& report) -> stiffrk_status {
         if (f == nullptr && jacobian != nullptr)
             return report.fail(STIFFRK_BAD_OPTION, "f must not be NULL if there is a batch Jacobian");
         config.rhs = f;
@@ -72,7 +81,7 @@ stiffrk_status stiffrk_ensemble_set_batch(stiffrk_ensemble* ensemble, stiffrk_ba
 }
 
 stiffrk_status stiffrk_ensemble_set_batch_size(stiffrk_ensemble* ensemble, int32_t size) {
-    return with(ensemble, [&](EnsembleConfig& config, Report& report) {
+    return set_with(ensemble, [&](EnsembleConfig& config, Report& report) {
         if (!in_range(report, "size", size, 0, kLargestBatch)) return STIFFRK_BAD_OPTION;
         config.batch_size = size;
         return STIFFRK_OK;
@@ -80,7 +89,7 @@ stiffrk_status stiffrk_ensemble_set_batch_size(stiffrk_ensemble* ensemble, int32
 }
 
 stiffrk_status stiffrk_ensemble_set_pivot_order(stiffrk_ensemble* ensemble, const int32_t* order) {
-    return with(ensemble, [&](EnsembleConfig& config, Report& report) {
+    return set_with(ensemble, [&](EnsembleConfig& config, Report& report) {
         const Index n = order != nullptr ? ensemble->model.config.n : 0;
         std::vector<char> taken(n);
         const auto is_new = [&](int32_t i) { return i >= 0 && i < n && taken[i]++ == 0; };
@@ -92,11 +101,15 @@ stiffrk_status stiffrk_ensemble_set_pivot_order(stiffrk_ensemble* ensemble, cons
 }
 
 stiffrk_status stiffrk_ensemble_set_threads(stiffrk_ensemble* ensemble, int32_t count) {
-    return with(ensemble, [&](EnsembleConfig& config, Report& report) {
+    return set_with(ensemble, [&](EnsembleConfig& config, Report& report) {
         if (!in_range(report, "count", count, 1, kMostThreads)) return STIFFRK_BAD_OPTION;
         config.threads = count;
         return STIFFRK_OK;
     });
+}
+
+void stiffrk_ensemble_stop(stiffrk_ensemble* ensemble) {
+    if (ensemble != nullptr) ensemble->stop = true;
 }
 
 stiffrk_status stiffrk_ensemble_solve(stiffrk_ensemble* ensemble, double t0, double t_end, int64_t count,
@@ -136,7 +149,9 @@ stiffrk_status stiffrk_ensemble_solve_sensitivities(stiffrk_ensemble* ensemble, 
         if (const stiffrk_status status = check_config(model, report)) return status;
         if (config.rhs != nullptr)
             if (const stiffrk_status status = check_batch_config(model, report)) return status;
-        report.clear();
+        report.begin_run();
+        note_doubts(model, t0, t_end, report);
+        ensemble->stop = false;
         return solve_ensemble(model, config,
                               {count,
                                t0,
@@ -147,6 +162,6 @@ stiffrk_status stiffrk_ensemble_solve_sensitivities(stiffrk_ensemble* ensemble, 
                                {times, static_cast<size_t>(time_count)},
                                values,
                                sensitivities},
-                              ensemble->causes, report);
+                              ensemble->stop, ensemble->causes, report);
     });
 }

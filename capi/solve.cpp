@@ -25,6 +25,7 @@ stiffrk_status prepare(stiffrk_solver& solver, double t0, double t_end, const ch
     if (const stiffrk_status status = check_state(solver.config, name, y, report)) return status;
     if (!solver.run || !solver.run->is_current()) solver.run.emplace(solver.config, report);
     report.begin_run();
+    note_doubts(solver.config, t0, t_end, report);
     return STIFFRK_OK;
 }
 

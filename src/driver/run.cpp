@@ -84,7 +84,6 @@ stiffrk_status Run::start(double t0, double t_end, const double* y) {
         std::fill_n(implicit->at_state, config_.n, 0.0);
         std::ranges::copy(config_.initial_slope, implicit->at_state);
     }
-    note_doubts(config_, t0, t_end, report_);
     has_stop_at_start_ = false;
     if (const stiffrk_status status = begin_at(t0, y, true); status != STIFFRK_OK || !config_.stops_at_end(t0))
         return status;

@@ -45,24 +45,29 @@ Extrapolation::Extrapolation(Index n)
       table_(pool_.take(kOrders)) {}
 
 // Over moves of 2^-36, phi is linear but for its rounding. Its slope tells the size of its terms, and its bend
-// is a sample of their errors (after Moré and Wild, 2011). A term of lower precision stays put over such
-// moves. It shows as a slope that both sides have over wider ones, and then their bend is the sample.
+// is a sample of their errors (after Moré and Wild, 2011). One side may hold a jump, so the smoother counts.
+// A term of lower precision stays put over such moves. It shows as a slope that both sides have over wider
+// ones, and then their bend is the sample.
 int Extrapolation::measure_noise(Line line, const double* at_zero, double* noise) {
     constexpr double kNear = 0x1p-36;
     constexpr double kFar = 0x1p-18;
-    constexpr std::array<double, 4> kNodes{kNear, -kRatio * kNear, kFar, -kFar};
+    constexpr std::array kNodes{kNear, kRatio * kNear, kFar, -kNear, -kRatio * kNear, -kFar};
+    const std::array slopes{result_, discrepancy_, earlier_, table_, table_ + n_, table_ + 2 * n_};
     for (size_t k = 0; k < kNodes.size(); ++k) {
-        double* const slope = table_ + k * n_;
-        const int code = line(kNodes[k], slope);
+        const int code = line(kNodes[k], slopes[k]);
         if (code < 0) return code;
-        for (Index i = 0; i < n_; ++i) slope[i] = code == 0 ? (slope[i] - at_zero[i]) / kNodes[k] : NAN;
+        const double per_x = code == 0 ? 1 / kNodes[k] : NAN;
+        for (Index i = 0; i < n_; ++i) slopes[k][i] = (slopes[k][i] - at_zero[i]) * per_x;
     }
     for (Index i = 0; i < n_; ++i) {
-        const double near = table_[i], ahead = table_[2 * n_ + i], behind = table_[3 * n_ + i];
-        const double bend = std::abs(ahead - behind);
-        const bool is_coarse = std::abs(near) < std::abs(ahead) && 4 * bend < std::abs(ahead - near);
-        const double found = kEpsilon * std::abs(near) + kNear * std::abs(near - table_[n_ + i]) +
-                             (is_coarse ? kFar * bend + 0x1p-24 * std::abs(ahead - near) : 0);
+        const auto rounding = [&](int side) {
+            return 4 * kEpsilon * std::abs(slopes[side][i]) + kNear * std::abs(slopes[side][i] - slopes[side + 1][i]);
+        };
+        const double near = slopes[0][i], far = slopes[2][i];
+        const double bend = std::abs(far - slopes[5][i]);
+        const bool is_coarse = std::abs(near) < std::abs(far) && 4 * bend < std::abs(far - near);
+        const double found =
+            std::fmin(rounding(0), rounding(3)) + (is_coarse ? kFar * bend + 0x1p-24 * std::abs(far - near) : 0);
         if (std::isfinite(found)) noise[i] = std::max(noise[i], found);
     }
     return 0;
@@ -114,8 +119,13 @@ Extrapolation::Ending Extrapolation::descend(Line line, const double* at_zero, d
         for (Index i = 0; i < n_; ++i) result_[i] = (result_[i] - at_zero[i]) * per_x;
         if (!all_finite(result_, n_)) return Ending::refused;
         const int orders = std::min(nodes_ - 1, kOrders);
-        for (int order = 0; order < orders; ++order)
-            if (agrees(order)) return Ending::agreed;
+        for (int order = 0; order < orders; ++order) {
+            if (!agrees(order)) continue;
+            // A line or a parabola was met exactly by the wider nodes alone, which have less noise.
+            for (Index i = 0; order < 2 && enough_ == 0 && i < n_; ++i)
+                result_[i] = table_[order * n_ + i] - discrepancy_[i];
+            return Ending::agreed;
+        }
         if (orders < kOrders) std::copy_n(result_, n_, table_ + orders * n_);
         if (nodes_ == most_nodes) return Ending::undecided;
         if (orders > 0) learn_noise();

@@ -41,6 +41,13 @@ struct Increment {
     double widest = kUsualIncrement;  ///< and while it shows a weak one
     double behind = INFINITY;         ///< the widest on the negative side
     double origin = 0;                ///< the size of what x is added to, if the noise of phi leaves that out
+
+    /// Multiplies what is usual.
+    void widen(double factor) {
+        usual *= factor;
+        blind = std::max(blind, usual);
+        widest = std::max(widest, usual);
+    }
 };
 
 class Extrapolation {
@@ -49,7 +56,7 @@ class Extrapolation {
     explicit Extrapolation(Index n);
 
     /// Raises `noise` to the rounding errors of phi, whose line scales each argument by about 1 + x. Takes
-    /// four calls. Returns the code of one that asks to stop, or 0.
+    /// six calls. Returns the code of one that asks to stop, or 0.
     int measure_noise(Line line, const double* at_zero, double* noise);
 
     /// Finds phi'(0). Where phi has a kink or a jump on one side, or refuses, it takes the other, or narrows.

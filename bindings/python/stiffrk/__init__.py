@@ -4,6 +4,7 @@ import importlib
 from typing import TYPE_CHECKING, Any
 
 from . import plot, problems
+from ._callbacks import current_stop
 from ._dense import DenseSolution
 from ._ensemble import EnsembleResult, solve_ensemble
 from ._ivp import check_jacobian, solve_dae, solve_ivp
@@ -27,6 +28,7 @@ __all__ = [
     "Tableau",
     "Verdict",
     "check_jacobian",
+    "current_stop",
     "plot",
     "problems",
     "solve_dae",

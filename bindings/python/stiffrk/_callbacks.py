@@ -5,15 +5,15 @@ the library unwinds, and raised afterwards. A compiled callback goes to the libr
 """
 
 import ctypes
-import sys
-import threading
+from contextvars import ContextVar
 from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
 
-from ._inputs import REAL, Array, numbers, real, vector, view
-from ._library import ATTEMPT_FN, HANDLER_FN, NO_EVENT, OBSERVER_FN, VECTOR_FN
+from . import _unraisable
+from ._inputs import REAL, Array, numbers, vector, view
+from ._library import ATTEMPT_FN, HANDLER_FN, NO_EVENT, OBSERVER_FN, VECTOR_FN, lib
 
 STOP = -1
 REFUSE = 1
@@ -83,37 +83,22 @@ class Refusal(Exception):
 
 
 class Guard:
-    """Inside `with`, also catches what no `try` in a callback can.
+    """Inside `with`, also catches what no `try` in a callback can; see `_unraisable`."""
 
-    Python runs a pending signal handler on entry to a function, before its `try`. That is where Ctrl-C
-    usually strikes, and ctypes would report the KeyboardInterrupt as unraisable and carry on. Signal handlers
-    run in the main thread alone, so only that thread touches the hook.
-    """
-
-    __slots__ = ("_outer_hook", "errors", "recoverable", "refusal")
+    __slots__ = ("errors", "has_threads", "parameters", "recoverable", "refusal")
 
     def __init__(self, recoverable: Any = None) -> None:
         self.errors: list[BaseException] = []
         self.recoverable = () if recoverable is None else _exception_classes(recoverable)
         self.refusal = ""  # the latest recoverable exception
-        self._outer_hook: Any = None
+        self.parameters: tuple[Array, bytes] | None = None  # that differences move, and their own values
+        self.has_threads = False  # whether the library's threads may call back
 
     def __enter__(self) -> None:
-        if threading.get_ident() == threading.main_thread().ident:
-            self._outer_hook, sys.unraisablehook = sys.unraisablehook, self._catch
+        _unraisable.listen(self.errors, self.has_threads)
 
     def __exit__(self, *_: object) -> None:
-        if self._outer_hook is not None:
-            sys.unraisablehook, self._outer_hook = self._outer_hook, None
-
-    def _catch(self, event: Any) -> None:
-        if (
-            "ctypes callback" in (event.err_msg or "")
-            and threading.current_thread() is threading.main_thread()
-        ):
-            self.errors.append(event.exc_value)
-        else:
-            self._outer_hook(event)
+        _unraisable.forget(self.errors)
 
     def raise_held(self) -> None:
         """Raises the first exception that a callback met, if any."""
@@ -122,6 +107,17 @@ class Guard:
                 raise self.errors[0]
             finally:
                 self.errors.clear()
+
+    def fail(self, error: BaseException) -> int:
+        """What a callback returns after an exception. Differences may move a parameter out of its domain."""
+        if isinstance(error, Refusal) or (
+            self.parameters is not None
+            and isinstance(error, (ArithmeticError, ValueError))
+            and self.parameters[0].tobytes() != self.parameters[1]
+        ):
+            return REFUSE
+        self.errors.append(error)
+        return STOP
 
     def refusing(self, function: Callable[..., Any]) -> Callable[..., Any]:
         """Only what the user's own function raises is recoverable: not our complaints about its result."""
@@ -144,11 +140,8 @@ class Guard:
         def callback(*arguments: Any) -> int:
             try:
                 return STOP if errors or body(*arguments) else 0
-            except Refusal:
-                return REFUSE
             except BaseException as error:
-                errors.append(error)
-                return STOP
+                return self.fail(error)
 
         return prototype(callback)
 
@@ -197,39 +190,25 @@ def with_args(function: Callable[..., Any], args: tuple[Any, ...]) -> Callable[.
     return (lambda t, y: function(t, y, *args)) if args else function
 
 
-def _event_value(label: str, value: Any) -> float:
-    """True and False count as 1 and -1, so that a change is a zero."""
-    if isinstance(value, (bool, np.bool_)) or (
-        not isinstance(value, float) and np.asarray(value).dtype == bool
-    ):
-        return 2 * real(label, value) - 1
-    return real(label, value)
+_handled: ContextVar[int | None] = ContextVar("the handle whose handler is running", default=None)
 
 
-def events(functions: Sequence[Any], args: tuple[Any, ...], states: Views, guard: Guard) -> Any:
-    pointers = [compiled(f"events[{k}]", g, VECTOR_SIGNATURE) for k, g in enumerate(functions)]
-    if len(pointers) == 1 and pointers[0] is not None:
-        return pointers[0]
-    pointers = [pointer and ctypes.cast(pointer, VECTOR_FN) for pointer in pointers]
-    labels = [f"the result of events[{k}]" for k in range(len(functions))]
-    results = Views(len(functions), REAL)
-
-    def body(t: float, y: int, values: int, user: int) -> bool:
-        for k, pointer in enumerate(pointers):
-            if pointer is None:
-                value = functions[k](t, states[y].copy(), *args)
-                results[values][k] = _event_value(labels[k], value)
-            elif pointer(t, y, values + k * REAL.itemsize, user):
-                return True
-        return False
-
-    return guard.wrap(VECTOR_FN, body)
+def current_stop() -> int | None:
+    """In a handler: where the stop time that it is called for first stands in `tstops`; None at an event."""
+    if (handle := _handled.get()) is None:
+        raise RuntimeError("current_stop() is called outside a handler, but only a handler has a stop")
+    number: int = lib.stiffrk_current_stop(handle)
+    return number if number >= 0 else None
 
 
-def handler(function: Any, args: tuple[Any, ...], states: Views, guard: Guard) -> Any:
+def handler(function: Any, args: tuple[Any, ...], states: Views, guard: Guard, handle: int | None) -> Any:
     def body(event: int, t: float, y: int, _: int) -> None:
         state = states[y].copy()
-        value = function(None if event == NO_EVENT else event, t, state, *args)
+        outer = _handled.set(handle)
+        try:
+            value = function(None if event == NO_EVENT else event, t, state, *args)
+        finally:
+            _handled.reset(outer)
         value = state if value is None else value
         states[y][:] = vector("the result of handler", value, states.count, states.dtype)
 

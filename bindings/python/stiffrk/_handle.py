@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from ._callbacks import Guard, Views
-from ._inputs import Array
+from ._inputs import Array, warn
 from ._jit import Jit
 from ._library import Cause, Status, lib, released
 
@@ -32,6 +32,7 @@ class Handle:
     equal_steps = 0
     jit: Jit | None = None
     yp0: Array | None = None  # for F(t, y, y') = 0
+    stop_times: Array | None = None
     columns = 0  # of sensitivities,
     sensitivities: dict[str, slice]  # and those of each field of the result
     n: int
@@ -57,13 +58,21 @@ class Handle:
         return self.jit.front(kind, functions, self.keep(callback), *sizes) if self.jit else callback
 
     def release_gil(self) -> None:
+        """For the library's threads, whose callbacks may need it."""
         self.calls = released
+        self.guard.has_threads = True
 
     def message(self) -> str:
         text = str(lib.stiffrk_message(self.handle).decode(errors="replace"))
         if self.guard.refusal and self.cause()[0] == Cause.REFUSED:
             text += f"; the last exception was {self.guard.refusal}"
         return text.replace("STIFFRK_START_CORRECT", 'consistency="correct"')
+
+    def warn_of_notes(self) -> None:
+        """Follows a run that has succeeded."""
+        if notes := lib.stiffrk_message(self.handle):
+            for note in notes.decode(errors="replace").removeprefix("note: ").split("\nnote: "):
+                warn(note.replace("stiffrk_set_", "").replace("a scale", "a scale in param_scales"))
 
     def cause(self) -> tuple[Cause, int | None]:
         """Of the latest failure, with its culprit."""

@@ -44,7 +44,8 @@ def solve_ivp(
         t_eval: The times of the result, in the order of the run. By default, the ends of the steps.
         dense_output: Whether `result.sol` interpolates the solution.
         events: Functions g(t, y, *args) whose zeros are found. They may have `direction` and `terminal`.
-            One that gives True or False fires where that changes.
+            One that gives True or False fires where that changes. One that gives several values stands for
+            as many functions, and its two attributes may then have as many values.
         vectorized: Whether fun takes y as columns, of shape (n, k). Differences then take few calls.
         args: Further arguments of every callback. Compiled ones get them through `user`.
         progress: Whether a long run shows a bar.
@@ -54,7 +55,7 @@ def solve_ivp(
         rtol, atol: Scalars or n values. The defaults are SciPy's, 1e-3 and 1e-6.
         batch: Whether fun takes k points at once, as t of shape (k,) and y of shape (n, k), and gives (n, k).
         jit: True compiles fun, jac and the events with Numba. By default, only those that are @njit are
-            called without Python; with False, none is.
+            called without Python, and only without `recoverable`; with False, none is.
         recoverable: Exception classes. Raised by fun or jac, these ask for a smaller step.
         rhs_cost, jac_cost: Roughly the seconds that a call of fun or jac takes, which "auto" weighs against
             its own work. 0 declares nothing. The default is about 3e-5 for a fun in Python, else 0.
@@ -68,12 +69,16 @@ def solve_ivp(
         sensitivity_control: False leaves them out of the error test, and the steps as they are without them.
         jac_params: jac_params(t, y, p, *args) gives df/dp, of shape (n, len(p)). By default, differences.
         dy0_dp: How y0 depends on p, of the same shape. By default, it does not.
+        param_indices: The parameters that get a column of `dy_dp`, in that order. By default, all.
+        param_scales: For each parameter, the size of a change that matters. 0 leaves that to the library.
         index: 1, 2 or 3 for each variable.
         consistency: "check", "correct" or "trust": what to do about y0 and the algebraic equations.
         nonnegative: The components that must not go below zero: indices, a mask, or True for all.
         tstops: Times to land on and restart from, because fun jumps there.
         handler: handler(event, t, y, *args) is called at each event, and with event None at each stop time.
-            The run goes on from the y that it returns or leaves.
+            The run goes on from the y that it returns or leaves. `current_stop()` tells which stop it is.
+        stop_at_ends: Whether stop times at the two ends of t_span reach the handler. By default they do not,
+            with a warning.
         observer: observer(t, y, *args) sees each accepted point, and ends the run by returning True.
         first_step, min_step, max_step: Lengths of steps.
         max_steps: The most attempted steps. The default is 1,000,000.

@@ -91,12 +91,34 @@ def _set_nonnegative(solver: Handle, which: Any) -> None:
     elif np.asarray(which).dtype == bool:
         which = np.flatnonzero(vector("nonnegative", which, solver.n))
     components = integers("nonnegative", sequence("nonnegative", which), 0, solver.n - 1)
+    components, counts = np.unique(components, return_counts=True)
+    if counts.max(initial=0) > 1:
+        warn(
+            f"nonnegative lists component {components[counts.argmax()]} more than once; it takes indices, and a "
+            "mask must be of True and False, not of ones and zeros"
+        )
     solver.check(lib.stiffrk_set_nonnegative(solver.handle, components.size, components.tobytes()))
 
 
 def _set_stop_times(solver: Handle, tstops: Any) -> None:
-    times = sequence("tstops", tstops)
+    times = solver.stop_times = sequence("tstops", tstops)
     solver.check(lib.stiffrk_set_stop_times(solver.handle, times.size, times.tobytes()), "tstops")
+
+
+def _set_stop_at_ends(solver: Handle, stops: Any) -> None:
+    if not isinstance(stops, (bool, np.bool_)):
+        raise TypeError(f"stop_at_ends is {stops!r:.80} but must be True or False")
+    solver.check(lib.stiffrk_set_stop_at_ends(solver.handle, bool(stops)))
+
+
+def _set_handler(solver: Handle, function: Any) -> None:
+    callback = _callbacks.handler(function, solver.args, solver.states, solver.guard, solver.handle)
+    solver.check(lib.stiffrk_set_handler(solver.handle, solver.keep(callback)))
+
+
+def _set_observer(solver: Handle, function: Any) -> None:
+    callback = _callbacks.observer(function, solver.args, solver.states, solver.guard)
+    solver.check(lib.stiffrk_set_observer(solver.handle, solver.keep(callback)))
 
 
 def _set_consistency(solver: Handle, mode: Any) -> None:
@@ -156,14 +178,6 @@ def _real_option(name: str, setter: Any) -> Setter:
     return lambda solver, value: solver.check(setter(solver.handle, real(name, value)), name)
 
 
-def _callback_option(make: Any, setter: Any) -> Setter:
-    def apply(solver: Handle, function: Any) -> None:
-        callback = solver.keep(make(function, solver.args, solver.states, solver.guard))
-        solver.check(setter(solver.handle, callback))
-
-    return apply
-
-
 #: An option whose value is None keeps its default.
 SETTERS: dict[str, Setter] = {
     "first_step": _set_first_step,
@@ -179,8 +193,9 @@ SETTERS: dict[str, Setter] = {
     "consistency": _set_consistency,
     "nonnegative": _set_nonnegative,
     "tstops": _set_stop_times,
-    "handler": _callback_option(_callbacks.handler, lib.stiffrk_set_handler),
-    "observer": _callback_option(_callbacks.observer, lib.stiffrk_set_observer),
+    "stop_at_ends": _set_stop_at_ends,
+    "handler": _set_handler,
+    "observer": _set_observer,
     "linear_solver": _set_linear_solver,
     "threads": _set_threads,
     "concurrent_callbacks": lambda solver, allowed: solver.check(

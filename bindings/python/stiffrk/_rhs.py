@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from ._callbacks import REFUSE, STOP, Guard, Refusal, Views
+from ._callbacks import STOP, Guard, Views
 from ._inputs import REAL, Array, assign, vector, view
 
 Function = Callable[..., Any]
@@ -43,11 +43,8 @@ def one_point(fun: Function, args: tuple[Any, ...], states: Views, guard: Guard)
             if dtype is REAL:
                 results[f] = states[f].data
             return 0
-        except Refusal:
-            return REFUSE
         except BaseException as error:
-            errors.append(error)
-            return STOP
+            return guard.fail(error)
 
     return callback
 
@@ -78,11 +75,8 @@ def many_points(fun: Function, args: tuple[Any, ...], states: Views, guard: Guar
             else:
                 assign("the result of fun", result, value)
             return 0
-        except Refusal:
-            return REFUSE
         except BaseException as error:
-            errors.append(error)
-            return STOP
+            return guard.fail(error)
 
     return callback
 

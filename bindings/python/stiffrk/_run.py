@@ -7,6 +7,7 @@ hide, and draw the progress bar. The bursts have no effect on the steps.
 import ctypes
 import math
 import struct
+from collections.abc import Callable
 from time import perf_counter
 from typing import Any
 
@@ -14,7 +15,8 @@ import numpy as np
 
 from . import _callbacks
 from ._dense import DenseSolution, StepPolynomial, copy_steps, distinct
-from ._inputs import Array, address, real
+from ._events import Events
+from ._inputs import Array, address
 from ._jacobian import PatternOutgrown
 from ._library import COUNT_OUTPUTS, KEEP_DENSE, KEEP_EVENTS, KEEP_POINTS, NO_EVENT, Cause, Status, lib
 from ._progress import Progress
@@ -32,42 +34,11 @@ ATTEMPT = np.dtype(
 STATUSES = tuple(Status)
 
 
-class Events:
-    """The event functions, with SciPy's attributes `direction` and `terminal`, and their zeros so far."""
-
-    def __init__(self, solver: Solver, functions: list[Any]) -> None:
-        callback = _callbacks.events(functions, solver.args, solver.states, solver.guard)
-        self._callback = solver.keep(solver.front("events", functions, callback))
-        directions = [real("an event's direction", getattr(g, "direction", 0)) for g in functions]
-        self._directions = np.array([(d > 0) - (d < 0) for d in directions], np.int32)
-        self._terminal = np.array([self._occurrences(k, g) for k, g in enumerate(functions)], np.int32)
-        self.times = [np.empty(0) for _ in functions]
-        self.states = [np.empty((0, solver.n), solver.dtype) for _ in functions]
-        self.arm(solver)
-
-    @staticmethod
-    def _occurrences(k: int, function: Any) -> int:
-        value = getattr(function, "terminal", None) or 0
-        number = float(value) if isinstance(value, (int, float, np.number, np.bool_)) else math.nan
-        if not (0 <= number < 2**31 and number.is_integer()):
-            raise ValueError(
-                "The `terminal` attribute of each event must be a boolean or positive integer, "
-                f"but that of events[{k}] is {value!r}"
-            )
-        return int(number)
-
-    def arm(self, solver: Solver) -> None:
-        left = (self._terminal - [len(times) for times in self.times]).clip(min=0).astype(np.int32)
-        directions = self._directions.tobytes()
-        solver.check(
-            lib.stiffrk_set_events(solver.handle, len(left), self._callback, directions, left.tobytes())
-        )
-
-    def gather(self, solver: Solver) -> None:
-        which, times, states = solver.events()
-        for k in range(len(self.times)):
-            self.times[k] = np.concatenate([self.times[k], times[which == k]])
-            self.states[k] = np.concatenate([self.states[k], states[which == k]])
+def _slopes(solver: Solver, times: Array) -> Array:
+    """Without a step, there is only the guess."""
+    assert solver.yp0 is not None
+    has_stepped = solver.time() != solver.t0
+    return solver.interpolate(times, True) if has_stepped else np.tile(solver.yp0, (len(times), 1))
 
 
 class Run:
@@ -86,7 +57,14 @@ class Run:
         self.legs: list[tuple[Array, Array]] = []
         self.copies: list[StepPolynomial] = []
         keep = KEEP_POINTS + KEEP_DENSE if dense else KEEP_POINTS if t_eval is None else 0
-        if solver.sensitivities or solver.yp0 is not None:
+        # What comes from the dense output, for each output time: y' and the sensitivities.
+        self.sources: dict[str, Callable[[Array], Array]] = {}
+        self.derivatives: dict[str, list[Array]] = {}
+        if solver.yp0 is not None:
+            self.sources["yp"] = lambda times: _slopes(solver, times)
+        if solver.sensitivities:
+            self.sources["columns"] = Sensitivities(solver).interpolate
+        if self.sources and t_eval is None:
             keep |= KEEP_DENSE
         if t_eval is not None:
             self.sign = math.copysign(1, solver.t_end - solver.t0)
@@ -166,11 +144,34 @@ class Run:
         times = self.t_eval[first : self.ascending.searchsorted(self.sign * horizon, "right")]
         if not len(times):
             return 0
+        return self._write_with_derivatives(times) if self.sources else self._write(times)
+
+    def _write(self, times: Array) -> int:
+        solver = self.solver
         before = lib.stiffrk_count(solver.handle, COUNT_OUTPUTS)
-        values = address(self.outputs[first:])
+        values = address(self.outputs[self.reached :])
         status = solver.calls.stiffrk_advance(solver.handle, len(times), times.tobytes(), values)
         self.reached += lib.stiffrk_count(solver.handle, COUNT_OUTPUTS) - before
         return solver.outcome(status)
+
+    def _write_with_derivatives(self, times: Array) -> int:
+        """Reads them while their step is the last, so that the run need keep no others."""
+        assert self.t_eval is not None
+        solver, end, status = self.solver, self.reached + len(times), 0
+        while self.reached < end and not status:
+            first = self.reached
+            status = self._write(self.t_eval[first : first + 1])
+            # Only a step tells y' at the start, and the sensitivities of algebraic variables there.
+            if not status and lib.stiffrk_running(solver.handle) and not solver.last_step()[2]:
+                status = solver.outcome(solver.calls.stiffrk_step(solver.handle, 1))
+            passed = min(end, int(self.ascending.searchsorted(self.sign * solver.time(), "right")))
+            if self.reached < passed:
+                status = self._write(self.t_eval[self.reached : passed]) or status
+            if self.reached == first:
+                break
+            for name, source in self.sources.items():
+                self.derivatives.setdefault(name, []).append(source(self.t_eval[first : self.reached]))
+        return status
 
     def _gather(self) -> None:
         if self.events:
@@ -201,26 +202,31 @@ class Run:
             return np.append(times, t), np.vstack([states, y])
         return times, states
 
-    def _derivatives(self, times: Array, sol: DenseSolution | None) -> dict[str, Array]:
+    def _derivatives(self, times: Array, sol: DenseSolution | None) -> dict[str, Any]:
         """The fields that come from the dense output."""
         solver = self.solver
-        if not solver.sensitivities and solver.yp0 is None:
+        if not self.sources:
             return {}
-        # Where y jumps, a time comes twice.
         if self.t_eval is None:
-            times = np.where(np.diff(times, prepend=np.nan) == 0, np.nextafter(times, solver.time()), times)
-        fields = {}
-        if solver.yp0 is not None:
-            has_moved = solver.time() != solver.t0
-            fields["yp"] = (
-                solver.interpolate(times, True) if has_moved else np.tile(solver.yp0, (len(times), 1))
-            ).T
+            # Where y jumps, a time comes twice.
+            repeats = np.diff(times, prepend=np.nan) == 0
+            times = np.where(repeats, np.nextafter(times, solver.time()), times)
+            rows = {name: source(times) for name, source in self.sources.items()}
+            if solver.sensitivities and repeats[-1] and solver.time() == solver.t_end:
+                rows["columns"][-1] = Sensitivities(solver).current()
+        else:
+            rows = {
+                name: np.concatenate(self.derivatives.get(name) or [source(times)])
+                for name, source in self.sources.items()
+            }
+        fields: dict[str, Any] = {} if solver.yp0 is None else {"yp": rows["yp"].T}
         if solver.sensitivities:
-            source = Sensitivities(solver)
-            columns = source.interpolate(times).reshape(len(times), solver.columns, solver.n).T
+            columns = rows["columns"].reshape(len(times), solver.columns, solver.n).T
             fields |= {name: columns[:, part] for name, part in solver.sensitivities.items()}
+            if self.events:
+                fields |= self.events.sensitivities(solver)
             if sol is not None:
-                sol._add_sensitivities(source, solver.sensitivities)
+                sol._add_sensitivities(Sensitivities(solver), solver.sensitivities)
         return fields
 
     def _result(self, code: int) -> Result:
@@ -234,6 +240,8 @@ class Run:
         else:
             status, message = 0, "The solver successfully reached the end of the integration interval."
 
+        if not code:
+            solver.warn_of_notes()
         self._gather()
         sol = None
         if self.legs:

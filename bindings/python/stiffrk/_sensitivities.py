@@ -6,12 +6,12 @@ import numpy as np
 
 from ._callbacks import JACOBIAN_SIGNATURE, compiled
 from ._handle import Handle
-from ._inputs import REAL, Array, address, numbers, unknown, view, wrong_shape
+from ._inputs import REAL, Array, address, integers, numbers, sequence, unknown, vector, view, wrong_shape
 from ._library import JACOBIAN_FN, lib
 
 #: For each value of `sensitivities`: whether by the parameters, and whether by y0.
 KINDS = {"params": (True, False), "y0": (False, True), "both": (True, True)}
-SENSITIVITY_OPTIONS = ("params", "sensitivities", "sensitivity_control", "jac_params", "dy0_dp")
+SENSITIVITY_OPTIONS = ("params", "sensitivities", "sensitivity_control", "jac_params", "dy0_dp", "param_indices", "param_scales")
 
 
 def _matrix(name: str, value: Any, n: int, count: int) -> Array:
@@ -19,6 +19,18 @@ def _matrix(name: str, value: Any, n: int, count: int) -> Array:
     if matrix.shape != (n, count) and not (count == 1 and matrix.shape == (n,)):
         raise wrong_shape(name, matrix.shape, (n, count))
     return matrix.reshape(n, count)
+
+
+def _selection(options: dict[str, Any], count: int) -> Array:
+    """The numbers of the parameters that get a column."""
+    which = options.get("param_indices")
+    if which is None:
+        return np.arange(count, dtype=np.int32)
+    if np.asarray(which).dtype == bool:
+        which = np.flatnonzero(vector("param_indices", which, count))
+    if not np.size(which):
+        raise ValueError("param_indices is empty but must name at least one parameter")
+    return integers("param_indices", sequence("param_indices", which), 0, count - 1)
 
 
 def wanted_columns(options: dict[str, Any], n: int, count: int) -> tuple[dict[str, slice], Array]:
@@ -38,10 +50,15 @@ def wanted_columns(options: dict[str, Any], n: int, count: int) -> tuple[dict[st
     fields, rows = {}, []
     if by_params:
         given = options.get("dy0_dp")
-        fields["dy_dp"] = slice(0, count)
-        rows.append(np.zeros((count, n)) if given is None else _matrix("dy0_dp", given, n, count).T)
+        initial = np.zeros((count, n)) if given is None else _matrix("dy0_dp", given, n, count).T
+        rows.append(initial[_selection(options, count)])
+        fields["dy_dp"] = slice(0, len(rows[0]))
+    else:
+        for name in SENSITIVITY_OPTIONS[-2:]:
+            if options.get(name) is not None:
+                raise ValueError(f'{name} is given, but sensitivities is "y0" and takes no parameters')
     if by_y0:
-        fields["dy_dy0"] = slice(count if by_params else 0, None)
+        fields["dy_dy0"] = slice(len(rows[0]) if by_params else 0, None)
         rows.append(np.eye(n))
     return fields, np.concatenate(rows)
 
@@ -52,6 +69,18 @@ def set_columns(solver: Handle, initial: Array, options: dict[str, Any]) -> None
     solver.check(
         lib.stiffrk_set_sensitivities(solver.handle, len(initial), initial.tobytes(), control), "dy0_dp"
     )
+
+
+def set_parameters(solver: Handle, params: Any, count: int, callback: Any, options: dict[str, Any]) -> None:
+    """`params` is the address of their values."""
+    solver.check(lib.stiffrk_set_parameters(solver.handle, count, params, solver.keep(callback)), "params")
+    if options.get("param_indices") is not None:
+        which = _selection(options, count)
+        solver.check(lib.stiffrk_select_parameters(solver.handle, len(which), which.tobytes()))
+    if (given := options.get("param_scales")) is not None:
+        scales = numbers("param_scales", given)
+        scales = np.full(count, scales) if scales.ndim == 0 else vector("param_scales", scales, count)
+        solver.check(lib.stiffrk_set_parameter_scales(solver.handle, scales.tobytes()), "param_scales")
 
 
 def set_sensitivities(solver: Handle, params: Array, options: dict[str, Any]) -> None:
@@ -77,9 +106,8 @@ def set_sensitivities(solver: Handle, params: Array, options: dict[str, Any]) ->
         callback = compiled("jac_params", function, JACOBIAN_SIGNATURE) or solver.guard.wrap(
             JACOBIAN_FN, body
         )
-    solver.check(
-        lib.stiffrk_set_parameters(solver.handle, count, address(params), solver.keep(callback)), "params"
-    )
+    set_parameters(solver, address(params), count, callback, options)
+    solver.guard.parameters = params, params.tobytes()
 
 
 class Sensitivities:
@@ -87,7 +115,10 @@ class Sensitivities:
 
     def __init__(self, solver: Handle) -> None:
         self._solver = solver
-        self.y0 = self.interpolate(np.array([solver.t0]))[0]
+
+    @property
+    def y0(self) -> Array:
+        return self.interpolate(np.array([self._solver.t0]))[0]
 
     def state(self) -> tuple[float, Array]:
         return self._solver.t0, self.y0
@@ -99,3 +130,17 @@ class Sensitivities:
         rows = np.empty((len(times), solver.columns * solver.n))
         solver.check(lib.stiffrk_get_sensitivities(solver.handle, len(times), times.tobytes(), address(rows)))
         return rows
+
+    def current(self) -> Array:
+        """The row of the state in which the run has ended."""
+        solver = self._solver
+        row = np.empty(solver.columns * solver.n)
+        solver.check(lib.stiffrk_get_sensitivities(solver.handle, 1, None, address(row)))
+        return row
+
+    def of_events(self, count: int) -> tuple[Array, Array]:
+        """Those of the times of the kept events, and of their states, with the columns last."""
+        solver = self._solver
+        times, states = np.empty((count, solver.columns)), np.empty((count, solver.columns, solver.n))
+        solver.check(lib.stiffrk_get_event_sensitivities(solver.handle, 0, count, address(times), address(states)))
+        return times, states.swapaxes(1, 2)

@@ -59,6 +59,7 @@ class Solver(Handle):
     """Makes a handle from the arguments of solve_ivp, runs it, and reads its results."""
 
     _earlier_counts: dict[str, int] | None = None
+    has_started = False
 
     def __init__(
         self,
@@ -102,6 +103,8 @@ class Solver(Handle):
             self._create(fun, options, vectorized)
         else:
             self._create_implicit(fun, options, self.yp0)
+        if self.jit:
+            options = self.jit.watch(options)
 
         if not isinstance(method, str) or method != "auto":
             set_method(self, method)
@@ -143,7 +146,7 @@ class Solver(Handle):
         f = compiled("fun", fun, BATCH_RHS_SIGNATURE if batch else VECTOR_SIGNATURE) if n else None
         shares_user = bool(args and (f or _any_compiled(options.values())))
         user = _callbacks.user_data(args) if shares_user else None
-        if n and (jit := Jit.if_wanted(fun, options, args, shares_user, n, self.dtype)):
+        if n and (jit := Jit.if_wanted(fun, options, args, shares_user, n, self.dtype, self.guard)):
             self.jit, user = jit, jit.address
 
         self.is_compiled = f is not None
@@ -193,8 +196,13 @@ class Solver(Handle):
         raise TypeError("a solver cannot be copied or pickled")
 
     def start(self, t: float, y: Array) -> int:
+        if self.jit:
+            self.jit.horizon = t if abs(self.t_end) == FAR else self.t_end
+            self.jit.compare(t, y)
         state = y.tobytes() or bytes(REAL.itemsize)
-        return self.outcome(self.calls.stiffrk_start(self.handle, t, self.t_end, state))
+        status = self.outcome(self.calls.stiffrk_start(self.handle, t, self.t_end, state))
+        self.has_started = True
+        return status
 
     def aim_at(self, t_end: float) -> None:
         self.t_end = math.copysign(FAR, t_end) if math.isinf(t_end) else t_end
@@ -214,6 +222,9 @@ class Solver(Handle):
         t, y = self.state()
         self.prepare_to_go_on()
         outgrown.widen(self)
+        if self.stop_times is not None and self.has_started:  # this stop is over; the others keep their numbers
+            times = np.where(self.stop_times == t, 2 * FAR, self.stop_times)
+            self.check(lib.stiffrk_set_stop_times(self.handle, times.size, times.tobytes()))
         if self.equal_steps:
             left = round(self.equal_steps * (self.t_end - t) / (self.t_end - self.t0))
             self.check(lib.stiffrk_set_equal_steps(self.handle, max(left, 1)))

@@ -172,7 +172,7 @@ def test_what_cannot_be_carried_is_refused():
     for options, words in [
         ({**fall, "handler": lambda event, t, y, p: y + next(doses)}, "did something else"),
         ({**fall, "handler": lambda event, t, y, p: p.fill(1)}, "changed a parameter"),
-        ({**fall, "fun": lambda t, y, p: [y[1], -p[0] if y[0] > p[2] else 5]}, "f jumps"),
+        ({"fun": lambda t, y, p: [y[1], -p[0] if y[0] > p[2] else 5]}, r"f\[1\] jumps .* Declare an event"),
         ({**fall, "method": "sdirk4"}, "must be auto, radau5 or radau"),
     ]:
         with pytest.raises(ValueError, match=words):

@@ -22,14 +22,14 @@ Increment Column::first_increment() const {
             .origin = size};
 }
 
-Columns::Columns(const Config& config)
+ColumnTable::ColumnTable(const Config& config)
     : config_(config),
       columns_(config.sensitivities.columns),
       with_parameter_(std::min(count(), config.sensitivities.varied())),
       sizes_(config.n),
       weights_(config.n) {}
 
-void Columns::start(const double* y) {
+void ColumnTable::start(const double* y) {
     const SensitivityConfig& wanted = config_.sensitivities;
     for (Index i = 0; i < config_.n; ++i) weights_[i] = std::abs(y[i]);
     set_sizes(weights_.data());
@@ -54,7 +54,7 @@ void Columns::start(const double* y) {
     }
 }
 
-void Columns::set_sizes(const double* largest) {
+void ColumnTable::set_sizes(const double* largest) {
     const Tolerances tolerances = config_.tolerances();
     const double overall = *std::max_element(largest, largest + config_.n);
     for (Index i = 0; i < config_.n; ++i) {
@@ -67,7 +67,7 @@ void Columns::set_sizes(const double* largest) {
         for (const Index i : *variables) weights_[i] *= kUsualIncrement;
 }
 
-double Columns::norm(const double* direction) const {
+double ColumnTable::norm(const double* direction) const {
     double largest = 0;
     for (Index i = 0; i < config_.n; ++i) largest = std::max(largest, std::abs(direction[i]) * weights_[i]);
     return largest;

@@ -40,10 +40,10 @@ struct Column {
     Increment first_increment() const;
 };
 
-class Columns {
+class ColumnTable {
   public:
     /// Refers to the config. Throws std::bad_alloc.
-    explicit Columns(const Config& config);
+    explicit ColumnTable(const Config& config);
 
     /// Reads the parameters at the start of a run.
     void start(const double* y);

@@ -131,7 +131,7 @@ int Delays::find_fixed(const Piece& piece, double tau, int32_t event) {
 // But then the step is short, and its start is as good as the event. The two errors balance at a step of
 // sqrt(rtol) times the usual.
 int Delays::measure(const Piece& piece, double tau, std::span<const int32_t> events, const Work& work) {
-    const bool jumps = variation_.front.kind() == Front::Kind::jump;
+    const bool jumps = variation_.front.kind() == FrontFinder::Kind::jump;
     const bool from_start = jumps && std::abs(piece.dense.h) < short_step_;
     load(piece, from_start ? piece.dense.t_old : tau);
     variation_.evaluate(piece, from_start ? piece.dense.t_old : tau, values_);
@@ -139,7 +139,7 @@ int Delays::measure(const Piece& piece, double tau, std::span<const int32_t> eve
         std::copy_n(last_slope_, n_, slope_);
     } else {
         const double back = jumps ? -lead_ : 0;
-        const Arguments at{system_.clock.time(tau + back), y_, point().slope};
+        const Operands at{system_.clock.time(tau + back), y_, point().slope};
         const int code = variation_.f.evaluate(at, f_, {0, slope_}, back);
         if (code < 0) return code;
         if (code == 0) refine_slope(work, variation_.shift, f_, slope_, room_);

@@ -38,7 +38,7 @@ class Delays {
 
   private:
     void load(const Piece& piece, double tau);
-    Arguments point() const { return {t_, y_, config_.is_implicit() ? slope_ : nullptr}; }
+    Operands point() const { return {t_, y_, config_.is_implicit() ? slope_ : nullptr}; }
     int find_rates();
     int look_around();
     int find_fixed(const Piece& piece, double tau, int32_t event);

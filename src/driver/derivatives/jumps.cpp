@@ -65,7 +65,7 @@ stiffrk_status Jumps::shift(double t, int32_t event, const double* delays, const
 
 /// f at one point stands for the state of the model.
 int Jumps::fingerprint(double t, const double* y, double* f) {
-    const Arguments at{system_.clock.time(t - system_.clock.origin), y, config_.is_implicit() ? slope_ : nullptr};
+    const Operands at{system_.clock.time(t - system_.clock.origin), y, config_.is_implicit() ? slope_ : nullptr};
     const int code = variation_.f.evaluate(at, f);
     if (code > 0) std::fill_n(f, n_, 0.0);
     return std::min(code, 0);
@@ -114,7 +114,7 @@ bool Jumps::repeats(double t, const double* y, int& code) {
 }
 
 /// Whether H_y is the identity.
-bool Jumps::only_adds(const Arguments& at, const double* y, int& code) {
+bool Jumps::only_adds(const Operands& at, const double* y, int& code) {
     for (Index i = 0; i < n_; ++i) room_[i] = irregular_share(i) * variation_.about.size(i);
     Increment increment;
     if (code == 0) code = handler_.along(at, y, {.y = room_}, 1, increment);
@@ -129,7 +129,7 @@ stiffrk_status Jumps::differentiate_handler(double t, int32_t event, const doubl
     if (has_changed_f_ && std::equal(y, y + n_, y_before_)) return STIFFRK_OK;
     event_ = event;
     handler_.start();
-    const Arguments at{t, y_before_};
+    const Operands at{t, y_before_};
     int code = 0;
     const bool is_pure = repeats(t, y, code);
     if (is_pure) code = handler_.measure_noise(at, y);

@@ -35,7 +35,7 @@ class Jumps {
   private:
     int fingerprint(double t, const double* y, double* f);
     bool repeats(double t, const double* y, int& code);
-    bool only_adds(const Arguments& at, const double* y, int& code);
+    bool only_adds(const Operands& at, const double* y, int& code);
     bool may_hide_parameter(const double* y);
 
     const Config& config_;

@@ -2,7 +2,7 @@
 
 namespace stiffrk {
 
-Linearisation::Linearisation(const Columns& columns, Index n, Index outputs, Function function)
+Linearisation::Linearisation(const ColumnTable& columns, Index n, Index outputs, Function function)
     : columns_(columns),
       n_(n),
       outputs_(outputs),
@@ -21,7 +21,12 @@ void Linearisation::start() {
     forget_noise();
 }
 
-int Linearisation::call(const Arguments& at, const Arguments& direction, double x, double* value) {
+void Linearisation::widen(double factor) {
+    for (auto* increments : {&by_state_, &by_parameter_})
+        for (Increment& increment : *increments) increment.widen(factor);
+}
+
+int Linearisation::call(const Operands& at, const Operands& direction, double x, double* value) {
     const auto move = [&](const double* from, const double* by, double* __restrict to) {
         if (by == nullptr) std::copy_n(from, n_, to);
         for (Index i = 0; by != nullptr && i < n_; ++i) to[i] = from[i] + x * by[i];
@@ -31,12 +36,12 @@ int Linearisation::call(const Arguments& at, const Arguments& direction, double 
     return function_(at.t + x * direction.t, y_, slope_, value);
 }
 
-int Linearisation::evaluate(const Arguments& at, double* value, const Arguments& direction, double x) {
+int Linearisation::evaluate(const Operands& at, double* value, const Operands& direction, double x) {
     const int code = call(at, direction, x, value);
     return code != 0 || all_finite(value, outputs_) ? code : 1;
 }
 
-int Linearisation::measure_noise(const Arguments& at, const double* value, uint64_t seed) {
+int Linearisation::measure_noise(const Operands& at, const double* value, uint64_t seed) {
     const auto scaled = [&](double x, double* out) {
         for (Index i = 0; i < n_; ++i) {
             const double share = x * irregular_share(seed * n_ + i);
@@ -49,7 +54,7 @@ int Linearisation::measure_noise(const Arguments& at, const double* value, uint6
     return extrapolation_.measure_noise(scaled, value, noise_.data());
 }
 
-int Linearisation::along(const Arguments& at, const double* value, const Arguments& direction, double length,
+int Linearisation::along(const Operands& at, const double* value, const Operands& direction, double length,
                          Increment& increment) {
     increment.origin = direction.t != 0 ? std::abs(at.t / (length * direction.t)) : 0;
     const auto moved = [&](double x, double* out) { return call(at, direction, x * length, out); };
@@ -61,7 +66,7 @@ void Linearisation::add_found(double factor, double* sum, double* errors) const 
     for (Index i = 0; errors != nullptr && i < outputs_; ++i) errors[i] += factor * extrapolation_.discrepancy()[i];
 }
 
-int Linearisation::add_by_state(const Arguments& at, const double* value, Index c, const Arguments& direction,
+int Linearisation::add_by_state(const Operands& at, const double* value, Index c, const Operands& direction,
                                 double time_scale, double* sum, double* errors) {
     const double norm = std::max(columns_.norm(direction.y), std::abs(direction.t) / time_scale);
     if (norm < 1e-200) return 0;
@@ -70,7 +75,7 @@ int Linearisation::add_by_state(const Arguments& at, const double* value, Index 
     return code;
 }
 
-int Linearisation::add_by_parameter(const Arguments& at, const double* value, Index c, double* sum,
+int Linearisation::add_by_parameter(const Operands& at, const double* value, Index c, double* sum,
                                     double* errors) {
     const Column& column = columns_[c];
     if (column.parameter == nullptr) return 0;

@@ -35,7 +35,7 @@ void SensitivityRun::start(const double* y) {
 stiffrk_status SensitivityRun::at_events(const Piece& piece, double tau, std::span<const int32_t> events,
                                          const Work& work, double t_end, bool& f_jumps) {
     int code = delays_.test_events(piece, tau, events, t_end);
-    f_jumps = f_jumps_ = variation_.front.kind() == Front::Kind::jump;
+    f_jumps = f_jumps_ = variation_.front.kind() == FrontFinder::Kind::jump;
     if (code == 0 && (f_jumps || config_.handler != nullptr || keeps_events()))
         code = delays_.measure(piece, tau, events, work);
     for (size_t k = 0; k < events.size() && keeps_events(); ++k) {
@@ -93,10 +93,10 @@ stiffrk_status SensitivityRun::check_step(bool is_cut) {
 stiffrk_status SensitivityRun::cross(const Piece& piece, std::span<const int32_t> events, bool at_stop, double* y,
                                      double& lead) {
     const double t = piece.t_end;
-    Front& front = variation_.front;
+    FrontFinder& front = variation_.front;
     lead = 0;
     if (const int code = events.empty() && at_stop ? delays_.test_stop(piece) : 0) return jumps_.refuse(t, "", code);
-    if (events.empty() ? !at_stop || front.kind() != Front::Kind::jump : !f_jumps_) return STIFFRK_OK;
+    if (events.empty() ? !at_stop || front.kind() != FrontFinder::Kind::jump : !f_jumps_) return STIFFRK_OK;
 
     // At a stop time f may jump because of that, and an event only happen to fall there.
     std::ranges::fill(moved_, 1.0);

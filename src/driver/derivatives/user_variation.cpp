@@ -7,6 +7,8 @@ namespace {
 
 /// Differences along S take about as many calls for one column as a matrix does for so many groups.
 constexpr Index kGroupsPerColumn = 3;
+/// Doublings of the increments. The last reaches 3%; the further they go, the likelier f is to refuse.
+constexpr int kMostWidenings = 5;
 /// A front is harmless if no column delays it by more than so many lengths of the step that crosses it. For
 /// that step has passed the error test, and so the change of f times its length is within the tolerances.
 constexpr double kHarmlessDelay = 8;
@@ -72,6 +74,7 @@ void UserVariation::start(const double* y) {
     f.start();
     std::ranges::fill(increments_, Increment{});
     check_increment_ = {};
+    widenings_ = 0;
     jump.reset();
     std::fill_n(values, columns * stride_, 0.0);
     std::fill_n(delays, columns, 0.0);
@@ -97,7 +100,7 @@ void UserVariation::place(int k, double tau, const double* y, const double* slop
 }
 
 /// Each variable moves away from zero, which is often the edge of f's domain.
-int UserVariation::find_jacobian(Point& point, Point* errors) {
+int UserVariation::find_jacobian(Point& point, Point& errors) {
     if (has_jacobian_) return config_.jacobian.call(*system_.host, point.at.t, point.y, point.jacobian, config_.user);
     std::fill_n(direction_, n_, 0.0);
     for (Index group = 0; group < groups_.count(); ++group) {
@@ -105,14 +108,12 @@ int UserVariation::find_jacobian(Point& point, Point* errors) {
         if (const int code = f.along(point.at, point.f, {.y = direction_}, 1, increments_[group])) return code;
         groups_.for_each_column(group, [&](Index j) {
             const double per_move = 1 / std::exchange(direction_[j], 0);
-            const auto store = [&](const MatrixView& matrix, const double* changes) {
-                for_each_in_column(matrix, j, [=](Index i, double& entry) { entry = changes[i] * per_move; });
-            };
-            store(point.jacobian.view, f.found().derivative());
-            if (errors != nullptr) store(errors->jacobian.view, f.found().discrepancy());
+            const double* const changes = f.found().derivative();
+            const double* const samples = f.found().discrepancy();
+            for_each_in_column(point.jacobian.view, j, [=](Index i, double& entry) { entry = changes[i] * per_move; });
+            for_each_in_column(errors.jacobian.view, j, [=](Index i, double& entry) { entry += samples[i] * per_move; });
         });
     }
-    if (errors != nullptr) errors->multiplier->load();
     return 0;
 }
 
@@ -134,7 +135,7 @@ int UserVariation::check_jacobian(const Point& point) {
     return 0;
 }
 
-int UserVariation::find_forcing(Point& point, Point* errors) {
+int UserVariation::find_forcing(Point& point, Point& errors) {
     double* const forcing = point.forcing.data();
     if (const stiffrk_jacobian_fn given = config_.sensitivities.by_parameters) {
         std::fill_n(all_forcing_.data(), all_forcing_.size(), 0.0);
@@ -149,16 +150,16 @@ int UserVariation::find_forcing(Point& point, Point* errors) {
         return 0;
     }
     std::fill_n(forcing, point.forcing.size(), 0.0);
-    if (errors != nullptr) std::fill_n(errors->forcing.data(), errors->forcing.size(), 0.0);
     for (Index c = 0; c < about.with_parameter(); ++c)
         if (const int code = f.add_by_parameter(point.at, point.f, c, forcing + c * stride_,
-                                                errors != nullptr ? errors->forcing.data() + c * stride_ : nullptr))
+                                                errors.forcing.data() + c * stride_))
             return code;
     return 0;
 }
 
 int UserVariation::linearise(int count, const double* sizes) {
     about.set_sizes(sizes);
+    column_in_hand_ = -1;
     jump.reset();
     f.forget_noise();
     int measured = 0;
@@ -167,22 +168,25 @@ int UserVariation::linearise(int count, const double* sizes) {
         for (; measured < end && code == 0; ++measured) {
             Point& point = points_[measured];
             code = f.evaluate(point.at, point.f);
-            if (code == 0) code = f.measure_noise(point.at, point.f, measured);
+            if (code == 0 && (measured == 0 || measured == count - 1)) code = f.measure_noise(point.at, point.f, measured);
         }
         return code;
     };
     const bool has_forcing = config_.sensitivities.by_parameters != nullptr || about.with_parameter() == 0;
     int code = measure(has_jacobian_ && has_forcing ? 1 : count);
     uses_matrices_ = has_matrices_;
+    Point& errors = points_.back();
+    if (errors.multiplier) errors.jacobian.clear();
+    if (!has_forcing) std::fill_n(errors.forcing.data(), errors.forcing.size(), 0.0);
     for (int k = 0; k < count && code == 0; ++k) {
         Point& point = points_[k];
-        Point* const errors = k == 0 ? &points_.back() : nullptr;
         if (uses_matrices_) code = find_jacobian(point, errors);
         if (code == 0 && k == 0 && uses_matrices_ && (has_jacobian_ || config_.jacobian.layout != Layout::full))
             code = check_jacobian(point);
         if (code == 0 && uses_matrices_) point.multiplier->load();
         if (code == 0) code = find_forcing(point, errors);
     }
+    if (errors.multiplier) errors.multiplier->load();
     return code == 0 && !uses_matrices_ ? measure(count) : code;
 }
 
@@ -194,9 +198,10 @@ int UserVariation::apply(int k, Index column, const double* value, const double*
     if (uses_matrices_) {
         point.multiplier->apply(value, out, 1, stride_);
     } else {
-        double* const errors = k == 0 ? points_.back().product : nullptr;
-        for (double* vector : {point.value, point.value_slope, point.product, errors})
-            if (!is_correction && vector != nullptr) std::fill_n(vector, n_, 0.0);
+        double* const errors = points_.back().product;
+        if (std::exchange(column_in_hand_, column) != column) std::fill_n(errors, n_, 0.0);
+        for (double* vector : {point.value, point.value_slope, point.product})
+            if (!is_correction) std::fill_n(vector, n_, 0.0);
         for (Index i = 0; i < n_; ++i) direction_[i] = value[i] - std::exchange(point.value[i], value[i]);
         for (Index i = 0; point.at.slope != nullptr && i < n_; ++i)
             slope_direction_[i] = slope[i] - std::exchange(point.value_slope[i], slope[i]);
@@ -219,17 +224,24 @@ void UserVariation::sample_error(Index column, const double* value, double* out)
         for (Index i = 0; i < n_; ++i) out[i] += errors.forcing[column * stride_ + i];
 }
 
+void UserVariation::widen() {
+    if (widenings_ == kMostWidenings) return;
+    ++widenings_;
+    f.widen(2);
+    for (Increment& increment : increments_) increment.widen(2);
+}
+
 int UserVariation::look_for_front(const Chord& chord, bool& is_unresolved) {
     const double begin = system_.clock.time(chord.tau);
     const double pace = (system_.clock.time(chord.tau + chord.h) - begin) / chord.h;
-    const Arguments at{begin, chord.y, config_.is_implicit() ? chord.slope : nullptr};
+    const Operands at{begin, chord.y, config_.is_implicit() ? chord.slope : nullptr};
     int code = front.search(at, {pace, chord.slope}, chord.h);
     bool moves = false;
-    for (Index c = 0; c < columns && code == 0 && !moves && front.kind() != Front::Kind::none; ++c) {
+    for (Index c = 0; c < columns && code == 0 && !moves && front.kind() != FrontFinder::Kind::none; ++c) {
         code = front.moves(c, chord.values + c * stride_, kHarmlessDelay * std::abs(chord.h), moves);
-        if (moves && front.kind() == Front::Kind::jump) jump = {front.t(), front.row(), c};
+        if (moves && front.kind() == FrontFinder::Kind::jump) jump = {front.t(), front.row(), c};
     }
-    is_unresolved = moves && front.kind() == Front::Kind::steep;
+    is_unresolved = moves && front.kind() == FrontFinder::Kind::steep;
     return code;
 }
 

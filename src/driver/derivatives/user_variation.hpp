@@ -5,7 +5,7 @@
 // lack entries, is compared with such a difference in each step.
 #pragma once
 
-#include "driver/derivatives/front.hpp"
+#include "driver/derivatives/front_finder.hpp"
 #include "driver/history.hpp"
 #include "driver/user_system.hpp"
 #include "problem/variation.hpp"
@@ -24,6 +24,7 @@ class UserVariation final : public Variation {
     int apply(int k, Index column, const double* value, const double* slope, bool is_correction,
               double* out) override;
     void sample_error(Index column, const double* value, double* out) override;
+    void widen() override;
     int look_for_front(const Chord& chord, bool& is_unresolved) override;
 
     /// Sets a work vector for each column, at local time tau of the step just accepted.
@@ -37,13 +38,13 @@ class UserVariation final : public Variation {
     };
     std::optional<Jump> jump;
 
-    Columns about;
+    ColumnTable about;
     Linearisation f;
-    Front front;
+    FrontFinder front;
 
   private:
     struct Point {
-        Arguments at;
+        Operands at;
         double* y;
         double* slope;
         double* f;
@@ -56,9 +57,9 @@ class UserVariation final : public Variation {
         std::optional<Multiplier> multiplier{};
     };
 
-    int find_jacobian(Point& point, Point* errors);
+    int find_jacobian(Point& point, Point& errors);
     int check_jacobian(const Point& point);
-    int find_forcing(Point& point, Point* errors);
+    int find_forcing(Point& point, Point& errors);
 
     const Config& config_;
     UserSystem& system_;
@@ -70,7 +71,7 @@ class UserVariation final : public Variation {
     VectorPool pool_;
     Buffer delays_;
     std::vector<Range> atol_shares_;
-    std::vector<Point> points_;  ///< and one more, with a sample of the errors of the first
+    std::vector<Point> points_;  ///< and one more, which adds up samples of their errors
     std::vector<Increment> increments_;  ///< for each group
     Increment check_increment_;
     Buffer all_forcing_;  ///< as the user's callback gives it
@@ -78,6 +79,8 @@ class UserVariation final : public Variation {
     double* const slope_direction_;
     double* const terms_;
     double* const expected_;
+    Index column_in_hand_ = -1;
+    int widenings_ = 0;
     bool uses_matrices_ = false;  ///< in this step
 };
 

@@ -19,8 +19,8 @@ constexpr int kMostPatientPasses = 200;
 constexpr double kWeakRtol = 100;
 /// The error estimate holds the noise of every stage, magnified by interpolation. So it may be this many
 /// times a sample of the noise at one point. The largest sample counts, and fades with each attempt.
-constexpr double kNoiseGain = 8;
-constexpr double kNoiseFading = 0.5;
+constexpr double kNoiseGain = 4;
+constexpr double kNoiseFading = 0.75;
 /// Of a linear solver that iterates.
 constexpr double kSolveShare = 1e-2;
 
@@ -223,6 +223,7 @@ void Sensitivities::discount_noise(Index column) {
         if (std::isfinite(f_[i])) noise[i] = std::max(noise[i], kNoiseGain * std::abs(f_[i]));
         error_[i] -= std::clamp(error_[i], -noise[i], noise[i]);
     }
+    if (square_of(noise) > 1) variation_.widen();
 }
 
 /// As `measure_error` of auto/error.hpp.

@@ -8,19 +8,19 @@
 
 namespace stiffrk {
 
-class Front {
+class FrontFinder {
   public:
     enum class Kind : uint8_t { none, steep, jump };
 
     /// Refers to both arguments; `f` knows its noise. Throws std::bad_alloc.
-    Front(const Columns& columns, Linearisation& f, Index n);
+    FrontFinder(const ColumnTable& columns, Linearisation& f, Index n);
 
     // Each of these looks along the line `at` + x `direction`, whose x is a time. They return the code of a
     // callback that asks to stop, or 0. Where f refuses, they find nothing.
     /// Looks for a front with x from 0 to `length`.
-    int search(const Arguments& at, const Arguments& direction, double length);
+    int search(const Operands& at, const Operands& direction, double length);
     /// Looks for a jump with |x| < half_width, which is a few hundred rounding errors.
-    int test(const Arguments& at, const Arguments& direction, double half_width);
+    int test(const Operands& at, const Operands& direction, double half_width);
     /// Whether column c, with these values, makes the front that was found later or earlier by over `delay`.
     int moves(Index c, const double* values, double delay, bool& does);
 
@@ -31,17 +31,17 @@ class Front {
     double t() const { return at_.t + centre_ * direction_.t; }
 
   private:
-    int change_across(const Arguments& at, double half_width, double& change);
+    int change_across(const Operands& at, double half_width, double& change);
     int narrow(double excess, double slope);
 
-    const Columns& columns_;
+    const ColumnTable& columns_;
     Linearisation& f_;
     const Index n_;
     VectorPool pool_;
     double* const samples_;
     double* const moved_;
-    Arguments at_;
-    Arguments direction_;
+    Operands at_;
+    Operands direction_;
     double centre_ = 0;
     double half_width_ = 0;
     Index row_ = 0;

@@ -1,4 +1,4 @@
-#include "driver/derivatives/front.hpp"
+#include "driver/derivatives/front_finder.hpp"
 
 #include <array>
 
@@ -21,10 +21,10 @@ double median(Cells cells) {
 
 }  // namespace
 
-Front::Front(const Columns& columns, Linearisation& f, Index n)
+FrontFinder::FrontFinder(const ColumnTable& columns, Linearisation& f, Index n)
     : columns_(columns), f_(f), n_(n), pool_(kCells + 2, padded(n)), samples_(pool_.take(kCells + 1)), moved_(pool_.take()) {}
 
-int Front::search(const Arguments& at, const Arguments& direction, double length) {
+int FrontFinder::search(const Operands& at, const Operands& direction, double length) {
     const Index stride = padded(n_);
     at_ = at, direction_ = direction, kind_ = Kind::none;
     const double width = length / kCells;
@@ -49,12 +49,14 @@ int Front::search(const Arguments& at, const Arguments& direction, double length
     if (excess == 0) return 0;
     half_width_ = width / 2;
     const int code = narrow(excess, usual / width);
+    const bool is_narrow = 8 * std::abs(half_width_) <= std::abs(width);
+    if (is_narrow) is_inside = std::abs(centre_ - length / 2) + 2 * std::abs(half_width_) < std::abs(length / 2);
     if (kind_ == Kind::steep && !is_inside) kind_ = Kind::none;
     return code;
 }
 
 /// Bisects for as long as one half holds most of what the change of f has beyond its usual slope.
-int Front::narrow(double excess, double slope) {
+int FrontFinder::narrow(double excess, double slope) {
     const auto rest = [&](double x, double& value) {
         const int code = f_.evaluate(at_, samples_, direction_, x);
         value = samples_[row_] - slope * x;
@@ -76,7 +78,7 @@ int Front::narrow(double excess, double slope) {
     return std::min(code, 0);
 }
 
-int Front::test(const Arguments& at, const Arguments& direction, double half_width) {
+int FrontFinder::test(const Operands& at, const Operands& direction, double half_width) {
     const Index stride = padded(n_);
     at_ = at, direction_ = direction, kind_ = Kind::none;
     centre_ = 0, half_width_ = half_width;
@@ -94,7 +96,7 @@ int Front::test(const Arguments& at, const Arguments& direction, double half_wid
     return 0;
 }
 
-int Front::change_across(const Arguments& at, double half_width, double& change) {
+int FrontFinder::change_across(const Operands& at, double half_width, double& change) {
     int code = f_.evaluate(at, samples_, direction_, centre_ - half_width);
     change = -samples_[row_];
     if (code == 0) code = f_.evaluate(at, samples_, direction_, centre_ + half_width);
@@ -104,7 +106,7 @@ int Front::change_across(const Arguments& at, double half_width, double& change)
 
 // A share of the column is added to y and to the parameter. If that delays the front by more than the same
 // share of `delay`, it leaves a bracket of that width, and the change of f across the bracket is gone.
-int Front::moves(Index c, const double* values, double delay, bool& does) {
+int FrontFinder::moves(Index c, const double* values, double delay, bool& does) {
     constexpr double kLeastShare = 1e-6;
     constexpr double kVisibleEffect = 1e-8;
     const Column& column = columns_[c];
