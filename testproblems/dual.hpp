@@ -51,6 +51,10 @@ struct Dual {
         const double lower = std::pow(a.value, p - 1);
         return chain(lower * a.value, p * lower, a);
     }
+    friend Dual pow(const Dual& a, const Dual& p) {
+        const double lower = std::pow(a.value, p.value - 1), power = lower * a.value;
+        return chain(power, p.value * lower, a, power * std::log(a.value), p);
+    }
 };
 
 /// Adds the Jacobian to a model that has a `size` and an f for any number type. Each component of f must

@@ -8,7 +8,7 @@ namespace {
 
 /// Shockley's diode.
 template <class T>
-T diode(const T& v, double saturation) {
+T diode(const T& v, const auto& saturation) {
     return saturation * (exp(v / 0.0271425) - 1);
 }
 
@@ -18,7 +18,7 @@ double wave(double t) { return std::sin(1000 * std::numbers::pi * t); }
 /// A source charges a capacitor straight through a diode. p: amplitude, saturation current, R, C.
 struct PeakDetector {
     template <class T>
-    static void f(int, double t, const T* y, const double* p, T* dydt) {
+    static void f(int, double t, const T* y, const auto* p, T* dydt) {
         dydt[0] = (diode(p[0] * wave(t) - y[0], p[1]) - y[0] / p[2]) / p[3];
     }
     static Member draw(int n, Random& r) {
@@ -32,7 +32,7 @@ struct PeakDetector {
 /// conductance, the series resistance, the load.
 struct Rectifier {
     template <class T>
-    static void f(int, double t, const T* y, const double* p, T* dydt) {
+    static void f(int, double t, const T* y, const auto* p, T* dydt) {
         const T through = diode(y[0] - y[1], p[1]), onward = (y[1] - y[2]) / p[3];
         dydt[0] = p[2] * (p[0] * wave(t) - y[0]) - through;
         dydt[1] = through - onward;
@@ -50,7 +50,7 @@ struct Rectifier {
 /// p: amplitude, saturation current, the feed's resistance, the leaks', C.
 struct DiodeLadder {
     template <class T>
-    static void f(int n, double t, const T* y, const double* p, T* dydt) {
+    static void f(int n, double t, const T* y, const auto* p, T* dydt) {
         T in = (p[0] * wave(t) - y[0]) / p[2];
         for (int i = 0; i < n; ++i) {
             const T drop = y[i] - (i + 1 < n ? y[i + 1] : T(0));
@@ -70,7 +70,7 @@ struct DiodeLadder {
 /// p: amplitude, saturation current, the source's resistance, the load.
 struct Doubler {
     template <class T>
-    static void f(int, double t, const T* y, const double* p, T* dydt) {
+    static void f(int, double t, const T* y, const auto* p, T* dydt) {
         const T onward = diode(y[1] - y[2], p[1]);
         dydt[0] = (p[0] * wave(t) - y[0]) / p[2];
         dydt[1] = diode(-y[1], p[1]) - onward;
@@ -89,7 +89,7 @@ struct Doubler {
 /// p: amplitude, saturation current, the gain, the resistances at the base and the collector.
 struct BipolarChain {
     template <class T>
-    static void f(int n, double t, const T* y, const double* p, T* dydt) {
+    static void f(int n, double t, const T* y, const auto* p, T* dydt) {
         const double supply = 5 * std::tanh(1e4 * t);
         for (int i = 0; i < n; i += 2) {
             const T forward = diode(y[i], p[1]), reverse = diode(y[i] - y[i + 1], p[1]);
@@ -111,9 +111,9 @@ struct BipolarChain {
 /// p: the gain, the threshold, the frequency.
 struct InverterChain {
     template <class T>
-    static void f(int n, double t, const T* y, const double* p, T* dydt) {
+    static void f(int n, double t, const T* y, const auto* p, T* dydt) {
         for (int i = 0; i < n; ++i) {
-            const T gate = (i == 0 ? T(2.5 - 2.5 * std::cos(p[2] * t)) : y[i - 1]) - p[1];
+            const T gate = (i == 0 ? T(2.5 - 2.5 * cos(p[2] * t)) : y[i - 1]) - p[1];
             const T source = positive_part(gate), drain = positive_part(gate - y[i]);
             dydt[i] = 5 - y[i] - p[0] * (source * source - drain * drain);
         }

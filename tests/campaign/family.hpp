@@ -5,6 +5,7 @@
 #include <cmath>
 #include <cstdint>
 #include <random>
+#include <string>
 #include <vector>
 
 #include "testproblems/dual.hpp"
@@ -25,6 +26,13 @@ class Random {
         return low + (high - low) * 0x1p-53 * static_cast<double>(bits_() >> 11);
     }
     double log_uniform(double low, double high) { return low * std::pow(high / low, uniform(0, 1)); }
+    /// One of 0 to count - 1.
+    int below(size_t count) { return static_cast<int>(bits_() % count); }
+    bool chance(double probability) { return uniform(0, 1) < probability; }
+    template <class T>
+    T pick(const std::vector<T>& choices) {
+        return choices[below(choices.size())];
+    }
 
   private:
     std::mt19937_64 bits_;
@@ -37,6 +45,8 @@ struct Member {
 
     Parameters p;
     Vector y0, low, high;
+    /// Of the narrowest smooth switch in f, in y or in t. To a tolerance that is wider, it is a jump.
+    double switch_width = INFINITY;
 };
 
 struct Family {
@@ -51,8 +61,14 @@ struct Family {
 
     void (*f)(int n, double t, const double* y, const double* p, double* dydt) = nullptr;
     void (*f_dual)(int n, double t, const Dual* y, const double* p, Dual* dydt) = nullptr;
+    void (*f_dual_parameters)(int n, double t, const Dual* y, const Dual* p, Dual* dydt) = nullptr;
     double (*mass)(int n, int i, int j) = nullptr;  ///< null for the identity
     Member (*draw)(int n, Random& random) = nullptr;
+
+    double mass_entry(int n, int i, int j) const { return mass != nullptr ? mass(n, i, j) : i == j ? 1 : 0; }
+
+    /// A stream that depends on the seed, the family's name and the number alone.
+    Random stream(uint64_t seed, uint64_t number) const;
 
     /// Calls set(i, j, value) for each entry of the exact Jacobian within the band.
     template <class Set>
@@ -71,31 +87,39 @@ struct Family {
     }
 };
 
-/// Completes a family from a struct with the static functions f, for any number type, draw and perhaps mass.
+/// Completes a family from a struct with the static functions f, for any number types, draw and perhaps mass.
 template <class Model>
 Family define(Family family) {
     family.f = Model::template f<double>;
     family.f_dual = Model::template f<Dual>;
+    family.f_dual_parameters = Model::template f<Dual>;
     family.draw = Model::draw;
     if constexpr (requires { Model::mass; }) family.mass = Model::mass;
     if (family.max_step == 0) family.max_step = family.t_end / 50;
     return family;
 }
 
-using std::exp, std::log, std::pow, std::sin, std::sqrt, std::tanh;
+using std::cos, std::exp, std::log, std::pow, std::sin, std::sqrt, std::tanh;
 
 template <class T>
 T positive_part(const T& x) {
     return x > 0 ? x : T(0);
 }
+template <class T>
+T at_most(const T& x, double most) {
+    return x > most ? T(most) : x;
+}
 /// max(x, 0)^p, with a finite derivative at 0.
 template <class T>
-T positive_power(const T& x, double p) {
+T positive_power(const T& x, const auto& p) {
     return x > 0 ? pow(x, p) : T(0);
 }
 
 std::vector<Family> circuit_families();
 std::vector<Family> reaction_families();
 std::vector<Family> machine_families();
+
+/// Those whose names match a regular expression. Throws std::runtime_error if there is none.
+std::vector<Family> families_matching(const std::string& expression);
 
 }  // namespace stiffrk::campaign

@@ -19,6 +19,9 @@ class Judge {
     /// How far it lies from the reference near t, or outside the bounds.
     double distance(double t, const double* y) const;
 
+    /// How early or late a switch may come.
+    double delay() const { return delay_; }
+
   private:
     double outside(int i, double value, double low, double high) const;
 

@@ -8,7 +8,7 @@ namespace {
 /// p: the stiffness, the damping.
 struct Contact {
     template <class T>
-    static void f(int, double, const T* y, const double* p, T* dydt) {
+    static void f(int, double, const T* y, const auto* p, T* dydt) {
         dydt[0] = y[1];
         dydt[1] = p[0] * positive_power(-y[0], 1.5) * (1 - p[1] * y[1]) - 9.8;
     }
@@ -24,12 +24,14 @@ struct Contact {
 /// p: the friction, the speed over which it turns, the frequency of the force.
 struct Friction {
     template <class T>
-    static void f(int, double t, const T* y, const double* p, T* dydt) {
+    static void f(int, double t, const T* y, const auto* p, T* dydt) {
         dydt[0] = y[1];
-        dydt[1] = std::sin(p[2] * t) - y[0] - 0.5 * y[1] - p[0] * tanh(y[1] / p[1]);
+        dydt[1] = sin(p[2] * t) - y[0] - 0.5 * y[1] - p[0] * tanh(y[1] / p[1]);
     }
     static Member draw(int n, Random& r) {
-        return {n, {r.uniform(0.2, 0.6), r.log_uniform(1e-6, 1e-2), r.uniform(0.3, 0.7)}, 0, -3, 3};
+        Member m(n, {r.uniform(0.2, 0.6), r.log_uniform(1e-6, 1e-2), r.uniform(0.3, 0.7)}, 0, -3, 3);
+        m.switch_width = m.p[1];
+        return m;
     }
 };
 
@@ -37,8 +39,8 @@ struct Friction {
 /// outlet.
 struct Tanks {
     template <class T>
-    static void f(int n, double t, const T* y, const double* p, T* dydt) {
-        T in = p[0] * (1.05 + std::sin(p[1] * t));
+    static void f(int n, double t, const T* y, const auto* p, T* dydt) {
+        T in = p[0] * (1.05 + sin(p[1] * t));
         for (int i = 0; i < n; ++i) {
             const T out = p[2] * positive_power(y[i], 0.5);
             dydt[i] = in - out;
@@ -46,7 +48,9 @@ struct Tanks {
         }
     }
     static Member draw(int n, Random& r) {
-        return {n, {r.log_uniform(1e-3, 0.4), r.uniform(0.5, 1.5), r.uniform(1, 2)}, 1, 0, 1};
+        Member m(n, {r.log_uniform(1e-3, 0.4), r.uniform(0.5, 1.5), r.uniform(1, 2)}, 1, 0, 1);
+        m.switch_width = pow(m.p[0] / m.p[2], 2);  // the level at which the mean inflow drains
+        return m;
     }
 };
 
@@ -54,8 +58,8 @@ struct Tanks {
 /// inflow. p: the open valve's conductance, the sharpness of its closing, its frequency.
 struct Valve {
     template <class T>
-    static void f(int n, double t, const T* y, const double* p, T* dydt) {
-        const double open = p[0] / (1 + std::exp(std::min(700.0, -p[1] * std::cos(p[2] * t))));
+    static void f(int n, double t, const T* y, const auto* p, T* dydt) {
+        const auto open = p[0] / (1 + exp(at_most(-p[1] * cos(p[2] * t), 700)));
         T in = open * (1 + 0.1 * t - y[0]);
         for (int i = 0; i < n; ++i) {
             const T out = i + 1 < n ? open * (y[i] - y[i + 1]) : T(0);
@@ -64,7 +68,9 @@ struct Valve {
         }
     }
     static Member draw(int n, Random& r) {
-        return {n, {r.log_uniform(1e3, 1e12), r.log_uniform(100, 1e5), r.uniform(0.5, 1)}, 1, 0.3, 2.5};
+        Member m(n, {r.log_uniform(1e3, 1e12), r.log_uniform(100, 1e5), r.uniform(0.5, 1)}, 1, 0.3, 2.5);
+        m.switch_width = 1 / m.p[1];
+        return m;
     }
 };
 

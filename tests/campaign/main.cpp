@@ -6,7 +6,7 @@
 #include <thread>
 
 #include "bench/measure.hpp"
-#include "bench/options.hpp"
+#include "command.hpp"
 #include "trial.hpp"
 
 namespace {
@@ -56,15 +56,12 @@ struct Tally {
 
 class Campaign {
   public:
-    Campaign(const std::string& only, const std::string& solvers, uint64_t seed) : seed_(seed) {
+    Campaign(std::vector<Family> families, const std::string& solvers, uint64_t seed)
+        : seed_(seed), families_(std::move(families)) {
         for (const Contestant& contestant : kContestants)
             is_entered_.push_back(bench::matches(contestant.name, solvers));
         if (std::ranges::count(is_entered_, true) == 0)
             throw std::runtime_error("no solver matches " + solvers);
-        for (const auto& some : {circuit_families(), reaction_families(), machine_families()})
-            for (const Family& family : some)
-                if (bench::matches(family.name, only)) families_.push_back(family);
-        if (families_.empty()) throw std::runtime_error("no family matches " + only);
         tallies_.resize(families_.size() + 1);
     }
 
@@ -107,9 +104,7 @@ class Campaign {
     /// the second the greatest.
     void run_group(size_t which, size_t number) {
         const Family& family = families_[which];
-        uint64_t seed = seed_ * 1'000'003 + number;
-        for (const char letter : std::string_view(family.name)) seed = seed * 131 + letter;
-        Random random(seed);
+        Random random = family.stream(seed_, number);
         const int most = family.most_size / family.least_size;
         const auto drawn = static_cast<int>(random.log_uniform(1, most + 1));
         Group group{family, family.least_size * (number == 0 ? 1 : number == 1 ? most : drawn)};
@@ -161,16 +156,10 @@ class Campaign {
 };
 
 void run_command(const std::vector<std::string>& words) {
-    std::map<std::string, std::string> options = {
-        {"--groups", "20"}, {"--seed", "1"}, {"--only", "."}, {"--solvers", "."}, {"--format", "text"}};
-    if (!bench::parse_options(words, options, usage).empty() ||
-        !bench::matches(options["--groups"], "^[1-9][0-9]{0,5}$") ||
-        !bench::matches(options["--seed"], "^[0-9]{1,9}$"))
-        throw std::runtime_error(usage);
-    const bench::Format format = bench::format_named(options["--format"], usage);
-    Campaign campaign(options["--only"], options["--solvers"], std::stoul(options["--seed"]));
-    campaign.run(std::stoul(options["--groups"]));
-    bench::print(campaign.tables(), format);
+    const Command command(words, {{"--groups", "20"}, {"--solvers", "."}}, {}, usage);
+    Campaign campaign(command.families(), command.text("--solvers"), command.number("--seed"));
+    campaign.run(command.number("--groups", 1));
+    bench::print(campaign.tables(), command.format());
     campaign.check();
 }
 

@@ -97,7 +97,7 @@ class Integrator {
             family_.f(n_, t, y.data(), p_, residual_.data());
             matrix_.clear();
             family_.differentiate(n_, t, y.data(), p_, [&](int i, int j, double entry) {
-                const double m = (family_.mass != nullptr ? family_.mass(n_, i, j) : i == j ? 1 : 0) / tau;
+                const double m = family_.mass_entry(n_, i, j) / tau;
                 matrix_(i, j) = m - entry;
                 residual_[i] -= m * (y[j] - known_[j]);
             });
