@@ -1,7 +1,15 @@
-# The seeded campaign. scripts/campaign runs all of it, and the test a part.
-file(GLOB campaign_sources CONFIGURE_DEPENDS *.cpp)
-add_executable(campaign ${campaign_sources})
-target_include_directories(campaign PRIVATE ${PROJECT_SOURCE_DIR})
-target_compile_options(campaign PRIVATE $<$<CONFIG:Release>:-O2>)
-target_link_libraries(campaign PRIVATE stiffrk Threads::Threads)
+# The seeded campaigns: one of plain solves, and one of the features. The tests run a part of each.
+file(GLOB shared_sources CONFIGURE_DEPENDS *.cpp)
+list(FILTER shared_sources EXCLUDE REGEX "/(main|trial)\\.cpp$")
+add_library(campaign_shared OBJECT ${shared_sources})
+target_include_directories(campaign_shared PUBLIC ${PROJECT_SOURCE_DIR})
+target_compile_options(campaign_shared PUBLIC $<$<CONFIG:Release>:-O2>)
+
+add_executable(campaign main.cpp trial.cpp)
+target_link_libraries(campaign PRIVATE campaign_shared stiffrk Threads::Threads)
 add_test(NAME campaign COMMAND campaign --groups 1)
+
+file(GLOB feature_sources CONFIGURE_DEPENDS features/*.cpp)
+add_executable(feature_campaign ${feature_sources})
+target_link_libraries(feature_campaign PRIVATE campaign_shared stiffrk)
+add_test(NAME feature_campaign COMMAND feature_campaign --scenarios 2)
