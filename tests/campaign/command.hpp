@@ -31,7 +31,13 @@ class Command {
         return std::stoul(text(option));
     }
     bench::Format format() const { return format_; }
-    std::vector<Family> families() const { return families_matching(text("--only")); }
+    /// Those that --only matches.
+    std::vector<Family> choose(std::vector<Family> families) const {
+        std::erase_if(families,
+                      [&](const Family& family) { return !bench::matches(family.name, text("--only")); });
+        if (families.empty()) throw std::runtime_error("no family matches " + text("--only"));
+        return families;
+    }
 
   private:
     std::map<std::string, std::string> options_;

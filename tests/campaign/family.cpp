@@ -2,9 +2,16 @@
 
 #include <string_view>
 
-#include "bench/measure.hpp"
-
 namespace stiffrk::campaign {
+namespace {
+
+std::vector<Family> joined(std::initializer_list<std::vector<Family>> lists) {
+    std::vector<Family> families;
+    for (const auto& some : lists) families.insert(families.end(), some.begin(), some.end());
+    return families;
+}
+
+}  // namespace
 
 Random Family::stream(uint64_t seed, uint64_t number) const {
     uint64_t mixed = seed * 1'000'003 + number;
@@ -12,13 +19,13 @@ Random Family::stream(uint64_t seed, uint64_t number) const {
     return Random(mixed);
 }
 
-std::vector<Family> families_matching(const std::string& expression) {
-    std::vector<Family> families;
-    for (const auto& some : {circuit_families(), reaction_families(), machine_families()})
-        for (const Family& family : some)
-            if (bench::matches(family.name, expression)) families.push_back(family);
-    if (families.empty()) throw std::runtime_error("no family matches " + expression);
-    return families;
+std::vector<Family> core_families() {
+    return joined({circuit_families(), reaction_families(), machine_families()});
+}
+
+std::vector<Family> tuning_families() {
+    return joined({core_families(), control_families(), hysteresis_families(), physiology_families(),
+                   hydrology_families()});
 }
 
 }  // namespace stiffrk::campaign

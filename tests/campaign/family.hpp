@@ -5,7 +5,6 @@
 #include <cmath>
 #include <cstdint>
 #include <random>
-#include <string>
 #include <vector>
 
 #include "testproblems/dual.hpp"
@@ -58,6 +57,8 @@ struct Family {
     double atol_over_rtol = 1e-3;
     /// The reference takes at least so many steps. It misses a switch in the first eighth of one.
     int landings = 400;
+    /// The solution has sharp corners, so the reference also looks into that first eighth.
+    bool has_corners = false;
 
     void (*f)(int n, double t, const double* y, const double* p, double* dydt) = nullptr;
     void (*f_dual)(int n, double t, const Dual* y, const double* p, Dual* dydt) = nullptr;
@@ -86,6 +87,11 @@ struct Family {
         }
     }
 };
+
+inline Family with_corners(Family family) {
+    family.has_corners = true;
+    return family;
+}
 
 /// Completes a family from a struct with the static functions f, for any number types, draw and perhaps mass.
 template <class Model>
@@ -118,8 +124,16 @@ T positive_power(const T& x, const auto& p) {
 std::vector<Family> circuit_families();
 std::vector<Family> reaction_families();
 std::vector<Family> machine_families();
+std::vector<Family> control_families();
+std::vector<Family> hysteresis_families();
+std::vector<Family> physiology_families();
+std::vector<Family> hydrology_families();
+/// No method is tuned on these.
+std::vector<Family> held_out_families();
 
-/// Those whose names match a regular expression. Throws std::runtime_error if there is none.
-std::vector<Family> families_matching(const std::string& expression);
+/// Circuits, reactions and machines, which both campaigns run.
+std::vector<Family> core_families();
+/// All that are not held out.
+std::vector<Family> tuning_families();
 
 }  // namespace stiffrk::campaign

@@ -7,6 +7,7 @@
 
 #include "bench/measure.hpp"
 #include "command.hpp"
+#include "soundness.hpp"
 #include "trial.hpp"
 
 namespace {
@@ -15,13 +16,17 @@ using namespace stiffrk::campaign;
 namespace bench = stiffrk::bench;
 
 constexpr const char* usage =
-    "usage: campaign [--groups COUNT] [--seed NUMBER] [--only REGEX] [--solvers REGEX] [--format "
-    "text|csv|json]\n"
-    "Each family that --only matches gets COUNT groups of 8 members. Bad runs of `auto` go to stderr.";
+    "usage: campaign [--groups COUNT] [--seed NUMBER] [--only REGEX] [--solvers REGEX] [--held-out]\n"
+    "                [--verify] [--format text|csv|json]\n"
+    "Each family that --only matches gets COUNT groups of 8 members. Bad runs of `auto` go to stderr.\n"
+    "--held-out takes the families that no method is tuned on, in place of the others.\n"
+    "--verify runs no solver, and checks the references and the conditioning of the members.";
 
 constexpr int kMembers = 8;
 constexpr double kReferenceRtol = 1e-7;
 constexpr double kMostFailures = 0.003;
+/// The share of what the judge allows that may be owed to the reference or the model.
+constexpr double kMostUnsoundness = 0.2;
 
 struct Contestant {
     const char* name;
@@ -53,6 +58,18 @@ struct Tally {
         }
     }
 };
+
+/// The first group has the least size and the second the greatest.
+Group draw_group(const Family& family, size_t number, Random& random) {
+    const int most = family.most_size / family.least_size;
+    const auto drawn = static_cast<int>(random.log_uniform(1, most + 1));
+    Group group{family, family.least_size * (number == 0 ? 1 : number == 1 ? most : drawn)};
+    for (int k = 0; k < kMembers; ++k) {
+        group.members.push_back(family.draw(group.n, random));
+        group.references.push_back(solve_tightly(family, group.members.back(), kReferenceRtol));
+    }
+    return group;
+}
 
 class Campaign {
   public:
@@ -100,18 +117,10 @@ class Campaign {
     }
 
   private:
-    /// A group depends on the seed, its family's name and its number alone. The first has the least size and
-    /// the second the greatest.
     void run_group(size_t which, size_t number) {
         const Family& family = families_[which];
         Random random = family.stream(seed_, number);
-        const int most = family.most_size / family.least_size;
-        const auto drawn = static_cast<int>(random.log_uniform(1, most + 1));
-        Group group{family, family.least_size * (number == 0 ? 1 : number == 1 ? most : drawn)};
-        for (int k = 0; k < kMembers; ++k) {
-            group.members.push_back(family.draw(group.n, random));
-            group.references.push_back(solve_tightly(family, group.members.back(), kReferenceRtol));
-        }
+        const Group group = draw_group(family, number, random);
         for (int variant = 0; variant < 8; ++variant) {
             const double rtol = variant < 4 ? 1e-3 : random.log_uniform(1e-8, 1e-3);
             for (size_t c = 0; c < kContestants.size(); ++c) {
@@ -155,9 +164,35 @@ class Campaign {
     std::mutex mutex_;
 };
 
+/// Measures the members that the same command would run.
+void verify_families(const std::vector<Family>& families, const Command& command) {
+    bench::Table table{"soundness", {"family", "reference error", "magnified error"}};
+    bool is_sound = true;
+    for (const Family& family : families) {
+        Soundness worst{0, 0};
+        for (size_t number = 0; number < command.number("--groups", 1); ++number) {
+            Random random = family.stream(command.number("--seed"), number);
+            const Group group = draw_group(family, number, random);
+            for (int k = 0; k < kMembers; ++k) {
+                const Soundness own =
+                    measure_soundness(family, group.members[k], group.references[k], kReferenceRtol);
+                worst = {std::max(worst.reference_error, own.reference_error),
+                         std::max(worst.magnified_error, own.magnified_error)};
+            }
+        }
+        table.rows.push_back({family.name, worst.reference_error, worst.magnified_error});
+        is_sound = is_sound && std::max(worst.reference_error, worst.magnified_error) <= kMostUnsoundness;
+    }
+    bench::print({table}, command.format());
+    if (!is_sound) throw std::runtime_error("a family is no fair test");
+}
+
 void run_command(const std::vector<std::string>& words) {
-    const Command command(words, {{"--groups", "20"}, {"--solvers", "."}}, {}, usage);
-    Campaign campaign(command.families(), command.text("--solvers"), command.number("--seed"));
+    const Command command(words, {{"--groups", "20"}, {"--solvers", "."}}, {"--held-out", "--verify"}, usage);
+    const std::vector<Family> families =
+        command.choose(command.has("--held-out") ? held_out_families() : tuning_families());
+    if (command.has("--verify")) return verify_families(families, command);
+    Campaign campaign(families, command.text("--solvers"), command.number("--seed"));
     campaign.run(command.number("--groups", 1));
     bench::print(campaign.tables(), command.format());
     campaign.check();

@@ -139,7 +139,9 @@ Path solve_tightly(const Family& family, const Member& member, double rtol) {
             throw std::runtime_error(std::string(family.name) + ": no reference beyond " + std::to_string(t));
         Vector whole = path.states.back(), halves = whole;
         double error = INFINITY;
-        if (integrator.step(t, length, whole) && integrator.step(t, length / 2, halves) &&
+        const double lead_in = family.has_corners ? length / 512 : 0;
+        if (integrator.step(t, length, whole) && (lead_in == 0 || integrator.step(t, lead_in, halves)) &&
+            integrator.step(t + lead_in, length / 2 - lead_in, halves) &&
             integrator.step(t + length / 2, length / 2, halves)) {
             std::ranges::transform(whole, halves, whole.begin(), std::minus());
             error = integrator.size(whole, halves);

@@ -14,6 +14,16 @@ struct Path {
     double at(double t, int i) const;
 };
 
+inline constexpr int kOutputs = 20;
+
+/// The times at which the plain campaign is judged.
+inline Vector even_outputs(const Family& family) {
+    Vector times;
+    for (int k = 1; k < kOutputs; ++k) times.push_back(family.t_end * k / kOutputs);
+    times.push_back(family.t_end);
+    return times;
+}
+
 /// Runs a little beyond the family's interval. Throws std::runtime_error.
 ///
 /// The method is the L-stable SDIRK of order 4 with gamma = 1/4 (Hairer and Wanner, table IV.6.5). It takes

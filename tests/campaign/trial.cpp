@@ -8,15 +8,7 @@
 namespace stiffrk::campaign {
 namespace {
 
-constexpr int kOutputs = 20;
 constexpr int kLargestSize = 100;
-
-Vector output_times(const Family& family) {
-    Vector times;
-    for (int k = 1; k < kOutputs; ++k) times.push_back(family.t_end * k / kOutputs);
-    times.push_back(family.t_end);
-    return times;
-}
 
 void configure(stiffrk_solver* solver, const Group& group, const Setup& setup) {
     const Family& family = group.family;
@@ -139,7 +131,7 @@ Verdict run_alone(const Group& group, const Setup& setup, size_t k) {
     if (setup.variant == Variant::matrix_free)
         stiffrk_set_jacobian_product(s, setup.exact ? Context::product : nullptr);
 
-    const Vector times = output_times(group.family);
+    const Vector times = even_outputs(group.family);
     Vector y = member.y0, values(y.size() * kOutputs);
     Verdict& verdict = context.verdict;
     if (stiffrk_solve_at(s, 0, times.back(), y.data(), kOutputs, times.data(), values.data()) != STIFFRK_OK)
@@ -183,7 +175,7 @@ std::vector<Verdict> run_in_lanes(const Group& group, const Setup& setup) {
         y.insert(y.end(), member.y0.begin(), member.y0.end());
         parameters.insert(parameters.end(), member.p.begin(), member.p.end());
     }
-    const Vector times = output_times(group.family);
+    const Vector times = even_outputs(group.family);
     Vector values(y.size() * kOutputs, NAN);
     std::vector<stiffrk_report> reports(group.members.size());
     stiffrk_ensemble_solve_at(e, 0, times.back(), std::ssize(reports), y.data(), parameters.data(),

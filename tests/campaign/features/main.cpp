@@ -111,7 +111,7 @@ class Campaign {
 void run_command(const std::vector<std::string>& words) {
     const Command command(words, {{"--scenarios", "20"}, {"--method", "auto"}, {"--case", ""}}, {"--verbose"},
                           usage);
-    const std::vector<Family> all = families_matching("."), chosen = command.families();
+    const std::vector<Family> all = core_families(), chosen = command.choose(all);
     const auto is_chosen = [&](const Family& family) {
         return std::ranges::count(chosen, std::string_view(family.name), &Family::name) > 0;
     };

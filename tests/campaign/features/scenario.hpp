@@ -74,9 +74,9 @@ struct Occurrence {
 
 /// The times at which runs are compared. They avoid round shares of the interval, where sources vanish.
 inline Vector output_times(const Family& family) {
-    constexpr int kOutputs = 50;
+    constexpr int kCount = 50;
     Vector times;
-    for (int k = 0; k < kOutputs; ++k) times.push_back(family.t_end * (k + 0.93) / kOutputs);
+    for (int k = 0; k < kCount; ++k) times.push_back(family.t_end * (k + 0.93) / kCount);
     return times;
 }
 
