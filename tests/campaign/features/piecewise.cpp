@@ -128,8 +128,11 @@ class Piecewise {
             };
             if (!cue(c).watches_state() || !is_crossed(t)) continue;
             first = c;
-            for (double low = t_, middle = (low + t) / 2; low < middle && middle < t; middle = (low + t) / 2)
+            double low = t_, middle = (low + t) / 2;
+            while (low < middle && middle < t) {
                 (is_crossed(middle) ? t : low) = middle;
+                middle = (low + t) / 2;
+            }
         }
         return first;
     }
