@@ -40,6 +40,7 @@ class Assessor {
 
     Assessment assess() {
         if (result_.went_negative) note(INFINITY, "a nonnegative component is negative");
+        if (result_.mistook_a_stop) note(INFINITY, "the handler is told of a wrong stop time");
         for (int c = 0; c < scenario_.cue_count(); ++c)
             if (scenario_.cues[c].is_event()) compare_events(c);
         compare_end();
@@ -73,6 +74,34 @@ class Assessor {
             const Occurrence& event = result_.events[got[k]];
             compare(event.t, solution_.occurrences[wanted[k]].t, allowed_delay(),
                     [&] { return printed("time %zu of cue %d", k, cue); });
+            for (size_t column = 0; column < result_.event_sensitivities.size(); ++column)
+                compare_event_sensitivities(column, got[k], wanted[k]);
+        }
+    }
+
+    /// Where y itself jumps at an event, it is open which side the event reports.
+    bool is_ambiguous(int cue, int i) const {
+        if (i == scenario_.n()) return false;
+        return scenario_.meets_an_effect(cue) ||
+               (scenario_.cues[cue].f_jumps && !scenario_.is_differential(i));
+    }
+
+    void compare_event_sensitivities(size_t column, size_t event, size_t occurrence) {
+        const ColumnExpectation& all = expected_.columns[column];
+        const int n = scenario_.n(), cue = result_.events[event].cue;
+        for (int i = 0; i <= n; ++i) {
+            if (is_ambiguous(cue, i)) continue;
+            const Derivative& wanted = all.occurrences[occurrence][i];
+            const double peak = std::max(peak_of(all.occurrences, i), i < n ? peak_of(all.outputs, i) : 0);
+            const double allowed = allowed_error(i < n ? scenario_.sizes[i] : scenario_.family->t_end, peak);
+            if (wanted.error > allowed / 2)
+                assessment_.doubt = "two increments disagree at an event";
+            else
+                compare(result_.event_sensitivities[column][event][i], wanted.value, allowed + wanted.error,
+                        [&] {
+                            return printed("column %zu of ", column) + (i < n ? printed("y%d", i) : "t") +
+                                   printed(" at event %zu", event);
+                        });
         }
     }
 
@@ -86,6 +115,14 @@ class Assessor {
             note(INFINITY, printed("the terminal cue is %d for %d", result_.terminal_cue, terminal));
         compare(result_.t, end, allowed_delay(), [] { return std::string("the last time"); });
         compare_state(result_.t, result_.y);
+        // The Judge accepts either side of a jump, and would overlook a stop at the end that has no effect.
+        for (const Occurrence& occurrence : solution_.occurrences) {
+            if (occurrence.t != scenario_.family->t_end) continue;
+            const int i = scenario_.cues[occurrence.cue].target;
+            compare(result_.y[i], solution_.path.states.back()[i],
+                    std::max(share_, 1e-3) * scenario_.sizes[i],
+                    [&] { return printed("y%d after the last stop", i); });
+        }
     }
 
     void compare_state(double time, const Vector& y) {

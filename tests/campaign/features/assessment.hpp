@@ -20,6 +20,8 @@ struct Assessment {
 ///   is it where the reference's error is above half of what is allowed; more than a tenth of those raise a
 ///   doubt.
 ///
+/// The derivatives of events are held likewise, with the interval as the size of a time.
+///
 /// With `verbose`, it prints what it compares.
 Assessment assess(const Scenario& scenario, const Combination& combination, const Expectation& expected,
                   const Result& result, bool verbose = false);

@@ -89,7 +89,8 @@ Unit unit_of_parameter(const Scenario& scenario, const Units& units, int index) 
     return {};
 }
 
-/// A parameter that is written as a departure from its value has its effect over a range of 0.01 to 100.
+/// A parameter that is written as a departure from its value has its effect over a range of 0.01 to 100,
+/// unless that range is declared.
 void write_parameter(const Scenario& scenario, const Column& column, Combination& combination,
                      Random& random) {
     const Unit unit = unit_of_parameter(scenario, combination.units, column.index);
@@ -101,9 +102,22 @@ void write_parameter(const Scenario& scenario, const Column& column, Combination
         written.value *= factor, written.gain *= factor;
     } else if (style.starts_with("at")) {
         written.value = style == "at 0" ? 0 : 1e-13;
-        written.gain = random.log_uniform(0.01, 100) / column.size;
+        const double widest = combination.has_scales ? 1e9 : 100;
+        written.gain = random.log_uniform(1 / widest, widest) / column.size;
     }
-    combination.units.parameters.push_back(written);
+    std::vector<WrittenParameter>& array = combination.units.parameters;
+    combination.positions.push_back(static_cast<int32_t>(array.size()));
+    array.push_back(written);
+}
+
+/// Reverses the array, and puts one of the family's parameters that has no column at its head.
+void mix_parameters(const Scenario& scenario, Combination& combination) {
+    std::vector<WrittenParameter>& array = combination.units.parameters;
+    const int spare = scenario.columns[0].index == 0 ? 1 : 0;
+    array.push_back({spare, scenario.parameters[spare], 1});
+    std::ranges::reverse(array);
+    for (int32_t& position : combination.positions)
+        position = static_cast<int32_t>(array.size()) - 1 - position;
 }
 
 void draw_form(const Scenario& scenario, Combination& combination, Random& random) {
@@ -111,6 +125,8 @@ void draw_form(const Scenario& scenario, Combination& combination, Random& rando
     combination.is_bounded = random.chance(0.5);
     combination.is_implicit = random.chance(0.25);
     combination.has_sensitivities = random.chance(0.7);
+    combination.has_scales = combination.has_sensitivities && random.chance(0.25);
+    combination.selects = combination.has_sensitivities && random.chance(0.3);
     combination.algebra = random.pick<Algebra>({full, full, full, band, gmres, matrix_free});
     // F needs a stored J. So do the valve's rates of 1e12, where GMRES has no preconditioner.
     const bool needs_matrix = combination.is_implicit || std::string_view(scenario.family->name) == "valve";
@@ -131,6 +147,7 @@ Combination draw_combination(const Scenario& scenario, const Expectation& expect
     for (const Column& column : scenario.columns)
         if (combination.has_sensitivities && !column.is_initial_value)
             write_parameter(scenario, column, combination, random);
+    if (combination.selects) mix_parameters(scenario, combination);
     for (int i = 0; i < scenario.n(); ++i) {
         const Unit& unit = combination.units.y[i];
         const double widening = 1 + std::abs(unit.zero) / (unit.gain * scenario.sizes[i]);

@@ -23,6 +23,9 @@ struct Combination {
     Algebra algebra = Algebra::full;
     Given given = Given::nothing;
     std::vector<int32_t> nonnegative;
+    bool has_scales = false;  ///< the size of each parameter is declared
+    bool selects = false;     ///< the array of parameters has another order than the columns, and holds more
+    std::vector<int32_t> positions;  ///< in that array, for each column by a parameter
     const char* y_style = "";
     std::vector<const char*> parameter_styles;  ///< for each column by a parameter
 };

@@ -48,6 +48,8 @@ std::string describe(const Scenario& scenario, const Combination& combination) {
                     ? printed("y%d(0)", column.index)
                     : name_of_parameter(column.index) + " " + combination.parameter_styles[k];
     }
+    if (combination.has_scales) text += "; scales declared";
+    if (combination.selects) text += "; parameters selected";
     return text;
 }
 

@@ -107,6 +107,8 @@ class Drafter {
     double draw_place(const Cue& cue) {
         if (cue.trigger == Trigger::bound) return within_range(cue.watched, 0.1, 0.5);
         if (cue.trigger == Trigger::level) return within_range(cue.watched, 0.15, 0.85);
+        if (cue.trigger == Trigger::stop && cue.changes_state() && random_.chance(0.4))
+            return random_.pick<double>({0, scenario_.family->t_end});
         return scenario_.family->t_end * random_.uniform(cue.effect == Effect::terminal ? 0.6 : 0.05, 0.9);
     }
 
@@ -142,9 +144,10 @@ bool are_apart(const Scenario& scenario, const std::vector<Occurrence>& occurren
     const double t_end = scenario.family->t_end, least = kSeparation * t_end;
     for (size_t k = 1; k < occurrences.size(); ++k) {
         const double gap = occurrences[k].t - occurrences[k - 1].t;
-        if (occurrences[k].cue != occurrences[k - 1].cue && gap != 0 && gap < least) return false;
+        const bool may_coincide = gap == 0 && !scenario.is_at_an_end(occurrences[k].cue);
+        if (occurrences[k].cue != occurrences[k - 1].cue && !may_coincide && gap < least) return false;
     }
-    return occurrences.back().t < t_end - least;
+    return occurrences.back().t < t_end - least || scenario.is_at_an_end(occurrences.back().cue);
 }
 
 /// Whether each effect leaves a nonnegative quantity so, and a bounded one within its bounds.
@@ -190,19 +193,14 @@ bool is_fair(const Scenario& scenario, double plain_stiffness) {
            clears_levels(scenario, solution);
 }
 
-/// The solution has a corner where an event's time passes a stop time that has an effect.
-bool meets_an_effect(const Scenario& scenario, int c) {
-    return c + 1 < scenario.cue_count() && scenario.cues[c + 1].effect != Effect::none &&
-           scenario.parameters[Scenario::place(c + 1)] == scenario.parameters[Scenario::place(c)];
-}
-
 void draw_columns(Scenario& scenario, Random& random) {
     std::vector<Column> of_cues;
     for (int c = 0; c < scenario.cue_count(); ++c) {
         const Cue& cue = scenario.cues[c];
         if (cue.trigger == Trigger::level)
             of_cues.push_back({false, Scenario::place(c), scenario.sizes[cue.watched]});
-        if (cue.trigger == Trigger::time && !meets_an_effect(scenario, c))
+        // The solution has a corner where an event's time passes a stop time that has an effect.
+        if (cue.trigger == Trigger::time && !scenario.meets_an_effect(c))
             of_cues.push_back({false, Scenario::place(c), scenario.family->t_end});
         if (cue.changes_state()) of_cues.push_back({false, Scenario::amount(c), scenario.sizes[cue.target]});
         if (cue.switches()) of_cues.push_back({false, Scenario::amount(c), 1});

@@ -41,7 +41,7 @@ class Piecewise {
     Solution solve() {
         while (goes_on()) {
             const double end = next_time();
-            if (end > t_) run_to(end);
+            if (end > t_ || end == scenario_.family->t_end) run_to(end);
             if (t_ < end || !goes_on()) continue;
             const size_t before = solution_.occurrences.size();
             for (int c = 0; c < scenario_.cue_count(); ++c)
@@ -69,7 +69,7 @@ class Piecewise {
         return next;
     }
 
-    /// Goes to `end`, or to the first crossing before it that changes anything.
+    /// Corrects the state, and goes to `end` or to the first crossing before it that changes anything.
     void run_to(double end) {
         stiffrk_solver* const s = handle_.get();
         stiffrk_status status = stiffrk_start(s, t_, end, y_.data());

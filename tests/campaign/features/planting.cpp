@@ -33,15 +33,24 @@ bool scale_sensitivities(const Scenario& /*scenario*/, Result& result) {
     return !result.sensitivities.empty();
 }
 
+bool shift_event_sensitivities(const Scenario& scenario, Result& result) {
+    if (result.event_sensitivities.empty() || result.events.empty()) return false;
+    double& of_time = result.event_sensitivities[0].back().back();
+    of_time += std::abs(of_time) + 0.1 * scenario.family->t_end;
+    return true;
+}
+
 }  // namespace
 
 const std::vector<PlantedError>& planted_errors() {
     // The last goes unnoticed at loose tolerances, and where the columns have next to no effect.
-    static const std::vector<PlantedError> errors{{"a component off by 10%", 0.99, shift_state},
-                                                  {"an event late by 5%", 1, delay_event},
-                                                  {"a lost event", 1, lose_event},
-                                                  {"a sensitivity of NaN", 0.99, spoil_sensitivities},
-                                                  {"sensitivities off by 2%", 0.6, scale_sensitivities}};
+    static const std::vector<PlantedError> errors{
+        {"a component off by 10%", 0.99, shift_state},
+        {"an event late by 5%", 1, delay_event},
+        {"a lost event", 1, lose_event},
+        {"a sensitivity of NaN", 0.99, spoil_sensitivities},
+        {"a wrong derivative of an event's time", 0.95, shift_event_sensitivities},
+        {"sensitivities off by 2%", 0.6, scale_sensitivities}};
     return errors;
 }
 

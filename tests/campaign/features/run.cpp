@@ -5,6 +5,8 @@
 namespace stiffrk::campaign {
 namespace {
 
+constexpr int kNoCue = -1;
+
 /// The model, with the callbacks for its events and stop times.
 class Run : public Model {
   public:
@@ -25,7 +27,8 @@ class Run : public Model {
         check(stiffrk_set_history(s_, STIFFRK_KEEP_EVENTS));
         set_accuracy();
         set_algebra();
-        set_cues();
+        set_events();
+        set_stop_times();
         if (combination_.has_sensitivities) set_sensitivities();
         if (result_.status == STIFFRK_OK) integrate();
         result_.steps = stiffrk_count(s_, STIFFRK_COUNT_STEPS);
@@ -43,11 +46,21 @@ class Run : public Model {
 
     static int handler(int32_t event, double t, double* y, void* user) {
         Run& run = of(user);
-        const auto gap = [&](int cue) { return std::abs(run.event_function(cue, t, y)); };
-        run.apply(
-            event == STIFFRK_NO_EVENT ? std::ranges::min(run.stop_cues_, {}, gap) : run.event_cues_[event],
-            y);
+        const int cue = event == STIFFRK_NO_EVENT ? run.current_stop(t) : run.event_cues_[event];
+        if (cue == kNoCue || (event != STIFFRK_NO_EVENT && stiffrk_current_stop(run.s_) != -1))
+            run.result_.mistook_a_stop = true;
+        else
+            run.apply(cue, y);
         return 0;
+    }
+
+    /// The cue that the library names, if that is due at t.
+    int current_stop(double t) const {
+        const int64_t position = stiffrk_current_stop(s_);
+        if (position < 0 || position >= std::ssize(stop_cues_) || stop_cues_[position] == kNoCue)
+            return kNoCue;
+        const double due = scenario_.parameters[Scenario::place(stop_cues_[position])];
+        return std::abs(t / units_.t - due) < 1e-3 * scenario_.family->t_end ? stop_cues_[position] : kNoCue;
     }
 
     /// Keeps the first failure.
@@ -85,43 +98,60 @@ class Run : public Model {
             check(stiffrk_set_dense_mass(s_, mass().data(), n_));
     }
 
-    void set_cues() {
+    void set_events() {
         std::vector<int32_t> directions, terminal;
-        Vector stops;
-        bool needs_handler = false;
         for (int c = 0; c < scenario_.cue_count(); ++c) {
             const Cue& cue = scenario_.cues[c];
-            needs_handler = needs_handler || cue.changes_state() || (cue.switches() && !cue.f_jumps);
-            if (cue.is_event()) {
-                event_cues_.push_back(c);
-                directions.push_back(cue.direction);
-                terminal.push_back(cue.effect == Effect::terminal ? cue.occurrence : 0);
-            } else if (cue.trigger == Trigger::stop) {
-                stop_cues_.push_back(c);
-                stops.push_back(units_.t * scenario_.parameters[Scenario::place(c)]);
-            }
+            if (cue.changes_state() || (cue.switches() && !cue.f_jumps))
+                check(stiffrk_set_handler(s_, handler));
+            if (!cue.is_event()) continue;
+            event_cues_.push_back(c);
+            directions.push_back(cue.direction);
+            terminal.push_back(cue.effect == Effect::terminal ? cue.occurrence : 0);
         }
         if (!event_cues_.empty())
             check(
                 stiffrk_set_events(s_, std::ssize(event_cues_), events, directions.data(), terminal.data()));
-        if (!stops.empty()) check(stiffrk_set_stop_times(s_, std::ssize(stops), stops.data()));
-        if (needs_handler) check(stiffrk_set_handler(s_, handler));
+    }
+
+    /// The cues' stop times follow one that is to be ignored: at the end, or beyond it if stops there count.
+    void set_stop_times() {
+        bool stops_at_ends = false;
+        for (int c = 0; c < scenario_.cue_count(); ++c)
+            stops_at_ends = stops_at_ends || scenario_.is_at_an_end(c);
+        Vector stops{units_.t * scenario_.family->t_end * (stops_at_ends ? 2 : 1)};
+        stop_cues_ = {kNoCue};
+        for (int c = 0; c < scenario_.cue_count(); ++c) {
+            if (scenario_.cues[c].trigger != Trigger::stop) continue;
+            stop_cues_.push_back(c);
+            stops.push_back(units_.t * scenario_.parameters[Scenario::place(c)]);
+        }
+        if (stops.size() > 1) check(stiffrk_set_stop_times(s_, std::ssize(stops), stops.data()));
+        if (stops_at_ends) check(stiffrk_set_stop_at_ends(s_, 1));
     }
 
     void set_sensitivities() {
         const bool has_df_dp = combination_.given == Given::jacobian_and_df_dp;
         check(stiffrk_set_parameters(s_, std::ssize(written), written.data(),
                                      has_df_dp ? by_parameters : nullptr));
-        Vector initial(scenario_.columns.size() * n_);
+        const std::vector<int32_t>& positions = combination_.positions;
+        Vector initial(scenario_.columns.size() * n_), scales(written.size());
         for (size_t k = 0; k < scenario_.columns.size(); ++k) {
             const Column& column = scenario_.columns[k];
-            if (column.is_initial_value) initial[k * n_ + column.index] = 1;
-            const double gain =
-                column.is_initial_value ? units_.y[column.index].gain : units_.parameters[k].gain;
-            column_sizes_.push_back(column.size * gain);
+            if (column.is_initial_value) {
+                initial[k * n_ + column.index] = 1;
+                column_sizes_.push_back(column.size * units_.y[column.index].gain);
+            } else {
+                scales[positions[k]] = column.size * units_.parameters[positions[k]].gain;
+                column_sizes_.push_back(scales[positions[k]]);
+            }
         }
+        if (combination_.has_scales) check(stiffrk_set_parameter_scales(s_, scales.data()));
+        if (combination_.selects)
+            check(stiffrk_select_parameters(s_, std::ssize(positions), positions.data()));
         check(stiffrk_set_sensitivities(s_, std::ssize(scenario_.columns), initial.data(), 1));
         result_.sensitivities.resize(scenario_.columns.size());
+        result_.event_sensitivities.resize(scenario_.columns.size());
     }
 
     /// Column k of the library's derivatives of y.
@@ -162,6 +192,16 @@ class Run : public Model {
             int32_t event = 0;
             if (!check(stiffrk_get_events(s_, k, 1, &event, &t, y.data()))) return;
             result_.events.push_back({event_cues_[event], t / units_.t, from_user(y.data())});
+            if (combination_.has_sensitivities) read_event_sensitivities(k);
+        }
+    }
+
+    void read_event_sensitivities(int64_t event) {
+        Vector dt(column_sizes_.size()), dy(dt.size() * n_);
+        check(stiffrk_get_event_sensitivities(s_, event, 1, dt.data(), dy.data()));
+        for (size_t k = 0; k < dt.size(); ++k) {
+            Vector& derivatives = result_.event_sensitivities[k].emplace_back(read_column(dy.data(), k));
+            derivatives.push_back(dt[k] * column_sizes_[k] / units_.t);
         }
     }
 

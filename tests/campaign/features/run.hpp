@@ -13,10 +13,13 @@ struct Result {
     double t = 0;  ///< the last, with y
     Vector y;
     int terminal_cue = -1;
-    bool went_negative = false;  ///< a declared component did, at an output
+    bool went_negative = false;   ///< a declared component did, at an output
+    bool mistook_a_stop = false;  ///< the handler was told of a wrong one, or of one that is to be ignored
     std::vector<Vector> outputs;
     std::vector<Occurrence> events;
     std::vector<std::vector<Vector>> sensitivities;  ///< for each column and each output
+    /// For each column and each event: those of the components, and then that of its time.
+    std::vector<std::vector<Vector>> event_sensitivities;
 };
 
 Result run_combination(const Scenario& scenario, const Combination& combination, const std::string& method,

@@ -58,6 +58,15 @@ struct Scenario {
 
     int n() const { return static_cast<int>(member.y0.size()); }
     int cue_count() const { return static_cast<int>(cues.size()); }
+    bool is_at_an_end(int cue) const {
+        const double t = parameters[place(cue)];
+        return cues[cue].trigger == Trigger::stop && (t == 0 || t == family->t_end);
+    }
+    /// Whether the cue is an event at the time of a stop that has an effect.
+    bool meets_an_effect(int cue) const {
+        return cue + 1 < cue_count() && cues[cue + 1].effect != Effect::none &&
+               parameters[place(cue + 1)] == parameters[place(cue)];
+    }
     /// Whether equation i gives the slope of component i alone.
     bool is_differential(int i) const {
         for (int j = 0; j < n(); ++j)

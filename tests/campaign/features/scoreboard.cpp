@@ -28,6 +28,9 @@ std::set<std::string> features_of(const Scenario& scenario, const Combination& c
     add_if(sensitivities && combination.given == Given::nothing, "sensitivities, differences");
     add_if(sensitivities && combination.given == Given::jacobian, "sensitivities, exact J");
     add_if(combination.given == Given::jacobian_and_df_dp, "sensitivities, exact J and df/dp");
+    add_if(combination.has_scales, "scales declared");
+    add_if(combination.selects, "parameters selected");
+    for (int c = 0; c < scenario.cue_count(); ++c) add_if(scenario.is_at_an_end(c), "a stop at an end");
     add_if(combination.is_implicit, "F = 0");
     add_if(combination.algebra == Algebra::gmres, "GMRES");
     add_if(combination.algebra == Algebra::matrix_free, "matrix-free");
