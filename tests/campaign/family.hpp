@@ -25,6 +25,13 @@ class Random {
         return low + (high - low) * 0x1p-53 * static_cast<double>(bits_() >> 11);
     }
     double log_uniform(double low, double high) { return low * std::pow(high / low, uniform(0, 1)); }
+    /// One of 0 to count - 1.
+    int below(size_t count) { return static_cast<int>(bits_() % count); }
+    bool chance(double probability) { return uniform(0, 1) < probability; }
+    template <class T>
+    T pick(const std::vector<T>& choices) {
+        return choices[below(choices.size())];
+    }
 
   private:
     std::mt19937_64 bits_;
@@ -37,6 +44,8 @@ struct Member {
 
     Parameters p;
     Vector y0, low, high;
+    /// Of the narrowest smooth switch in f, in y or in t. To a tolerance that is wider, it is a jump.
+    double switch_width = INFINITY;
 };
 
 struct Family {
@@ -48,11 +57,19 @@ struct Family {
     double atol_over_rtol = 1e-3;
     /// The reference takes at least so many steps. It misses a switch in the first eighth of one.
     int landings = 400;
+    /// The solution has sharp corners, so the reference also looks into that first eighth.
+    bool has_corners = false;
 
     void (*f)(int n, double t, const double* y, const double* p, double* dydt) = nullptr;
     void (*f_dual)(int n, double t, const Dual* y, const double* p, Dual* dydt) = nullptr;
+    void (*f_dual_parameters)(int n, double t, const Dual* y, const Dual* p, Dual* dydt) = nullptr;
     double (*mass)(int n, int i, int j) = nullptr;  ///< null for the identity
     Member (*draw)(int n, Random& random) = nullptr;
+
+    double mass_entry(int n, int i, int j) const { return mass != nullptr ? mass(n, i, j) : i == j ? 1 : 0; }
+
+    /// A stream that depends on the seed, the family's name and the number alone.
+    Random stream(uint64_t seed, uint64_t number) const;
 
     /// Calls set(i, j, value) for each entry of the exact Jacobian within the band.
     template <class Set>
@@ -71,31 +88,52 @@ struct Family {
     }
 };
 
-/// Completes a family from a struct with the static functions f, for any number type, draw and perhaps mass.
+inline Family with_corners(Family family) {
+    family.has_corners = true;
+    return family;
+}
+
+/// Completes a family from a struct with the static functions f, for any number types, draw and perhaps mass.
 template <class Model>
 Family define(Family family) {
     family.f = Model::template f<double>;
     family.f_dual = Model::template f<Dual>;
+    family.f_dual_parameters = Model::template f<Dual>;
     family.draw = Model::draw;
     if constexpr (requires { Model::mass; }) family.mass = Model::mass;
     if (family.max_step == 0) family.max_step = family.t_end / 50;
     return family;
 }
 
-using std::exp, std::log, std::pow, std::sin, std::sqrt, std::tanh;
+using std::cos, std::exp, std::log, std::pow, std::sin, std::sqrt, std::tanh;
 
 template <class T>
 T positive_part(const T& x) {
     return x > 0 ? x : T(0);
 }
+template <class T>
+T at_most(const T& x, double most) {
+    return x > most ? T(most) : x;
+}
 /// max(x, 0)^p, with a finite derivative at 0.
 template <class T>
-T positive_power(const T& x, double p) {
+T positive_power(const T& x, const auto& p) {
     return x > 0 ? pow(x, p) : T(0);
 }
 
 std::vector<Family> circuit_families();
 std::vector<Family> reaction_families();
 std::vector<Family> machine_families();
+std::vector<Family> control_families();
+std::vector<Family> hysteresis_families();
+std::vector<Family> physiology_families();
+std::vector<Family> hydrology_families();
+/// No method is tuned on these.
+std::vector<Family> held_out_families();
+
+/// Circuits, reactions and machines, which both campaigns run.
+std::vector<Family> core_families();
+/// All that are not held out.
+std::vector<Family> tuning_families();
 
 }  // namespace stiffrk::campaign
