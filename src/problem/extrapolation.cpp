@@ -37,10 +37,11 @@ constexpr std::array<double, kOrders> kWeights = [] {
 
 Extrapolation::Extrapolation(Index n)
     : n_(n),
-      pool_(4 + kOrders, n),
+      pool_(5 + kOrders, n),
       result_(pool_.take()),
       discrepancy_(pool_.take()),
       earlier_(pool_.take()),
+      widest_(pool_.take()),
       noise_(pool_.take()),
       table_(pool_.take(kOrders)) {}
 
@@ -126,6 +127,8 @@ Extrapolation::Ending Extrapolation::descend(Line line, const double* at_zero, d
                 result_[i] = table_[order * n_ + i] - discrepancy_[i];
             return Ending::agreed;
         }
+        if (nodes_ == 2)
+            for (Index i = 0; i < n_; ++i) widest_[i] = table_[i] - discrepancy_[i];
         if (orders < kOrders) std::copy_n(result_, n_, table_ + orders * n_);
         if (nodes_ == most_nodes) return Ending::undecided;
         if (orders > 0) learn_noise();
@@ -165,12 +168,32 @@ double Extrapolation::signal(double x) const {
     return largest;
 }
 
+/// A component that is flat at the point, but changed within the first node, may add x to something so large
+/// that it moves in stairs. It does if it has one slope on both sides much further out; a kink has two.
+int Extrapolation::look_for_stairs(Line line, const double* at_zero, double width, bool& found) {
+    const auto is_suspect = [&](Index i) { return result_[i] == 0 && widest_[i] != 0; };
+    bool any = false;
+    for (Index i = 0; i < n_; ++i) any = any || is_suspect(i);
+    if (!any) return 0;
+    const double ahead = kLeap * width, behind = -kRatio * ahead;
+    double* const other = table_ + n_;
+    int code = line(ahead, earlier_);
+    if (code == 0) code = line(behind, other);
+    for (Index i = 0; i < n_ && code == 0; ++i) {
+        const double slope = (earlier_[i] - at_zero[i]) / ahead;
+        if (!is_suspect(i) || !(64 * std::abs((other[i] - at_zero[i]) / behind - slope) < std::abs(slope))) continue;
+        noise_[i] = std::max(noise_[i], std::abs(slope * width));
+        found = true;
+    }
+    return std::min(code, 0);
+}
+
 int Extrapolation::differentiate(Line line, const double* at_zero, const double* noise, Increment& increment,
                                  double enough) {
     enough_ = enough;
     origin_ = increment.origin;
-    for (;;) {
-        for (Index i = 0; i < n_; ++i) noise_[i] = noise[i] + kEpsilon * std::abs(at_zero[i]);
+    for (Index i = 0; i < n_; ++i) noise_[i] = noise[i] + kEpsilon * std::abs(at_zero[i]);
+    for (bool has_stairs = false;;) {
         if (const int code = find_side(line, at_zero, increment)) return code;
         if (!has_agreed_) {
             std::copy_n(table_, n_, result_);
@@ -178,6 +201,13 @@ int Extrapolation::differentiate(Line line, const double* at_zero, const double*
             return 0;
         }
         const double width = std::abs(increment.first);
+        if (nodes_ > 2 && !has_stairs && kLeap * width <= increment.usual && std::isinf(increment.widest)) {
+            if (const int code = look_for_stairs(line, at_zero, width, has_stairs)) return code;
+            if (has_stairs) {
+                increment.first = kLeap * width;
+                continue;
+            }
+        }
         const double seen = signal(width);
         const double wanted = seen < kLeastSignal
                                   ? increment.blind

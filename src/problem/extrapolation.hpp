@@ -82,6 +82,7 @@ class Extrapolation {
     bool agrees(int order);
     void learn_noise();
     int find_side(Line line, const double* at_zero, Increment& increment);
+    int look_for_stairs(Line line, const double* at_zero, double width, bool& found);
     double signal(double x) const;
 
     const Index n_;
@@ -89,6 +90,7 @@ class Extrapolation {
     double* const result_;
     double* const discrepancy_;
     double* const earlier_;  ///< the size of the discrepancy at the node before
+    double* const widest_;   ///< the quotient at the first node
     double* const noise_;
     double* const table_;  ///< Neville's scheme: a vector for each order
     double enough_ = 0;

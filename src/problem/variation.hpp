@@ -52,6 +52,7 @@ class Variation {
     /// How much later than the nominal one each column's latest event came. The next step takes y' times that
     /// from its values.
     double* delays = nullptr;
+    bool is_beside_jump = false;  ///< f jumped by itself at that event
 
     // Of the last accepted step.
     DenseOutput dense{};      ///< bar t_old and h. That of each column follows the one before

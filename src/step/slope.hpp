@@ -26,17 +26,44 @@ class AsideSolves {
     const SolveControl before_;
 };
 
+inline constexpr double kSlopeSolveShare = 1e-8;
+
 /// In a stiff component f magnifies the error of y, and in any other the polynomial's slope u' has lost an
 /// order. Each gets the better of the two from
 ///     y' = u' + lambda (lambda M - J)^-1 (f - M u'),
 /// with the factors for the real shift lambda. Overwrites f and `room`.
 inline void refine_slope(const Work& work, double lambda, double* f, double* slope, double* room) {
     constexpr double kMinusOne = -1;
-    constexpr double kSolveShare = 1e-8;
-    const AsideSolves aside(work.solves, kSolveShare);
+    const AsideSolves aside(work.solves, kSlopeSolveShare);
     combine(work, 1, &kMinusOne, 1, times_mass(work.residual, slope, room), f, f);
     work.linear->solve_real(0, f);
     if (all_finite(f, work.n)) combine(work, 1, &lambda, 1, f, slope, slope);
+}
+
+/// Beside a jump of f, a J by differences may straddle it, and the polynomial is then no guide either. So this
+/// solves M y' = f, with factors for a shift that outweighs such a J; h is a step that crossed or left the
+/// jump. The algebraic part of `slope` only follows the rest. evaluate(f) sets f for the present `slope`, and
+/// returns a code. Leaves other factors behind.
+int solve_for_slope(const Work& work, double h, const auto& evaluate, double* f, double* slope, double* room) {
+    constexpr double kShiftGain = 1e4;
+    constexpr int kPasses = 3;
+    constexpr double kMinusOne = -1;
+    if (!work.residual.mass) return evaluate(slope);
+    const AsideSolves aside(work.solves, kSlopeSolveShare);
+    Shifts shifts{.reals = 1};
+    const double lambda = shifts.values[0] = kShiftGain / h;
+    if (work.linear->factor(shifts) != Factored::ok) return 1;
+    for (int pass = 0; pass < kPasses; ++pass) {
+        if (const int code = evaluate(f)) return code;
+        combine(work, 1, &kMinusOne, 1, times_mass(work.residual, slope, room), f, f);
+        work.linear->solve_real(0, f);
+        // A second product with lambda (lambda M - J)^-1 M removes what the algebraic residuals have added.
+        combine(work, 1, &lambda, 1, times_mass(work.residual, f, room), nullptr, f);
+        work.linear->solve_real(0, f);
+        if (!all_finite(f, work.n)) return 1;
+        combine(work, 1, &lambda, 1, f, slope, slope);
+    }
+    return 0;
 }
 
 }  // namespace stiffrk

@@ -76,6 +76,12 @@ def test_a_parameter_near_zero(p, unit, options):
     assert_allclose(in_exponent / unit, -3 * math.exp(p) / (1 + 3 * math.exp(p)) ** 2, rtol=1e-6)
 
 
+@pytest.mark.parametrize("p", [1e-20, 1e-13, 1e-9])
+def test_stairs_of_rounding_are_told_from_a_kink(p):
+    assert_allclose(gradient(lambda t, y, p: [(300 + p[0]) - 300], 1, [0], [p]), 1, rtol=1e-7)
+    assert gradient(lambda t, y, own: [max(own[0] - 2 * p, 0)], 1, [0], [p]) == 0
+
+
 @pytest.mark.parametrize("p", [1e-13, 1e-30])
 def test_error_control_sees_a_parameter_near_zero_while_y_rests(p):
     found = gradient(lambda t, y, p: 1 + p * math.cos(30 * t) - y, 3, [1], [p])

@@ -68,6 +68,7 @@ int Delays::find_rates() {
     for (Index k = 0; k < count_; ++k) {
         const double rate = g_.found().derivative()[k];
         rates_[k] = code == 0 && std::abs(rate) > g_.found().doubt(k) ? rate / length : NAN;
+        if (!std::isnan(rates_[k])) g_.noise()[k] += kEpsilon * std::abs(t_ * rates_[k]);
     }
     return std::min(code, 0);
 }
@@ -80,7 +81,7 @@ int Delays::test_events(const Piece& piece, double tau, std::span<const int32_t>
     double lead = 0;
     for (const int32_t k : events)
         lead = std::max(lead, std::fmin(kRoundings * g_.noise()[k] / std::abs(rates_[k]), kLongestLead * usual_step_));
-    lead += kRoundings * kEpsilon * (std::abs(t_) + std::abs(tau));
+    lead = std::max(lead, kRoundings * kEpsilon * (std::abs(t_) + std::abs(tau)));
     lead_ = std::copysign(lead, piece.dense.h);
     variation_.front.clear();
     return std::abs(t_end - t_) > 4 * lead ? variation_.front.test(point(), {1, slope_}, lead) : 0;
@@ -135,16 +136,16 @@ int Delays::measure(const Piece& piece, double tau, std::span<const int32_t> eve
     const bool from_start = jumps && std::abs(piece.dense.h) < short_step_;
     load(piece, from_start ? piece.dense.t_old : tau);
     variation_.evaluate(piece, from_start ? piece.dense.t_old : tau, values_);
-    if (from_start) {
-        std::copy_n(last_slope_, n_, slope_);
-    } else {
-        const double back = jumps ? -lead_ : 0;
-        const Operands at{system_.clock.time(tau + back), y_, point().slope};
-        const int code = variation_.f.evaluate(at, f_, {0, slope_}, back);
-        if (code < 0) return code;
-        if (code == 0) refine_slope(work, variation_.shift, f_, slope_, room_);
-    }
-    int code = find_rates();
+    const auto evaluate = [&](double* f) {
+        const double back = jumps && !from_start ? -lead_ : 0;
+        const double t = system_.clock.time(from_start ? piece.dense.t_old : tau + back);
+        return variation_.f.evaluate({t, y_, point().slope}, f, {0, slope_}, back);
+    };
+    if (from_start) std::copy_n(last_slope_, n_, slope_);
+    int code = from_start ? solve_for_slope(work, piece.dense.h, evaluate, f_, slope_, room_) : evaluate(f_);
+    if (code < 0) return code;
+    if (code == 0 && !from_start) refine_slope(work, variation_.shift, f_, slope_, room_);
+    code = find_rates();
     // The tangent must lead to the zero. Else g jumps there, and its rate says nothing.
     const double near = 4 * (from_start ? short_step_ : std::abs(lead_));
     if (code == 0) code = look_around();

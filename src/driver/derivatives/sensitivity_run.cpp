@@ -113,6 +113,7 @@ stiffrk_status SensitivityRun::cross(const Piece& piece, std::span<const int32_t
                 jumps_.shift(t, event, is_fixed ? nullptr : delays_.of(event), delays_.slope(), delays_.usual_step()))
             return status;
     if (is_fixed) return STIFFRK_OK;
+    variation_.is_beside_jump = true;
     lead = delays_.lead();
     for (Index i = 0; i < n_; ++i) y[i] += lead * delays_.slope()[i];
     return STIFFRK_OK;

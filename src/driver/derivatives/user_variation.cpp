@@ -84,6 +84,7 @@ void UserVariation::start(const double* y) {
         for (Index i = 0; i < n_ && !initial.empty(); ++i) values[c * stride_ + i] = about[c].unit * initial[c * n_ + i];
     }
     is_new = true;
+    is_beside_jump = false;
 }
 
 void UserVariation::evaluate(const Piece& piece, double tau, double* out) const {

@@ -146,9 +146,17 @@ Setback Sensitivities::subtract_delays(const State& state) {
         move_start(error_, start, g_);
     }
     combine(work_, s, step_.method->start_slope.data(), step_.per_h, g_, nullptr, slope_);
-    if (Implicit* implicit = work_.residual.system.implicit) implicit->slopes = slope_;
-    if (const int code = work_.residual.system.extra_rhs(state.t, start, f_)) return setback_of(code);
-    refine_slope(work_, step_.shifts.values[0], f_, slope_, room_);
+    const auto evaluate = [&](double* f) {
+        if (Implicit* implicit = work_.residual.system.implicit) implicit->slopes = slope_;
+        return work_.residual.system.extra_rhs(state.t, start, f);
+    };
+    if (variation_.is_beside_jump) {
+        if (const int code = solve_for_slope(work_, state.h, evaluate, f_, slope_, room_)) return setback_of(code);
+        if (work_.residual.mass && work_.linear->factor(step_.shifts) != Factored::ok) return Setback::singular;
+    } else {
+        if (const int code = evaluate(f_)) return setback_of(code);
+        refine_slope(work_, step_.shifts.values[0], f_, slope_, room_);
+    }
     for (Index c = 0; c < variation_.columns; ++c)
         combine(work_, 1, delays + c, -1, slope_, starts_ + c * work_.stride, starts_ + c * work_.stride);
     return Setback::none;
@@ -288,6 +296,7 @@ void Sensitivities::commit() {
     }
     std::copy_n(starts_, variation_.columns * work_.stride, variation_.values);
     std::fill_n(variation_.delays, variation_.columns, 0.0);
+    variation_.is_beside_jump = false;
     std::swap(end_slopes_, next_slopes_);
     variation_.dense = {.degree = step_.stages(),
                         .nodes = step_.method->nodes.data(),
