@@ -26,6 +26,10 @@ struct Clock {
     double time(double tau) const { return std::min(std::max(origin + tau, earliest), latest); }
 };
 
+class Bounds;
+/// Bounds::evaluate.
+int evaluate_within(Bounds& bounds, int count, const UserTime* t, double* y, double* f, Index stride);
+
 /// The functions return 0, a positive value for "try a smaller step", or a negative one to stop.
 /// An exception or a longjmp may leave them; the stepper must then be started again.
 class System {
@@ -34,6 +38,13 @@ class System {
     /// numbers to each f_k, and may change y_k. It is not virtual, since for a small system that would cost
     /// as much as f.
     [[gnu::always_inline]] int rhs(int count, const UserTime* t, double* y, double* f, Index stride) const {
+        if (bounds != nullptr) [[unlikely]]
+            return evaluate_within(*bounds, count, t, y, f, stride);
+        return user_rhs(count, t, y, f, stride);
+    }
+    /// The same without regard to the bounds.
+    [[gnu::always_inline]] int user_rhs(int count, const UserTime* t, double* y, double* f,
+                                        Index stride) const {
         if (implicit != nullptr) [[unlikely]]
             return implicit->evaluate(count, t, y, f, stride);
         if (count > 1 && points != nullptr) [[unlikely]]
@@ -72,7 +83,8 @@ class System {
     Host* host = nullptr;      ///< the door sets it
     Points* points = nullptr;  ///< if several points are better evaluated at once than in turn
     Implicit* implicit = nullptr;
-    Clock clock;  ///< the legacy door leaves it as it is
+    Bounds* bounds = nullptr;  ///< during a run with nonnegative components
+    Clock clock;               ///< the legacy door leaves it as it is
     int64_t extra_calls = 0;
     Index calls_per_jacobian = 0;  ///< of f, for the latest Jacobian by differences; 0 before the first
 
