@@ -3,6 +3,7 @@
 #include <cmath>
 
 #include "problem/column_groups.hpp"
+#include "problem/increments.hpp"
 
 namespace stiffrk {
 namespace {
@@ -14,8 +15,14 @@ constexpr double kConverged = 1e-3;
 /// K counts as singular if it magnifies a residual by this much. Differences hide an exact zero pivot.
 constexpr double kLargestCondition = 1e6;
 
-constexpr int kMostIterations = 200;
+/// Down an exponential each iteration gains a factor e, and a double spans 710 of them.
+constexpr int kMostIterations = 1000;
 constexpr int kMostHalvings = 60;
+/// Other guesses lie a tolerance away, and then by turns this many times as far, up to so many distances.
+constexpr double kGuessSpacing = 1e3;
+constexpr int kGuessDistances = 5;
+/// But no more than this many times the user's guess, or 1, lest f overflow.
+constexpr double kFarthestGuess = 4;
 constexpr double kRounding = 4 * 0x1p-52;
 /// The least relative tolerance that the iteration aims for.
 constexpr double kLeastRtol = 1e-13;
@@ -113,10 +120,12 @@ int Consistency::evaluate_residual(double* y) {
     return 0;
 }
 
-/// Builds K and the scales at y_, where f_ and residual_ are current.
-stiffrk_status Consistency::linearise() {
+/// Builds K and the scales at y_, where f_ and residual_ are current. Differences that `widen` rise above the
+/// rounding of a large residual, but are far off where it is large because f is steep.
+stiffrk_status Consistency::linearise(bool widens) {
     double scale = 1;
-    for (const Index a : equations_.rows) scale = std::max(scale, std::min(1e8, std::abs(residual_[a])));
+    for (const Index a : equations_.rows)
+        scale = std::max(scale, std::min(widens ? 1e8 : 1, std::abs(residual_[a])));
     if (const int code =
             equations_.rows.empty() ? 0 : system_.scaled_jacobian({tau_, y_, f_, nullptr, 0}, scale))
         return callback_failure("the Jacobian", code);
@@ -197,7 +206,7 @@ bool Consistency::is_nearly_singular() const {
 /// natural monotonicity test). Returns STIFFRK_INCONSISTENT, without a report, if no step does.
 stiffrk_status Consistency::take_damped_step(double size) {
     double damping = 1;
-    for (int k = 0; k < kMostHalvings && damping * size > kConverged / 2; ++k) {
+    while (damping * size > kConverged / 2) {
         for (Index j = 0; j < n_; ++j) trial_[j] = y_[j] + damping * correction_[j];
         const int code = evaluate_residual(trial_);
         if (code < 0) return callback_failure("f", code);
@@ -211,25 +220,51 @@ stiffrk_status Consistency::take_damped_step(double size) {
     return STIFFRK_INCONSISTENT;
 }
 
-stiffrk_status Consistency::enforce(Goal goal, double tau, double* y) {
-    tau_ = tau;
-    std::copy_n(y, n_, y_);
+/// A correction is small too if K is far too large. So the residual must answer to a move of one tolerance by
+/// at least its own size.
+stiffrk_status Consistency::confirm(double size) {
+    if (size == 0) return STIFFRK_OK;
+    for (Index j = 0; j < n_; ++j) trial_[j] = y_[j] + correction_[j] / size;
+    const int code = evaluate_residual(trial_);
+    if (code != 0) return code < 0 ? callback_failure("f", code) : STIFFRK_OK;
+    if (std::isinf(solve(residual_, next_correction_))) return STIFFRK_OK;
+    for (Index j = 0; j < n_; ++j)
+        if (std::abs(next_correction_[j] - correction_[j]) >= size * tolerance_[j]) return STIFFRK_OK;
+    if (const int again = evaluate_residual(y_)) return callback_failure("f", again);
+    return violation(
+        STIFFRK_INCONSISTENT,
+        "Newton's iteration found no consistent values from this guess, since the Jacobian is far "
+        "larger than the change of f");
+}
+
+/// Iterates from y_. It may succeed without a result, if the guess is to stay as it is.
+stiffrk_status Consistency::search(Goal goal, bool widens) {
+    constexpr const char* kNotFound = "Newton's iteration found no consistent values from this guess";
+    is_found_ = false;
     if (const int code = evaluate_residual(y_)) return callback_failure("f", code);
-    if (!all_finite(f_, n_)) return callback_failure("f", 0);
-    if (std::all_of(residual_, residual_ + n_, [](double r) { return r == 0; })) return STIFFRK_OK;
+    if (!all_finite(f_, n_)) return report_not_finite(report_, system_.clock.time(tau_), f_, n_);
+    if (std::all_of(residual_, residual_ + n_, [](double r) { return r == 0; })) {
+        is_found_ = true;
+        return STIFFRK_OK;
+    }
 
     if (pattern_number_ == system_.problem.pencil.pattern_number) linear_->reset();
     bool may_stay = false;
     for (int iteration = 0;; ++iteration) {
-        if (const stiffrk_status status = linearise()) return status;
+        if (const stiffrk_status status = linearise(widens)) return status;
         if (residual_is_rounding()) break;
         const double size = factor_and_solve();
+        if (iteration == 0 && size > 1) system_.unsolved = worst_equation();
         if (std::isinf(size)) {
             if (may_stay) return STIFFRK_OK;
-            if (equations_hold()) break;
+            if (equations_hold()) {
+                is_found_ = true;
+                return STIFFRK_OK;
+            }
+            if (iteration > 0) return violation(STIFFRK_INCONSISTENT, kNotFound);
             return violation(STIFFRK_SINGULAR,
                              "the algebraic equations cannot be solved for the algebraic variables there, so "
-                             "the index may be above 1");
+                             "the guess is poor or the index is above 1");
         }
         if (iteration == 0) {
             const bool hold = size > kConverged && equations_hold();
@@ -240,6 +275,8 @@ stiffrk_status Consistency::enforce(Goal goal, double tau, double* y) {
         if (iteration == 0 && goal < Goal::correct && size > kRefused)
             return violation(STIFFRK_INCONSISTENT,
                              "give consistent values, or ask for them with STIFFRK_START_CORRECT");
+        if (size <= kConverged && (goal == Goal::correct || widens))
+            if (const stiffrk_status status = confirm(size)) return status;
         if (goal == Goal::check || (iteration == 0 && size <= kConverged)) return STIFFRK_OK;
         if (size <= kConverged) {
             for (Index j = 0; j < n_; ++j) y_[j] += correction_[j];
@@ -249,12 +286,63 @@ stiffrk_status Consistency::enforce(Goal goal, double tau, double* y) {
             iteration < kMostIterations ? take_damped_step(size) : STIFFRK_INCONSISTENT;
         if (status == STIFFRK_INCONSISTENT && size <= 1) break;
         if (status == STIFFRK_INCONSISTENT && may_stay) return STIFFRK_OK;
-        if (status == STIFFRK_INCONSISTENT)
-            return violation(status, "Newton's iteration found no consistent values from this guess");
+        if (status == STIFFRK_INCONSISTENT) return violation(status, kNotFound);
         if (status != STIFFRK_OK) return status;
     }
+    system_.unsolved.reset();
+    is_found_ = true;
+    return STIFFRK_OK;
+}
+
+/// Puts one of the other guesses in y_, or returns false if there are no more. They move the variables whose
+/// derivatives occur nowhere, to either side and ever further. That leaves a point where a derivative
+/// vanishes. A search that is to make any correction also goes round zero, which leaves a saturation or an
+/// overflow.
+bool Consistency::load_guess(Goal goal, int number, const double* y) {
+    const int centres = goal == Goal::correct ? 2 : goal == Goal::resume ? 1 : 0;
+    if (number >= 2 * kGuessDistances * centres) return false;
+    const int turn = number / 2;
+    const int distance = turn / centres;
+    const double reach = std::pow(kGuessSpacing, distance);
+    const Tolerances tolerances = config_.tolerances();
+    const std::vector<int32_t>& starts = system_.mass().starts;
+    bool has_moved = false;
+    for (Index j = 0; j < n_; ++j) {
+        y_[j] = y[j];
+        if (starts[j] != starts[j + 1]) continue;
+        if (turn % centres == 1) y_[j] = 0;
+        const double move = std::min(reach * std::max(tolerances.at(j, y_[j]), kLeastRtol),
+                                     kFarthestGuess * std::max(std::abs(y[j]), 1.0));
+        y_[j] += (number % 2 == 0 ? move : -move) * (1 + irregular(j));
+        has_moved = true;
+    }
+    return has_moved;
+}
+
+stiffrk_status Consistency::enforce(Goal goal, double tau, double* y) {
+    tau_ = tau;
+    if (!config_.is_implicit()) system_.unsolved.reset();
+    std::copy_n(y, n_, y_);
+    stiffrk_status status = search(goal, false);
+    const bool is_refused = goal < Goal::correct && status == STIFFRK_INCONSISTENT;
+    if (status != STIFFRK_OK && status != STIFFRK_STOPPED && !is_refused) {
+        // The report is about the user's own guess.
+        const Report first_report = report_;
+        const stiffrk_status first_status = status;
+        std::copy_n(y, n_, y_);
+        status = search(goal, true);
+        for (int number = 0; status != STIFFRK_OK && status != STIFFRK_STOPPED && load_guess(goal, number, y);
+             ++number) {
+            status = search(Goal::correct, false);
+            if (status == STIFFRK_OK && !is_found_) status = STIFFRK_INCONSISTENT;
+        }
+        if (status == STIFFRK_STOPPED) return status;
+        report_ = status == STIFFRK_OK ? Report() : first_report;
+        if (status != STIFFRK_OK) return first_status;
+    }
+    if (status != STIFFRK_OK || !is_found_) return status;
     for (Index j = 0; goal == Goal::recover && j < n_; ++j)
-        if (std::abs(y_[j] - y[j]) > kRefused * tolerance_[j]) return STIFFRK_INCONSISTENT;
+        if (y_[j] != y[j] && std::abs(y_[j] - y[j]) > kRefused * tolerance_[j]) return STIFFRK_INCONSISTENT;
     std::copy_n(y_, n_, y);
     return STIFFRK_OK;
 }
@@ -274,14 +362,16 @@ double Consistency::slope_correction(const double* slope, double* correction) co
     return size;
 }
 
-stiffrk_status Consistency::improve_slope(double tau, const double* y, double* slope, bool& is_good) {
+stiffrk_status Consistency::improve_slope(double tau, double span, const double* y, double* slope,
+                                          bool& is_good) {
     // The first step's iteration does the rest.
     constexpr double kGoodShare = 1e-2;
     tau_ = tau;
     std::copy_n(y, n_, y_);
     if (const int code = evaluate_residual(y_)) return callback_failure("f", code);
-    if (!all_finite(f_, n_)) return callback_failure("f", 0);
-    if (const stiffrk_status status = linearise()) return status;
+    if (!all_finite(f_, n_)) return report_not_finite(report_, system_.clock.time(tau_), f_, n_);
+    if (const stiffrk_status status = linearise(false)) return status;
+    system_.unsolved.reset();
     is_good = true;
     const double size =
         linear_->factor({.reals = 1}) == Factored::ok ? slope_correction(slope, correction_) : INFINITY;
@@ -290,6 +380,7 @@ stiffrk_status Consistency::improve_slope(double tau, const double* y, double* s
     double speed = 0;
     for (Index j = 0; j < n_; ++j) speed = std::max(speed, std::abs(slope[j]) / tolerance_[j]);
     is_good = size <= kGoodShare * speed;
+    if (!is_good && system_.implicit->is_nonlinear) system_.unsolved = worst_slope(slope);
     for (int k = 0; k < kMostHalvings && size > 0; ++k) {
         const double damping = std::ldexp(1.0, -k);
         for (Index j = 0; j < n_; ++j) slope[j] = trial_[j] + damping * correction_[j];
@@ -299,10 +390,41 @@ stiffrk_status Consistency::improve_slope(double tau, const double* y, double* s
             return STIFFRK_OK;
         if (is_good) break;
     }
-    // What is left may be rounding, and else the first step will fail.
     std::copy_n(trial_, n_, slope);
     is_good = true;
-    return STIFFRK_OK;
+    return system_.unsolved && size * span > kRefused ? give_up_slope(slope) : STIFFRK_OK;
+}
+
+/// The differential equation whose residual is largest beside what y' can do about it.
+Unsolved Consistency::worst_slope(const double* slope) const {
+    double* const residual = next_correction_;
+    std::copy_n(f_, n_, residual);
+    system_.mass().view().for_each_entry([&](Index i, Index j, double m) { residual[i] -= m * slope[j]; });
+    const auto badness = [&](Index i) {
+        return is_algebraic_[i] ? 0 : std::abs(residual[i]) * row_scales_[i];
+    };
+    Index worst = 0;
+    for (Index i = 1; i < n_; ++i)
+        if (badness(i) > badness(worst)) worst = i;
+    return {worst, -residual[worst]};
+}
+
+/// No step lessens the residual. That is a failure unless it may be noise in the terms of its equation.
+stiffrk_status Consistency::give_up_slope(const double* slope) {
+    constexpr double kMostNoise = 1e-3;
+    const Unsolved unsolved = *system_.unsolved;
+    if (const int code = evaluate_residual(y_)) return callback_failure("f", code);
+    if (const int code = system_.scaled_jacobian({tau_, y_, f_, nullptr, 0}, 1))
+        return callback_failure("the Jacobian", code);
+    double terms = 0;
+    for (const auto& [matrix, v] : {std::pair<MatrixView, const double*>{system_.problem.pencil.jacobian, y_},
+                                    {system_.mass().view(), slope}})
+        matrix.for_each_entry([&, v = v](Index i, Index j, double entry) {
+            if (i == unsolved.equation) terms += std::abs(entry * v[j]);
+        });
+    return std::abs(unsolved.residual) > kMostNoise * terms
+               ? report_unsolved(report_, system_.clock.time(tau_), unsolved)
+               : STIFFRK_OK;
 }
 
 Setback Consistency::restore(double tau, double* y) {
@@ -324,16 +446,38 @@ stiffrk_status Consistency::callback_failure(const char* name, int code) const {
     return code > 0 ? report_.blame(status, {STIFFRK_CAUSE_REFUSED}) : status;
 }
 
-/// Names the equation whose residual is largest beside its reach.
-stiffrk_status Consistency::violation(stiffrk_status status, const char* remark) const {
+/// The algebraic equation whose residual is largest beside its reach.
+Unsolved Consistency::worst_equation() const {
     const auto badness = [&](Index a) { return residual_[a] == 0 ? 0 : std::abs(residual_[a]) / reach_[a]; };
     const Index worst = *std::max_element(equations_.rows.begin(), equations_.rows.end(),
                                           [&](Index a, Index b) { return badness(a) < badness(b); });
+    return {worst, residual_[worst]};
+}
+
+stiffrk_status Consistency::violation(stiffrk_status status, const char* remark) const {
+    const auto [worst, residual] = worst_equation();
     const bool alone = std::count(equations_.weights.rows.begin(), equations_.weights.rows.end(), worst) == 1;
-    return report_.fail(
-        status, "at t = %.16g, equation %td (counting from 0)%s is algebraic and off by %g; %s",
-        system_.clock.time(tau_), worst, alone ? "" : ", combined with earlier ones so that y' cancels,",
-        residual_[worst], remark);
+    return report_.fail(status,
+                        "at t = %.16g, equation %td (counting from 0)%s is algebraic and off by %g; %s",
+                        system_.clock.time(tau_), worst,
+                        alone ? "" : ", combined with earlier ones so that y' cancels,", residual, remark);
+}
+
+stiffrk_status report_not_finite(Report& report, double t, const double* f, Index n) {
+    const Index i = std::find_if(f, f + n, [](double x) { return !std::isfinite(x); }) - f;
+    return report.fail(
+        STIFFRK_NOT_FINITE,
+        "at t = %.16g, in the test of the algebraic equations, f returned a value that is not finite, "
+        "in equation %td (counting from 0)",
+        t, i);
+}
+
+stiffrk_status report_unsolved(Report& report, double t, Unsolved unsolved) {
+    return report.fail(
+        STIFFRK_INCONSISTENT,
+        "at t = %.16g, equation %td (counting from 0) is off by %g; Newton's iteration found no "
+        "consistent values from this guess",
+        t, unsolved.equation, unsolved.residual);
 }
 
 }  // namespace stiffrk

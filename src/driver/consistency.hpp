@@ -29,23 +29,30 @@ class Consistency {
     /// Only the constructor allocates, unless the pattern of J changes. Throws std::bad_alloc.
     Consistency(const Config& config, UserSystem& system, Report& report);
 
-    /// Changes y only on success. Overwrites the system's Jacobian.
+    /// Changes y only on success. If the iteration fails from y, it tries other guesses. Overwrites the
+    /// system's Jacobian.
     stiffrk_status enforce(Goal goal, double tau, double* y);
     /// As Settings::restore: corrects y if it can, and reports nothing.
     Setback restore(double tau, double* y);
     /// One damped Newton step for y' of an implicit system, whose M has just been frozen. Says whether that
     /// will do.
-    stiffrk_status improve_slope(double tau, const double* y, double* slope, bool& is_good);
+    stiffrk_status improve_slope(double tau, double span, const double* y, double* slope, bool& is_good);
     /// A code of 0 stands for a value that is not finite.
     stiffrk_status callback_failure(const char* name, int code) const;
 
   private:
+    stiffrk_status search(Goal goal, bool widens);
+    bool load_guess(Goal goal, int number, const double* y);
+    stiffrk_status confirm(double size);
+    Unsolved worst_equation() const;
+    Unsolved worst_slope(const double* slope) const;
+    stiffrk_status give_up_slope(const double* slope);
     double slope_correction(const double* slope, double* correction) const;
     template <class Visit>
     void for_each_entry(const Visit& visit) const;
     void lay_out();
     int evaluate_residual(double* y);
-    stiffrk_status linearise();
+    stiffrk_status linearise(bool widens);
     bool residual_is_rounding() const;
     double solve(const double* residual, double* correction) const;
     double factor_and_solve();
@@ -69,6 +76,7 @@ class Consistency {
     int64_t pattern_number_ = -1;  ///< of the Jacobian that these four are laid out for
 
     double tau_ = 0;
+    bool is_found_ = false;  ///< the latest search has a result in y_
     VectorPool pool_;
     double* y_;
     double* trial_;
@@ -82,6 +90,11 @@ class Consistency {
     double* const terms_;       ///< of each row of K: sum_j |K_ij y_j|
     double* const ones_;
 };
+
+/// Reports that the first of these n values which is not finite has ended the search at t.
+stiffrk_status report_not_finite(Report& report, double t, const double* f, Index n);
+/// Reports that the search has failed at t, and names the equation.
+stiffrk_status report_unsolved(Report& report, double t, Unsolved unsolved);
 
 /// Consistency for an implicit system. y' is always solved for, from the guess in Implicit::at_state, and y
 /// only if there is a goal. `span` is the length of the run. Leaves M frozen at the result. Throws

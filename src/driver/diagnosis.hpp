@@ -17,6 +17,12 @@ struct Failure {
     double value = 0;  ///< of the component that blows up
 };
 
+/// Whether a derivative that vanishes at the last accepted point of a DAE could be the cause.
+inline bool may_be_degenerate(const Failure& failure) {
+    return (failure.outcome == Outcome::singular || failure.outcome == Outcome::step_too_small) &&
+           (failure.setback == Setback::singular || failure.setback == Setback::newton);
+}
+
 /// Notes a blow-up if, at the last accepted point, a component is near overflow or changes by its own size in
 /// a vanishing share of the time that has elapsed.
 void look_for_blow_up(Index n, const double* y, const double* slope, const Tolerances& tolerances,

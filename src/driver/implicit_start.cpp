@@ -3,6 +3,21 @@
 #include "driver/consistency.hpp"
 
 namespace stiffrk {
+namespace {
+
+stiffrk_status explain_freezing(UserSystem& system, Report& report, int code, double tau,
+                                std::vector<double> y) {
+    const double t = system.clock.time(tau);
+    std::vector<double> f(y.size());
+    const int f_code = code < 0 ? code : system.extra_rhs(tau, y.data(), f.data());
+    if (f_code < 0) return report.fail(STIFFRK_STOPPED, "at t = %.16g, a callback asked to stop", t);
+    if (f_code == 0 && system.implicit->is_nonlinear && !all_finite(f.data(), std::ssize(f)))
+        return report_not_finite(report, t, f.data(), std::ssize(f));
+    return report.fail(STIFFRK_NOT_FINITE,
+                       "at t = %.16g, the mass matrix or dF/dy' was refused, or is not finite", t);
+}
+
+}  // namespace
 
 stiffrk_status make_implicit_consistent(const Config& config, UserSystem& system, Report& report,
                                         std::optional<Consistency::Goal> goal, double tau, double span,
@@ -13,34 +28,34 @@ stiffrk_status make_implicit_consistent(const Config& config, UserSystem& system
     Implicit& implicit = *system.implicit;
     implicit.slopes = implicit.at_state;
     std::vector<double> trial(y, y + config.n);
+    Index moving = 0;
     for (int round = 0; round < kMostRounds; ++round) {
         if (const int code =
                 system.freeze({tau, trial.data(), nullptr, nullptr, kStepShare * std::min(span, 1e6)}))
-            return report.fail(code < 0 ? STIFFRK_STOPPED : STIFFRK_NOT_FINITE, "at t = %.16g, %s",
-                               system.clock.time(tau),
-                               code < 0 ? "a callback asked to stop"
-                                        : "the mass matrix or dF/dy' was refused, or is not finite");
+            return explain_freezing(system, report, code, tau, trial);
         if (config.higher_index()) return STIFFRK_OK;
         Consistency consistency(config, system, report);
         bool is_good = false;
         if (const stiffrk_status status =
-                consistency.improve_slope(tau, trial.data(), implicit.at_state, is_good))
+                consistency.improve_slope(tau, span, trial.data(), implicit.at_state, is_good))
             return status;
         if (!is_good && implicit.is_nonlinear) continue;
         const std::vector<double> before = trial;
         if (goal && !system.equations.rows.empty())
             if (const stiffrk_status status = consistency.enforce(*goal, tau, trial.data())) return status;
         const Tolerances tolerances = config.tolerances();
-        bool has_settled = true;
-        for (Index i = 0; i < config.n; ++i)
-            has_settled = has_settled && std::abs(trial[i] - before[i]) <= tolerances.at(i, trial[i]);
-        if (!has_settled) continue;
+        for (moving = config.n - 1; moving >= 0; --moving)
+            if (!(std::abs(trial[moving] - before[moving]) <= tolerances.at(moving, trial[moving]))) break;
+        if (moving >= 0) continue;
         std::ranges::copy(trial, y);
         return STIFFRK_OK;
     }
-    return report.fail(STIFFRK_INCONSISTENT,
-                       "at t = %.16g, Newton's iteration found no consistent y and y' from this guess",
-                       system.clock.time(tau));
+    if (system.unsolved) return report_unsolved(report, system.clock.time(tau), *system.unsolved);
+    return report.fail(
+        STIFFRK_INCONSISTENT,
+        "at t = %.16g, Newton's iteration found no consistent y and y' from this guess: y[%td] "
+        "(counting from 0) moves again whenever y' is solved for",
+        system.clock.time(tau), moving);
 }
 
 }  // namespace stiffrk

@@ -1,5 +1,6 @@
 // What a run tells the user about attempts and failures.
 #include "driver/run.hpp"
+#include "driver/structure_probe.hpp"
 
 namespace stiffrk {
 namespace {
@@ -36,10 +37,11 @@ void Run::observe_attempt(const AttemptReport& attempt, void* context) {
 
 Setback Run::restore(double tau, double* y, void* context) {
     Run& run = *static_cast<Run*>(context);
-    if (run.consistency_) return run.consistency_->restore(tau, y);
     const stiffrk_status status = run.make_consistent(Consistency::Goal::recover, tau, y);
+    run.system_.unsolved.reset();
     run.report_.clear();
-    run.config_.clip(y);
+    for (const Index i : run.contacts_ ? run.contacts_->bounds.components() : std::span<const Index>())
+        if (!run.contacts_->bounds.rests(i)) y[i] = std::max(y[i], 0.0);
     return status == STIFFRK_STOPPED ? Setback::stopped : Setback::none;
 }
 
@@ -61,7 +63,7 @@ stiffrk_status Run::review_progress() {
     return failure ? explain(*failure) : STIFFRK_OK;
 }
 
-stiffrk_status Run::explain(Failure failure) const {
+stiffrk_status Run::explain(Failure failure) {
     const State& state = stepper_->state;
     if (stop_requested_) failure.outcome = Outcome::stopped;
     const char* const limit = settings_.fixed_step > 0 ? "equal steps cannot be shortened, and "
@@ -75,23 +77,41 @@ stiffrk_status Run::explain(Failure failure) const {
                          system_.problem.algebraic, failure);
     const stiffrk_status status =
         report_failure(report_, failure, t(), reported_step(), settings_.max_steps, limit);
+    const bool is_held = status == STIFFRK_TOO_MANY_STEPS || report_.cause().code == STIFFRK_CAUSE_ERROR_TEST;
+    if (const Index i = contacts_ && is_held ? contacts_->find_stuck(y()) : -1; i >= 0) {
+        const Report before = report_;
+        report_.fail(
+            status,
+            "%s. The nonnegative y[%td] (counting from 0) is at zero but cannot rest there: that needs "
+            "its derivative in just one equation, index 1, and no sensitivities",
+            before.text(), i);
+        return report_.blame(status, before.cause());
+    }
     if (status != STIFFRK_STEP_TOO_SMALL && status != STIFFRK_SINGULAR) return status;
     // J is whole unless a callback broke off.
-    return state.setback == Setback::refused || state.counters.jacobians == 0 ? status
-                                                                              : explain_structure(status);
+    if (state.setback == Setback::refused || state.counters.jacobians == 0) return status;
+    return explain_structure(system_.unsolved && status != STIFFRK_SINGULAR
+                                 ? report_unsolved(report_, t(), *system_.unsolved)
+                                 : status);
 }
 
-/// Replaces the report if the latest J shows that the system is structurally singular.
-stiffrk_status Run::explain_structure(stiffrk_status status) const {
+/// Replaces the report if the system is structurally singular, or if a step has failed because it seems so at
+/// this point.
+stiffrk_status Run::explain_structure(stiffrk_status status) {
     if (!system_.problem.algebraic || system_.problem.is_matrix_free()) return status;
-    const std::optional<Unpaired> unpaired = find_unpaired(system_.problem.pencil);
-    if (!unpaired) return status;
-    std::array<char, 200> cause{};
+    const double origin = system_.clock.origin;
+    const std::optional<Singularity> found =
+        probe_structure(config_, system_, t() - origin, segment_end_ - origin, y());
+    if (!found || (!found->is_structural && (!stepper_started_ || status == STIFFRK_INCONSISTENT)))
+        return status;
+    std::array<char, 300> cause{};
     std::snprintf(
         cause.data(), cause.size(),
-        "the system is structurally singular: equation %td has no variable left to determine, and no "
-        "equation determines y[%td] (both counting from 0)",
-        unpaired->equation, unpaired->variable);
+        "%s: equation %td has no variable left to determine, and no equation determines y[%td] (both "
+        "counting from 0)",
+        found->is_structural ? "the system is structurally singular"
+                             : "derivatives that vanish at this point make the system singular",
+        found->unpaired.equation, found->unpaired.variable);
     return fail_at(STIFFRK_SINGULAR, cause.data());
 }
 

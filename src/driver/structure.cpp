@@ -191,24 +191,28 @@ AlgebraicEquations find_algebraic_equations(const SparseMatrix& mass, double can
     return equations;
 }
 
-std::optional<Unpaired> find_unpaired(const Pencil& pencil) {
-    const Index n = pencil.size();
-    std::vector<bool> differential(n);
+void Incidence::add(const Pencil& pencil) {
+    is_differential_.resize(pencil.size());
     pencil.mass.for_each_entry(
-        [&](Index i, Index, double m) { differential[i] = differential[i] || m != 0; });
-    const SparseMatrix by_rows = SparseMatrix::collect(n, [&](const auto& add) {
+        [&](Index i, Index, double m) { is_differential_[i] = is_differential_[i] || m != 0; });
+    by_rows_ = SparseMatrix::collect(pencil.size(), [&](const auto& put) {
+        if (by_rows_.exists()) by_rows_.view().for_each_entry(put);
         for (const MatrixView& matrix : {pencil.mass, pencil.jacobian})
             matrix.for_each_entry([&](Index i, Index j, double value) {
-                if (value != 0) add(j, i, value);
+                if (value != 0) put(j, i, 1.0);
             });
     });
+    by_rows_.merge(false);
+}
 
+std::optional<Unpaired> Incidence::find_unpaired() const {
+    const Index n = by_rows_.size();
     // The differential equations choose first, so that the blame falls on an algebraic one.
-    Matching matching(by_rows);
+    Matching matching(by_rows_);
     Index left_over = -1;
     for (const bool turn : {true, false})
         for (Index i = 0; i < n; ++i)
-            if (differential[i] == turn && !matching.pair(i) && left_over < 0) left_over = i;
+            if (is_differential_[i] == turn && !matching.pair(i) && left_over < 0) left_over = i;
     if (left_over < 0) return std::nullopt;
     return Unpaired{left_over, matching.free_variable()};
 }

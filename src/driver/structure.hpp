@@ -26,8 +26,18 @@ struct Unpaired {
     Index variable;
 };
 
-/// Pairs equations with variables through the nonzero entries of M and J. If some are left over, then
-/// lambda M - J is singular for every lambda. Throws std::bad_alloc.
-std::optional<Unpaired> find_unpaired(const Pencil& pencil);
+/// The places at which M or J has been seen to be nonzero.
+class Incidence {
+  public:
+    /// Adds those of the present values. Throws std::bad_alloc.
+    void add(const Pencil& pencil);
+    /// Pairs equations with variables through them. If some are left over, then lambda M - J was singular for
+    /// every lambda. Throws std::bad_alloc.
+    std::optional<Unpaired> find_unpaired() const;
+
+  private:
+    SparseMatrix by_rows_;
+    std::vector<bool> is_differential_;
+};
 
 }  // namespace stiffrk

@@ -1,5 +1,7 @@
 #include "driver/user_system.hpp"
 
+#include "problem/increments.hpp"
+
 namespace stiffrk {
 
 UserSystem::UserSystem(const Config& config) : config_(config) {
@@ -37,6 +39,7 @@ UserSystem::UserSystem(const Config& config) : config_(config) {
         problem.differences = false;
         base_ = Buffer(problem.pencil.stride());
     }
+    if (problem.algebraic) displaced_ = Buffer(2 * problem.pencil.stride());
     if (config.jacobian.detected) {
         problem.pencil.pattern_number = 1;
         pattern_ = config.jacobian.pattern;
@@ -55,6 +58,8 @@ UserSystem::UserSystem(const Config& config) : config_(config) {
 void UserSystem::forget() {
     if (has_detected_) adopt(config_.jacobian.pattern);
     has_detected_ = false;
+    displacement = 0;
+    unsolved.reset();
     if (updater_) updater_->forget();
     extra_calls = calls_per_jacobian = 0;
 }
@@ -83,7 +88,48 @@ JacobianPoint UserSystem::on_copy(const JacobianPoint& point) const {
     return copy;
 }
 
+/// Has `take` evaluate the user's derivatives, or differences of the user's own f, on the near side of the
+/// bounds. Products with a J that is not stored are differences of the stepper's f.
+template <class Take>
+int UserSystem::within_bounds(const JacobianPoint& point, const Take& take) {
+    if (bounds == nullptr) return take(point);
+    Bounds* const own = bounds;
+    const bool by_differences = config_.jacobian.by_differences() && config_.derivatives == nullptr;
+    JacobianPoint inside = point;
+    if (!own->move_inside(inside, by_differences)) return take(point);
+    if (!problem.is_matrix_free()) bounds = nullptr;
+    int code = problem.differences && point.f0 != nullptr ? own->evaluate_at(inside) : 0;
+    if (code == 0) code = take(inside);
+    bounds = own;
+    own->hold_columns(jacobian_.view);
+    return code;
+}
+
 int UserSystem::jacobian(const JacobianPoint& point) {
+    JacobianPoint moved = point;
+    if (displacement > 0) {
+        const Tolerances tolerances = config_.tolerances();
+        double* const f = displaced_.data() + problem.pencil.stride();
+        moved.y = displaced_.data();
+        moved.f0 = f;
+        for (Index j = 0; j < config_.n; ++j)
+            moved.y[j] = point.y[j] + (point.y[j] < 0 ? -displacement : displacement) * (1 + irregular(j)) *
+                                          tolerances.at(j, point.y[j]);
+        if (const int code = problem.differences ? extra_rhs(point.t, moved.y, f) : 0) return code;
+    }
+    return within_bounds(moved, [&](const JacobianPoint& inside) { return user_jacobian(inside); });
+}
+
+bool UserSystem::displace_further() {
+    // The first is about Newton's tolerance: below that errors do not count, and above it J is right. The
+    // last covers whatever the error test may have let through.
+    constexpr std::array kDisplacements{0.05, 0.25, 1.25};
+    const auto* const next = std::ranges::upper_bound(kDisplacements, displacement);
+    if (next != kDisplacements.end()) displacement = *next;
+    return next != kDisplacements.end();
+}
+
+int UserSystem::user_jacobian(const JacobianPoint& point) {
     if (algebra_) algebra_->move_to(point);
     if (problem.is_matrix_free()) return 0;
     if (!implicit_) return fill(point, config_.method.legacy, problem.algebraic ? 1 : 0);
@@ -95,8 +141,10 @@ int UserSystem::jacobian(const JacobianPoint& point) {
 }
 
 int UserSystem::scaled_jacobian(const JacobianPoint& point, double algebraic_scale) {
-    if (config_.derivatives != nullptr) return implicit_->call_derivatives(point);
-    return implicit_ ? fill_implicit(point, algebraic_scale) : fill(point, false, algebraic_scale);
+    return within_bounds(point, [&](const JacobianPoint& inside) {
+        if (config_.derivatives != nullptr) return implicit_->call_derivatives(inside);
+        return implicit_ ? fill_implicit(inside, algebraic_scale) : fill(inside, false, algebraic_scale);
+    });
 }
 
 /// A band or a pattern is that of f, and need not cover how M depends on y.
@@ -126,6 +174,9 @@ int UserSystem::freeze(const JacobianPoint& point) {
 }
 
 int UserSystem::fill(const JacobianPoint& point, bool legacy, double algebraic_scale) {
+    // At a degenerate point all terms may be tiny, and a difference that assumes larger ones is no
+    // derivative.
+    if (displacement > 0) algebraic_scale *= std::max(std::ranges::min(config_.tolerances().atols), kEpsilon);
     if (!differences_)
         return config_.jacobian.call(*host, clock.time(point.t), point.y, jacobian_, config_.user);
     return detector_ ? follow_pattern(point, legacy, algebraic_scale)

@@ -7,10 +7,17 @@
 #include "driver/implicit_system.hpp"
 #include "driver/structure.hpp"
 #include "driver/user_algebra.hpp"
+#include "problem/bounds.hpp"
 #include "problem/detector.hpp"
 #include "problem/updater.hpp"
 
 namespace stiffrk {
+
+/// An equation that does not hold.
+struct Unsolved {
+    Index equation;
+    double residual;
+};
 
 class UserSystem final : public System {
   public:
@@ -25,6 +32,9 @@ class UserSystem final : public System {
     /// J with scaled increments, whatever the method. See Differences::evaluate_scaled.
     int scaled_jacobian(const JacobianPoint& point, double algebraic_scale);
 
+    /// Raises `displacement`, unless it is at its largest.
+    bool displace_further();
+
     /// What has been detected so far. It does not exist unless the config asks for that.
     const SparseMatrix& pattern() const { return pattern_; }
 
@@ -35,9 +45,18 @@ class UserSystem final : public System {
 
     Problem problem;
     AlgebraicEquations equations;
+    /// A stepper's J is taken about so many tolerances further from zero than y. Where a derivative vanishes
+    /// at y, as that of q |q| does at rest, J is then regular, and large enough for Newton's iteration to
+    /// contract.
+    double displacement = 0;
+    /// What the latest search for consistent values has left for the first step to try.
+    std::optional<Unsolved> unsolved;
 
   private:
     static int batch_of_one(double t, const double* y, double* f, void* self);
+    int user_jacobian(const JacobianPoint& point);
+    template <class Take>
+    int within_bounds(const JacobianPoint& point, const Take& take);
     JacobianPoint on_copy(const JacobianPoint& point) const;
     int take_differences(const JacobianPoint& point, bool legacy, double algebraic_scale);
     int fill(const JacobianPoint& point, bool legacy, double algebraic_scale);
@@ -54,6 +73,7 @@ class UserSystem final : public System {
     std::optional<ImplicitSystem> implicit_;
     SparseMatrix frozen_;
     Buffer base_;
+    Buffer displaced_;  ///< y and f
     SparseMatrix no_entries_;
     std::optional<UserAlgebra> algebra_;
     std::optional<Differences> differences_;
