@@ -9,6 +9,8 @@ namespace {
 
 /// A run that heads for t = 0 goes over to absolute time when that has this many times the resolution.
 constexpr double kResolutionGain = 256;
+/// A run starts again from a point that may be degenerate at most so often. Towards a fold it would for ever.
+constexpr int kMostRescues = 20;
 
 }  // namespace
 
@@ -40,7 +42,7 @@ void Run::load_settings() {
     settings_.atol = tolerances.atols;
     settings_.index2 = config_.index2;
     settings_.index3 = config_.index3;
-    settings_.nonnegative = config_.nonnegative;
+    settings_.nonnegative = {};
     settings_.newton_tolerance = config_.newton_tolerance;
     settings_.rhs_cost = config_.rhs_cost;
     settings_.jacobian_cost = config_.jacobian_cost;
@@ -98,12 +100,14 @@ stiffrk_status Run::restart(double t, const double* y) {
 
 stiffrk_status Run::begin_at(double t, const double* y, bool fresh) {
     running_ = stop_requested_ = false;
+    rescues_ = 0;
     std::copy_n(y, config_.n, stepper_->state.y);
     piece_ = {.dense = {}, .t_begin = t, .t_end = t};
     next_h_ = config_.first_step;
     std::fill_n(slope_.data(), config_.n, 0.0);
     progress_ = Progress(stepper_->state.counters, std::abs(t - t0_));
     load_settings();
+    renew(contacts_, config_, system_, direction_);
     gather_team(*config_.host, config_.threads);
     if (const char* why =
             method_.objection != nullptr ? method_.objection(config_, system_.problem.algebraic) : nullptr)
@@ -148,6 +152,7 @@ stiffrk_status Run::make_consistent(std::optional<Consistency::Goal> goal, doubl
 /// Prepares a segment from a state that is new: makes it consistent, and arms the events.
 stiffrk_status Run::settle(std::optional<Consistency::Goal> goal) {
     plan_segment();
+    if (contacts_) contacts_->release_raised(y());
     const bool correcting = (goal && consistency_ && !config_.higher_index()) || config_.is_implicit();
     if (events_)
         if (const stiffrk_status status = events_->arm(t(), y(), false)) return status;
@@ -183,8 +188,32 @@ bool Run::origin_can_move(Outcome outcome) const {
            t() != system_.clock.origin && t() != segment_end_;
 }
 
+/// After a failure that a vanishing derivative may have caused: goes over to a UserSystem::displacement,
+/// solves the algebraic equations afresh, and starts the stepper again. False if that has been tried enough.
+bool Run::leave_degenerate_point(Outcome outcome) {
+    const State& state = stepper_->state;
+    if (!system_.problem.algebraic || config_.higher_index() ||
+        !may_be_degenerate({outcome, state.setback}) || t() == segment_end_ || ++rescues_ > kMostRescues)
+        return false;
+    if ((system_.displacement == 0 || state.first()) && !system_.displace_further()) return false;
+    next_h_ = config_.first_step;
+    if (piece_.dense.degree > 0) piece_.evaluate(config_, piece_.tau_end, nullptr, slope_.data());
+    const bool has_stepped = state.counters.accepted > 0 && !system_.unsolved;
+    if (has_stepped && settings_.restore != nullptr && restore(state.t, state.y, this) == Setback::stopped) {
+        stop_requested_ = true;
+        return false;
+    }
+    // The last steps have left any slope in an algebraic variable.
+    for (Index j = 0; system_.implicit != nullptr && has_stepped && j < config_.n; ++j)
+        if (system_.mass().starts[j] == system_.mass().starts[j + 1]) system_.implicit->at_state[j] = 0;
+    start_stepper();
+    return true;
+}
+
 inline stiffrk_status Run::one_step() {
     const State& state = stepper_->state;
+    if (contacts_)
+        if (const stiffrk_status status = prepare_contacts()) return status;
     if (!stepper_started_) start_stepper();
     Outcome outcome = stepper_->step();
     if (origin_can_move(outcome)) {
@@ -194,9 +223,13 @@ inline stiffrk_status Run::one_step() {
         start_stepper();
         outcome = stepper_->step();
     }
-    if (outcome != Outcome::accepted && outcome != Outcome::finished)
+    for (; outcome != Outcome::accepted && outcome != Outcome::finished; outcome = stepper_->step()) {
+        if (leave_degenerate_point(outcome)) continue;
+        clip();
         return explain({outcome, state.setback});
+    }
 
+    system_.unsolved.reset();
     const bool finished = outcome == Outcome::finished;
     piece_.dense = state.dense;
     piece_.tau_end = state.t;
@@ -214,17 +247,24 @@ inline stiffrk_status Run::one_step() {
                                                                                        : status;
 }
 
+void Run::cut_step(double tau) {
+    if (tau == piece_.tau_end) return;
+    piece_.evaluate(config_, tau, stepper_->state.y, nullptr);
+    piece_.t_end = piece_.time(tau);
+    piece_.tau_end = tau;
+}
+
 /// Everything that follows an accepted step, if anything does.
 stiffrk_status Run::finish_step(bool at_segment_end) {
     clip();
+    if (contacts_) cut_step(contacts_->find(piece_, stepper_->work));
+    const bool has_contact = contacts_ && !contacts_->changes().empty();
+    const double tau_of_contact = piece_.tau_end;
     std::optional<double> cut;
     const stiffrk_status scanned = events_ ? events_->scan(piece_, y(), cut) : STIFFRK_OK;
-    if (cut && *cut != piece_.tau_end) {
-        piece_.evaluate(config_, *cut, stepper_->state.y, nullptr);
-        piece_.t_end = piece_.time(*cut);
-        piece_.tau_end = *cut;
-    }
-    if (cut) at_segment_end = t() == segment_end_;
+    if (cut) cut_step(*cut);
+    if (contacts_) contacts_->note_step(piece_);
+    if (cut || has_contact) at_segment_end = t() == segment_end_;
     if ((config_.history & STIFFRK_KEEP_DENSE) != 0) history_.pieces.add(piece_, config_.n);
     if (sensitivities_) sensitivities_->note_step(piece_);
     if (scanned != STIFFRK_OK) return scanned;
@@ -234,10 +274,38 @@ stiffrk_status Run::finish_step(bool at_segment_end) {
     if ((at_segment_end && t() == t_end_) || terminal_event() != STIFFRK_NO_EVENT) end();
     if (const stiffrk_status status = publish()) return status;
 
+    if (has_contact && tau_of_contact == piece_.tau_end && running_) {
+        next_h_ = std::max(step_after_contact(piece_), settings_.min_step);
+        if (const stiffrk_status status = switch_contacts(piece_.tau_end)) return status;
+    }
     if (cut || (at_segment_end && running_))
         if (const stiffrk_status status = interrupt(cut.has_value(), at_segment_end && t() != t_end_))
             return status;
     return stop_requested_ ? fail_at(STIFFRK_STOPPED, "the attempt observer asked to stop") : STIFFRK_OK;
+}
+
+stiffrk_status Run::prepare_contacts() {
+    const State& state = stepper_->state;
+    const double tau = stepper_started_ ? state.t : t() - system_.clock.origin;
+    if (contacts_->find_sunk(tau, y(), settings_.span, !stepper_started_ || state.rejected) < 0)
+        return fail_at(STIFFRK_STOPPED, describe(Setback::stopped));
+    if (!contacts_->changes().empty()) {
+        if (stepper_started_) next_h_ = std::abs(state.h);
+        if (const stiffrk_status status = switch_contacts(tau)) return status;
+    }
+    settings_.nonnegative = contacts_->prepare_step(state.y);
+    return STIFFRK_OK;
+}
+
+/// Lets components come to rest or leave it, and prepares the next segment unless a stop time will.
+stiffrk_status Run::switch_contacts(double tau) {
+    if (contacts_->commit(tau, stepper_->state.y) < 0)
+        return fail_at(STIFFRK_STOPPED, describe(Setback::stopped));
+    stepper_started_ = false;
+    if (t() == segment_end_) return STIFFRK_OK;
+    if (system_.problem.algebraic) return settle(Consistency::Goal::resume);
+    plan_segment();
+    return STIFFRK_OK;
 }
 
 /// Calls the handler, and unless the run is over, prepares the next segment.
@@ -291,6 +359,7 @@ stiffrk_status Run::step(int64_t count) {
     try {
         for (; running_ && count > 0 && status == STIFFRK_OK; --count) status = one_step();
     } catch (...) {
+        clip();
         end();
         throw;
     }

@@ -4,6 +4,7 @@
 #include <optional>
 
 #include "driver/consistency.hpp"
+#include "driver/contacts.hpp"
 #include "driver/events.hpp"
 #include "driver/history.hpp"
 #include "driver/progress.hpp"
@@ -16,8 +17,8 @@ inline constexpr int32_t kCounters = STIFFRK_COUNT_PRECONDITIONER + 1;
 /// The memory of one revision of a Config, good for any number of runs, and the state of the latest.
 ///
 /// A run is a chain of segments, each one start of the stepper. A segment ends at a stop time, at an event
-/// with a handler, or at t_end. Unless the method is a legacy one, it counts time from the segment's start,
-/// so that its steps may be far shorter than the spacing of t.
+/// with a handler, at a contact, or at t_end. Unless the method is a legacy one, it counts time from the
+/// segment's start, so that its steps may be far shorter than the spacing of t.
 ///
 /// An exception from a callback, or std::bad_alloc, ends the run and leaves its results readable.
 class Run {
@@ -72,8 +73,12 @@ class Run {
     stiffrk_status settle(std::optional<Consistency::Goal> goal);
     stiffrk_status make_consistent(std::optional<Consistency::Goal> goal, double tau, double* y);
     stiffrk_status one_step();
+    bool leave_degenerate_point(Outcome outcome);
     bool origin_can_move(Outcome outcome) const;
     stiffrk_status finish_step(bool at_segment_end);
+    void cut_step(double tau);
+    stiffrk_status prepare_contacts();
+    stiffrk_status switch_contacts(double tau);
     stiffrk_status interrupt(bool at_event, bool at_stop_time);
     stiffrk_status call_handler(int32_t event);
     stiffrk_status publish();
@@ -82,8 +87,8 @@ class Run {
     stiffrk_status fail_at(stiffrk_status status, const char* cause) const;
     double reported_step() const;
     stiffrk_status review_progress();
-    stiffrk_status explain(Failure failure) const;
-    stiffrk_status explain_structure(stiffrk_status status) const;
+    stiffrk_status explain(Failure failure);
+    stiffrk_status explain_structure(stiffrk_status status);
     static void observe_attempt(const AttemptReport& attempt, void* context);
     static Setback restore(double tau, double* y, void* context);
 
@@ -98,6 +103,7 @@ class Run {
     std::unique_ptr<Stepper> stepper_;
     std::unique_ptr<Consistency> consistency_;
     std::unique_ptr<Events> events_;
+    std::unique_ptr<Contacts> contacts_;  ///< if there are nonnegative components
     History history_;
     Buffer y_before_;  ///< the state before a handler, a correction or a restart
     Buffer slope_;     ///< y' where the origin of time last moved, or where the run failed
@@ -106,6 +112,7 @@ class Run {
 
     Piece piece_;
     int order_ = 0;
+    int rescues_ = 0;  ///< by leave_degenerate_point
     double t0_ = 0;
     double t_end_ = 0;
     double direction_ = 1;
