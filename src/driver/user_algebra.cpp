@@ -1,5 +1,6 @@
 #include "driver/user_algebra.hpp"
 
+#include "problem/bounds.hpp"
 #include "problem/increments.hpp"
 
 namespace stiffrk {
@@ -36,9 +37,11 @@ void UserAlgebra::move_to(const JacobianPoint& point) {
 
 int UserAlgebra::multiply(const double* v, double* out) {
     const Index n = config_.n;
-    if (config_.jacobian.product != nullptr)
+    if (config_.jacobian.product != nullptr) {
+        if (system_.bounds != nullptr) v = system_.bounds->without_resting(v, moved_);
         return system_.host->call(config_.jacobian.product, system_.clock.time(tau_), y_, v, out,
                                   config_.user);
+    }
     double size = 0;
     for (Index i = 0; i < n; ++i) size = std::max(size, std::abs(v[i]) * per_move_[i]);
     std::fill_n(out, n, 0.0);
