@@ -35,6 +35,8 @@ struct Ending {
 class Recorder {
   public:
     virtual void record(Index member, const Ending& ending) = 0;
+    /// In place of that: solves the member from its start as a single system, which can rest at a bound.
+    virtual void hand_over(Index member) = 0;
 
   protected:
     ~Recorder() = default;

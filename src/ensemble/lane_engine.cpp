@@ -145,9 +145,10 @@ void LaneEngine::retire(Index k, Outcome outcome) {
 void LaneEngine::retire(Index k, Failure failure) {
     const Index step = lanes.kernels.lanes;
     double* const lane = lanes.lane(k);
+    const bool finished = failure.outcome == Outcome::finished;
+    if (!finished && failure.outcome != Outcome::stopped && may_do_alone(k, failure)) return hand_over(k);
     double* const y = members_.y + member_[k] * lanes.n;
     for (Index i = 0; i < lanes.n; ++i) y[i] = lane[(lanes.y + i) * step];
-    const bool finished = failure.outcome == Outcome::finished;
     if (!finished && lane[row::accepted * step] > 0 &&
         std::abs(lane[row::h * step]) >= problem_.settings.min_step) {
         for (Index i = 0; i < lanes.n; ++i) one_[i] = dense_output(k).slope(i * step, 0);
@@ -161,9 +162,26 @@ void LaneEngine::retire(Index k, Failure failure) {
                                   .counters = counters(k),
                                   .extra_rhs = static_cast<int64_t>(lane[row::extra_rhs * step]),
                                   .outputs = outputs_[k]});
+    refill(k);
+}
+
+bool LaneEngine::may_do_alone(Index k, const Failure& failure) const {
+    if (problem_.algebraic && may_be_degenerate(failure)) return true;
+    return std::ranges::any_of(problem_.settings.nonnegative,
+                               [&](Index i) { return lanes.at(k, lanes.y + i) <= lanes.atol[i]; });
+}
+
+void LaneEngine::hand_over(Index k) {
+    double* const values = members_.values + member_[k] * std::ssize(members_.times) * lanes.n;
+    std::fill_n(values, outputs_[k] * lanes.n, NAN);
+    recorder_.hand_over(member_[k]);
+    refill(k);
+}
+
+void LaneEngine::refill(Index k) {
     if (queue_.empty()) {
-        lane[row::phase * step] = phase::idle;
-        lane[row::wants_jacobian * step] = 0;
+        lanes.at(k, row::phase) = phase::idle;
+        lanes.at(k, row::wants_jacobian) = 0;
         --busy_;
     } else {
         fill(k, queue_.front());
@@ -348,7 +366,9 @@ std::optional<Failure> LaneEngine::review(Index k) {
 void LaneEngine::attend(Index k) {
     write_outputs(k);
     const auto setback = static_cast<Setback>(lanes.at(k, row::setback));
-    if (lanes.at(k, row::t) == lanes.t_end)
+    if (lanes.at(k, row::negativity) > kMostNegativity && setback != Setback::stopped)
+        hand_over(k);
+    else if (lanes.at(k, row::t) == lanes.t_end)
         retire(k, Outcome::finished);
     else if (setback == Setback::stopped || !restore(k))
         retire(k, Outcome::stopped);

@@ -13,6 +13,9 @@ namespace stiffrk {
 ///
 /// A round gives each lane one attempt: Jacobians, factors, Newton passes, their check, error test. Which
 /// lanes share a round or a call depends on the neighbours, but a member's own arithmetic never does.
+///
+/// The lanes only clip nonnegative components. A member that presses on a bound, or fails near one or at a
+/// degenerate point, is handed over to the single solver.
 class LaneEngine {
   public:
     LaneEngine(const BatchProblem& problem, const Members& members, Recorder& recorder, Solo& solo,
@@ -31,6 +34,9 @@ class LaneEngine {
     void close_ranks();
     void retire(Index k, Failure failure);
     void retire(Index k, Outcome outcome);
+    bool may_do_alone(Index k, const Failure& failure) const;
+    void hand_over(Index k);
+    void refill(Index k);
 
     void refresh_jacobians();
     void admit_entries(Index columns);

@@ -15,6 +15,8 @@
 namespace stiffrk {
 
 inline constexpr int kLaneStages = 3;
+/// Beyond this row::negativity a member is taken to have reached a bound, and leaves the lanes.
+inline constexpr double kMostNegativity = 3;
 
 /// The first rows of a block: what State, Counters and the controller hold for a single system.
 /// Flags are 0 or 1, and enumerations and counts are whole numbers.
@@ -56,6 +58,7 @@ enum : uint8_t {
     length,      ///< of that move
     strictness,  ///< the share of kappa in use
     failures,    ///< of the iteration, from this point
+    negativity,  ///< the sum over all attempts of its square, in tolerances, each term at most 1
     steps,
     accepted,
     rejections,

@@ -310,15 +310,42 @@ struct Step {
             sum = select(inside <= sum, sum, inside);
         }
         sum = sum * all(1 / count);
-        for (const Index i : lanes.problem.settings.nonnegative) {
-            const V end = k.y[i] + F::dot(F::kMethod.t[2], k.stages(i));
-            const V below = square(hn::Min(end, all(0)) * k.weights[i]);
-            sum = select(below > sum, below, sum);
+        if (!lanes.problem.settings.nonnegative.empty()) {
+            V worst = all(0);
+            for (const Index i : lanes.problem.settings.nonnegative) {
+                const V end = k.y[i] + F::dot(F::kMethod.t[2], k.stages(i));
+                const V below = square(hn::Min(end, all(0)) * k.weights[i]);
+                worst = select(below > worst, below, worst);
+            }
+            sum = select(worst > sum, worst, sum);
+            k.s.set(row::negativity, converged, k.s[row::negativity] + hn::Min(worst, all(1)));
         }
         k.s.set(row::size_square, select(is_finite(sum), sum, all(1e300)));
     }
 
+    /// An accepted step counts in full if its cubic y + a x + b x^2 + c x^3 dips below a bound by more than
+    /// the tolerance. Draws attention to the members that are to leave the lanes.
+    static void watch_bounds(const Lanes& lanes, const Block& k, Mask accepted) {
+        for (const Index i : lanes.problem.settings.nonnegative) {
+            const Group w = k.stages(i);
+            const V change = F::dot(F::kMethod.t[2], w);
+            const V a = F::dot(F::kMethod.start_slope, w);
+            const V c = a + F::dot(F::kMethod.end_slope, w) - all(2) * change;
+            const V b = change - a - c;
+            const V root = hn::Sqrt(hn::Max(b * b - all(3) * a * c, all(0)));
+            const Mask convex = b > all(0);
+            const V over = select(convex, all(0) - a, root - b);
+            const V under = select(convex, b + root, all(3) * c);
+            const Mask inside = hn::And(over > all(0), over < under);
+            const V x = select(inside, over, all(0)) / select(inside, under, all(1));
+            const V lowest = k.y[i] + x * (a + x * (b + x * c));
+            k.s.set(row::negativity, hn::And(accepted, lowest * k.weights[i] < all(-1)), 2 * kMostNegativity);
+        }
+        k.s.set(row::next_review, k.s[row::negativity] > all(kMostNegativity), 0);
+    }
+
     static HWY_INLINE void advance(const Lanes& lanes, const Block& k, Mask accepted) {
+        if (!lanes.problem.settings.nonnegative.empty()) watch_bounds(lanes, k, accepted);
         const V per_h = k.s[row::per_h];
         const bool has_mass = N == 0 && lanes.problem.has_mass;
         const Rows x{lanes.scratch.data()};
