@@ -190,7 +190,7 @@ class alignas(64) Worker final : Recorder {
         const Index times = std::ssize(members.times);
         double* const y = members.y + k * config_.n;
         const double h = members.first_step(k);
-        config_.user = const_cast<double*>(members.parameters + k * job_->problem.parameters);
+        if (!engine_) config_.user = const_cast<double*>(members.parameters + k * job_->problem.parameters);
         std::span<double>& varied = config_.sensitivities.parameters;
         varied = {static_cast<double*>(config_.user) + (job_->problem.parameters - std::ssize(varied)),
                   varied.size()};
@@ -215,6 +215,20 @@ class alignas(64) Worker final : Recorder {
         if (run_->count(STIFFRK_COUNT_ACCEPTED) > 0) report.h = run_->next_step();
         for (int32_t c = 0; c < kCounters; ++c) report.counts[c] = run_->count(c);
         finish(k, report);
+    }
+
+    void hand_over(Index k) override {
+        try {
+            if (!run_) {
+                config_ = solo_->config;
+                config_.consistency = STIFFRK_START_TRUST;
+                run_.emplace(config_, latest_);
+            }
+        } catch (const std::bad_alloc&) {
+            return refuse(k, latest_.fail(STIFFRK_OUT_OF_MEMORY, "memory ran out"));
+        }
+        solo_->select(k);
+        run_alone(k);
     }
 
     void record(Index k, const Ending& ending) override {
