@@ -28,6 +28,7 @@ Contacts::Contacts(const Config& config, const Problem& problem)
     : declared(config.nonnegative),
       bounds(problem, without_repeats(declared)),
       config_(config),
+      peaks_(config.n),
       depths_(config.n),
       excesses_(config.n) {
     restless_.reserve(declared.size());
@@ -37,6 +38,7 @@ Contacts::Contacts(const Config& config, const Problem& problem)
 
 void Contacts::reset(double direction) {
     bounds.reset(direction, config_.tolerances());
+    std::fill_n(peaks_.data(), config_.n, 0.0);
     std::fill_n(depths_.data(), config_.n, 0.0);
     has_fallen_ = false;
     restless_.clear();
@@ -170,6 +172,7 @@ void Contacts::note_step(const Piece& piece) {
             excesses_[i] = std::max(0.0, excesses_[i] + (end - start));
             continue;
         }
+        peaks_[i] = std::max(peaks_[i], start);
         excesses_[i] = end > 0 ? 0 : excesses_[i] - end;
         if (end < 0) bounds.set_resting(i, false);
         has_fallen_ = has_fallen_ || (start > tolerances.atol(i) && end <= tolerances.atol(i));
@@ -192,6 +195,14 @@ Index Contacts::find_stuck(const double* y) const {
     const auto stuck =
         std::ranges::find_if(restless_, [&](Index i) { return y[i] <= config_.tolerances().atol(i); });
     return stuck != restless_.end() ? *stuck : -1;
+}
+
+Index Contacts::find_overruled() const {
+    constexpr double kLeastAtols = 100;
+    for (const Index i : restless_)
+        if (bounds.is_algebraic(i) && excesses_[i] > peaks_[i] + kLeastAtols * config_.tolerances().atol(i))
+            return i;
+    return -1;
 }
 
 void renew(std::unique_ptr<Contacts>& contacts, const Config& config, UserSystem& system, double direction) {

@@ -46,6 +46,9 @@ class Contacts {
     int commit(double tau, double* y);
     /// A component that is held at zero although it cannot rest, or -1.
     Index find_stuck(const double* y) const;
+    /// An algebraic variable that steps in a row have clipped by more than it ever amounted to, or -1. Equal
+    /// steps have no error test to stop them.
+    Index find_overruled() const;
 
     const std::vector<Index> declared;  ///< Config::nonnegative, as it was at construction
     Bounds bounds;
@@ -61,6 +64,7 @@ class Contacts {
     std::vector<Index> listed_;
     std::vector<Change> changes_;
     bool has_fallen_ = false;  ///< in the last step, a component has passed its atol
+    Buffer peaks_;
     Buffer depths_;  ///< of a resting component: how far below zero its variable starts the next step
     Buffer
         excesses_;  ///< what clipping has lately added to a free component, or withheld from one that rests

@@ -70,7 +70,7 @@ void Bounds::read_mass() {
         for_each_in_column(mass, j, [&](Index i, double m) {
             if (m != 0 && ++count == 1) equations_[j] = {i, row_lengths_[i] == 1 ? direction_ / m : 0};
         });
-        if (count != 1) equations_[j] = {};
+        if (count != 1) equations_[j] = {count == 0 ? kNoRow : kSeveralRows};
     }
 }
 

@@ -39,6 +39,8 @@ class Bounds {
     void read_mass();
     /// Whether y_i' occurs in just one equation, which is then the one that gives way to the bound.
     bool can_rest(Index i) const { return equations_[i].row >= 0; }
+    /// Whether it occurs in none.
+    bool is_algebraic(Index i) const { return equations_[i].row == kNoRow; }
 
     /// The top of a component's layer, a share of its atol.
     double layer(Index i) const { return layers_[i]; }
@@ -67,9 +69,11 @@ class Bounds {
         free,
         resting,
     };
+    static constexpr Index kNoRow = -1;
+    static constexpr Index kSeveralRows = -2;
     /// The equation in which a component's derivative occurs.
     struct Equation {
-        Index row = -1;
+        Index row = kNoRow;
         double per_mass = 0;  ///< turns its f into the component's rise; 0 if other derivatives occur too
     };
 

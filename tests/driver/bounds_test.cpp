@@ -309,6 +309,19 @@ TEST(Bounds, OneThatCannotRestIsNamed) {
     EXPECT_THAT(s.message(), HasSubstr("y[0] (counting from 0) is at zero but cannot rest there"));
 }
 
+TEST(Bounds, AnAlgebraicVariableThatGoesNegativeEndsTheRun) {
+    Solver s(2, plain([](double, auto y, auto f) { f[0] = -1, f[1] = y[0] - y[1]; }));
+    s.set_diagonal_mass({1, 0});
+    stiffrk_set_nonnegative(s, 1, std::array{1}.data());
+    for (const int64_t equal_steps : {0, 100}) {
+        if (equal_steps > 0) stiffrk_set_equal_steps(s, equal_steps);
+        Vector y{1, 1};
+        EXPECT_NE(stiffrk_solve(s, 0, 3, y.data()), STIFFRK_OK);
+        EXPECT_THAT(s.message(), HasSubstr("y[1] (counting from 0)"));
+        EXPECT_NEAR(s.t(), 1, 0.3);
+    }
+}
+
 TEST(Bounds, ASecondRunAllocatesNothingAndRepeats) {
     Solver s(2, plain(kStores[4].f));
     declare_all(s, 2);
