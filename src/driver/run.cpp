@@ -286,6 +286,12 @@ stiffrk_status Run::finish_step(bool at_segment_end) {
 
 stiffrk_status Run::prepare_contacts() {
     const State& state = stepper_->state;
+    if (const Index i = settings_.fixed_step > 0 ? contacts_->find_overruled() : -1; i >= 0)
+        return report_.fail(
+            STIFFRK_INCONSISTENT,
+            "at t = %.16g, the algebraic equations make y[%td] (counting from 0) negative, but it "
+            "was declared non-negative",
+            t(), i);
     const double tau = stepper_started_ ? state.t : t() - system_.clock.origin;
     if (contacts_->find_sunk(tau, y(), settings_.span, !stepper_started_ || state.rejected) < 0)
         return fail_at(STIFFRK_STOPPED, describe(Setback::stopped));
