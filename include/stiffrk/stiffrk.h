@@ -234,7 +234,8 @@ STIFFRK_API stiffrk_status stiffrk_set_index(stiffrk_solver* solver, const int32
  *  handler or a stop time, the values are corrected in every mode; with #STIFFRK_START_TRUST, a correction
  *  that fails does not end the run. With variables of index 2 or 3 they are always trusted. */
 STIFFRK_API stiffrk_status stiffrk_set_consistency(stiffrk_solver* solver, int32_t mode);
-/** Keeps the listed components from going below zero, in the steps and in the dense output. */
+/** Keeps the listed components from going below zero, in the steps and in the dense output. One that
+ *  reaches zero rests there while f points outward. */
 STIFFRK_API stiffrk_status stiffrk_set_nonnegative(stiffrk_solver* solver, int32_t count,
                                                    const int32_t* components);
 /** Looks for the zeros of `count` functions. A zero at the start of the run is no event.

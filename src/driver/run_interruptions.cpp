@@ -1,7 +1,40 @@
-// What a run does at an event or a stop time: it calls the handler, and prepares the next segment.
+// What a run does where a segment ends: at a contact, an event or a stop time.
 #include "driver/run.hpp"
 
 namespace stiffrk {
+
+stiffrk_status Run::prepare_contacts() {
+    const State& state = stepper_->state;
+    if (const Index i = settings_.fixed_step > 0 ? contacts_->find_overruled() : -1; i >= 0)
+        return report_.fail(
+            STIFFRK_INCONSISTENT,
+            "at t = %.16g, the algebraic equations make y[%td] (counting from 0) negative, but it "
+            "was declared non-negative",
+            t(), i);
+    const double tau = stepper_started_ ? state.t : t() - system_.clock.origin;
+    if (contacts_->find_sunk(tau, y(), settings_.span, !stepper_started_ || state.rejected) < 0)
+        return fail_at(STIFFRK_STOPPED, describe(Setback::stopped));
+    if (!contacts_->changes().empty()) {
+        if (stepper_started_) next_h_ = std::abs(state.h);
+        if (const stiffrk_status status = switch_contacts(tau)) return status;
+    }
+    settings_.nonnegative = contacts_->prepare_step(state.y);
+    return STIFFRK_OK;
+}
+
+/// Lets components come to rest or leave it, and prepares the next segment unless a stop time will.
+stiffrk_status Run::switch_contacts(double tau) {
+    int code = contacts_->commit(tau, stepper_->state.y);
+    for (const Contacts::Change& change : contacts_->changes())
+        if (code >= 0 && sensitivities_ && change.arrives)
+            code = sensitivities_->at_arrival(change.component, tau, y(), piece_, stepper_->work);
+    if (code < 0) return fail_at(STIFFRK_STOPPED, describe(Setback::stopped));
+    stepper_started_ = false;
+    if (t() == segment_end_) return STIFFRK_OK;
+    if (system_.problem.algebraic) return settle(Consistency::Goal::resume);
+    plan_segment();
+    return STIFFRK_OK;
+}
 
 stiffrk_status Run::stop_at_start() {
     stop_is_due_ = false;
@@ -32,6 +65,7 @@ stiffrk_status Run::interrupt(bool at_event, bool at_stop_time) {
 /// none, so the function must have crossed without the handler's change of y too.
 stiffrk_status Run::resume_at_stop() {
     plan_segment();
+    if (contacts_) contacts_->release_raised(y());
     if (const stiffrk_status status = events_->arm(t(), y(), false)) return status;
     double* const unhandled = y_has_jumped() ? y_spare_.data() : nullptr;
     if (unhandled != nullptr) {

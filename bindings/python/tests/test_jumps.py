@@ -220,3 +220,41 @@ def test_what_a_dae_cannot_know_at_its_ends_is_refused(tstops, handler, words):
         stiffrk.solve_ivp(
             lambda t, y, p: [-y[1], y[1] - p[0] * y[0]], (0, 1), [1, 2], tstops=tstops, handler=handler, **options
         )
+
+
+@pytest.mark.parametrize("form", ["ode", "radau5", "residual"])
+@pytest.mark.parametrize("outflow", [lambda y: 1.0, lambda y: float(y > 0), lambda y: y / (1e-13 + y)])
+def test_a_store_that_runs_empty(form, outflow):
+    """What flows out of it is counted, and so is the time integral of what it holds."""
+
+    def fun(t, y, p):
+        return np.array([-p[0] * outflow(y[0]), p[0] * outflow(y[0]), y[0]])
+
+    options = {**TIGHT, "params": [2], "sensitivities": "both", "nonnegative": [0]}
+    result = in_form(form, fun, (0, 3), [1, 0, 0], **options)
+    stops = outflow(0) == 0
+    assert_allclose(result.dy_dp[:, 0, -1], [0, 0 if stops else 3, -1 / 8], atol=1e-6)
+    assert_allclose(result.dy_dy0[:, 0, -1], [0, stops, 1 / 2], atol=1e-6)
+
+
+@pytest.mark.parametrize("exact", [False, True])
+def test_a_store_that_fills_again(exact):
+    options = {**TIGHT, "nonnegative": True, "t_eval": [1, 3]}
+    if exact:
+        options |= {"jac": lambda t, y, p: [[-1.0]], "jac_params": lambda t, y, p: [-1]}
+    smoothly = stiffrk.solve_ivp(lambda t, y, p: t - p[0] - y, (0, 3), [0.1], params=[2], **options)
+    assert_allclose(smoothly.dy_dp[0, 0], [0, 1 / E - 1], atol=1e-6)
+    if exact:
+        options["jac_params"] = lambda t, y, p: [0]
+    at_once = stiffrk.solve_ivp(
+        lambda t, y, p: np.sign(t - p[0]) - y, (0, 3), [0.1], params=[2], events=lambda t, y, p: t - p[0], **options
+    )
+    assert_allclose(at_once.dy_dp[0, 0], [0, -1 / E], atol=1e-6)
+
+
+def test_a_store_that_passes_on_what_it_gets():
+    """The user's df/dp knows nothing of the balance at zero."""
+    options = {**TIGHT, "nonnegative": [0], "params": [1, 3], "rtol": 1e-7}
+    options["jac_params"] = lambda t, y, p: [[1, -float(y[0] > 0)], [0, float(y[0] > 0)]]
+    fun = lambda t, y, p: [p[0] - p[1] * (y[0] > 0), p[1] * (y[0] > 0)]  # noqa: E731
+    assert_allclose(stiffrk.solve_ivp(fun, (0, 2), [1, 0], **options).dy_dp[..., -1], [[0, 0], [2, 0]], atol=1e-5)

@@ -13,10 +13,11 @@ constexpr double kStepFading = 0.9;
 
 }  // namespace
 
-Delays::Delays(const Config& config, UserSystem& system, UserVariation& variation)
+Delays::Delays(const Config& config, UserSystem& system, UserVariation& variation, const Rests& rests)
     : config_(config),
       system_(system),
       variation_(variation),
+      rests_(rests),
       n_(config.n),
       stride_(system.problem.pencil.stride()),
       count_(std::ssize(config.event_rules)),
@@ -48,17 +49,19 @@ void Delays::start() {
 void Delays::note_step(const Piece& piece, bool goes_on) {
     usual_step_ = std::max(kStepFading * usual_step_, std::abs(piece.dense.h));
     short_step_ = goes_on ? usual_step_ * std::sqrt(std::ranges::min(config_.tolerances().rtols)) : 0;
-    if (count_ > 0 && goes_on) piece.evaluate(config_, piece.tau_end, nullptr, last_slope_);
+    if (count_ > 0 && goes_on) piece.dense.evaluate(n_, piece.tau_end, nullptr, last_slope_);
 }
 
 void Delays::load(const Piece& piece, double tau) {
     t_ = piece.time(tau);
-    piece.evaluate(config_, tau, y_, slope_);
+    piece.dense.evaluate(n_, tau, y_, slope_);
+    config_.clip(y_);
     usual_step_ = std::max(usual_step_, std::abs(piece.dense.h));
 }
 
 /// Looks back along the tangent.
 int Delays::find_rates() {
+    rests_.clear(slope_, 1, stride_);
     const double length = std::copysign(1 / std::max(variation_.about.norm(slope_), 1 / usual_step_), -lead_);
     g_.forget_noise();
     int code = g_.evaluate({t_, y_}, value_);
@@ -136,6 +139,7 @@ int Delays::measure(const Piece& piece, double tau, std::span<const int32_t> eve
     const bool from_start = jumps && std::abs(piece.dense.h) < short_step_;
     load(piece, from_start ? piece.dense.t_old : tau);
     variation_.evaluate(piece, from_start ? piece.dense.t_old : tau, values_);
+    rests_.clear(values_, variation_.columns, stride_);
     const auto evaluate = [&](double* f) {
         const double back = jumps && !from_start ? -lead_ : 0;
         const double t = system_.clock.time(from_start ? piece.dense.t_old : tau + back);

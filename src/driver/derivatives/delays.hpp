@@ -4,15 +4,14 @@
 // side that the solution comes from.
 #pragma once
 
-#include "driver/derivatives/user_variation.hpp"
-#include "driver/history.hpp"
+#include "driver/derivatives/rests.hpp"
 
 namespace stiffrk {
 
 class Delays {
   public:
     /// Refers to all its arguments. Throws std::bad_alloc.
-    Delays(const Config& config, UserSystem& system, UserVariation& variation);
+    Delays(const Config& config, UserSystem& system, UserVariation& variation, const Rests& rests);
 
     void start();
     /// The step is over, and the run goes on from its end, or else from a new start.
@@ -46,6 +45,7 @@ class Delays {
     const Config& config_;
     UserSystem& system_;
     UserVariation& variation_;
+    const Rests& rests_;
     const Index n_;
     const Index stride_;
     const Index count_;  ///< of the event functions

@@ -17,7 +17,8 @@ SensitivityRun::SensitivityRun(const Config& config, UserSystem& system, Report&
       n_(config.n),
       stride_(system.problem.pencil.stride()),
       variation_(config, system),
-      delays_(config, system, variation_),
+      rests_(config, system, variation_),
+      delays_(config, system, variation_, rests_),
       jumps_(config, system, variation_, report),
       blocks_(Buffer::uninitialised(size_product(kMostBlocks * n_, columns()))),
       moved_(columns()) {}
@@ -67,6 +68,8 @@ void SensitivityRun::note_step(const Piece& piece, bool goes_on) {
             for (Index i = 0; i < n_; ++i) blocks_[k * size() + c * n_ + i] = first[k * own.stride + i] * per_unit;
     }
     if (piece.tau_end != piece.dense.t_old + piece.dense.h) variation_.evaluate(piece, piece.tau_end, variation_.values);
+    rests_.clear(blocks_.data(), (own.degree + 1) * columns(), n_);
+    rests_.note_step(piece);
     piece_ = piece;
     piece_.dense.blocks = blocks_.data();
     piece_.dense.stride = size();

@@ -2,6 +2,7 @@
 #pragma once
 
 #include "driver/derivatives/jumps.hpp"
+#include "driver/derivatives/rests.hpp"
 
 namespace stiffrk {
 
@@ -28,6 +29,10 @@ class SensitivityRun {
     // that the run ends with it.
     stiffrk_status before_handler(double t, const double* y) { return jumps_.before_handler(t, y); }
     stiffrk_status after_handler(double t, int32_t event, bool is_fixed, bool is_last, const double* y);
+    /// As Rests::arrive.
+    int at_arrival(Index i, double tau, const double* y, const Piece& last_step, const Work& work) {
+        return rests_.arrive(i, tau, y, last_step, work);
+    }
     /// These events have fired because the algebraic variables jumped at a stop time.
     void at_jump_of_events(std::span<const int32_t> events);
 
@@ -51,6 +56,7 @@ class SensitivityRun {
     const Index n_;
     const Index stride_;
     UserVariation variation_;
+    Rests rests_;
     Delays delays_;
     Jumps jumps_;
     Buffer blocks_;  ///< of the last step's polynomial, in the user's layout and units

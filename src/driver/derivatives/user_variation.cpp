@@ -98,11 +98,18 @@ void UserVariation::place(int k, double tau, const double* y, const double* slop
     point.at.t = system_.clock.time(tau);
     std::copy_n(y, n_, point.y);
     std::copy_n(slope, n_, point.slope);
+    // There the user's functions have the derivatives of the stepper's f.
+    for (const Index i : config_.nonnegative) point.y[i] = system_.bounds->rests(i) ? 0 : std::abs(y[i]);
 }
 
 /// Each variable moves away from zero, which is often the edge of f's domain.
 int UserVariation::find_jacobian(Point& point, Point& errors) {
-    if (has_jacobian_) return config_.jacobian.call(*system_.host, point.at.t, point.y, point.jacobian, config_.user);
+    if (has_jacobian_) {
+        const int code = config_.jacobian.call(*system_.host, point.at.t, point.y, point.jacobian, config_.user);
+        for (const Index j : config_.nonnegative)
+            if (system_.bounds->rests(j)) for_each_in_column(point.jacobian.view, j, [](Index, double& entry) { entry = 0; });
+        return code;
+    }
     std::fill_n(direction_, n_, 0.0);
     for (Index group = 0; group < groups_.count(); ++group) {
         groups_.for_each_column(group, [&](Index j) { direction_[j] = point.y[j] < 0 ? -about.size(j) : about.size(j); });
@@ -136,11 +143,22 @@ int UserVariation::check_jacobian(const Point& point) {
     return 0;
 }
 
+/// The stepper's f is not the user's while the outflow of a resting component is balanced against its inflow.
+int UserVariation::is_users_own(const Point& point, bool& is_own) {
+    is_own = true;
+    if (system_.bounds == nullptr || !system_.bounds->any_rests()) return 0;
+    const UserTime t{point.at.t};
+    ++system_.extra_calls;
+    const int code = system_.user_rhs(1, &t, point.y, expected_, 0);
+    for (Index i = 0; i < n_; ++i) is_own = is_own && std::abs(expected_[i] - point.f[i]) <= f.noise()[i] + 1e-90;
+    return code;
+}
+
 int UserVariation::find_forcing(Point& point, Point& errors) {
     double* const forcing = point.forcing.data();
-    if (const stiffrk_jacobian_fn given = config_.sensitivities.by_parameters) {
+    if (uses_forcing_) {
         std::fill_n(all_forcing_.data(), all_forcing_.size(), 0.0);
-        if (const int code = system_.host->call(given, point.at.t, point.y, all_forcing_.data(),
+        if (const int code = system_.host->call(config_.sensitivities.by_parameters, point.at.t, point.y, all_forcing_.data(),
                                                 static_cast<int32_t>(stride_), config_.user))
             return code;
         for (Index c = 0; c < about.with_parameter(); ++c) {
@@ -173,12 +191,14 @@ int UserVariation::linearise(int count, const double* sizes) {
         }
         return code;
     };
-    const bool has_forcing = config_.sensitivities.by_parameters != nullptr || about.with_parameter() == 0;
-    int code = measure(has_jacobian_ && has_forcing ? 1 : count);
+    int code = measure(1);
+    uses_forcing_ = config_.sensitivities.by_parameters != nullptr;
+    if (code == 0 && uses_forcing_) code = is_users_own(points_[0], uses_forcing_);
+    if (code == 0 && !(has_jacobian_ && (uses_forcing_ || about.with_parameter() == 0))) code = measure(count);
     uses_matrices_ = has_matrices_;
     Point& errors = points_.back();
     if (errors.multiplier) errors.jacobian.clear();
-    if (!has_forcing) std::fill_n(errors.forcing.data(), errors.forcing.size(), 0.0);
+    std::fill_n(errors.forcing.data(), errors.forcing.size(), 0.0);
     for (int k = 0; k < count && code == 0; ++k) {
         Point& point = points_[k];
         if (uses_matrices_) code = find_jacobian(point, errors);

@@ -59,6 +59,7 @@ class UserVariation final : public Variation {
 
     int find_jacobian(Point& point, Point& errors);
     int check_jacobian(const Point& point);
+    int is_users_own(const Point& point, bool& is_own);
     int find_forcing(Point& point, Point& errors);
 
     const Config& config_;
@@ -80,6 +81,7 @@ class UserVariation final : public Variation {
     double* const terms_;
     double* const expected_;
     Index column_in_hand_ = -1;
+    bool uses_forcing_ = false;  ///< the user's df/dp, in this step
     int widenings_ = 0;
     bool uses_matrices_ = false;  ///< in this step
 };
