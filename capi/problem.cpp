@@ -226,7 +226,8 @@ stiffrk_status stiffrk_set_stop_times(stiffrk_solver* solver, int64_t count, con
         std::iota(numbers.begin(), numbers.end(), 0);
         std::sort(numbers.begin(), numbers.end(),
                   [&](int64_t a, int64_t b) { return std::pair(times[a], a) < std::pair(times[b], b); });
-        numbers.erase(std::unique(numbers.begin(), numbers.end(), [&](int64_t a, int64_t b) { return times[a] == times[b]; }),
+        numbers.erase(std::unique(numbers.begin(), numbers.end(),
+                                  [&](int64_t a, int64_t b) { return times[a] == times[b]; }),
                       numbers.end());
         std::vector<double> stops(numbers.size());
         std::ranges::transform(numbers, stops.begin(), [&](int64_t k) { return times[k]; });

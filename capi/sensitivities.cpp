@@ -72,7 +72,8 @@ stiffrk_status stiffrk_set_sensitivities(stiffrk_solver* solver, int32_t columns
 stiffrk_status stiffrk_get_sensitivities(const stiffrk_solver* solver, int64_t count, const double* times,
                                          double* values) {
     const bool is_current = count == 1 && times == nullptr;
-    if (const stiffrk_status status = stiffrk_interpolate(solver, is_current ? 0 : count, times, nullptr, nullptr))
+    if (const stiffrk_status status =
+            stiffrk_interpolate(solver, is_current ? 0 : count, times, nullptr, nullptr))
         return status;
     const BriefVisit visit;
     const SensitivityRun* const sensitivities = sensitivities_of(*solver);

@@ -275,8 +275,8 @@ STIFFRK_API stiffrk_status stiffrk_select_parameters(stiffrk_solver* solver, int
 /** Asks for `columns` derivatives of y, by default none. Column k is that by parameter k, and any beyond the
  * parameters follow their initial values alone.
  *  @param initial n values for each column, such as unit vectors for dy/dy0. NULL means zeros.
- *  @param error_control With 1, dy/dp times the scale of p is held to the tolerances of y. With 0, the steps are those of y
- * alone. */
+ *  @param error_control With 1, dy/dp times the scale of p is held to the tolerances of y. With 0, the steps
+ * are those of y alone. */
 STIFFRK_API stiffrk_status stiffrk_set_sensitivities(stiffrk_solver* solver, int32_t columns,
                                                      const double* initial, int32_t error_control);
 /** Writes n values for each column at each time. The times are as for stiffrk_interpolate(). NULL,
@@ -373,8 +373,8 @@ STIFFRK_API stiffrk_status stiffrk_advance(stiffrk_solver* solver, int64_t count
  */
 STIFFRK_API stiffrk_status stiffrk_restart(stiffrk_solver* solver, double t, const double* y);
 /** Compares the Jacobian at (t, y) with differences of f, also outside its band or pattern, for 2 n
- *  calls of f or more. Gives the worst entry and its relative error, which is 0 where the differences cannot tell;
- *  each of the three pointers may be NULL. Returns #STIFFRK_BAD_JACOBIAN if the error is above 1e-4. */
+ *  calls of f or more. Gives the worst entry and its relative error, which is 0 where the differences cannot
+ * tell; each of the three pointers may be NULL. Returns #STIFFRK_BAD_JACOBIAN if the error is above 1e-4. */
 STIFFRK_API stiffrk_status stiffrk_check_jacobian(stiffrk_solver* solver, double t, const double* y,
                                                   int32_t* row, int32_t* column, double* error);
 /** @} */

@@ -53,11 +53,13 @@ stiffrk_status check_form(const Config& config, Report& report) {
                            config.method.name, wanted.columns > 0 ? "sensitivities" : "an implicit system");
     const auto count = std::ssize(wanted.parameters);
     if (!wanted.scales.empty() && std::ssize(wanted.scales) != count)
-        return report.fail(STIFFRK_BAD_OPTION, "there are %td scales, but must be one for each of the %td parameters",
+        return report.fail(STIFFRK_BAD_OPTION,
+                           "there are %td scales, but must be one for each of the %td parameters",
                            std::ssize(wanted.scales), count);
     for (Index k = 0; wanted.selection && k < wanted.varied(); ++k)
         if ((*wanted.selection)[k] >= count)
-            return report.fail(STIFFRK_BAD_OPTION, "parameter %td is selected, but must be below their count, %td",
+            return report.fail(STIFFRK_BAD_OPTION,
+                               "parameter %td is selected, but must be below their count, %td",
                                (*wanted.selection)[k], count);
     const char* conflict = nullptr;
     if (config.residual == nullptr && config.derivatives != nullptr)
@@ -136,14 +138,16 @@ stiffrk_status check_config(const Config& config, Report& report) {
 
 void note_doubts(const Config& config, double t0, double t_end, Report& report) {
     if (config.repeated_nonnegative >= 0)
-        report.note("nonnegative lists component %td more than once; it takes indices, not a mask of zeros and ones",
-                    config.repeated_nonnegative);
+        report.note(
+            "nonnegative lists component %td more than once; it takes indices, not a mask of zeros and ones",
+            config.repeated_nonnegative);
     if (config.handler == nullptr || config.stop_at_ends) return;
     for (const double t : {t0, t_end})
         if (config.stop_number(t) >= 0)
-            report.note("the stop time %.16g is an end of the run, so the handler is not called there; "
-                        "stiffrk_set_stop_at_ends says whether it should be",
-                        t);
+            report.note(
+                "the stop time %.16g is an end of the run, so the handler is not called there; "
+                "stiffrk_set_stop_at_ends says whether it should be",
+                t);
 }
 
 stiffrk_status check_state(const Config& config, const char* name, const double* y, Report& report) {

@@ -75,7 +75,7 @@ struct UserSolver {
 struct SensitivityConfig {
     std::span<double> parameters;  ///< the user's own array
     stiffrk_jacobian_fn by_parameters = nullptr;
-    std::vector<double> scales;  ///< for each parameter, or empty; 0 where there is none
+    std::vector<double> scales;                   ///< for each parameter, or empty; 0 where there is none
     std::optional<std::vector<Index>> selection;  ///< the parameters of the first columns, unless all are
     Index columns = 0;
     std::vector<double> initial;  ///< empty for zeros
@@ -123,7 +123,7 @@ struct Config {
     std::vector<Index> index2;
     std::vector<Index> index3;
     std::vector<Index> nonnegative;
-    Index repeated_nonnegative = -1;  ///< a component that the user has listed twice
+    Index repeated_nonnegative = -1;     ///< a component that the user has listed twice
     std::vector<double> stop_times;      ///< ascending, without repeats
     std::vector<int64_t> stop_numbers;   ///< where each first stands in the user's array
     std::optional<bool> stop_at_ends;    ///< unless it is set, they are ignored with a note
@@ -154,7 +154,9 @@ struct Config {
         return stop != stop_times.end() && *stop == t ? stop_numbers[stop - stop_times.begin()] : -1;
     }
     /// Whether the handler is called at t, if the run begins or ends there.
-    bool stops_at_end(double t) const { return stop_at_ends == true && handler != nullptr && stop_number(t) >= 0; }
+    bool stops_at_end(double t) const {
+        return stop_at_ends == true && handler != nullptr && stop_number(t) >= 0;
+    }
     bool higher_index() const { return !index2.empty() || !index3.empty(); }
     bool is_implicit() const { return residual != nullptr || !mass_function.by_differences(); }
     bool has_mass() const { return mass.exists() || is_implicit(); }

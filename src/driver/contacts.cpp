@@ -51,9 +51,7 @@ void Contacts::release_raised(const double* y) {
 }
 
 /// A constraint of higher index leaves a variable no freedom to rest.
-bool Contacts::may_rest(Index i) const {
-    return bounds.can_rest(i) && !config_.higher_index();
-}
+bool Contacts::may_rest(Index i) const { return bounds.can_rest(i) && !config_.higher_index(); }
 
 int Contacts::find_sunk(double tau, const double* y, double span, bool has_cause) {
     if (config_.is_implicit()) bounds.read_mass();

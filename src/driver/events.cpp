@@ -225,7 +225,8 @@ void Events::count(Index k, double t, const double* y) {
     if (log_ != nullptr) log_->add(t, static_cast<int32_t>(k), y, config_.n);
     ++total;
     const int32_t limit = config_.event_rules[k].terminal;
-    if (++watches_[k].count >= limit && limit > 0 && terminal == STIFFRK_NO_EVENT) terminal = static_cast<int32_t>(k);
+    if (++watches_[k].count >= limit && limit > 0 && terminal == STIFFRK_NO_EVENT)
+        terminal = static_cast<int32_t>(k);
 }
 
 /// Counts all functions that have crossed by tau, where g is right_. Says whether the step ends there.

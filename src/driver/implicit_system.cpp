@@ -139,15 +139,16 @@ int ImplicitSystem::take_differences(const JacobianPoint& point) {
         Increment& increment = increments_[group];
         increment.blind = increment.widest = std::max(kUsualIncrement, is_start ? widest / kEpsilon : widest);
         increment.first = std::clamp(increment.first, -increment.widest, increment.widest);
-        if (const int code =
-                extrapolation_.differentiate(moved, base_, noise_, increment, is_start ? 0 : kEnoughForNewton))
+        if (const int code = extrapolation_.differentiate(moved, base_, noise_, increment,
+                                                          is_start ? 0 : kEnoughForNewton))
             return code;
         groups_.for_each_column(group, [&](Index j) {
             moved_[j] = slopes[j];
             // Where the derivative merely happens to vanish, as that of y'^3 does, the secant shows the way.
             for_each_in_column(given_.view, j, [&](Index i, double& m) {
                 const double derivative = extrapolation_.derivative()[i];
-                m = -(std::abs(derivative) > extrapolation_.error(i) ? derivative : extrapolation_.secant(i)) /
+                m = -(std::abs(derivative) > extrapolation_.error(i) ? derivative
+                                                                     : extrapolation_.secant(i)) /
                     units[j];
             });
         });

@@ -38,7 +38,8 @@ class Report {
     void begin_run() {
         clear();
         notes_[0] = '\0';
-        if (refusal_[0] != '\0') note("a setting was refused, and the run goes without it: %s", refusal_.data());
+        if (refusal_[0] != '\0')
+            note("a setting was refused, and the run goes without it: %s", refusal_.data());
         refusal_[0] = '\0';
     }
     /// The failure was a setter's.
@@ -69,7 +70,8 @@ class Report {
         std::vsnprintf(line.data(), line.size(), format, arguments);
         va_end(arguments);
         if (std::strstr(notes_.data(), line.data()) != nullptr) return;
-        for (const char* part : {notes_[0] != '\0' ? "\nnote: " : "note: ", static_cast<const char*>(line.data())}) {
+        for (const char* part :
+             {notes_[0] != '\0' ? "\nnote: " : "note: ", static_cast<const char*>(line.data())}) {
             const size_t used = std::strlen(notes_.data());
             const size_t length = std::min(std::strlen(part), notes_.size() - 1 - used);
             *std::copy_n(part, length, notes_.data() + used) = '\0';

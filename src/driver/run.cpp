@@ -38,9 +38,9 @@ Run::Run(const Config& config, Report& report)
         listener = [this](double tau, std::span<const int32_t> events, bool& cuts) {
             return sensitivities_->at_events(piece_, tau, events, stepper_->work, t_end_, cuts);
         };
-    events_ = std::make_unique<Events>(config, system_, report,
-                                       (config.history & STIFFRK_KEEP_EVENTS) != 0 ? &history_.events : nullptr,
-                                       std::move(listener));
+    events_ = std::make_unique<Events>(
+        config, system_, report, (config.history & STIFFRK_KEEP_EVENTS) != 0 ? &history_.events : nullptr,
+        std::move(listener));
 }
 
 void Run::load_settings() {
@@ -87,7 +87,8 @@ stiffrk_status Run::start(double t0, double t_end, const double* y) {
         std::ranges::copy(config_.initial_slope, implicit->at_state);
     }
     has_stop_at_start_ = false;
-    if (const stiffrk_status status = begin_at(t0, y, true); status != STIFFRK_OK || !config_.stops_at_end(t0))
+    if (const stiffrk_status status = begin_at(t0, y, true);
+        status != STIFFRK_OK || !config_.stops_at_end(t0))
         return status;
     std::copy_n(this->y(), config_.n, y_start_.data());
     has_stop_at_start_ = stop_is_due_ = true;
@@ -290,14 +291,16 @@ stiffrk_status Run::finish_step(bool at_segment_end) {
     if ((config_.history & STIFFRK_KEEP_DENSE) != 0) history_.pieces.add(piece_, config_.n);
     if (sensitivities_) sensitivities_->note_step(piece_, !cut && !has_contact && !at_segment_end);
     if (scanned != STIFFRK_OK) return scanned;
-    if (const stiffrk_status status = sensitivities_ ? sensitivities_->check_step(cut.has_value()) : STIFFRK_OK)
+    if (const stiffrk_status status =
+            sensitivities_ ? sensitivities_->check_step(cut.has_value()) : STIFFRK_OK)
         return status;
     if ((at_segment_end && t() == t_end_) || terminal_event() != STIFFRK_NO_EVENT) end();
     const bool at_stop_time = at_segment_end && (t() != t_end_ || config_.stops_at_end(t()));
     lead_ = 0;
     if (sensitivities_ && running_ && (cut || at_stop_time))
-        if (const stiffrk_status status = sensitivities_->cross(piece_, cut ? events_->fired() : std::span<const int32_t>(),
-                                                                at_stop_time, stepper_->state.y, lead_))
+        if (const stiffrk_status status =
+                sensitivities_->cross(piece_, cut ? events_->fired() : std::span<const int32_t>(),
+                                      at_stop_time, stepper_->state.y, lead_))
             return status;
     if (const stiffrk_status status = publish()) return status;
 

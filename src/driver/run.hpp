@@ -130,7 +130,7 @@ class Run {
     double segment_end_ = 0;
     double next_h_ = 0;     ///< the first step of the next segment
     double near_zero_ = 0;  ///< once |t| is below this, absolute time is much finer than local time
-    double lead_ = 0;  ///< f is called no sooner than this after the start of the next segment
+    double lead_ = 0;       ///< f is called no sooner than this after the start of the next segment
     int64_t outputs_ = 0;
     int64_t current_stop_ = -1;
     bool has_stop_at_start_ = false;

@@ -70,7 +70,8 @@ stiffrk_status Run::resume_at_stop() {
     double* const unhandled = y_has_jumped() ? y_spare_.data() : nullptr;
     if (unhandled != nullptr) {
         std::copy_n(y_before_.data(), config_.n, unhandled);
-        if (const stiffrk_status status = make_consistent(Consistency::Goal::resume, t() - system_.clock.origin, unhandled);
+        if (const stiffrk_status status =
+                make_consistent(Consistency::Goal::resume, t() - system_.clock.origin, unhandled);
             status == STIFFRK_STOPPED)
             return status;
         report_.clear();
@@ -104,7 +105,8 @@ stiffrk_status Run::call_handlers(bool are_fixed) {
 stiffrk_status Run::call_handler(int32_t event, bool is_fixed) {
     double* y = stepper_->state.y;
     const bool carries = sensitivities_ && (running_ || (is_fixed && terminal_event() == STIFFRK_NO_EVENT));
-    if (const stiffrk_status status = carries ? sensitivities_->before_handler(t(), y) : STIFFRK_OK) return status;
+    if (const stiffrk_status status = carries ? sensitivities_->before_handler(t(), y) : STIFFRK_OK)
+        return status;
     const int code = config_.host->call(config_.handler, event, t(), y, config_.user);
     const bool finite = all_finite(y, config_.n);
     if (!finite) std::copy_n(y_before_.data(), config_.n, y);

@@ -35,7 +35,9 @@ class Bounds {
     /// Frees a component or lays it to rest. From now on, f sees it just above zero while it is free there.
     void set_resting(Index i, bool resting) { states_[i] = resting ? State::resting : State::free; }
 
-    bool any_rests() const { return std::ranges::any_of(components_, [&](Index i) { return rests(i); }); }
+    bool any_rests() const {
+        return std::ranges::any_of(components_, [&](Index i) { return rests(i); });
+    }
     /// Whether a component with this slope falls as the run goes.
     bool falls(double slope) const { return direction_ * slope < 0; }
 

@@ -45,10 +45,10 @@ Extrapolation::Extrapolation(Index n)
       noise_(pool_.take()),
       table_(pool_.take(kOrders)) {}
 
-// Over moves of 2^-36, phi is linear but for its rounding. Its slope tells the size of its terms, and its bend
-// is a sample of their errors (after Moré and Wild, 2011). One side may hold a jump, so the smoother counts.
-// A term of lower precision stays put over such moves. It shows as a slope that both sides have over wider
-// ones, and then their bend is the sample.
+// Over moves of 2^-36, phi is linear but for its rounding. Its slope tells the size of its terms, and its
+// bend is a sample of their errors (after Moré and Wild, 2011). One side may hold a jump, so the smoother
+// counts. A term of lower precision stays put over such moves. It shows as a slope that both sides have over
+// wider ones, and then their bend is the sample.
 int Extrapolation::measure_noise(Line line, const double* at_zero, double* noise) {
     constexpr double kNear = 0x1p-36;
     constexpr double kFar = 0x1p-18;
@@ -62,13 +62,14 @@ int Extrapolation::measure_noise(Line line, const double* at_zero, double* noise
     }
     for (Index i = 0; i < n_; ++i) {
         const auto rounding = [&](int side) {
-            return 4 * kEpsilon * std::abs(slopes[side][i]) + kNear * std::abs(slopes[side][i] - slopes[side + 1][i]);
+            return 4 * kEpsilon * std::abs(slopes[side][i]) +
+                   kNear * std::abs(slopes[side][i] - slopes[side + 1][i]);
         };
         const double near = slopes[0][i], far = slopes[2][i];
         const double bend = std::abs(far - slopes[5][i]);
         const bool is_coarse = std::abs(near) < std::abs(far) && 4 * bend < std::abs(far - near);
-        const double found =
-            std::fmin(rounding(0), rounding(3)) + (is_coarse ? kFar * bend + 0x1p-24 * std::abs(far - near) : 0);
+        const double found = std::fmin(rounding(0), rounding(3)) +
+                             (is_coarse ? kFar * bend + 0x1p-24 * std::abs(far - near) : 0);
         if (std::isfinite(found)) noise[i] = std::max(noise[i], found);
     }
     return 0;
@@ -146,7 +147,8 @@ int Extrapolation::find_side(Line line, const double* at_zero, Increment& increm
         Ending ending = own;
         if (has_two_sides && (own == Ending::undecided || own == Ending::refused)) {
             met_obstacle_ = true;
-            ending = descend(line, at_zero, first = -first, own == Ending::refused ? kMostNodes : kNodesOfSide);
+            ending =
+                descend(line, at_zero, first = -first, own == Ending::refused ? kMostNodes : kNodesOfSide);
             if (own == Ending::undecided && (ending == Ending::undecided || ending == Ending::refused))
                 ending = descend(line, at_zero, first = ending == Ending::refused ? -first : std::abs(first),
                                  kMostNodes);
@@ -181,7 +183,8 @@ int Extrapolation::look_for_stairs(Line line, const double* at_zero, double widt
     if (code == 0) code = line(behind, other);
     for (Index i = 0; i < n_ && code == 0; ++i) {
         const double slope = (earlier_[i] - at_zero[i]) / ahead;
-        if (!is_suspect(i) || !(64 * std::abs((other[i] - at_zero[i]) / behind - slope) < std::abs(slope))) continue;
+        if (!is_suspect(i) || !(64 * std::abs((other[i] - at_zero[i]) / behind - slope) < std::abs(slope)))
+            continue;
         noise_[i] = std::max(noise_[i], std::abs(slope * width));
         found = true;
     }
@@ -209,9 +212,9 @@ int Extrapolation::differentiate(Line line, const double* at_zero, const double*
             }
         }
         const double seen = signal(width);
-        const double wanted = seen < kLeastSignal
-                                  ? increment.blind
-                                  : std::clamp(width * kAmpleSignal / seen, increment.usual, increment.widest);
+        const double wanted =
+            seen < kLeastSignal ? increment.blind
+                                : std::clamp(width * kAmpleSignal / seen, increment.usual, increment.widest);
         // A phi that is linear to one part in `seen` stays so that much further. Any other is aimed at four
         // nodes, with a drift that keeps probing for more width.
         const double safe = nodes_ == 2 ? width * std::max(seen / kLeastSignal, kLeap)

@@ -17,8 +17,9 @@ class Line {
   public:
     template <class Function>
     Line(const Function& function)
-        : function_(&function),
-          call_([](const void* f, double x, double* out) { return (*static_cast<const Function*>(f))(x, out); }) {}
+        : function_(&function), call_([](const void* f, double x, double* out) {
+              return (*static_cast<const Function*>(f))(x, out);
+          }) {}
 
     int operator()(double x, double* out) const { return call_(function_, x, out); }
 
@@ -35,9 +36,9 @@ inline double irregular_share(uint64_t j) { return 0.5 + irregular(j); }
 
 /// How far the differences along one line go. Each derivative leaves `first` at what suits the next.
 struct Increment {
-    double first = kUsualIncrement;  ///< the widest node; its sign is the side
-    double usual = kUsualIncrement;  ///< wide enough, unless the change of phi drowns in noise
-    double blind = kUsualIncrement;  ///< the widest while phi shows no change at all,
+    double first = kUsualIncrement;   ///< the widest node; its sign is the side
+    double usual = kUsualIncrement;   ///< wide enough, unless the change of phi drowns in noise
+    double blind = kUsualIncrement;   ///< the widest while phi shows no change at all,
     double widest = kUsualIncrement;  ///< and while it shows a weak one
     double behind = INFINITY;         ///< the widest on the negative side
     double origin = 0;                ///< the size of what x is added to, if the noise of phi leaves that out

@@ -21,7 +21,8 @@ class Variation {
     /// `is_correction` says that the last call for this point was for the same column.
     virtual int apply(int k, Index column, const double* value, const double* slope, bool is_correction,
                       double* out) = 0;
-    /// Follows `apply` at point 0, and gives a sample of what the differences get wrong; zeros if there are none.
+    /// Follows `apply` at point 0, and gives a sample of what the differences get wrong; zeros if there are
+    /// none.
     virtual void sample_error(Index column, const double* value, double* out) = 0;
     /// That error has exceeded the tolerances, so wider differences are worth their risks.
     virtual void widen() = 0;

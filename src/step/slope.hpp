@@ -40,11 +40,12 @@ inline void refine_slope(const Work& work, double lambda, double* f, double* slo
     if (all_finite(f, work.n)) combine(work, 1, &lambda, 1, f, slope, slope);
 }
 
-/// Beside a jump of f, a J by differences may straddle it, and the polynomial is then no guide either. So this
-/// solves M y' = f, with factors for a shift that outweighs such a J; h is a step that crossed or left the
-/// jump. The algebraic part of `slope` only follows the rest. evaluate(f) sets f for the present `slope`, and
-/// returns a code. Leaves other factors behind.
-int solve_for_slope(const Work& work, double h, const auto& evaluate, double* f, double* slope, double* room) {
+/// Beside a jump of f, a J by differences may straddle it, and the polynomial is then no guide either. So
+/// this solves M y' = f, with factors for a shift that outweighs such a J; h is a step that crossed or left
+/// the jump. The algebraic part of `slope` only follows the rest. evaluate(f) sets f for the present `slope`,
+/// and returns a code. Leaves other factors behind.
+int solve_for_slope(const Work& work, double h, const auto& evaluate, double* f, double* slope,
+                    double* room) {
     constexpr double kShiftGain = 1e4;
     constexpr int kPasses = 3;
     constexpr double kMinusOne = -1;

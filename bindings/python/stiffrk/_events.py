@@ -30,7 +30,9 @@ def _for_each_value(k: int, function: Any, name: str, count: int) -> list[Any]:
     if not isinstance(given, (list, tuple, np.ndarray)) or np.ndim(given) == 0:
         return [given] * count
     if len(given) not in (1, count):
-        raise ValueError(f"events[{k}].{name} has {len(given)} values but must have 1, or {count} as its result has")
+        raise ValueError(
+            f"events[{k}].{name} has {len(given)} values but must have 1, or {count} as its result has"
+        )
     return list(given) * (count // len(given))
 
 
@@ -54,7 +56,9 @@ class Events:
             None if pointer else g(solver.t0, solver.y0.copy(), *solver.args)
             for g, pointer in zip(functions, pointers, strict=True)
         ]
-        counts = [1 if value is None or isinstance(value, float) else max(np.size(value), 1) for value in first]
+        counts = [
+            1 if value is None or isinstance(value, float) else max(np.size(value), 1) for value in first
+        ]
         callback = self._make_callback(solver, functions, pointers, counts, first)
         self._callback = solver.keep(solver.front("events", functions, callback, *counts))
         directions, terminal = [], []
@@ -77,7 +81,10 @@ class Events:
         pointers = [pointer and ctypes.cast(pointer, VECTOR_FN) for pointer in pointers]
         labels = [f"the result of events[{k}]" for k in range(len(functions))]
         starts = [0, *itertools.accumulate(counts)]
-        places = [start if count == 1 else slice(start, start + count) for start, count in zip(starts, counts, strict=False)]
+        places = [
+            start if count == 1 else slice(start, start + count)
+            for start, count in zip(starts, counts, strict=False)
+        ]
         results, states, args = Views(starts[-1], REAL), solver.states, solver.args
         start = solver.t0, solver.y0.tobytes()
 
@@ -112,7 +119,9 @@ class Events:
         which = solver.events()[0]
         times, states = Sensitivities(solver).of_events(len(which))
         return {
-            f"{top}_events_{name.removeprefix('dy_')}": [values[which == k][..., part] for k in range(len(self.times))]
+            f"{top}_events_{name.removeprefix('dy_')}": [
+                values[which == k][..., part] for k in range(len(self.times))
+            ]
             for top, values in (("dt", times), ("dy", states))
             for name, part in solver.sensitivities.items()
         }

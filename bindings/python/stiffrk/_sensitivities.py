@@ -11,7 +11,15 @@ from ._library import JACOBIAN_FN, lib
 
 #: For each value of `sensitivities`: whether by the parameters, and whether by y0.
 KINDS = {"params": (True, False), "y0": (False, True), "both": (True, True)}
-SENSITIVITY_OPTIONS = ("params", "sensitivities", "sensitivity_control", "jac_params", "dy0_dp", "param_indices", "param_scales")
+SENSITIVITY_OPTIONS = (
+    "params",
+    "sensitivities",
+    "sensitivity_control",
+    "jac_params",
+    "dy0_dp",
+    "param_indices",
+    "param_scales",
+)
 
 
 def _matrix(name: str, value: Any, n: int, count: int) -> Array:
@@ -142,5 +150,7 @@ class Sensitivities:
         """Those of the times of the kept events, and of their states, with the columns last."""
         solver = self._solver
         times, states = np.empty((count, solver.columns)), np.empty((count, solver.columns, solver.n))
-        solver.check(lib.stiffrk_get_event_sensitivities(solver.handle, 0, count, address(times), address(states)))
+        solver.check(
+            lib.stiffrk_get_event_sensitivities(solver.handle, 0, count, address(times), address(states))
+        )
         return times, states.swapaxes(1, 2)

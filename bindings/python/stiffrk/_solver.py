@@ -222,7 +222,9 @@ class Solver(Handle):
         t, y = self.state()
         self.prepare_to_go_on()
         outgrown.widen(self)
-        if self.stop_times is not None and self.has_started:  # this stop is over; the others keep their numbers
+        if (
+            self.stop_times is not None and self.has_started
+        ):  # this stop is over; the others keep their numbers
             times = np.where(self.stop_times == t, 2 * FAR, self.stop_times)
             self.check(lib.stiffrk_set_stop_times(self.handle, times.size, times.tobytes()))
         if self.equal_steps:

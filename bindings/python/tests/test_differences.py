@@ -174,7 +174,9 @@ def test_a_parameter_that_is_not_selected_never_moves():
 )
 def test_bad_scales_and_selections(options, words):
     with pytest.raises(ValueError, match=words):
-        stiffrk.solve_ivp(lambda t, y, p: -y, (0, 1), [1], params=[1, 2], **{"sensitivities": True, **options})
+        stiffrk.solve_ivp(
+            lambda t, y, p: -y, (0, 1), [1], params=[1, 2], **{"sensitivities": True, **options}
+        )
 
 
 @pytest.mark.parametrize("rate", [1e3, 1e9, 1e14])
@@ -183,7 +185,9 @@ def test_a_fast_ode_is_not_taken_for_algebraic(rate, consistency):
     def residual(t, y, yp):
         return [yp[0] + rate * y[0], yp[1] - rate * y[0] + y[1]]
 
-    result = stiffrk.solve_dae(residual, (0, 1), [1, 0], [0, 0], rtol=1e-6, atol=1e-12, consistency=consistency)
+    result = stiffrk.solve_dae(
+        residual, (0, 1), [1, 0], [0, 0], rtol=1e-6, atol=1e-12, consistency=consistency
+    )
     assert_allclose(result.y[:, 0], [1, 0])
     assert_allclose(result.y[1, -1], math.exp(-1) * rate / (rate - 1), rtol=1e-5)
 

@@ -94,7 +94,11 @@ def test_njit_alone_is_enough_and_demands_nothing(in_python):
     fun = numba.njit(lambda t, y, rate: -len(rate) * y)
     assert_allclose(solve_ivp(fun, (0, 1), [1], args=(np.ones(2),)).y_last, math.exp(-2), rtol=1e-2)
     assert not in_python
-    for options in ({"args": ("ab",)}, {"args": (np.ones(2),), "recoverable": ValueError}, {"args": (np.ones(2),), "jit": False}):
+    for options in (
+        {"args": ("ab",)},
+        {"args": (np.ones(2),), "recoverable": ValueError},
+        {"args": (np.ones(2),), "jit": False},
+    ):
         assert_allclose(solve_ivp(fun, (0, 1), [1], **options).y_last, math.exp(-2), rtol=1e-2)
         assert in_python
         in_python.clear()

@@ -37,9 +37,13 @@ def switched_on(t, y, p):
 
 
 @pytest.mark.parametrize("form", FORMS)
-@pytest.mark.parametrize("extra", [{}, {"tstops": [1]}, {"handler": lambda *_: None}, {"sensitivity_control": False}])
+@pytest.mark.parametrize(
+    "extra", [{}, {"tstops": [1]}, {"handler": lambda *_: None}, {"sensitivity_control": False}]
+)
 def test_a_switch_at_a_time_that_is_a_parameter(form, extra):
-    result = in_form(form, switched_on, (0, 2), [0.5], params=[1], events=lambda t, y, p: t - p[0], **TIGHT, **extra)
+    result = in_form(
+        form, switched_on, (0, 2), [0.5], params=[1], events=lambda t, y, p: t - p[0], **TIGHT, **extra
+    )
     assert_allclose(result.dy_dp[:, 0, -1], -1 / E, rtol=1e-6)
     assert_allclose(result.dt_events_dp[0], [[1]], rtol=1e-9)
     assert_allclose(result.dy_events_dp[0][0, 0], -0.5 / E, rtol=1e-4)
@@ -100,7 +104,9 @@ def test_a_lag_near_zero():
     ],
 )
 def test_a_jump_that_moves_and_has_no_event_is_refused(fun, options):
-    with pytest.raises(ValueError, match=r"f\[0\] jumps at a place that moves with parameter 0 .* Declare an event"):
+    with pytest.raises(
+        ValueError, match=r"f\[0\] jumps at a place that moves with parameter 0 .* Declare an event"
+    ):
         stiffrk.solve_ivp(fun, (0, 2), [0.5], **{"params": [1], **TIGHT, **options})
 
 
@@ -173,7 +179,9 @@ def test_the_time_of_an_event_in_a_stiff_variable():
 def test_events_at_which_nothing_jumps_leave_the_steps_alone():
     arguments = lambda t, y, p: [y[1], -p[0] * y[0]], (0, 9), [1, 0]
     options = {"params": [1], "events": [lambda t, y, p: y[0], lambda t, y, p: y[0] * p[0] ** 2 + p[0] - 1]}
-    result = stiffrk.solve_ivp(*arguments, sensitivities=True, sensitivity_control=False, rtol=1e-8, **options)
+    result = stiffrk.solve_ivp(
+        *arguments, sensitivities=True, sensitivity_control=False, rtol=1e-8, **options
+    )
     assert_array_equal(result.y, stiffrk.solve_ivp(*arguments, rtol=1e-8, **options).y)
     assert_allclose(result.dt_events_dp[0][:, 0], -result.t_events[0] / 2, rtol=1e-4)
 
@@ -192,7 +200,12 @@ def test_a_stop_and_an_event_at_one_time():
 def test_a_dose_of_zero():
     calls = []
     arguments = lambda t, y, p: -y, (0, 2), [1]
-    options = {"params": [0], "tstops": [1], "handler": lambda k, t, y, p: calls.append(t) or y + p[0], **TIGHT}
+    options = {
+        "params": [0],
+        "tstops": [1],
+        "handler": lambda k, t, y, p: calls.append(t) or y + p[0],
+        **TIGHT,
+    }
     with pytest.warns(UserWarning, match="If it adds parameter 0 .* a scale in param_scales"):
         stiffrk.solve_ivp(*arguments, **options)
     assert calls == [1]
@@ -212,13 +225,21 @@ def test_doses_at_both_ends():
 
 @pytest.mark.parametrize(
     ("tstops", "handler", "words"),
-    [([0], lambda k, t, y, p: y + y[1], "may only add"), ([1], lambda k, t, y, p: y + 1, "End the run after")],
+    [
+        ([0], lambda k, t, y, p: y + y[1], "may only add"),
+        ([1], lambda k, t, y, p: y + 1, "End the run after"),
+    ],
 )
 def test_what_a_dae_cannot_know_at_its_ends_is_refused(tstops, handler, words):
     options = {"mass": [1, 0], "params": [2], "stop_at_ends": True, **TIGHT}
     with pytest.raises(ValueError, match=words):
         stiffrk.solve_ivp(
-            lambda t, y, p: [-y[1], y[1] - p[0] * y[0]], (0, 1), [1, 2], tstops=tstops, handler=handler, **options
+            lambda t, y, p: [-y[1], y[1] - p[0] * y[0]],
+            (0, 1),
+            [1, 2],
+            tstops=tstops,
+            handler=handler,
+            **options,
         )
 
 
@@ -247,7 +268,12 @@ def test_a_store_that_fills_again(exact):
     if exact:
         options["jac_params"] = lambda t, y, p: [0]
     at_once = stiffrk.solve_ivp(
-        lambda t, y, p: np.sign(t - p[0]) - y, (0, 3), [0.1], params=[2], events=lambda t, y, p: t - p[0], **options
+        lambda t, y, p: np.sign(t - p[0]) - y,
+        (0, 3),
+        [0.1],
+        params=[2],
+        events=lambda t, y, p: t - p[0],
+        **options,
     )
     assert_allclose(at_once.dy_dp[0, 0], [0, -1 / E], atol=1e-6)
 
@@ -257,4 +283,6 @@ def test_a_store_that_passes_on_what_it_gets():
     options = {**TIGHT, "nonnegative": [0], "params": [1, 3], "rtol": 1e-7}
     options["jac_params"] = lambda t, y, p: [[1, -float(y[0] > 0)], [0, float(y[0] > 0)]]
     fun = lambda t, y, p: [p[0] - p[1] * (y[0] > 0), p[1] * (y[0] > 0)]  # noqa: E731
-    assert_allclose(stiffrk.solve_ivp(fun, (0, 2), [1, 0], **options).dy_dp[..., -1], [[0, 0], [2, 0]], atol=1e-5)
+    assert_allclose(
+        stiffrk.solve_ivp(fun, (0, 2), [1, 0], **options).dy_dp[..., -1], [[0, 0], [2, 0]], atol=1e-5
+    )

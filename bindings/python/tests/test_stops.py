@@ -20,12 +20,16 @@ def stepped(t, y):
 
 def solve_stepped(is_implicit, **options):
     if is_implicit:
-        return stiffrk.solve_dae(lambda t, y, yp: [yp[0], 0] - np.array(stepped(t, y)), (0, 2), [0, 0], [0, 0], **options)
+        return stiffrk.solve_dae(
+            lambda t, y, yp: [yp[0], 0] - np.array(stepped(t, y)), (0, 2), [0, 0], [0, 0], **options
+        )
     return stiffrk.solve_ivp(stepped, (0, 2), [0, 0], mass=[1, 0], **options)
 
 
 @pytest.mark.parametrize("is_implicit", [False, True])
-@pytest.mark.parametrize("handler", [None, lambda k, t, y: None, lambda k, t, y: y + np.array([k is None, 0])])
+@pytest.mark.parametrize(
+    "handler", [None, lambda k, t, y: None, lambda k, t, y: y + np.array([k is None, 0])]
+)
 def test_an_event_on_a_stop_time(is_implicit, handler):
     half = event(lambda t, y: y[1] - 0.5, terminal=True)
     result = solve_stepped(is_implicit, tstops=[1], events=half, handler=handler)
@@ -36,14 +40,18 @@ def test_an_event_on_a_stop_time(is_implicit, handler):
 def test_its_direction_counts_and_its_handler_is_called():
     calls = []
     events = [event(lambda t, y: y[1] - 0.5, direction=sign) for sign in (-1, 1)]
-    result = solve_stepped(False, tstops=[1], events=events, handler=lambda k, t, y: calls.append((k, t)), **TIGHT)
+    result = solve_stepped(
+        False, tstops=[1], events=events, handler=lambda k, t, y: calls.append((k, t)), **TIGHT
+    )
     assert calls == [(None, 1), (1, 1)]
     assert_allclose(result.y_last, [1 - math.exp(-1), 1], rtol=1e-7)
 
 
 def test_a_zero_that_the_handler_makes_is_no_event():
     options = {"mass": [1, 0], "tstops": [1], "handler": lambda k, t, y: y + np.array([1, 0])}
-    result = stiffrk.solve_ivp(lambda t, y: [0, y[1] - y[0]], (0, 2), [0, 0], events=lambda t, y: y[1] - 0.5, **options)
+    result = stiffrk.solve_ivp(
+        lambda t, y: [0, y[1] - y[0]], (0, 2), [0, 0], events=lambda t, y: y[1] - 0.5, **options
+    )
     assert_allclose(result.y_last, 1)
     assert not result.t_events[0].size
 
@@ -71,7 +79,12 @@ def test_a_dose_at_the_last_time(t_end):
 
 
 def test_the_algebraic_variables_follow_a_dose_at_either_end():
-    options = {"mass": [1, 0], "tstops": [0, 1], "stop_at_ends": True, "handler": lambda k, t, y: y + np.array([1, 0])}
+    options = {
+        "mass": [1, 0],
+        "tstops": [0, 1],
+        "stop_at_ends": True,
+        "handler": lambda k, t, y: y + np.array([1, 0]),
+    }
     result = stiffrk.solve_ivp(lambda t, y: [-y[0], y[1] - 2 * y[0]], (0, 1), [0, 0], **options, **TIGHT)
     assert_allclose(result.y[:, [1, -1]], np.outer([1, 2], [1, 1 + math.exp(-1)]), rtol=1e-7)
 
@@ -84,7 +97,9 @@ def test_a_stop_is_not_repeated_when_the_pattern_grows():
 
     options = {"tstops": [0.5, 0], "stop_at_ends": True, "jac": jac}
     handler = lambda k, t, y: calls.append(stiffrk.current_stop()) or y + 1  # noqa: E731
-    assert stiffrk.solve_ivp(lambda t, y: jac(t, y) @ y, (0, 1), np.zeros(40), handler=handler, **options).success
+    assert stiffrk.solve_ivp(
+        lambda t, y: jac(t, y) @ y, (0, 1), np.zeros(40), handler=handler, **options
+    ).success
     assert calls == [1, 0]
 
 
@@ -121,7 +136,9 @@ def test_one_event_function_of_several_values(jit):
 
 def test_several_values_may_be_true_or_false_and_cost_no_further_call():
     calls = []
-    result = stiffrk.solve_ivp(lambda t, y: [1], (0, 3), [0], events=lambda t, y: calls.append(t) or (y[0] > 1, y[0] - 2))
+    result = stiffrk.solve_ivp(
+        lambda t, y: [1], (0, 3), [0], events=lambda t, y: calls.append(t) or (y[0] > 1, y[0] - 2)
+    )
     assert_allclose(result.t_events, [[1], [2]])
     assert calls.count(0) == 1
 

@@ -10,7 +10,8 @@ namespace stiffrk {
 class MovedParameter {
   public:
     /// Null moves none.
-    MovedParameter(double* parameter, double by) : place_(parameter != nullptr ? parameter : &spare_), value_(*place_) {
+    MovedParameter(double* parameter, double by)
+        : place_(parameter != nullptr ? parameter : &spare_), value_(*place_) {
         *place_ += by;
     }
     MovedParameter(const MovedParameter&) = delete;
@@ -28,8 +29,9 @@ struct Column {
     double* parameter = nullptr;  ///< in the user's array; null if it follows initial values alone
     Index number = -1;            ///< of that parameter
     double unit = 1;
-    /// The change of the parameter that matters is known only to lie between these. They are equal if the user
-    /// has given it, and else |p| and max(|p|, 1), since a small p may be a small scale or a value near zero.
+    /// The change of the parameter that matters is known only to lie between these. They are equal if the
+    /// user has given it, and else |p| and max(|p|, 1), since a small p may be a small scale or a value near
+    /// zero.
     double least_scale = 1;
     double most_scale = 1;
     bool has_scale = false;  ///< from the user

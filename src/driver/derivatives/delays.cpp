@@ -83,7 +83,8 @@ int Delays::test_events(const Piece& piece, double tau, std::span<const int32_t>
     if (const int code = find_rates()) return code;
     double lead = 0;
     for (const int32_t k : events)
-        lead = std::max(lead, std::fmin(kRoundings * g_.noise()[k] / std::abs(rates_[k]), kLongestLead * usual_step_));
+        lead = std::max(
+            lead, std::fmin(kRoundings * g_.noise()[k] / std::abs(rates_[k]), kLongestLead * usual_step_));
     lead = std::max(lead, kRoundings * kEpsilon * (std::abs(t_) + std::abs(tau)));
     lead_ = std::copysign(lead, piece.dense.h);
     variation_.front.clear();
@@ -116,7 +117,8 @@ int Delays::find_fixed(const Piece& piece, double tau, int32_t event) {
         const double reach = kUsualIncrement / std::max(variation_.about.norm(values), 1e-200);
         const double outward = column.parameter != nullptr ? kUsualIncrement * column.outward() : 0;
         bool is_fixed = true;
-        for (const auto& [by_y, by_p] : {std::pair{reach, 0.0}, {0.0, outward * column.least_scale},
+        for (const auto& [by_y, by_p] : {std::pair{reach, 0.0},
+                                         {0.0, outward * column.least_scale},
                                          {0.0, outward * column.most_scale}}) {
             for (Index i = 0; i < n_; ++i) room_[i] = y_[i] + by_y * values[i];
             const MovedParameter moved(column.parameter, by_p);
@@ -154,12 +156,14 @@ int Delays::measure(const Piece& piece, double tau, std::span<const int32_t> eve
     const double near = 4 * (from_start ? short_step_ : std::abs(lead_));
     if (code == 0) code = look_around();
     for (const int32_t k : events)
-        if (code != 0 || std::abs(before_[k]) + std::abs(after_[k]) > 2 * near * std::abs(rates_[k])) rates_[k] = NAN;
+        if (code != 0 || std::abs(before_[k]) + std::abs(after_[k]) > 2 * near * std::abs(rates_[k]))
+            rates_[k] = NAN;
     for (Index c = 0; c < variation_.columns && code >= 0; ++c) {
         std::fill_n(changes_, count_, 0.0);
         code = g_.add_by_state({t_, y_}, value_, c, {0, values_ + c * stride_}, 1, changes_);
         if (code == 0) code = g_.add_by_parameter({t_, y_}, value_, c, changes_);
-        for (const int32_t k : events) delays_[k * variation_.columns + c] = code == 0 ? -changes_[k] / rates_[k] : NAN;
+        for (const int32_t k : events)
+            delays_[k * variation_.columns + c] = code == 0 ? -changes_[k] / rates_[k] : NAN;
     }
     for (const int32_t k : events)
         if (code >= 0 && std::isnan(rates_[k])) code = find_fixed(piece, tau, k);

@@ -22,19 +22,26 @@ double median(Cells cells) {
 }  // namespace
 
 FrontFinder::FrontFinder(const ColumnTable& columns, Linearisation& f, Index n)
-    : columns_(columns), f_(f), n_(n), pool_(kCells + 2, padded(n)), samples_(pool_.take(kCells + 1)), moved_(pool_.take()) {}
+    : columns_(columns),
+      f_(f),
+      n_(n),
+      pool_(kCells + 2, padded(n)),
+      samples_(pool_.take(kCells + 1)),
+      moved_(pool_.take()) {}
 
 int FrontFinder::search(const Operands& at, const Operands& direction, double length) {
     const Index stride = padded(n_);
     at_ = at, direction_ = direction, kind_ = Kind::none;
     const double width = length / kCells;
     for (int k = 0; k <= kCells; ++k)
-        if (const int code = f_.evaluate(at, samples_ + k * stride, direction, k * width)) return std::min(code, 0);
+        if (const int code = f_.evaluate(at, samples_ + k * stride, direction, k * width))
+            return std::min(code, 0);
     double best = 1, excess = 0, usual = 0;
     bool is_inside = false;
     for (Index i = 0; i < n_; ++i) {
         Cells changes, sizes;
-        for (int k = 0; k < kCells; ++k) changes[k] = samples_[(k + 1) * stride + i] - samples_[k * stride + i];
+        for (int k = 0; k < kCells; ++k)
+            changes[k] = samples_[(k + 1) * stride + i] - samples_[k * stride + i];
         const double middle = median(changes);
         for (int k = 0; k < kCells; ++k) sizes[k] = std::abs(changes[k] - middle);
         const auto top = std::ranges::max_element(sizes) - sizes.begin();
@@ -50,7 +57,8 @@ int FrontFinder::search(const Operands& at, const Operands& direction, double le
     half_width_ = width / 2;
     const int code = narrow(excess, usual / width);
     const bool is_narrow = 8 * std::abs(half_width_) <= std::abs(width);
-    if (is_narrow) is_inside = std::abs(centre_ - length / 2) + 2 * std::abs(half_width_) < std::abs(length / 2);
+    if (is_narrow)
+        is_inside = std::abs(centre_ - length / 2) + 2 * std::abs(half_width_) < std::abs(length / 2);
     if (kind_ == Kind::steep && !is_inside) kind_ = Kind::none;
     return code;
 }
@@ -87,7 +95,9 @@ int FrontFinder::test(const Operands& at, const Operands& direction, double half
             return std::min(code, 0);
     double best = 1;
     for (Index i = 0; i < n_; ++i) {
-        const auto change = [&](int k) { return std::abs(samples_[(k + 1) * stride + i] - samples_[k * stride + i]); };
+        const auto change = [&](int k) {
+            return std::abs(samples_[(k + 1) * stride + i] - samples_[k * stride + i]);
+        };
         const double level = kContrast * (change(0) + change(2)) + kAboveNoise * f_.noise()[i];
         if (!(change(1) > best * level)) continue;
         best = change(1) / std::max(level, kEpsilon * change(1));

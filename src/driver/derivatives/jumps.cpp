@@ -39,22 +39,25 @@ stiffrk_status Jumps::refuse(double t, const char* why, int code) const {
                                    "at t = %.16g, the sensitivities cannot be carried on: %s", t, why);
 }
 
-stiffrk_status Jumps::shift(double t, int32_t event, const double* delays, const double* slope, double time_scale) {
+stiffrk_status Jumps::shift(double t, int32_t event, const double* delays, const double* slope,
+                            double time_scale) {
     for (Index c = 0; c < variation_.columns; ++c) {
         const double delay = delays != nullptr ? delays[c] : 0;
         if (!std::isfinite(delay)) {
             std::array<char, 200> why{};
-            std::snprintf(why.data(), why.size(),
-                          "event function %d (counting from 0) jumps across its zero, or only grazes it. Write a "
-                          "continuous one that crosses zero, such as y[0] - level in place of y[0] > level",
-                          event);
+            std::snprintf(
+                why.data(), why.size(),
+                "event function %d (counting from 0) jumps across its zero, or only grazes it. Write a "
+                "continuous one that crosses zero, such as y[0] - level in place of y[0] > level",
+                event);
             return refuse(t, why.data());
         }
         const double negligible = 1e-9 * time_scale * variation_.atol_shares[c].most;
         if (is_shifted_ && std::abs(delay - variation_.delays[c]) > 1e-4 * std::abs(delay) + negligible)
-            return refuse(t,
-                          "two jumps fall together, but a parameter moves them apart. Let one event mark both, "
-                          "and take any stop time there away");
+            return refuse(
+                t,
+                "two jumps fall together, but a parameter moves them apart. Let one event mark both, "
+                "and take any stop time there away");
         if (is_shifted_ || delay == 0) continue;
         variation_.delays[c] = delay;
         for (Index i = 0; i < n_; ++i) variation_.values[c * stride_ + i] += delay * slope[i];
@@ -65,7 +68,8 @@ stiffrk_status Jumps::shift(double t, int32_t event, const double* delays, const
 
 /// f at one point stands for the state of the model.
 int Jumps::fingerprint(double t, const double* y, double* f) {
-    const Operands at{system_.clock.time(t - system_.clock.origin), y, config_.is_implicit() ? slope_ : nullptr};
+    const Operands at{system_.clock.time(t - system_.clock.origin), y,
+                      config_.is_implicit() ? slope_ : nullptr};
     const int code = variation_.f.evaluate(at, f);
     if (code > 0) std::fill_n(f, n_, 0.0);
     return std::min(code, 0);
@@ -87,10 +91,12 @@ bool Jumps::may_hide_parameter(const double* y) {
     for (Index c = 0; c < variation_.about.with_parameter(); ++c) {
         const Column& column = variation_.about[c];
         if (std::abs(*column.parameter) > kEpsilon * largest) continue;
-        if (column.has_scale && std::abs(*column.parameter) < kUsualIncrement * column.most_scale) return true;
+        if (column.has_scale && std::abs(*column.parameter) < kUsualIncrement * column.most_scale)
+            return true;
         if (variation_.about.norm(variation_.values + c * stride_) == 0)
             report_.note(
-                "a call of the handler left y as it was, so it was not differentiated. If it adds parameter %td "
+                "a call of the handler left y as it was, so it was not differentiated. If it adds parameter "
+                "%td "
                 "(counting from 0), which is %g, give that a scale",
                 column.number, *column.parameter);
     }
@@ -99,7 +105,8 @@ bool Jumps::may_hide_parameter(const double* y) {
 
 stiffrk_status Jumps::after_handler(double t, const double* y, bool& has_acted) {
     if (!std::ranges::equal(config_.sensitivities.parameters, parameters_))
-        return refuse(t, "the handler has changed a parameter. Keep what it changes in a variable of your own");
+        return refuse(t,
+                      "the handler has changed a parameter. Keep what it changes in a variable of your own");
     if (const int code = fingerprint(t, y_before_, f_after_)) return refuse(t, "", code);
     has_changed_f_ = !std::equal(f_before_, f_before_ + n_, f_after_);
     has_acted = has_changed_f_ || !std::equal(y, y + n_, y_before_) || may_hide_parameter(y);
@@ -134,9 +141,10 @@ stiffrk_status Jumps::differentiate_handler(double t, int32_t event, const doubl
     const bool is_pure = repeats(t, y, code);
     if (is_pure) code = handler_.measure_noise(at, y);
     if (is_pure && system_.problem.algebraic && !has_stepped_ && !only_adds(at, y, code))
-        return refuse(t,
-                      "those of the algebraic variables are not known before a step, so the handler may only add "
-                      "to y here. Put its effect into the initial values");
+        return refuse(
+            t,
+            "those of the algebraic variables are not known before a step, so the handler may only add "
+            "to y here. Put its effect into the initial values");
     for (Index c = 0; c < variation_.columns && is_pure && code == 0; ++c) {
         double* const values = variation_.values + c * stride_;
         std::fill_n(room_, n_, 0.0);
@@ -145,10 +153,11 @@ stiffrk_status Jumps::differentiate_handler(double t, int32_t event, const doubl
         if (code == 0) std::copy_n(room_, n_, values);
     }
     if (is_pure && repeats(t, y, code)) return STIFFRK_OK;
-    return refuse(t,
-                  "a handler that changes y is called again for its derivatives, and this one then did something "
-                  "else. Let it depend on t, y, the parameters and the current stop alone",
-                  code);
+    return refuse(
+        t,
+        "a handler that changes y is called again for its derivatives, and this one then did something "
+        "else. Let it depend on t, y, the parameters and the current stop alone",
+        code);
 }
 
 }  // namespace stiffrk

@@ -18,9 +18,10 @@ class Jumps {
     void note_step();
     /// The algebraic variables have been corrected, and their columns have not.
     void note_correction() { has_stepped_ = false; }
-    /// Something jumps at t, after a step that came in with this slope. `delays` is null for a fixed time, and
-    /// `event` is for messages. All that jumps at one time must move alike.
-    stiffrk_status shift(double t, int32_t event, const double* delays, const double* slope, double time_scale);
+    /// Something jumps at t, after a step that came in with this slope. `delays` is null for a fixed time,
+    /// and `event` is for messages. All that jumps at one time must move alike.
+    stiffrk_status shift(double t, int32_t event, const double* delays, const double* slope,
+                         double time_scale);
 
     // Around one call of the handler.
     stiffrk_status before_handler(double t, const double* y);
@@ -55,7 +56,8 @@ class Jumps {
     double* const room_;
     bool has_changed_f_ = false;
     bool is_shifted_ = false;  ///< since the last step
-    bool has_stepped_ = false;  ///< since y last changed, so that the algebraic variables' columns are consistent
+    bool has_stepped_ =
+        false;  ///< since y last changed, so that the algebraic variables' columns are consistent
 };
 
 }  // namespace stiffrk

@@ -63,7 +63,8 @@ int Linearisation::along(const Operands& at, const double* value, const Operands
 
 void Linearisation::add_found(double factor, double* sum, double* errors) const {
     for (Index i = 0; i < outputs_; ++i) sum[i] += factor * extrapolation_.derivative()[i];
-    for (Index i = 0; errors != nullptr && i < outputs_; ++i) errors[i] += factor * extrapolation_.discrepancy()[i];
+    for (Index i = 0; errors != nullptr && i < outputs_; ++i)
+        errors[i] += factor * extrapolation_.discrepancy()[i];
 }
 
 int Linearisation::add_by_state(const Operands& at, const double* value, Index c, const Operands& direction,

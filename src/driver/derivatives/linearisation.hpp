@@ -44,7 +44,8 @@ class Linearisation {
     int add_by_state(const Operands& at, const double* value, Index c, const Operands& direction,
                      double time_scale, double* sum, double* errors = nullptr);
     /// The same for the column's parameter, if it has one.
-    int add_by_parameter(const Operands& at, const double* value, Index c, double* sum, double* errors = nullptr);
+    int add_by_parameter(const Operands& at, const double* value, Index c, double* sum,
+                         double* errors = nullptr);
 
     void forget_noise() { std::fill_n(noise_.data(), outputs_, 0.0); }
     double* noise() const { return noise_.data(); }

@@ -25,7 +25,8 @@ void Rests::note_step(const Piece& piece) const {
     const DenseOutput& dense = piece.dense;
     for (const Index i : config_.nonnegative) {
         if (!system_.bounds->rests(i)) continue;
-        if (dense.slope(i, dense.t_old) * dense.h > 0 && dense.slope(i, piece.tau_end) * dense.h > 0) continue;
+        if (dense.slope(i, dense.t_old) * dense.h > 0 && dense.slope(i, piece.tau_end) * dense.h > 0)
+            continue;
         for (Index c = 0; c < variation_.columns; ++c) variation_.values[c * stride_ + i] = 0;
     }
 }
@@ -34,7 +35,8 @@ int Rests::find_slope(double tau, double h, const Work& work, double* slope) {
     const Operands at{system_.clock.time(tau), y_, config_.is_implicit() ? slope : nullptr};
     std::fill_n(slope, config_.n, 0.0);
     if (config_.is_implicit()) std::copy_n(system_.implicit->at_state, config_.n, slope);
-    return solve_for_slope(work, h, [&](double* f) { return variation_.f.evaluate(at, f); }, f_, slope, room_);
+    return solve_for_slope(
+        work, h, [&](double* f) { return variation_.f.evaluate(at, f); }, f_, slope, room_);
 }
 
 /// Both slopes come from f at one point, so that its noise cancels: with the component at rest, and with it

@@ -41,7 +41,8 @@ stiffrk_status SensitivityRun::at_events(const Piece& piece, double tau, std::sp
         code = delays_.measure(piece, tau, events, work);
     for (size_t k = 0; k < events.size() && keeps_events(); ++k) {
         const double* const delays = delays_.of(events[k]);
-        for (Index c = 0; c < columns(); ++c) events_.push_back(code == 0 ? delays[c] / variation_.about[c].unit : NAN);
+        for (Index c = 0; c < columns(); ++c)
+            events_.push_back(code == 0 ? delays[c] / variation_.about[c].unit : NAN);
         for (Index c = 0; c < columns(); ++c)
             for (Index i = 0; i < n_; ++i) {
                 const double total = delays_.values()[c * stride_ + i] + delays[c] * delays_.slope()[i];
@@ -53,7 +54,8 @@ stiffrk_status SensitivityRun::at_events(const Piece& piece, double tau, std::sp
 
 void SensitivityRun::at_jump_of_events(std::span<const int32_t> events) {
     for (size_t k = 0; k < events.size() && keeps_events(); ++k) {
-        for (Index c = 0; c < columns(); ++c) events_.push_back(variation_.delays[c] / variation_.about[c].unit);
+        for (Index c = 0; c < columns(); ++c)
+            events_.push_back(variation_.delays[c] / variation_.about[c].unit);
         events_.insert(events_.end(), size(), NAN);
     }
     jumps_.note_correction();
@@ -65,9 +67,11 @@ void SensitivityRun::note_step(const Piece& piece, bool goes_on) {
         const double* const first = own.blocks + c * variation_.column_stride;
         const double per_unit = 1 / variation_.about[c].unit;
         for (int k = 0; k <= own.degree; ++k)
-            for (Index i = 0; i < n_; ++i) blocks_[k * size() + c * n_ + i] = first[k * own.stride + i] * per_unit;
+            for (Index i = 0; i < n_; ++i)
+                blocks_[k * size() + c * n_ + i] = first[k * own.stride + i] * per_unit;
     }
-    if (piece.tau_end != piece.dense.t_old + piece.dense.h) variation_.evaluate(piece, piece.tau_end, variation_.values);
+    if (piece.tau_end != piece.dense.t_old + piece.dense.h)
+        variation_.evaluate(piece, piece.tau_end, variation_.values);
     rests_.clear(blocks_.data(), (own.degree + 1) * columns(), n_);
     rests_.note_step(piece);
     piece_ = piece;
@@ -81,10 +85,11 @@ void SensitivityRun::note_step(const Piece& piece, bool goes_on) {
 stiffrk_status SensitivityRun::refuse_jump(double t, Index row, Index column) const {
     const bool by_parameter = column < variation_.about.with_parameter();
     std::array<char, 300> why{};
-    std::snprintf(why.data(), why.size(),
-                  "f[%td] jumps at a place that moves with %s %td (both counting from 0), and no event marks it. "
-                  "Declare an event whose function crosses zero there, such as y[0] - level or t - time",
-                  row, by_parameter ? "parameter" : "column", by_parameter ? variation_.about[column].number : column);
+    std::snprintf(
+        why.data(), why.size(),
+        "f[%td] jumps at a place that moves with %s %td (both counting from 0), and no event marks it. "
+        "Declare an event whose function crosses zero there, such as y[0] - level or t - time",
+        row, by_parameter ? "parameter" : "column", by_parameter ? variation_.about[column].number : column);
     return jumps_.refuse(t, why.data());
 }
 
@@ -93,27 +98,29 @@ stiffrk_status SensitivityRun::check_step(bool is_cut) {
     return jump && !is_cut ? refuse_jump(jump->t, jump->row, jump->column) : STIFFRK_OK;
 }
 
-stiffrk_status SensitivityRun::cross(const Piece& piece, std::span<const int32_t> events, bool at_stop, double* y,
-                                     double& lead) {
+stiffrk_status SensitivityRun::cross(const Piece& piece, std::span<const int32_t> events, bool at_stop,
+                                     double* y, double& lead) {
     const double t = piece.t_end;
     FrontFinder& front = variation_.front;
     lead = 0;
-    if (const int code = events.empty() && at_stop ? delays_.test_stop(piece) : 0) return jumps_.refuse(t, "", code);
+    if (const int code = events.empty() && at_stop ? delays_.test_stop(piece) : 0)
+        return jumps_.refuse(t, "", code);
     if (events.empty() ? !at_stop || front.kind() != FrontFinder::Kind::jump : !f_jumps_) return STIFFRK_OK;
 
     // At a stop time f may jump because of that, and an event only happen to fall there.
     std::ranges::fill(moved_, 1.0);
     for (Index c = 0; c < columns() && at_stop; ++c) {
         bool moves = false;
-        if (const int code = front.moves(c, variation_.values + c * stride_, kFixedShare * delays_.usual_step(), moves))
+        if (const int code =
+                front.moves(c, variation_.values + c * stride_, kFixedShare * delays_.usual_step(), moves))
             return jumps_.refuse(t, "", code);
         if (moves && events.empty()) return refuse_jump(t, front.row(), c);
         moved_[c] = moves ? 1 : 0;
     }
     const bool is_fixed = std::ranges::count(moved_, 0.0) == columns();
     for (const int32_t event : events)
-        if (const stiffrk_status status =
-                jumps_.shift(t, event, is_fixed ? nullptr : delays_.of(event), delays_.slope(), delays_.usual_step()))
+        if (const stiffrk_status status = jumps_.shift(t, event, is_fixed ? nullptr : delays_.of(event),
+                                                       delays_.slope(), delays_.usual_step()))
             return status;
     if (is_fixed) return STIFFRK_OK;
     variation_.is_beside_jump = true;
@@ -122,22 +129,28 @@ stiffrk_status SensitivityRun::cross(const Piece& piece, std::span<const int32_t
     return STIFFRK_OK;
 }
 
-stiffrk_status SensitivityRun::after_handler(double t, int32_t event, bool is_fixed, bool is_last, const double* y) {
+stiffrk_status SensitivityRun::after_handler(double t, int32_t event, bool is_fixed, bool is_last,
+                                             const double* y) {
     bool has_acted = false;
-    if (const stiffrk_status status = jumps_.after_handler(t, y, has_acted); status != STIFFRK_OK || !has_acted)
+    if (const stiffrk_status status = jumps_.after_handler(t, y, has_acted);
+        status != STIFFRK_OK || !has_acted)
         return status;
     if (is_last && system_.problem.algebraic)
-        return jumps_.refuse(t, "no step follows that would make those of the algebraic variables consistent. End "
-                                "the run after its last stop time");
+        return jumps_.refuse(
+            t,
+            "no step follows that would make those of the algebraic variables consistent. End "
+            "the run after its last stop time");
     const double* const delays = is_fixed ? nullptr : delays_.of(event);
     const double time_scale = delays_.usual_step() > 0 ? delays_.usual_step() : 1;
-    if (const stiffrk_status status = jumps_.shift(t, event, delays, delays_.slope(), time_scale)) return status;
+    if (const stiffrk_status status = jumps_.shift(t, event, delays, delays_.slope(), time_scale))
+        return status;
     return jumps_.differentiate_handler(t, event, y, time_scale);
 }
 
 void SensitivityRun::current(double* out) const {
     for (Index c = 0; c < columns(); ++c)
-        for (Index i = 0; i < n_; ++i) out[c * n_ + i] = variation_.values[c * stride_ + i] / variation_.about[c].unit;
+        for (Index i = 0; i < n_; ++i)
+            out[c * n_ + i] = variation_.values[c * stride_ + i] / variation_.about[c].unit;
 }
 
 void SensitivityRun::initial(double* out) const {

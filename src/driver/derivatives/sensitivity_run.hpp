@@ -15,9 +15,10 @@ class SensitivityRun {
 
     // What follows an accepted step, in this order. Those that keep history may throw std::bad_alloc.
     /// These events fire at local time tau. Sets `f_jumps` if the step must end there for that reason.
-    stiffrk_status at_events(const Piece& piece, double tau, std::span<const int32_t> events, const Work& work,
-                             double t_end, bool& f_jumps);
-    /// Takes over the step, as far as it counts. `goes_on` says that the next one follows without a new start.
+    stiffrk_status at_events(const Piece& piece, double tau, std::span<const int32_t> events,
+                             const Work& work, double t_end, bool& f_jumps);
+    /// Takes over the step, as far as it counts. `goes_on` says that the next one follows without a new
+    /// start.
     void note_step(const Piece& piece, bool goes_on);
     /// Refuses a step that holds a jump of f, unless an event has cut it.
     stiffrk_status check_step(bool is_cut);

@@ -18,7 +18,8 @@ ColumnGroups groups_for(const Config& config, const UserSystem& system) {
         config.is_matrix_free())
         return {};
     ColumnGroups groups(system.problem.pencil.jacobian);
-    return groups.count() <= kGroupsPerColumn * config.sensitivities.columns ? std::move(groups) : ColumnGroups();
+    return groups.count() <= kGroupsPerColumn * config.sensitivities.columns ? std::move(groups)
+                                                                             : ColumnGroups();
 }
 
 }  // namespace
@@ -58,7 +59,8 @@ UserVariation::UserVariation(const Config& config, UserSystem& system)
     if (config.sensitivities.by_parameters != nullptr)
         all_forcing_ = Buffer(size_product(std::ssize(config.sensitivities.parameters), stride_));
     for (Point& point : points_) {
-        for (double** vector : {&point.y, &point.slope, &point.f, &point.value, &point.value_slope, &point.product})
+        for (double** vector :
+             {&point.y, &point.slope, &point.f, &point.value, &point.value_slope, &point.product})
             *vector = pool_.take();
         point.at = {0, point.y, config.is_implicit() ? point.slope : nullptr};
         point.forcing = Buffer(size_product(about.with_parameter(), stride_));
@@ -81,7 +83,8 @@ void UserVariation::start(const double* y) {
     const std::vector<double>& initial = config_.sensitivities.initial;
     for (Index c = 0; c < columns; ++c) {
         atol_shares_[c] = {about[c].unit / about[c].most_scale, about[c].unit / about[c].least_scale};
-        for (Index i = 0; i < n_ && !initial.empty(); ++i) values[c * stride_ + i] = about[c].unit * initial[c * n_ + i];
+        for (Index i = 0; i < n_ && !initial.empty(); ++i)
+            values[c * stride_ + i] = about[c].unit * initial[c * n_ + i];
     }
     is_new = true;
     is_beside_jump = false;
@@ -89,7 +92,9 @@ void UserVariation::start(const double* y) {
 
 void UserVariation::evaluate(const Piece& piece, double tau, double* out) const {
     for (Index c = 0; c < columns; ++c)
-        DenseOutput{piece.dense.t_old, piece.dense.h, dense.degree, dense.nodes, dense.blocks + c * column_stride, dense.stride}
+        DenseOutput{
+            piece.dense.t_old, piece.dense.h, dense.degree, dense.nodes, dense.blocks + c * column_stride,
+            dense.stride}
             .evaluate(n_, tau, out + c * stride_, nullptr);
 }
 
@@ -105,21 +110,27 @@ void UserVariation::place(int k, double tau, const double* y, const double* slop
 /// Each variable moves away from zero, which is often the edge of f's domain.
 int UserVariation::find_jacobian(Point& point, Point& errors) {
     if (has_jacobian_) {
-        const int code = config_.jacobian.call(*system_.host, point.at.t, point.y, point.jacobian, config_.user);
+        const int code =
+            config_.jacobian.call(*system_.host, point.at.t, point.y, point.jacobian, config_.user);
         for (const Index j : config_.nonnegative)
-            if (system_.bounds->rests(j)) for_each_in_column(point.jacobian.view, j, [](Index, double& entry) { entry = 0; });
+            if (system_.bounds->rests(j))
+                for_each_in_column(point.jacobian.view, j, [](Index, double& entry) { entry = 0; });
         return code;
     }
     std::fill_n(direction_, n_, 0.0);
     for (Index group = 0; group < groups_.count(); ++group) {
-        groups_.for_each_column(group, [&](Index j) { direction_[j] = point.y[j] < 0 ? -about.size(j) : about.size(j); });
-        if (const int code = f.along(point.at, point.f, {.y = direction_}, 1, increments_[group])) return code;
+        groups_.for_each_column(
+            group, [&](Index j) { direction_[j] = point.y[j] < 0 ? -about.size(j) : about.size(j); });
+        if (const int code = f.along(point.at, point.f, {.y = direction_}, 1, increments_[group]))
+            return code;
         groups_.for_each_column(group, [&](Index j) {
             const double per_move = 1 / std::exchange(direction_[j], 0);
             const double* const changes = f.found().derivative();
             const double* const samples = f.found().discrepancy();
-            for_each_in_column(point.jacobian.view, j, [=](Index i, double& entry) { entry = changes[i] * per_move; });
-            for_each_in_column(errors.jacobian.view, j, [=](Index i, double& entry) { entry += samples[i] * per_move; });
+            for_each_in_column(point.jacobian.view, j,
+                               [=](Index i, double& entry) { entry = changes[i] * per_move; });
+            for_each_in_column(errors.jacobian.view, j,
+                               [=](Index i, double& entry) { entry += samples[i] * per_move; });
         });
     }
     return 0;
@@ -128,8 +139,10 @@ int UserVariation::find_jacobian(Point& point, Point& errors) {
 /// A rough Jacobian does for Newton's iteration, but not here. It is passed over in this step if a difference
 /// along an irregular direction departs from it by more than that difference can be wrong.
 int UserVariation::check_jacobian(const Point& point) {
-    for (Index i = 0; i < n_; ++i) direction_[i] = (point.y[i] < 0 ? -1 : 1) * irregular_share(i) * about.size(i);
-    if (const int code = f.along(point.at, point.f, {.y = direction_}, 1, check_increment_)) return std::min(code, 0);
+    for (Index i = 0; i < n_; ++i)
+        direction_[i] = (point.y[i] < 0 ? -1 : 1) * irregular_share(i) * about.size(i);
+    if (const int code = f.along(point.at, point.f, {.y = direction_}, 1, check_increment_))
+        return std::min(code, 0);
     std::copy_n(f.found().derivative(), n_, expected_);
     std::fill_n(terms_, n_, 0.0);
     point.jacobian.view.for_each_entry([&](Index i, Index j, double entry) {
@@ -150,7 +163,8 @@ int UserVariation::is_users_own(const Point& point, bool& is_own) {
     const UserTime t{point.at.t};
     ++system_.extra_calls;
     const int code = system_.user_rhs(1, &t, point.y, expected_, 0);
-    for (Index i = 0; i < n_; ++i) is_own = is_own && std::abs(expected_[i] - point.f[i]) <= f.noise()[i] + 1e-90;
+    for (Index i = 0; i < n_; ++i)
+        is_own = is_own && std::abs(expected_[i] - point.f[i]) <= f.noise()[i] + 1e-90;
     return code;
 }
 
@@ -158,8 +172,9 @@ int UserVariation::find_forcing(Point& point, Point& errors) {
     double* const forcing = point.forcing.data();
     if (uses_forcing_) {
         std::fill_n(all_forcing_.data(), all_forcing_.size(), 0.0);
-        if (const int code = system_.host->call(config_.sensitivities.by_parameters, point.at.t, point.y, all_forcing_.data(),
-                                                static_cast<int32_t>(stride_), config_.user))
+        if (const int code =
+                system_.host->call(config_.sensitivities.by_parameters, point.at.t, point.y,
+                                   all_forcing_.data(), static_cast<int32_t>(stride_), config_.user))
             return code;
         for (Index c = 0; c < about.with_parameter(); ++c) {
             const double* const column = all_forcing_.data() + about[c].number * stride_;
@@ -187,14 +202,16 @@ int UserVariation::linearise(int count, const double* sizes) {
         for (; measured < end && code == 0; ++measured) {
             Point& point = points_[measured];
             code = f.evaluate(point.at, point.f);
-            if (code == 0 && (measured == 0 || measured == count - 1)) code = f.measure_noise(point.at, point.f, measured);
+            if (code == 0 && (measured == 0 || measured == count - 1))
+                code = f.measure_noise(point.at, point.f, measured);
         }
         return code;
     };
     int code = measure(1);
     uses_forcing_ = config_.sensitivities.by_parameters != nullptr;
     if (code == 0 && uses_forcing_) code = is_users_own(points_[0], uses_forcing_);
-    if (code == 0 && !(has_jacobian_ && (uses_forcing_ || about.with_parameter() == 0))) code = measure(count);
+    if (code == 0 && !(has_jacobian_ && (uses_forcing_ || about.with_parameter() == 0)))
+        code = measure(count);
     uses_matrices_ = has_matrices_;
     Point& errors = points_.back();
     if (errors.multiplier) errors.jacobian.clear();
@@ -202,7 +219,8 @@ int UserVariation::linearise(int count, const double* sizes) {
     for (int k = 0; k < count && code == 0; ++k) {
         Point& point = points_[k];
         if (uses_matrices_) code = find_jacobian(point, errors);
-        if (code == 0 && k == 0 && uses_matrices_ && (has_jacobian_ || config_.jacobian.layout != Layout::full))
+        if (code == 0 && k == 0 && uses_matrices_ &&
+            (has_jacobian_ || config_.jacobian.layout != Layout::full))
             code = check_jacobian(point);
         if (code == 0 && uses_matrices_) point.multiplier->load();
         if (code == 0) code = find_forcing(point, errors);
@@ -226,8 +244,8 @@ int UserVariation::apply(int k, Index column, const double* value, const double*
         for (Index i = 0; i < n_; ++i) direction_[i] = value[i] - std::exchange(point.value[i], value[i]);
         for (Index i = 0; point.at.slope != nullptr && i < n_; ++i)
             slope_direction_[i] = slope[i] - std::exchange(point.value_slope[i], slope[i]);
-        if (const int code =
-                f.add_by_state(point.at, point.f, column, {0, direction_, slope_direction_}, 1, point.product, errors))
+        if (const int code = f.add_by_state(point.at, point.f, column, {0, direction_, slope_direction_}, 1,
+                                            point.product, errors))
             return code;
         std::copy_n(point.product, n_, out);
     }

@@ -1,8 +1,8 @@
 // J S + df/dp from the user's callbacks, at the points of a step.
 //
 // J S is a product with a matrix at each point: the user's Jacobian, or one by differences where that takes
-// fewer calls than the columns would. Otherwise it is a difference along S. A matrix that may be rough, or may
-// lack entries, is compared with such a difference in each step.
+// fewer calls than the columns would. Otherwise it is a difference along S. A matrix that may be rough, or
+// may lack entries, is compared with such a difference in each step.
 #pragma once
 
 #include "driver/derivatives/front_finder.hpp"
@@ -72,7 +72,7 @@ class UserVariation final : public Variation {
     VectorPool pool_;
     Buffer delays_;
     std::vector<Range> atol_shares_;
-    std::vector<Point> points_;  ///< and one more, which adds up samples of their errors
+    std::vector<Point> points_;          ///< and one more, which adds up samples of their errors
     std::vector<Increment> increments_;  ///< for each group
     Increment check_increment_;
     Buffer all_forcing_;  ///< as the user's callback gives it

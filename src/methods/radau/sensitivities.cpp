@@ -92,7 +92,8 @@ Setback Sensitivities::look_for_front(const State& state) {
     const int s = step_.stages();
     combine(work_, s, step_.method->t[s - 1].data(), step_.per_h, step_.v.w, nullptr, slope_);
     bool is_unresolved = false;
-    if (const int code = variation_.look_for_front({state.t, state.h, state.y, slope_, starts_}, is_unresolved))
+    if (const int code =
+            variation_.look_for_front({state.t, state.h, state.y, slope_, starts_}, is_unresolved))
         return setback_of(code);
     return is_unresolved ? Setback::error_test : Setback::none;
 }
@@ -151,8 +152,10 @@ Setback Sensitivities::subtract_delays(const State& state) {
         return work_.residual.system.extra_rhs(state.t, start, f);
     };
     if (variation_.is_beside_jump) {
-        if (const int code = solve_for_slope(work_, state.h, evaluate, f_, slope_, room_)) return setback_of(code);
-        if (work_.residual.mass && work_.linear->factor(step_.shifts) != Factored::ok) return Setback::singular;
+        if (const int code = solve_for_slope(work_, state.h, evaluate, f_, slope_, room_))
+            return setback_of(code);
+        if (work_.residual.mass && work_.linear->factor(step_.shifts) != Factored::ok)
+            return Setback::singular;
     } else {
         if (const int code = evaluate(f_)) return setback_of(code);
         refine_slope(work_, step_.shifts.values[0], f_, slope_, room_);
@@ -202,7 +205,8 @@ Setback Sensitivities::iterate(const State& state, Index column) {
             if (work_.residual.system.implicit != nullptr)
                 combine(work_, s, stage_slope_row(*step_.method, k).data(), step_.per_h, v.w, nullptr,
                         slope_);
-            if (const int code = variation_.apply(point_of(k), column, g_ + k * v.stride, slope_, pass > 1, f_ + k * v.stride))
+            if (const int code = variation_.apply(point_of(k), column, g_ + k * v.stride, slope_, pass > 1,
+                                                  f_ + k * v.stride))
                 return setback_of(code);
         }
         kernels.residual(v, times_mass(work_.residual, v.w, room_, s), step_.shifts.values.data());

@@ -56,7 +56,7 @@ class Sensitivities {
     double* const weights_;
     double* const error_;
     double* const slope_;
-    double* const per_size_;  ///< of y
+    double* const per_size_;       ///< of y
     std::vector<double> largest_;  ///< `size_of` each column at the accepted points
     double suspect_until_ = 0;
     std::vector<bool> is_pinned_;  ///< for each variable: M says that it is differential
