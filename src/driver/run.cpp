@@ -90,8 +90,7 @@ stiffrk_status Run::start(double t0, double t_end, const double* y) {
     if (const stiffrk_status status = begin_at(t0, y, true);
         status != STIFFRK_OK || !config_.stops_at_end(t0))
         return status;
-    std::copy_n(this->y(), config_.n, y_start_.data());
-    has_stop_at_start_ = stop_is_due_ = true;
+    put_off_stop();
     return running_ ? STIFFRK_OK : stop_at_start();
 }
 
@@ -109,7 +108,10 @@ stiffrk_status Run::restart(double t, const double* y) {
     history_.events.cut(t, direction_, config_.n);
     history_.pieces.cut(t, direction_);
     if (events_) events_->forget_after(t, direction_);
-    return begin_at(t, y, false);
+    const bool is_due = stop_is_due_;
+    const stiffrk_status status = begin_at(t, y, false);
+    if (is_due) put_off_stop();
+    return status;
 }
 
 stiffrk_status Run::begin_at(double t, const double* y, bool fresh) {
@@ -292,7 +294,7 @@ stiffrk_status Run::finish_step(bool at_segment_end) {
     if (sensitivities_) sensitivities_->note_step(piece_, !cut && !has_contact && !at_segment_end);
     if (scanned != STIFFRK_OK) return scanned;
     if (const stiffrk_status status =
-            sensitivities_ ? sensitivities_->check_step(cut.has_value()) : STIFFRK_OK)
+            sensitivities_ ? sensitivities_->check_step(cut || has_contact) : STIFFRK_OK)
         return status;
     if ((at_segment_end && t() == t_end_) || terminal_event() != STIFFRK_NO_EVENT) end();
     const bool at_stop_time = at_segment_end && (t() != t_end_ || config_.stops_at_end(t()));

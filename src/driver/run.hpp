@@ -83,6 +83,7 @@ class Run {
     void cut_step(double tau);
     stiffrk_status prepare_contacts();
     stiffrk_status switch_contacts(double tau);
+    void put_off_stop();
     stiffrk_status stop_at_start();
     stiffrk_status interrupt(bool at_event, bool at_stop_time);
     stiffrk_status call_handlers(bool are_fixed);

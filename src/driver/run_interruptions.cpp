@@ -36,6 +36,11 @@ stiffrk_status Run::switch_contacts(double tau) {
     return STIFFRK_OK;
 }
 
+void Run::put_off_stop() {
+    std::copy_n(y(), config_.n, y_start_.data());
+    has_stop_at_start_ = stop_is_due_ = true;
+}
+
 stiffrk_status Run::stop_at_start() {
     stop_is_due_ = false;
     return interrupt(false, true);

@@ -113,7 +113,7 @@ void Extrapolation::learn_noise() {
 }
 
 Extrapolation::Ending Extrapolation::descend(Line line, const double* at_zero, double first, int most_nodes) {
-    x_ = first;
+    x_ = stretch * first;
     for (nodes_ = 1;; ++nodes_, x_ *= kRatio) {
         code_ = line(x_, result_);
         if (code_ != 0) return code_ < 0 ? Ending::stopped : Ending::refused;
@@ -137,25 +137,30 @@ Extrapolation::Ending Extrapolation::descend(Line line, const double* at_zero, d
 }
 
 /// Tries the side that served last, then the other, and then narrows on one that phi does not refuse.
+Extrapolation::Ending Extrapolation::try_sides(Line line, const double* at_zero, double& first) {
+    const Ending own = descend(line, at_zero, first, kNodesOfSide);
+    if (own == Ending::agreed || own == Ending::stopped) return own;
+    met_obstacle_ = true;
+    const Ending other = descend(line, at_zero, first = -first, own == Ending::refused ? kMostNodes : kNodesOfSide);
+    if (own == Ending::refused || other == Ending::agreed || other == Ending::stopped) return other;
+    return descend(line, at_zero, first = other == Ending::refused ? -first : std::abs(first), kMostNodes);
+}
+
+/// An increment that is too wide for the negative side narrows until it is not.
 int Extrapolation::find_side(Line line, const double* at_zero, Increment& increment) {
     met_obstacle_ = false;
     double& first = increment.first;
     for (int refusals = 0; refusals < kMostRefusals; ++refusals, first /= kLeap) {
-        const bool has_two_sides = std::abs(first) <= increment.behind;
-        if (!has_two_sides) first = std::abs(first);
-        const Ending own = descend(line, at_zero, first, has_two_sides ? kNodesOfSide : kMostNodes);
-        Ending ending = own;
-        if (has_two_sides && (own == Ending::undecided || own == Ending::refused)) {
-            met_obstacle_ = true;
-            ending =
-                descend(line, at_zero, first = -first, own == Ending::refused ? kMostNodes : kNodesOfSide);
-            if (own == Ending::undecided && (ending == Ending::undecided || ending == Ending::refused))
-                ending = descend(line, at_zero, first = ending == Ending::refused ? -first : std::abs(first),
-                                 kMostNodes);
+        Ending ending = Ending::undecided;
+        if (std::abs(first) > increment.behind) {
+            const double nodes = kNodesOfSide + std::log(increment.behind / std::abs(first)) / std::log(kRatio);
+            ending = descend(line, at_zero, first = std::abs(first), std::isfinite(nodes) ? static_cast<int>(nodes) : kMostNodes);
+            met_obstacle_ = met_obstacle_ || ending != Ending::agreed;
+            if (ending == Ending::undecided && increment.behind > 0) first = x_;
         }
+        if (ending == Ending::undecided && std::abs(first) <= increment.behind) ending = try_sides(line, at_zero, first);
         has_agreed_ = ending == Ending::agreed;
         if (ending != Ending::refused) return ending == Ending::stopped ? code_ : 0;
-        met_obstacle_ = true;
     }
     first = increment.usual;
     return 1;
@@ -200,7 +205,6 @@ int Extrapolation::differentiate(Line line, const double* at_zero, const double*
         if (const int code = find_side(line, at_zero, increment)) return code;
         if (!has_agreed_) {
             std::copy_n(table_, n_, result_);
-            std::fill_n(discrepancy_, n_, 0.0);
             return 0;
         }
         const double width = std::abs(increment.first);

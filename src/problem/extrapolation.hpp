@@ -66,9 +66,10 @@ class Extrapolation {
     int differentiate(Line line, const double* at_zero, const double* noise, Increment& increment,
                       double enough = 0);
 
+    /// Multiplies all nodes. Another value gives a derivative with other rounding errors.
+    double stretch = 1;
+
     const double* derivative() const { return result_; }
-    /// The difference of the last two extrapolations: a sample of the error, with its signs.
-    const double* discrepancy() const { return discrepancy_; }
     /// A bound on the error; infinite if the extrapolations never agreed.
     double error(Index i) const;
     /// Another value of the derivative is shown wrong only if it is further off than this.
@@ -82,6 +83,7 @@ class Extrapolation {
     Ending descend(Line line, const double* at_zero, double first, int most_nodes);
     bool agrees(int order);
     void learn_noise();
+    Ending try_sides(Line line, const double* at_zero, double& first);
     int find_side(Line line, const double* at_zero, Increment& increment);
     int look_for_stairs(Line line, const double* at_zero, double width, bool& found);
     double signal(double x) const;
@@ -89,7 +91,7 @@ class Extrapolation {
     const Index n_;
     VectorPool pool_;
     double* const result_;
-    double* const discrepancy_;
+    double* const discrepancy_;  ///< of the last two extrapolations
     double* const earlier_;  ///< the size of the discrepancy at the node before
     double* const widest_;   ///< the quotient at the first node
     double* const noise_;

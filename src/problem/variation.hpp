@@ -21,10 +21,10 @@ class Variation {
     /// `is_correction` says that the last call for this point was for the same column.
     virtual int apply(int k, Index column, const double* value, const double* slope, bool is_correction,
                       double* out) = 0;
-    /// Follows `apply` at point 0, and gives a sample of what the differences get wrong; zeros if there are
-    /// none.
-    virtual void sample_error(Index column, const double* value, double* out) = 0;
-    /// That error has exceeded the tolerances, so wider differences are worth their risks.
+    /// Prepares point `kMostPoints`: point 0, but for a few rounding errors in y, and with other increments. Whatever `apply` then gives
+    /// otherwise at the two is noise, of the differences or of f's own derivatives.
+    virtual int linearise_twin() = 0;
+    /// That noise has exceeded the tolerances, so wider differences are worth their risks.
     virtual void widen() = 0;
 
     /// The straight way across an attempt, and the sensitivities at its start.

@@ -4,7 +4,7 @@ namespace stiffrk {
 namespace {
 
 /// Keeps the column of a tiny parameter within the range of single precision, whichever its scale is.
-constexpr double kLeastUnit = 1e-15;
+constexpr double kLeastUnit = 1e-21;
 /// While nothing responds to a parameter, it moves by up to this. More could change its integer part.
 constexpr double kBlindMove = 0.25;
 

@@ -9,6 +9,8 @@ namespace {
 constexpr double kRoundings = 256;
 /// But to no more than this share of a step.
 constexpr double kLongestLead = 0x1p-30;
+/// Over that time on either side, a continuous g changes by no more than this many times its rate says.
+constexpr double kMostGain = 64;
 constexpr double kStepFading = 0.9;
 
 }  // namespace
@@ -25,10 +27,13 @@ Delays::Delays(const Config& config, UserSystem& system, UserVariation& variatio
          [&config](double t, double* y, const double*, double* g) {
              return config.host->call(config.events, t, y, g, config.user);
          }),
-      pool_(5 + (count_ > 0 ? variation.columns : 0), stride_),
+      pool_(8 + (count_ > 0 ? variation.columns : 0), stride_),
       y_(pool_.take()),
       slope_(pool_.take()),
+      tangent_(pool_.take()),
       last_slope_(pool_.take()),
+      earlier_slope_(pool_.take()),
+      earlier_y_(pool_.take()),
       f_(pool_.take()),
       room_(pool_.take()),
       values_(pool_.take(count_ > 0 ? variation.columns : 0)),
@@ -43,13 +48,15 @@ Delays::Delays(const Config& config, UserSystem& system, UserVariation& variatio
 void Delays::start() {
     g_.start();
     in_time_ = {};
-    usual_step_ = short_step_ = 0;
+    usual_step_ = last_step_ = 0;
 }
 
 void Delays::note_step(const Piece& piece, bool goes_on) {
     usual_step_ = std::max(kStepFading * usual_step_, std::abs(piece.dense.h));
-    short_step_ = goes_on ? usual_step_ * std::sqrt(std::ranges::min(config_.tolerances().rtols)) : 0;
-    if (count_ > 0 && goes_on) piece.dense.evaluate(n_, piece.tau_end, nullptr, last_slope_);
+    last_step_ = goes_on ? piece.dense.h : 0;
+    if (count_ == 0 || !goes_on) return;
+    piece.dense.evaluate(n_, piece.dense.t_old, earlier_y_, earlier_slope_);
+    piece.dense.evaluate(n_, piece.tau_end, nullptr, last_slope_);
 }
 
 void Delays::load(const Piece& piece, double tau) {
@@ -59,15 +66,15 @@ void Delays::load(const Piece& piece, double tau) {
     usual_step_ = std::max(usual_step_, std::abs(piece.dense.h));
 }
 
-/// Looks back along the tangent.
-int Delays::find_rates() {
-    rests_.clear(slope_, 1, stride_);
-    const double length = std::copysign(1 / std::max(variation_.about.norm(slope_), 1 / usual_step_), -lead_);
+/// Looks back along a tangent.
+int Delays::find_rates(double* slope) {
+    rests_.hold(slope);
+    const double length = std::copysign(1 / std::max(variation_.about.norm(slope), 1 / usual_step_), -lead_);
     g_.forget_noise();
     int code = g_.evaluate({t_, y_}, value_);
     if (code == 0) code = g_.measure_noise({t_, y_}, value_);
     in_time_.widest = 1;
-    if (code == 0) code = g_.along({t_, y_}, value_, {1, slope_}, length, in_time_);
+    if (code == 0) code = g_.along({t_, y_}, value_, {1, slope}, length, in_time_);
     for (Index k = 0; k < count_; ++k) {
         const double rate = g_.found().derivative()[k];
         rates_[k] = code == 0 && std::abs(rate) > g_.found().doubt(k) ? rate / length : NAN;
@@ -76,19 +83,27 @@ int Delays::find_rates() {
     return std::min(code, 0);
 }
 
+int Delays::test_along(double tau, std::span<const int32_t> events, double t_end) {
+    if (const int code = find_rates(tangent_)) return code;
+    double lead = kRoundings * kEpsilon * (std::abs(t_) + std::abs(tau));
+    for (const int32_t k : events)
+        lead = std::max(lead, std::fmin(kRoundings * g_.noise()[k] / std::abs(rates_[k]), kLongestLead * usual_step_));
+    lead_ = std::copysign(lead, lead_);
+    variation_.front.clear();
+    return std::abs(t_end - t_) > 4 * lead ? variation_.front.test(point(), {1, tangent_}, lead) : 0;
+}
+
+/// Where an algebraic variable jumps, the polynomial is so steep that f changes as much on either side. Then the
+/// slope of the step before shows the jump.
 int Delays::test_events(const Piece& piece, double tau, std::span<const int32_t> events, double t_end) {
     load(piece, tau);
-    if (std::abs(piece.dense.h) < short_step_) std::copy_n(last_slope_, n_, slope_);
     lead_ = piece.dense.h;
-    if (const int code = find_rates()) return code;
-    double lead = 0;
-    for (const int32_t k : events)
-        lead = std::max(
-            lead, std::fmin(kRoundings * g_.noise()[k] / std::abs(rates_[k]), kLongestLead * usual_step_));
-    lead = std::max(lead, kRoundings * kEpsilon * (std::abs(t_) + std::abs(tau)));
-    lead_ = std::copysign(lead, piece.dense.h);
-    variation_.front.clear();
-    return std::abs(t_end - t_) > 4 * lead ? variation_.front.test(point(), {1, slope_}, lead) : 0;
+    std::copy_n(slope_, n_, tangent_);
+    const int code = test_along(tau, events, t_end);
+    if (code != 0 || variation_.front.kind() == FrontFinder::Kind::jump || !system_.problem.algebraic || last_step_ == 0)
+        return code;
+    std::copy_n(last_slope_, n_, tangent_);
+    return test_along(tau, events, t_end);
 }
 
 int Delays::test_stop(const Piece& piece) {
@@ -106,11 +121,9 @@ int Delays::look_around() {
 
 /// An event function that jumps has no rate. A column is still known not to delay it, if its sign changes at
 /// the event, and no move along the column changes that on either side.
-int Delays::find_fixed(const Piece& piece, double tau, int32_t event) {
-    t_ = piece.time(tau);
-    piece.evaluate(config_, tau, y_, nullptr);
+int Delays::find_fixed(int32_t event) {
     const auto sign = [&](const double* g) { return (g[event] > 0) - (g[event] < 0); };
-    if (const int code = look_around(); code != 0 || sign(before_) == sign(after_)) return code;
+    if (sign(before_) == sign(after_)) return 0;
     for (Index c = 0; c < variation_.columns; ++c) {
         const Column& column = variation_.about[c];
         const double* const values = values_ + c * stride_;
@@ -133,30 +146,56 @@ int Delays::find_fixed(const Piece& piece, double tau, int32_t event) {
     return 0;
 }
 
-// The polynomial of a step across a jump has the slope of neither side, and algebraic variables of neither.
-// But then the step is short, and its start is as good as the event. The two errors balance at a step of
-// sqrt(rtol) times the usual.
-int Delays::measure(const Piece& piece, double tau, std::span<const int32_t> events, const Work& work) {
+/// Sets `slope`, which holds a guess, from f just before a point.
+int Delays::solve_at(double tau, const double* y, double h, const Work& work, double* slope) {
+    const Operands at{system_.clock.time(tau - lead_), y, config_.is_implicit() ? slope : nullptr};
+    const auto evaluate = [&](double* f) { return variation_.f.evaluate(at, f, {0, tangent_}, -lead_); };
+    const int code = solve_for_slope(work, h, evaluate, f_, slope, room_);
+    rests_.hold(slope);
+    return code;
+}
+
+// The polynomial of a step across a jump has the slope of neither side. But unless the jump is slight the step
+// is short, and the slopes at the two ends of the step before can be extrapolated. That errs by about the square
+// of what it adds, so the polynomial stands if it is as near as that.
+int Delays::find_slope(const Piece& piece, double tau, const Work& work) {
     const bool jumps = variation_.front.kind() == FrontFinder::Kind::jump;
-    const bool from_start = jumps && std::abs(piece.dense.h) < short_step_;
-    load(piece, from_start ? piece.dense.t_old : tau);
-    variation_.evaluate(piece, from_start ? piece.dense.t_old : tau, values_);
+    const double h = piece.dense.h;
+    if (jumps && last_step_ != 0) {
+        double* const start = values_;
+        piece.evaluate(config_, piece.dense.t_old, start, nullptr);
+        int code = solve_at(piece.dense.t_old, start, h, work, last_slope_);
+        if (code == 0) code = solve_at(piece.dense.t_old - last_step_, earlier_y_, h, work, earlier_slope_);
+        if (code < 0) return code;
+        rests_.hold(slope_);
+        for (Index i = 0; i < n_; ++i) {
+            f_[i] = (last_slope_[i] - earlier_slope_[i]) * (tau - piece.dense.t_old) / last_step_;
+            room_[i] = last_slope_[i] + f_[i] - slope_[i];
+        }
+        const ColumnTable& about = variation_.about;
+        if (code == 0 && about.norm(room_) * about.norm(last_slope_) > 4 * about.norm(f_) * about.norm(f_)) {
+            for (Index i = 0; i < n_; ++i) slope_[i] = last_slope_[i] + f_[i];
+            return 0;
+        }
+        if (work.residual.mass && work.linear->factor({.reals = 1, .values = {variation_.shift}}) != Factored::ok) return 0;
+    }
+    if (jumps && last_step_ == 0) return solve_at(tau, y_, h, work, slope_);
+    const double back = jumps ? -lead_ : 0;
+    const int code = variation_.f.evaluate({system_.clock.time(tau + back), y_, point().slope}, f_, {0, tangent_}, back);
+    if (code == 0) refine_slope(work, variation_.shift, f_, slope_, room_);
+    return code;
+}
+
+int Delays::measure(const Piece& piece, double tau, std::span<const int32_t> events, const Work& work) {
+    load(piece, tau);
+    if (const int code = find_slope(piece, tau, work); code < 0) return code;
+    variation_.evaluate(piece, tau, values_);
     rests_.clear(values_, variation_.columns, stride_);
-    const auto evaluate = [&](double* f) {
-        const double back = jumps && !from_start ? -lead_ : 0;
-        const double t = system_.clock.time(from_start ? piece.dense.t_old : tau + back);
-        return variation_.f.evaluate({t, y_, point().slope}, f, {0, slope_}, back);
-    };
-    if (from_start) std::copy_n(last_slope_, n_, slope_);
-    int code = from_start ? solve_for_slope(work, piece.dense.h, evaluate, f_, slope_, room_) : evaluate(f_);
-    if (code < 0) return code;
-    if (code == 0 && !from_start) refine_slope(work, variation_.shift, f_, slope_, room_);
-    code = find_rates();
+    int code = find_rates(slope_);
     // The tangent must lead to the zero. Else g jumps there, and its rate says nothing.
-    const double near = 4 * (from_start ? short_step_ : std::abs(lead_));
     if (code == 0) code = look_around();
     for (const int32_t k : events)
-        if (code != 0 || std::abs(before_[k]) + std::abs(after_[k]) > 2 * near * std::abs(rates_[k]))
+        if (code != 0 || std::abs(before_[k]) + std::abs(after_[k]) > kMostGain * std::abs(lead_ * rates_[k]))
             rates_[k] = NAN;
     for (Index c = 0; c < variation_.columns && code >= 0; ++c) {
         std::fill_n(changes_, count_, 0.0);
@@ -166,7 +205,7 @@ int Delays::measure(const Piece& piece, double tau, std::span<const int32_t> eve
             delays_[k * variation_.columns + c] = code == 0 ? -changes_[k] / rates_[k] : NAN;
     }
     for (const int32_t k : events)
-        if (code >= 0 && std::isnan(rates_[k])) code = find_fixed(piece, tau, k);
+        if (code >= 0 && std::isnan(rates_[k])) code = find_fixed(k);
     return std::min(code, 0);
 }
 

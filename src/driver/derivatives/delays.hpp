@@ -38,9 +38,12 @@ class Delays {
   private:
     void load(const Piece& piece, double tau);
     Operands point() const { return {t_, y_, config_.is_implicit() ? slope_ : nullptr}; }
-    int find_rates();
+    int find_rates(double* slope);
+    int test_along(double tau, std::span<const int32_t> events, double t_end);
+    int solve_at(double tau, const double* y, double h, const Work& work, double* slope);
+    int find_slope(const Piece& piece, double tau, const Work& work);
     int look_around();
-    int find_fixed(const Piece& piece, double tau, int32_t event);
+    int find_fixed(int32_t event);
 
     const Config& config_;
     UserSystem& system_;
@@ -54,7 +57,10 @@ class Delays {
     VectorPool pool_;
     double* const y_;
     double* const slope_;
-    double* const last_slope_;  ///< at the end of the step before
+    double* const tangent_;     ///< that leads across the event
+    double* const last_slope_;  ///< at the end of the step before,
+    double* const earlier_slope_;  ///< and at its start
+    double* const earlier_y_;
     double* const f_;
     double* const room_;
     double* const values_;
@@ -68,7 +74,7 @@ class Delays {
     double t_ = 0;
     double lead_ = 0;
     double usual_step_ = 0;
-    double short_step_ = 0;  ///< see `measure`; 0 if there is no step before
+    double last_step_ = 0;  ///< 0 if there is none since the last start
 };
 
 }  // namespace stiffrk

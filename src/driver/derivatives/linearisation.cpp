@@ -61,23 +61,20 @@ int Linearisation::along(const Operands& at, const double* value, const Operands
     return extrapolation_.differentiate(moved, value, noise_.data(), increment);
 }
 
-void Linearisation::add_found(double factor, double* sum, double* errors) const {
+void Linearisation::add_found(double factor, double* sum) const {
     for (Index i = 0; i < outputs_; ++i) sum[i] += factor * extrapolation_.derivative()[i];
-    for (Index i = 0; errors != nullptr && i < outputs_; ++i)
-        errors[i] += factor * extrapolation_.discrepancy()[i];
 }
 
 int Linearisation::add_by_state(const Operands& at, const double* value, Index c, const Operands& direction,
-                                double time_scale, double* sum, double* errors) {
+                                double time_scale, double* sum) {
     const double norm = std::max(columns_.norm(direction.y), std::abs(direction.t) / time_scale);
     if (norm < 1e-200) return 0;
     const int code = std::isfinite(norm) ? along(at, value, direction, 1 / norm, by_state_[c]) : 1;
-    if (code == 0) add_found(norm, sum, errors);
+    if (code == 0) add_found(norm, sum);
     return code;
 }
 
-int Linearisation::add_by_parameter(const Operands& at, const double* value, Index c, double* sum,
-                                    double* errors) {
+int Linearisation::add_by_parameter(const Operands& at, const double* value, Index c, double* sum) {
     const Column& column = columns_[c];
     if (column.parameter == nullptr) return 0;
     const double outward = column.outward();
@@ -86,7 +83,7 @@ int Linearisation::add_by_parameter(const Operands& at, const double* value, Ind
         return call(at, {}, 0, out);
     };
     const int code = extrapolation_.differentiate(moved, value, noise_.data(), by_parameter_[c]);
-    if (code == 0) add_found(outward * column.unit, sum, errors);
+    if (code == 0) add_found(outward * column.unit, sum);
     return code;
 }
 

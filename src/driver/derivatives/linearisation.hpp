@@ -28,6 +28,8 @@ class Linearisation {
 
     /// Forgets an earlier run, once the columns have read their parameters.
     void start();
+    /// As Extrapolation::stretch.
+    void set_stretch(double stretch) { extrapolation_.stretch = stretch; }
     /// Lets all increments grow by a factor.
     void widen(double factor);
 
@@ -39,13 +41,11 @@ class Linearisation {
     /// Finds the derivative along a direction, of which x = 1 should move nothing by more than its size.
     int along(const Operands& at, const double* value, const Operands& direction, double length,
               Increment& increment);
-    /// Adds the derivative along a column's direction to `sum`, and a sample of its error to `errors`, unless
-    /// that is null. Times count as large beside `time_scale`.
+    /// Adds the derivative along a column's direction to `sum`. Times count as large beside `time_scale`.
     int add_by_state(const Operands& at, const double* value, Index c, const Operands& direction,
-                     double time_scale, double* sum, double* errors = nullptr);
+                     double time_scale, double* sum);
     /// The same for the column's parameter, if it has one.
-    int add_by_parameter(const Operands& at, const double* value, Index c, double* sum,
-                         double* errors = nullptr);
+    int add_by_parameter(const Operands& at, const double* value, Index c, double* sum);
 
     void forget_noise() { std::fill_n(noise_.data(), outputs_, 0.0); }
     double* noise() const { return noise_.data(); }
@@ -54,7 +54,7 @@ class Linearisation {
 
   private:
     int call(const Operands& at, const Operands& direction, double x, double* value);
-    void add_found(double factor, double* sum, double* errors) const;
+    void add_found(double factor, double* sum) const;
 
     const ColumnTable& columns_;
     const Index n_;

@@ -9,6 +9,7 @@ Rests::Rests(const Config& config, UserSystem& system, UserVariation& variation)
       system_(system),
       variation_(variation),
       stride_(system.problem.pencil.stride()),
+      is_grounded_(config.n),
       pool_(5, stride_),
       y_(pool_.take()),
       before_(pool_.take()),
@@ -16,14 +17,20 @@ Rests::Rests(const Config& config, UserSystem& system, UserVariation& variation)
       f_(pool_.take()),
       room_(pool_.take()) {}
 
+void Rests::hold(double* slope) const {
+    for (const Index i : config_.nonnegative)
+        if (system_.bounds->rests(i) || (is_grounded_[i] && system_.bounds->falls(slope[i]))) slope[i] = 0;
+}
+
 void Rests::clear(double* vectors, Index count, Index stride) const {
     for (const Index i : config_.nonnegative)
         for (Index k = 0; k < count && system_.bounds->rests(i); ++k) vectors[k * stride + i] = 0;
 }
 
-void Rests::note_step(const Piece& piece) const {
+void Rests::note_step(const Piece& piece) {
     const DenseOutput& dense = piece.dense;
     for (const Index i : config_.nonnegative) {
+        if (dense.value(i, piece.tau_end) > config_.tolerances().atol(i)) is_grounded_[i] = system_.bounds->rests(i);
         if (!system_.bounds->rests(i)) continue;
         if (dense.slope(i, dense.t_old) * dense.h > 0 && dense.slope(i, piece.tau_end) * dense.h > 0)
             continue;
@@ -45,6 +52,7 @@ int Rests::arrive(Index i, double tau, const double* y, const Piece& last_step, 
     constexpr double kShortShare = 1e-4;
     Bounds& bounds = *system_.bounds;
     const double h = kShortShare * last_step.dense.h;
+    is_grounded_[i] = true;
     std::copy_n(y, config_.n, y_);
     // A mass matrix needs the J of a step.
     int code = last_step.dense.degree > 0 || !config_.has_mass() ? find_slope(tau, h, work, after_) : 1;

@@ -15,10 +15,13 @@ class Rests {
     /// Refers to all its arguments. Throws std::bad_alloc.
     Rests(const Config& config, UserSystem& system, UserVariation& variation);
 
+    void start() { std::fill(is_grounded_.begin(), is_grounded_.end(), false); }
+    /// Zeroes a slope where it presses on a bound.
+    void hold(double* slope) const;
     /// Zeroes the resting components in `count` vectors.
     void clear(double* vectors, Index count, Index stride) const;
     /// Follows each step, once the columns are at its end.
-    void note_step(const Piece& piece) const;
+    void note_step(const Piece& piece);
     /// Component i has just been laid to rest in y, at local time tau. Returns the code of f.
     int arrive(Index i, double tau, const double* y, const Piece& last_step, const Work& work);
 
@@ -29,6 +32,7 @@ class Rests {
     UserSystem& system_;
     UserVariation& variation_;
     const Index stride_;
+    std::vector<bool> is_grounded_;  ///< has come to rest, and not risen above its atol since
     VectorPool pool_;
     double* const y_;
     double* const before_;

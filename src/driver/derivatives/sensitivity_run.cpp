@@ -25,6 +25,7 @@ SensitivityRun::SensitivityRun(const Config& config, UserSystem& system, Report&
 
 void SensitivityRun::start(const double* y) {
     variation_.start(y);
+    rests_.start();
     delays_.start();
     jumps_.start();
     piece_ = {};

@@ -20,7 +20,7 @@ class SensitivityRun {
     /// Takes over the step, as far as it counts. `goes_on` says that the next one follows without a new
     /// start.
     void note_step(const Piece& piece, bool goes_on);
-    /// Refuses a step that holds a jump of f, unless an event has cut it.
+    /// Refuses a step that holds a jump of f, unless it has been cut.
     stiffrk_status check_step(bool is_cut);
     /// Applies a jump that f makes by itself where the step ends, with these events and perhaps a stop time.
     /// Then it moves y just past the switch, and sets `lead` to the time that this takes, or else to 0.

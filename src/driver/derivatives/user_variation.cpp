@@ -64,7 +64,7 @@ UserVariation::UserVariation(const Config& config, UserSystem& system)
             *vector = pool_.take();
         point.at = {0, point.y, config.is_implicit() ? point.slope : nullptr};
         point.forcing = Buffer(size_product(about.with_parameter(), stride_));
-        if (!has_matrices_ || (has_jacobian_ && &point == &points_.back())) continue;
+        if (!has_matrices_) continue;
         point.jacobian = config.jacobian.make_storage(config.n);
         point.multiplier.emplace(point.jacobian.view);
     }
@@ -76,7 +76,7 @@ void UserVariation::start(const double* y) {
     f.start();
     std::ranges::fill(increments_, Increment{});
     check_increment_ = {};
-    widenings_ = 0;
+    twins_ = widenings_ = 0;
     jump.reset();
     std::fill_n(values, columns * stride_, 0.0);
     std::fill_n(delays, columns, 0.0);
@@ -108,7 +108,7 @@ void UserVariation::place(int k, double tau, const double* y, const double* slop
 }
 
 /// Each variable moves away from zero, which is often the edge of f's domain.
-int UserVariation::find_jacobian(Point& point, Point& errors) {
+int UserVariation::find_jacobian(Point& point) {
     if (has_jacobian_) {
         const int code =
             config_.jacobian.call(*system_.host, point.at.t, point.y, point.jacobian, config_.user);
@@ -126,11 +126,8 @@ int UserVariation::find_jacobian(Point& point, Point& errors) {
         groups_.for_each_column(group, [&](Index j) {
             const double per_move = 1 / std::exchange(direction_[j], 0);
             const double* const changes = f.found().derivative();
-            const double* const samples = f.found().discrepancy();
             for_each_in_column(point.jacobian.view, j,
                                [=](Index i, double& entry) { entry = changes[i] * per_move; });
-            for_each_in_column(errors.jacobian.view, j,
-                               [=](Index i, double& entry) { entry += samples[i] * per_move; });
         });
     }
     return 0;
@@ -168,7 +165,7 @@ int UserVariation::is_users_own(const Point& point, bool& is_own) {
     return code;
 }
 
-int UserVariation::find_forcing(Point& point, Point& errors) {
+int UserVariation::find_forcing(Point& point) {
     double* const forcing = point.forcing.data();
     if (uses_forcing_) {
         std::fill_n(all_forcing_.data(), all_forcing_.size(), 0.0);
@@ -185,17 +182,16 @@ int UserVariation::find_forcing(Point& point, Point& errors) {
     }
     std::fill_n(forcing, point.forcing.size(), 0.0);
     for (Index c = 0; c < about.with_parameter(); ++c)
-        if (const int code = f.add_by_parameter(point.at, point.f, c, forcing + c * stride_,
-                                                errors.forcing.data() + c * stride_))
+        if (const int code = f.add_by_parameter(point.at, point.f, c, forcing + c * stride_))
             return code;
     return 0;
 }
 
 int UserVariation::linearise(int count, const double* sizes) {
     about.set_sizes(sizes);
-    column_in_hand_ = -1;
     jump.reset();
     f.forget_noise();
+    f.set_stretch(1);
     int measured = 0;
     const auto measure = [&](int end) {
         int code = 0;
@@ -213,20 +209,29 @@ int UserVariation::linearise(int count, const double* sizes) {
     if (code == 0 && !(has_jacobian_ && (uses_forcing_ || about.with_parameter() == 0)))
         code = measure(count);
     uses_matrices_ = has_matrices_;
-    Point& errors = points_.back();
-    if (errors.multiplier) errors.jacobian.clear();
-    std::fill_n(errors.forcing.data(), errors.forcing.size(), 0.0);
     for (int k = 0; k < count && code == 0; ++k) {
         Point& point = points_[k];
-        if (uses_matrices_) code = find_jacobian(point, errors);
+        if (uses_matrices_) code = find_jacobian(point);
         if (code == 0 && k == 0 && uses_matrices_ &&
             (has_jacobian_ || config_.jacobian.layout != Layout::full))
             code = check_jacobian(point);
         if (code == 0 && uses_matrices_) point.multiplier->load();
-        if (code == 0) code = find_forcing(point, errors);
+        if (code == 0) code = find_forcing(point);
     }
-    if (errors.multiplier) errors.multiplier->load();
     return code == 0 && !uses_matrices_ ? measure(count) : code;
+}
+
+int UserVariation::linearise_twin() {
+    const Point& first = points_[0];
+    Point& twin = points_[kMostPoints];
+    twin.at.t = first.at.t;
+    std::copy_n(first.slope, n_, twin.slope);
+    for (Index i = 0; i < n_; ++i) twin.y[i] = first.y[i] * (1 + 8 * kEpsilon * (irregular(++twins_) - 0.5));
+    f.set_stretch(1 - 0.4 * irregular(++twins_));
+    int code = f.evaluate(twin.at, twin.f);
+    if (code == 0 && uses_matrices_) code = find_jacobian(twin);
+    if (code == 0 && uses_matrices_) twin.multiplier->load();
+    return code == 0 ? find_forcing(twin) : code;
 }
 
 // A difference is taken of each correction to S, and not of S anew. Its noise then shrinks with the
@@ -237,30 +242,19 @@ int UserVariation::apply(int k, Index column, const double* value, const double*
     if (uses_matrices_) {
         point.multiplier->apply(value, out, 1, stride_);
     } else {
-        double* const errors = points_.back().product;
-        if (std::exchange(column_in_hand_, column) != column) std::fill_n(errors, n_, 0.0);
         for (double* vector : {point.value, point.value_slope, point.product})
             if (!is_correction) std::fill_n(vector, n_, 0.0);
         for (Index i = 0; i < n_; ++i) direction_[i] = value[i] - std::exchange(point.value[i], value[i]);
         for (Index i = 0; point.at.slope != nullptr && i < n_; ++i)
             slope_direction_[i] = slope[i] - std::exchange(point.value_slope[i], slope[i]);
         if (const int code = f.add_by_state(point.at, point.f, column, {0, direction_, slope_direction_}, 1,
-                                            point.product, errors))
+                                            point.product))
             return code;
         std::copy_n(point.product, n_, out);
     }
     if (column < about.with_parameter())
         for (Index i = 0; i < n_; ++i) out[i] += point.forcing[column * stride_ + i];
     return 0;
-}
-
-void UserVariation::sample_error(Index column, const double* value, double* out) {
-    const Point& errors = points_.back();
-    std::fill_n(out, stride_, 0.0);
-    if (!uses_matrices_) std::copy_n(errors.product, n_, out);
-    if (uses_matrices_ && !has_jacobian_) errors.multiplier->apply(value, out, 1, stride_);
-    if (column < about.with_parameter())
-        for (Index i = 0; i < n_; ++i) out[i] += errors.forcing[column * stride_ + i];
 }
 
 void UserVariation::widen() {

@@ -23,7 +23,7 @@ class UserVariation final : public Variation {
     int linearise(int count, const double* sizes) override;
     int apply(int k, Index column, const double* value, const double* slope, bool is_correction,
               double* out) override;
-    void sample_error(Index column, const double* value, double* out) override;
+    int linearise_twin() override;
     void widen() override;
     int look_for_front(const Chord& chord, bool& is_unresolved) override;
 
@@ -57,10 +57,10 @@ class UserVariation final : public Variation {
         std::optional<Multiplier> multiplier{};
     };
 
-    int find_jacobian(Point& point, Point& errors);
+    int find_jacobian(Point& point);
     int check_jacobian(const Point& point);
     int is_users_own(const Point& point, bool& is_own);
-    int find_forcing(Point& point, Point& errors);
+    int find_forcing(Point& point);
 
     const Config& config_;
     UserSystem& system_;
@@ -72,7 +72,7 @@ class UserVariation final : public Variation {
     VectorPool pool_;
     Buffer delays_;
     std::vector<Range> atol_shares_;
-    std::vector<Point> points_;          ///< and one more, which adds up samples of their errors
+    std::vector<Point> points_;          ///< and the twin
     std::vector<Increment> increments_;  ///< for each group
     Increment check_increment_;
     Buffer all_forcing_;  ///< as the user's callback gives it
@@ -80,8 +80,8 @@ class UserVariation final : public Variation {
     double* const slope_direction_;
     double* const terms_;
     double* const expected_;
-    Index column_in_hand_ = -1;
     bool uses_forcing_ = false;  ///< the user's df/dp, in this step
+    uint64_t twins_ = 0;
     int widenings_ = 0;
     bool uses_matrices_ = false;  ///< in this step
 };

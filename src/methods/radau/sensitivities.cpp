@@ -1,6 +1,7 @@
 #include "methods/radau/sensitivities.hpp"
 
 #include <numeric>
+#include <cstdio> // DEBUG
 
 #include "problem/increments.hpp"
 #include "step/slope.hpp"
@@ -16,11 +17,14 @@ constexpr int kGrace = 4;
 constexpr int kMostPasses = 16;
 constexpr int kMostPatientPasses = 200;
 /// A column that is far below the tolerances of y is still held to this many times rtol of its own size.
-constexpr double kWeakRtol = 100;
+constexpr double kWeakRtol = 10;
 /// The error estimate holds the noise of every stage, magnified by interpolation. So it may be this many
 /// times a sample of the noise at one point. The largest sample counts, and fades with each attempt.
-constexpr double kNoiseGain = 4;
-constexpr double kNoiseFading = 0.75;
+constexpr double kNoiseGain = 32;
+constexpr double kNoiseFading = 0.85;
+constexpr int kNoisePeriod = 4;
+/// Of y at the probe, in tolerances.
+constexpr double kLargestCorrection = 10;
 /// Of a linear solver that iterates.
 constexpr double kSolveShare = 1e-2;
 
@@ -58,6 +62,19 @@ StageVectors Sensitivities::vectors_of(Index column) const {
             f_,           dense_ + column * group_};
 }
 
+/// A stiff component of y is off at the probe by the error of its dense output. That would show in each column's
+/// defect, however small the column, so a step of Newton's iteration takes it from room_.
+int Sensitivities::correct_probe(double t) {
+    if (work_.settings.higher_index()) return 0;
+    constexpr double kMinusOne = -1;
+    if (Implicit* implicit = work_.residual.system.implicit) implicit->slopes = slope_;
+    if (const int code = work_.residual.system.extra_rhs(t, room_, f_)) return code;
+    combine(work_, 1, &kMinusOne, 1, times_mass(work_.residual, slope_, room_ + work_.stride), f_, f_);
+    work_.linear->solve_real(0, f_);
+    if (mean_square(work_, f_) < kLargestCorrection * kLargestCorrection) add(work_, room_, f_, room_);
+    return 0;
+}
+
 Setback Sensitivities::prepare_points(const State& state) {
     const RadauMethod& method = *step_.method;
     const int s = method.stages;
@@ -78,7 +95,9 @@ Setback Sensitivities::prepare_points(const State& state) {
     if (variation_.is_controlled) {
         combine(work_, s, method.probe_value.data(), 1, step_.v.w, state.y, room_);
         combine(work_, s, method.probe_slope.data(), step_.per_h, step_.v.w, nullptr, slope_);
-        variation_.place(0, state.t + method.probe * state.h, room_, slope_);
+        const double t = state.t + method.probe * state.h;
+        if (const int code = correct_probe(t)) return setback_of(code);
+        variation_.place(0, t, room_, slope_);
     }
     return setback_of(variation_.linearise(point_of(s), error_));
 }
@@ -177,7 +196,12 @@ double Sensitivities::size_of(Index column, const double* value) const {
 /// `least_share` of atol.
 void Sensitivities::weigh(Index column, const StageVectors& v, double least_share) const {
     const double* const end = v.g + (step_.stages() - 1) * v.stride;
-    const double size = kWeakRtol * size_of(column, end);
+    // A column that a jump or a kink starts off errs by a share of itself in that step, however short. So it
+    // counts as what its pace would make it in a usual step.
+    double size = size_of(column, end);
+    for (Index i = 0; i < work_.n; ++i)
+        size = std::max(size, std::abs((end[i] - v.y[i]) * step_.per_h) * longest_step_ * per_size_[i]);
+    size *= kWeakRtol;
     const double most_share = variation_.atol_shares[column].most;
     const bool higher_index = work_.settings.higher_index();
     for (Index i = 0; i < work_.n; ++i) {
@@ -225,17 +249,29 @@ Setback Sensitivities::iterate(const State& state, Index column) {
     return Setback::newton;
 }
 
-/// Takes from the error what the noise of the differences explains. A sample of that goes through the same
-/// filter, so that it counts only where it has an effect.
-void Sensitivities::discount_noise(Index column) {
+/// Takes from the error what noise explains: that of differences, and what the rounding of y does to f's
+/// derivatives. A sample of it goes through the same filter, so that it counts only where it has an effect. One
+/// is taken if the step would fail, and now and then while a column sets the pace. f_ is that of point 0.
+Setback Sensitivities::discount_noise(const State& state, Index column, double square) {
     double* const noise = noise_ + column * work_.stride;
-    variation_.sample_error(column, g_, f_);
-    if (std::any_of(f_, f_ + work_.n, [](double e) { return e != 0; })) work_.linear->solve_real(0, f_);
-    for (Index i = 0; i < work_.n; ++i) {
-        if (std::isfinite(f_[i])) noise[i] = std::max(noise[i], kNoiseGain * std::abs(f_[i]));
-        error_[i] -= std::clamp(error_[i], -noise[i], noise[i]);
+    const auto discounted = [&](Index i) { return error_[i] - std::clamp(error_[i], -noise[i], noise[i]); };
+    double* const sample = f_ + work_.stride;
+    for (Index i = 0; i < work_.n; ++i) sample[i] = discounted(i);
+    const double own = square_of(sample);
+    if (own > square && (own >= 1 || has_twin_ || state.counters.steps % kNoisePeriod == 0)) {
+        int code = std::exchange(has_twin_, true) ? 0 : variation_.linearise_twin();
+        if (code == 0) code = variation_.apply(Variation::kMostPoints, column, g_, slope_, false, sample);
+        if (code != 0) return setback_of(code);
+        for (Index i = 0; i < work_.n; ++i) sample[i] -= f_[i];
+        work_.linear->solve_real(0, sample);
+        for (Index i = 0; i < work_.n; ++i)
+            noise[i] = std::fmax(kNoiseFading * noise[i], kNoiseGain * std::abs(sample[i]));
+        if (square_of(noise) > 1) variation_.widen();
+    } else {
+        for (Index i = 0; i < work_.n; ++i) noise[i] *= kNoiseFading;
     }
-    if (square_of(noise) > 1) variation_.widen();
+    for (Index i = 0; i < work_.n; ++i) error_[i] = discounted(i);
+    return Setback::none;
 }
 
 /// As `measure_error` of auto/error.hpp.
@@ -255,8 +291,7 @@ Setback Sensitivities::measure_error(const State& state, Index column, double& s
     work_.linear->solve_real(0, error_);
     for (const auto variables : {work_.settings.index2, work_.settings.index3})
         for (const Index i : variables) error_[i] = 0;
-    for (Index i = 0; i < work_.n; ++i) noise_[column * v.stride + i] *= kNoiseFading;
-    if (square_of(error_) > square) discount_noise(column);
+    if (const Setback setback = discount_noise(state, column, square); setback != Setback::none) return setback;
     const double own = square_of(error_);
     square = std::max(square, own);
     return std::isfinite(own) ? Setback::none : Setback::newton;
@@ -265,8 +300,11 @@ Setback Sensitivities::measure_error(const State& state, Index column, double& s
 Setback Sensitivities::follow(const State& state, double& square) {
     if (std::exchange(variation_.is_new, false)) {
         std::ranges::fill(largest_, 0.0);
+        longest_step_ = 0;
         std::fill_n(noise_, variation_.columns * work_.stride, 0.0);
     }
+    has_twin_ = false;
+    longest_step_ = std::max(longest_step_, std::abs(state.dense.h) * (state.first() ? 0 : 1));
     const bool mends = state.first() && work_.problem.algebraic;
     if (mends) {
         const MatrixView& mass = work_.problem.pencil.mass;
@@ -281,6 +319,8 @@ Setback Sensitivities::follow(const State& state, double& square) {
     Setback setback = subtract_delays(state);
     if (setback == Setback::none) setback = prepare_points(state);
     if (setback == Setback::none) setback = look_for_front(state);
+    static const bool dbg = getenv("DBG"); // DEBUG
+    if (dbg) printf("t %.17g h %.3g s %d rej %d y0 %.17g ysq %.2g pre %d:", work_.residual.system.clock.time(state.t), state.h, step_.stages(), state.rejected, state.y[0], square, (int)setback); // DEBUG
     for (Index c = 0; c < variation_.columns && setback == Setback::none; ++c) {
         setback = iterate(state, c);
         if (setback == Setback::none && mends) {
@@ -289,7 +329,9 @@ Setback Sensitivities::follow(const State& state, double& square) {
             move_start(error_, v.y, v.w);
         }
         if (setback == Setback::none && variation_.is_controlled) setback = measure_error(state, c, square);
+        if (dbg) { Index w=0; for (Index i=0;i<work_.n;++i) if (std::abs(error_[i]*weights_[i])>std::abs(error_[w]*weights_[w])) w=i; printf(" [%d %.2g @%td S %.6g e %.1e n %.1e]", (int)setback, square_of(error_), w, starts_[c*work_.stride+w], error_[w], noise_[c*work_.stride+w]); } // DEBUG
     }
+    if (dbg) puts(""); // DEBUG
     return setback;
 }
 

@@ -23,6 +23,7 @@ class Sensitivities {
     StageVectors vectors_of(Index column) const;
     /// Point 0 is that of the error estimate, if there is one.
     int point_of(int stage) const { return stage + (variation_.is_controlled ? 1 : 0); }
+    int correct_probe(double t);
     Setback prepare_points(const State& state);
     Setback look_for_front(const State& state);
     void find_inconsistency(const double* w, double* change) const;
@@ -31,7 +32,7 @@ class Sensitivities {
     double size_of(Index column, const double* value) const;
     void weigh(Index column, const StageVectors& v, double least_share) const;
     Setback iterate(const State& state, Index column);
-    void discount_noise(Index column);
+    Setback discount_noise(const State& state, Index column, double square);
     Setback measure_error(const State& state, Index column, double& square);
     double square_of(const double* v) const {
         return work_.kernels.sum_of_squares(work_.stride, v, weights_) * work_.per_n;
@@ -58,7 +59,9 @@ class Sensitivities {
     double* const slope_;
     double* const per_size_;       ///< of y
     std::vector<double> largest_;  ///< `size_of` each column at the accepted points
-    double suspect_until_ = 0;
+    double longest_step_ = 0;
+    double suspect_until_ = 0;  ///< see `look_for_front`
+    bool has_twin_ = false;  ///< in this attempt
     std::vector<bool> is_pinned_;  ///< for each variable: M says that it is differential
 };
 

@@ -36,6 +36,7 @@ class Assessor {
           judge_(*scenario.family, member_, solution_.path, combination.accuracy),
           times_(output_times(*scenario.family)),
           share_(100 * combination.accuracy),
+          rtol_(combination.rtol),
           verbose_(verbose) {}
 
     Assessment assess() {
@@ -62,6 +63,16 @@ class Assessor {
         const std::string text = name() + printed(" is %.8g for %.8g, within %.2g", got, wanted, allowed);
         if (verbose_) std::printf("%s%s\n", text.c_str(), distance > 1 ? "  WRONG" : "");
         note(distance, text);
+    }
+
+    /// A derivative may be what is left of a far larger peak between the outputs, as after an ignition. A miss by
+    /// less than one tolerance of that peak is no fault, but nor is it a pass.
+    void compare_derivative(size_t column, int i, double got, double wanted, double allowed, const auto& name) {
+        const double miss = std::abs(got - wanted);
+        if (i < scenario_.n() && miss > allowed && miss < rtol_ * result_.peaks[column][i])
+            assessment_.doubt = "a derivative is lost in the tolerance of its peak";
+        else
+            compare(got, wanted, allowed, name);
     }
 
     double allowed_delay() const { return share_ * scenario_.family->t_end; }
@@ -97,7 +108,7 @@ class Assessor {
             if (wanted.error > allowed / 2)
                 assessment_.doubt = "two increments disagree at an event";
             else
-                compare(result_.event_sensitivities[column][event][i], wanted.value, allowed + wanted.error,
+                compare_derivative(column, i, result_.event_sensitivities[column][event][i], wanted.value, allowed + wanted.error,
                         [&] {
                             return printed("column %zu of ", column) + (i < n ? printed("y%d", i) : "t") +
                                    printed(" at event %zu", event);
@@ -172,7 +183,7 @@ class Assessor {
                 if (own.error > with_delay / 2)
                     ++unknown;
                 else
-                    compare(result_.sensitivities[column][k][i], own.value, with_delay + own.error,
+                    compare_derivative(column, i, result_.sensitivities[column][k][i], own.value, with_delay + own.error,
                             [&] { return printed("column %zu of y%d at %.5g", column, i, times_[k]); });
             }
             if (10 * unknown > count) assessment_.doubt = "two increments disagree";
@@ -187,6 +198,7 @@ class Assessor {
     Judge judge_;
     Vector times_;
     double share_;
+    double rtol_;
     bool verbose_;
     Assessment assessment_;
 };

@@ -54,6 +54,17 @@ class Run : public Model {
         return 0;
     }
 
+    static int note_peaks(double t, const double* /*y*/, void* user) {
+        Run& run = of(user);
+        Vector values(run.column_sizes_.size() * run.n_);
+        if (stiffrk_get_sensitivities(run.s_, 1, &t, values.data()) != STIFFRK_OK) return -1;
+        for (size_t k = 0; k < run.column_sizes_.size(); ++k) {
+            const Vector column = run.read_column(values.data(), k);
+            for (int i = 0; i < run.n_; ++i) run.result_.peaks[k][i] = std::max(run.result_.peaks[k][i], std::abs(column[i]));
+        }
+        return 0;
+    }
+
     /// The cue that the library names, if that is due at t.
     int current_stop(double t) const {
         const int64_t position = stiffrk_current_stop(s_);
@@ -150,6 +161,8 @@ class Run : public Model {
         if (combination_.selects)
             check(stiffrk_select_parameters(s_, std::ssize(positions), positions.data()));
         check(stiffrk_set_sensitivities(s_, std::ssize(scenario_.columns), initial.data(), 1));
+        check(stiffrk_set_observer(s_, note_peaks));
+        result_.peaks.assign(scenario_.columns.size(), Vector(n_));
         result_.sensitivities.resize(scenario_.columns.size());
         result_.event_sensitivities.resize(scenario_.columns.size());
     }

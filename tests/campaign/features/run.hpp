@@ -18,6 +18,7 @@ struct Result {
     std::vector<Vector> outputs;
     std::vector<Occurrence> events;
     std::vector<std::vector<Vector>> sensitivities;  ///< for each column and each output
+    std::vector<Vector> peaks;  ///< for each column and each component, over the ends of all steps
     /// For each column and each event: those of the components, and then that of its time.
     std::vector<std::vector<Vector>> event_sensitivities;
 };
