@@ -24,6 +24,7 @@ stiffrk_status prepare(stiffrk_solver& solver, double t0, double t_end, const ch
     if (const stiffrk_status status = check_config(solver.config, report)) return status;
     if (const stiffrk_status status = check_state(solver.config, name, y, report)) return status;
     if (!solver.run || !solver.run->is_current()) solver.run.emplace(solver.config, report);
+    solver.t0 = t0;
     report.begin_run();
     note_doubts(solver.config, t0, t_end, report);
     return STIFFRK_OK;
@@ -126,7 +127,8 @@ stiffrk_status stiffrk_restart(stiffrk_solver* solver, double t, const double* y
                                        "history needs a new start, not a restart");
         if (!is_between(solver->report, "t", -1, t, run.last_step().t_begin, run.t(), "within the last step"))
             return STIFFRK_BAD_OPTION;
-        const stiffrk_status status = prepare(*solver, t, run.t_end(), "y", y);
+        // t is no end of the run, and so a stop time there draws no note.
+        const stiffrk_status status = prepare(*solver, solver->t0, run.t_end(), "y", y);
         return status != STIFFRK_OK ? status : run.restart(t, y);
     });
 }

@@ -16,6 +16,7 @@ struct stiffrk_solver {
     stiffrk::Config config;
     mutable stiffrk::Report report;
     std::optional<stiffrk::Run> run;  ///< from the first start on
+    double t0 = 0;                    ///< of the latest start
     bool busy = false;                ///< a call is under way, so the caller is a callback
 };
 
@@ -63,12 +64,12 @@ stiffrk_status guarded(stiffrk_solver* solver, const Body& body) {
 /// Runs body(config, report) for a setter, which changes the config only once nothing can fail.
 template <class Body>
 stiffrk_status set(stiffrk_solver* solver, const Body& body) {
-    return guarded(solver, [&] {
-        const stiffrk_status status = body(solver->config, solver->report);
-        if (status != STIFFRK_OK) solver->report.remember_refusal();
-        if (status == STIFFRK_OK && solver->run) solver->run->end();
-        return status;
-    });
+    if (solver == nullptr) return STIFFRK_BAD_OPTION;
+    const stiffrk_status status =
+        guarded(solver, [&]() -> stiffrk_status { return body(solver->config, solver->report); });
+    if (status != STIFFRK_OK) solver->report.remember_refusal();
+    if (status == STIFFRK_OK && solver->run) solver->run->end();
+    return status;
 }
 
 /// `set` for a part of the config that a run's memory is laid out for.

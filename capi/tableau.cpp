@@ -21,6 +21,7 @@ struct stiffrk_tableau {
     std::array<int32_t, STIFFRK_TABLEAU_L_STABLE + 1> properties{};
     std::array<std::vector<double>, STIFFRK_TABLEAU_DENOMINATOR + 1> arrays;
     Report report;
+    Report refusal;  ///< the latest since the coefficients were set
 };
 
 namespace {
@@ -43,13 +44,13 @@ stiffrk_tableau analysed(Tableau t) {
              is_stiffly_accurate(t), a_stable, a_stable && r.vanishes_at_infinity()},
             {rounded(transposed(t.a)), rounded(t.b), rounded(t.c), rounded(t.embedded), rounded(t.diagonal),
              rounded(r.numerator), rounded(r.denominator)},
+            {},
             {}};
 }
 
 /// Runs body(tableau, report) on a copy, and keeps that if the body returns true.
 template <class Body>
-stiffrk_status change(stiffrk_tableau* handle, const Body& body) {
-    if (handle == nullptr) return STIFFRK_BAD_OPTION;
+stiffrk_status attempt(stiffrk_tableau* handle, const Body& body) {
     const BriefVisit visit;
     try {
         Tableau t = handle->tableau;
@@ -61,6 +62,25 @@ stiffrk_status change(stiffrk_tableau* handle, const Body& body) {
     } catch (const std::bad_alloc&) {
         return handle->report.fail(STIFFRK_OUT_OF_MEMORY, "memory ran out");
     }
+}
+
+/// `attempt` for a setter that defines the tableau anew.
+template <class Body>
+stiffrk_status define(stiffrk_tableau* handle, const Body& body) {
+    if (handle == nullptr) return STIFFRK_BAD_OPTION;
+    const stiffrk_status status = attempt(handle, body);
+    handle->refusal = handle->report;
+    return status;
+}
+
+/// `attempt` for a setter that adds to the tableau, and so does not make up for an earlier refusal.
+template <class Body>
+stiffrk_status add(stiffrk_tableau* handle, const Body& body) {
+    if (handle == nullptr) return STIFFRK_BAD_OPTION;
+    const Report earlier = handle->refusal;
+    const stiffrk_status status = attempt(handle, body);
+    handle->refusal = status == STIFFRK_OK ? earlier : handle->report;
+    return status;
 }
 
 bool read(Report& report, const char* name, const double* values, int count, Vector& into) {
@@ -88,7 +108,7 @@ const char* stiffrk_tableau_message(const stiffrk_tableau* tableau) {
 }
 
 stiffrk_status stiffrk_tableau_set_name(stiffrk_tableau* tableau, const char* name) {
-    return change(tableau, [&](Tableau& t, Report& report) {
+    return define(tableau, [&](Tableau& t, Report& report) {
         if (!present(report, "name", name)) return false;
         const std::optional<int> k = find_method(name);
         if (k)
@@ -100,7 +120,7 @@ stiffrk_status stiffrk_tableau_set_name(stiffrk_tableau* tableau, const char* na
 }
 
 stiffrk_status stiffrk_tableau_set_nodes(stiffrk_tableau* tableau, int32_t stages, const double* c) {
-    return change(tableau, [&](Tableau& t, Report& report) {
+    return define(tableau, [&](Tableau& t, Report& report) {
         Vector nodes;
         const double* next = c;
         const auto is_new = [&](double x) {
@@ -117,7 +137,7 @@ stiffrk_status stiffrk_tableau_set_nodes(stiffrk_tableau* tableau, int32_t stage
 
 stiffrk_status stiffrk_tableau_set_coefficients(stiffrk_tableau* tableau, int32_t stages, const double* a,
                                                 const double* b, const double* c) {
-    return change(tableau, [&](Tableau& t, Report& report) {
+    return define(tableau, [&](Tableau& t, Report& report) {
         Vector columns;
         Vector weights;
         if (!in_range(report, "stages", stages, 1, kMaxStages) ||
@@ -131,7 +151,7 @@ stiffrk_status stiffrk_tableau_set_coefficients(stiffrk_tableau* tableau, int32_
 }
 
 stiffrk_status stiffrk_tableau_set_embedded(stiffrk_tableau* tableau, const double* weights) {
-    return change(tableau, [&](Tableau& t, Report& report) {
+    return add(tableau, [&](Tableau& t, Report& report) {
         if (!read_addition(report, "embedded weights", weights, t, t.embedded)) return false;
         if (weights == nullptr) return true;
         const double sum = dot(t.embedded, Vector(t.stages(), 1)).high;
@@ -143,7 +163,7 @@ stiffrk_status stiffrk_tableau_set_embedded(stiffrk_tableau* tableau, const doub
 }
 
 stiffrk_status stiffrk_tableau_set_diagonal(stiffrk_tableau* tableau, const double* diagonal) {
-    return change(tableau, [&](Tableau& t, Report& report) {
+    return add(tableau, [&](Tableau& t, Report& report) {
         int stage = 0;
         return read_addition(report, "diagonal", diagonal, t, t.diagonal) &&
                all_hold(report, "diagonal", diagonal, length(t.diagonal),
@@ -170,6 +190,13 @@ stiffrk_status stiffrk_set_tableau(stiffrk_solver* solver, const stiffrk_tableau
         if (!present(report, "tableau", tableau)) return STIFFRK_BAD_OPTION;
         if (tableau->tableau.stages() == 0)
             return report.fail(STIFFRK_BAD_OPTION, "tableau is empty but must have coefficients");
-        return choose_tableau(config, report, "given by the tableau", tableau->tableau);
+        const stiffrk_status status =
+            choose_tableau(config, report, "given by the tableau", tableau->tableau);
+        if (status == STIFFRK_OK && tableau->refusal.text()[0] != '\0') {
+            report.fail(STIFFRK_BAD_OPTION, "in the tableau, %s", tableau->refusal.text());
+            report.remember_refusal();
+            report.clear();
+        }
+        return status;
     });
 }

@@ -107,7 +107,8 @@ STIFFRK_API int32_t stiffrk_tableau_array(const stiffrk_tableau* tableau, int32_
  *  @{ */
 
 /** Makes a copy of the tableau the solver's method, in place of stiffrk_set_method(). Returns
- *  #STIFFRK_UNSUPPORTED, with the reason in stiffrk_message(), for a tableau that cannot be run. */
+ *  #STIFFRK_UNSUPPORTED, with the reason in stiffrk_message(), for a tableau that cannot be run. If a setter
+ *  of the tableau was refused since its coefficients were set, the solver's next run notes that. */
 STIFFRK_API stiffrk_status stiffrk_set_tableau(stiffrk_solver* solver, const stiffrk_tableau* tableau);
 /** Solves the stage equations by diagonal iteration (PDIRK), whose stages are independent and share the
  *  solver's threads. `count` is from 1 to 1000, or #STIFFRK_UNTIL_CONVERGED. The tableau needs a diagonal.
