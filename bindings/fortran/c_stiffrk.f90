@@ -124,6 +124,11 @@ module c_stiffrk
             integer(c_int64_t), value :: count
             real(c_double), intent(in) :: times(*)
         end function
+        integer(c_int32_t) function c_set_stop_at_ends(solver, stops) bind(c, name="stiffrk_set_stop_at_ends")
+            import
+            type(c_ptr), value :: solver
+            integer(c_int32_t), value :: stops
+        end function
         integer(c_int32_t) function c_set_handler(solver, handler) bind(c, name="stiffrk_set_handler")
             import
             type(c_ptr), value :: solver
@@ -275,6 +280,10 @@ module c_stiffrk
             import
             type(c_ptr), value :: solver
         end function
+        integer(c_int64_t) function c_current_stop(solver) bind(c, name="stiffrk_current_stop")
+            import
+            type(c_ptr), value :: solver
+        end function
         integer(c_int64_t) function c_count(solver, counter) bind(c, name="stiffrk_count")
             import
             type(c_ptr), value :: solver
@@ -378,6 +387,19 @@ module c_stiffrk
             type(c_ptr), value :: parameters
             type(c_funptr), value :: by_parameters
         end function
+        integer(c_int32_t) function c_set_parameter_scales(solver, scales) &
+            bind(c, name="stiffrk_set_parameter_scales")
+            import
+            type(c_ptr), value :: solver
+            real(c_double), intent(in), optional :: scales(*)
+        end function
+        integer(c_int32_t) function c_select_parameters(solver, count, which) &
+            bind(c, name="stiffrk_select_parameters")
+            import
+            type(c_ptr), value :: solver
+            integer(c_int32_t), value :: count
+            integer(c_int32_t), intent(in), optional :: which(*)
+        end function
         integer(c_int32_t) function c_set_sensitivities(solver, columns, initial, error_control) &
             bind(c, name="stiffrk_set_sensitivities")
             import
@@ -391,8 +413,15 @@ module c_stiffrk
             import
             type(c_ptr), value :: solver
             integer(c_int64_t), value :: count
-            real(c_double), intent(in) :: times(*)
+            real(c_double), intent(in), optional :: times(*)
             real(c_double), intent(inout) :: values(*)
+        end function
+        integer(c_int32_t) function c_get_event_sensitivities(solver, first, count, dt, dy) &
+            bind(c, name="stiffrk_get_event_sensitivities")
+            import
+            type(c_ptr), value :: solver
+            integer(c_int64_t), value :: first, count
+            real(c_double), intent(inout), optional :: dt(*), dy(*)
         end function
     end interface
 end module c_stiffrk

@@ -81,6 +81,10 @@ module c_stiffrk_ensemble
             real(c_double), intent(inout) :: y(*), values(*)
             real(c_double), intent(inout), optional :: sensitivities(*)
         end function
+        subroutine c_ensemble_stop(ensemble) bind(c, name="stiffrk_ensemble_stop")
+            import
+            type(c_ptr), value :: ensemble
+        end subroutine
     end interface
 
 end module c_stiffrk_ensemble

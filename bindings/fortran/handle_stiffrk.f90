@@ -99,6 +99,9 @@ module handle_stiffrk
         end function
     end interface
 
+    integer, parameter :: refusal_length = 128
+    character(*), parameter :: note_head = "note: a setting was refused, and the run goes without it: "
+
     ! What the C library has as its user pointer.
     type :: callbacks
         integer :: n = 0, entries = 0, event_count = 0, mass_entries = 0, parameter_count = 0, columns = 0
@@ -121,6 +124,8 @@ module handle_stiffrk
         class(*), pointer :: user => null()
         logical :: no_user = .true.  ! stands in if the caller gave none
         character(512) :: message = ""  ! of a failure that the C library never saw
+        ! Of a setter that it never saw: waiting for the next start, and noted by the latest.
+        character(refusal_length) :: refusal = "", noted = ""
     end type
 
     ! A copy refers to the same solver, as a copy of the C pointer does.
@@ -248,20 +253,43 @@ contains
         solver%context%message = name//" has shape ("//trim(shapes(1))//") but must have ("//trim(shapes(2))//")"
     end function
 
+    ! `misshapen` for the argument of a setter, whose refusal the next run notes.
+    logical function setting_misshapen(solver, name, given, wanted, status)
+        type(stiffrk_solver), intent(in) :: solver
+        character(*), intent(in) :: name
+        integer, intent(in) :: given(:), wanted(:)
+        integer, intent(out) :: status
+        setting_misshapen = misshapen(solver, name, given, wanted, status)
+        if (setting_misshapen .and. associated(solver%context)) call remember_refusal(solver)
+    end function
+
+    ! The solver's own message is that of a setter.
+    subroutine remember_refusal(solver)
+        type(stiffrk_solver), intent(in) :: solver
+        solver%context%refusal = solver%context%message(:refusal_length)
+    end subroutine
+
     ! Passes on the status of a C function. After a failure the C message is the latest.
     integer function passed(solver, status)
         type(stiffrk_solver), intent(in) :: solver
         integer(c_int32_t), intent(in) :: status
         passed = status
-        if (status /= STIFFRK_OK) passed = started(solver, status)
+        if (status == STIFFRK_OK .or. .not. associated(solver%context)) return
+        solver%context%message = ""
+        solver%context%noted = ""
     end function
 
-    ! The same for a function that starts a run, and so clears the message.
+    ! The same for a function that starts a run, and so clears the message. After these four statuses the run
+    ! may not have begun, and a refused setter waits for the next.
     integer function started(solver, status)
         type(stiffrk_solver), intent(in) :: solver
         integer(c_int32_t), intent(in) :: status
-        started = status
-        if (associated(solver%context)) solver%context%message = ""
+        started = passed(solver, status)
+        if (.not. associated(solver%context)) return
+        if (any(status == [STIFFRK_BAD_OPTION, STIFFRK_BAD_CALL, STIFFRK_OUT_OF_MEMORY, STIFFRK_UNSUPPORTED])) return
+        solver%context%message = ""
+        if (status == STIFFRK_OK) solver%context%noted = solver%context%refusal
+        solver%context%refusal = ""
     end function
 
     ! Whether the latest failure is one that the C library never saw.
@@ -269,6 +297,12 @@ contains
         type(stiffrk_solver), intent(in) :: solver
         has_own_message = associated(solver%context)
         if (has_own_message) has_own_message = solver%context%message /= ""
+    end function
+
+    pure logical function has_own_note(solver)
+        type(stiffrk_solver), intent(in) :: solver
+        has_own_note = associated(solver%context)
+        if (has_own_note) has_own_note = solver%context%noted /= ""
     end function
 
     ! No function here has a result of deferred length: gfortran keeps that length in a static variable of the
@@ -279,11 +313,13 @@ contains
         if (c_associated(address)) length_of = int(c_strlen(address))
     end function
 
-    ! Of the solver's own message, or else of the C string.
+    ! Of the solver's own message, or else of the C string and a line for the solver's own note.
     pure integer function message_length(solver, address)
         type(stiffrk_solver), intent(in) :: solver
         type(c_ptr), intent(in) :: address
         message_length = length_of(address)
+        if (has_own_note(solver)) &
+            message_length = message_length + min(message_length, 1) + len(note_head) + len_trim(solver%context%noted)
         if (has_own_message(solver)) message_length = len_trim(solver%context%message)
     end function
 
@@ -304,8 +340,14 @@ contains
         type(stiffrk_solver), intent(in) :: solver
         type(c_ptr), intent(in) :: address
         character(*), intent(out) :: text
+        integer :: used
         call copy_string(address, text)
-        if (has_own_message(solver)) text = solver%context%message
+        if (has_own_message(solver)) then
+            text = solver%context%message
+        else if (has_own_note(solver)) then
+            used = length_of(address)
+            text(used + 1:) = repeat(new_line("a"), min(used, 1))//note_head//solver%context%noted
+        end if
     end subroutine
 
 end module handle_stiffrk

@@ -12,7 +12,7 @@ module stiffrk_ensembles
     public :: stiffrk_ensemble_model, stiffrk_ensemble_set_batch, stiffrk_ensemble_set_batch_size
     public :: stiffrk_ensemble_set_pivot_order, stiffrk_ensemble_set_threads
     public :: stiffrk_ensemble_solve, stiffrk_ensemble_solve_at, stiffrk_ensemble_cause
-    public :: stiffrk_ensemble_solve_sensitivities
+    public :: stiffrk_ensemble_solve_sensitivities, stiffrk_ensemble_stop
 
     ! The first index runs over the points of the batch.
     abstract interface
@@ -50,6 +50,7 @@ module stiffrk_ensembles
         class(*), pointer :: user => null()
         logical :: no_user = .true.  ! stands in if the caller gave none
         integer(c_int32_t), allocatable :: causes(:, :)  ! and culprits, if the members were solved in parts
+        logical :: stop_requested = .false.  ! C forgets a request from one part to the next
     end type
 
     type :: stiffrk_ensemble
@@ -94,6 +95,7 @@ contains
         if (failed /= 0) call stiffrk_ensemble_destroy(e)
         if (failed /= 0) return
         e%parameter_count = parameter_count
+        e%model%context%parameter_count = parameter_count
         e%batch%n = n
         e%batch%parameter_count = parameter_count
     end function
@@ -150,6 +152,7 @@ contains
         if (.not. associated(e%batch)) return
         if (associated(e%model%context%rhs)) then
             e%model%context%message = "an ensemble for batch callbacks must be created without f"
+            call remember_refusal(e%model)
             return
         end if
         status = passed(e%model, c_ensemble_set_batch(e%handle, c_funloc(call_batch), &
@@ -172,7 +175,7 @@ contains
         integer, intent(in), optional :: order(:)
         if (.not. present(order)) then
             status = passed(e%model, c_ensemble_set_pivot_order(e%handle))
-        else if (.not. misshapen(e%model, "order", shape(order), [e%model%n], status)) then
+        else if (.not. setting_misshapen(e%model, "order", shape(order), [e%model%n], status)) then
             status = passed(e%model, c_ensemble_set_pivot_order(e%handle, order - 1))
         end if
     end function
@@ -182,6 +185,12 @@ contains
         integer, intent(in) :: count
         status = passed(e%model, c_ensemble_set_threads(e%handle, count))
     end function
+
+    recursive subroutine stiffrk_ensemble_stop(e)
+        type(stiffrk_ensemble), intent(in) :: e
+        if (associated(e%batch)) e%batch%stop_requested = .true.
+        call c_ensemble_stop(e%handle)
+    end subroutine
 
     integer function stiffrk_ensemble_solve(e, t0, t_end, y, parameters, reports) result(status)
         type(stiffrk_ensemble), intent(in) :: e
@@ -226,6 +235,7 @@ contains
             if (misshapen(e%model, "reports", shape(reports), [members], status)) return
         end if
         if (allocated(e%batch%causes)) deallocate (e%batch%causes)
+        e%batch%stop_requested = .false.
         if (associated(e%model%context%rhs) .and. members > 0) then
             call solve_with_records()
         else if (present(reports) .and. members > 0) then
@@ -257,14 +267,29 @@ contains
                                  times, values(:, :, first:last)))
         end function
 
+        ! What C does with the members that have not begun when it is asked to stop.
+        integer function skip_part(first, last, their_reports)
+            integer, intent(in) :: first, last
+            type(stiffrk_report), intent(inout) :: their_reports(:)
+            real(c_double), parameter :: nan = transfer(int(z"7FF8000000000000", c_int64_t), 0.0_c_double)
+            their_reports%t = t0
+            their_reports%status = STIFFRK_STOPPED
+            their_reports%event = STIFFRK_NO_EVENT
+            values(:, :, first:last) = nan
+            if (present(sensitivities)) sensitivities(:, :, :, first:last) = nan
+            e%model%context%message = "it did not begin: the ensemble was asked to stop"
+            skip_part = STIFFRK_STOPPED
+        end function
+
         subroutine solve_with_records()
             real(c_double), allocatable, target :: records(:, :)
             type(callbacks), pointer :: record
             type(stiffrk_member), allocatable, target :: users(:)
             type(stiffrk_report), allocatable, target :: part(:)
-            character(len(e%model%context%message)) :: cause
+            character(len(e%model%context%message)) :: cause, notes
             character(80) :: summary
             integer :: first, last, k, failures, first_failed, latest
+            logical :: skips
             k = min(members, most_records)
             allocate (records(record_length() + e%parameter_count, k), users(k), part(k), e%batch%causes(2, members), stat=latest)
             status = STIFFRK_OUT_OF_MEMORY
@@ -274,6 +299,7 @@ contains
             failures = 0
             first_failed = 0
             cause = ""
+            notes = ""
             e%batch%causes(1, :) = STIFFRK_CAUSE_NONE
             e%batch%causes(2, :) = -1
             do first = 1, members, most_records
@@ -287,7 +313,14 @@ contains
                     record%user => users(k)
                     if (present(reports)) part(k)%h = reports(first + k - 1)%h
                 end do
-                latest = solve_part(first, last, c_loc(records), c_loc(part))
+                skips = first > 1 .and. e%batch%stop_requested
+                if (skips) then
+                    latest = skip_part(first, last, part(:last - first + 1))
+                else
+                    latest = solve_part(first, last, c_loc(records), c_loc(part))
+                end if
+                ! Only the first part notes a refused setter.
+                if (first == 1 .and. last < members) notes = stiffrk_ensemble_message(e)
                 if (status == STIFFRK_OK .and. latest /= STIFFRK_OK) then
                     status = latest
                     if (all(part%status == STIFFRK_OK)) return  ! the call itself was refused
@@ -295,12 +328,14 @@ contains
                     cause = stiffrk_ensemble_message(e)
                 end if
                 do k = first, last
+                    if (skips) exit
                     e%batch%causes(1, k) = c_ensemble_cause(e%handle, int(k - first, c_int64_t), e%batch%causes(2, k))
                 end do
                 failures = failures + count(part%status /= STIFFRK_OK)
                 where (part%event /= STIFFRK_NO_EVENT) part%event = part%event + 1
                 if (present(reports)) reports(first:last) = part(:last - first + 1)
             end do
+            if (failures == 0) e%model%context%message = notes
             if (failures == 0) return
             write (summary, "(3(i0, :, a))") failures, " of ", members, " members failed; the first is member ", &
                 first_failed

@@ -65,8 +65,8 @@ contains
         type(stiffrk_solver), intent(in) :: solver
         integer, intent(in) :: starts(:), rows(:)
         procedure(stiffrk_sparse_jacobian_fn) :: mass
-        if (misshapen(solver, "starts", shape(starts), [solver%n + 1], status)) return
-        if (misshapen(solver, "rows", shape(rows), [starts(size(starts)) - 1], status)) return
+        if (setting_misshapen(solver, "starts", shape(starts), [solver%n + 1], status)) return
+        if (setting_misshapen(solver, "rows", shape(rows), [starts(size(starts)) - 1], status)) return
         status = passed(solver, c_set_sparse_mass_function(solver%handle, starts - 1, rows - 1, c_funloc(call_sparse_mass)))
         if (status /= STIFFRK_OK) return
         solver%context%sparse_mass => mass
@@ -85,7 +85,7 @@ contains
         type(stiffrk_solver), intent(in) :: solver
         real(c_double), intent(in), optional :: yp(:)
         if (present(yp)) then
-            if (misshapen(solver, "yp", shape(yp), [solver%n], status)) return
+            if (setting_misshapen(solver, "yp", shape(yp), [solver%n], status)) return
         end if
         status = passed(solver, c_set_initial_slope(solver%handle, yp))
     end function

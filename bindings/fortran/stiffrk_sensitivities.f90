@@ -7,6 +7,7 @@ module stiffrk_sensitivities
     implicit none
     private
     public :: stiffrk_set_parameters, stiffrk_set_sensitivities, stiffrk_get_sensitivities
+    public :: stiffrk_set_parameter_scales, stiffrk_select_parameters, stiffrk_get_event_sensitivities
 
 contains
 
@@ -36,6 +37,36 @@ contains
         if (present(by_parameters)) solver%context%by_parameters => by_parameters
     end function
 
+    integer function stiffrk_set_parameter_scales(solver, scales) result(status)
+        type(stiffrk_solver), intent(in) :: solver
+        real(c_double), intent(in), optional :: scales(:)
+        status = STIFFRK_BAD_OPTION
+        if (.not. associated(solver%context)) return
+        if (present(scales)) then
+            ! Without parameters C reads no scale, and says which call must come first.
+            if (solver%context%parameter_count > 0) then
+                if (setting_misshapen(solver, "scales", shape(scales), [solver%context%parameter_count], status)) return
+            end if
+            if (size(scales) > 0) then
+                status = passed(solver, c_set_parameter_scales(solver%handle, scales))
+                return
+            end if
+        end if
+        status = passed(solver, c_set_parameter_scales(solver%handle))
+    end function
+
+    ! Without `which` all are selected, and with an empty one none.
+    integer function stiffrk_select_parameters(solver, which) result(status)
+        type(stiffrk_solver), intent(in) :: solver
+        integer, intent(in), optional :: which(:)
+        if (present(which)) then
+            ! The last element keeps an empty array from arriving as NULL.
+            status = passed(solver, c_select_parameters(solver%handle, size(which), [which - 1, 0]))
+        else
+            status = passed(solver, c_select_parameters(solver%handle, 0))
+        end if
+    end function
+
     integer function stiffrk_set_sensitivities(solver, columns, initial, error_control) result(status)
         type(stiffrk_solver), intent(in) :: solver
         integer, intent(in) :: columns
@@ -43,7 +74,7 @@ contains
         logical, intent(in), optional :: error_control
         integer :: flag
         if (present(initial)) then
-            if (misshapen(solver, "initial", shape(initial), [solver%n, columns], status)) return
+            if (setting_misshapen(solver, "initial", shape(initial), [solver%n, columns], status)) return
         end if
         flag = 1
         if (present(error_control)) flag = merge(1, 0, error_control)
@@ -51,14 +82,38 @@ contains
         if (status == STIFFRK_OK) solver%context%columns = columns
     end function
 
+    ! values(n, columns, times). Without `times` there is one, for the state at the end of the run.
     integer function stiffrk_get_sensitivities(solver, times, values) result(status)
         type(stiffrk_solver), intent(in) :: solver
-        real(c_double), intent(in) :: times(:)
+        real(c_double), intent(in), optional :: times(:)
         real(c_double), intent(inout) :: values(:, :, :)
+        integer :: count
         status = STIFFRK_BAD_OPTION
         if (.not. associated(solver%context)) return
-        if (misshapen(solver, "values", shape(values), [solver%n, solver%context%run_columns, size(times)], status)) return
-        status = passed(solver, c_get_sensitivities(solver%handle, size(times, kind=c_int64_t), times, values))
+        count = 1
+        if (present(times)) count = size(times)
+        if (misshapen(solver, "values", shape(values), [solver%n, solver%context%run_columns, count], status)) return
+        status = passed(solver, c_get_sensitivities(solver%handle, int(count, c_int64_t), times, values))
+    end function
+
+    ! dt(columns, events) and dy(n, columns, events)
+    integer function stiffrk_get_event_sensitivities(solver, first, dt, dy) result(status)
+        type(stiffrk_solver), intent(in) :: solver
+        integer, intent(in) :: first
+        real(c_double), intent(inout), optional :: dt(:, :), dy(:, :, :)
+        integer :: count
+        status = STIFFRK_BAD_OPTION
+        if (.not. associated(solver%context)) return
+        count = 0
+        if (present(dy)) count = size(dy, 3)
+        if (present(dt)) then
+            count = size(dt, 2)
+            if (misshapen(solver, "dt", shape(dt), [solver%context%run_columns, count], status)) return
+        end if
+        if (present(dy)) then
+            if (misshapen(solver, "dy", shape(dy), [solver%n, solver%context%run_columns, count], status)) return
+        end if
+        status = passed(solver, c_get_event_sensitivities(solver%handle, first - 1_c_int64_t, int(count, c_int64_t), dt, dy))
     end function
 
 end module stiffrk_sensitivities

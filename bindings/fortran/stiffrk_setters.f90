@@ -10,7 +10,7 @@ module stiffrk_setters
     public :: stiffrk_set_dense_mass, stiffrk_set_band_mass, stiffrk_set_sparse_mass, stiffrk_set_index
     public :: stiffrk_set_nonnegative, stiffrk_set_events, stiffrk_set_stop_times, stiffrk_set_handler
     public :: stiffrk_set_observer, stiffrk_set_attempt_observer, stiffrk_set_method
-    public :: stiffrk_set_linear_solver, stiffrk_set_detected_jacobian
+    public :: stiffrk_set_linear_solver, stiffrk_set_detected_jacobian, stiffrk_set_stop_at_ends
     public :: stiffrk_set_tolerances, stiffrk_set_tolerance_vectors, stiffrk_set_first_step
     public :: stiffrk_set_min_step, stiffrk_set_max_step, stiffrk_set_newton_tolerance
     public :: stiffrk_set_max_steps, stiffrk_set_equal_steps, stiffrk_set_consistency, stiffrk_set_threads
@@ -49,8 +49,8 @@ contains
         type(stiffrk_solver), intent(in) :: solver
         integer, intent(in) :: starts(:), rows(:)
         procedure(stiffrk_sparse_jacobian_fn), optional :: jacobian
-        if (misshapen(solver, "starts", shape(starts), [solver%n + 1], status)) return
-        if (misshapen(solver, "rows", shape(rows), [starts(size(starts)) - 1], status)) return
+        if (setting_misshapen(solver, "starts", shape(starts), [solver%n + 1], status)) return
+        if (setting_misshapen(solver, "rows", shape(rows), [starts(size(starts)) - 1], status)) return
         status = passed(solver, c_set_sparse_jacobian(solver%handle, starts - 1, rows - 1, &
                                 address_if(present(jacobian), c_funloc(call_sparse_jacobian))))
         if (status /= STIFFRK_OK) return
@@ -67,7 +67,7 @@ contains
         type(stiffrk_solver), intent(in) :: solver
         real(c_double), intent(in), optional :: matrix(:, :)
         if (present(matrix)) then
-            if (misshapen(solver, "matrix", shape(matrix), [solver%n, solver%n], status)) return
+            if (setting_misshapen(solver, "matrix", shape(matrix), [solver%n, solver%n], status)) return
         end if
         status = passed(solver, c_set_dense_mass(solver%handle, matrix, solver%n))
     end function
@@ -76,7 +76,7 @@ contains
         type(stiffrk_solver), intent(in) :: solver
         integer, intent(in) :: lower, upper
         real(c_double), intent(in) :: matrix(:, :)
-        if (misshapen(solver, "matrix", shape(matrix), [size(matrix, 1), solver%n], status)) return
+        if (setting_misshapen(solver, "matrix", shape(matrix), [size(matrix, 1), solver%n], status)) return
         status = passed(solver, c_set_band_mass(solver%handle, lower, upper, matrix, size(matrix, 1)))
     end function
 
@@ -84,9 +84,9 @@ contains
         type(stiffrk_solver), intent(in) :: solver
         integer, intent(in) :: starts(:), rows(:)
         real(c_double), intent(in) :: values(:)
-        if (misshapen(solver, "starts", shape(starts), [solver%n + 1], status)) return
-        if (misshapen(solver, "rows", shape(rows), [starts(size(starts)) - 1], status)) return
-        if (misshapen(solver, "values", shape(values), [size(rows)], status)) return
+        if (setting_misshapen(solver, "starts", shape(starts), [solver%n + 1], status)) return
+        if (setting_misshapen(solver, "rows", shape(rows), [starts(size(starts)) - 1], status)) return
+        if (setting_misshapen(solver, "values", shape(values), [size(rows)], status)) return
         status = passed(solver, c_set_sparse_mass(solver%handle, starts - 1, rows - 1, values))
     end function
 
@@ -94,7 +94,7 @@ contains
         type(stiffrk_solver), intent(in) :: solver
         integer, intent(in), optional :: index(:)
         if (present(index)) then
-            if (misshapen(solver, "index", shape(index), [solver%n], status)) return
+            if (setting_misshapen(solver, "index", shape(index), [solver%n], status)) return
         end if
         status = passed(solver, c_set_index(solver%handle, index))
     end function
@@ -111,10 +111,10 @@ contains
         procedure(stiffrk_event_fn), optional :: events
         integer, intent(in), optional :: directions(:), terminal(:)
         if (present(directions)) then
-            if (misshapen(solver, "directions", shape(directions), [count], status)) return
+            if (setting_misshapen(solver, "directions", shape(directions), [count], status)) return
         end if
         if (present(terminal)) then
-            if (misshapen(solver, "terminal", shape(terminal), [count], status)) return
+            if (setting_misshapen(solver, "terminal", shape(terminal), [count], status)) return
         end if
         status = passed(solver, c_set_events(solver%handle, count, address_if(present(events), &
                                 c_funloc(call_events)), directions, terminal))
@@ -127,6 +127,12 @@ contains
         type(stiffrk_solver), intent(in) :: solver
         real(c_double), intent(in) :: times(:)
         status = passed(solver, c_set_stop_times(solver%handle, size(times, kind=c_int64_t), times))
+    end function
+
+    integer function stiffrk_set_stop_at_ends(solver, stops) result(status)
+        type(stiffrk_solver), intent(in) :: solver
+        logical, intent(in) :: stops
+        status = passed(solver, c_set_stop_at_ends(solver%handle, merge(1, 0, stops)))
     end function
 
     integer function stiffrk_set_handler(solver, handler) result(status)
@@ -177,8 +183,8 @@ contains
     integer function stiffrk_set_tolerance_vectors(solver, rtol, atol) result(status)
         type(stiffrk_solver), intent(in) :: solver
         real(c_double), intent(in) :: rtol(:), atol(:)
-        if (misshapen(solver, "rtol", shape(rtol), [solver%n], status)) return
-        if (misshapen(solver, "atol", shape(atol), [solver%n], status)) return
+        if (setting_misshapen(solver, "rtol", shape(rtol), [solver%n], status)) return
+        if (setting_misshapen(solver, "atol", shape(atol), [solver%n], status)) return
         status = passed(solver, c_set_tolerance_vectors(solver%handle, rtol, atol))
     end function
 

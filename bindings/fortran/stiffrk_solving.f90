@@ -9,7 +9,7 @@ module stiffrk_solving
     public :: stiffrk_solve, stiffrk_solve_at, stiffrk_start, stiffrk_step, stiffrk_advance
     public :: stiffrk_restart, stiffrk_check_jacobian, stiffrk_running, stiffrk_terminal_event
     public :: stiffrk_count, stiffrk_get_state, stiffrk_get_step, stiffrk_interpolate, stiffrk_get_points
-    public :: stiffrk_get_events, stiffrk_get_pattern
+    public :: stiffrk_get_events, stiffrk_get_pattern, stiffrk_current_stop
 
 contains
 
@@ -90,6 +90,12 @@ contains
     integer function stiffrk_terminal_event(solver) result(event)
         type(stiffrk_solver), intent(in) :: solver
         event = event_number(c_terminal_event(solver%handle))
+    end function
+
+    ! It counts from 1, and is 0 unless the handler is being called for a stop time.
+    integer function stiffrk_current_stop(solver) result(number)
+        type(stiffrk_solver), intent(in) :: solver
+        number = int(c_current_stop(solver%handle)) + 1
     end function
 
     integer(c_int64_t) function stiffrk_count(solver, counter) result(count)

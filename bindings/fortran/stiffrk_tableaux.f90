@@ -3,7 +3,7 @@
 module stiffrk_tableaux
     use, intrinsic :: iso_c_binding
     use stiffrk_constants, only: STIFFRK_OK, STIFFRK_BAD_OPTION
-    use handle_stiffrk, only: stiffrk_solver, passed, length_of, copy_string
+    use handle_stiffrk, only: stiffrk_solver, passed, length_of, copy_string, refusal_length
     implicit none
     private
     public :: stiffrk_tableau_create, stiffrk_tableau_destroy, stiffrk_tableau_message
@@ -46,6 +46,7 @@ module stiffrk_tableaux
         private
         type(c_ptr) :: handle = c_null_ptr
         character(200) :: message = ""  ! of a failure that the C library never saw
+        character(refusal_length) :: refusal = ""  ! the latest of these since the coefficients were set
     end type
 
     interface
@@ -147,6 +148,7 @@ contains
         character(*), intent(in) :: name
         tableau%message = ""
         status = c_set_name(tableau%handle, trim(name)//c_null_char)
+        if (status == STIFFRK_OK) tableau%refusal = ""
     end function
 
     integer function stiffrk_tableau_set_nodes(tableau, c) result(status)
@@ -154,6 +156,7 @@ contains
         real(c_double), intent(in) :: c(:)
         tableau%message = ""
         status = c_set_nodes(tableau%handle, size(c), c)
+        if (status == STIFFRK_OK) tableau%refusal = ""
     end function
 
     integer function stiffrk_tableau_set_coefficients(tableau, a, b, c) result(status)
@@ -164,6 +167,7 @@ contains
         if (status == STIFFRK_OK) status = check_length(tableau, "a row of a", size(a, 2), size(b))
         if (status == STIFFRK_OK) status = check_vector(tableau, "c", c, size(b))
         if (status == STIFFRK_OK) status = c_set_coefficients(tableau%handle, size(b), a, b, c)
+        if (status == STIFFRK_OK) tableau%refusal = ""
     end function
 
     integer function stiffrk_tableau_set_embedded(tableau, weights) result(status)
@@ -201,6 +205,8 @@ contains
         type(stiffrk_solver), intent(in) :: solver
         type(stiffrk_tableau), intent(in) :: tableau
         status = passed(solver, c_set_tableau(solver%handle, tableau%handle))
+        if (status == STIFFRK_OK .and. tableau%refusal /= "") &
+            solver%context%refusal = "in the tableau, "//trim(tableau%refusal)
     end function
 
     integer function stiffrk_set_diagonal_iterations(solver, count) result(status)
@@ -224,6 +230,7 @@ contains
         if (length == stages .or. stages <= 0) return  ! C refuses the second case itself
         status = STIFFRK_BAD_OPTION
         write (tableau%message, "(2a, i0, a, i0)") name, " has ", length, " values but must have ", stages
+        tableau%refusal = trim(tableau%message)
     end function
 
     integer function check_vector(tableau, name, values, stages) result(status)
