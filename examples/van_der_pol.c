@@ -16,8 +16,8 @@ int main(void) {
     double y[2] = {2, 0};
 
     stiffrk_solver* s = stiffrk_create(2, f, &epsilon);
-    stiffrk_set_tolerances(s, 1e-8, 1e-8);
-    const stiffrk_status status = stiffrk_solve(s, 0, 2, y);
+    stiffrk_status status = stiffrk_set_tolerances(s, 1e-8, 1e-8); /* fails too if s is NULL */
+    if (status == STIFFRK_OK) status = stiffrk_solve(s, 0, 2, y);
     if (status != STIFFRK_OK) puts(stiffrk_message(s));
     stiffrk_destroy(s);
 

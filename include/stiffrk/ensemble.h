@@ -3,9 +3,9 @@
  *
  *  @code
  *  stiffrk_ensemble* e = stiffrk_ensemble_create(n, parameter_count, NULL);
- *  stiffrk_ensemble_set_batch(e, f, jacobian, user);
- *  stiffrk_set_tolerances(stiffrk_ensemble_model(e), 1e-6, 1e-10);
- *  if (stiffrk_ensemble_solve(e, t0, t_end, count, y, parameters, reports) != STIFFRK_OK)
+ *  if (stiffrk_ensemble_set_batch(e, f, jacobian, user) ||
+ *      stiffrk_set_tolerances(stiffrk_ensemble_model(e), 1e-6, 1e-10) ||
+ *      stiffrk_ensemble_solve(e, t0, t_end, count, y, parameters, reports))
  *      puts(stiffrk_ensemble_message(e));
  *  stiffrk_ensemble_destroy(e);
  *  @endcode
@@ -56,13 +56,13 @@ typedef int (*stiffrk_batch_fn)(int32_t count, int32_t ld, const double* t, cons
 STIFFRK_API stiffrk_ensemble* stiffrk_ensemble_create(int32_t n, int32_t parameter_count, stiffrk_rhs_fn f);
 /** Frees an ensemble and its model. */
 STIFFRK_API void stiffrk_ensemble_destroy(stiffrk_ensemble* ensemble);
-/** A sentence on the latest failure, as from stiffrk_message(). */
+/** A sentence on the latest failure, or else the notes, as from stiffrk_message(). */
 STIFFRK_API const char* stiffrk_ensemble_message(const stiffrk_ensemble* ensemble);
 /** stiffrk_cause() for a member of the latest solve. Any other number gives #STIFFRK_CAUSE_NONE. */
 STIFFRK_API int32_t stiffrk_ensemble_cause(const stiffrk_ensemble* ensemble, int64_t member,
                                            int32_t* culprit);
 /** The solver whose settings every member takes. It belongs to the ensemble: call only its setters, and
- *  stiffrk_message() if one of them fails. */
+ *  stiffrk_message() if one of them fails. It has no run, so stiffrk_current_stop() gives -1. */
 STIFFRK_API stiffrk_solver* stiffrk_ensemble_model(stiffrk_ensemble* ensemble);
 
 /** Runs the three-stage Radau IIA method across SIMD lanes, with these callbacks in place of the model's. A

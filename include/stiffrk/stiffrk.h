@@ -3,8 +3,8 @@
  *
  *  @code
  *  stiffrk_solver* s = stiffrk_create(n, f, user);
- *  stiffrk_set_tolerances(s, 1e-8, 1e-10);
- *  if (stiffrk_solve(s, t0, t_end, y) != STIFFRK_OK) puts(stiffrk_message(s));
+ *  if (stiffrk_set_tolerances(s, 1e-8, 1e-10) || stiffrk_solve(s, t0, t_end, y))  // STIFFRK_OK is 0
+ *      puts(stiffrk_message(s));                                                  // also if s is NULL
  *  stiffrk_destroy(s);
  *  @endcode
  *
@@ -248,7 +248,8 @@ STIFFRK_API stiffrk_status stiffrk_set_events(stiffrk_solver* solver, int32_t co
  *  called at one, only just before or after. Those outside the run are ignored. */
 STIFFRK_API stiffrk_status stiffrk_set_stop_times(stiffrk_solver* solver, int64_t count, const double* times);
 /** 1 lets stop times at t0 and at t_end reach the handler. With 0 they are ignored, as they are by default,
- *  but without a note in stiffrk_message(). The call at t0 comes with the first step. */
+ *  but without a note in stiffrk_message(). The call at t0 comes with the first step, and the output at t0 is
+ *  the state before it. */
 STIFFRK_API stiffrk_status stiffrk_set_stop_at_ends(stiffrk_solver* solver, int32_t stops);
 /** Is called at each event and at each stop time inside the run. The run restarts from what it leaves,
  *  unless the event is terminal. NULL, the default, for none. */
@@ -374,7 +375,7 @@ STIFFRK_API stiffrk_status stiffrk_advance(stiffrk_solver* solver, int64_t count
 STIFFRK_API stiffrk_status stiffrk_restart(stiffrk_solver* solver, double t, const double* y);
 /** Compares the Jacobian at (t, y) with differences of f, also outside its band or pattern, for 2 n
  *  calls of f or more. Gives the worst entry and its relative error, which is 0 where the differences cannot
- * tell; each of the three pointers may be NULL. Returns #STIFFRK_BAD_JACOBIAN if the error is above 1e-4. */
+ *  tell; each of the three pointers may be NULL. Returns #STIFFRK_BAD_JACOBIAN if the error is above 1e-4. */
 STIFFRK_API stiffrk_status stiffrk_check_jacobian(stiffrk_solver* solver, double t, const double* y,
                                                   int32_t* row, int32_t* column, double* error);
 /** @} */
