@@ -77,6 +77,12 @@ class Report {
             *std::copy_n(part, length, notes_.data() + used) = '\0';
         }
     }
+    /// Adds the first note of another, if it has any.
+    void note_first_of(const Report& other) {
+        constexpr int kPrefix = 6;
+        const char* const line = other.notes_.data();
+        if (line[0] != '\0') note("%.*s", static_cast<int>(std::strcspn(line, "\n")) - kPrefix, line + kPrefix);
+    }
 
   private:
     using Text = std::array<char, 512>;

@@ -105,6 +105,9 @@ class alignas(64) Worker final : Recorder {
     stiffrk_status first_status = STIFFRK_OK;
     Report first_report;
 
+    /// Has the notes of all its members.
+    const Report& latest() const { return latest_; }
+
   private:
     bool prepare() {
         if (run_ || orders_) return true;
@@ -328,6 +331,7 @@ stiffrk_status solve_ensemble(const Config& model, const EnsembleConfig& config,
     for (Worker& worker : workers) {
         model.host->merge(worker.host);
         causes.merge(worker.causes);
+        report.note_first_of(worker.latest());
         failures += worker.failures;
         if (worker.first_failed < first->first_failed) first = &worker;
     }

@@ -58,6 +58,7 @@ class ColumnTable {
     void set_sizes(const double* largest);
     /// Never zero: the user takes y_i for small below atol / rtol.
     double size(Index i) const { return sizes_[i]; }
+    double tolerance(Index i) const { return std::max(config_.tolerances().rtol(i), 1e-12) * sizes_[i]; }
     /// The largest component of a direction, in those sizes.
     double norm(const double* direction) const;
 

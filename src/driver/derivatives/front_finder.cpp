@@ -9,6 +9,7 @@ constexpr int kCells = 8;
 /// A change of f stands out if it is this many times that of its neighbours, and this many times the noise.
 constexpr double kContrast = 8;
 constexpr double kAboveNoise = 128;
+constexpr double kNegligibleMove = 1e-3;  // in tolerances
 /// A change that outlasts so many halvings of a cell is a jump.
 constexpr int kHalvings = 44;
 
@@ -25,9 +26,26 @@ FrontFinder::FrontFinder(const ColumnTable& columns, Linearisation& f, Index n)
     : columns_(columns),
       f_(f),
       n_(n),
-      pool_(kCells + 2, padded(n)),
-      samples_(pool_.take(kCells + 1)),
+      pool_(kCells + 4, padded(n)),
+      samples_(pool_.take(kCells + 2)),
+      floors_(pool_.take()),
       moved_(pool_.take()) {}
+
+/// A change of f is no front if it is noise, or if a move of y far within the tolerances makes as much. One
+/// side of such a move may hold the front, so the smaller counts. The first sample is f at the start.
+int FrontFinder::find_floors() {
+    const Index stride = padded(n_);
+    for (Index i = 0; i < n_; ++i) moved_[i] = kNegligibleMove * irregular_share(i) * columns_.tolerance(i);
+    std::fill_n(floors_, n_, INFINITY);
+    double* const moved_f = samples_ + (kCells + 1) * stride;
+    for (const double side : {1.0, -1.0}) {
+        const int code = f_.evaluate(at_, moved_f, {.y = moved_}, side);
+        if (code < 0) return code;
+        for (Index i = 0; i < n_ && code == 0; ++i) floors_[i] = std::min(floors_[i], std::abs(moved_f[i] - samples_[i]));
+    }
+    for (Index i = 0; i < n_; ++i) floors_[i] = (std::isinf(floors_[i]) ? 0 : floors_[i]) + kAboveNoise * f_.noise()[i];
+    return 0;
+}
 
 int FrontFinder::search(const Operands& at, const Operands& direction, double length) {
     const Index stride = padded(n_);
@@ -36,6 +54,7 @@ int FrontFinder::search(const Operands& at, const Operands& direction, double le
     for (int k = 0; k <= kCells; ++k)
         if (const int code = f_.evaluate(at, samples_ + k * stride, direction, k * width))
             return std::min(code, 0);
+    if (const int code = find_floors()) return code;
     double best = 1, excess = 0, usual = 0;
     bool is_inside = false;
     for (Index i = 0; i < n_; ++i) {
@@ -45,7 +64,7 @@ int FrontFinder::search(const Operands& at, const Operands& direction, double le
         const double middle = median(changes);
         for (int k = 0; k < kCells; ++k) sizes[k] = std::abs(changes[k] - middle);
         const auto top = std::ranges::max_element(sizes) - sizes.begin();
-        const double level = kContrast * median(sizes) + kAboveNoise * f_.noise()[i];
+        const double level = kContrast * median(sizes) + floors_[i];
         if (!(sizes[top] > best * level)) continue;
         best = sizes[top] / std::max(level, kEpsilon * sizes[top]);
         row_ = i, excess = changes[top] - middle, usual = middle;

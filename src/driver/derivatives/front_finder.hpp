@@ -32,6 +32,7 @@ class FrontFinder {
 
   private:
     int change_across(const Operands& at, double half_width, double& change);
+    int find_floors();
     int narrow(double excess, double slope);
 
     const ColumnTable& columns_;
@@ -39,6 +40,7 @@ class FrontFinder {
     const Index n_;
     VectorPool pool_;
     double* const samples_;
+    double* const floors_;
     double* const moved_;
     Operands at_;
     Operands direction_;

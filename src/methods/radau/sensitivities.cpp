@@ -21,7 +21,7 @@ constexpr double kWeakRtol = 10;
 /// The error estimate holds the noise of every stage, magnified by interpolation. So it may be this many
 /// times a sample of the noise at one point. The largest sample counts, and fades with each attempt.
 constexpr double kNoiseGain = 32;
-constexpr double kNoiseFading = 0.85;
+constexpr double kNoiseFading = 0.9;
 constexpr int kNoisePeriod = 4;
 /// Of y at the probe, in tolerances.
 constexpr double kLargestCorrection = 10;
@@ -199,7 +199,8 @@ void Sensitivities::weigh(Index column, const StageVectors& v, double least_shar
     // A column that a jump or a kink starts off errs by a share of itself in that step, however short. So it
     // counts as what its pace would make it in a usual step.
     double size = size_of(column, end);
-    for (Index i = 0; i < work_.n; ++i)
+    const bool is_starting = size > 2 * largest_[column];
+    for (Index i = 0; i < work_.n && is_starting; ++i)
         size = std::max(size, std::abs((end[i] - v.y[i]) * step_.per_h) * longest_step_ * per_size_[i]);
     size *= kWeakRtol;
     const double most_share = variation_.atol_shares[column].most;
@@ -257,18 +258,17 @@ Setback Sensitivities::discount_noise(const State& state, Index column, double s
     const auto discounted = [&](Index i) { return error_[i] - std::clamp(error_[i], -noise[i], noise[i]); };
     double* const sample = f_ + work_.stride;
     for (Index i = 0; i < work_.n; ++i) sample[i] = discounted(i);
-    const double own = square_of(sample);
-    if (own > square && (own >= 1 || has_twin_ || state.counters.steps % kNoisePeriod == 0)) {
+    const bool is_due = has_twin_ || state.counters.steps % kNoisePeriod == 0;
+    for (Index i = 0; i < work_.n; ++i) noise[i] *= kNoiseFading;
+    if (square_of(sample) >= 1 || (is_due && square_of(error_) > square)) {
         int code = std::exchange(has_twin_, true) ? 0 : variation_.linearise_twin();
         if (code == 0) code = variation_.apply(Variation::kMostPoints, column, g_, slope_, false, sample);
         if (code != 0) return setback_of(code);
         for (Index i = 0; i < work_.n; ++i) sample[i] -= f_[i];
         work_.linear->solve_real(0, sample);
         for (Index i = 0; i < work_.n; ++i)
-            noise[i] = std::fmax(kNoiseFading * noise[i], kNoiseGain * std::abs(sample[i]));
+            noise[i] = std::fmax(noise[i], kNoiseGain * std::abs(sample[i]));
         if (square_of(noise) > 1) variation_.widen();
-    } else {
-        for (Index i = 0; i < work_.n; ++i) noise[i] *= kNoiseFading;
     }
     for (Index i = 0; i < work_.n; ++i) error_[i] = discounted(i);
     return Setback::none;
