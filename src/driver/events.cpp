@@ -66,7 +66,7 @@ stiffrk_status Events::evaluate(double t, const double* y, double* g) {
 }
 
 stiffrk_status Events::sample(const Piece& piece, double tau, double* g) {
-    if (tau == piece.tau_end) return evaluate(piece.t_end, y_end_, g);
+    if (tau == piece.tau_end) return evaluate(piece.t_end + std::copysign(overhang_, direction_), y_end_, g);
     piece.evaluate(config_, tau, y_.data(), nullptr);
     return evaluate(piece.time(tau), y_.data(), g);
 }
@@ -281,6 +281,10 @@ stiffrk_status Events::scan_interval(const Piece& piece, const Times& taus, int 
             found = true;
             if (const stiffrk_status status = narrow(piece, k, a, left[k], tau)) return status;
         }
+        if (b == piece.tau_end && std::abs(b - tau) < overhang_) {
+            tau = b;
+            std::copy_n(end, count_, right_);
+        }
         bool cuts = false;
         if (const stiffrk_status status = found ? fire(piece, tau, p, cuts) : STIFFRK_OK) {
             cut = tau;
@@ -299,7 +303,8 @@ stiffrk_status Events::scan_interval(const Piece& piece, const Times& taus, int 
     }
 }
 
-stiffrk_status Events::scan(const Piece& piece, const double* y_end, std::optional<double>& cut) {
+stiffrk_status Events::scan(const Piece& piece, const double* y_end, double overhang, std::optional<double>& cut) {
+    overhang_ = overhang;
     y_end_ = y_end;
     direction_ = piece.dense.h;
     recent_.clear();

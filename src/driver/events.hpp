@@ -31,8 +31,9 @@ class Events {
     /// been made consistent since the last call.
     stiffrk_status arm(double t, const double* y, bool corrected);
     /// Counts the events of a step in order. At the first that is terminal or has a handler, it stops and
-    /// sets `cut` to its local time. y_end is the state at the end of the step.
-    stiffrk_status scan(const Piece& piece, const double* y_end, std::optional<double>& cut);
+    /// sets `cut` to its local time. y_end is the state at the end of the step. A zero within `overhang` of
+    /// that end, on either side, counts as being at it.
+    stiffrk_status scan(const Piece& piece, const double* y_end, double overhang, std::optional<double>& cut);
     /// Follows `arm`, when the algebraic variables have since jumped to y. Counts the functions that this has
     /// taken across zero. Unless `also` is null, they must be across in that state too.
     stiffrk_status catch_jump(double t, const double* y, const double* also);
@@ -101,6 +102,7 @@ class Events {
     double* right_;
     double* trial_;
     const double* y_end_ = nullptr;
+    double overhang_ = 0;
     double width_ = INFINITY;
     double direction_ = 1;  ///< has the sign of the steps
     int32_t accumulating_ = STIFFRK_NO_EVENT;

@@ -9,6 +9,7 @@ namespace {
 
 /// A run that heads for t = 0 goes over to absolute time when that has this many times the resolution.
 constexpr double kResolutionGain = 256;
+constexpr double kStopRoundings = 16;
 /// A run starts again from a point that may be degenerate at most so often. Towards a fold it would for ever.
 constexpr int kMostRescues = 20;
 
@@ -286,7 +287,10 @@ stiffrk_status Run::finish_step(bool at_segment_end) {
     const bool has_contact = contacts_ && !contacts_->changes().empty();
     const double tau_of_contact = piece_.tau_end;
     std::optional<double> cut;
-    const stiffrk_status scanned = events_ ? events_->scan(piece_, y(), cut) : STIFFRK_OK;
+    // A jump that an event marks and a stop time lands on is one jump, however the two were rounded.
+    const bool is_stop = sensitivities_ && t() == segment_end_ && t() != t_end_;
+    const double overhang = is_stop ? kStopRoundings * kEpsilon * std::abs(t()) : 0;
+    const stiffrk_status scanned = events_ ? events_->scan(piece_, y(), overhang, cut) : STIFFRK_OK;
     if (cut) cut_step(*cut);
     if (contacts_) contacts_->note_step(piece_);
     if (cut || has_contact) at_segment_end = t() == segment_end_;

@@ -28,15 +28,21 @@ class AsideSolves {
 
 inline constexpr double kSlopeSolveShare = 1e-8;
 
+/// Turns f into (lambda M - J)^-1 (f - M slope), for the first real shift of the factors. In a stiff component
+/// that is what y lacks. Overwrites `room`.
+inline void filter_defect(const Work& work, const double* slope, double* f, double* room) {
+    constexpr double kMinusOne = -1;
+    combine(work, 1, &kMinusOne, 1, times_mass(work.residual, slope, room), f, f);
+    work.linear->solve_real(0, f);
+}
+
 /// In a stiff component f magnifies the error of y, and in any other the polynomial's slope u' has lost an
 /// order. Each gets the better of the two from
 ///     y' = u' + lambda (lambda M - J)^-1 (f - M u'),
 /// with the factors for the real shift lambda. Overwrites f and `room`.
 inline void refine_slope(const Work& work, double lambda, double* f, double* slope, double* room) {
-    constexpr double kMinusOne = -1;
     const AsideSolves aside(work.solves, kSlopeSolveShare);
-    combine(work, 1, &kMinusOne, 1, times_mass(work.residual, slope, room), f, f);
-    work.linear->solve_real(0, f);
+    filter_defect(work, slope, f, room);
     if (all_finite(f, work.n)) combine(work, 1, &lambda, 1, f, slope, slope);
 }
 
@@ -48,7 +54,6 @@ int solve_for_slope(const Work& work, double h, const auto& evaluate, double* f,
                     double* room) {
     constexpr double kShiftGain = 1e4;
     constexpr int kPasses = 3;
-    constexpr double kMinusOne = -1;
     if (!work.residual.mass) return evaluate(slope);
     const AsideSolves aside(work.solves, kSlopeSolveShare);
     Shifts shifts{.reals = 1};
@@ -56,8 +61,7 @@ int solve_for_slope(const Work& work, double h, const auto& evaluate, double* f,
     if (work.linear->factor(shifts) != Factored::ok) return 1;
     for (int pass = 0; pass < kPasses; ++pass) {
         if (const int code = evaluate(f)) return code;
-        combine(work, 1, &kMinusOne, 1, times_mass(work.residual, slope, room), f, f);
-        work.linear->solve_real(0, f);
+        filter_defect(work, slope, f, room);
         // A second product with lambda (lambda M - J)^-1 M removes what the algebraic residuals have added.
         combine(work, 1, &lambda, 1, times_mass(work.residual, f, room), nullptr, f);
         work.linear->solve_real(0, f);

@@ -38,7 +38,7 @@ def switched_on(t, y, p):
 
 @pytest.mark.parametrize("form", FORMS)
 @pytest.mark.parametrize(
-    "extra", [{}, {"tstops": [1]}, {"handler": lambda *_: None}, {"sensitivity_control": False}]
+    "extra", [{}, {"tstops": [1]}, {"tstops": [1 + 4e-16]}, {"tstops": [1 - 4e-16]}, {"handler": lambda *_: None}, {"sensitivity_control": False}]
 )
 def test_a_switch_at_a_time_that_is_a_parameter(form, extra):
     result = in_form(

@@ -155,6 +155,32 @@ int Delays::solve_at(double tau, const double* y, double h, const Work& work, do
     return code;
 }
 
+/// A stiff component of the polynomial is off by up to a tolerance, and its slope by that over h. The filtered
+/// defect is that error, and its change over a short way is the error of the slope.
+int Delays::refine_point(const Piece& piece, double tau, const Work& work) {
+    constexpr double kShortShare = 1e-3;
+    const AsideSolves aside(work.solves, kSlopeSolveShare);
+    const double way = (2 * (tau - piece.dense.t_old) / piece.dense.h > 1 ? -kShortShare : kShortShare) * piece.dense.h;
+    double* const other = values_;
+    for (const auto& [at, error] : {std::pair{tau + way, other}, {tau, f_}}) {
+        piece.dense.evaluate(n_, at, y_, slope_);
+        if (const int code = variation_.f.evaluate({system_.clock.time(at), y_, point().slope}, error)) {
+            load(piece, tau);
+            return code;
+        }
+        filter_defect(work, slope_, error, room_);
+    }
+    for (Index i = 0; i < n_; ++i) {
+        slope_[i] += (other[i] - f_[i]) / way;
+        other[i] = y_[i] + f_[i];
+    }
+    config_.clip(y_);
+    const int code = variation_.f.evaluate({system_.clock.time(tau), other, point().slope}, f_);
+    if (code == 0) refine_slope(work, variation_.shift, f_, slope_, room_);
+    if (code != 0 || !all_finite(slope_, n_)) load(piece, tau);
+    return code;
+}
+
 // The polynomial of a step across a jump has the slope of neither side. But unless the jump is slight the step
 // is short, and the slopes at the two ends of the step before can be extrapolated. That errs by about the square
 // of what it adds, so the polynomial stands if it is as near as that.
@@ -180,6 +206,7 @@ int Delays::find_slope(const Piece& piece, double tau, const Work& work) {
         if (work.residual.mass && work.linear->factor({.reals = 1, .values = {variation_.shift}}) != Factored::ok) return 0;
     }
     if (jumps && last_step_ == 0) return solve_at(tau, y_, h, work, slope_);
+    if (!jumps && !config_.higher_index()) return refine_point(piece, tau, work);
     const double back = jumps ? -lead_ : 0;
     const int code = variation_.f.evaluate({system_.clock.time(tau + back), y_, point().slope}, f_, {0, tangent_}, back);
     if (code == 0) refine_slope(work, variation_.shift, f_, slope_, room_);

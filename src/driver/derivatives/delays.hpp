@@ -41,6 +41,7 @@ class Delays {
     int find_rates(double* slope);
     int test_along(double tau, std::span<const int32_t> events, double t_end);
     int solve_at(double tau, const double* y, double h, const Work& work, double* slope);
+    int refine_point(const Piece& piece, double tau, const Work& work);
     int find_slope(const Piece& piece, double tau, const Work& work);
     int look_around();
     int find_fixed(int32_t event);

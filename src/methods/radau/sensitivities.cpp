@@ -16,8 +16,11 @@ constexpr int kGrace = 4;
 /// Without error control the step is to stand, so the iteration is patient.
 constexpr int kMostPasses = 16;
 constexpr int kMostPatientPasses = 200;
-/// A column that is far below the tolerances of y is still held to this many times rtol of its own size.
-constexpr double kWeakRtol = 10;
+/// A column that has never been this share of y, at the scale |p|, is weak: its parameter may be near zero.
+constexpr double kWeakShare = 1e-3;
+/// Once h has fallen this far below the longest step, or the root of it from one point, the algebraic part of
+/// an error is a jump or noise, which no h mends.
+constexpr double kFutileShare = 1e-6;
 /// The error estimate holds the noise of every stage, magnified by interpolation. So it may be this many
 /// times a sample of the noise at one point. The largest sample counts, and fades with each attempt.
 constexpr double kNoiseGain = 32;
@@ -66,11 +69,9 @@ StageVectors Sensitivities::vectors_of(Index column) const {
 /// defect, however small the column, so a step of Newton's iteration takes it from room_.
 int Sensitivities::correct_probe(double t) {
     if (work_.settings.higher_index()) return 0;
-    constexpr double kMinusOne = -1;
     if (Implicit* implicit = work_.residual.system.implicit) implicit->slopes = slope_;
     if (const int code = work_.residual.system.extra_rhs(t, room_, f_)) return code;
-    combine(work_, 1, &kMinusOne, 1, times_mass(work_.residual, slope_, room_ + work_.stride), f_, f_);
-    work_.linear->solve_real(0, f_);
+    filter_defect(work_, slope_, f_, room_ + work_.stride);
     if (mean_square(work_, f_) < kLargestCorrection * kLargestCorrection) add(work_, room_, f_, room_);
     return 0;
 }
@@ -86,7 +87,7 @@ Setback Sensitivities::prepare_points(const State& state) {
     }
     for (Index i = 0; i < work_.n; ++i) {
         const double size = error_[i] + work_.atol[i] / std::max(work_.rtol[i], 1e-6);
-        per_size_[i] = size > 1e-290 ? 1 / size : 0;
+        if (size > 1e-290 && (per_size_[i] == 0 || size * per_size_[i] > 1)) per_size_[i] = 1 / size;
     }
     for (int k = 0; k < s; ++k) {
         combine(work_, s, stage_slope_row(method, k).data(), step_.per_h, step_.v.w, nullptr, slope_);
@@ -117,6 +118,15 @@ Setback Sensitivities::look_for_front(const State& state) {
     return is_unresolved ? Setback::error_test : Setback::none;
 }
 
+/// Each product with (g/h M - J)^-1 g/h M removes that of one index.
+void Sensitivities::remove_algebraic_part(double* v) const {
+    const AsideSolves aside(work_.solves, kSolveShare * kSolveShare);
+    for (int index = 0; index < (work_.settings.higher_index() ? 3 : 1); ++index) {
+        combine(work_, 1, step_.shifts.values.data(), 1, times_mass(work_.residual, v, room_), nullptr, v);
+        work_.linear->solve_real(0, v);
+    }
+}
+
 /// The stages do not depend on the algebraic part of a start. Sets `change` to what makes that fit them.
 void Sensitivities::find_inconsistency(const double* w, double* change) const {
     const RadauMethod& method = *step_.method;
@@ -128,14 +138,8 @@ void Sensitivities::find_inconsistency(const double* w, double* change) const {
         for (int k = 0; k < s; ++k) to_start[k] += lagrange * method.t[j][k];
     }
     combine(work_, s, to_start.data(), 1, w, nullptr, change);
-    // Each product with (g/h M - J)^-1 g/h M removes the algebraic parts of one index.
-    const AsideSolves aside(work_.solves, kSolveShare * kSolveShare);
     std::copy_n(change, work_.stride, slope_);
-    for (int index = 0; index < (work_.settings.higher_index() ? 3 : 1); ++index) {
-        combine(work_, 1, step_.shifts.values.data(), 1, times_mass(work_.residual, slope_, room_), nullptr,
-                slope_);
-        work_.linear->solve_real(0, slope_);
-    }
+    remove_algebraic_part(slope_);
     for (Index i = 0; i < work_.n; ++i) change[i] = is_pinned_[i] ? 0 : change[i] - slope_[i];
 }
 
@@ -184,31 +188,30 @@ Setback Sensitivities::subtract_delays(const State& state) {
     return Setback::none;
 }
 
-/// The largest component of a column so far, in the sizes of y.
-double Sensitivities::size_of(Index column, const double* value) const {
-    double size = largest_[column];
+/// The largest component of a column, beside the largest that y has been.
+double Sensitivities::size_of(const double* value) const {
+    double size = 0;
     for (Index i = 0; i < work_.n; ++i) size = std::max(size, std::abs(value[i]) * per_size_[i]);
     return size;
 }
 
-/// As for y, whose weights also tell the factors for a higher index. The stage values are in g. The absolute
-/// tolerance follows the size of the column, as far as its parameter's scale is unknown, and down to
-/// `least_share` of atol.
+/// As for y, whose weights also tell the factors for a higher index. The stage values are in g. A weak column
+/// takes the scale that makes it as large as y, down to `least_share` of atol.
 void Sensitivities::weigh(Index column, const StageVectors& v, double least_share) const {
     const double* const end = v.g + (step_.stages() - 1) * v.stride;
-    // A column that a jump or a kink starts off errs by a share of itself in that step, however short. So it
-    // counts as what its pace would make it in a usual step.
-    double size = size_of(column, end);
-    const bool is_starting = size > 2 * largest_[column];
-    for (Index i = 0; i < work_.n && is_starting; ++i)
-        size = std::max(size, std::abs((end[i] - v.y[i]) * step_.per_h) * longest_step_ * per_size_[i]);
-    size *= kWeakRtol;
-    const double most_share = variation_.atol_shares[column].most;
+    double share = variation_.atol_shares[column].most;
+    if (largest_[column] < kWeakShare * share) {
+        const double before = size_of(v.y);
+        double size = std::max(before, size_of(end));
+        // One that a jump or a kink starts off errs by a share of itself in that step, however short. So it
+        // counts as what its pace would make it in a long one.
+        if (size > 2 * before) size *= std::max(1.0, longest_step_ * std::abs(step_.per_h));
+        share = std::clamp(size, least_share, share);
+    }
     const bool higher_index = work_.settings.higher_index();
     for (Index i = 0; i < work_.n; ++i) {
         const double of_y = work_.atol[i] + work_.rtol[i] * std::abs(work_.y[i]);
-        const double usual = work_.atol[i] > 0 ? work_.atol[i] : 1 / work_.weights[i];
-        const double tolerance = std::clamp(size * of_y, least_share * usual, most_share * usual) +
+        const double tolerance = share * (work_.atol[i] > 0 ? work_.atol[i] : 1 / work_.weights[i]) +
                                  work_.rtol[i] * std::max(std::abs(v.y[i]), std::abs(end[i]));
         weights_[i] = (higher_index && work_.atol[i] > 0 ? work_.weights[i] * of_y : 1) / tolerance;
     }
@@ -292,6 +295,9 @@ Setback Sensitivities::measure_error(const State& state, Index column, double& s
     for (const auto variables : {work_.settings.index2, work_.settings.index3})
         for (const Index i : variables) error_[i] = 0;
     if (const Setback setback = discount_noise(state, column, square); setback != Setback::none) return setback;
+    const double h = std::abs(state.h);
+    if (work_.problem.algebraic && (h < kFutileShare * longest_step_ || h < std::sqrt(kFutileShare) * state.h_failed))
+        remove_algebraic_part(error_);
     const double own = square_of(error_);
     square = std::max(square, own);
     return std::isfinite(own) ? Setback::none : Setback::newton;
@@ -301,6 +307,7 @@ Setback Sensitivities::follow(const State& state, double& square) {
     if (std::exchange(variation_.is_new, false)) {
         std::ranges::fill(largest_, 0.0);
         longest_step_ = 0;
+        std::fill_n(per_size_, work_.n, 0.0);
         std::fill_n(noise_, variation_.columns * work_.stride, 0.0);
     }
     has_twin_ = false;
@@ -338,7 +345,7 @@ Setback Sensitivities::follow(const State& state, double& square) {
 void Sensitivities::commit() {
     for (Index c = 0; c < variation_.columns; ++c) {
         step_.kernels.advance(vectors_of(c));
-        largest_[c] = size_of(c, starts_ + c * work_.stride);
+        largest_[c] = std::max(largest_[c], size_of(starts_ + c * work_.stride));
     }
     std::copy_n(starts_, variation_.columns * work_.stride, variation_.values);
     std::fill_n(variation_.delays, variation_.columns, 0.0);

@@ -26,10 +26,11 @@ class Sensitivities {
     int correct_probe(double t);
     Setback prepare_points(const State& state);
     Setback look_for_front(const State& state);
+    void remove_algebraic_part(double* v) const;
     void find_inconsistency(const double* w, double* change) const;
     void move_start(const double* change, double* start, double* w) const;
     Setback subtract_delays(const State& state);
-    double size_of(Index column, const double* value) const;
+    double size_of(const double* value) const;
     void weigh(Index column, const StageVectors& v, double least_share) const;
     Setback iterate(const State& state, Index column);
     Setback discount_noise(const State& state, Index column, double square);
@@ -57,7 +58,7 @@ class Sensitivities {
     double* const weights_;
     double* const error_;
     double* const slope_;
-    double* const per_size_;       ///< of y
+    double* const per_size_;       ///< 1 over the largest that y has been
     std::vector<double> largest_;  ///< `size_of` each column at the accepted points
     double longest_step_ = 0;
     double suspect_until_ = 0;  ///< see `look_for_front`
