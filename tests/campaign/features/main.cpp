@@ -14,10 +14,11 @@ namespace bench = stiffrk::bench;
 
 constexpr const char* usage =
     "usage: feature_campaign [--scenarios COUNT] [--seed NUMBER] [--only REGEX] [--method NAME]\n"
-    "                        [--case NUMBER] [--verbose] [--format text|csv|json]\n"
+    "                        [--case NUMBER] [--verbose] [--without-sensitivities] [--format text|csv|json]\n"
     "Each family that --only matches gets COUNT scenarios, and each is run in 8 combinations. Bad runs go "
     "to\n"
-    "stderr. --case runs one alone, and --verbose prints its numbers and each comparison.";
+    "stderr. --case runs one alone, and --verbose prints its numbers and each comparison.\n"
+    "--without-sensitivities runs the same cases with their sensitivities switched off.";
 
 constexpr uint64_t kCombinations = 8;
 /// A case's number is (scenario * kFamilySlots + family) * kCombinations + combination, so it outlasts new
@@ -39,21 +40,31 @@ Verdict classify_failure(const Result& result, int64_t plain_steps) {
     return {is_refusal && !result.message.empty() ? Outcome::refused : Outcome::failed, result.message};
 }
 
+void drop_sensitivities(Combination& combination) {
+    combination.has_sensitivities = combination.has_scales = combination.selects = false;
+    combination.given = std::min(combination.given, Given::jacobian);
+    combination.parameter_styles.clear();
+}
+
 class Campaign {
   public:
     explicit Campaign(const Command& command)
         : seed_(command.number("--seed")),
           method_(command.text("--method")),
-          verbose_(command.has("--verbose")) {}
+          verbose_(command.has("--verbose")),
+          drops_sensitivities_(command.has("--without-sensitivities")) {}
 
     /// Runs the cases from `first` to before `end`, which share a scenario.
     void run_cases(const Family& family, uint64_t first, uint64_t end) {
         Random random = family.stream(seed_, first / kCombinations / kFamilySlots);
         const Scenario scenario = draw_scenario(family, random);
-        const Expectation expected = expect(scenario);
+        Scenario judged = scenario;
+        if (drops_sensitivities_) judged.columns.clear();
+        const Expectation expected = expect(judged);
         for (uint64_t number = first; number < end; ++number) {
             Random own(seed_ << 32 | number);
-            const Combination combination = draw_combination(scenario, expected, own);
+            Combination combination = draw_combination(scenario, expected, own);
+            if (drops_sensitivities_) drop_sensitivities(combination);
             if (verbose_) std::fputs(describe_numbers(scenario, combination).c_str(), stdout);
             const Verdict verdict = try_case(scenario, expected, combination);
             scoreboard_.add(scenario, combination, verdict.outcome, verdict.reason);
@@ -96,7 +107,8 @@ class Campaign {
 
     void report(uint64_t number, const std::string& description, const Verdict& verdict) const {
         const std::string rerun = "--seed " + std::to_string(seed_) + " --case " + std::to_string(number) +
-                                  (method_ == "auto" ? "" : " --method " + method_);
+                                  (method_ == "auto" ? "" : " --method " + method_) +
+                                  (drops_sensitivities_ ? " --without-sensitivities" : "");
         std::fflush(stdout);
         std::fprintf(stderr, "%s [%s] %s | %s\n", name_of(verdict.outcome), rerun.c_str(),
                      description.c_str(), verdict.reason.c_str());
@@ -105,11 +117,12 @@ class Campaign {
     uint64_t seed_;
     std::string method_;
     bool verbose_;
+    bool drops_sensitivities_;
     Scoreboard scoreboard_;
 };
 
 void run_command(const std::vector<std::string>& words) {
-    const Command command(words, {{"--scenarios", "20"}, {"--method", "auto"}, {"--case", ""}}, {"--verbose"},
+    const Command command(words, {{"--scenarios", "20"}, {"--method", "auto"}, {"--case", ""}}, {"--verbose", "--without-sensitivities"},
                           usage);
     const std::vector<Family> all = core_families(), chosen = command.choose(all);
     const auto is_chosen = [&](const Family& family) {
