@@ -6,6 +6,8 @@ namespace stiffrk {
 namespace {
 
 constexpr int kMostSlopes = 7;
+/// Trying in vain whether F is linear in y' then adds about a twentieth to the calls.
+constexpr int kLinearPause = 8;
 
 OwnedMatrix cleared(OwnedMatrix matrix) {
     matrix.clear();
@@ -40,11 +42,13 @@ ImplicitSystem::ImplicitSystem(const Config& config, System& system, const Owned
                                                                           : ColumnGroups()),
       increments_(groups_.count()),
       extrapolation_(groups_.count() > 0 ? config.n : 0),
-      pool_(6 + kMostSlopes, stride),
+      pool_(8 + kMostSlopes, stride),
       noise_(pool_.take()),
       base_(pool_.take()),
       moved_(pool_.take()),
-      changed_(pool_.take()) {
+      changed_(pool_.take()),
+      units_(pool_.take()),
+      probe_(pool_.take()) {
     slopes = at_state = pool_.take();
     at_point = pool_.take();
     at_stages = pool_.take(kMostSlopes);
@@ -95,46 +99,107 @@ int ImplicitSystem::call_derivatives(const JacobianPoint& point) {
     return code;
 }
 
-void ImplicitSystem::forget() { std::ranges::fill(increments_, Increment{}); }
+void ImplicitSystem::forget() {
+    std::ranges::fill(increments_, Increment{});
+    linear_pause_ = 0;
+    if (groups_.count() > 0) given_.clear();
+}
 
-/// y' is moved in units of its own size, or of a tolerance in a step. Where F does not show that, the move
-/// grows to what would change y by its size in the step. At a start any step may follow, and the rank of M
-/// tells which equations are algebraic, so then it grows much further, and M is as exact as can be.
+int ImplicitSystem::extra_residual(const JacobianPoint& point, const double* y, const double* slope,
+                                   double* r) {
+    ++system_.extra_calls;
+    return residual(system_.clock.time(point.t), y, slope, r);
+}
+
 int ImplicitSystem::take_differences(const JacobianPoint& point) {
+    if (const int code = extra_residual(point, point.y, slopes, base_)) return code;
+    choose_units(point);
+    bool is_done = false;
+    if (point.weights != nullptr && --linear_pause_ < 0) {
+        if (const int code = try_as_linear(point, is_done)) return code;
+        linear_pause_ = is_done ? 0 : kLinearPause;
+    }
+    return is_done ? 0 : extrapolate(point);
+}
+
+/// y' is moved in units of its own size, or of a tolerance in a step.
+void ImplicitSystem::choose_units(const JacobianPoint& point) {
+    const Tolerances tolerances = config_.tolerances();
+    double fastest = 0;
+    for (Index j = 0; j < config_.n; ++j) fastest = std::max(fastest, std::abs(slopes[j]));
+    for (Index j = 0; j < config_.n; ++j) {
+        const double by_step = point.h != 0 ? std::abs(tolerances.at(j, point.y[j]) / point.h) : 0;
+        const double size = std::max(std::abs(slopes[j]), by_step / kUsualIncrement);
+        units_[j] = std::copysign(size > 0 ? size : fastest > 0 ? fastest : 1, slopes[j]);
+    }
+}
+
+/// Whether M accounts for the probe's change in each equation, but for this share of its terms.
+bool ImplicitSystem::predicts_probe(double share) {
+    double* const misses = changed_;
+    double* const terms = noise_;
+    for (Index i = 0; i < config_.n; ++i) misses[i] = probe_[i] - base_[i], terms[i] = 0;
+    given_.view.for_each_entry([&](Index i, Index j, double m) {
+        const double term = m * units_[j] * irregular_share(j);
+        misses[i] += term;
+        terms[i] += std::abs(term);
+    });
+    for (Index i = 0; i < config_.n; ++i)
+        if (!(std::abs(misses[i]) <= share * terms[i])) return false;
+    return true;
+}
+
+/// Most F are linear in y', and many have a constant M. One probe, which moves all of y' by about a unit,
+/// tells whether the last M still holds, or else whether one wide quotient for each column will do.
+int ImplicitSystem::try_as_linear(const JacobianPoint& point, bool& is_done) {
+    constexpr double kUnchanged = 1e-6;
+    constexpr double kLinear = 1e-4;
+    for (Index j = 0; j < config_.n; ++j) moved_[j] = slopes[j] + units_[j] * irregular_share(j);
+    if (const int code = extra_residual(point, point.y, moved_, probe_)) return std::min(code, 0);
+    is_done = predicts_probe(kUnchanged);
+    if (is_done) return 0;
+    std::copy_n(slopes, config_.n, moved_);
+    // Narrower than any move of the probe, so that curvature shows in every column.
+    constexpr double kWidth = 0.25;
+    for (Index group = 0; group < groups_.count(); ++group) {
+        groups_.for_each_column(group, [&](Index j) { moved_[j] += kWidth * units_[j]; });
+        if (const int code = extra_residual(point, point.y, moved_, changed_)) return std::min(code, 0);
+        groups_.for_each_column(group, [&](Index j) {
+            const double per_move = 1 / (moved_[j] - slopes[j]);
+            moved_[j] = slopes[j];
+            for_each_in_column(given_.view, j,
+                               [&](Index i, double& m) { m = (base_[i] - changed_[i]) * per_move; });
+        });
+    }
+    is_done = predicts_probe(kLinear);
+    return 0;
+}
+
+/// Where F does not show the usual move, it grows to what would change y by its size in the step. At a start
+/// any step may follow, and the rank of M tells which equations are algebraic, so then it grows much further,
+/// and M is as exact as can be.
+int ImplicitSystem::extrapolate(const JacobianPoint& point) {
     constexpr double kEnoughForNewton = 1e-2;
+    constexpr double kDrowned = 1e-8;
     const bool is_start = point.weights == nullptr;
     const Index n = config_.n;
-    const double t = system_.clock.time(point.t);
     const Tolerances tolerances = config_.tolerances();
-    const auto evaluate = [&](const double* y, const double* slope, double* r) {
-        ++system_.extra_calls;
-        return residual(t, y, slope, r);
-    };
-    if (const int code = evaluate(point.y, slopes, base_)) return code;
     std::fill_n(noise_, n, 0.0);
     const auto scaled = [&](double x, double* r) {
         for (Index j = 0; j < n; ++j) {
             moved_[j] = point.y[j] * (1 + x * irregular_share(j));
             changed_[j] = slopes[j] * (1 + x * irregular_share(n + j));
         }
-        return evaluate(moved_, changed_, r);
+        return extra_residual(point, moved_, changed_, r);
     };
     if (const int code = extrapolation_.measure_noise(scaled, base_, noise_)) return code;
 
     std::copy_n(slopes, n, moved_);
-    double fastest = 0;
-    for (Index j = 0; j < n; ++j) fastest = std::max(fastest, std::abs(slopes[j]));
-    double* const units = changed_;
-    for (Index j = 0; j < n; ++j) {
-        const double by_step = point.h != 0 ? std::abs(tolerances.at(j, point.y[j]) / point.h) : 0;
-        const double size = std::max(std::abs(slopes[j]), by_step / kUsualIncrement);
-        units[j] = std::copysign(size > 0 ? size : fastest > 0 ? fastest : 1, slopes[j]);
-    }
     const double widest = kUsualIncrement / std::max(std::ranges::min(tolerances.rtols), 1e-12);
     for (Index group = 0; group < groups_.count(); ++group) {
         const auto moved = [&](double x, double* r) {
-            groups_.for_each_column(group, [&](Index j) { moved_[j] = slopes[j] + x * units[j]; });
-            return evaluate(point.y, moved_, r);
+            groups_.for_each_column(group, [&](Index j) { moved_[j] = slopes[j] + x * units_[j]; });
+            return extra_residual(point, point.y, moved_, r);
         };
         Increment& increment = increments_[group];
         increment.blind = increment.widest = std::max(kUsualIncrement, is_start ? widest / kEpsilon : widest);
@@ -147,9 +212,15 @@ int ImplicitSystem::take_differences(const JacobianPoint& point) {
             // Where the derivative merely happens to vanish, as that of y'^3 does, the secant shows the way.
             for_each_in_column(given_.view, j, [&](Index i, double& m) {
                 const double derivative = extrapolation_.derivative()[i];
+                // In a huge residual, as a handler may leave, an entry drowns. Its last value is then the
+                // better.
+                const double last = -m * units_[j], error = extrapolation_.error(i);
+                if (is_start && m != 0 && std::isfinite(error) && error > kDrowned * std::abs(last) &&
+                    std::abs(derivative - last) <= error)
+                    return;
                 m = -(std::abs(derivative) > extrapolation_.error(i) ? derivative
                                                                      : extrapolation_.secant(i)) /
-                    units[j];
+                    units_[j];
             });
         });
     }

@@ -27,7 +27,12 @@ class ImplicitSystem final : public Implicit {
   private:
     int residual(double t, const double* y, const double* slope, double* r);
     int call_mass(double t, const double* y);
+    int extra_residual(const JacobianPoint& point, const double* y, const double* slope, double* r);
     int take_differences(const JacobianPoint& point);
+    void choose_units(const JacobianPoint& point);
+    bool predicts_probe(double share);
+    int try_as_linear(const JacobianPoint& point, bool& is_done);
+    int extrapolate(const JacobianPoint& point);
 
     const Config& config_;
     System& system_;
@@ -44,6 +49,9 @@ class ImplicitSystem final : public Implicit {
     double* const base_;
     double* const moved_;
     double* const changed_;
+    double* const units_;   ///< of the moves of y'
+    double* const probe_;   ///< the residual with all of y' moved
+    int linear_pause_ = 0;  ///< so many more M are taken without trying whether F is linear in y'
 };
 
 }  // namespace stiffrk
