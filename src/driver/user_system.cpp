@@ -57,8 +57,8 @@ UserSystem::UserSystem(const Config& config) : config_(config) {
 
 void UserSystem::forget() {
     if (has_detected_) adopt(config_.jacobian.pattern);
-    has_detected_ = false;
-    displacement = 0;
+    has_detected_ = has_narrowed_ = false;
+    displacement = longest_h_ = 0;
     unsolved.reset();
     if (updater_) updater_->forget();
     if (implicit_) implicit_->forget();
@@ -143,6 +143,7 @@ int UserSystem::user_jacobian(const JacobianPoint& point) {
 
 int UserSystem::scaled_jacobian(const JacobianPoint& point, double algebraic_scale) {
     return within_bounds(point, [&](const JacobianPoint& inside) {
+        if (problem.is_matrix_free()) return user_jacobian(inside);
         if (config_.derivatives != nullptr) return implicit_->call_derivatives(inside);
         return implicit_ ? fill_implicit(inside, algebraic_scale) : fill(inside, false, algebraic_scale);
     });
@@ -212,6 +213,21 @@ int UserSystem::take_differences(const JacobianPoint& point, bool legacy, double
                                                                 algebraic_scale);
     // A detected pattern costs one more for its probe. Searches are left out, since they do not recur.
     if (code == 0) calls_per_jacobian = extra_calls - before + (detector_ ? 1 : 0);
+    return code == 0 && !legacy && point.h != 0 ? review_increments(point) : code;
+}
+
+/// Steps that have shrunk may have done so because the increments are too wide. Once they have been, every J
+/// of the run is reviewed.
+int UserSystem::review_increments(const JacobianPoint& point) {
+    constexpr double kShrinkage = 4;
+    const double h = std::abs(point.h);
+    longest_h_ = std::max(longest_h_, h);
+    if (kShrinkage * h > longest_h_ && !has_narrowed_) return 0;
+    longest_h_ = h;
+    bool narrows = false;
+    const int code = differences_->narrow(*this, on_copy(point), narrows);
+    has_narrowed_ = has_narrowed_ || narrows;
+    if (narrows && updater_) updater_->forget();
     return code;
 }
 

@@ -59,6 +59,7 @@ class UserSystem final : public System {
     int within_bounds(const JacobianPoint& point, const Take& take);
     JacobianPoint on_copy(const JacobianPoint& point) const;
     int take_differences(const JacobianPoint& point, bool legacy, double algebraic_scale);
+    int review_increments(const JacobianPoint& point);
     int fill(const JacobianPoint& point, bool legacy, double algebraic_scale);
     int follow_pattern(const JacobianPoint& point, bool legacy, double algebraic_scale);
     void adopt(SparseMatrix pattern);
@@ -81,6 +82,8 @@ class UserSystem final : public System {
     Buffer y_copy_;
     std::optional<Detector> detector_;
     SparseMatrix pattern_;
+    double longest_h_ = 0;       ///< at a J since the increments were last reviewed
+    bool has_narrowed_ = false;  ///< them, in this run
     bool has_detected_ = false;  ///< in this run
 };
 

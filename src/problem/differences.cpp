@@ -21,6 +21,17 @@ constexpr double kHarmlessRate = 1e-2;
 constexpr double kMostGrowth = 16;
 /// With kHarmlessRate, this allows for algebraic equations whose condition is 10,000.
 constexpr double kAlgebraicLeeway = 1e-4;
+/// Terms that y does not show are taken for no larger than would make an increment 1000 atol. That rises
+/// above their rounding wherever atol itself does.
+constexpr double kMostHiddenAtols = 1e3 / kRootEpsilon;
+/// f is straight over a move if one this much narrower has the same slope, but for this share.
+constexpr double kNarrowing = 1.0 / 16;
+constexpr double kStraight = 0.1;
+/// The least increment is then still 1000 times the spacing of its variable.
+constexpr int kMostNarrowings = 4;
+
+/// Whether an increment was chosen by the value of its variable, and not for a value near zero.
+bool is_share_of(double increment, double y) { return std::abs(increment) <= 1e-3 * std::abs(y); }
 
 constexpr auto kEveryGroup = [](Index) { return true; };
 
@@ -153,15 +164,25 @@ int Differences::evaluate_block(System& system, const JacobianPoint& point, cons
     });
 }
 
-/// Returns true if a column is doubtful.
-bool Differences::choose_increments(const double* y, const Tolerances& tolerances, double algebraic_scale) {
+/// Returns true if a column is doubtful. The variables may each have a unit of their own, which only atol
+/// tells. So it converts the size of one for another, and bounds the terms that y does not show.
+bool Differences::choose_increments(const double* y, const Tolerances& tolerances, double algebraic_scale,
+                                    double most_atols) {
     const Index n = pencil_.size();
     double largest = 0;
+    double largest_in_atols = 0;
     for (Index j = 0; j < n; ++j) largest = std::max(largest, std::abs(y[j]));
+    const bool has_units = tolerances.atols.size() > 1;
+    for (Index j = 0; has_units && j < n; ++j)
+        if (y[j] != 0) largest_in_atols = std::max(largest_in_atols, std::abs(y[j]) / tolerances.atol(j));
     bool doubtful = false;
+    is_held_back_ = false;
     for (Index j = 0; j < n; ++j) {
-        const Increments increments =
-            IncrementRule(tolerances.rtol(j), tolerances.atol(j)).at(y[j], largest, algebraic_scale);
+        const double atol = tolerances.atol(j);
+        const double others = has_units && atol > 0 ? std::min(largest, largest_in_atols * atol) : largest;
+        const double hidden = atol > 0 ? std::min(algebraic_scale, most_atols * atol) : algebraic_scale;
+        is_held_back_ = is_held_back_ || std::max(others, hidden) < algebraic_scale;
+        const Increments increments = IncrementRule(tolerances.rtol(j), atol).at(y[j], others, hidden);
         increments_[j] = increments.first;
         second_[j] = increments.second;
         doubtful = doubtful || increments.second != 0;
@@ -171,7 +192,33 @@ bool Differences::choose_increments(const double* y, const Tolerances& tolerance
 
 int Differences::evaluate_scaled(System& system, const JacobianPoint& point, const Tolerances& tolerances,
                                  double algebraic_scale) {
-    const bool doubtful = choose_increments(point.y, tolerances, algebraic_scale);
+    const int code = take_scaled(system, point, tolerances, algebraic_scale,
+                                 kMostHiddenAtols * std::max(algebraic_scale, 1.0));
+    return code == 0 && is_held_back_ && has_blind_equation()
+               ? take_scaled(system, point, tolerances, algebraic_scale, INFINITY)
+               : code;
+}
+
+/// Whether a row that M lacks has no entry in any column that M lacks.
+bool Differences::has_blind_equation() const {
+    double* const is_seen = misses_;
+    double* const has_mass = leeway_;
+    if (!pencil_.mass.exists()) return false;
+    std::fill_n(is_seen, pencil_.size(), 0.0);
+    std::fill_n(has_mass, pencil_.size(), 0.0);
+    pencil_.mass.for_each_entry([&](Index i, Index j, double m) {
+        if (m != 0) is_seen[i] = has_mass[j] = 1;
+    });
+    const bool has_free_column = std::count(has_mass, has_mass + pencil_.size(), 0.0) > 0;
+    pencil_.jacobian.for_each_entry([&](Index i, Index j, double q) {
+        if (q != 0 && !(has_free_column && has_mass[j] != 0)) is_seen[i] = 1;
+    });
+    return std::count(is_seen, is_seen + pencil_.size(), 0.0) > 0;
+}
+
+int Differences::take_scaled(System& system, const JacobianPoint& point, const Tolerances& tolerances,
+                             double algebraic_scale, double most_atols) {
+    const bool doubtful = choose_increments(point.y, tolerances, algebraic_scale, most_atols);
     const Block block{pencil_.jacobian, groups_, 0};
     const int failure =
         sweep(system, point, block, increments_, kEveryGroup, [&](Index group, int code, const double* f) {
@@ -190,6 +237,72 @@ int Differences::evaluate_scaled(System& system, const JacobianPoint& point, con
             return code;
         });
     return failure == 0 && doubtful ? refine(system, point, tolerances, algebraic_scale > 0) : failure;
+}
+
+/// Shrinks a move of the variables whose increment is a share of their value, until two successive moves give
+/// the same slope of f. Leaves `share` at 1 if the first confirms J, or if rounding intervenes.
+int Differences::find_straight_share(System& system, const JacobianPoint& point, double& share) {
+    const Index n = pencil_.size();
+    double* const slopes = misses_;
+    double* const sizes = leeway_;
+    const auto move = [&](Index j) {
+        return is_share_of(increments_[j], point.y[j]) ? increments_[j] * (1 + irregular(j)) / 2 : 0;
+    };
+    sum_terms(point, terms_);
+    std::fill_n(slopes, n, 0.0);
+    std::fill_n(sizes, n, 0.0);
+    for (Index j = 0; j < n; ++j)
+        for_each_in_column(pencil_.jacobian, j, [&, d = move(j)](Index i, double q) {
+            slopes[i] += q * d;
+            sizes[i] += std::abs(q * d);
+        });
+    double x = 1;
+    for (int level = 0; level < kMostNarrowings; ++level) {
+        x *= kNarrowing;
+        for (Index j = 0; j < n; ++j) saved_[j] = point.y[j] + x * move(j);
+        const int code = system.extra_rhs(point.t, saved_, f_);
+        if (!usable(code, f_)) return std::min(code, 0);
+        bool agrees = true;
+        for (Index i = 0; i < n; ++i) {
+            const double slope = (f_[i] - point.f0[i]) / x;
+            const double rounding = 4 * kEpsilon * (terms_[i] + std::abs(f_[i])) / x;
+            // An f of lower precision moves in stairs, and narrower moves would see nothing.
+            if (slope == 0 && std::abs(slopes[i]) > std::max(rounding / kNarrowing, kStraight * sizes[i]))
+                return 0;
+            agrees &=
+                std::abs(slope - slopes[i]) <= kStraight * std::max(sizes[i], std::abs(slope)) + rounding;
+            slopes[i] = slope;
+        }
+        if (!agrees) continue;
+        if (level > 0) share = x;
+        break;
+    }
+    return 0;
+}
+
+int Differences::narrow(System& system, const JacobianPoint& point, bool& has_narrowed) {
+    double share = 1;
+    if (const int code = find_straight_share(system, point, share)) return code;
+    has_narrowed = share < 1;
+    if (!has_narrowed) return 0;
+    for (Index j = 0; j < pencil_.size(); ++j) {
+        const double y = point.y[j];
+        second_[j] = is_share_of(increments_[j], y) ? (y + share * increments_[j]) - y : 0;
+    }
+    const auto wanted = [&](Index group) { return is_doubtful(group); };
+    const Block block{pencil_.jacobian, groups_, 0};
+    return sweep(system, point, block, second_, wanted, [&](Index group, int code, const double* f) {
+        if (!usable(code, f)) return std::min(code, 0);
+        groups_.for_each_column(group, [&](Index j) {
+            if (second_[j] == 0) return;
+            for_each_in_column(block.matrix, j, [&](Index i, double& q) {
+                const double change = f[i] - point.f0[i];
+                // The wider quotient has less rounding, so it stays unless it is shown wrong.
+                if (std::abs(change - q * second_[j]) > 4 * kEpsilon * terms_[i]) q = change / second_[j];
+            });
+        });
+        return 0;
+    });
 }
 
 void Differences::sum_terms(const JacobianPoint& point, double* terms) const {
@@ -260,7 +373,7 @@ bool Differences::may_leave_zero(const JacobianPoint& point, const Tolerances& t
 }
 
 bool Differences::choose_single_increments(const JacobianPoint& point, const Tolerances& tolerances) {
-    if (!choose_increments(point.y, tolerances, 0)) return true;
+    if (!choose_increments(point.y, tolerances, 0, 0)) return true;
     find_leeway(point, tolerances, leeway_);
     return !may_leave_zero(point, tolerances);
 }

@@ -42,9 +42,15 @@ class Differences {
     int evaluate(System& system, const JacobianPoint& point);
 
     /// Follows problem/increments.hpp, and steps the other way where f is not defined. The pencil has no
-    /// couplings.
+    /// couplings. The algebraic scale has no units, so it is held to a multiple of atol unless an algebraic
+    /// equation then shows no change.
     int evaluate_scaled(System& system, const JacobianPoint& point, const Tolerances& tolerances,
                         double algebraic_scale);
+
+    /// Follows `evaluate_scaled`. Where a variable has an offset, as a temperature has, f may bend sharply
+    /// within a share of it. One call of f looks for that. If narrower increments avoid it, J is taken again
+    /// with them.
+    int narrow(System& system, const JacobianPoint& point, bool& has_narrowed);
 
     /// Moves each y_j by a different multiple, from 2 to 3, of its latest increment, and leaves in `misses`
     /// by how much each f_i then departs from what J predicts. Takes one call of f, and returns its code.
@@ -80,7 +86,12 @@ class Differences {
     void store_quotients(const JacobianPoint& point, const Block& block, Index group,
                          const double* moved) const;
     int evaluate_block(System& system, const JacobianPoint& point, const Block& block);
-    bool choose_increments(const double* y, const Tolerances& tolerances, double algebraic_scale);
+    bool choose_increments(const double* y, const Tolerances& tolerances, double algebraic_scale,
+                           double most_atols);
+    int take_scaled(System& system, const JacobianPoint& point, const Tolerances& tolerances,
+                    double algebraic_scale, double most_atols);
+    bool has_blind_equation() const;
+    int find_straight_share(System& system, const JacobianPoint& point, double& share);
     bool is_doubtful(Index group) const;
     bool may_leave_zero(const JacobianPoint& point, const Tolerances& tolerances) const;
     bool find_algebraic_leeway(const JacobianPoint& point, const Tolerances& tolerances);
@@ -100,6 +111,7 @@ class Differences {
     double* terms_;  ///< see Refinement::quotient
     double* misses_;
     double* leeway_;
+    bool is_held_back_ = false;  ///< atol has kept an increment below what the algebraic scale asks for
 
     // Room for the groups that are evaluated at once; none if the system takes its points in turn.
     std::vector<Index> chunk_;
