@@ -27,6 +27,9 @@ constexpr double kRounding = 4 * 0x1p-52;
 /// The least relative tolerance that the iteration aims for.
 constexpr double kLeastRtol = 1e-13;
 
+constexpr const char* kNeedsPreconditioner =
+    "GMRES cannot solve for the algebraic variables: give a better preconditioner, or store the Jacobian";
+
 }  // namespace
 
 /// Visits the terms of K column by column, always in the same order.
@@ -73,7 +76,19 @@ Consistency::Consistency(const Config& config, UserSystem& system, Report& repor
     system.mass().view().for_each_place([&](Index i, Index j) {
         if (row_length[i] == 1) is_pinned_[j] = true;
     });
-    lay_out();
+    if (system.problem.is_matrix_free())
+        lay_out_products();
+    else
+        lay_out();
+}
+
+void Consistency::lay_out_products() {
+    products_.emplace(system_, is_algebraic_, is_pinned_,
+                      ConstraintProducts::Scales{tolerance_, reach_, row_scales_, terms_});
+    pencil_.jacobian = system_.problem.pencil.jacobian;
+    linear_ = make_linear_solver(
+        pencil_, {.choice = {.callbacks = &*products_}, .control = &control_, .weights = ones_});
+    pattern_number_ = system_.problem.pencil.pattern_number;
 }
 
 void Consistency::lay_out() {
@@ -139,7 +154,6 @@ stiffrk_status Consistency::linearise(bool widens) {
         if (tolerance_[j] == 0) tolerance_[j] = kLeastRtol * (largest > 0 ? largest : 1);
     }
 
-    matrix_.clear();
     std::fill_n(reach_, n_, 0.0);
     std::fill_n(row_scales_, n_, 0.0);
     std::fill_n(terms_, n_, 0.0);
@@ -148,8 +162,15 @@ stiffrk_status Consistency::linearise(bool widens) {
         if (!is_pinned_[j]) row_scales_[i] += std::abs(value) * tolerance_[j];
         terms_[i] += std::abs(value * y_[j]);
     });
+    if (const int code = products_ ? products_->measure_rows(y_) : 0)
+        return callback_failure("a product with the Jacobian", code);
     for (Index i = 0; i < n_; ++i)
         row_scales_[i] = 1 / (row_scales_[i] > 0 ? row_scales_[i] : reach_[i] > 0 ? reach_[i] : 1);
+    return products_ ? STIFFRK_OK : fill_matrix();
+}
+
+stiffrk_status Consistency::fill_matrix() {
+    matrix_.clear();
     double* next = matrix_.storage.data();
     for_each_entry([&](Index i, Index j, double value) {
         // A pinned variable stays as it is, so its column matters only in its own row.
@@ -184,7 +205,7 @@ double Consistency::solve(const double* residual, double* correction) const {
 /// Where an iteration fails, the next factorisation is a direct one.
 double Consistency::factor_and_solve() {
     double size = INFINITY;
-    for (int attempt = 0; attempt == 0 || (attempt == 1 && control_.failed); ++attempt)
+    for (int attempt = 0; attempt == 0 || (attempt == 1 && control_.failed && !products_); ++attempt)
         size = linear_->factor({.reals = 1}) == Factored::ok ? solve(residual_, correction_) : INFINITY;
     return size;
 }
@@ -323,7 +344,16 @@ stiffrk_status Consistency::enforce(Goal goal, double tau, double* y) {
     tau_ = tau;
     if (!config_.is_implicit()) system_.unsolved.reset();
     std::copy_n(y, n_, y_);
+    control_.stopped = false;
     stiffrk_status status = search(goal, false);
+    if (products_) {
+        if (control_.stopped) return callback_failure("a product or the preconditioner", -1);
+        // GMRES may fail where a step, whose matrix is another, still gets through.
+        if (goal == Goal::resume && (status == STIFFRK_INCONSISTENT || status == STIFFRK_SINGULAR)) {
+            report_.clear();
+            return STIFFRK_OK;
+        }
+    }
     const bool is_refused = goal < Goal::correct && status == STIFFRK_INCONSISTENT;
     if (status != STIFFRK_OK && status != STIFFRK_STOPPED && !is_refused) {
         // The report is about the user's own guess.
@@ -457,6 +487,7 @@ Unsolved Consistency::worst_equation() const {
 
 stiffrk_status Consistency::violation(stiffrk_status status, const char* remark) const {
     const auto [worst, residual] = worst_equation();
+    if (products_ && control_.failed) remark = kNeedsPreconditioner;
     const bool alone = std::count(equations_.weights.rows.begin(), equations_.weights.rows.end(), worst) == 1;
     return report_.fail(status,
                         "at t = %.16g, equation %td (counting from 0)%s is algebraic and off by %g; %s",

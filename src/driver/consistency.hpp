@@ -1,14 +1,14 @@
 // Consistent values for a system of index 1.
 #pragma once
 
+#include "driver/constraint_products.hpp"
 #include "driver/structure.hpp"
-#include "driver/user_system.hpp"
 
 namespace stiffrk {
 
 /// Solves the algebraic equations Q f(t, y) = 0 while M y stays fixed, by a damped Newton iteration. Its
 /// matrix K has the rows of Q J in place of the dependent rows of M, and is regular just for index 1. It is
-/// factored in units of the tolerances.
+/// factored in units of the tolerances, or left to GMRES if J is not stored.
 class Consistency {
   public:
     enum class Goal : uint8_t {
@@ -51,6 +51,8 @@ class Consistency {
     template <class Visit>
     void for_each_entry(const Visit& visit) const;
     void lay_out();
+    void lay_out_products();
+    stiffrk_status fill_matrix();
     int evaluate_residual(double* y);
     stiffrk_status linearise(bool widens);
     bool residual_is_rounding() const;
@@ -72,6 +74,7 @@ class Consistency {
     OwnedMatrix matrix_;
     Pencil pencil_;
     SolveControl control_{.absolute = 0, .relative = 1e-5};
+    std::optional<ConstraintProducts> products_;  ///< in place of the matrix, if J is not stored
     std::unique_ptr<LinearSolver> linear_;
     int64_t pattern_number_ = -1;  ///< of the Jacobian that these four are laid out for
 

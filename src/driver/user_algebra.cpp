@@ -24,6 +24,7 @@ void UserAlgebra::move_to(const JacobianPoint& point) {
     // it for small. The latter is held to a share of the tolerance.
     constexpr double kShareOfValue = 16 * kRootEpsilon;
     constexpr double kShareOfTolerance = 0.1;
+    constexpr double kLeastMove = 1e-290;
     tau_ = point.t;
     std::copy_n(point.y, config_.n, y_);
     if (!is_matrix_free || config_.jacobian.product != nullptr) return;
@@ -31,7 +32,9 @@ void UserAlgebra::move_to(const JacobianPoint& point) {
     const Tolerances tolerances = config_.tolerances();
     for (Index i = 0; i < config_.n; ++i) {
         const double share = std::min(kShareOfTolerance, kShareOfValue / tolerances.rtol(i));
-        per_move_[i] = 1 / std::max(share / std::abs(point.weights[i]), kShareOfValue * std::abs(y_[i]));
+        const double tolerance =
+            point.weights != nullptr ? 1 / std::abs(point.weights[i]) : tolerances.at(i, y_[i]);
+        per_move_[i] = 1 / std::max({share * tolerance, kShareOfValue * std::abs(y_[i]), kLeastMove});
     }
 }
 
