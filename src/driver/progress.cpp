@@ -21,6 +21,21 @@ constexpr double kPatienceOfAuto = 500;
 
 // Along a line through y, the second difference of f falls by 4 with each halving if f is smooth, and by 2 at
 // a kink. At a jump it stays. So the search keeps the half in which it is larger.
+/// A jump changes f by more than a far longer time does after it.
+Index JumpFinder::find_in_time(double tau, double lead, const double* y) {
+    constexpr std::array kLeads{0.0, 1.0, 1e6};
+    double* const point = room_.data();
+    double* const f = point + n_;
+    for (size_t k = 0; k < kLeads.size(); ++k) {
+        std::copy_n(y, n_, point);
+        if (const int code = system_.extra_rhs(tau + kLeads[k] * lead, point, f + k * n_))
+            return code < 0 ? kStopped : kNone;
+    }
+    for (Index i = 0; i < n_; ++i)
+        if (std::abs(f[n_ + i] - f[i]) > std::abs(f[2 * n_ + i] - f[n_ + i])) return i;
+    return kNone;
+}
+
 Index JumpFinder::find(double tau, const double* y, const Tolerances& tolerances) {
     constexpr double kReach = 30;         // in tolerances
     constexpr double kLeastRtol = 1e-9;   // so that rounding is no jump

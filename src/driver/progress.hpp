@@ -7,7 +7,7 @@
 
 namespace stiffrk {
 
-/// Looks for a jump of f, as a function of y, within a few tolerances of a point.
+/// Looks for a jump of f, within a few tolerances of a point, or just after its time.
 class JumpFinder {
   public:
     static constexpr Index kNone = -1;
@@ -18,6 +18,10 @@ class JumpFinder {
 
     /// The component of f that jumps, or one of the two constants. Takes up to 50 calls of f.
     Index find(double tau, const double* y, const Tolerances& tolerances);
+    /// The same for a jump as a function of t, between tau and tau + lead. Takes three calls.
+    Index find_in_time(double tau, double lead, const double* y);
+    /// How far before such a jump the steps may die.
+    static double reach_in_time(double t) { return 0x1p-46 * std::abs(t); }
 
   private:
     System& system_;
