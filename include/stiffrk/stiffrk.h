@@ -202,7 +202,7 @@ STIFFRK_API stiffrk_status stiffrk_set_sparse_jacobian(stiffrk_solver* solver, c
  *  depend on more. That allocates memory. f must give the same bits for the same point. */
 STIFFRK_API stiffrk_status stiffrk_set_detected_jacobian(stiffrk_solver* solver);
 /** No stored Jacobian: GMRES gets J v from this callback, or with NULL from one call of f for each product.
- *  The algebraic equations of the initial values are then not checked. */
+ *  #STIFFRK_START_CHECK then leaves the initial values as they are. */
 STIFFRK_API stiffrk_status stiffrk_set_jacobian_product(stiffrk_solver* solver, stiffrk_product_fn product);
 /** A full M. A NULL matrix restores the default, the identity. Any form of M goes with any form of J. */
 STIFFRK_API stiffrk_status stiffrk_set_dense_mass(stiffrk_solver* solver, const double* matrix, int32_t ld);

@@ -41,8 +41,6 @@ stiffrk_status check_linear_solver(const Config& config, Report& report) {
         return report.fail(STIFFRK_BAD_OPTION,
                            "linear_solver is \"%s\" but must be auto or %s with a %s Jacobian", name,
                            sparse ? "klu" : "lapack", sparse ? "sparse" : "full or band");
-    if (config.is_matrix_free() && config.consistency == STIFFRK_START_CORRECT && config.mass.exists())
-        return report.fail(STIFFRK_UNSUPPORTED, "consistent values can be found only with a stored Jacobian");
     return STIFFRK_OK;
 }
 

@@ -29,7 +29,7 @@ Run::Run(const Config& config, Report& report)
       y_start_(Buffer::uninitialised(config.n)),
       slope_(Buffer::uninitialised(config.n)),
       jump_finder_(system_, config.n) {
-    if (system_.problem.algebraic && !config.is_matrix_free() && !config.is_implicit())
+    if (system_.problem.algebraic && !config.is_implicit())
         consistency_ = std::make_unique<Consistency>(config, system_, report);
     calls_.reserve(config.event_rules.size() + 1);
     if (config.event_rules.empty()) return;
@@ -129,7 +129,9 @@ stiffrk_status Run::begin_at(double t, const double* y, bool fresh) {
             method_.objection != nullptr ? method_.objection(config_, system_.problem.algebraic) : nullptr)
         return report_.fail(STIFFRK_UNSUPPORTED, "method %s %s", method_.name, why);
 
-    const auto goal = Consistency::goal_of(config_.consistency.value_or(STIFFRK_START_CHECK), method_);
+    const int32_t mode = config_.consistency.value_or(STIFFRK_START_CHECK);
+    const bool is_unchecked = mode == STIFFRK_START_CHECK && config_.is_matrix_free();
+    const auto goal = is_unchecked ? std::nullopt : Consistency::goal_of(mode, method_);
     if (const stiffrk_status status = settle(goal)) return status;
     if (fresh || y_has_jumped())
         if (const stiffrk_status status = publish()) return status;
@@ -247,6 +249,7 @@ inline stiffrk_status Run::one_step() {
         outcome = stepper_->step();
     }
     for (; outcome != Outcome::accepted && outcome != Outcome::finished; outcome = stepper_->step()) {
+        if (const std::optional<stiffrk_status> status = pass_jump_in_time(outcome)) return *status;
         if (leave_degenerate_point(outcome)) continue;
         clip();
         return explain({outcome, state.setback});

@@ -88,6 +88,30 @@ stiffrk_status Run::resume_at_stop() {
     return running_ ? settle(Consistency::Goal::resume) : STIFFRK_OK;
 }
 
+/// Where f jumps at a time that is no stop, the algebraic variables may jump further than any step can
+/// follow, and the steps die just before it. Then the run goes on as from a stop time. Returns nothing if the
+/// failure has another cause.
+std::optional<stiffrk_status> Run::pass_jump_in_time(Outcome outcome) {
+    if (outcome != Outcome::step_too_small || !corrects() || config_.higher_index() || sensitivities_ ||
+        settings_.fixed_step > 0 || stop_requested_)
+        return std::nullopt;
+    const double tau = t() - system_.clock.origin;
+    const double lead = direction_ * JumpFinder::reach_in_time(t());
+    if (!(std::abs(lead) < std::abs(segment_end_ - t()))) return std::nullopt;
+    if (system_.implicit != nullptr) system_.implicit->slopes = system_.implicit->at_state;
+    const Index found = jump_finder_.find_in_time(tau, lead, y());
+    stop_requested_ = found == JumpFinder::kStopped;
+    if (found < 0) return std::nullopt;
+
+    lead_ = lead;
+    next_h_ = config_.first_step;
+    clip();
+    std::copy_n(y(), config_.n, y_before_.data());
+    const stiffrk_status status = events_ ? resume_at_stop() : settle(Consistency::Goal::resume);
+    lead_ = 0;
+    return status == STIFFRK_OK && y_has_jumped() ? publish() : status;
+}
+
 /// Makes the calls in `calls_`. The events `are_fixed` if a stop time has caused them.
 stiffrk_status Run::call_handlers(bool are_fixed) {
     std::copy_n(y(), config_.n, y_before_.data());
