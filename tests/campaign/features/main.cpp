@@ -122,8 +122,8 @@ class Campaign {
 };
 
 void run_command(const std::vector<std::string>& words) {
-    const Command command(words, {{"--scenarios", "20"}, {"--method", "auto"}, {"--case", ""}}, {"--verbose", "--without-sensitivities"},
-                          usage);
+    const Command command(words, {{"--scenarios", "20"}, {"--method", "auto"}, {"--case", ""}},
+                          {"--verbose", "--without-sensitivities"}, usage);
     const std::vector<Family> all = core_families(), chosen = command.choose(all);
     const auto is_chosen = [&](const Family& family) {
         return std::ranges::count(chosen, std::string_view(family.name), &Family::name) > 0;

@@ -170,6 +170,10 @@ class Piecewise {
             has_ended_ = true;
         if (cue(c).f_jumps) model_.is_on[c] = is_past_[c];
         model_.apply(c, y_.data());
+        // No effect takes a resting component below its bound.
+        for (int b = 0; b < scenario_.cue_count(); ++b)
+            if (cue(b).trigger == Trigger::bound && model_.is_on[b])
+                y_[cue(b).watched] = std::max(y_[cue(b).watched], place(b));
         return cue(c).changes_state() || cue(c).switches();
     }
 
