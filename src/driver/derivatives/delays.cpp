@@ -183,22 +183,26 @@ int Delays::refine_point(const Piece& piece, double tau, const Work& work) {
 
 // The polynomial of a step across a jump has the slope of neither side. But unless the jump is slight the step
 // is short, and the slopes at the two ends of the step before can be extrapolated. That errs by about the square
-// of what it adds, so the polynomial stands if it is as near as that.
+// of what it adds, so the polynomial stands if its slope at its start is as near as that.
 int Delays::find_slope(const Piece& piece, double tau, const Work& work) {
     const bool jumps = variation_.front.kind() == FrontFinder::Kind::jump;
     const double h = piece.dense.h;
+    if (getenv("DBG")) printf("SLOPE jumps %d h %g last %g share %.17g lead %g u %g\n", jumps, h, last_step_, (tau - piece.dense.t_old) / h, lead_, slope_[0]); // DEBUG
     if (jumps && last_step_ != 0) {
         double* const start = values_;
         piece.evaluate(config_, piece.dense.t_old, start, nullptr);
         int code = solve_at(piece.dense.t_old, start, h, work, last_slope_);
         if (code == 0) code = solve_at(piece.dense.t_old - last_step_, earlier_y_, h, work, earlier_slope_);
         if (code < 0) return code;
+        piece.dense.evaluate(n_, piece.dense.t_old, nullptr, room_);
+        rests_.hold(room_);
         rests_.hold(slope_);
         for (Index i = 0; i < n_; ++i) {
             f_[i] = (last_slope_[i] - earlier_slope_[i]) * (tau - piece.dense.t_old) / last_step_;
-            room_[i] = last_slope_[i] + f_[i] - slope_[i];
+            room_[i] -= last_slope_[i];
         }
         const ColumnTable& about = variation_.about;
+        if (getenv("DBG")) printf("SLOPE diff %g last %g add %g  %g %g\n", about.norm(room_), about.norm(last_slope_), about.norm(f_), last_slope_[0], f_[0]); // DEBUG
         if (code == 0 && about.norm(room_) * about.norm(last_slope_) > 4 * about.norm(f_) * about.norm(f_)) {
             for (Index i = 0; i < n_; ++i) slope_[i] = last_slope_[i] + f_[i];
             return 0;
@@ -216,6 +220,7 @@ int Delays::find_slope(const Piece& piece, double tau, const Work& work) {
 int Delays::measure(const Piece& piece, double tau, std::span<const int32_t> events, const Work& work) {
     load(piece, tau);
     if (const int code = find_slope(piece, tau, work); code < 0) return code;
+    if (getenv("DBG")) { printf("SLOPE found"); for (Index i=0;i<n_;++i) printf(" %.9g", slope_[i]); puts(""); } // DEBUG
     variation_.evaluate(piece, tau, values_);
     rests_.clear(values_, variation_.columns, stride_);
     int code = find_rates(slope_);
