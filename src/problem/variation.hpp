@@ -26,6 +26,8 @@ class Variation {
     virtual int linearise_twin() = 0;
     /// That noise has exceeded the tolerances, so wider differences are worth their risks.
     virtual void widen() = 0;
+    /// A column has grown as large as y, so its parameter is no value near zero but has a size of its own.
+    virtual void confine(Index column) = 0;
 
     /// The straight way across an attempt, and the sensitivities at its start.
     struct Chord {

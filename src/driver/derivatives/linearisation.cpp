@@ -26,6 +26,13 @@ void Linearisation::widen(double factor) {
         for (Increment& increment : *increments) increment.widen(factor);
 }
 
+void Linearisation::confine(Index column) {
+    if (column >= columns_.with_parameter() || std::isfinite(by_parameter_[column].widest)) return;
+    Increment& increment = by_parameter_[column];
+    increment.usual = increment.blind = increment.widest = kUsualIncrement * columns_[column].least_scale;
+    increment.first = std::clamp(increment.first, -increment.usual, increment.usual);
+}
+
 int Linearisation::call(const Operands& at, const Operands& direction, double x, double* value) {
     const auto move = [&](const double* from, const double* by, double* __restrict to) {
         if (by == nullptr) std::copy_n(from, n_, to);

@@ -32,6 +32,8 @@ class Linearisation {
     void set_stretch(double stretch) { extrapolation_.stretch = stretch; }
     /// Lets all increments grow by a factor.
     void widen(double factor);
+    /// Keeps those of a parameter that may have been near zero within a share of its least scale.
+    void confine(Index column);
 
     // These return the code of a callback.
     /// Sets `value` to the function at `at` + x `direction`. Returns 1 if that is not finite.

@@ -25,6 +25,7 @@ class UserVariation final : public Variation {
               double* out) override;
     int linearise_twin() override;
     void widen() override;
+    void confine(Index column) override { f.confine(column); }
     int look_for_front(const Chord& chord, bool& is_unresolved) override;
 
     /// Sets a work vector for each column, at local time tau of the step just accepted.

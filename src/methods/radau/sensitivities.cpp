@@ -338,6 +338,7 @@ Setback Sensitivities::follow(const State& state, double& square) {
         if (setback == Setback::none && variation_.is_controlled) setback = measure_error(state, c, square);
         if (dbg) { Index w=0; for (Index i=0;i<work_.n;++i) if (std::abs(error_[i]*weights_[i])>std::abs(error_[w]*weights_[w])) w=i; printf(" [%d %.2g @%td S %.6g e %.1e n %.1e]", (int)setback, square_of(error_), w, starts_[c*work_.stride+w], error_[w], noise_[c*work_.stride+w]); } // DEBUG
     }
+    if (dbg) printf(" steps %ld acc %ld", (long)state.counters.steps, (long)state.counters.accepted); // DEBUG
     if (dbg) puts(""); // DEBUG
     return setback;
 }
@@ -346,6 +347,7 @@ void Sensitivities::commit() {
     for (Index c = 0; c < variation_.columns; ++c) {
         step_.kernels.advance(vectors_of(c));
         largest_[c] = std::max(largest_[c], size_of(starts_ + c * work_.stride));
+        if (largest_[c] > kWeakShare * variation_.atol_shares[c].most) variation_.confine(c);
     }
     std::copy_n(starts_, variation_.columns * work_.stride, variation_.values);
     std::fill_n(variation_.delays, variation_.columns, 0.0);
