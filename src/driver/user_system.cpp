@@ -225,7 +225,7 @@ int UserSystem::review_increments(const JacobianPoint& point) {
     if (kShrinkage * h > longest_h_ && !has_narrowed_) return 0;
     longest_h_ = h;
     bool narrows = false;
-    const int code = differences_->narrow(*this, on_copy(point), narrows);
+    const int code = differences_->narrow(*this, on_copy(point), config_.tolerances(), narrows);
     has_narrowed_ = has_narrowed_ || narrows;
     if (narrows && updater_) updater_->forget();
     return code;

@@ -240,11 +240,12 @@ int Differences::take_scaled(System& system, const JacobianPoint& point, const T
 }
 
 /// Shrinks a move of the variables whose increment is a share of their value, until two successive moves give
-/// the same slope of f. Leaves `share` at 1 if the first confirms J, or if rounding intervenes.
+/// the same slope of f, as far as Newton's iteration cares. Leaves `share` at 1 if the first confirms J, or
+/// if rounding intervenes.
 int Differences::find_straight_share(System& system, const JacobianPoint& point, double& share) {
     const Index n = pencil_.size();
     double* const slopes = misses_;
-    double* const sizes = leeway_;
+    double* const sizes = second_;
     const auto move = [&](Index j) {
         return is_share_of(increments_[j], point.y[j]) ? increments_[j] * (1 + irregular(j)) / 2 : 0;
     };
@@ -266,11 +267,13 @@ int Differences::find_straight_share(System& system, const JacobianPoint& point,
         for (Index i = 0; i < n; ++i) {
             const double slope = (f_[i] - point.f0[i]) / x;
             const double rounding = 4 * kEpsilon * (terms_[i] + std::abs(f_[i])) / x;
+            const double harmless = kHarmlessRate * leeway_[i];
             // An f of lower precision moves in stairs, and narrower moves would see nothing.
-            if (slope == 0 && std::abs(slopes[i]) > std::max(rounding / kNarrowing, kStraight * sizes[i]))
+            if (slope == 0 &&
+                std::abs(slopes[i]) > std::max({rounding / kNarrowing, kStraight * sizes[i], harmless}))
                 return 0;
-            agrees &=
-                std::abs(slope - slopes[i]) <= kStraight * std::max(sizes[i], std::abs(slope)) + rounding;
+            agrees &= std::abs(slope - slopes[i]) <=
+                      kStraight * std::max(sizes[i], std::abs(slope)) + rounding + harmless;
             slopes[i] = slope;
         }
         if (!agrees) continue;
@@ -280,7 +283,9 @@ int Differences::find_straight_share(System& system, const JacobianPoint& point,
     return 0;
 }
 
-int Differences::narrow(System& system, const JacobianPoint& point, bool& has_narrowed) {
+int Differences::narrow(System& system, const JacobianPoint& point, const Tolerances& tolerances,
+                        bool& has_narrowed) {
+    find_leeway(point, tolerances, leeway_);
     double share = 1;
     if (const int code = find_straight_share(system, point, share)) return code;
     has_narrowed = share < 1;

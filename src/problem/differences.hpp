@@ -50,7 +50,7 @@ class Differences {
     /// Follows `evaluate_scaled`. Where a variable has an offset, as a temperature has, f may bend sharply
     /// within a share of it. One call of f looks for that. If narrower increments avoid it, J is taken again
     /// with them.
-    int narrow(System& system, const JacobianPoint& point, bool& has_narrowed);
+    int narrow(System& system, const JacobianPoint& point, const Tolerances& tolerances, bool& has_narrowed);
 
     /// Moves each y_j by a different multiple, from 2 to 3, of its latest increment, and leaves in `misses`
     /// by how much each f_i then departs from what J predicts. Takes one call of f, and returns its code.
