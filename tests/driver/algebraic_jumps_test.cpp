@@ -33,9 +33,8 @@ TEST(AlgebraicJumps, AFoldIsNotLeapt) {
     EXPECT_NEAR(s.t(), 2, 1e-3);
 }
 
-/// A voltage doubler. Until y is corrected, the dose puts volts across a diode, and so a huge y' on a
-/// floating capacitor.
-TEST(AlgebraicJumps, AHugeSlopeDoesNotHideTheAlgebraicEquations) {
+/// A voltage doubler. Until y is corrected, the dose puts volts across a diode, whose current drowns dF/dy'.
+TEST(AlgebraicJumps, AHugeResidualDoesNotHideTheAlgebraicEquations) {
     const auto residual = [](double t, const double* y, const double* yp, double* r, void*) {
         const auto diode = [](double v) { return 3e-13 * std::expm1(v / 0.02585); };
         r[0] = 1e-6 * (yp[0] - yp[1]) - (6 * std::sin(2e3 * t) - y[0]) / 2;
@@ -45,10 +44,17 @@ TEST(AlgebraicJumps, AHugeSlopeDoesNotHideTheAlgebraicEquations) {
     };
     const testproblems::Handle s(stiffrk_create_implicit(3, residual, nullptr));
     stiffrk_set_tolerances(s.get(), 1e-7, 1e-10);
-    stiffrk_set_stop_times(s.get(), 1, Vector{5e-4}.data());
-    stiffrk_set_handler(s.get(), [](int32_t, double, double* y, void*) { return y[2] -= 1.7, 0; });
-    Vector y(3);
-    EXPECT_EQ(stiffrk_solve(s.get(), 0, 1e-3, y.data()), STIFFRK_OK) << stiffrk_message(s.get());
+    stiffrk_set_consistency(s.get(), STIFFRK_START_CORRECT);
+    for (const double dose : {1.5, 1.7, 2.0, 2.5}) {
+        Vector y(3), r(3);
+        ASSERT_EQ(stiffrk_start(s.get(), 0, 1e-3, y.data()), STIFFRK_OK);
+        y[2] = -dose;
+        ASSERT_EQ(stiffrk_restart(s.get(), 0, y.data()), STIFFRK_OK) << stiffrk_message(s.get());
+        stiffrk_get_state(s.get(), nullptr, y.data());
+        residual(0, y.data(), Vector(3).data(), r.data(), nullptr);
+        EXPECT_NEAR(r[0] + r[1], 0, 1e-5 * std::abs(r[0])) << dose;
+        EXPECT_NEAR(y[0], y[1], 1e-6) << dose;
+    }
 }
 
 }  // namespace
