@@ -71,6 +71,15 @@ int Contacts::find_sunk(double tau, const double* y, double span, bool has_cause
     return 0;
 }
 
+int Contacts::find_lifted(double tau, const double* y) {
+    listed_.clear();
+    for (const Index i : bounds.components())
+        if (bounds.rests(i) && may_rest(i)) listed_.push_back(i);
+    const int code = bounds.keep_rising(tau, y, listed_);
+    for (const Index i : listed_) changes_.push_back({i, false, 0});
+    return code;
+}
+
 std::span<const Index> Contacts::prepare_step(double* y) {
     const Tolerances tolerances = config_.tolerances();
     restless_.clear();

@@ -33,6 +33,8 @@ class Contacts {
     /// lose them. It looks at a start, after a setback, and when one has just fallen below its atol. `span`
     /// is the length of the run. Returns the code of f.
     int find_sunk(double tau, const double* y, double span, bool has_cause);
+    /// Follows that after a jump of f, and adds the resting components that it sets free.
+    int find_lifted(double tau, const double* y);
     /// Puts the stepper's variables in place of the zeros of the resting components; clipping undoes that.
     /// Returns the components that cannot rest, whose negative values the method is to count as error.
     std::span<const Index> prepare_step(double* y);
@@ -40,7 +42,7 @@ class Contacts {
     double find(const Piece& piece, const Work& work);
     /// Then, once the step has been cut for good.
     void note_step(const Piece& piece);
-    /// What the latest of the two searches has found.
+    /// What the latest search has found.
     std::span<const Change> changes() const { return changes_; }
     /// Makes those changes. One that leaves a thin layer does so at its top. Returns the code of f.
     int commit(double tau, double* y);

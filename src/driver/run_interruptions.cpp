@@ -12,8 +12,10 @@ stiffrk_status Run::prepare_contacts() {
             "was declared non-negative",
             t(), i);
     const double tau = stepper_started_ ? state.t : t() - system_.clock.origin;
-    if (contacts_->find_sunk(tau, y(), settings_.span, !stepper_started_ || state.rejected) < 0)
-        return fail_at(STIFFRK_STOPPED, describe(Setback::stopped));
+    int code = contacts_->find_sunk(tau, y(), settings_.span, !stepper_started_ || state.rejected);
+    // The jump condition needs the slope of a component that leaves, and not its push.
+    if (code >= 0 && sensitivities_ && sensitivities_->awaits_slope()) code = contacts_->find_lifted(tau, y());
+    if (code < 0) return fail_at(STIFFRK_STOPPED, describe(Setback::stopped));
     if (!contacts_->changes().empty()) {
         if (stepper_started_) next_h_ = std::abs(state.h);
         if (const stiffrk_status status = switch_contacts(tau)) return status;

@@ -211,6 +211,16 @@ int Bounds::keep_layered(double tau, const double* y, std::vector<Index>& listed
     return 0;
 }
 
+int Bounds::keep_rising(double tau, const double* y, std::vector<Index>& listed) {
+    if (listed.empty()) return 0;
+    if (Implicit* implicit = problem_.system->implicit) implicit->slopes = implicit->at_state;
+    const UserTime t{problem_.system->clock.time(tau)};
+    ++problem_.system->extra_calls;
+    const int code = evaluate_one(&t, y, inside_f_);
+    std::erase_if(listed, [&](Index i) { return code != 0 || !(push(i, inside_f_) > 0); });
+    return code;
+}
+
 /// A difference from zero itself would straddle a jump.
 bool Bounds::move_inside(JacobianPoint& point, bool by_differences) {
     if (std::ranges::none_of(components_, [&](Index i) { return rests(i) || point.y[i] <= 0; })) return false;

@@ -56,6 +56,9 @@ class Bounds {
     /// After that: the rate at which a component falls at the top of its layer.
     double fall(Index i) const { return -push(i, high_f_); }
 
+    /// Keeps those of the listed resting components that f would lift out of their layers. Returns its code.
+    int keep_rising(double tau, const double* y, std::vector<Index>& listed);
+
     /// As System::rhs.
     int evaluate(int count, const UserTime* t, double* y, double* f, Index stride);
 

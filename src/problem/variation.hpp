@@ -56,6 +56,9 @@ class Variation {
     /// from its values.
     double* delays = nullptr;
     bool is_beside_jump = false;  ///< f jumped by itself at that event
+    bool has_delays() const {
+        return std::any_of(delays, delays + columns, [](double d) { return d != 0; });
+    }
 
     // Of the last accepted step.
     DenseOutput dense{};      ///< bar t_old and h. That of each column follows the one before

@@ -29,7 +29,9 @@ FrontFinder::FrontFinder(const ColumnTable& columns, Linearisation& f, Index n)
       pool_(kCells + 4, padded(n)),
       samples_(pool_.take(kCells + 2)),
       floors_(pool_.take()),
-      moved_(pool_.take()) {}
+      moved_(pool_.take()) {
+    rows_.reserve(n);
+}
 
 /// A change of f is no front if it is noise, or if a move of y far within the tolerances makes as much. One
 /// side of such a move may hold the front, so the smaller counts. The first sample is f at the start.
@@ -73,6 +75,7 @@ int FrontFinder::search(const Operands& at, const Operands& direction, double le
         is_inside = 4 * std::max(sizes.front(), sizes.back()) < sizes[top];
     }
     if (excess == 0) return 0;
+    rows_.assign(1, row_);
     half_width_ = width / 2;
     const int code = narrow(excess, usual / width);
     const bool is_narrow = 8 * std::abs(half_width_) <= std::abs(width);
@@ -113,11 +116,13 @@ int FrontFinder::test(const Operands& at, const Operands& direction, double half
         if (const int code = f_.evaluate(at, samples_ + k * stride, direction, (2 * k - 3) * half_width))
             return std::min(code, 0);
     double best = 1;
+    rows_.clear();
     for (Index i = 0; i < n_; ++i) {
         const auto change = [&](int k) {
             return std::abs(samples_[(k + 1) * stride + i] - samples_[k * stride + i]);
         };
         const double level = kContrast * (change(0) + change(2)) + kAboveNoise * f_.noise()[i];
+        if (change(1) > level) rows_.push_back(i);
         if (!(change(1) > best * level)) continue;
         best = change(1) / std::max(level, kEpsilon * change(1));
         row_ = i, kind_ = Kind::jump;
@@ -125,36 +130,42 @@ int FrontFinder::test(const Operands& at, const Operands& direction, double half
     return 0;
 }
 
-int FrontFinder::change_across(const Operands& at, double half_width, double& change) {
+int FrontFinder::change_across(const Operands& at, double half_width, double* change) {
     int code = f_.evaluate(at, samples_, direction_, centre_ - half_width);
-    change = -samples_[row_];
-    if (code == 0) code = f_.evaluate(at, samples_, direction_, centre_ + half_width);
-    change += samples_[row_];
+    if (code == 0) code = f_.evaluate(at, change, direction_, centre_ + half_width);
+    for (const Index i : rows_) change[i] -= samples_[i];
     return code;
 }
 
 // A share of the column is added to y and to the parameter. If that delays the front by more than the same
-// share of `delay`, it leaves a bracket of that width, and the change of f across the bracket is gone.
-int FrontFinder::moves(Index c, const double* values, double delay, bool& does) {
+// share of `margin`, it leaves a bracket of that width, and the change of f across the bracket is gone.
+int FrontFinder::moves(Index c, const double* values, const Expected& expected, double margin, bool& does) {
     constexpr double kLeastShare = 1e-6;
     constexpr double kVisibleEffect = 1e-8;
     const Column& column = columns_[c];
     const double per_unit = column.least_scale / column.unit;
-    const double share = std::min(std::clamp(4 * std::abs(half_width_) / delay, kLeastShare, kUsualIncrement),
+    const double share = std::min(std::clamp(4 * std::abs(half_width_) / margin, kLeastShare, kUsualIncrement),
                                   kUsualIncrement / (per_unit * columns_.norm(values)));
-    const double half_width = std::max(2 * std::abs(half_width_), share * delay);
+    const double half_width = std::max(2 * std::abs(half_width_), share * margin);
+    double* const nominal = samples_ + padded(n_);
+    double* const change = nominal + padded(n_);
     does = false;
-    double nominal = 0, change = 0;
     int code = change_across(at_, half_width, nominal);
     // A parameter that has no effect at its own size may be one near zero, so the move grows.
-    for (double gain = 1; code == 0 && gain * column.least_scale <= column.most_scale; gain *= 1024) {
+    bool has_effect = false;
+    for (double gain = 1; code == 0 && !has_effect && gain * column.least_scale <= column.most_scale; gain *= 1024) {
         const double by = share * gain * (column.parameter != nullptr ? column.outward() : 1);
         if (gain > 1 && std::abs(by) * per_unit * columns_.norm(values) > kUsualIncrement) break;
-        for (Index i = 0; i < n_; ++i) moved_[i] = at_.y[i] + by * per_unit * values[i];
+        const double later = by * per_unit * expected.delay;
+        for (Index i = 0; i < n_; ++i)
+            moved_[i] = at_.y[i] + by * per_unit * values[i] + (later != 0 ? later * expected.slope[i] : 0);
         const MovedParameter parameter(column.parameter, by * column.least_scale);
-        code = change_across({at_.t, moved_, at_.slope}, half_width, change);
-        does = code == 0 && std::abs(change) < std::abs(nominal) / 2;
-        if (!(std::abs(change - nominal) <= kVisibleEffect * std::abs(nominal))) break;
+        code = change_across({at_.t + later, moved_, at_.slope}, half_width, change);
+        has_effect = std::abs(later) > half_width;
+        for (const Index i : rows_) {
+            if (code == 0 && std::abs(change[i]) < std::abs(nominal[i]) / 2) row_ = i, does = true;
+            has_effect = has_effect || !(std::abs(change[i] - nominal[i]) <= kVisibleEffect * std::abs(nominal[i]));
+        }
     }
     return std::min(code, 0);
 }

@@ -21,17 +21,23 @@ class FrontFinder {
     int search(const Operands& at, const Operands& direction, double length);
     /// Looks for a jump with |x| < half_width, which is a few hundred rounding errors.
     int test(const Operands& at, const Operands& direction, double half_width);
-    /// Whether column c, with these values, makes the front that was found later or earlier by over `delay`.
-    int moves(Index c, const double* values, double delay, bool& does);
+    /// A delay that an event accounts for, and y' before it.
+    struct Expected {
+        double delay;
+        const double* slope;
+    };
+    /// Whether column c, with these values, makes the front that was found later or earlier than expected, by
+    /// over `margin`.
+    int moves(Index c, const double* values, const Expected& expected, double margin, bool& does);
 
     void clear() { kind_ = Kind::none; }
     Kind kind() const { return kind_; }
-    /// The component of f that shows it best.
+    /// The component of f that shows it best, or in which it moves.
     Index row() const { return row_; }
     double t() const { return at_.t + centre_ * direction_.t; }
 
   private:
-    int change_across(const Operands& at, double half_width, double& change);
+    int change_across(const Operands& at, double half_width, double* change);
     int find_floors();
     int narrow(double excess, double slope);
 
@@ -42,6 +48,7 @@ class FrontFinder {
     double* const samples_;
     double* const floors_;
     double* const moved_;
+    std::vector<Index> rows_;  ///< of f that show the front
     Operands at_;
     Operands direction_;
     double centre_ = 0;

@@ -28,13 +28,22 @@ void Rests::clear(double* vectors, Index count, Index stride) const {
 }
 
 void Rests::note_step(const Piece& piece) {
+    constexpr int kBisections = 40;
     const DenseOutput& dense = piece.dense;
     for (const Index i : config_.nonnegative) {
         if (dense.value(i, piece.tau_end) > config_.tolerances().atol(i)) is_grounded_[i] = system_.bounds->rests(i);
         if (!system_.bounds->rests(i)) continue;
-        if (dense.slope(i, dense.t_old) * dense.h > 0 && dense.slope(i, piece.tau_end) * dense.h > 0)
-            continue;
-        for (Index c = 0; c < variation_.columns; ++c) variation_.values[c * stride_ + i] = 0;
+        const auto rises = [&](double tau) { return dense.slope(i, tau) * dense.h > 0; };
+        if (rises(dense.t_old) && rises(piece.tau_end)) continue;
+        double before = dense.t_old, turn = piece.tau_end;
+        for (int k = 0; k < kBisections && rises(turn); ++k) {
+            const double middle = (before + turn) / 2;
+            (rises(middle) ? turn : before) = middle;
+        }
+        for (Index c = 0; c < variation_.columns; ++c) {
+            const DenseOutput column = variation_.dense_of(piece, c);
+            variation_.values[c * stride_ + i] = column.value(i, piece.tau_end) - column.value(i, turn);
+        }
     }
 }
 

@@ -2,7 +2,7 @@
 //
 // They are zero. An arrival is a jump whose delay is d = -S_i / y_i', so it adds (y'_before - y'_after) d to
 // S: that takes S_i away, and moves the others if f changes at zero. Meanwhile the stepper's variable follows
-// the push against the bound, and so does its sensitivity. That is kept only while the push has turned
+// the push against the bound, and so does its sensitivity. That counts only from where the push turns
 // inward, for then the component is on its way out.
 #pragma once
 

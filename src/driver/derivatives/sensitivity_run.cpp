@@ -8,6 +8,8 @@ namespace {
 constexpr int kMostBlocks = 8;
 /// A jump at a stop time counts as fixed if no column moves it by more than this share of a step.
 constexpr double kFixedShare = 1e-6;
+/// An event marks a jump if no column parts them by more than this share of a step and of the delay.
+constexpr double kMarkedShare = 1e-2;
 
 }  // namespace
 
@@ -20,8 +22,7 @@ SensitivityRun::SensitivityRun(const Config& config, UserSystem& system, Report&
       rests_(config, system, variation_),
       delays_(config, system, variation_, rests_),
       jumps_(config, system, variation_, report),
-      blocks_(Buffer::uninitialised(size_product(kMostBlocks * n_, columns()))),
-      moved_(columns()) {}
+      blocks_(Buffer::uninitialised(size_product(kMostBlocks * n_, columns()))) {}
 
 void SensitivityRun::start(const double* y) {
     variation_.start(y);
@@ -88,7 +89,7 @@ stiffrk_status SensitivityRun::refuse_jump(double t, Index row, Index column) co
     std::array<char, 300> why{};
     std::snprintf(
         why.data(), why.size(),
-        "f[%td] jumps at a place that moves with %s %td (both counting from 0), and no event marks it. "
+        "f[%td] jumps at a place that moves with %s %td (both counting from 0), and no event moves with it. "
         "Declare an event whose function crosses zero there, such as y[0] - level or t - time",
         row, by_parameter ? "parameter" : "column", by_parameter ? variation_.about[column].number : column);
     return jumps_.refuse(t, why.data());
@@ -99,30 +100,39 @@ stiffrk_status SensitivityRun::check_step(bool is_cut) {
     return jump && !is_cut ? refuse_jump(jump->t, jump->row, jump->column) : STIFFRK_OK;
 }
 
+/// Finds a column that does not move the jump by its delay, or else -1. Null stands for delays of zero.
+int SensitivityRun::find_mover(const double* delays, double share, Index& column) {
+    for (column = 0; column < columns(); ++column) {
+        const FrontFinder::Expected expected{delays != nullptr ? delays[column] : 0, delays_.slope()};
+        const double margin = share * (delays_.usual_step() + std::abs(expected.delay));
+        bool moves = false;
+        const int code = variation_.front.moves(column, variation_.values + column * stride_, expected, margin, moves);
+        if (code != 0 || moves) return code;
+    }
+    column = -1;
+    return 0;
+}
+
 stiffrk_status SensitivityRun::cross(const Piece& piece, std::span<const int32_t> events, bool at_stop,
                                      double* y, double& lead) {
     const double t = piece.t_end;
-    FrontFinder& front = variation_.front;
     lead = 0;
     if (const int code = events.empty() && at_stop ? delays_.test_stop(piece) : 0)
         return jumps_.refuse(t, "", code);
-    if (events.empty() ? !at_stop || front.kind() != FrontFinder::Kind::jump : !f_jumps_) return STIFFRK_OK;
+    if (events.empty() ? !at_stop || variation_.front.kind() != FrontFinder::Kind::jump : !f_jumps_) return STIFFRK_OK;
 
     // At a stop time f may jump because of that, and an event only happen to fall there.
-    std::ranges::fill(moved_, 1.0);
-    for (Index c = 0; c < columns() && at_stop; ++c) {
-        bool moves = false;
-        if (const int code =
-                front.moves(c, variation_.values + c * stride_, kFixedShare * delays_.usual_step(), moves))
-            return jumps_.refuse(t, "", code);
-        if (moves && events.empty()) return refuse_jump(t, front.row(), c);
-        moved_[c] = moves ? 1 : 0;
-    }
-    const bool is_fixed = std::ranges::count(moved_, 0.0) == columns();
+    Index mover = 0;
+    int code = at_stop ? find_mover(nullptr, kFixedShare, mover) : 0;
+    const bool is_fixed = mover < 0;
+    if (code == 0 && !is_fixed && !events.empty() && all_finite(delays_.of(events[0]), columns()))
+        code = find_mover(delays_.of(events[0]), kMarkedShare, mover);
+    if (code != 0) return jumps_.refuse(t, "", code);
     for (const int32_t event : events)
         if (const stiffrk_status status = jumps_.shift(t, event, is_fixed ? nullptr : delays_.of(event),
                                                        delays_.slope(), delays_.usual_step()))
             return status;
+    if (mover >= 0) return refuse_jump(t, variation_.front.row(), mover);
     if (is_fixed) return STIFFRK_OK;
     variation_.is_beside_jump = true;
     lead = delays_.lead();

@@ -37,6 +37,9 @@ class SensitivityRun {
     /// These events have fired because the algebraic variables jumped at a stop time.
     void at_jump_of_events(std::span<const int32_t> events);
 
+    /// Whether the next step completes the jump condition.
+    bool awaits_slope() const { return variation_.has_delays(); }
+
     Index columns() const { return variation_.columns; }
     Index size() const { return n_ * columns(); }
     // These write n values for each column.
@@ -51,6 +54,7 @@ class SensitivityRun {
   private:
     bool keeps_events() const { return (config_.history & STIFFRK_KEEP_EVENTS) != 0; }
     stiffrk_status refuse_jump(double t, Index row, Index column) const;
+    int find_mover(const double* delays, double share, Index& column);
 
     const Config& config_;
     UserSystem& system_;
@@ -64,7 +68,6 @@ class SensitivityRun {
     Piece piece_;
     Pieces pieces_;
     std::vector<double> events_;  ///< for each kept one, dt and then dy
-    std::vector<double> moved_;   ///< the delays of a jump at a stop time
     bool f_jumps_ = false;        ///< at the events that ended the step
 };
 

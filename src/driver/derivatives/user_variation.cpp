@@ -90,12 +90,13 @@ void UserVariation::start(const double* y) {
     is_beside_jump = false;
 }
 
+DenseOutput UserVariation::dense_of(const Piece& piece, Index column) const {
+    const double* const blocks = dense.blocks + column * column_stride;
+    return {piece.dense.t_old, piece.dense.h, dense.degree, dense.nodes, blocks, dense.stride};
+}
+
 void UserVariation::evaluate(const Piece& piece, double tau, double* out) const {
-    for (Index c = 0; c < columns; ++c)
-        DenseOutput{
-            piece.dense.t_old, piece.dense.h, dense.degree, dense.nodes, dense.blocks + c * column_stride,
-            dense.stride}
-            .evaluate(n_, tau, out + c * stride_, nullptr);
+    for (Index c = 0; c < columns; ++c) dense_of(piece, c).evaluate(n_, tau, out + c * stride_, nullptr);
 }
 
 void UserVariation::place(int k, double tau, const double* y, const double* slope) {
@@ -271,7 +272,7 @@ int UserVariation::look_for_front(const Chord& chord, bool& is_unresolved) {
     int code = front.search(at, {pace, chord.slope}, chord.h);
     bool moves = false;
     for (Index c = 0; c < columns && code == 0 && !moves && front.kind() != FrontFinder::Kind::none; ++c) {
-        code = front.moves(c, chord.values + c * stride_, kHarmlessDelay * std::abs(chord.h), moves);
+        code = front.moves(c, chord.values + c * stride_, {}, kHarmlessDelay * std::abs(chord.h), moves);
         if (moves && front.kind() == FrontFinder::Kind::jump) jump = {front.t(), front.row(), c};
     }
     is_unresolved = moves && front.kind() == FrontFinder::Kind::steep;

@@ -28,7 +28,9 @@ class UserVariation final : public Variation {
     void confine(Index column) override { f.confine(column); }
     int look_for_front(const Chord& chord, bool& is_unresolved) override;
 
-    /// Sets a work vector for each column, at local time tau of the step just accepted.
+    /// The polynomial of a column in the step just accepted.
+    DenseOutput dense_of(const Piece& piece, Index column) const;
+    /// Sets a work vector for each column, at local time tau of that step.
     void evaluate(const Piece& piece, double tau, double* out) const;
 
     /// A jump of f within the latest attempt that moves with a column.

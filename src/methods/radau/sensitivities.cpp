@@ -159,8 +159,7 @@ void Sensitivities::move_start(const double* change, double* start, double* w) c
 /// algebraic variables of that start consistent, so they too are taken from the stages.
 Setback Sensitivities::subtract_delays(const State& state) {
     const double* const delays = variation_.delays;
-    if (!state.first() || std::all_of(delays, delays + variation_.columns, [](double d) { return d == 0; }))
-        return Setback::none;
+    if (!state.first() || !variation_.has_delays()) return Setback::none;
     const int s = step_.stages();
     double* const start = weights_;
     std::copy_n(state.y, work_.stride, start);
