@@ -52,6 +52,8 @@ stiffrk_status Run::interrupt(bool at_event, bool at_stop_time) {
     const State& state = stepper_->state;
     // A segment of one step says only that its own length would do.
     if (piece_.dense.degree > 0 && state.taken > 1) next_h_ = std::abs(state.h_return);
+    // Steps as short as those that found a jump would magnify the rounding errors of a DAE.
+    if (at_event && sensitivities_) next_h_ = std::max(next_h_, sensitivities_->step_before_jump());
     // A low bounce would be lost in the error of a long step.
     if (at_event && method_.is_auto()) next_h_ = std::min(next_h_, 16 * events_->bounce_interval());
     calls_.clear();

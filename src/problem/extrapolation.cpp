@@ -208,7 +208,7 @@ int Extrapolation::differentiate(Line line, const double* at_zero, const double*
             return 0;
         }
         const double width = std::abs(increment.first);
-        if (nodes_ > 2 && !has_stairs && kLeap * width <= increment.usual && std::isinf(increment.widest)) {
+        if (nodes_ > 2 && !has_stairs && kLeap * width <= increment.usual && increment.may_be_offset) {
             if (const int code = look_for_stairs(line, at_zero, width, has_stairs)) return code;
             if (has_stairs) {
                 increment.first = kLeap * width;

@@ -42,6 +42,7 @@ struct Increment {
     double widest = kUsualIncrement;  ///< and while it shows a weak one
     double behind = INFINITY;         ///< the widest on the negative side
     double origin = 0;                ///< the size of what x is added to, if the noise of phi leaves that out
+    bool may_be_offset = false;       ///< phi may add x to something far larger still
 
     /// Multiplies what is usual.
     void widen(double factor) {

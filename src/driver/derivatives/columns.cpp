@@ -19,7 +19,8 @@ Increment Column::first_increment() const {
             .blind = may_be_zero ? kBlindMove : usual,
             .widest = may_be_zero ? INFINITY : usual,
             .behind = size > 0 && !has_scale ? size : INFINITY,
-            .origin = size};
+            .origin = size,
+            .may_be_offset = may_be_zero};
 }
 
 ColumnTable::ColumnTable(const Config& config)

@@ -37,6 +37,8 @@ class SensitivityRun {
     /// These events have fired because the algebraic variables jumped at a stop time.
     void at_jump_of_events(std::span<const int32_t> events);
 
+    /// If f has jumped at the latest events: a length of the steps before that shortened them. Else 0.
+    double step_before_jump() const { return f_jumps_ ? delays_.usual_step() : 0; }
     /// Whether the next step completes the jump condition.
     bool awaits_slope() const { return variation_.has_delays(); }
 

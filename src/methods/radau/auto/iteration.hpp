@@ -95,6 +95,8 @@ inline Verdict iterate(const Work& work, State& state, Auto& m) {
             run.is_tested = square <= 1 && is_plainly_settled(work, m.step, m.stagnation, kappa);
             return run.is_tested ? Convergence::converged : how;
         }
+        // A correction within the rounding of y shows no rate.
+        if (square * kappa * kappa <= run.rounding * run.rounding) newton.theta = std::min(newton.theta, theta_before);
         if (how == Convergence::converged && square <= largest_last * largest_last &&
             work.solves.error <= kappa)
             return how;
