@@ -100,7 +100,7 @@ module handle_stiffrk
     end interface
 
     integer, parameter :: refusal_length = 128
-    character(*), parameter :: note_head = "note: a setting was refused, and the run goes without it: "
+    character(*), parameter :: note_head = "note: a setting was refused before this run: "
 
     ! What the C library has as its user pointer.
     type :: callbacks

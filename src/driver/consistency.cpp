@@ -229,7 +229,10 @@ stiffrk_status Consistency::take_damped_step(double size) {
     double damping = 1;
     while (damping * size > kConverged / 2) {
         for (Index j = 0; j < n_; ++j) trial_[j] = y_[j] + damping * correction_[j];
-        const int code = evaluate_residual(trial_);
+        const bool is_outside = std::ranges::any_of(config_.nonnegative, [&](Index j) {
+            return trial_[j] < std::min(y_[j], -config_.tolerances().atol(j));
+        });
+        const int code = is_outside ? 1 : evaluate_residual(trial_);
         if (code < 0) return callback_failure("f", code);
         if (code == 0 && solve(residual_, next_correction_) < (1 - damping / 4) * size) {
             std::swap(y_, trial_);

@@ -1,5 +1,7 @@
 // Consistent values for an implicit system. Its algebraic equations are those of M, which moves with y and
 // y'. So y' and y are corrected by turns, each time with a new M.
+#include <utility>
+
 #include "driver/consistency.hpp"
 
 namespace stiffrk {
@@ -28,12 +30,20 @@ stiffrk_status make_implicit_consistent(const Config& config, UserSystem& system
     Implicit& implicit = *system.implicit;
     implicit.slopes = implicit.at_state;
     std::vector<double> trial(y, y + config.n);
+    size_t algebraic = 0;
+    bool has_started_over = false;
     Index moving = 0;
     for (int round = 0; round < kMostRounds; ++round) {
         if (const int code =
                 system.freeze({tau, trial.data(), nullptr, nullptr, kStepShare * std::min(span, 1e6)}))
             return explain_freezing(system, report, code, tau, trial);
         if (config.higher_index()) return STIFFRK_OK;
+        // A huge residual has hidden a derivative, so a variable was moved that must stay. Now M is known.
+        if (system.equations.rows.size() < std::exchange(algebraic, system.equations.rows.size()) &&
+            !std::ranges::equal(trial, std::span(y, config.n)) && !std::exchange(has_started_over, true)) {
+            trial.assign(y, y + config.n);
+            continue;
+        }
         Consistency consistency(config, system, report);
         bool is_good = false;
         if (const stiffrk_status status =

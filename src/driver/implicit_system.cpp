@@ -177,10 +177,11 @@ int ImplicitSystem::try_as_linear(const JacobianPoint& point, bool& is_done) {
 
 /// Where F does not show the usual move, it grows to what would change y by its size in the step. At a start
 /// any step may follow, and the rank of M tells which equations are algebraic, so then it grows much further,
-/// and M is as exact as can be.
+/// furthest where an equation is far from solved, and M is as exact as can be.
 int ImplicitSystem::extrapolate(const JacobianPoint& point) {
     constexpr double kEnoughForNewton = 1e-2;
     constexpr double kDrowned = 1e-8;
+    constexpr double kFarthest = 1e100;
     const bool is_start = point.weights == nullptr;
     const Index n = config_.n;
     const Tolerances tolerances = config_.tolerances();
@@ -195,14 +196,17 @@ int ImplicitSystem::extrapolate(const JacobianPoint& point) {
     if (const int code = extrapolation_.measure_noise(scaled, base_, noise_)) return code;
 
     std::copy_n(slopes, n, moved_);
-    const double widest = kUsualIncrement / std::max(std::ranges::min(tolerances.rtols), 1e-12);
+    double widest = kUsualIncrement / std::max(std::ranges::min(tolerances.rtols), 1e-12);
+    if (is_start) widest /= kEpsilon;
+    for (Index i = 0; i < n && is_start; ++i)
+        if (kDrowned * std::abs(base_[i]) > noise_[i]) widest = kFarthest;
     for (Index group = 0; group < groups_.count(); ++group) {
         const auto moved = [&](double x, double* r) {
             groups_.for_each_column(group, [&](Index j) { moved_[j] = slopes[j] + x * units_[j]; });
             return extra_residual(point, point.y, moved_, r);
         };
         Increment& increment = increments_[group];
-        increment.blind = increment.widest = std::max(kUsualIncrement, is_start ? widest / kEpsilon : widest);
+        increment.blind = increment.widest = std::max(kUsualIncrement, widest);
         increment.first = std::clamp(increment.first, -increment.widest, increment.widest);
         if (const int code = extrapolation_.differentiate(moved, base_, noise_, increment,
                                                           is_start ? 0 : kEnoughForNewton))

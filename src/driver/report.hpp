@@ -39,7 +39,7 @@ class Report {
         clear();
         notes_[0] = '\0';
         if (refusal_[0] != '\0')
-            note("a setting was refused, and the run goes without it: %s", refusal_.data());
+            note("a setting was refused before this run: %s", refusal_.data());
         refusal_[0] = '\0';
     }
     /// The failure was a setter's.

@@ -101,7 +101,7 @@ stiffrk_status Run::resume_at_stop() {
 /// follow, and the steps die just before it. Then the run goes on as from a stop time. Returns nothing if the
 /// failure has another cause.
 std::optional<stiffrk_status> Run::pass_jump_in_time(Outcome outcome) {
-    if (outcome != Outcome::step_too_small || !corrects() || config_.higher_index() || sensitivities_ ||
+    if (outcome != Outcome::step_too_small || !corrects() || config_.higher_index() ||
         settings_.fixed_step > 0 || stop_requested_)
         return std::nullopt;
     const double tau = t() - system_.clock.origin;
@@ -111,6 +111,10 @@ std::optional<stiffrk_status> Run::pass_jump_in_time(Outcome outcome) {
     const Index found = jump_finder_.find_in_time(tau, lead, y());
     stop_requested_ = found == JumpFinder::kStopped;
     if (found < 0) return std::nullopt;
+    if (sensitivities_)
+        return fail_at(STIFFRK_UNSUPPORTED,
+                       "the sensitivities cannot be carried on: the algebraic variables jump further than a step "
+                       "can follow. Add a stop time there, beside any event");
 
     lead_ = lead;
     next_h_ = config_.first_step;

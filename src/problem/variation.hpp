@@ -36,6 +36,7 @@ class Variation {
         const double* y;
         const double* slope;
         const double* values;
+        double span;  ///< of the run
     };
     /// Says whether f changes between the stages, at a place that moves with a column, and a shorter step
     /// would see how.

@@ -14,7 +14,7 @@ using testing::HasSubstr;
 using testing::StartsWith;
 using Integers = std::vector<int32_t>;
 
-const std::string kRefused = "note: a setting was refused, and the run goes without it: ";
+const std::string kRefused = "note: a setting was refused before this run: ";
 
 int decay(double /*t*/, const double* y, double* f, void* /*user*/) {
     f[0] = -y[0];

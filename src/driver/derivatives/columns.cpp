@@ -7,17 +7,21 @@ namespace {
 constexpr double kLeastUnit = 1e-21;
 /// While nothing responds to a parameter, it moves by up to this. More could change its integer part.
 constexpr double kBlindMove = 0.25;
+/// Whatever its scale, a parameter moves by the first share of itself, and may widen to the second.
+constexpr double kLeastShare = 0x1p-32;
+constexpr double kAmpleShare = 0x1p-24;
 
 }  // namespace
 
 Increment Column::first_increment() const {
     const double size = std::abs(*parameter);
-    const double usual = kUsualIncrement * most_scale;
+    const double usual = std::max(kUsualIncrement * most_scale, kLeastShare * size);
     const bool may_be_zero = !has_scale && size < usual;
-    return {.first = kUsualIncrement * least_scale,
+    const double widest = std::max(usual, kAmpleShare * size);
+    return {.first = std::max(kUsualIncrement * least_scale, kLeastShare * size),
             .usual = usual,
-            .blind = may_be_zero ? kBlindMove : usual,
-            .widest = may_be_zero ? INFINITY : usual,
+            .blind = may_be_zero ? kBlindMove : widest,
+            .widest = may_be_zero ? INFINITY : widest,
             .behind = size > 0 && !has_scale ? size : INFINITY,
             .origin = size,
             .may_be_offset = may_be_zero};

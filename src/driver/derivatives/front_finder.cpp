@@ -33,9 +33,9 @@ FrontFinder::FrontFinder(const ColumnTable& columns, Linearisation& f, Index n)
     rows_.reserve(n);
 }
 
-/// A change of f is no front if it is noise, or if a move of y far within the tolerances makes as much. One
+/// A change of f is no front if it is harmless, or noise, or if a move of y far within the tolerances makes as much. One
 /// side of such a move may hold the front, so the smaller counts. The first sample is f at the start.
-int FrontFinder::find_floors() {
+int FrontFinder::find_floors(const double* harmless) {
     const Index stride = padded(n_);
     for (Index i = 0; i < n_; ++i) moved_[i] = kNegligibleMove * irregular_share(i) * columns_.tolerance(i);
     std::fill_n(floors_, n_, INFINITY);
@@ -45,18 +45,18 @@ int FrontFinder::find_floors() {
         if (code < 0) return code;
         for (Index i = 0; i < n_ && code == 0; ++i) floors_[i] = std::min(floors_[i], std::abs(moved_f[i] - samples_[i]));
     }
-    for (Index i = 0; i < n_; ++i) floors_[i] = (std::isinf(floors_[i]) ? 0 : floors_[i]) + kAboveNoise * f_.noise()[i];
+    for (Index i = 0; i < n_; ++i) floors_[i] = (std::isinf(floors_[i]) ? 0 : floors_[i]) + kAboveNoise * f_.noise()[i] + kNegligibleMove * harmless[i];
     return 0;
 }
 
-int FrontFinder::search(const Operands& at, const Operands& direction, double length) {
+int FrontFinder::search(const Operands& at, const Operands& direction, double length, const double* harmless) {
     const Index stride = padded(n_);
     at_ = at, direction_ = direction, kind_ = Kind::none;
     const double width = length / kCells;
     for (int k = 0; k <= kCells; ++k)
         if (const int code = f_.evaluate(at, samples_ + k * stride, direction, k * width))
             return std::min(code, 0);
-    if (const int code = find_floors()) return code;
+    if (const int code = find_floors(harmless)) return code;
     double best = 1, excess = 0, usual = 0;
     bool is_inside = false;
     for (Index i = 0; i < n_; ++i) {
@@ -104,6 +104,7 @@ int FrontFinder::narrow(double excess, double slope) {
         centre_ += is_left ? -half_width_ : half_width_;
         (is_left ? right : left) = middle;
     }
+    if (getenv("DBG")) printf("FRONT row %td halvings %d excess %g left %.17g right %.17g floor %g noise %g hw %g centre %g\n", row_, halvings, excess, left, right, floors_[row_], f_.noise()[row_], half_width_, centre_); // DEBUG
     kind_ = code != 0 ? Kind::none : halvings == kHalvings ? Kind::jump : Kind::steep;
     return std::min(code, 0);
 }
@@ -149,23 +150,29 @@ int FrontFinder::moves(Index c, const double* values, const Expected& expected, 
     const double half_width = std::max(2 * std::abs(half_width_), share * margin);
     double* const nominal = samples_ + padded(n_);
     double* const change = nominal + padded(n_);
-    does = false;
-    int code = change_across(at_, half_width, nominal);
-    // A parameter that has no effect at its own size may be one near zero, so the move grows.
-    bool has_effect = false;
-    for (double gain = 1; code == 0 && !has_effect && gain * column.least_scale <= column.most_scale; gain *= 1024) {
-        const double by = share * gain * (column.parameter != nullptr ? column.outward() : 1);
-        if (gain > 1 && std::abs(by) * per_unit * columns_.norm(values) > kUsualIncrement) break;
+    const auto move = [&](double by) {
         const double later = by * per_unit * expected.delay;
         for (Index i = 0; i < n_; ++i)
             moved_[i] = at_.y[i] + by * per_unit * values[i] + (later != 0 ? later * expected.slope[i] : 0);
         const MovedParameter parameter(column.parameter, by * column.least_scale);
-        code = change_across({at_.t + later, moved_, at_.slope}, half_width, change);
-        has_effect = std::abs(later) > half_width;
-        for (const Index i : rows_) {
-            if (code == 0 && std::abs(change[i]) < std::abs(nominal[i]) / 2) row_ = i, does = true;
-            has_effect = has_effect || !(std::abs(change[i] - nominal[i]) <= kVisibleEffect * std::abs(nominal[i]));
+        return change_across({at_.t + later, moved_, at_.slope}, half_width, change);
+    };
+    const auto is_gone = [&](Index i) { return std::abs(change[i]) < std::abs(nominal[i]) / 2; };
+    const auto is_same = [&](Index i) { return std::abs(change[i] - nominal[i]) <= kVisibleEffect * std::abs(nominal[i]); };
+    does = false;
+    int code = change_across(at_, half_width, nominal);
+    // A parameter that has no effect at its own size may be one near zero, so the move grows.
+    for (double gain = 1; code == 0 && gain * column.least_scale <= column.most_scale; gain *= 1024) {
+        const double by = share * gain * (column.parameter != nullptr ? column.outward() : 1);
+        if (gain > 1 && std::abs(by) * per_unit * columns_.norm(values) > kUsualIncrement) break;
+        code = move(by);
+        if (const auto gone = std::ranges::find_if(rows_, is_gone); code == 0 && gone != rows_.end()) {
+            // A jump that has merely shrunk is back, with the other sign, after a longer move.
+            code = move(4 * by);
+            does = code == 0 && is_gone(row_ = *gone);
+            break;
         }
+        if (std::abs(by * per_unit * expected.delay) > half_width || !std::ranges::all_of(rows_, is_same)) break;
     }
     return std::min(code, 0);
 }

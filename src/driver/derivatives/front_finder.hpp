@@ -17,8 +17,9 @@ class FrontFinder {
 
     // Each of these looks along the line `at` + x `direction`, whose x is a time. They return the code of a
     // callback that asks to stop, or 0. Where f refuses, they find nothing.
-    /// Looks for a front with x from 0 to `length`.
-    int search(const Operands& at, const Operands& direction, double length);
+    /// Looks for a front with x from 0 to `length`. `harmless` is the change of f that would move y by its
+    /// tolerance over the whole run.
+    int search(const Operands& at, const Operands& direction, double length, const double* harmless);
     /// Looks for a jump with |x| < half_width, which is a few hundred rounding errors.
     int test(const Operands& at, const Operands& direction, double half_width);
     /// A delay that an event accounts for, and y' before it.
@@ -38,7 +39,7 @@ class FrontFinder {
 
   private:
     int change_across(const Operands& at, double half_width, double* change);
-    int find_floors();
+    int find_floors(const double* harmless);
     int narrow(double excess, double slope);
 
     const ColumnTable& columns_;

@@ -269,7 +269,11 @@ int UserVariation::look_for_front(const Chord& chord, bool& is_unresolved) {
     const double begin = system_.clock.time(chord.tau);
     const double pace = (system_.clock.time(chord.tau + chord.h) - begin) / chord.h;
     const Operands at{begin, chord.y, config_.is_implicit() ? chord.slope : nullptr};
-    int code = front.search(at, {pace, chord.slope}, chord.h);
+    const MatrixView& mass = system_.problem.pencil.mass;
+    for (Index i = 0; i < n_; ++i) terms_[i] = mass.exists() ? 0 : about.tolerance(i) / chord.span;
+    if (mass.exists())
+        mass.for_each_entry([&](Index i, Index j, double m) { terms_[i] += std::abs(m) * about.tolerance(j) / chord.span; });
+    int code = front.search(at, {pace, chord.slope}, chord.h, terms_);
     bool moves = false;
     for (Index c = 0; c < columns && code == 0 && !moves && front.kind() != FrontFinder::Kind::none; ++c) {
         code = front.moves(c, chord.values + c * stride_, {}, kHarmlessDelay * std::abs(chord.h), moves);

@@ -3,7 +3,7 @@ module noting
     use, intrinsic :: iso_c_binding
     use stiffrk
     implicit none
-    character(*), parameter :: head = "note: a setting was refused, and the run goes without it: "
+    character(*), parameter :: head = "note: a setting was refused before this run: "
 contains
     integer function rest(t, y, dydt, user)
         real(c_double), intent(in) :: t, y(:)
