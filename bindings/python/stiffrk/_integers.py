@@ -1,10 +1,16 @@
-"""Keeps Python's meaning of integer arithmetic in compiled code.
+"""Keeps Python's meaning of integer arithmetic, and of `try`, `min` and `max`, in compiled code.
 
 Numba's integers wrap at 64 bits, are never narrower, and give 0 for a negative power or a division by zero.
 So the result of each operation is first estimated in floating point. If it would leave the range of the types
 involved, the function ends with an error, and the callback hands that call to Python.
+
+Where Python raises, Numba's floats become NaN or infinite. That too goes to Python if an `except` may be
+waiting for it, or if `min` or `max` would drop the NaN. One that reaches the result is left to the solver,
+which tries a smaller step.
 """
 
+import dis
+import functools
 import math
 import operator
 from typing import Any
@@ -14,6 +20,7 @@ from numba import types
 from numba.core.compiler_machinery import register_pass
 from numba.core.lowering import Lower
 from numba.core.typed_passes import NativeLowering
+from numba.cpython import mathimpl
 
 #: It leaves room for the rounding of an estimate.
 LARGEST = 2.0**62
@@ -43,17 +50,32 @@ class _Lower(Lower):
     _disable_sroa_like_opt = True  # so that every variable has a slot, from which `_exit` can release it
     _exit: Any = None
 
+    @functools.cached_property
+    def _has_try(self) -> bool:
+        steps = dis.get_instructions(self.func_ir.func_id.code)
+        return any(step.opname in ("PUSH_EXC_INFO", "SETUP_FINALLY") for step in steps)
+
     def lower_expr(self, result: Any, expression: Any) -> Any:
+        function = None
+        if expression.op == "call":
+            function = getattr(self.typeof(expression.func.name), "typing_key", None)
+        if function is min or function is max:
+            for operand in expression.args:
+                if isinstance(self.typeof(operand.name), types.Float):
+                    value = self.loadvar(operand.name)
+                    self._require(self.builder.fcmp_ordered("==", value, value))
         if isinstance(getattr(result, "dtype", result), (types.Integer, types.Boolean)):
             if expression.op == "call":
-                function = getattr(self.typeof(expression.func.name), "typing_key", None)
                 self._check(function, expression.args, result)
             elif expression.op == "unary":
                 self._check(expression.fn, [expression.value], result)
             elif expression.op in ("binop", "inplace_binop"):
                 function = expression.fn if expression.op == "binop" else expression.immutable_fn
                 self._check(function, [expression.lhs, expression.rhs], result)
-        return super().lower_expr(result, expression)
+        value = super().lower_expr(result, expression)
+        if isinstance(result, types.Float) and self._has_try:
+            self._require(mathimpl.is_finite(self.builder, value))
+        return value
 
     def _check(self, function: Any, operands: list[Any], result: Any) -> None:
         builder, real = self.builder, types.float64
@@ -77,10 +99,15 @@ class _Lower(Lower):
             for limit in _range(plain if is_sum_of_booleans else [*plain, result, types.int64])
         )
         fits = builder.and_(builder.fcmp_ordered(">=", value, low), builder.fcmp_ordered("<=", value, high))
+        self._require(fits)
+
+    def _require(self, condition: Any) -> None:
+        """The call goes to Python unless the condition holds."""
+        builder = self.builder
         if self._exit is None:
             self._exit = builder.append_basic_block("to_python")
         onward = builder.append_basic_block("fits")
-        builder.cbranch(fits, onward, self._exit).set_weights([99, 1])
+        builder.cbranch(condition, onward, self._exit).set_weights([99, 1])
         builder.position_at_end(onward)
 
     def lower_function_body(self) -> Any:

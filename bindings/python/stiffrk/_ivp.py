@@ -182,6 +182,8 @@ def _solve(
     arguments = () if args is None else _arguments(args)
     solver = Solver(fun, t0, t_end, y0, method, options, arguments, vectorized, KEYWORDS, yp0)
     result = Run(solver, times, dense_output, functions, record_steps).solve(progress)
+    if solver.jit:
+        solver.jit.finish(result.t_last, result.y_last)
     if math.isinf(t_end) and times is None:
         result.t[abs(result.t) == FAR] = t_end
     return result

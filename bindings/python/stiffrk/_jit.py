@@ -29,6 +29,7 @@ ARRAY_TYPES = "bool int8 int16 int32 int64 uint8 uint16 uint32 uint64 float32 fl
 _ARRAY_TYPES = {np.dtype(name): name.replace("bool", "bool_") for name in ARRAY_TYPES.split()}
 #: Numba's arithmetic in these differs from that in the Python type of the same kind.
 _NARROW_TYPES = _ARRAY_TYPES.keys() - map(np.dtype, (bool, np.int64, float, complex))
+ADVICE = "pass what varies in an array in args"
 
 
 class CannotCompile(TypeError):
@@ -202,8 +203,10 @@ class Jit:
     def compare(self, t: float, y: Array, user: int | None = None) -> None:
         """Raises if a compiled callback differs from the Python one near (t, y). `user` is a member's."""
         self.notice_changes()
-        if self._block[IN_PYTHON] or self._guard.errors or self._by_default:
-            return
+        if not (self._block[IN_PYTHON] or self._guard.errors or self._by_default):
+            self._check(t, y, user)
+
+    def _check(self, t: float, y: Array, user: int | None = None) -> None:
         with np.errstate(all="ignore"):
             points = points_near(t, np.ascontiguousarray(y).view(REAL), self.horizon)
             for front in self._fronts:
@@ -211,19 +214,27 @@ class Jit:
                 near = points[:2] if any(map(is_jitted, front.functions)) else points
                 front.comparison.check(near, user or self.address, self._arguments.arrays)
 
-    def notice_changes(self) -> None:
-        """Follows the user's Python code within a run. Compiling at each change would take far longer."""
+    def _change(self) -> str:
+        """Names a value that has changed under code that is still in use, if there is one."""
         for front in () if self._block[IN_PYTHON] else self._fronts:
             for function, before in zip(front.functions, front.fingerprints, strict=True):
                 if (now := fingerprint(function)) != before:
-                    self._block[IN_PYTHON] = 1
                     changed = min(name for name, _ in {*now} ^ {*before})
-                    if not self._by_default:
-                        warn(
-                            f"{changed} has changed since {front.name} was compiled, so the rest of this run "
-                            "goes through Python; pass what varies in an array in args"
-                        )
-                    return
+                    return f"{changed} has changed since {front.name} was compiled"
+        return ""
+
+    def notice_changes(self) -> None:
+        """Follows the user's Python code within a run. Compiling at each change would take far longer."""
+        if change := self._change():
+            self._block[IN_PYTHON] = 1
+            if not self._by_default:
+                warn(f"{change}, so the rest of this run goes through Python; {ADVICE}")
+
+    def finish(self, t: float, y: Array) -> None:
+        """Reports a change that no handler or observer made. It need not have touched what the run used."""
+        if not self._by_default and (change := self._change()):
+            warn(f"{change}, but this run kept the old value, so its result may be wrong; {ADVICE}")
+            self._check(t, y)
 
     def watch(self, options: dict[str, Any]) -> dict[str, Any]:
         """The options with a Python handler and observer that are followed by the checks."""

@@ -58,11 +58,17 @@ def signed(value: Any) -> Any:
 
 @overload(signed, strict=False)
 def _signed(value: Any) -> Any:
-    if isinstance(getattr(value, "dtype", value), types.Boolean) and not isinstance(
-        value, (types.List, types.BaseTuple)
-    ):
-        return lambda value: 2.0 * value - 1.0
-    return lambda value: value
+    if isinstance(value, (types.BaseTuple, types.LiteralList)):
+        items = (
+            f"2.0 * value[{k}] - 1.0, " if isinstance(item, types.Boolean) else f"value[{k}], "
+            for k, item in enumerate(value.types)
+        )
+        return eval(f"lambda value: ({''.join(items)})")
+    if not isinstance(getattr(value, "dtype", value), types.Boolean):
+        return lambda value: value
+    if isinstance(value, (types.List, types.ListType)):
+        return lambda value: [2.0 * item - 1.0 for item in value]
+    return lambda value: 2.0 * value - 1.0
 
 
 def store(target: Any, value: Any) -> Any:

@@ -57,6 +57,51 @@ def test_integers_raise_as_in_python(text, error):
         end(fun, args=(0,))
 
 
+@pytest.mark.parametrize(
+    "text",
+    ["max(0.0, math.sqrt(0.75 - t))", "min(0.1, 1, math.log(0.75 - t))", "max(0, math.acos(t + 0.25))"],
+)
+def test_min_and_max_hide_no_exception(text):
+    with pytest.raises(ValueError, match=r"math domain|expected a"):
+        end(eval(f"lambda t, y: {text}"))
+
+
+@pytest.mark.filterwarnings("ignore:invalid value")
+def test_max_drops_a_nan_as_in_python():
+    assert_allclose(end(lambda t, y: max(0.0, np.sqrt(0.75 - t)), 0), 0.75**1.5 / 1.5, rtol=1e-6)
+
+
+def test_except_catches_as_in_python(in_python):
+    def fun(t, y, edge):
+        try:
+            root = math.sqrt(edge - t)
+        except Exception:
+            root = 0.0
+        return 1 + root
+
+    assert_allclose(end(fun, 0, args=(2.0,)), 1 + (2**1.5 - 1) / 1.5, rtol=1e-6)
+    assert not in_python
+    assert_allclose(end(fun, 0, args=(0.75,)), 1 + 0.75**1.5 / 1.5, rtol=1e-6)
+
+
+@pytest.mark.parametrize("jit", [True, None])
+@pytest.mark.parametrize(
+    "text",
+    [
+        "(y[0] < 0.5, t > 2)",
+        "(y[0] < 0.5, t - 2)",
+        "[y[0] < 0.5, t > 2]",
+        "[value > 0 for value in (0.5 - y[0], t - 2)]",
+    ],
+)
+def test_events_with_several_booleans(text, jit, in_python):
+    events = eval(f"lambda t, y: {text}")
+    fun = numba.njit(lambda t, y: -y)
+    result = solve_ivp(fun, (0, 3), [1], events=events if jit else numba.njit(events), jit=jit, **TIGHT)
+    assert_allclose(result.t_events, [[math.log(2)], [2]], rtol=1e-6)
+    assert not in_python
+
+
 def test_a_product_in_a_loop_in_an_ensemble():
     def fun(t, y, p):
         factorial = 1
@@ -118,6 +163,31 @@ def test_an_event_whose_global_a_handler_changes(monkeypatch):
             lambda t, y: 1.0, (0, 3.5), [0], events=lambda t, y: y[0] - RATE, handler=handler, jit=True
         )
     assert_allclose(result.t_events[0], [1, 2, 3])
+
+
+def test_a_captured_array_that_mass_changes():
+    rates = np.zeros(1)
+
+    def mass(t, y):
+        rates[0] = t > 0.5
+        return [1.0]
+
+    with (
+        pytest.warns(UserWarning, match="rates has changed.*kept the old value"),
+        pytest.raises(RuntimeError, match="compiled fun differs"),
+    ):
+        end(lambda t, y: rates[0] - y, mass=mass)
+
+
+def test_a_captured_array_that_an_event_changes_through_args():
+    rates = np.zeros(1)
+
+    def event(t, y, alias):
+        alias[0] = max(alias[0], t)
+        return 1.0
+
+    with pytest.warns(UserWarning, match="rates has changed.*kept the old value"):
+        end(lambda t, y, alias: rates[0] * (0.7 < t < 0.8), events=event, args=(rates,))
 
 
 def test_a_handler_that_changes_only_args_keeps_the_run_compiled(in_python):
