@@ -56,7 +56,7 @@ class Variation {
     /// How much later than the nominal one each column's latest event came. The next step takes y' times that
     /// from its values.
     double* delays = nullptr;
-    bool is_beside_jump = false;  ///< f jumped by itself at that event
+    double step_at_jump = 0;  ///< if f jumped by itself at that event: the step that found it
     bool has_delays() const {
         return std::any_of(delays, delays + columns, [](double d) { return d != 0; });
     }

@@ -24,7 +24,7 @@ Increment Column::first_increment() const {
             .widest = may_be_zero ? INFINITY : widest,
             .behind = size > 0 && !has_scale ? size : INFINITY,
             .origin = size,
-            .may_be_offset = may_be_zero};
+            .may_be_offset = size < usual};
 }
 
 ColumnTable::ColumnTable(const Config& config)

@@ -9,6 +9,9 @@ namespace {
 constexpr double kRoundings = 256;
 /// But to no more than this share of a step.
 constexpr double kLongestLead = 0x1p-30;
+/// In an explosion, y would move too far. Beyond this share of its size, the second number of them must do.
+constexpr double kLongestMove = 1e-7;
+constexpr double kLeastRoundings = 8;
 /// Over that time on either side, a continuous g changes by no more than this many times its rate says.
 constexpr double kMostGain = 64;
 constexpr double kStepFading = 0.9;
@@ -85,9 +88,11 @@ int Delays::find_rates(double* slope) {
 
 int Delays::test_along(double tau, std::span<const int32_t> events, double t_end) {
     if (const int code = find_rates(tangent_)) return code;
-    double lead = kRoundings * kEpsilon * (std::abs(t_) + std::abs(tau));
+    const double rounding = kEpsilon * (std::abs(t_) + std::abs(tau));
+    double lead = kRoundings * rounding;
     for (const int32_t k : events)
         lead = std::max(lead, std::fmin(kRoundings * g_.noise()[k] / std::abs(rates_[k]), kLongestLead * usual_step_));
+    lead = std::min(lead, std::max(kLeastRoundings * rounding, kLongestMove / variation_.about.norm(tangent_)));
     lead_ = std::copysign(lead, lead_);
     variation_.front.clear();
     return std::abs(t_end - t_) > 4 * lead ? variation_.front.test(point(), {1, tangent_}, lead) : 0;

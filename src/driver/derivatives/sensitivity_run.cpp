@@ -134,7 +134,7 @@ stiffrk_status SensitivityRun::cross(const Piece& piece, std::span<const int32_t
             return status;
     if (mover >= 0) return refuse_jump(t, variation_.front.row(), mover);
     if (is_fixed) return STIFFRK_OK;
-    variation_.is_beside_jump = true;
+    variation_.step_at_jump = piece.dense.h;
     lead = delays_.lead();
     for (Index i = 0; i < n_; ++i) y[i] += lead * delays_.slope()[i];
     return STIFFRK_OK;

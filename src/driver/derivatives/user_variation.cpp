@@ -87,7 +87,7 @@ void UserVariation::start(const double* y) {
             values[c * stride_ + i] = about[c].unit * initial[c * n_ + i];
     }
     is_new = true;
-    is_beside_jump = false;
+    step_at_jump = 0;
 }
 
 DenseOutput UserVariation::dense_of(const Piece& piece, Index column) const {

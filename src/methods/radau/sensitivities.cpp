@@ -173,8 +173,8 @@ Setback Sensitivities::subtract_delays(const State& state) {
         if (Implicit* implicit = work_.residual.system.implicit) implicit->slopes = slope_;
         return work_.residual.system.extra_rhs(state.t, start, f);
     };
-    if (variation_.is_beside_jump) {
-        if (const int code = solve_for_slope(work_, state.h, evaluate, f_, slope_, room_))
+    if (const double h = variation_.step_at_jump; h != 0) {
+        if (const int code = solve_for_slope(work_, std::abs(h) < std::abs(state.h) ? h : state.h, evaluate, f_, slope_, room_))
             return setback_of(code);
         if (work_.residual.mass && work_.linear->factor(step_.shifts) != Factored::ok)
             return Setback::singular;
@@ -350,7 +350,7 @@ void Sensitivities::commit() {
     }
     std::copy_n(starts_, variation_.columns * work_.stride, variation_.values);
     std::fill_n(variation_.delays, variation_.columns, 0.0);
-    variation_.is_beside_jump = false;
+    variation_.step_at_jump = 0;
     std::swap(end_slopes_, next_slopes_);
     variation_.dense = {.degree = step_.stages(),
                         .nodes = step_.method->nodes.data(),
