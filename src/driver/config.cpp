@@ -141,11 +141,15 @@ void note_doubts(const Config& config, double t0, double t_end, Report& report) 
             "nonnegative lists component %td more than once; it takes indices, not a mask of zeros and ones",
             config.repeated_nonnegative);
     if (config.handler == nullptr) return;
-    const double rounding = 16 * DBL_EPSILON * std::max(std::abs(t0), std::isfinite(t_end) ? std::abs(t_end) : 0);
+    const double rounding =
+        16 * DBL_EPSILON * std::max(std::abs(t0), std::isfinite(t_end) ? std::abs(t_end) : 0);
     for (const double t : config.stop_times)
         if (const double outside = std::max(std::min(t0, t_end) - t, t - std::max(t0, t_end));
             outside > 0 && outside <= rounding && config.stop_at_ends != false)
-            report.note("the stop time %.17g lies outside the run by a rounding error, so the handler is not called there", t);
+            report.note(
+                "the stop time %.17g lies outside the run by a rounding error, so the handler is not called "
+                "there",
+                t);
     if (config.stop_at_ends) return;
     for (const double t : {t0, t_end})
         if (config.stop_number(t) >= 0)

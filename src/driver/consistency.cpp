@@ -276,7 +276,8 @@ stiffrk_status Consistency::search(Goal goal, bool widens) {
     bool may_stay = false;
     for (int iteration = 0;; ++iteration) {
         if (const stiffrk_status status = linearise(widens))
-            return iteration == 0 || status == STIFFRK_STOPPED ? status : violation(STIFFRK_INCONSISTENT, kNotFound);
+            return iteration == 0 || status == STIFFRK_STOPPED ? status
+                                                               : violation(STIFFRK_INCONSISTENT, kNotFound);
         if (residual_is_rounding()) break;
         const double size = factor_and_solve();
         if (iteration == 0 && size > 1) system_.unsolved = worst_equation();

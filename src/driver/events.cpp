@@ -303,7 +303,8 @@ stiffrk_status Events::scan_interval(const Piece& piece, const Times& taus, int 
     }
 }
 
-stiffrk_status Events::scan(const Piece& piece, const double* y_end, double overhang, std::optional<double>& cut) {
+stiffrk_status Events::scan(const Piece& piece, const double* y_end, double overhang,
+                            std::optional<double>& cut) {
     overhang_ = overhang;
     y_end_ = y_end;
     direction_ = piece.dense.h;

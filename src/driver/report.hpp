@@ -38,8 +38,7 @@ class Report {
     void begin_run() {
         clear();
         notes_[0] = '\0';
-        if (refusal_[0] != '\0')
-            note("a setting was refused before this run: %s", refusal_.data());
+        if (refusal_[0] != '\0') note("a setting was refused before this run: %s", refusal_.data());
         refusal_[0] = '\0';
     }
     /// The failure was a setter's.
@@ -81,7 +80,8 @@ class Report {
     void note_first_of(const Report& other) {
         constexpr int kPrefix = 6;
         const char* const line = other.notes_.data();
-        if (line[0] != '\0') note("%.*s", static_cast<int>(std::strcspn(line, "\n")) - kPrefix, line + kPrefix);
+        if (line[0] != '\0')
+            note("%.*s", static_cast<int>(std::strcspn(line, "\n")) - kPrefix, line + kPrefix);
     }
 
   private:

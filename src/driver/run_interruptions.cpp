@@ -14,7 +14,8 @@ stiffrk_status Run::prepare_contacts() {
     const double tau = stepper_started_ ? state.t : t() - system_.clock.origin;
     int code = contacts_->find_sunk(tau, y(), settings_.span, !stepper_started_ || state.rejected);
     // The jump condition needs the slope of a component that leaves, and not its push.
-    if (code >= 0 && sensitivities_ && sensitivities_->awaits_slope()) code = contacts_->find_lifted(tau, y());
+    if (code >= 0 && sensitivities_ && sensitivities_->awaits_slope())
+        code = contacts_->find_lifted(tau, y());
     if (code < 0) return fail_at(STIFFRK_STOPPED, describe(Setback::stopped));
     if (!contacts_->changes().empty()) {
         if (stepper_started_) next_h_ = std::abs(state.h);
@@ -112,9 +113,10 @@ std::optional<stiffrk_status> Run::pass_jump_in_time(Outcome outcome) {
     stop_requested_ = found == JumpFinder::kStopped;
     if (found < 0) return std::nullopt;
     if (sensitivities_)
-        return fail_at(STIFFRK_UNSUPPORTED,
-                       "the sensitivities cannot be carried on: the algebraic variables jump further than a step "
-                       "can follow. Add a stop time there, beside any event");
+        return fail_at(
+            STIFFRK_UNSUPPORTED,
+            "the sensitivities cannot be carried on: the algebraic variables jump further than a step "
+            "can follow. Add a stop time there, beside any event");
 
     lead_ = lead;
     next_h_ = config_.first_step;

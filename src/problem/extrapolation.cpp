@@ -141,7 +141,8 @@ Extrapolation::Ending Extrapolation::try_sides(Line line, const double* at_zero,
     const Ending own = descend(line, at_zero, first, kNodesOfSide);
     if (own == Ending::agreed || own == Ending::stopped) return own;
     met_obstacle_ = true;
-    const Ending other = descend(line, at_zero, first = -first, own == Ending::refused ? kMostNodes : kNodesOfSide);
+    const Ending other =
+        descend(line, at_zero, first = -first, own == Ending::refused ? kMostNodes : kNodesOfSide);
     if (own == Ending::refused || other == Ending::agreed || other == Ending::stopped) return other;
     return descend(line, at_zero, first = other == Ending::refused ? -first : std::abs(first), kMostNodes);
 }
@@ -153,12 +154,15 @@ int Extrapolation::find_side(Line line, const double* at_zero, Increment& increm
     for (int refusals = 0; refusals < kMostRefusals; ++refusals, first /= kLeap) {
         Ending ending = Ending::undecided;
         if (std::abs(first) > increment.behind) {
-            const double nodes = kNodesOfSide + std::log(increment.behind / std::abs(first)) / std::log(kRatio);
-            ending = descend(line, at_zero, first = std::abs(first), std::isfinite(nodes) ? static_cast<int>(nodes) : kMostNodes);
+            const double nodes =
+                kNodesOfSide + std::log(increment.behind / std::abs(first)) / std::log(kRatio);
+            ending = descend(line, at_zero, first = std::abs(first),
+                             std::isfinite(nodes) ? static_cast<int>(nodes) : kMostNodes);
             met_obstacle_ = met_obstacle_ || ending != Ending::agreed;
             if (ending == Ending::undecided && increment.behind > 0) first = x_;
         }
-        if (ending == Ending::undecided && std::abs(first) <= increment.behind) ending = try_sides(line, at_zero, first);
+        if (ending == Ending::undecided && std::abs(first) <= increment.behind)
+            ending = try_sides(line, at_zero, first);
         has_agreed_ = ending == Ending::agreed;
         if (ending != Ending::refused) return ending == Ending::stopped ? code_ : 0;
     }

@@ -93,8 +93,8 @@ class Extrapolation {
     VectorPool pool_;
     double* const result_;
     double* const discrepancy_;  ///< of the last two extrapolations
-    double* const earlier_;  ///< the size of the discrepancy at the node before
-    double* const widest_;   ///< the quotient at the first node
+    double* const earlier_;      ///< the size of the discrepancy at the node before
+    double* const widest_;       ///< the quotient at the first node
     double* const noise_;
     double* const table_;  ///< Neville's scheme: a vector for each order
     double enough_ = 0;

@@ -21,8 +21,9 @@ class Variation {
     /// `is_correction` says that the last call for this point was for the same column.
     virtual int apply(int k, Index column, const double* value, const double* slope, bool is_correction,
                       double* out) = 0;
-    /// Prepares point `kMostPoints`: point 0, but for a few rounding errors in y, and with other increments. Whatever `apply` then gives
-    /// otherwise at the two is noise, of the differences or of f's own derivatives.
+    /// Prepares point `kMostPoints`: point 0, but for a few rounding errors in y, and with other increments.
+    /// Whatever `apply` then gives otherwise at the two is noise, of the differences or of f's own
+    /// derivatives.
     virtual int linearise_twin() = 0;
     /// That noise has exceeded the tolerances, so wider differences are worth their risks.
     virtual void widen() = 0;

@@ -28,8 +28,8 @@ class AsideSolves {
 
 inline constexpr double kSlopeSolveShare = 1e-8;
 
-/// Turns f into (lambda M - J)^-1 (f - M slope), for the first real shift of the factors. In a stiff component
-/// that is what y lacks. Overwrites `room`.
+/// Turns f into (lambda M - J)^-1 (f - M slope), for the first real shift of the factors. In a stiff
+/// component that is what y lacks. Overwrites `room`.
 inline void filter_defect(const Work& work, const double* slope, double* f, double* room) {
     constexpr double kMinusOne = -1;
     combine(work, 1, &kMinusOne, 1, times_mass(work.residual, slope, room), f, f);

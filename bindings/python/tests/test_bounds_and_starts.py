@@ -58,3 +58,35 @@ def test_a_poor_guess():
     result = solve_ivp(diode, (0, 1), [5, 1.5], mass=np.diag([1, 0]), consistency="correct")
     assert result.success
     assert result.y[1, 0] == pytest.approx(0.69249, abs=1e-5)
+
+
+@pytest.mark.parametrize("guess", [2, 2.8, 3.3, 5, 7])
+@pytest.mark.parametrize("rtol", [1e-3, 1e-7])
+def test_a_huge_current_does_not_hide_a_capacitor(guess, rtol):
+    def circuit(t, y, yp):
+        diode = 1e-14 * np.expm1((y[1] - y[0]) / 0.02585)
+        return [1e-6 * yp[0] - diode + y[0] / 1e3, (5 - y[1]) / 10 - diode]
+
+    result = solve_dae(
+        circuit, (0, 1e-5), [0, guess], [0, 0], consistency="correct", rtol=rtol, atol=rtol / 1e3
+    )
+    assert result.y[:, 0] == pytest.approx([0, 0.810814], abs=1e-5)
+    assert result.y[:, -1] == pytest.approx([2.646388, 3.431802], abs=1e-4)
+
+
+def test_a_search_keeps_to_the_bounds():
+    """The charge balance of a buffer has a negative root too, and Newton's iteration heads for that."""
+
+    def titration(t, y):
+        return [1e-4, y[1] + y[0] - 1e-14 / y[1] - 0.1 * 1.8e-5 / (1.8e-5 + y[1])]
+
+    options = {"mass": [1, 0], "consistency": "correct", "nonnegative": True, "rtol": 1e-6, "atol": 1e-18}
+    assert solve_ivp(titration, (0, 1), [0.05, 1], **options).y[1, 0] == pytest.approx(1.7987054e-5)
+
+
+def test_a_search_that_runs_into_underflow_names_the_equation():
+    options = {"mass": [1, 0], "consistency": "correct", "rtol": 1e-6, "atol": 1e-16}
+    with np.errstate(all="ignore"):
+        result = solve_ivp(lambda t, y: [-y[0], np.exp(y[1])], (0, 1), [1, 0], **options)
+    assert "equation 1" in result.message
+    assert "no consistent values" in result.message

@@ -41,19 +41,37 @@ def test_a_steep_function_of_a_temperature_in_kelvin(options):
 
 
 def test_a_correct_jacobian_is_kept_and_a_rough_one_is_not():
-    def extra_calls(factor):
-        return stiffrk.solve_ivp(
-            thermostat,
-            (0, 10),
-            [285],
-            params=[0.3],
-            sensitivities=True,
-            jac=lambda t, y, p: factor * np.array(thermostat_jac(t, y, p)),
-            jac_params=lambda t, y, p: [280 - y[0]],
-            **TIGHT,
-        ).nfev_extra
+    def jacobians_per_step(factor):
+        calls = []
 
-    assert 3 * extra_calls(1) < extra_calls(1 + 1e-5)
+        def jac(t, y, p):
+            calls.append(t)
+            return factor * np.array(thermostat_jac(t, y, p))
+
+        options = {"sensitivities": True, "jac": jac, "jac_params": lambda t, y, p: [280 - y[0]], **TIGHT}
+        result = stiffrk.solve_ivp(thermostat, (0, 10), [285], params=[0.3], **options)
+        return len(calls) / result.nsteps
+
+    # One that is kept is taken at three stages or more, and at the probe.
+    assert jacobians_per_step(1 + 1e-5) < 4 < jacobians_per_step(1)
+
+
+@pytest.mark.parametrize("scales", [[1, 1, 1], [1e9, 1e-3, 1e-9]])
+def test_a_scale_that_is_lost_in_the_rounding_of_its_parameter(scales):
+    p = [1e13, 1.2e4, 350]
+    k = p[0] * math.exp(-p[1] / p[2])
+    result = stiffrk.solve_ivp(
+        lambda t, y, p: -p[0] * np.exp(-p[1] / p[2]) * y,
+        (0, 100),
+        [1],
+        params=p,
+        param_scales=scales,
+        sensitivities=True,
+        rtol=1e-8,
+        atol=1e-11,
+    )
+    by_logs = -100 * k * math.exp(-100 * k) * np.array([1, -p[1] / p[2], p[1] / p[2]])
+    assert_allclose(result.dy_dp[0, :, -1] * p, by_logs, rtol=1e-5)
 
 
 @pytest.mark.parametrize("y", [293.15, 293.16, 293.1])

@@ -38,7 +38,15 @@ def switched_on(t, y, p):
 
 @pytest.mark.parametrize("form", FORMS)
 @pytest.mark.parametrize(
-    "extra", [{}, {"tstops": [1]}, {"tstops": [1 + 4e-16]}, {"tstops": [1 - 4e-16]}, {"handler": lambda *_: None}, {"sensitivity_control": False}]
+    "extra",
+    [
+        {},
+        {"tstops": [1]},
+        {"tstops": [1 + 4e-16]},
+        {"tstops": [1 - 4e-16]},
+        {"handler": lambda *_: None},
+        {"sensitivity_control": False},
+    ],
 )
 def test_a_switch_at_a_time_that_is_a_parameter(form, extra):
     result = in_form(
@@ -286,3 +294,45 @@ def test_a_store_that_passes_on_what_it_gets():
     assert_allclose(
         stiffrk.solve_ivp(fun, (0, 2), [1, 0], **options).dy_dp[..., -1], [[0, 0], [2, 0]], atol=1e-5
     )
+
+
+@pytest.mark.parametrize("tstops", [None, [1]])
+def test_an_event_that_does_not_move_with_the_jump_is_refused(tstops):
+    with pytest.raises(ValueError, match="moves with parameter 0"):
+        in_form(
+            "ode",
+            switched_on,
+            (0, 2),
+            [0.5],
+            params=[1],
+            events=lambda t, y, p: t - 1,
+            tstops=tstops,
+            **TIGHT,
+        )
+
+
+def test_an_event_marks_only_the_jump_that_moves_with_it():
+    def two(t, y, p):
+        return np.array([100 * (t > p[0]), t > p[1]]) - y
+
+    with pytest.raises(ValueError, match=r"f\[1\] jumps"):
+        in_form("ode", two, (0, 2), [0, 0], params=[1, 1], events=lambda t, y, p: t - p[0], **TIGHT)
+
+
+@pytest.mark.parametrize("form", ["ode", "residual", "radau5"])
+def test_a_jump_lifts_a_component_from_its_rest(form):
+    """A pump runs dry at t = 200. From p2 on, more flows in than it takes."""
+
+    def tank(t, y, p):
+        return np.array([(p[1] if t > p[2] else 0) - (p[0] if y[0] > 0 else 0)])
+
+    options = {"params": [0.01, 0.02, 400], "events": lambda t, y, p: t - p[2], "nonnegative": True}
+    result = in_form(form, tank, (0, 600), [2], **options, **TIGHT)
+    assert_allclose(result.dy_dp[0, :, -1], [-200, 200, -0.01], rtol=1e-5)
+
+
+def test_the_sensitivities_start_where_the_push_turns():
+    options = {**TIGHT, "params": [0.5, 1], "nonnegative": True, "rtol": 1e-10, "atol": 1e-10}
+    result = stiffrk.solve_ivp(lambda t, y, p: [p[1] * math.sin(t) - p[0]], (0, 2), [0], **options)
+    turn = math.pi / 6
+    assert_allclose(result.dy_dp[0, :, -1], [turn - 2, math.cos(turn) - math.cos(2)], rtol=1e-8)

@@ -155,3 +155,8 @@ def test_a_mask_of_ones_and_zeros_draws_a_warning():
         with pytest.warns(UserWarning, match="nonnegative lists component 1 more than once") as caught:
             solve(fun, (0, 1), [1, 1, 1], nonnegative=[1, 0, 1])
         assert len(caught) == 1
+
+
+def test_a_stop_that_rounding_has_put_beyond_the_end_warns():
+    with pytest.warns(UserWarning, match="outside the run by a rounding error"):
+        stiffrk.solve_ivp(t_span=(0, 0.3), tstops=[0.1 * 3], stop_at_ends=True, **DOSING)

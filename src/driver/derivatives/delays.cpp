@@ -91,21 +91,24 @@ int Delays::test_along(double tau, std::span<const int32_t> events, double t_end
     const double rounding = kEpsilon * (std::abs(t_) + std::abs(tau));
     double lead = kRoundings * rounding;
     for (const int32_t k : events)
-        lead = std::max(lead, std::fmin(kRoundings * g_.noise()[k] / std::abs(rates_[k]), kLongestLead * usual_step_));
-    lead = std::min(lead, std::max(kLeastRoundings * rounding, kLongestMove / variation_.about.norm(tangent_)));
+        lead = std::max(
+            lead, std::fmin(kRoundings * g_.noise()[k] / std::abs(rates_[k]), kLongestLead * usual_step_));
+    lead =
+        std::min(lead, std::max(kLeastRoundings * rounding, kLongestMove / variation_.about.norm(tangent_)));
     lead_ = std::copysign(lead, lead_);
     variation_.front.clear();
     return std::abs(t_end - t_) > 4 * lead ? variation_.front.test(point(), {1, tangent_}, lead) : 0;
 }
 
-/// Where an algebraic variable jumps, the polynomial is so steep that f changes as much on either side. Then the
-/// slope of the step before shows the jump.
+/// Where an algebraic variable jumps, the polynomial is so steep that f changes as much on either side. Then
+/// the slope of the step before shows the jump.
 int Delays::test_events(const Piece& piece, double tau, std::span<const int32_t> events, double t_end) {
     load(piece, tau);
     lead_ = piece.dense.h;
     std::copy_n(slope_, n_, tangent_);
     const int code = test_along(tau, events, t_end);
-    if (code != 0 || variation_.front.kind() == FrontFinder::Kind::jump || !system_.problem.algebraic || last_step_ == 0)
+    if (code != 0 || variation_.front.kind() == FrontFinder::Kind::jump || !system_.problem.algebraic ||
+        last_step_ == 0)
         return code;
     std::copy_n(last_slope_, n_, tangent_);
     return test_along(tau, events, t_end);
@@ -160,12 +163,13 @@ int Delays::solve_at(double tau, const double* y, double h, const Work& work, do
     return code;
 }
 
-/// A stiff component of the polynomial is off by up to a tolerance, and its slope by that over h. The filtered
-/// defect is that error, and its change over a short way is the error of the slope.
+/// A stiff component of the polynomial is off by up to a tolerance, and its slope by that over h. The
+/// filtered defect is that error, and its change over a short way is the error of the slope.
 int Delays::refine_point(const Piece& piece, double tau, const Work& work) {
     constexpr double kShortShare = 1e-3;
     const AsideSolves aside(work.solves, kSlopeSolveShare);
-    const double way = (2 * (tau - piece.dense.t_old) / piece.dense.h > 1 ? -kShortShare : kShortShare) * piece.dense.h;
+    const double way =
+        (2 * (tau - piece.dense.t_old) / piece.dense.h > 1 ? -kShortShare : kShortShare) * piece.dense.h;
     double* const other = values_;
     for (const auto& [at, error] : {std::pair{tau + way, other}, {tau, f_}}) {
         piece.dense.evaluate(n_, at, y_, slope_);
@@ -186,13 +190,12 @@ int Delays::refine_point(const Piece& piece, double tau, const Work& work) {
     return code;
 }
 
-// The polynomial of a step across a jump has the slope of neither side. But unless the jump is slight the step
-// is short, and the slopes at the two ends of the step before can be extrapolated. That errs by about the square
-// of what it adds, so the polynomial stands if its slope at its start is as near as that.
+// The polynomial of a step across a jump has the slope of neither side. But unless the jump is slight the
+// step is short, and the slopes at the two ends of the step before can be extrapolated. That errs by about
+// the square of what it adds, so the polynomial stands if its slope at its start is as near as that.
 int Delays::find_slope(const Piece& piece, double tau, const Work& work) {
     const bool jumps = variation_.front.kind() == FrontFinder::Kind::jump;
     const double h = piece.dense.h;
-    if (getenv("DBG")) printf("SLOPE jumps %d h %g last %g share %.17g lead %g u %g\n", jumps, h, last_step_, (tau - piece.dense.t_old) / h, lead_, slope_[0]); // DEBUG
     if (jumps && last_step_ != 0) {
         double* const start = values_;
         piece.evaluate(config_, piece.dense.t_old, start, nullptr);
@@ -207,17 +210,19 @@ int Delays::find_slope(const Piece& piece, double tau, const Work& work) {
             room_[i] -= last_slope_[i];
         }
         const ColumnTable& about = variation_.about;
-        if (getenv("DBG")) printf("SLOPE diff %g last %g add %g  %g %g\n", about.norm(room_), about.norm(last_slope_), about.norm(f_), last_slope_[0], f_[0]); // DEBUG
         if (code == 0 && about.norm(room_) * about.norm(last_slope_) > 4 * about.norm(f_) * about.norm(f_)) {
             for (Index i = 0; i < n_; ++i) slope_[i] = last_slope_[i] + f_[i];
             return 0;
         }
-        if (work.residual.mass && work.linear->factor({.reals = 1, .values = {variation_.shift}}) != Factored::ok) return 0;
+        if (work.residual.mass &&
+            work.linear->factor({.reals = 1, .values = {variation_.shift}}) != Factored::ok)
+            return 0;
     }
     if (jumps && last_step_ == 0) return solve_at(tau, y_, h, work, slope_);
     if (!jumps && !config_.higher_index()) return refine_point(piece, tau, work);
     const double back = jumps ? -lead_ : 0;
-    const int code = variation_.f.evaluate({system_.clock.time(tau + back), y_, point().slope}, f_, {0, tangent_}, back);
+    const int code =
+        variation_.f.evaluate({system_.clock.time(tau + back), y_, point().slope}, f_, {0, tangent_}, back);
     if (code == 0) refine_slope(work, variation_.shift, f_, slope_, room_);
     return code;
 }
@@ -225,7 +230,6 @@ int Delays::find_slope(const Piece& piece, double tau, const Work& work) {
 int Delays::measure(const Piece& piece, double tau, std::span<const int32_t> events, const Work& work) {
     load(piece, tau);
     if (const int code = find_slope(piece, tau, work); code < 0) return code;
-    if (getenv("DBG")) { printf("SLOPE found"); for (Index i=0;i<n_;++i) printf(" %.9g", slope_[i]); puts(""); } // DEBUG
     variation_.evaluate(piece, tau, values_);
     rests_.clear(values_, variation_.columns, stride_);
     int code = find_rates(slope_);

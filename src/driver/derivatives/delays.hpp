@@ -58,8 +58,8 @@ class Delays {
     VectorPool pool_;
     double* const y_;
     double* const slope_;
-    double* const tangent_;     ///< that leads across the event
-    double* const last_slope_;  ///< at the end of the step before,
+    double* const tangent_;        ///< that leads across the event
+    double* const last_slope_;     ///< at the end of the step before,
     double* const earlier_slope_;  ///< and at its start
     double* const earlier_y_;
     double* const f_;

@@ -33,8 +33,9 @@ FrontFinder::FrontFinder(const ColumnTable& columns, Linearisation& f, Index n)
     rows_.reserve(n);
 }
 
-/// A change of f is no front if it is harmless, or noise, or if a move of y far within the tolerances makes as much. One
-/// side of such a move may hold the front, so the smaller counts. The first sample is f at the start.
+/// A change of f is no front if it is harmless, or noise, or if a move of y far within the tolerances makes
+/// as much. One side of such a move may hold the front, so the smaller counts. The first sample is f at the
+/// start.
 int FrontFinder::find_floors(const double* harmless) {
     const Index stride = padded(n_);
     for (Index i = 0; i < n_; ++i) moved_[i] = kNegligibleMove * irregular_share(i) * columns_.tolerance(i);
@@ -43,13 +44,17 @@ int FrontFinder::find_floors(const double* harmless) {
     for (const double side : {1.0, -1.0}) {
         const int code = f_.evaluate(at_, moved_f, {.y = moved_}, side);
         if (code < 0) return code;
-        for (Index i = 0; i < n_ && code == 0; ++i) floors_[i] = std::min(floors_[i], std::abs(moved_f[i] - samples_[i]));
+        for (Index i = 0; i < n_ && code == 0; ++i)
+            floors_[i] = std::min(floors_[i], std::abs(moved_f[i] - samples_[i]));
     }
-    for (Index i = 0; i < n_; ++i) floors_[i] = (std::isinf(floors_[i]) ? 0 : floors_[i]) + kAboveNoise * f_.noise()[i] + kNegligibleMove * harmless[i];
+    for (Index i = 0; i < n_; ++i)
+        floors_[i] = (std::isinf(floors_[i]) ? 0 : floors_[i]) + kAboveNoise * f_.noise()[i] +
+                     kNegligibleMove * harmless[i];
     return 0;
 }
 
-int FrontFinder::search(const Operands& at, const Operands& direction, double length, const double* harmless) {
+int FrontFinder::search(const Operands& at, const Operands& direction, double length,
+                        const double* harmless) {
     const Index stride = padded(n_);
     at_ = at, direction_ = direction, kind_ = Kind::none;
     const double width = length / kCells;
@@ -104,7 +109,6 @@ int FrontFinder::narrow(double excess, double slope) {
         centre_ += is_left ? -half_width_ : half_width_;
         (is_left ? right : left) = middle;
     }
-    if (getenv("DBG")) printf("FRONT row %td halvings %d excess %g left %.17g right %.17g floor %g noise %g hw %g centre %g\n", row_, halvings, excess, left, right, floors_[row_], f_.noise()[row_], half_width_, centre_); // DEBUG
     kind_ = code != 0 ? Kind::none : halvings == kHalvings ? Kind::jump : Kind::steep;
     return std::min(code, 0);
 }
@@ -145,8 +149,9 @@ int FrontFinder::moves(Index c, const double* values, const Expected& expected, 
     constexpr double kVisibleEffect = 1e-8;
     const Column& column = columns_[c];
     const double per_unit = column.least_scale / column.unit;
-    const double share = std::min(std::clamp(4 * std::abs(half_width_) / margin, kLeastShare, kUsualIncrement),
-                                  kUsualIncrement / (per_unit * columns_.norm(values)));
+    const double share =
+        std::min(std::clamp(4 * std::abs(half_width_) / margin, kLeastShare, kUsualIncrement),
+                 kUsualIncrement / (per_unit * columns_.norm(values)));
     const double half_width = std::max(2 * std::abs(half_width_), share * margin);
     double* const nominal = samples_ + padded(n_);
     double* const change = nominal + padded(n_);
@@ -158,7 +163,9 @@ int FrontFinder::moves(Index c, const double* values, const Expected& expected, 
         return change_across({at_.t + later, moved_, at_.slope}, half_width, change);
     };
     const auto is_gone = [&](Index i) { return std::abs(change[i]) < std::abs(nominal[i]) / 2; };
-    const auto is_same = [&](Index i) { return std::abs(change[i] - nominal[i]) <= kVisibleEffect * std::abs(nominal[i]); };
+    const auto is_same = [&](Index i) {
+        return std::abs(change[i] - nominal[i]) <= kVisibleEffect * std::abs(nominal[i]);
+    };
     does = false;
     int code = change_across(at_, half_width, nominal);
     // A parameter that has no effect at its own size may be one near zero, so the move grows.
@@ -172,7 +179,8 @@ int FrontFinder::moves(Index c, const double* values, const Expected& expected, 
             does = code == 0 && is_gone(row_ = *gone);
             break;
         }
-        if (std::abs(by * per_unit * expected.delay) > half_width || !std::ranges::all_of(rows_, is_same)) break;
+        if (std::abs(by * per_unit * expected.delay) > half_width || !std::ranges::all_of(rows_, is_same))
+            break;
     }
     return std::min(code, 0);
 }

@@ -90,7 +90,6 @@ int Linearisation::add_by_parameter(const Operands& at, const double* value, Ind
         return call(at, {}, 0, out);
     };
     const int code = extrapolation_.differentiate(moved, value, noise_.data(), by_parameter_[c]);
-    static const bool dbg = getenv("DBG2"); if (dbg && c == atoi(getenv("DBG2"))) printf("PAR t %.12g f %g d %.9g err %g noise %g first %g\n", at.t, value[0], extrapolation_.derivative()[0], extrapolation_.error(0), noise_[0], by_parameter_[c].first); // DEBUG
     if (code == 0) add_found(outward * column.unit, sum);
     return code;
 }

@@ -31,7 +31,8 @@ void Rests::note_step(const Piece& piece) {
     constexpr int kBisections = 40;
     const DenseOutput& dense = piece.dense;
     for (const Index i : config_.nonnegative) {
-        if (dense.value(i, piece.tau_end) > config_.tolerances().atol(i)) is_grounded_[i] = system_.bounds->rests(i);
+        if (dense.value(i, piece.tau_end) > config_.tolerances().atol(i))
+            is_grounded_[i] = system_.bounds->rests(i);
         if (!system_.bounds->rests(i)) continue;
         const auto rises = [&](double tau) { return dense.slope(i, tau) * dense.h > 0; };
         if (rises(dense.t_old) && rises(piece.tau_end)) continue;

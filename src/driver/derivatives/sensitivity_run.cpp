@@ -106,7 +106,8 @@ int SensitivityRun::find_mover(const double* delays, double share, Index& column
         const FrontFinder::Expected expected{delays != nullptr ? delays[column] : 0, delays_.slope()};
         const double margin = share * (delays_.usual_step() + std::abs(expected.delay));
         bool moves = false;
-        const int code = variation_.front.moves(column, variation_.values + column * stride_, expected, margin, moves);
+        const int code =
+            variation_.front.moves(column, variation_.values + column * stride_, expected, margin, moves);
         if (code != 0 || moves) return code;
     }
     column = -1;
@@ -119,7 +120,8 @@ stiffrk_status SensitivityRun::cross(const Piece& piece, std::span<const int32_t
     lead = 0;
     if (const int code = events.empty() && at_stop ? delays_.test_stop(piece) : 0)
         return jumps_.refuse(t, "", code);
-    if (events.empty() ? !at_stop || variation_.front.kind() != FrontFinder::Kind::jump : !f_jumps_) return STIFFRK_OK;
+    if (events.empty() ? !at_stop || variation_.front.kind() != FrontFinder::Kind::jump : !f_jumps_)
+        return STIFFRK_OK;
 
     // At a stop time f may jump because of that, and an event only happen to fall there.
     Index mover = 0;

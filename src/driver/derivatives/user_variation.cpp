@@ -183,8 +183,7 @@ int UserVariation::find_forcing(Point& point) {
     }
     std::fill_n(forcing, point.forcing.size(), 0.0);
     for (Index c = 0; c < about.with_parameter(); ++c)
-        if (const int code = f.add_by_parameter(point.at, point.f, c, forcing + c * stride_))
-            return code;
+        if (const int code = f.add_by_parameter(point.at, point.f, c, forcing + c * stride_)) return code;
     return 0;
 }
 
@@ -272,7 +271,8 @@ int UserVariation::look_for_front(const Chord& chord, bool& is_unresolved) {
     const MatrixView& mass = system_.problem.pencil.mass;
     for (Index i = 0; i < n_; ++i) terms_[i] = mass.exists() ? 0 : about.tolerance(i) / chord.span;
     if (mass.exists())
-        mass.for_each_entry([&](Index i, Index j, double m) { terms_[i] += std::abs(m) * about.tolerance(j) / chord.span; });
+        mass.for_each_entry(
+            [&](Index i, Index j, double m) { terms_[i] += std::abs(m) * about.tolerance(j) / chord.span; });
     int code = front.search(at, {pace, chord.slope}, chord.h, terms_);
     bool moves = false;
     for (Index c = 0; c < columns && code == 0 && !moves && front.kind() != FrontFinder::Kind::none; ++c) {

@@ -1,7 +1,6 @@
 #include "methods/radau/sensitivities.hpp"
 
 #include <numeric>
-#include <cstdio> // DEBUG
 
 #include "problem/increments.hpp"
 #include "step/slope.hpp"
@@ -65,8 +64,8 @@ StageVectors Sensitivities::vectors_of(Index column) const {
             f_,           dense_ + column * group_};
 }
 
-/// A stiff component of y is off at the probe by the error of its dense output. That would show in each column's
-/// defect, however small the column, so a step of Newton's iteration takes it from room_.
+/// A stiff component of y is off at the probe by the error of its dense output. That would show in each
+/// column's defect, however small the column, so a step of Newton's iteration takes it from room_.
 int Sensitivities::correct_probe(double t) {
     if (work_.settings.higher_index()) return 0;
     if (Implicit* implicit = work_.residual.system.implicit) implicit->slopes = slope_;
@@ -112,8 +111,8 @@ Setback Sensitivities::look_for_front(const State& state) {
     const int s = step_.stages();
     combine(work_, s, step_.method->t[s - 1].data(), step_.per_h, step_.v.w, nullptr, slope_);
     bool is_unresolved = false;
-    if (const int code =
-            variation_.look_for_front({state.t, state.h, state.y, slope_, starts_, work_.settings.span}, is_unresolved))
+    if (const int code = variation_.look_for_front(
+            {state.t, state.h, state.y, slope_, starts_, work_.settings.span}, is_unresolved))
         return setback_of(code);
     return is_unresolved ? Setback::error_test : Setback::none;
 }
@@ -174,7 +173,8 @@ Setback Sensitivities::subtract_delays(const State& state) {
         return work_.residual.system.extra_rhs(state.t, start, f);
     };
     if (const double h = variation_.step_at_jump; h != 0) {
-        if (const int code = solve_for_slope(work_, std::abs(h) < std::abs(state.h) ? h : state.h, evaluate, f_, slope_, room_))
+        if (const int code = solve_for_slope(work_, std::abs(h) < std::abs(state.h) ? h : state.h, evaluate,
+                                             f_, slope_, room_))
             return setback_of(code);
         if (work_.residual.mass && work_.linear->factor(step_.shifts) != Factored::ok)
             return Setback::singular;
@@ -253,8 +253,8 @@ Setback Sensitivities::iterate(const State& state, Index column) {
 }
 
 /// Takes from the error what noise explains: that of differences, and what the rounding of y does to f's
-/// derivatives. A sample of it goes through the same filter, so that it counts only where it has an effect. One
-/// is taken if the step would fail, and now and then while a column sets the pace. f_ is that of point 0.
+/// derivatives. A sample of it goes through the same filter, so that it counts only where it has an effect.
+/// One is taken if the step would fail, and now and then while a column sets the pace. f_ is that of point 0.
 Setback Sensitivities::discount_noise(const State& state, Index column, double square) {
     double* const noise = noise_ + column * work_.stride;
     const auto discounted = [&](Index i) { return error_[i] - std::clamp(error_[i], -noise[i], noise[i]); };
@@ -268,8 +268,7 @@ Setback Sensitivities::discount_noise(const State& state, Index column, double s
         if (code != 0) return setback_of(code);
         for (Index i = 0; i < work_.n; ++i) sample[i] -= f_[i];
         work_.linear->solve_real(0, sample);
-        for (Index i = 0; i < work_.n; ++i)
-            noise[i] = std::fmax(noise[i], kNoiseGain * std::abs(sample[i]));
+        for (Index i = 0; i < work_.n; ++i) noise[i] = std::fmax(noise[i], kNoiseGain * std::abs(sample[i]));
         if (square_of(noise) > 1) variation_.widen();
     }
     for (Index i = 0; i < work_.n; ++i) error_[i] = discounted(i);
@@ -293,9 +292,11 @@ Setback Sensitivities::measure_error(const State& state, Index column, double& s
     work_.linear->solve_real(0, error_);
     for (const auto variables : {work_.settings.index2, work_.settings.index3})
         for (const Index i : variables) error_[i] = 0;
-    if (const Setback setback = discount_noise(state, column, square); setback != Setback::none) return setback;
+    if (const Setback setback = discount_noise(state, column, square); setback != Setback::none)
+        return setback;
     const double h = std::abs(state.h);
-    if (work_.problem.algebraic && (h < kFutileShare * longest_step_ || h < std::sqrt(kFutileShare) * state.h_failed))
+    if (work_.problem.algebraic &&
+        (h < kFutileShare * longest_step_ || h < std::sqrt(kFutileShare) * state.h_failed))
         remove_algebraic_part(error_);
     const double own = square_of(error_);
     square = std::max(square, own);
@@ -325,8 +326,6 @@ Setback Sensitivities::follow(const State& state, double& square) {
     Setback setback = subtract_delays(state);
     if (setback == Setback::none) setback = prepare_points(state);
     if (setback == Setback::none) setback = look_for_front(state);
-    static const bool dbg = getenv("DBG"); // DEBUG
-    if (dbg) printf("t %.17g h %.3g s %d rej %d y0 %.17g ysq %.2g pre %d:", work_.residual.system.clock.time(state.t), state.h, step_.stages(), state.rejected, state.y[0], square, (int)setback); // DEBUG
     for (Index c = 0; c < variation_.columns && setback == Setback::none; ++c) {
         setback = iterate(state, c);
         if (setback == Setback::none && mends) {
@@ -335,10 +334,7 @@ Setback Sensitivities::follow(const State& state, double& square) {
             move_start(error_, v.y, v.w);
         }
         if (setback == Setback::none && variation_.is_controlled) setback = measure_error(state, c, square);
-        if (dbg) { Index w=0; for (Index i=0;i<work_.n;++i) if (std::abs(error_[i]*weights_[i])>std::abs(error_[w]*weights_[w])) w=i; printf(" [%d %.2g @%td S %.6g e %.1e n %.1e]", (int)setback, square_of(error_), w, starts_[c*work_.stride+w], error_[w], noise_[c*work_.stride+w]); } // DEBUG
     }
-    if (dbg) printf(" steps %ld acc %ld", (long)state.counters.steps, (long)state.counters.accepted); // DEBUG
-    if (dbg) puts(""); // DEBUG
     return setback;
 }
 

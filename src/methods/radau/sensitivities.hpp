@@ -61,8 +61,8 @@ class Sensitivities {
     double* const per_size_;       ///< 1 over the largest that y has been
     std::vector<double> largest_;  ///< `size_of` each column at the accepted points
     double longest_step_ = 0;
-    double suspect_until_ = 0;  ///< see `look_for_front`
-    bool has_twin_ = false;  ///< in this attempt
+    double suspect_until_ = 0;     ///< see `look_for_front`
+    bool has_twin_ = false;        ///< in this attempt
     std::vector<bool> is_pinned_;  ///< for each variable: M says that it is differential
 };
 

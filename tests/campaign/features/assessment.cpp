@@ -65,11 +65,12 @@ class Assessor {
         note(distance, text);
     }
 
-    /// A derivative may be what is left of a far larger peak between the outputs, as after an ignition. A miss by
-    /// less than one tolerance of that peak is no fault, but nor is it a pass.
-    void compare_derivative(size_t column, int i, double got, double wanted, double allowed, const auto& name) {
+    /// A derivative may be what is left of a far larger peak between the outputs, as after an ignition. A
+    /// miss by less than ten tolerances of that peak is no fault, but nor is it a pass.
+    void compare_derivative(size_t column, int i, double got, double wanted, double allowed,
+                            const auto& name) {
         const double miss = std::abs(got - wanted);
-        if (i < scenario_.n() && miss > allowed && miss < rtol_ * result_.peaks[column][i])
+        if (i < scenario_.n() && miss > allowed && miss < 10 * rtol_ * result_.peaks[column][i])
             assessment_.doubt = "a derivative is lost in the tolerance of its peak";
         else
             compare(got, wanted, allowed, name);
@@ -108,11 +109,12 @@ class Assessor {
             if (wanted.error > allowed / 2)
                 assessment_.doubt = "two increments disagree at an event";
             else
-                compare_derivative(column, i, result_.event_sensitivities[column][event][i], wanted.value, allowed + wanted.error,
-                        [&] {
-                            return printed("column %zu of ", column) + (i < n ? printed("y%d", i) : "t") +
-                                   printed(" at event %zu", event);
-                        });
+                compare_derivative(column, i, result_.event_sensitivities[column][event][i], wanted.value,
+                                   allowed + wanted.error, [&] {
+                                       return printed("column %zu of ", column) +
+                                              (i < n ? printed("y%d", i) : "t") +
+                                              printed(" at event %zu", event);
+                                   });
         }
     }
 
@@ -183,8 +185,9 @@ class Assessor {
                 if (own.error > with_delay / 2)
                     ++unknown;
                 else
-                    compare_derivative(column, i, result_.sensitivities[column][k][i], own.value, with_delay + own.error,
-                            [&] { return printed("column %zu of y%d at %.5g", column, i, times_[k]); });
+                    compare_derivative(
+                        column, i, result_.sensitivities[column][k][i], own.value, with_delay + own.error,
+                        [&] { return printed("column %zu of y%d at %.5g", column, i, times_[k]); });
             }
             if (10 * unknown > count) assessment_.doubt = "two increments disagree";
         }

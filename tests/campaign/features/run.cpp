@@ -60,7 +60,8 @@ class Run : public Model {
         if (stiffrk_get_sensitivities(run.s_, 1, &t, values.data()) != STIFFRK_OK) return -1;
         for (size_t k = 0; k < run.column_sizes_.size(); ++k) {
             const Vector column = run.read_column(values.data(), k);
-            for (int i = 0; i < run.n_; ++i) run.result_.peaks[k][i] = std::max(run.result_.peaks[k][i], std::abs(column[i]));
+            for (int i = 0; i < run.n_; ++i)
+                run.result_.peaks[k][i] = std::max(run.result_.peaks[k][i], std::abs(column[i]));
         }
         return 0;
     }

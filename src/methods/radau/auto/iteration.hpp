@@ -96,7 +96,8 @@ inline Verdict iterate(const Work& work, State& state, Auto& m) {
             return run.is_tested ? Convergence::converged : how;
         }
         // A correction within the rounding of y shows no rate.
-        if (square * kappa * kappa <= run.rounding * run.rounding) newton.theta = std::min(newton.theta, theta_before);
+        if (square * kappa * kappa <= run.rounding * run.rounding)
+            newton.theta = std::min(newton.theta, theta_before);
         if (how == Convergence::converged && square <= largest_last * largest_last &&
             work.solves.error <= kappa)
             return how;
