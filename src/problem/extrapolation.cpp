@@ -114,7 +114,8 @@ void Extrapolation::learn_noise() {
 
 Extrapolation::Ending Extrapolation::descend(Line line, const double* at_zero, double first, int most_nodes) {
     x_ = stretch * first;
-    for (nodes_ = 1;; ++nodes_, x_ *= kRatio) {
+    for (nodes_ = 1;; ++nodes_) {
+        if (nodes_ > 1) x_ *= kRatio;
         code_ = line(x_, result_);
         if (code_ != 0) return code_ < 0 ? Ending::stopped : Ending::refused;
         const double per_x = 1 / x_;
@@ -151,7 +152,7 @@ Extrapolation::Ending Extrapolation::try_sides(Line line, const double* at_zero,
 int Extrapolation::find_side(Line line, const double* at_zero, Increment& increment) {
     met_obstacle_ = false;
     double& first = increment.first;
-    for (int refusals = 0; refusals < kMostRefusals; ++refusals, first /= kLeap) {
+    for (int refusals = 0; refusals < kMostRefusals; ++refusals) {
         Ending ending = Ending::undecided;
         if (std::abs(first) > increment.behind) {
             const double nodes =
@@ -165,6 +166,7 @@ int Extrapolation::find_side(Line line, const double* at_zero, Increment& increm
             ending = try_sides(line, at_zero, first);
         has_agreed_ = ending == Ending::agreed;
         if (ending != Ending::refused) return ending == Ending::stopped ? code_ : 0;
+        first /= kLeap;
     }
     first = increment.usual;
     return 1;

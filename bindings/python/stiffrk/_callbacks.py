@@ -5,15 +5,15 @@ the library unwinds, and raised afterwards. A compiled callback goes to the libr
 """
 
 import ctypes
-from contextvars import ContextVar
 from collections.abc import Callable, Sequence
+from contextvars import ContextVar
 from typing import Any
 
 import numpy as np
 
 from . import _unraisable
 from ._inputs import REAL, Array, numbers, vector, view
-from ._library import ATTEMPT_FN, HANDLER_FN, NO_EVENT, OBSERVER_FN, VECTOR_FN, lib
+from ._library import ATTEMPT_FN, HANDLER_FN, NO_EVENT, OBSERVER_FN, lib
 
 STOP = -1
 REFUSE = 1

@@ -94,8 +94,8 @@ def _set_nonnegative(solver: Handle, which: Any) -> None:
     components, counts = np.unique(components, return_counts=True)
     if counts.max(initial=0) > 1:
         warn(
-            f"nonnegative lists component {components[counts.argmax()]} more than once; it takes indices, and a "
-            "mask must be of True and False, not of ones and zeros"
+            f"nonnegative lists component {components[counts.argmax()]} more than once; it takes indices, "
+            "and a mask must be of True and False, not of ones and zeros"
         )
     solver.check(lib.stiffrk_set_nonnegative(solver.handle, components.size, components.tobytes()))
 

@@ -17,8 +17,9 @@ class Result(dict[str, Any]):
         dy_dp, dy_dy0: The sensitivities that were asked for, of shapes (n, len(p), times) and (n, n, times).
         sol: The dense output, or None.
         t_events, y_events: For each event function, its times and its states as rows; or None.
-        dt_events_dp, dy_events_dp: With sensitivities and events, their derivatives, of shapes (events, len(p))
-            and (events, n, len(p)) for each function. dt_events_dy0 and dy_events_dy0 are alike.
+        dt_events_dp, dy_events_dp: With sensitivities and events, their derivatives, of shapes
+            (events, len(p)) and (events, n, len(p)) for each function. dt_events_dy0 and dy_events_dy0 are
+            alike.
         status: 0 at the end of the interval, 1 if an event or the observer ended the run, -1 on failure.
         success, message, code: Whether status >= 0; the reason in words; the reason as a `Status`.
         cause, culprit: The `Cause` of a failure, and the number of the event or component to blame, or None.

@@ -140,7 +140,7 @@ class Run:
     def _write_outputs(self, horizon: float) -> int:
         """Steps to each output time up to `horizon`."""
         assert self.t_eval is not None
-        solver, first = self.solver, self.reached
+        first = self.reached
         times = self.t_eval[first : self.ascending.searchsorted(self.sign * horizon, "right")]
         if not len(times):
             return 0

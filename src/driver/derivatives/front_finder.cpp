@@ -169,7 +169,8 @@ int FrontFinder::moves(Index c, const double* values, const Expected& expected, 
     does = false;
     int code = change_across(at_, half_width, nominal);
     // A parameter that has no effect at its own size may be one near zero, so the move grows.
-    for (double gain = 1; code == 0 && gain * column.least_scale <= column.most_scale; gain *= 1024) {
+    for (int bits = 0; code == 0 && std::ldexp(column.least_scale, bits) <= column.most_scale; bits += 10) {
+        const double gain = std::ldexp(1.0, bits);
         const double by = share * gain * (column.parameter != nullptr ? column.outward() : 1);
         if (gain > 1 && std::abs(by) * per_unit * columns_.norm(values) > kUsualIncrement) break;
         code = move(by);
