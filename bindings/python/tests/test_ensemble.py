@@ -1,5 +1,6 @@
 import ctypes
 import os
+import shutil
 import subprocess
 import sys
 import textwrap
@@ -183,8 +184,7 @@ def test_standard_executors(make, bar):
 
 
 def test_dask_survives_a_killed_worker(tmp_path, bar):
-    from distributed import Client, LocalCluster
-
+    distributed = pytest.importorskip("distributed")
     fun, fuse = make_robertson(), tmp_path / "fuse"
     fuse.touch()
 
@@ -196,14 +196,19 @@ def test_dask_survives_a_killed_worker(tmp_path, bar):
         os.kill(os.getpid(), 9)
 
     local = {"host": "127.0.0.1", "dashboard_address": None, "local_directory": tmp_path}
-    with LocalCluster(n_workers=2, threads_per_worker=1, **local) as cluster, Client(cluster) as client:
+    with (
+        distributed.LocalCluster(n_workers=2, threads_per_worker=1, **local) as cluster,
+        distributed.Client(cluster) as client,
+    ):
         assert_same(solve(executor=client.get_executor(), chunk_size=16), solve())
         assert_same(solve(dies_once, executor=client, chunk_size=16, progress=True), solve())
     assert not fuse.exists()
     assert "60 of 60 systems" in bar()
 
 
+@pytest.mark.skipif(not shutil.which("mpiexec"), reason="there is no mpiexec")
 def test_mpi4py(tmp_path):
+    pytest.importorskip("mpi4py")  # only mpi4py.MPI would start MPI in this process
     script = tmp_path / "script.py"
     script.write_text(
         textwrap.dedent("""
