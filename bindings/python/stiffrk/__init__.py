@@ -1,16 +1,15 @@
 """Implicit Runge-Kutta solvers for stiff ODEs and DAEs, M y' = f(t, y)."""
 
-import importlib
 from typing import TYPE_CHECKING, Any
 
 from . import plot, problems
-from ._callbacks import current_stop
 from ._dense import DenseSolution
 from ._ensemble import EnsembleResult, solve_ensemble
 from ._ivp import check_jacobian, solve_dae, solve_ivp
 from ._library import METHODS, VERSION, Cause, Status, Verdict
 from ._result import Result
 from ._tableau import Tableau
+from .native._callbacks import current_stop
 
 if TYPE_CHECKING:
     from ._scipy import Auto as Auto
@@ -40,5 +39,7 @@ __all__ = [
 def __getattr__(name: str) -> Any:
     """The OdeSolver classes need SciPy, so they are imported on first use."""
     if name in ("Auto", "Radau5", "Sdirk4"):
-        return getattr(importlib.import_module("._scipy", __name__), name)
+        from . import _scipy
+
+        return getattr(_scipy, name)
     raise AttributeError(f"module {__name__!r} has no attribute {name!r}")

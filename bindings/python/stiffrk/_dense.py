@@ -8,8 +8,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ._inputs import Array, numbers
-from ._sensitivities import Sensitivities
 from ._solver import Solver
+from .native._sensitivities import Sensitivities
 
 Source = Solver | Sensitivities
 

@@ -1,9 +1,5 @@
 """solve_ensemble: splits the systems into chunks, and runs them here or on an executor."""
 
-import concurrent.futures
-import importlib
-import itertools
-import pickle
 import warnings
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import closing, contextmanager
@@ -12,12 +8,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ._batch import REPORT, Chunk, Ensemble, Task
-from ._callbacks import Guard
-from ._columns import ForOneSystem
 from ._inputs import Array, integer, numbers, sequence, vector, wrong_shape
 from ._progress import Progress
 from ._solver import COUNTERS
+from .ensemble._batch import REPORT, Chunk, Ensemble, Task
+from .ensemble._columns import ForOneSystem
+from .ensemble._executors import run_on
 
 #: No chunk is larger, which bounds the working memory.
 LARGEST_CHUNK = 65536
@@ -25,8 +21,6 @@ LARGEST_CHUNK = 65536
 SMALLEST_CHUNK = 1024
 #: A progress bar or an executor gets this many chunks, within those limits.
 CHUNKS = 64
-#: An executor has at most this many chunks in hand.
-MOST_PENDING = 1024
 
 
 class EnsembleResult(dict[str, Any]):
@@ -153,7 +147,7 @@ def _solve(
     if executor is None:
         chunks = ((first, ensemble.solve(*inputs(first))) for first in firsts)
     else:
-        chunks = _run_on(executor, task, firsts, inputs)
+        chunks = run_on(executor, task, firsts, inputs)
     with closing(chunks):
         return _collect(chunks, ensemble, systems, Progress() if progress else None)
 
@@ -193,64 +187,6 @@ def _first_steps(first_step: ArrayLike | None, systems: int) -> Array:
     if (bad := np.flatnonzero(~((steps >= 0) & np.isfinite(steps)))).size:
         raise ValueError(f"first_step[{bad[0]}] is {steps[bad[0]]:g} but must be finite and not negative")
     return np.broadcast_to(steps, systems)
-
-
-class _Parcel:
-    """A task for another process. With cloudpickle, lambdas and closures can go too, on any executor."""
-
-    def __init__(self, task: Task) -> None:
-        self.task = task
-        self._pickled = b""
-        self.guards: set[Guard] = set()  # of the chunks that run in this process
-        self.given_up = False
-
-    def __reduce__(self) -> tuple[Any, ...]:
-        if not self._pickled:
-            try:
-                pickler = importlib.import_module("cloudpickle")
-            except ImportError:
-                pickler = pickle
-            self._pickled = pickler.dumps(self.task)
-        return _unpack, (self._pickled,)
-
-
-def _unpack(pickled: bytes) -> _Parcel:
-    return _Parcel(pickle.loads(pickled))
-
-
-def _solve_chunk(parcel: _Parcel, states: Array, parameters: Array, steps: Array) -> Chunk:
-    ensemble = Ensemble(parcel.task)
-    parcel.guards.add(ensemble.guard)
-    try:
-        if parcel.given_up:
-            raise concurrent.futures.CancelledError
-        return ensemble.solve(states, parameters, steps)
-    finally:
-        parcel.guards.remove(ensemble.guard)
-
-
-def _run_on(executor: Any, task: Task, firsts: range, inputs: Callable[[int], tuple[Array, ...]]) -> Any:
-    """Yields the chunks as they end. If one raises, or the caller gives up, the rest are cancelled."""
-    if hasattr(executor, "get_executor"):
-        executor = executor.get_executor(pure=False)
-    if not hasattr(executor, "submit"):
-        raise TypeError(f"executor is {executor!r:.80} but must be a concurrent.futures executor")
-    parcel, waiting = _Parcel(task), iter(firsts)
-    pending: dict[concurrent.futures.Future[Chunk], int] = {}
-    try:
-        while True:
-            for first in itertools.islice(waiting, MOST_PENDING - len(pending)):
-                pending[executor.submit(_solve_chunk, parcel, *inputs(first))] = first
-            if not pending:
-                return
-            for future in concurrent.futures.wait(pending, return_when="FIRST_COMPLETED").done:
-                yield pending.pop(future), future.result()
-    finally:
-        for future in pending:
-            future.cancel()
-        parcel.given_up = True
-        for guard in parcel.guards.copy():
-            guard.errors.append(concurrent.futures.CancelledError())
 
 
 def _collect(

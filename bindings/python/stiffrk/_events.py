@@ -7,11 +7,11 @@ from typing import Any
 
 import numpy as np
 
-from ._callbacks import VECTOR_SIGNATURE, Views, compiled
 from ._inputs import REAL, Array, real, vector
 from ._library import VECTOR_FN, lib
-from ._sensitivities import Sensitivities
 from ._solver import Solver
+from .native._callbacks import VECTOR_SIGNATURE, Views, compiled
+from .native._sensitivities import Sensitivities
 
 
 def _values(label: str, value: Any, count: int) -> float | Array:

@@ -126,7 +126,7 @@ def unknown(kind: str, name: Any, valid: Iterable[str]) -> str:
 def warn(message: str) -> None:
     """Points at the first caller outside the package."""
     level, frame = 1, sys._getframe()
-    while frame.f_back and frame.f_globals.get("__package__") == __package__:
+    while frame.f_back and str(frame.f_globals.get("__package__")).partition(".")[0] == __package__:
         level, frame = level + 1, frame.f_back
     warnings.warn(message, stacklevel=level)
 

@@ -9,11 +9,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ._inputs import Array, numbers, real, sequence
-from ._jacobian import PatternOutgrown
 from ._library import Status
 from ._result import Result
 from ._run import Run
 from ._solver import FAR, Solver
+from .native._jacobian import PatternOutgrown
 
 KEYWORDS = ("method", "t_eval", "dense_output", "events", "vectorized", "args", "progress", "record_steps")
 

@@ -13,16 +13,16 @@ from typing import Any
 
 import numpy as np
 
-from . import _callbacks
 from ._dense import DenseSolution, StepPolynomial, copy_steps, distinct
 from ._events import Events
 from ._inputs import Array, address
-from ._jacobian import PatternOutgrown
 from ._library import COUNT_OUTPUTS, KEEP_DENSE, KEEP_EVENTS, KEEP_POINTS, NO_EVENT, Cause, Status, lib
 from ._progress import Progress
 from ._result import Result, make_result
-from ._sensitivities import Sensitivities
 from ._solver import Solver
+from .native import _callbacks
+from .native._jacobian import PatternOutgrown
+from .native._sensitivities import Sensitivities
 
 BURST_SECONDS = 0.05
 #: The first burst has this many steps divided by the number of variables. Most small problems need no second.

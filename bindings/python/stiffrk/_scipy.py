@@ -7,13 +7,13 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ._callbacks import pointer_of
 from ._dense import StepPolynomial
 from ._inputs import Array, optional_module, real, unknown, vector
-from ._jacobian import PatternOutgrown
 from ._library import lib
-from ._options import OPTIONS, SETTERS, set_tolerances
 from ._solver import Solver
+from .native._callbacks import pointer_of
+from .native._jacobian import PatternOutgrown
+from .native._options import OPTIONS, SETTERS, set_tolerances
 
 if TYPE_CHECKING:
     from scipy.integrate import DenseOutput, OdeSolver

@@ -7,17 +7,17 @@ from typing import Any
 
 import numpy as np
 
-from . import _callbacks, _library, _rhs
-from ._algebra import set_algebra
-from ._callbacks import BATCH_RHS_SIGNATURE, VECTOR_SIGNATURE, Guard, Views, compiled
-from ._handle import Handle
-from ._implicit import RESIDUAL_SIGNATURE, residual_callback, set_derivatives, set_mass_function
+from . import _library
 from ._inputs import REAL, Array, address, sequence, unknown, vector, view
-from ._jacobian import PatternOutgrown, set_jacobian
-from ._jit import Jit
 from ._library import BATCH_RHS_FN, VECTOR_FN, lib, released
-from ._matrices import is_sparse
-from ._options import (
+from .native import _callbacks, _rhs
+from .native._algebra import set_algebra
+from .native._callbacks import BATCH_RHS_SIGNATURE, VECTOR_SIGNATURE, Guard, Views, compiled
+from .native._handle import Handle
+from .native._implicit import RESIDUAL_SIGNATURE, residual_callback, set_derivatives, set_mass_function
+from .native._jacobian import PatternOutgrown, set_jacobian
+from .native._matrices import is_sparse
+from .native._options import (
     ALGEBRA_OPTIONS,
     JACOBIAN_OPTIONS,
     MAYBE_IDLE,
@@ -28,7 +28,8 @@ from ._options import (
     set_tolerances,
     warn_of_idle_options,
 )
-from ._sensitivities import SENSITIVITY_OPTIONS, set_sensitivities
+from .native._sensitivities import SENSITIVITY_OPTIONS, set_sensitivities
+from .numba._jit import Jit
 
 NO_PARAMS = np.empty(0)
 #: Stands in for an infinite end of the interval.
@@ -58,6 +59,7 @@ _count.restype = ctypes.c_int64
 class Solver(Handle):
     """Makes a handle from the arguments of solve_ivp, runs it, and reads its results."""
 
+    jit: Jit | None = None
     _earlier_counts: dict[str, int] | None = None
     has_started = False
 

@@ -1,6 +1,5 @@
-"""Runge-Kutta tableaux: your own method, and the analysis of any. It mirrors tableau.h."""
+"""Runge-Kutta tableaux: your own method, and the analysis of any."""
 
-import enum
 import math
 import weakref
 from typing import Any
@@ -10,56 +9,15 @@ from numpy.polynomial.polynomial import polyval
 from numpy.typing import ArrayLike
 
 from ._inputs import Array, address, numbers, sequence, unknown, vector, wrong_shape
-from ._library import METHODS, Status, declare, lib
-from ._stability_plot import Window, draw_stability_region
+from ._library import METHODS, Status, lib
+from .native._tableau_handle import Part, Property, TableauHandle
+from .plot._stability import Window, draw_stability_region
 
-SIGNATURES = {
-    "tableau_create": "p:",
-    "tableau_destroy": "v:p",
-    "tableau_message": "s:p",
-    "tableau_set_name": "i:ps",
-    "tableau_set_nodes": "i:pip",
-    "tableau_set_coefficients": "i:pippp",
-    "tableau_set_embedded": "i:pp",
-    "tableau_set_diagonal": "i:pp",
-    "tableau_property": "i:pi",
-    "tableau_array": "i:piip",
-    "set_tableau": "i:pp",
-    "set_diagonal_iterations": "i:pi",
-    "set_step_control": "i:pi",
-}
-declare(SIGNATURES)
-
-UNTIL_CONVERGED = -1
-STEP_CONTROLS = {"predictive": 0, "cash": 1}
 #: These have steppers of their own.
 WITHOUT_TABLEAU = ("auto", "radau5", "radau", "sdirk4")
 
 
-class Property(enum.IntEnum):
-    STAGES = 0
-    ORDER = 1
-    EMBEDDED_ORDER = 2
-    STAGE_ORDER = 3
-    CONDITION_B = 4
-    CONDITION_C = 5
-    CONDITION_D = 6
-    STIFFLY_ACCURATE = 7
-    A_STABLE = 8
-    L_STABLE = 9
-
-
-class Part(enum.IntEnum):
-    MATRIX = 0
-    WEIGHTS = 1
-    NODES = 2
-    EMBEDDED = 3
-    DIAGONAL = 4
-    NUMERATOR = 5
-    DENOMINATOR = 6
-
-
-class Tableau:
+class Tableau(TableauHandle):
     """A Runge-Kutta method and its analysis. Pass it as `method` to solve_ivp.
 
     Args:

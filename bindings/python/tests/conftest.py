@@ -3,7 +3,8 @@
 import signal
 
 import pytest
-from stiffrk import _callbacks, _comparison, _rhs
+from stiffrk.native import _callbacks, _rhs
+from stiffrk.numba import _comparison
 
 
 @pytest.fixture
@@ -27,7 +28,7 @@ def in_python(monkeypatch):
 
 @pytest.fixture
 def compilations(monkeypatch):
-    from stiffrk import _compiler
+    from stiffrk.numba import _compiler
 
     calls, compile_ = [], _compiler._compile
     monkeypatch.setattr(_compiler, "_compile", lambda *arguments: calls.append(1) or compile_(*arguments))

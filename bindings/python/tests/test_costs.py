@@ -5,7 +5,8 @@ import pytest
 import scipy.integrate
 import stiffrk
 from models import A, linear
-from stiffrk import _options, solve_ensemble, solve_ivp
+from stiffrk import solve_ensemble, solve_ivp
+from stiffrk.native import _options
 
 
 @pytest.fixture

@@ -8,7 +8,8 @@ import stiffrk
 from models import TIGHT, advection, event, van_der_pol
 from numpy.testing import assert_allclose
 from scipy import sparse
-from stiffrk import Status, _jacobian, check_jacobian, solve_ivp
+from stiffrk import Status, check_jacobian, solve_ivp
+from stiffrk.native import _jacobian
 
 N = 40
 

@@ -9,7 +9,8 @@ import numpy as np
 import pytest
 import stiffrk
 from numpy.testing import assert_allclose, assert_array_equal
-from stiffrk import Tableau, _tableau, solve_ivp
+from stiffrk import Tableau, solve_ivp
+from stiffrk.native import _tableau_handle as mirror
 
 RK4 = ([[0, 0, 0, 0], [0.5, 0, 0, 0], [0, 0.5, 0, 0], [0, 0, 1, 0]], [1 / 6, 1 / 3, 1 / 3, 1 / 6])
 
@@ -28,10 +29,10 @@ def digits(method, **options):
 def test_the_mirror_agrees_with_the_header():
     header = (Path(__file__).parents[3] / "include/stiffrk/tableau.h").read_text()
     declared = {name: int(value) for name, value in re.findall(r"STIFFRK_(\w+) = (-?\d+)", header)}
-    mirrored = {f"TABLEAU_{code.name}": code for code in (*_tableau.Property, *_tableau.Part)}
-    mirrored |= {f"CONTROL_{name.upper()}": code for name, code in _tableau.STEP_CONTROLS.items()}
-    assert declared == {**mirrored, "UNTIL_CONVERGED": _tableau.UNTIL_CONVERGED, "MAX_STAGES": 32}
-    assert set(re.findall(r"STIFFRK_API [^(]+ stiffrk_(\w+)\(", header)) == set(_tableau.SIGNATURES)
+    mirrored = {f"TABLEAU_{code.name}": code for code in (*mirror.Property, *mirror.Part)}
+    mirrored |= {f"CONTROL_{name.upper()}": code for name, code in mirror.STEP_CONTROLS.items()}
+    assert declared == {**mirrored, "UNTIL_CONVERGED": mirror.UNTIL_CONVERGED, "MAX_STAGES": 32}
+    assert set(re.findall(r"STIFFRK_API [^(]+ stiffrk_(\w+)\(", header)) == set(mirror.SIGNATURES)
 
 
 def test_every_method_runs():

@@ -10,10 +10,10 @@ from typing import Any
 
 import numpy as np
 
+from .._inputs import Array, unknown
+from .._library import Verdict
+from ..problems import Problem
 from ._figure import subplots
-from ._inputs import Array, unknown
-from ._library import Verdict
-from .problems import Problem
 
 __all__ = ["solution", "steps", "work_precision"]
 

@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
+from .._inputs import REAL, Array, assign, vector, view
 from ._callbacks import STOP, Guard, Views
-from ._inputs import REAL, Array, assign, vector, view
 
 Function = Callable[..., Any]
 

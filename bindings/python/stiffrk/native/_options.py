@@ -6,12 +6,12 @@ from typing import Any
 
 import numpy as np
 
+from .._inputs import Array, integer, integers, numbers, real, sequence, unknown, vector, warn
+from .._library import METHODS, START_CHECK, START_CORRECT, START_TRUST, lib
 from . import _callbacks
 from ._handle import Handle
-from ._inputs import Array, integer, integers, numbers, real, sequence, unknown, vector, warn
-from ._library import METHODS, START_CHECK, START_CORRECT, START_TRUST, lib
 from ._matrices import set_mass
-from ._tableau import STEP_CONTROLS, UNTIL_CONVERGED, Tableau
+from ._tableau_handle import STEP_CONTROLS, UNTIL_CONVERGED, TableauHandle
 
 #: SciPy's floor for rtol: 100 rounding units.
 LEAST_RTOL = 100 * math.ulp(1.0)
@@ -25,7 +25,7 @@ CONSISTENCY = {"check": START_CHECK, "correct": START_CORRECT, "trust": START_TR
 
 def set_method(solver: Handle, method: Any) -> None:
     """A class, such as stiffrk.Radau5 or SciPy's Radau, stands for its name."""
-    if isinstance(method, Tableau):
+    if isinstance(method, TableauHandle):
         solver.method = method.name
         solver.check(lib.stiffrk_set_tableau(solver.handle, method._handle))
         return

@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 from numpy.polynomial.polynomial import polyroots, polyval
 
+from .._inputs import Array, vector
 from ._figure import subplots
-from ._inputs import Array, vector
 
 Window = tuple[float, float, float, float]
 POINTS = 400

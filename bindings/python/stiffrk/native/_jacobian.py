@@ -5,10 +5,10 @@ from typing import Any
 
 import numpy as np
 
+from .._inputs import REAL, Array, integer, numbers, unknown, view, wrong_shape
+from .._library import JACOBIAN_FN, VECTOR_FN, lib
 from ._callbacks import JACOBIAN_SIGNATURE, VECTOR_SIGNATURE, Views, compiled, with_args
 from ._handle import Handle
-from ._inputs import REAL, Array, integer, numbers, unknown, view, wrong_shape
-from ._library import JACOBIAN_FN, VECTOR_FN, lib
 from ._matrices import (
     Entries,
     as_real,

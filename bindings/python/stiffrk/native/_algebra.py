@@ -5,10 +5,10 @@ from typing import Any
 
 import numpy as np
 
+from .._inputs import COMPLEX, REAL, address, optional_module, vector, view
+from .._library import PRODUCT_FN, SETUP_FN, SOLVE_FN, lib
 from ._callbacks import compiled
 from ._handle import Handle
-from ._inputs import COMPLEX, REAL, address, optional_module, vector, view
-from ._library import PRODUCT_FN, SETUP_FN, SOLVE_FN, lib
 
 PRODUCT_SIGNATURE = "int (double t, const double* y, const double* v, double* product, void* user)"
 

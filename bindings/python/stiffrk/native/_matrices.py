@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 
+from .._inputs import COMPLEX, REAL, Array, numbers, vector, wrong_shape
+from .._library import lib
 from ._handle import Handle
-from ._inputs import COMPLEX, REAL, Array, numbers, vector, wrong_shape
-from ._library import lib
 
 Entries = tuple[Array, Array, Array]  # rows, columns and values
 

@@ -4,10 +4,10 @@ from typing import Any
 
 import numpy as np
 
+from .._inputs import REAL, Array, address, integers, numbers, sequence, unknown, vector, view, wrong_shape
+from .._library import JACOBIAN_FN, lib
 from ._callbacks import JACOBIAN_SIGNATURE, compiled
 from ._handle import Handle
-from ._inputs import REAL, Array, address, integers, numbers, sequence, unknown, vector, view, wrong_shape
-from ._library import JACOBIAN_FN, lib
 
 #: For each value of `sensitivities`: whether by the parameters, and whether by y0.
 KINDS = {"params": (True, False), "y0": (False, True), "both": (True, True)}

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from ._inputs import optional_module
+from .._inputs import optional_module
 
 
 def subplots(rows: int = 1, height: float = 4, **options: Any) -> Any:

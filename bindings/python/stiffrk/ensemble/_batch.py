@@ -9,16 +9,32 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ._callbacks import JACOBIAN_SIGNATURE, REFUSE, VECTOR_SIGNATURE, Guard, Refusal, compiled, pointer_of
+from .._inputs import REAL, Array, address, assign, integer, unknown, vector, view
+from .._library import JACOBIAN_FN, VECTOR_FN, Status, declare, lib, released
+from ..native._callbacks import (
+    JACOBIAN_SIGNATURE,
+    REFUSE,
+    VECTOR_SIGNATURE,
+    Guard,
+    Refusal,
+    compiled,
+    pointer_of,
+)
+from ..native._handle import EXCEPTIONS, Handle
+from ..native._matrices import full, is_sparse
+from ..native._options import (
+    COST_OPTIONS,
+    SETTERS,
+    set_costs,
+    set_method,
+    set_tolerances,
+    warn_of_idle_options,
+)
+from ..native._sensitivities import set_columns, set_parameters, wanted_columns
+from ..numba._block import CannotCompile
+from ..numba._frozen import is_jitted
+from ..numba._jit import Jit, wants_jit
 from ._columns import watched
-from ._frozen import is_jitted
-from ._handle import EXCEPTIONS, Handle
-from ._inputs import REAL, Array, address, assign, integer, unknown, vector, view
-from ._jit import CannotCompile, Jit, wants_jit
-from ._library import JACOBIAN_FN, VECTOR_FN, Status, declare, lib, released
-from ._matrices import full, is_sparse
-from ._options import COST_OPTIONS, SETTERS, set_costs, set_method, set_tolerances, warn_of_idle_options
-from ._sensitivities import set_columns, set_parameters, wanted_columns
 
 ENSEMBLE_SIGNATURES = {
     "ensemble_create": "p:iip",
@@ -176,6 +192,7 @@ def _to_compile(task: Task, shares_user: bool) -> tuple[str, ...]:
 class Ensemble(Handle):
     """Owns an ensemble. As a `Handle` it stands for the ensemble's model, so that the same setters apply."""
 
+    jit: Jit | None = None
     _ensemble: int | None = None
 
     def __init__(self, task: Task) -> None:

@@ -10,9 +10,9 @@ from typing import Any
 
 import numpy as np
 
-from ._comparison import disagreements
-from ._inputs import REAL, Array, assign, vector
-from ._matrices import full
+from .._inputs import REAL, Array, assign, vector
+from ..native._matrices import full
+from ..numba._comparison import disagreements
 
 #: For a column in different company, which changes at most the order of a sum.
 TOLERANCE = 1e-9

@@ -11,9 +11,9 @@ from typing import Any
 
 import numpy as np
 
+from .._inputs import REAL, Array, numbers, vector, view
+from .._library import ATTEMPT_FN, HANDLER_FN, NO_EVENT, OBSERVER_FN, lib
 from . import _unraisable
-from ._inputs import REAL, Array, numbers, vector, view
-from ._library import ATTEMPT_FN, HANDLER_FN, NO_EVENT, OBSERVER_FN, lib
 
 STOP = -1
 REFUSE = 1

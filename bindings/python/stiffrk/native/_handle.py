@@ -3,14 +3,13 @@
 import ctypes
 import re
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, Protocol
 
 import numpy as np
 
+from .._inputs import Array, warn
+from .._library import Cause, Status, lib, released
 from ._callbacks import Guard, Views
-from ._inputs import Array, warn
-from ._jit import Jit
-from ._library import Cause, Status, lib, released
 
 #: The statuses that are the caller's mistake, or that leave no result.
 EXCEPTIONS: dict[int, type[Exception]] = {
@@ -19,6 +18,14 @@ EXCEPTIONS: dict[int, type[Exception]] = {
     Status.BAD_CALL: RuntimeError,
     Status.OUT_OF_MEMORY: MemoryError,
 }
+
+
+class Compiler(Protocol):
+    """Puts compiled code in the place of callbacks that go through Python."""
+
+    def takes(self, function: Any) -> bool: ...
+
+    def front(self, kind: str, functions: Sequence[Any], callback: Any, *sizes: int) -> Any: ...
 
 
 class Handle:
@@ -30,7 +37,7 @@ class Handle:
     constant_jacobian = False
     detects_pattern = False
     equal_steps = 0
-    jit: Jit | None = None
+    jit: Compiler | None = None
     yp0: Array | None = None  # for F(t, y, y') = 0
     stop_times: Array | None = None
     columns = 0  # of sensitivities,
@@ -54,7 +61,7 @@ class Handle:
         return callback
 
     def front(self, kind: str, functions: Sequence[Any], callback: Any, *sizes: int) -> Any:
-        """`callback`, which calls the functions from Python, or else what `Jit.front` puts in its place."""
+        """`callback`, which calls the functions from Python, or else what the compiler puts in its place."""
         return self.jit.front(kind, functions, self.keep(callback), *sizes) if self.jit else callback
 
     def release_gil(self) -> None:

@@ -5,11 +5,11 @@ from typing import Any
 
 import numpy as np
 
+from .._inputs import REAL, Array, numbers, vector, view
+from .._library import DERIVATIVES_FN, JACOBIAN_FN, PRODUCT_FN, VECTOR_FN, lib
 from ._callbacks import JACOBIAN_SIGNATURE, compiled, with_args
 from ._handle import Handle
-from ._inputs import REAL, Array, numbers, vector, view
 from ._jacobian import SMALL, set_jacobian
-from ._library import DERIVATIVES_FN, JACOBIAN_FN, PRODUCT_FN, VECTOR_FN, lib
 from ._matrices import compressed, entries, full, is_sparse, pattern_of, positions
 
 RESIDUAL_SIGNATURE = "int (double t, const double* y, const double* yp, double* residual, void* user)"

@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from ._callbacks import Guard
-from ._inputs import Array, address
+from .._inputs import Array, address
+from ..native._callbacks import Guard
 
 #: Two values agree within this fraction of the entry's size, which allows for arithmetic in float32,
 TOLERANCE = 1e-5

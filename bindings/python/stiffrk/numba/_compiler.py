@@ -16,10 +16,10 @@ from numba.core.compiler import CompilerBase, DefaultPassBuilder
 from numba.core.typed_passes import NativeLowering
 from numba.core.untyped_passes import IRProcessing
 
-from . import _jit, _natives
+from . import _block, _natives
+from ._block import CannotCompile, Form
 from ._frozen import assigned, fingerprint, is_jitted, snapshot
 from ._integers import CheckedLowering
-from ._jit import CannotCompile, Form
 from ._literals import Literals
 
 #: So many functions are kept compiled after they have gone, since an equal one may come again: a lambda from
@@ -163,7 +163,7 @@ def _source(kind: str, form: Form) -> str:
 
 
 def _compile(dispatchers: list[Any], kind: str, form: Form) -> Any:
-    scope = {**vars(_jit), **vars(_natives), "__name__": __name__}
+    scope = {**vars(_block), **vars(_natives), "__name__": __name__}
     scope.update({f"g{k}": dispatcher for k, dispatcher in enumerate(dispatchers)})
     scope.update({f"named{k}": named for k, named in enumerate(form.classes)})
     exec(_source(kind, form), scope)

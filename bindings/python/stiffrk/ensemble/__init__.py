@@ -1,0 +1,1 @@
+"""Private. Solves the chunks of an ensemble, here or on an executor."""
