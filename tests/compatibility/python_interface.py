@@ -71,7 +71,9 @@ def takes(function, option):
     try:
         getattr(importlib.import_module("stiffrk"), function)(*CALLS[function], **{option: None})
     except (TypeError, ValueError) as error:  # it may well refuse the value
-        return "unknown option" not in str(error) and "unexpected keyword" not in str(error)
+        return not any(
+            text in str(error) for text in ("unknown option", "unexpected keyword", "does not take it")
+        )
     return True
 
 

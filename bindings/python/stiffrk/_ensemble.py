@@ -87,12 +87,16 @@ def solve_ensemble(
             other options allow that, and else as if `vectorized` were false. By default an @njit function
             gets columns, unless it shows that it is written for one system; with False it always does.
         threads: How many threads share a chunk. They help most with compiled callbacks.
-        rtol, atol, mass, nonnegative, max_step, min_step, max_steps, newton_tol: As for `solve_ivp`.
+        rtol, atol, nonnegative, max_step, min_step, max_steps, newton_tol: As for `solve_ivp`.
+        mass: As for `solve_ivp`, but constant.
         recoverable: As for `solve_ivp`. A vectorized call that raises is repeated on halves of its columns.
         consistency: As for `solve_ivp`, but if `vectorized` is true the default is "trust".
-        method, index, tstops, n_steps, linear_solver, rhs_cost, jac_cost: As for `solve_ivp`, if
-            `vectorized` is false. So are sensitivities, sensitivity_control, dy0_dp,
-            param_indices and param_scales.
+        method, index, tstops, n_steps, step_control, diagonal_iterations, rhs_cost, jac_cost: As for
+            `solve_ivp`, if `vectorized` is false. So are a linear_solver given by name, sensitivities,
+            sensitivity_control, dy0_dp, param_indices and param_scales.
+
+    Raises:
+        TypeError: For any other option of `solve_ivp`.
     """
     with _real_only():
         t0, t_end = vector("t_span", list(t_span), 2)

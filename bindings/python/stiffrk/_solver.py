@@ -2,33 +2,21 @@
 
 import ctypes
 import math
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from typing import Any
 
 import numpy as np
 
 from . import _library
-from ._inputs import REAL, Array, address, sequence, unknown, vector, view
+from ._inputs import REAL, Array, address, sequence, vector, view
 from ._library import BATCH_RHS_FN, VECTOR_FN, lib, released
 from .native import _callbacks, _rhs
 from .native._algebra import set_algebra
 from .native._callbacks import BATCH_RHS_SIGNATURE, VECTOR_SIGNATURE, Guard, Views, compiled
 from .native._handle import Handle
-from .native._implicit import RESIDUAL_SIGNATURE, residual_callback, set_derivatives, set_mass_function
+from .native._implicit import RESIDUAL_SIGNATURE, residual_callback, set_derivatives
 from .native._jacobian import PatternOutgrown, set_jacobian
-from .native._matrices import is_sparse
-from .native._options import (
-    ALGEBRA_OPTIONS,
-    JACOBIAN_OPTIONS,
-    MAYBE_IDLE,
-    OPTIONS,
-    SETTERS,
-    set_costs,
-    set_method,
-    set_tolerances,
-    warn_of_idle_options,
-)
-from .native._sensitivities import SENSITIVITY_OPTIONS, set_sensitivities
+from .native._options import ALGEBRA_OPTIONS, JACOBIAN_OPTIONS, apply_options
 from .numba._jit import Jit
 
 NO_PARAMS = np.empty(0)
@@ -73,7 +61,7 @@ class Solver(Handle):
         options: dict[str, Any],
         args: tuple[Any, ...] = (),
         vectorized: bool = False,
-        other_names: Iterable[str] = (),
+        other_names: Collection[str] = (),
         yp0: Any = None,
     ) -> None:
         """`other_names` are the caller's own keywords, which a misspelt option may have meant.
@@ -108,31 +96,11 @@ class Solver(Handle):
         if self.jit:
             options = self.jit.watch(options)
 
-        if not isinstance(method, str) or method != "auto":
-            set_method(self, method)
-        set_tolerances(self, options.get("rtol", 1e-3), options.get("atol", 1e-6))
-        set_costs(self, options, not self.is_compiled)
-        has_jacobian = has_sensitivities = False
-        for name, value in options.items():
-            if name == "mass" and callable(value) and not is_sparse(value):
-                set_mass_function(self, value, options.get("jac_sparsity"))
-            elif name in SETTERS:
-                if value is not None:
-                    SETTERS[name](self, value)
-            elif name in JACOBIAN_OPTIONS:
-                has_jacobian = True
-            elif name in SENSITIVITY_OPTIONS:
-                has_sensitivities = True
-            elif name not in OPTIONS and name not in other_names:
-                raise TypeError(unknown("option", name, (*OPTIONS, *SENSITIVITY_OPTIONS, *other_names)))
-        if has_jacobian and n:
+        apply_options(self, fun, method, params, options, other_names)
+        if n and not options.keys().isdisjoint(JACOBIAN_OPTIONS):
             (set_jacobian if self.yp0 is None else set_derivatives)(self, *map(options.get, JACOBIAN_OPTIONS))
-        if has_sensitivities:
-            set_sensitivities(self, params, options)
         if n and not ALGEBRA_OPTIONS.isdisjoint(options):
             set_algebra(self, options, any(options.get(name) is not None for name in JACOBIAN_OPTIONS))
-        if not MAYBE_IDLE.isdisjoint(options):
-            warn_of_idle_options(self, fun, options)
 
     def _create(self, fun: Any, options: dict[str, Any], vectorized: bool) -> None:
         """Makes the handle, with the callbacks for fun and their user pointer."""

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._inputs import REAL, Array, address, assign, integer, unknown, vector, view
+from .._inputs import REAL, Array, address, assign, vector, view
 from .._library import JACOBIAN_FN, VECTOR_FN, Status, declare, lib, released
 from ..native._callbacks import (
     JACOBIAN_SIGNATURE,
@@ -22,15 +22,7 @@ from ..native._callbacks import (
 )
 from ..native._handle import EXCEPTIONS, Handle
 from ..native._matrices import full, is_sparse
-from ..native._options import (
-    COST_OPTIONS,
-    SETTERS,
-    set_costs,
-    set_method,
-    set_tolerances,
-    warn_of_idle_options,
-)
-from ..native._sensitivities import set_columns, set_parameters, wanted_columns
+from ..native._options import apply_options
 from ..numba._block import CannotCompile
 from ..numba._frozen import is_jitted
 from ..numba._jit import Jit, wants_jit
@@ -56,37 +48,22 @@ BATCH_SIGNATURE = (
     "int (int32_t count, int32_t ld, const double* t, const double* y, const double* params, double* result, "
     "void* codes, void* user)"
 )
-#: The options of solve_ivp that go to the ensemble's model.
-MODEL_OPTIONS = (
-    "mass",
-    "nonnegative",
-    "max_step",
-    "min_step",
-    "max_steps",
-    "newton_tol",
-    "index",
-    "consistency",
-    "tstops",
-    "n_steps",
-    "linear_solver",
+#: An ensemble takes all other options of solve_ivp.
+REFUSED = (
+    "batch",
+    "concurrent_callbacks",
+    "handler",
+    "observer",
+    "stop_at_ends",
+    "jac_sparsity",
+    "lband",
+    "uband",
+    "jac_params",
+    "jvp",
+    "preconditioner",
+    "complex_shifts",
 )
-OPTIONS = (
-    "rtol",
-    "atol",
-    "method",
-    "jac",
-    "recoverable",
-    "jit",
-    "threads",
-    "sensitivities",
-    "sensitivity_control",
-    "dy0_dp",
-    "param_indices",
-    "param_scales",
-    *COST_OPTIONS,
-    *MODEL_OPTIONS,
-)
-KEYWORDS = ("params", "t_eval", "first_step", "vectorized", "executor", "chunk_size", "progress")
+KEYWORDS = ("method", "t_eval", "vectorized", "executor", "chunk_size", "progress")
 #: A call of NumPy costs as much as a thousand multiplications, so Python callbacks get this many systems.
 BATCH_SIZE = 2048
 #: How often a compiled run is looked in on, for Ctrl-C and for exceptions.
@@ -168,7 +145,13 @@ def _single_callback(name: str, function: Any, task: Task, guard: Guard, skipped
     return guard.wrap(VECTOR_FN, rhs) if name == "fun" else guard.wrap(JACOBIAN_FN, jacobian)
 
 
-def _check_stop_times(tstops: Any) -> None:
+def _refuse_what_cannot_be_shared(options: dict[str, Any]) -> None:
+    for name, value in options.items():
+        if name in REFUSED:
+            raise TypeError(f"{name} is given, but solve_ensemble does not take it")
+        if name in ("mass", "linear_solver") and callable(value) and not is_sparse(value):
+            raise TypeError(f"{name} is a function, which solve_ensemble does not take")
+    tstops: Any = options.get("tstops")
     rows = tstops if isinstance(tstops, (list, tuple)) else ()
     if any(map(np.ndim, rows)) or np.ndim(tstops) > 1:
         raise ValueError(
@@ -193,20 +176,19 @@ class Ensemble(Handle):
     """Owns an ensemble. As a `Handle` it stands for the ensemble's model, so that the same setters apply."""
 
     jit: Jit | None = None
+    refused = REFUSED
     _ensemble: int | None = None
 
     def __init__(self, task: Task) -> None:
         self.task, options = task, task.options
         self.n = self.size = task.n
         self.dtype, self.guard, self._kept = REAL, Guard(options.get("recoverable")), []
-        for name in options.keys() - OPTIONS:
-            raise TypeError(unknown("option", name, (*OPTIONS, *KEYWORDS)))
+        self.in_lanes, self.sensitivities = task.vectorized, {}
+        _refuse_what_cannot_be_shared(options)
 
         # Without the lanes a callback's user pointer is that of its parameters, so the address of the block
         # of `Jit` travels in front of them.
         shares_user = not task.vectorized and any(map(pointer_of, (task.fun, options.get("jac"))))
-        self.sensitivities, initial = wanted_columns(options, task.n, task.p)
-        self.columns = len(initial)
         self._to_compile = _to_compile(task, shares_user)
         self._skipped = 1 if self._to_compile and not task.vectorized else 0
         if self._to_compile:
@@ -234,27 +216,14 @@ class Ensemble(Handle):
             self.check(lib.stiffrk_ensemble_set_pivot_order(self._ensemble, order))
             self.check(lib.stiffrk_ensemble_set_batch_size(self._ensemble, BATCH_SIZE))
 
-        if options.get("threads") is not None:
-            self.guard.has_threads = True
-            self.check(
-                lib.stiffrk_ensemble_set_threads(
-                    self._ensemble, integer("threads", options["threads"], 1, 1024)
-                )
-            )
-        set_method(self, options.get("method", "auto"))
-        set_tolerances(self, options.get("rtol", 1e-3), options.get("atol", 1e-6))
-        _check_stop_times(options.get("tstops"))
-        for name in MODEL_OPTIONS:
-            if callable(options.get(name)) and not is_sparse(options[name]):
-                raise TypeError(f"{name} is a function, which solve_ensemble does not take")
-            if options.get(name) is not None:
-                SETTERS[name](self, options[name])
-        if self.columns:
-            count = task.p if "dy_dp" in self.sensitivities else 0
-            set_parameters(self, self.keep(bytes(8 * count)), count, None, options)
-            set_columns(self, initial, options)
-        set_costs(self, options, "fun" in self.in_python)
-        warn_of_idle_options(self, task.fun, options, task.vectorized)
+        self.is_compiled = "fun" not in self.in_python
+        params = self.keep(np.zeros(task.p))  # each member's own take their place
+        apply_options(self, task.fun, options.get("method", "auto"), params, options, KEYWORDS)
+
+    def set_threads(self, count: int) -> None:
+        """They share out the members, and not the work of one."""
+        self.check(lib.stiffrk_ensemble_set_threads(self._ensemble, count))
+        self.guard.has_threads = True
 
     def __del__(self, destroy: Any = lib.stiffrk_ensemble_destroy) -> None:
         destroy(self._ensemble)
@@ -335,7 +304,7 @@ class Ensemble(Handle):
                     address(sensitivities),
                 )
 
-        status = self._run_aside(run) if count and "fun" not in self.in_python else run()
+        status = self._run_aside(run) if count and self.is_compiled else run()
         self.guard.raise_held()
         if status and not reports["status"].any():
             message = (

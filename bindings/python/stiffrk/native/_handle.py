@@ -37,11 +37,14 @@ class Handle:
     constant_jacobian = False
     detects_pattern = False
     equal_steps = 0
+    in_lanes = False
+    refused: tuple[str, ...] = ()  # the options of solve_ivp that it does not take
     jit: Compiler | None = None
     yp0: Array | None = None  # for F(t, y, y') = 0
     stop_times: Array | None = None
     columns = 0  # of sensitivities,
     sensitivities: dict[str, slice]  # and those of each field of the result
+    is_compiled: bool  # whether fun runs without Python
     n: int
     size: int
     dtype: np.dtype[Any]
@@ -64,8 +67,9 @@ class Handle:
         """`callback`, which calls the functions from Python, or else what the compiler puts in its place."""
         return self.jit.front(kind, functions, self.keep(callback), *sizes) if self.jit else callback
 
-    def release_gil(self) -> None:
-        """For the library's threads, whose callbacks may need it."""
+    def set_threads(self, count: int) -> None:
+        """From now on calls let go of the GIL, which the callbacks of the library's threads may need."""
+        self.check(lib.stiffrk_set_threads(self.handle, count))
         self.calls = released
         self.guard.has_threads = True
 

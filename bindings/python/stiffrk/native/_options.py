@@ -1,7 +1,7 @@
-"""The options that solve_ivp and the OdeSolver classes share, each with the function that applies it."""
+"""The options that all solvers and ensembles share, each with the function that applies it."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from typing import Any
 
 import numpy as np
@@ -10,7 +10,9 @@ from .._inputs import Array, integer, integers, numbers, real, sequence, unknown
 from .._library import METHODS, START_CHECK, START_CORRECT, START_TRUST, lib
 from . import _callbacks
 from ._handle import Handle
-from ._matrices import set_mass
+from ._implicit import set_mass_function
+from ._matrices import is_sparse, set_mass
+from ._sensitivities import SENSITIVITY_OPTIONS, set_sensitivities
 from ._tableau_handle import STEP_CONTROLS, UNTIL_CONVERGED, TableauHandle
 
 #: SciPy's floor for rtol: 100 rounding units.
@@ -23,7 +25,7 @@ LINEAR_SOLVERS = ("auto", "lapack", "klu", "gmres")
 CONSISTENCY = {"check": START_CHECK, "correct": START_CORRECT, "trust": START_TRUST}
 
 
-def set_method(solver: Handle, method: Any) -> None:
+def _set_method(solver: Handle, method: Any) -> None:
     """A class, such as stiffrk.Radau5 or SciPy's Radau, stands for its name."""
     if isinstance(method, TableauHandle):
         solver.method = method.name
@@ -60,10 +62,9 @@ def _per_variable(solver: Handle, name: str, values: Array) -> Array:
     return vector(name, values, solver.n).repeat(solver.size // solver.n)
 
 
-def set_costs(solver: Handle, options: dict[str, Any], in_python: bool) -> None:
-    """`in_python` tells whether fun is."""
+def _set_costs(solver: Handle, options: dict[str, Any]) -> None:
     rhs, jac = options.get("rhs_cost"), options.get("jac_cost")
-    usual = PYTHON_COST + PYTHON_COST_PER_VARIABLE * solver.size if in_python else 0.0
+    usual = 0.0 if solver.is_compiled else PYTHON_COST + PYTHON_COST_PER_VARIABLE * solver.size
     rhs = _seconds("rhs_cost", rhs) if rhs is not None else usual
     jac = _seconds("jac_cost", jac) if jac is not None else 0.0
     if rhs or jac:
@@ -161,11 +162,6 @@ def _set_linear_solver(solver: Handle, name: Any) -> None:
     solver.check(lib.stiffrk_set_linear_solver(solver.handle, name.encode()))
 
 
-def _set_threads(solver: Handle, count: Any) -> None:
-    solver.check(lib.stiffrk_set_threads(solver.handle, integer("threads", count, 1, 1024)))
-    solver.release_gil()
-
-
 def _set_max_steps(solver: Handle, count: Any) -> None:
     count = 2**63 - 1 if count == math.inf else integer("max_steps", count, 1)
     solver.check(lib.stiffrk_set_max_steps(solver.handle, count))
@@ -197,7 +193,7 @@ SETTERS: dict[str, Setter] = {
     "handler": _set_handler,
     "observer": _set_observer,
     "linear_solver": _set_linear_solver,
-    "threads": _set_threads,
+    "threads": lambda solver, count: solver.set_threads(integer("threads", count, 1, 1024)),
     "concurrent_callbacks": lambda solver, allowed: solver.check(
         lib.stiffrk_set_concurrent_callbacks(solver.handle, bool(allowed))
     ),
@@ -219,11 +215,40 @@ OPTIONS = (
     *JACOBIAN_OPTIONS,
     *SETTERS,
 )
-#: Only these can draw a warning from `warn_of_idle_options`.
-MAYBE_IDLE = frozenset(("consistency", "recoverable", *COST_OPTIONS))
+#: Only these can draw a warning from `_warn_of_idle_options`.
+_MAYBE_IDLE = frozenset(("consistency", "recoverable", *COST_OPTIONS))
 
 
-def warn_of_idle_options(solver: Handle, fun: Any, options: dict[str, Any], lanes: bool = False) -> None:
+def apply_options(
+    solver: Handle, fun: Any, method: Any, params: Array, options: dict[str, Any], keywords: Collection[str]
+) -> None:
+    """Checks the names, and applies all options but those that make the callbacks for fun and its Jacobian.
+
+    `keywords` are the caller's own, which a misspelt option may have meant.
+    """
+    if not isinstance(method, str) or method != "auto":
+        _set_method(solver, method)
+    set_tolerances(solver, options.get("rtol", 1e-3), options.get("atol", 1e-6))
+    _set_costs(solver, options)
+    has_sensitivities = False
+    for name, value in options.items():
+        if name == "mass" and callable(value) and not is_sparse(value):
+            set_mass_function(solver, value, options.get("jac_sparsity"))
+        elif name in SETTERS:
+            if value is not None:
+                SETTERS[name](solver, value)
+        elif name in SENSITIVITY_OPTIONS:
+            has_sensitivities = True
+        elif name not in OPTIONS and name not in keywords:
+            names = dict.fromkeys((*OPTIONS, *SENSITIVITY_OPTIONS, *keywords))
+            raise TypeError(unknown("option", name, (each for each in names if each not in solver.refused)))
+    if has_sensitivities:
+        set_sensitivities(solver, params, options)
+    if not _MAYBE_IDLE.isdisjoint(options):
+        _warn_of_idle_options(solver, fun, options)
+
+
+def _warn_of_idle_options(solver: Handle, fun: Any, options: dict[str, Any]) -> None:
     """No option is ignored in silence."""
     index, jac = options.get("index"), options.get("jac")
     checks = (options.get("consistency") or "trust").lower() != "trust"
@@ -237,7 +262,7 @@ def warn_of_idle_options(solver: Handle, fun: Any, options: dict[str, Any], lane
     for name in COST_OPTIONS:
         if not options.get(name):
             continue
-        if lanes:
+        if solver.in_lanes:
             reason = "the lanes weigh no costs; vectorized=False does"
         elif solver.method != "auto":
             reason = f"only the method auto weighs costs, not {solver.method}"

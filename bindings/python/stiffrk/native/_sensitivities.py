@@ -41,7 +41,7 @@ def _selection(options: dict[str, Any], count: int) -> Array:
     return integers("param_indices", sequence("param_indices", which), 0, count - 1)
 
 
-def wanted_columns(options: dict[str, Any], n: int, count: int) -> tuple[dict[str, slice], Array]:
+def _wanted_columns(options: dict[str, Any], n: int, count: int) -> tuple[dict[str, slice], Array]:
     """The columns of each field of the result, and a row of initial values for each column."""
     kind = options.get("sensitivities")
     if kind is None or (isinstance(kind, (bool, np.bool_)) and not kind):
@@ -71,15 +71,7 @@ def wanted_columns(options: dict[str, Any], n: int, count: int) -> tuple[dict[st
     return fields, np.concatenate(rows)
 
 
-def set_columns(solver: Handle, initial: Array, options: dict[str, Any]) -> None:
-    control = options.get("sensitivity_control")
-    control = control is None or bool(control)
-    solver.check(
-        lib.stiffrk_set_sensitivities(solver.handle, len(initial), initial.tobytes(), control), "dy0_dp"
-    )
-
-
-def set_parameters(solver: Handle, params: Any, count: int, callback: Any, options: dict[str, Any]) -> None:
+def _set_parameters(solver: Handle, params: Any, count: int, callback: Any, options: dict[str, Any]) -> None:
     """`params` is the address of their values."""
     solver.check(lib.stiffrk_set_parameters(solver.handle, count, params, solver.keep(callback)), "params")
     if options.get("param_indices") is not None:
@@ -93,19 +85,23 @@ def set_parameters(solver: Handle, params: Any, count: int, callback: Any, optio
 
 def set_sensitivities(solver: Handle, params: Array, options: dict[str, Any]) -> None:
     """`params` is the array that the callbacks get."""
-    n, states, args, count = solver.n, solver.states, solver.args, len(params)
-    solver.sensitivities, initial = wanted_columns(options, n, count)
+    n, count = solver.n, len(params)
+    solver.sensitivities, initial = _wanted_columns(options, n, count)
     if not solver.sensitivities:
         return
     if solver.dtype is not REAL or not n:
         raise ValueError("sensitivities are asked for, but need a y0 that is real and not empty")
     solver.columns = len(initial)
-    set_columns(solver, initial, options)
+    control = options.get("sensitivity_control")
+    control = control is None or bool(control)
+    solver.check(
+        lib.stiffrk_set_sensitivities(solver.handle, len(initial), initial.tobytes(), control), "dy0_dp"
+    )
     if "dy_dp" not in solver.sensitivities:
         return
     callback = None
     if (function := options.get("jac_params")) is not None:
-        call = solver.guard.refusing(function)
+        call, states, args = solver.guard.refusing(function), solver.states, solver.args
 
         def body(t: float, y: int, start: int, ld: int, _: int) -> None:
             value = _matrix("the result of jac_params", call(t, states[y].copy(), *args), n, count)
@@ -114,7 +110,7 @@ def set_sensitivities(solver: Handle, params: Array, options: dict[str, Any]) ->
         callback = compiled("jac_params", function, JACOBIAN_SIGNATURE) or solver.guard.wrap(
             JACOBIAN_FN, body
         )
-    set_parameters(solver, address(params), count, callback, options)
+    _set_parameters(solver, address(params), count, callback, options)
     solver.guard.parameters = params, params.tobytes()
 
 
