@@ -149,7 +149,7 @@ def late(value):
         ({"tstops": [np.nan]}, ValueError, "tstops[0] is nan"),
         ({"nonnegative": [2]}, ValueError, "nonnegative[0] is 2"),
         ({"args": 1}, TypeError, "args=(1,)"),
-        ({"events": lambda t, y: y}, ValueError, "events[0] has shape (2,)"),
+        ({"events": late([1, 2, 3])}, ValueError, "events[0] has shape (3,) but must have shape (2,)"),
         ({"events": event(lambda t, y: 1, terminal=-1)}, ValueError, "events[0] is -1"),
     ],
 )
