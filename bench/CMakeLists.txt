@@ -1,4 +1,4 @@
-# Each NAME.cpp becomes the program bench_NAME. NAME.cmake, if there is one, adds what else it needs.
+# Each FOLDER/NAME.cpp becomes the program bench_NAME. FOLDER/NAME.cmake, if there is one, adds what else it needs.
 
 # Lets a program see the library's internals.
 function(link_internals target)
@@ -18,10 +18,11 @@ function(link_for_peers target)
   endif()
 endfunction()
 
-file(GLOB benchmarks CONFIGURE_DEPENDS *.cpp)
+file(GLOB benchmarks CONFIGURE_DEPENDS */*.cpp)
 foreach(source IN LISTS benchmarks)
   cmake_path(GET source STEM name)
   add_executable(bench_${name} ${source})
   target_link_libraries(bench_${name} PRIVATE stiffrk stiffrk_testproblems)
-  include(${CMAKE_CURRENT_SOURCE_DIR}/${name}.cmake OPTIONAL)
+  cmake_path(REPLACE_EXTENSION source .cmake OUTPUT_VARIABLE extras)
+  include(${extras} OPTIONAL)
 endforeach()

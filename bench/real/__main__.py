@@ -24,7 +24,7 @@ def sweep(w: Workload, exact: Array, ours: bool) -> Array:
 
 
 def read(rows: Array, digits: float) -> tuple[float, float]:
-    """The least calls of f that give the digits, and those of jac there, smoothed as in bench/sweep.hpp."""
+    """The least calls of f that give the digits, and those of jac there, smoothed as in sweep.hpp."""
     best = np.inf, np.nan
     for x in np.arange(rows[0, 0], rows[-1, 0], 0.02) if len(rows) else ():
         distance = rows[:, 0] - x

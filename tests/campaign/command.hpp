@@ -3,9 +3,9 @@
 
 #include <set>
 
-#include "bench/measure.hpp"
-#include "bench/options.hpp"
 #include "family.hpp"
+#include "testproblems/harness/measure.hpp"
+#include "testproblems/harness/options.hpp"
 
 namespace stiffrk::campaign {
 

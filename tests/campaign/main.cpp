@@ -5,9 +5,9 @@
 #include <mutex>
 #include <thread>
 
-#include "bench/measure.hpp"
 #include "command.hpp"
 #include "soundness.hpp"
+#include "testproblems/harness/measure.hpp"
 #include "trial.hpp"
 
 namespace {

@@ -4,8 +4,8 @@
 #include <array>
 #include <map>
 
-#include "bench/table.hpp"
 #include "planting.hpp"
+#include "testproblems/harness/table.hpp"
 
 namespace stiffrk::campaign {
 

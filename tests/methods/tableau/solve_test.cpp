@@ -4,9 +4,9 @@
 #include <iostream>
 #include <thread>
 
-#include "bench/problem_solver.hpp"
 #include "support/heap.hpp"
 #include "support/tableaux.hpp"
+#include "testproblems/harness/problem_solver.hpp"
 
 namespace stiffrk::tests {
 namespace {

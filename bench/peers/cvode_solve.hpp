@@ -3,8 +3,8 @@
 
 #include <type_traits>
 
-#include "measure.hpp"
-#include "sundials.hpp"
+#include "bench/peers/sundials.hpp"
+#include "testproblems/harness/measure.hpp"
 #include "testproblems/problems.hpp"
 
 namespace stiffrk::bench {

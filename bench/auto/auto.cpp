@@ -1,6 +1,6 @@
 // The method `auto` against the fastest of RADAU5, RADAU and CVODE at equal achieved error.
-#include "contest.hpp"
-#include "options.hpp"
+#include "bench/auto/contest.hpp"
+#include "testproblems/harness/options.hpp"
 
 namespace {
 

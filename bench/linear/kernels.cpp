@@ -6,8 +6,8 @@
 #include <thread>
 
 #include "linear/solver.hpp"
-#include "measure.hpp"
-#include "options.hpp"
+#include "testproblems/harness/measure.hpp"
+#include "testproblems/harness/options.hpp"
 #include "tests/support/lapack_solves.hpp"
 
 namespace {

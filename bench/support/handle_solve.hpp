@@ -1,8 +1,8 @@
 // A timed solve through the C API.
 #pragma once
 
-#include "measure.hpp"
 #include "testproblems/handle.hpp"
+#include "testproblems/harness/measure.hpp"
 
 namespace stiffrk::bench {
 

@@ -1,8 +1,8 @@
 // A timed call of RADAU5, RADAU or SDIRK4 in any library.
 #pragma once
 
-#include "library.hpp"
-#include "measure.hpp"
+#include "bench/peers/library.hpp"
+#include "testproblems/harness/measure.hpp"
 #include "testproblems/legacy_arguments.hpp"
 
 /// SDIRK4's counters.

@@ -6,9 +6,9 @@
 #include <cstring>
 #include <exception>
 
-#include "problem_solver.hpp"
 #include "stiffrk/tableau.h"
-#include "table.hpp"
+#include "testproblems/harness/problem_solver.hpp"
+#include "testproblems/harness/table.hpp"
 
 using namespace stiffrk;
 

@@ -3,9 +3,9 @@
 
 #include <utility>
 
-#include "measure.hpp"
-#include "sundials.hpp"
+#include "bench/peers/sundials.hpp"
 #include "testproblems/fields.hpp"
+#include "testproblems/harness/measure.hpp"
 
 namespace stiffrk::bench {
 

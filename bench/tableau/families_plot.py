@@ -1,6 +1,6 @@
 """Draws the work-precision diagrams from the output of bench_families.
 
-Usage: bench_families | python bench/families_plot.py docs/images/families.png
+Usage: bench_families | python bench/tableau/families_plot.py docs/images/families.png
 """
 
 import csv

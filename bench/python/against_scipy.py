@@ -1,6 +1,7 @@
 """Times stiffrk.solve_ivp beside SciPy's Radau and LSODA, at equal achieved error.
 
-    OPENBLAS_NUM_THREADS=1 python bench/python.py [--only hires] [--method radau5] [--differences] [--first]
+    OPENBLAS_NUM_THREADS=1 python bench/python/against_scipy.py
+        [--only hires] [--method radau5] [--differences] [--first]
 
 Each row starts from a run of SciPy's Radau and its correct digits at the end of the interval. Every other
 solver gets the loosest tolerance, in half decades, from which all tighter ones give at least as many digits.

@@ -3,11 +3,11 @@
 
 #include <functional>
 
-#include "cvode_solve.hpp"
-#include "handle_solve.hpp"
-#include "legacy_solve.hpp"
-#include "rodas_solve.hpp"
-#include "sweep.hpp"
+#include "bench/peers/cvode_solve.hpp"
+#include "bench/peers/legacy_solve.hpp"
+#include "bench/peers/rodas_solve.hpp"
+#include "bench/support/handle_solve.hpp"
+#include "bench/support/sweep.hpp"
 
 namespace stiffrk::bench {
 

@@ -1,6 +1,6 @@
 """What batch=True, jit=True and two threads gain on one system without a Jacobian.
 
-OPENBLAS_NUM_THREADS=1 python bench/callbacks.py
+OPENBLAS_NUM_THREADS=1 python bench/python/callbacks.py
 """
 
 import math

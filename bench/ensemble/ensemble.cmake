@@ -2,7 +2,7 @@
 include(CheckCXXCompilerFlag)
 check_cxx_compiler_flag(-march=native have_march_native)
 foreach(variant 0 1)
-  add_library(bench_chemistry${variant} OBJECT ensemble/chemistry.cpp)
+  add_library(bench_chemistry${variant} OBJECT ensemble/chemistry/chemistry.cpp)
   target_include_directories(bench_chemistry${variant} PRIVATE ${PROJECT_SOURCE_DIR} ${PROJECT_SOURCE_DIR}/include)
   target_compile_definitions(bench_chemistry${variant} PRIVATE VARIANT=${variant})
   target_link_libraries(bench_ensemble PRIVATE bench_chemistry${variant})

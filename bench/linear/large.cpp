@@ -1,9 +1,9 @@
 // Large grids: `auto`, given only the pattern of J, against CVODE with GMRES at its best; and single runs.
 #include <sys/resource.h>
 
-#include "cvode_gmres.hpp"
-#include "options.hpp"
-#include "sweep.hpp"
+#include "bench/peers/cvode_gmres.hpp"
+#include "bench/support/sweep.hpp"
+#include "testproblems/harness/options.hpp"
 
 namespace {
 

@@ -1,8 +1,8 @@
 // What each linear solver earns: whole solves with it and without it.
 #include "capi/solver.hpp"
-#include "measure.hpp"
-#include "options.hpp"
 #include "testproblems/handle.hpp"
+#include "testproblems/harness/measure.hpp"
+#include "testproblems/harness/options.hpp"
 
 namespace {
 

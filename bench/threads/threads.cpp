@@ -1,6 +1,6 @@
 // Two threads against one, on large problems and on small ones.
-#include "handle_solve.hpp"
-#include "options.hpp"
+#include "bench/support/handle_solve.hpp"
+#include "testproblems/harness/options.hpp"
 
 namespace {
 

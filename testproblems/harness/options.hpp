@@ -6,7 +6,7 @@
 #include <string>
 #include <vector>
 
-#include "table.hpp"
+#include "testproblems/harness/table.hpp"
 
 namespace stiffrk::bench {
 

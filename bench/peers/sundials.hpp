@@ -3,7 +3,7 @@
 
 #include <cstdint>
 
-#include "library.hpp"
+#include "bench/peers/library.hpp"
 
 namespace stiffrk::bench {
 

@@ -1,8 +1,8 @@
 // A timed call of Hairer and Wanner's Rosenbrock code RODAS.
 #pragma once
 
-#include "library.hpp"
-#include "measure.hpp"
+#include "bench/peers/library.hpp"
+#include "testproblems/harness/measure.hpp"
 #include "testproblems/legacy_arguments.hpp"
 
 namespace stiffrk::bench {

@@ -4,8 +4,8 @@
 
 #include <fstream>
 
-#include "legacy_solve.hpp"
-#include "options.hpp"
+#include "bench/peers/legacy_solve.hpp"
+#include "testproblems/harness/options.hpp"
 
 // The stock SDIRK4's other COMMON block, which its callers declare.
 extern "C" {

@@ -1,7 +1,7 @@
 // `auto` against the fastest of RADAU5, RADAU, RODAS and CVODE on random reaction networks, at equal error.
-#include "contest.hpp"
-#include "network.hpp"
-#include "options.hpp"
+#include "bench/auto/contest.hpp"
+#include "bench/support/network.hpp"
+#include "testproblems/harness/options.hpp"
 
 namespace {
 

@@ -7,10 +7,10 @@
 #include <memory>
 #include <stdexcept>
 
-#include "ensemble/chemistry.hpp"
-#include "measure.hpp"
-#include "options.hpp"
+#include "bench/ensemble/chemistry/chemistry.hpp"
 #include "testproblems/batch.hpp"
+#include "testproblems/harness/measure.hpp"
+#include "testproblems/harness/options.hpp"
 
 namespace {
 

@@ -1,12 +1,12 @@
 // Fits the constants that src/methods/radau/auto/constants.hpp marks as fitted. The aim is the least modelled
 // cost of given errors, so that the result depends on no clock. It is judged on problems that the search
 // never sees.
+#include "bench/support/network.hpp"
+#include "bench/support/sweep.hpp"
 #include "capi/solver.hpp"
 #include "methods/radau/auto/planner.hpp"
-#include "network.hpp"
-#include "options.hpp"
-#include "sweep.hpp"
 #include "testproblems/handle.hpp"
+#include "testproblems/harness/options.hpp"
 
 namespace {
 

@@ -7,7 +7,7 @@
 
 #include <algorithm>
 
-#include "measure.hpp"
+#include "testproblems/harness/measure.hpp"
 
 namespace stiffrk::bench {
 

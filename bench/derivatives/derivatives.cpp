@@ -2,10 +2,10 @@
 #include <functional>
 #include <numeric>
 
-#include "network.hpp"
-#include "options.hpp"
-#include "sundials.hpp"
-#include "sweep.hpp"
+#include "bench/peers/sundials.hpp"
+#include "bench/support/network.hpp"
+#include "bench/support/sweep.hpp"
+#include "testproblems/harness/options.hpp"
 #include "testproblems/implicit.hpp"
 
 namespace {

@@ -4,9 +4,9 @@
 #include <algorithm>
 #include <cstdlib>
 
-#include "problem_solver.hpp"
 #include "stiffrk/tableau.h"
-#include "table.hpp"
+#include "testproblems/harness/problem_solver.hpp"
+#include "testproblems/harness/table.hpp"
 
 using namespace stiffrk;
 

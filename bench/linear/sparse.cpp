@@ -11,9 +11,9 @@
 #include <cstdlib>
 #include <stdexcept>
 
-#include "measure.hpp"
-#include "table.hpp"
 #include "testproblems/handle.hpp"
+#include "testproblems/harness/measure.hpp"
+#include "testproblems/harness/table.hpp"
 
 namespace {
 
