@@ -150,6 +150,7 @@ def late(value):
         ({"nonnegative": [2]}, ValueError, "nonnegative[0] is 2"),
         ({"args": 1}, TypeError, "args=(1,)"),
         ({"events": lambda t, y: np.eye(2)}, ValueError, "events[0] has shape (2, 2)"),
+        ({"events": late([1, 2, 3])}, ValueError, "events[0] has shape (3,) but must have shape (2,)"),
         ({"events": event(lambda t, y: 1, terminal=-1)}, ValueError, "events[0] is -1"),
     ],
 )
