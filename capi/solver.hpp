@@ -5,9 +5,9 @@
 #include <optional>
 #include <utility>
 
-#include "base/memory_limit.hpp"
-#include "base/unwinding.hpp"
 #include "driver/run.hpp"
+#include "platform/memory_limit.hpp"
+#include "platform/unwinding.hpp"
 
 struct stiffrk_solver {
     stiffrk_solver() { config.host = &host; }

@@ -4,8 +4,8 @@ if(STIFFRK_SANITIZE OR STIFFRK_NO_UNDERSCORE)
   return()
 endif()
 
-add_executable(guest base/guest.c)
-add_executable(guest_wide_lapack base/guest.c base/wide_lapack.c)
+add_executable(guest platform/guest.c)
+add_executable(guest_wide_lapack platform/guest.c platform/wide_lapack.c)
 target_compile_definitions(guest_wide_lapack PRIVATE WIDE_LAPACK)
 set_target_properties(guest_wide_lapack PROPERTIES ENABLE_EXPORTS ON)
 foreach(target guest guest_wide_lapack)
@@ -32,7 +32,7 @@ endif()
 
 if(STIFFRK_WITH_OPENMP)
   find_package(OpenMP REQUIRED COMPONENTS C)
-  add_executable(guest_late base/late_guest.c)
+  add_executable(guest_late platform/late_guest.c)
   target_include_directories(guest_late PRIVATE ${PROJECT_SOURCE_DIR}/include)
   target_link_libraries(guest_late PRIVATE OpenMP::OpenMP_C Threads::Threads ${CMAKE_DL_LIBS} m)
   add_dependencies(guest_late stiffrk)
@@ -42,10 +42,10 @@ endif()
 # Debian's libopenblas64 has the usual names, so it captures the calls of the library as it is built.
 find_library(STIFFRK_WIDE_OPENBLAS libopenblas64.so.0)
 find_package(Python3 REQUIRED COMPONENTS Interpreter)
-add_executable(guest_lapack_calls base/lapack_calls.c)
+add_executable(guest_lapack_calls platform/lapack_calls.c)
 target_link_libraries(guest_lapack_calls PRIVATE stiffrk m)
 add_test(NAME host.wide_openblas
-  COMMAND Python3::Interpreter ${CMAKE_CURRENT_SOURCE_DIR}/base/wide_openblas.py ${CMAKE_C_COMPILER} ${CMAKE_NM}
+  COMMAND Python3::Interpreter ${CMAKE_CURRENT_SOURCE_DIR}/platform/wide_openblas.py ${CMAKE_C_COMPILER} ${CMAKE_NM}
     ${STIFFRK_WIDE_OPENBLAS} $<TARGET_FILE:stiffrk> $<TARGET_FILE:guest_lapack_calls>)
 if(NOT STIFFRK_WIDE_OPENBLAS OR BLA_STATIC)
   set_tests_properties(host.wide_openblas PROPERTIES DISABLED ON)

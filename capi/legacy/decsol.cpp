@@ -3,11 +3,11 @@
 #include <algorithm>
 #include <vector>
 
-#include "base/host.hpp"
-#include "base/spare_stack.hpp"
 #include "call.hpp"
 #include "linear/band/band_lu.hpp"
 #include "linear/lapack/routines.hpp"
+#include "platform/host.hpp"
+#include "platform/spare_stack.hpp"
 
 namespace stiffrk::legacy {
 namespace {

@@ -11,7 +11,7 @@
 #include <optional>
 #include <thread>
 
-#include "base/forked.hpp"
+#include "platform/threads.hpp"
 #endif
 
 namespace stiffrk {

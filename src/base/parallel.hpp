@@ -1,8 +1,8 @@
 // The one place where the library starts threads.
 #pragma once
 
-#include "base/host.hpp"
 #include "base/storage.hpp"
+#include "platform/host.hpp"
 
 namespace stiffrk {
 

@@ -3,8 +3,8 @@
 #include <cfloat>
 #include <cmath>
 
-#include "base/memory_limit.hpp"
 #include "linear/tuning.hpp"
+#include "platform/memory_limit.hpp"
 
 namespace stiffrk {
 namespace {

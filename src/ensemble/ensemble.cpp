@@ -6,9 +6,9 @@
 #include <utility>
 
 #include "base/parallel.hpp"
-#include "base/unwinding.hpp"
 #include "driver/run.hpp"
 #include "ensemble/pivot_orders.hpp"
+#include "platform/unwinding.hpp"
 
 namespace stiffrk {
 namespace {

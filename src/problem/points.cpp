@@ -1,7 +1,7 @@
 #include "problem/points.hpp"
 
 #include "base/parallel.hpp"
-#include "base/unwinding.hpp"
+#include "platform/unwinding.hpp"
 
 namespace stiffrk {
 

@@ -4,8 +4,8 @@
 #include <exception>
 #include <vector>
 
-#include "base/host.hpp"
 #include "base/storage.hpp"
+#include "platform/host.hpp"
 
 namespace stiffrk {
 

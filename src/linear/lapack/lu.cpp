@@ -1,9 +1,9 @@
 // Full and band matrices of any size, by LAPACK's LU with partial pivoting.
 #include <vector>
 
-#include "base/spare_stack.hpp"
 #include "linear/lapack/routines.hpp"
 #include "linear/systems.hpp"
+#include "platform/spare_stack.hpp"
 
 namespace stiffrk {
 namespace {

@@ -6,10 +6,10 @@
 
 #include <klu.h>
 
-#include "base/memory_limit.hpp"
 #include "base/parallel.hpp"
 #include "linear/sparse/fronts.hpp"
 #include "linear/sparse/graph.hpp"
+#include "platform/memory_limit.hpp"
 
 namespace stiffrk {
 namespace {

@@ -2,7 +2,7 @@
 
 #include <utility>
 
-#include "base/unwinding.hpp"
+#include "platform/unwinding.hpp"
 
 namespace stiffrk {
 

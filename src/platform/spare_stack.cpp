@@ -1,4 +1,4 @@
-#include "base/spare_stack.hpp"
+#include "platform/spare_stack.hpp"
 
 #include <sys/mman.h>
 #include <ucontext.h>

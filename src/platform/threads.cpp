@@ -1,4 +1,4 @@
-#include "base/forked.hpp"
+#include "platform/threads.hpp"
 
 #include <fcntl.h>
 #include <sys/syscall.h>

@@ -1,4 +1,4 @@
-#include "base/memory_limit.hpp"
+#include "platform/memory_limit.hpp"
 
 #include <sys/resource.h>
 #include <unistd.h>
