@@ -1,12 +1,11 @@
 // The methods by name, and the options of those that are given by a tableau.
 #include "methods.hpp"
 
-#include <strings.h>
-
 #include <array>
 #include <string>
 #include <utility>
 
+#include "base/names.hpp"
 #include "methods/methods.hpp"
 #include "methods/tableau/setup/families.hpp"
 #include "methods/tableau/stepper.hpp"
@@ -163,7 +162,7 @@ stiffrk_status stiffrk_set_method(stiffrk_solver* solver, const char* name) {
     return reshape(solver, [&](Config& config, Report& report) -> stiffrk_status {
         if (!present(report, "name", name)) return STIFFRK_BAD_OPTION;
         for (const Method& method : methods()) {
-            if (strcasecmp(name, method.name) != 0) continue;
+            if (!is_name(name, method.name)) continue;
             Choice choice = copy_of_choice(config);
             choice.tableau = {};
             return install(config, report, method, std::move(choice));

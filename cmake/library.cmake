@@ -16,6 +16,9 @@ if(STIFFRK_WITH_OPENMP)
   list(APPEND STIFFRK_DEPENDENCIES $<BUILD_INTERFACE:OpenMP::OpenMP_CXX>)
   list(APPEND features STIFFRK_WITH_OPENMP)
 endif()
+if(STIFFRK_PORTABLE)
+  list(APPEND features STIFFRK_PORTABLE)
+endif()
 
 # These change the legacy ABI, so callers get them too. Of our sources, only capi/legacy/ sees them.
 set(STIFFRK_LEGACY_DEFINITIONS "")

@@ -1,6 +1,6 @@
 # The library in a host that has small stacks, forks, unloads it, ends its threads, or has a LAPACK of its own.
-# The sanitizers replace the very calls that are on trial.
-if(STIFFRK_SANITIZE OR STIFFRK_NO_UNDERSCORE)
+# The sanitizers replace the very calls that are on trial, and a portable build makes none of them.
+if(STIFFRK_SANITIZE OR STIFFRK_PORTABLE OR STIFFRK_NO_UNDERSCORE)
   return()
 endif()
 

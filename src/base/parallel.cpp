@@ -1,11 +1,9 @@
 #include "base/parallel.hpp"
 
 #ifdef _OPENMP
-#include <dlfcn.h>
 #include <omp.h>
-#include <pthread.h>
-#include <unistd.h>
 
+#include <chrono>
 #include <condition_variable>
 #include <mutex>
 #include <optional>
@@ -26,13 +24,8 @@ struct Region {
     const void* context;
 };
 
-/// Threads outlive a call, and would crash if dlclose took away the code in which they wait.
-void keep_loaded(const void* code) {
-    Dl_info info;
-    if (dladdr(code, &info) != 0) dlopen(info.dli_fname, RTLD_LAZY | RTLD_NOLOAD | RTLD_NODELETE);
-}
-
 void open_region(const Region& region) {
+    // Threads outlive a call, and would crash if the code in which they wait were unloaded.
     [[maybe_unused]] static const bool pinned =
         (keep_loaded(reinterpret_cast<const void*>(omp_get_thread_num)), true);
 #pragma omp parallel num_threads(region.team)
@@ -45,7 +38,7 @@ void open_region(const Region& region) {
             } catch (...) {
                 // A callback has ended its thread. Neither going on nor leaving the region is possible, and
                 // both would abort the process.
-                for (;;) pause();
+                for (;;) std::this_thread::sleep_for(std::chrono::hours(1));
             }
         }
     }
@@ -93,7 +86,7 @@ thread_local std::optional<bool> has_forked;
 thread_local Deputy* deputy = nullptr;
 
 [[gnu::constructor]] void watch_forks() {
-    pthread_atfork(nullptr, nullptr, [] {
+    call_after_fork([] {
         has_forked = true;
         deputy = nullptr;
     });
@@ -101,13 +94,12 @@ thread_local Deputy* deputy = nullptr;
 
 bool run_on_team(const Region& region) {
     // A request to cancel this thread waits until the region is over.
-    int cancellation = 0;
-    pthread_setcancelstate(PTHREAD_CANCEL_DISABLE, &cancellation);
+    const int cancellation = defer_cancellation();
     if (!has_forked.has_value()) has_forked = thread_may_have_forked();
     if (*has_forked && deputy == nullptr) deputy = Deputy::hire();
     const bool can_open = !*has_forked || deputy != nullptr;
     if (can_open) *has_forked ? deputy->open(region) : open_region(region);
-    pthread_setcancelstate(cancellation, nullptr);
+    restore_cancellation(cancellation);
     return can_open;
 }
 

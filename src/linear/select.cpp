@@ -1,10 +1,9 @@
 // The table of linear solvers, and the choice among them. It follows the band that J really fills, whatever
 // its storage, and depends on nothing but the matrices of the run, so results repeat.
-#include <strings.h>
-
 #include <utility>
 #include <vector>
 
+#include "base/names.hpp"
 #include "linear/backend.hpp"
 #include "linear/sparse/graph.hpp"
 
@@ -220,10 +219,10 @@ class Chooser final : public LinearSolver {
 }  // namespace
 
 std::optional<LinearLibrary> linear_library_named(const char* name) {
-    if (strcasecmp(name, "auto") == 0) return LinearLibrary::automatic;
-    if (strcasecmp(name, "lapack") == 0) return LinearLibrary::lapack;
-    if (strcasecmp(name, "klu") == 0) return LinearLibrary::klu;
-    if (strcasecmp(name, "gmres") == 0) return LinearLibrary::gmres;
+    if (is_name(name, "auto")) return LinearLibrary::automatic;
+    if (is_name(name, "lapack")) return LinearLibrary::lapack;
+    if (is_name(name, "klu")) return LinearLibrary::klu;
+    if (is_name(name, "gmres")) return LinearLibrary::gmres;
     return std::nullopt;
 }
 

@@ -9,7 +9,7 @@
 
 namespace stiffrk {
 
-#ifdef __x86_64__
+#if defined(__x86_64__) && !defined(STIFFRK_PORTABLE)
 /// MXCSR. It is written only where it differs. Telling our flags from a callback's takes a read on either
 /// side of it, which is about 12 cycles each on an AMD Zen. We never use the x87 unit.
 struct FloatState {

@@ -1,13 +1,18 @@
 #include "platform/spare_stack.hpp"
 
+#include "platform/target.hpp"
+
+#ifdef STIFFRK_GNU_LINUX
 #include <sys/mman.h>
 #include <ucontext.h>
+#endif
 
-#include <cfenv>
 #include <cstdint>
 #include <new>
 
 namespace stiffrk {
+
+#ifdef STIFFRK_GNU_LINUX
 namespace {
 
 /// Twice the usual stack of a main thread, on which a BLAS is tested.
@@ -40,8 +45,6 @@ SpareStack::~SpareStack() { munmap(memory_, kGuard + kSize); }
 void SpareStack::switch_to(void (*function)(const void*), const void* context) const {
     const Errand errand{function, context};
     const uint64_t address = reinterpret_cast<uintptr_t>(&errand);
-    std::fenv_t environment;
-    std::feholdexcept(&environment);
     ucontext_t here;
     ucontext_t there;
     getcontext(&there);
@@ -52,7 +55,11 @@ void SpareStack::switch_to(void (*function)(const void*), const void* context) c
     makecontext(&there, reinterpret_cast<void (*)()>(begin), 2, static_cast<unsigned>(address >> 32),
                 static_cast<unsigned>(address));
     swapcontext(&here, &there);
-    std::fesetenv(&environment);
 }
+#else
+SpareStack::SpareStack() : memory_(nullptr) {}
+SpareStack::~SpareStack() { static_cast<void>(memory_); }
+void SpareStack::switch_to(void (*function)(const void*), const void* context) const { function(context); }
+#endif
 
 }  // namespace stiffrk

@@ -1,9 +1,12 @@
 // A second stack, for code that takes more than the caller's thread may have.
 #pragma once
 
+#include <cfenv>
+
 namespace stiffrk {
 
-/// Threaded OpenBLAS keeps megabytes on the stack. Only the pages that get used cost memory.
+/// Threaded OpenBLAS keeps megabytes on the stack. Only the pages that get used cost memory. The fallback
+/// stays on the caller's stack.
 class SpareStack {
   public:
     /// Throws std::bad_alloc.
@@ -16,7 +19,10 @@ class SpareStack {
     /// floating-point units are off meanwhile, and no flag remains.
     template <class Body>
     void run(const Body& body) const {
+        std::fenv_t environment;
+        std::feholdexcept(&environment);
         switch_to([](const void* context) { (*static_cast<const Body*>(context))(); }, &body);
+        std::fesetenv(&environment);
     }
 
   private:

@@ -1,14 +1,22 @@
 #include "platform/threads.hpp"
 
+#include "platform/target.hpp"
+
+#ifdef STIFFRK_GNU_LINUX
+#include <dlfcn.h>
 #include <fcntl.h>
+#include <pthread.h>
 #include <sys/syscall.h>
 #include <unistd.h>
 
 #include <array>
 #include <cstdio>
 #include <cstring>
+#endif
 
 namespace stiffrk {
+
+#ifdef STIFFRK_GNU_LINUX
 namespace {
 
 /// Linux's PF_FORKNOEXEC, which ps(1) shows as "forked but didn't exec".
@@ -36,5 +44,27 @@ bool thread_may_have_forked() {
     const bool is_first_thread = syscall(SYS_gettid) == getpid();  // the only one that a fork leaves
     return is_first_thread && !process_began_with_exec();
 }
+
+void call_after_fork(void (*function)()) { pthread_atfork(nullptr, nullptr, function); }
+
+void keep_loaded(const void* code) {
+    Dl_info info;
+    if (dladdr(code, &info) != 0) dlopen(info.dli_fname, RTLD_LAZY | RTLD_NOLOAD | RTLD_NODELETE);
+}
+
+int defer_cancellation() {
+    int state = 0;
+    pthread_setcancelstate(PTHREAD_CANCEL_DISABLE, &state);
+    return state;
+}
+
+void restore_cancellation(int state) { pthread_setcancelstate(state, nullptr); }
+#else
+bool thread_may_have_forked() { return false; }
+void call_after_fork(void (* /*function*/)()) {}
+void keep_loaded(const void* /*code*/) {}
+int defer_cancellation() { return 0; }
+void restore_cancellation(int /*state*/) {}
+#endif
 
 }  // namespace stiffrk

@@ -2,11 +2,11 @@
 // (1990), on diagonally iterated Runge-Kutta methods.
 #include "methods/tableau/setup/families.hpp"
 
-#include <strings.h>
-
 #include <array>
 #include <string_view>
 #include <utility>
+
+#include "base/names.hpp"
 
 namespace stiffrk::tableau {
 namespace {
@@ -273,7 +273,7 @@ const char* method_name(int k) {
 
 std::optional<int> find_method(const char* name) {
     for (int k = 0; k < kCatalogue.count; ++k)
-        if (strcasecmp(name, method_name(k)) == 0) return k;
+        if (is_name(name, method_name(k))) return k;
     return std::nullopt;
 }
 
