@@ -1,7 +1,7 @@
 // The handle's life, and the setters that describe the problem.
 #include <numeric>
 
-#include "linear/solver.hpp"
+#include "linear/core/solver.hpp"
 #include "solver.hpp"
 
 using namespace stiffrk;

@@ -1,7 +1,7 @@
 // The functions that run the solver, and those that read its results.
 #include <utility>
 
-#include "problem/checker.hpp"
+#include "jacobian/checker.hpp"
 #include "solver.hpp"
 
 using namespace stiffrk;

@@ -5,7 +5,7 @@
 #include <optional>
 #include <utility>
 
-#include "driver/run.hpp"
+#include "driver/run/run.hpp"
 #include "platform/memory_limit.hpp"
 #include "platform/unwinding.hpp"
 

@@ -7,7 +7,7 @@
 #include <vector>
 
 #include "call.hpp"
-#include "problem/differences.hpp"
+#include "jacobian/differences.hpp"
 #include "step/stepper.hpp"
 
 namespace stiffrk::legacy {

@@ -3,7 +3,7 @@
 #include <cfloat>
 #include <cmath>
 
-#include "linear/tuning.hpp"
+#include "linear/core/tuning.hpp"
 #include "platform/memory_limit.hpp"
 
 namespace stiffrk {

@@ -7,8 +7,8 @@
 #include <vector>
 
 #include "driver/report.hpp"
-#include "linear/sparse/matrix.hpp"
-#include "problem/differences.hpp"
+#include "jacobian/differences.hpp"
+#include "linear/core/matrix.hpp"
 #include "step/stepper.hpp"
 
 namespace stiffrk {

@@ -3,8 +3,8 @@
 
 #include <optional>
 
-#include "linear/solver.hpp"
-#include "linear/sparse/matrix.hpp"
+#include "linear/core/matrix.hpp"
+#include "linear/core/solver.hpp"
 
 namespace stiffrk {
 

@@ -1,7 +1,7 @@
 #include "driver/user_algebra.hpp"
 
+#include "jacobian/increments.hpp"
 #include "problem/bounds.hpp"
-#include "problem/increments.hpp"
 
 namespace stiffrk {
 

@@ -1,6 +1,6 @@
 #include "driver/user_system.hpp"
 
-#include "problem/increments.hpp"
+#include "jacobian/increments.hpp"
 
 namespace stiffrk {
 

@@ -7,9 +7,9 @@
 #include "driver/implicit_system.hpp"
 #include "driver/structure.hpp"
 #include "driver/user_algebra.hpp"
+#include "jacobian/detector.hpp"
+#include "jacobian/updater.hpp"
 #include "problem/bounds.hpp"
-#include "problem/detector.hpp"
-#include "problem/updater.hpp"
 
 namespace stiffrk {
 

@@ -1,7 +1,7 @@
 // The members of an ensemble, and how their runs end.
 #pragma once
 
-#include "driver/diagnosis.hpp"
+#include "driver/run/diagnosis.hpp"
 #include "methods/radau/lanes/problem.hpp"
 
 namespace stiffrk {

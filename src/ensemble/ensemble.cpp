@@ -6,7 +6,7 @@
 #include <utility>
 
 #include "base/parallel.hpp"
-#include "driver/run.hpp"
+#include "driver/run/run.hpp"
 #include "ensemble/pivot_orders.hpp"
 #include "platform/unwinding.hpp"
 

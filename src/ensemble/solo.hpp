@@ -1,8 +1,8 @@
 // One member of a batch as a single system, for the rare work that is not done across lanes.
 #pragma once
 
-#include "driver/consistency.hpp"
-#include "driver/progress.hpp"
+#include "driver/initial/consistency.hpp"
+#include "driver/run/progress.hpp"
 #include "ensemble/batch.hpp"
 #include "methods/radau/lanes/calls.hpp"
 

@@ -1,5 +1,5 @@
 // The user's own solver.
-#include "linear/systems.hpp"
+#include "linear/core/systems.hpp"
 
 namespace stiffrk {
 namespace {

@@ -4,7 +4,7 @@
 #include <vector>
 
 #include "base/names.hpp"
-#include "linear/backend.hpp"
+#include "linear/core/backend.hpp"
 #include "linear/sparse/graph.hpp"
 
 namespace stiffrk {

@@ -2,8 +2,8 @@
 
 #include <utility>
 
-#include "problem/column_groups.hpp"
-#include "problem/increments.hpp"
+#include "jacobian/column_groups.hpp"
+#include "jacobian/increments.hpp"
 
 namespace stiffrk {
 namespace {

@@ -1,7 +1,7 @@
 // The right side that a stepper sees if components are declared nonnegative. It is as smooth across zero as
 // the user's f is above zero, and the user's f is evaluated only on or above zero.
 //
-// A component is free or rests, and keeps its state for a whole step; driver/contacts.hpp changes it.
+// A component is free or rests, and keeps its state for a whole step; driver/events/contacts.hpp changes it.
 //
 // A free one may overshoot. At y = -a, f is extrapolated as 2 f(a) - f(3 a). That keeps the value and the
 // slope, and takes no notice of what f does at zero itself, or in a layer that is much thinner than a.
@@ -18,7 +18,7 @@
 #include <span>
 #include <vector>
 
-#include "problem/differences.hpp"
+#include "jacobian/differences.hpp"
 #include "problem/problem.hpp"
 
 namespace stiffrk {

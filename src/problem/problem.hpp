@@ -5,7 +5,7 @@
 #include <cstdint>
 #include <span>
 
-#include "linear/solver.hpp"
+#include "linear/core/solver.hpp"
 #include "problem/system.hpp"
 
 namespace stiffrk {

@@ -3,7 +3,7 @@
 
 #include <optional>
 
-#include "linear/multiplier.hpp"
+#include "linear/core/multiplier.hpp"
 #include "problem/problem.hpp"
 
 namespace stiffrk {

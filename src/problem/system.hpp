@@ -14,7 +14,7 @@ struct JacobianPoint {
     const double* f0;         ///< f(t, y), if Problem::differences is set
     const double* weights;    ///< the reciprocal tolerance of each component
     double h;                 ///< the step about to be tried
-    bool may_update = false;  ///< the last J has served well, so problem/updater.hpp may build on it
+    bool may_update = false;  ///< the last J has served well, so jacobian/updater.hpp may build on it
 };
 
 /// Maps a stepper's time tau to the user's t.

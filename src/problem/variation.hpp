@@ -3,7 +3,7 @@
 // Each column is kept times about the size of its parameter, which gives it the units of y.
 #pragma once
 
-#include "step/dense_output.hpp"
+#include "problem/dense_output.hpp"
 
 namespace stiffrk {
 

@@ -1,8 +1,8 @@
 // Where a run stands, and how a step ends.
 #pragma once
 
+#include "problem/dense_output.hpp"
 #include "problem/problem.hpp"
-#include "step/dense_output.hpp"
 
 namespace stiffrk {
 

@@ -5,7 +5,7 @@
 #include <random>
 #include <stdexcept>
 
-#include "linear/solver.hpp"
+#include "linear/core/solver.hpp"
 #include "support/api.hpp"
 #include "support/heap.hpp"
 

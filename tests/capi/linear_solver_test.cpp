@@ -1,7 +1,7 @@
 // The choice of a linear solver, through both doors.
 #include <gmock/gmock.h>
 
-#include "linear/solver.hpp"
+#include "linear/core/solver.hpp"
 #include "support/legacy_call.hpp"
 #include "testproblems/handle.hpp"
 

@@ -4,8 +4,8 @@
 #include <complex>
 #include <random>
 
-#include "linear/solver.hpp"
-#include "problem/column_groups.hpp"
+#include "jacobian/column_groups.hpp"
+#include "linear/core/solver.hpp"
 #include "support/legacy_call.hpp"
 #include "testproblems/handle.hpp"
 

@@ -1,7 +1,7 @@
 // Factor and solve against LAPACK, on each instruction set.
 #include <thread>
 
-#include "linear/multiplier.hpp"
+#include "linear/core/multiplier.hpp"
 #include "support/heap.hpp"
 #include "support/legacy_call.hpp"
 #include "support/pencil.hpp"

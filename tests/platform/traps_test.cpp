@@ -2,7 +2,7 @@
 #include <atomic>
 #include <cfenv>
 
-#include "linear/solver.hpp"
+#include "linear/core/solver.hpp"
 #include "stiffrk/tableau.h"
 #include "support/ensemble.hpp"
 #include "support/legacy_call.hpp"

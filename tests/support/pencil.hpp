@@ -10,8 +10,8 @@
 #include <random>
 #include <vector>
 
-#include "linear/backend.hpp"
-#include "linear/solver.hpp"
+#include "linear/core/backend.hpp"
+#include "linear/core/solver.hpp"
 #include "simd/targets.hpp"
 #include "support/lapack_solves.hpp"
 // After targets.hpp.

@@ -2,7 +2,7 @@
 #pragma once
 
 #include "driver/config.hpp"
-#include "problem/extrapolation.hpp"
+#include "jacobian/extrapolation.hpp"
 
 namespace stiffrk {
 

@@ -2,7 +2,7 @@
 #include <vector>
 
 #include "linear/band/band_lu.hpp"
-#include "linear/systems.hpp"
+#include "linear/core/systems.hpp"
 
 namespace stiffrk {
 namespace {

@@ -3,7 +3,7 @@
 #define STIFFRK_KERNELS "linear/band/narrow_lu.cpp"
 #include "simd/each_target.hpp"
 
-#include "linear/systems.hpp"
+#include "linear/core/systems.hpp"
 #include "simd/registers-inl.hpp"
 
 HWY_BEFORE_NAMESPACE();

@@ -8,7 +8,7 @@
 #include "simd/each_target.hpp"
 
 #include "linear/band/ends-inl.hpp"
-#include "linear/systems.hpp"
+#include "linear/core/systems.hpp"
 
 HWY_BEFORE_NAMESPACE();
 namespace stiffrk::HWY_NAMESPACE {

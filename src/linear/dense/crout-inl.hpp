@@ -11,8 +11,8 @@
 #define STIFFRK_CROUT_INL
 #endif
 
-#include "linear/matrix_view.hpp"
-#include "linear/small/inversion-inl.hpp"
+#include "linear/core/matrix_view.hpp"
+#include "linear/dense/inversion-inl.hpp"
 
 #if HWY_ARCH_X86 && HWY_TARGET <= HWY_AVX2
 HWY_BEFORE_NAMESPACE();

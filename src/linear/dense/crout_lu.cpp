@@ -5,10 +5,10 @@
 #include <atomic>
 #include <bit>
 
+#include "linear/core/single_precision.hpp"
+#include "linear/core/systems.hpp"
 #include "linear/dense/crout-solve-inl.hpp"
-#include "linear/dense/single_precision.hpp"
 #include "linear/dense/systems-inl.hpp"
-#include "linear/systems.hpp"
 
 HWY_BEFORE_NAMESPACE();
 namespace stiffrk::HWY_NAMESPACE {

@@ -6,7 +6,7 @@
 #define STIFFRK_PANEL_INL
 #endif
 
-#include "linear/systems.hpp"
+#include "linear/core/systems.hpp"
 #include "simd/registers-inl.hpp"
 
 HWY_BEFORE_NAMESPACE();

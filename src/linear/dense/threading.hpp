@@ -2,7 +2,7 @@
 #pragma once
 
 #include "base/parallel.hpp"
-#include "linear/backend.hpp"
+#include "linear/core/backend.hpp"
 
 namespace stiffrk {
 

@@ -5,7 +5,7 @@
 #include <array>
 #include <complex>
 
-#include "linear/solver.hpp"
+#include "linear/core/solver.hpp"
 
 namespace stiffrk {
 

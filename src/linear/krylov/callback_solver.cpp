@@ -1,6 +1,6 @@
 // GMRES where the user has a hand in it: with no stored J, or with the user's preconditioner.
+#include "linear/core/systems.hpp"
 #include "linear/krylov/gmres.hpp"
-#include "linear/systems.hpp"
 
 namespace stiffrk {
 namespace {

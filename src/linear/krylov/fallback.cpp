@@ -1,6 +1,6 @@
 // The automatic choice for a pattern that would fill in: iterate, until that has cost more than factoring
 // would.
-#include "linear/backend.hpp"
+#include "linear/core/backend.hpp"
 #include "linear/sparse/graph.hpp"
 
 namespace stiffrk {

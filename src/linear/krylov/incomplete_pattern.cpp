@@ -1,7 +1,7 @@
 #include <numeric>
 
+#include "linear/core/tuning.hpp"
 #include "linear/krylov/incomplete.hpp"
-#include "linear/tuning.hpp"
 
 namespace stiffrk {
 namespace {

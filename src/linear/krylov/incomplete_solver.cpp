@@ -1,8 +1,8 @@
 // GMRES with a stored J, and its incomplete factors as the preconditioner.
 #include <utility>
 
-#include "linear/backend.hpp"
-#include "linear/dense/single_precision.hpp"
+#include "linear/core/backend.hpp"
+#include "linear/core/single_precision.hpp"
 #include "linear/krylov/gmres.hpp"
 #include "linear/krylov/incomplete.hpp"
 

@@ -5,7 +5,7 @@
 #include <cmath>
 #include <complex>
 
-#include "linear/tuning.hpp"
+#include "linear/core/tuning.hpp"
 
 namespace stiffrk {
 

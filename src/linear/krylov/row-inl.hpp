@@ -7,7 +7,7 @@
 #define STIFFRK_ROW_INL
 #endif
 
-#include "linear/dense/single_precision.hpp"
+#include "linear/core/single_precision.hpp"
 #include "linear/krylov/bundles.hpp"
 #include "simd/vectors-inl.hpp"
 

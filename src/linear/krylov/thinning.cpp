@@ -1,8 +1,8 @@
 // A wide band is mostly zeros, and an incomplete factorisation is to leave them so. This keeps the entries of
 // full or band matrices that have ever been nonzero in a run, in compressed columns.
-#include "linear/backend.hpp"
-#include "linear/copying.hpp"
-#include "linear/sparse/matrix.hpp"
+#include "linear/core/backend.hpp"
+#include "linear/core/copying.hpp"
+#include "linear/core/matrix.hpp"
 
 namespace stiffrk {
 namespace {

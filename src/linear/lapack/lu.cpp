@@ -1,8 +1,8 @@
 // Full and band matrices of any size, by LAPACK's LU with partial pivoting.
 #include <vector>
 
+#include "linear/core/systems.hpp"
 #include "linear/lapack/routines.hpp"
-#include "linear/systems.hpp"
 #include "platform/spare_stack.hpp"
 
 namespace stiffrk {

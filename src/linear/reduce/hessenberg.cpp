@@ -1,6 +1,6 @@
 // J = S Q H Q^T S^-1, with a diagonal S that balances J, an orthogonal Q and an upper Hessenberg H.
 // The reduction is paid once per Jacobian; each lambda I - H then takes O(n^2) to factor [HW, IV.8].
-#include "linear/backend.hpp"
+#include "linear/core/backend.hpp"
 #include "linear/lapack/routines.hpp"
 #include "platform/spare_stack.hpp"
 

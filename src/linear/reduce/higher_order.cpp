@@ -5,8 +5,8 @@
 // recurrence, run again from the true x', gives the leading unknowns.
 #include <vector>
 
-#include "linear/multiplier.hpp"
-#include "linear/systems.hpp"
+#include "linear/core/multiplier.hpp"
+#include "linear/core/systems.hpp"
 
 namespace stiffrk {
 namespace {

@@ -7,7 +7,7 @@
 // one atol for all variables they mostly are, the matrices pass through untouched.
 #include <bit>
 
-#include "linear/backend.hpp"
+#include "linear/core/backend.hpp"
 
 namespace stiffrk {
 namespace {

@@ -1,5 +1,5 @@
 // The solver for a sparse Jacobian whose pattern changes during a run.
-#include "linear/backend.hpp"
+#include "linear/core/backend.hpp"
 
 namespace stiffrk {
 namespace {

@@ -4,9 +4,9 @@
 
 #include <optional>
 
-#include "linear/solver.hpp"
-#include "linear/sparse/matrix.hpp"
-#include "linear/tuning.hpp"
+#include "linear/core/matrix.hpp"
+#include "linear/core/solver.hpp"
+#include "linear/core/tuning.hpp"
 
 namespace stiffrk {
 

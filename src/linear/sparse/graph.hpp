@@ -4,7 +4,7 @@
 #include <span>
 #include <vector>
 
-#include "linear/matrix_view.hpp"
+#include "linear/core/matrix_view.hpp"
 
 namespace stiffrk {
 

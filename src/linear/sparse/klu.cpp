@@ -1,6 +1,6 @@
 // KLU orders the pattern of lambda M - J once. Where that fills in much, our multifrontal LU does the work as
 // long as the diagonal pivots are safe. Otherwise KLU factors, and keeps its pivots as long as they are.
-#include "linear/backend.hpp"
+#include "linear/core/backend.hpp"
 
 #ifdef STIFFRK_WITH_KLU
 

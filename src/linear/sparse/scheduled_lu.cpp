@@ -7,8 +7,8 @@
 
 #include <vector>
 
+#include "linear/core/systems.hpp"
 #include "linear/sparse/schedule.hpp"
-#include "linear/systems.hpp"
 #include "simd/registers-inl.hpp"
 
 HWY_BEFORE_NAMESPACE();

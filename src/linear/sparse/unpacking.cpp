@@ -1,8 +1,8 @@
 // A sparse matrix that is small, or nearly fills its band, is solved faster in full or band storage, and
 // needs no ordering there.
-#include "linear/backend.hpp"
-#include "linear/copying.hpp"
-#include "linear/sparse/matrix.hpp"
+#include "linear/core/backend.hpp"
+#include "linear/core/copying.hpp"
+#include "linear/core/matrix.hpp"
 
 namespace stiffrk {
 namespace {

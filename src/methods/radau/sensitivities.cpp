@@ -2,7 +2,7 @@
 
 #include <numeric>
 
-#include "problem/increments.hpp"
+#include "jacobian/increments.hpp"
 #include "step/slope.hpp"
 
 namespace stiffrk {

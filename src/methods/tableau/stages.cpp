@@ -1,7 +1,7 @@
 #include "methods/tableau/stages.hpp"
 
 #include "base/parallel.hpp"
-#include "linear/tuning.hpp"
+#include "linear/core/tuning.hpp"
 
 namespace stiffrk::tableau {
 namespace {

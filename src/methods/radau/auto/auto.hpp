@@ -3,7 +3,7 @@
 
 #include <cfloat>
 
-#include "linear/tuning.hpp"
+#include "linear/core/tuning.hpp"
 #include "methods/radau/auto/edge.hpp"
 #include "methods/radau/auto/frugal.hpp"
 #include "methods/radau/auto/planner.hpp"

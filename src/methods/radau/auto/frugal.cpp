@@ -1,5 +1,5 @@
+#include "jacobian/column_groups.hpp"
 #include "methods/radau/auto/auto.hpp"
-#include "problem/column_groups.hpp"
 
 namespace stiffrk {
 namespace {

@@ -1,6 +1,6 @@
 #include "methods/radau/auto/stagnation.hpp"
 
-#include "problem/increments.hpp"
+#include "jacobian/increments.hpp"
 
 namespace stiffrk {
 

@@ -4,7 +4,7 @@
 
 #include <utility>
 
-#include "problem/differences.hpp"
+#include "jacobian/differences.hpp"
 
 namespace stiffrk {
 

@@ -1,8 +1,8 @@
-// Jacobians at the columns of Lanes::side, by the callback or by the rule of problem/increments.hpp.
+// Jacobians at the columns of Lanes::side, by the callback or by the rule of jacobian/increments.hpp.
 #pragma once
 
+#include "jacobian/increments.hpp"
 #include "methods/radau/lanes/lanes.hpp"
-#include "problem/increments.hpp"
 
 namespace stiffrk {
 

@@ -10,7 +10,7 @@
 #define STIFFRK_ENSEMBLE_LU_INL
 #endif
 
-#include "linear/tuning.hpp"
+#include "linear/core/tuning.hpp"
 #include "methods/radau/lanes/real-inl.hpp"
 
 HWY_BEFORE_NAMESPACE();

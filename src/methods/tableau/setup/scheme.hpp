@@ -4,7 +4,7 @@
 #include <cstdint>
 #include <vector>
 
-#include "linear/solver.hpp"
+#include "linear/core/solver.hpp"
 #include "methods/tableau/setup/interpolant.hpp"
 #include "methods/tableau/setup/tableau.hpp"
 

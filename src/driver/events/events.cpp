@@ -1,0 +1,355 @@
+#include "driver/events/events.hpp"
+
+#include <cmath>
+#include <utility>
+
+#include "jacobian/increments.hpp"
+
+namespace stiffrk {
+namespace {
+
+/// The narrowest panel, as a share of the step. It bounds the work on a g that jumps or is noisy.
+constexpr double kNarrowest = 0x1p-12;
+/// The same for the first panel after a restart, where a function may leave its zero and soon be back.
+constexpr double kNarrowestFirst = 0x1p-40;
+/// Changes of g below this share of its largest value are taken for rounding errors.
+constexpr double kNoise = 1e-13;
+/// Making y consistent may move g by this share of its swing, and it still counts as being at its zero.
+constexpr double kCorrectionShare = 1e-2;
+/// The tangent is followed for this many times the last bounce's length, so that g rises above its rounding.
+constexpr double kTangentReach = 64;
+/// After so many skimmed steps one gets a whole panel, lest g has begun to oscillate in time with the steps.
+constexpr int kMostSkimmed = 7;
+
+}  // namespace
+
+Events::Events(const Config& config, UserSystem& system, Report& report, Series* log, Listener listener)
+    : config_(config),
+      system_(system),
+      report_(report),
+      log_(log),
+      listener_(std::move(listener)),
+      count_(std::ssize(config.event_rules)),
+      watches_(count_),
+      y_(config.n),
+      slope_(config.n),
+      pool_(kIntervals + 4, count_),
+      samples_(pool_.take(kIntervals + 1)),
+      left_(pool_.take()),
+      right_(pool_.take()),
+      trial_(pool_.take()) {
+    recent_.reserve(count_ + 64);
+    fired_.reserve(count_);
+}
+
+void Events::reset() {
+    std::fill(watches_.begin(), watches_.end(), Watch{});
+    recent_.clear();
+    total = 0;
+    terminal = STIFFRK_NO_EVENT;
+    width_ = INFINITY;
+}
+
+stiffrk_status Events::evaluate(double t, const double* y, double* g) {
+    const int code = config_.host->call(config_.events, t, y, g, config_.user);
+    if (code < 0) return report_.fail(STIFFRK_STOPPED, "at t = %.16g, the event callback asked to stop", t);
+    if (code > 0)
+        return report_.blame(report_.fail(STIFFRK_STEP_TOO_SMALL,
+                                          "at t = %.16g, the event callback refused an accepted state", t),
+                             {STIFFRK_CAUSE_REFUSED});
+    for (Index k = 0; k < count_; ++k) {
+        if (!std::isfinite(g[k]))
+            return report_.fail(STIFFRK_NOT_FINITE,
+                                "at t = %.16g, event function %td is %g but must be finite", t, k, g[k]);
+    }
+    return STIFFRK_OK;
+}
+
+stiffrk_status Events::sample(const Piece& piece, double tau, double* g) {
+    if (tau == piece.tau_end) return evaluate(piece.t_end + std::copysign(overhang_, direction_), y_end_, g);
+    piece.evaluate(config_, tau, y_.data(), nullptr);
+    return evaluate(piece.time(tau), y_.data(), g);
+}
+
+stiffrk_status Events::arm(double t, const double* y, bool corrected) {
+    if (const stiffrk_status status = evaluate(t, y, point(0))) return status;
+    if (const stiffrk_status status = find_headings(t, y)) return status;
+    for (Index k = 0; k < count_; ++k) {
+        Watch& watch = watches_[k];
+        const double size = std::abs(point(0)[k]);
+        // A g that jumps across zero was never near it.
+        const double near = corrected ? kCorrectionShare * watch.swing
+                                      : std::min(2 * watch.at_zero + kNoise * watch.swing, watch.swing / 4);
+        watch.fired = watch.fired && size <= near;
+        watch.dead_band = watch.fired ? 2 * size : 0;
+        watch.side = 0;
+        watch.trend = {};
+    }
+    update_sides(point(0));
+    just_armed_ = true;
+    return check_accumulation(t);
+}
+
+/// Where bounces have become low, finds out whether the handler has turned g back once more. The next step's
+/// polynomial is too coarse for that, so g is taken along the tangent. Beside a mass matrix, f is no tangent,
+/// and the handler is taken to do as it did before.
+stiffrk_status Events::find_headings(double t, const double* y) {
+    for (Index k = 0; k < count_; ++k) {
+        Watch& watch = watches_[k];
+        if (!watch.bounces.are_low(watch.scale) ||
+            std::abs(point(0)[k]) > 2 * watch.at_zero + kNoise * watch.scale)
+            continue;
+        watch.bounces.note_heading(0);
+        if (config_.has_mass()) continue;
+        std::copy_n(y, config_.n, y_.data());
+        int code = system_.extra_rhs(t - system_.clock.origin, y_.data(), slope_.data());
+        const double reach = std::copysign(kTangentReach * watch.bounces.interval(), direction_);
+        for (const auto& [lead, g] : {std::pair{-reach, left_}, {reach, trial_}}) {
+            for (Index i = 0; i < config_.n; ++i) y_[i] = y[i] + lead * slope_[i];
+            if (code == 0)
+                code = config_.host->call(config_.events, system_.clock.time(t + lead - system_.clock.origin),
+                                          y_.data(), g, config_.user);
+        }
+        if (code < 0) return report_.fail(STIFFRK_STOPPED, "at t = %.16g, a callback asked to stop", t);
+        if (code == 0) watch.bounces.note_heading(trial_[k] - left_[k]);
+    }
+    return STIFFRK_OK;
+}
+
+stiffrk_status Events::check_accumulation(double t) {
+    const int32_t k = std::exchange(accumulating_, STIFFRK_NO_EVENT);
+    if (k == STIFFRK_NO_EVENT) return STIFFRK_OK;
+    report_.fail(
+        STIFFRK_STEP_TOO_SMALL,
+        "at t = %.16g, the zeros of event %d (counting from 0) accumulate, after %lld of them. The handler "
+        "must change the model once they come close, as to a state of rest",
+        t, k, static_cast<long long>(watches_[k].count));
+    return report_.blame(STIFFRK_STEP_TOO_SMALL, {STIFFRK_CAUSE_ACCUMULATION, k});
+}
+
+double Events::bounce_interval() const {
+    double least = INFINITY;
+    for (const Watch& watch : watches_)
+        if (watch.fired && watch.bounces.interval() > 0) least = std::min(least, watch.bounces.interval());
+    return least;
+}
+
+void Events::update_sides(const double* g) {
+    for (Index k = 0; k < count_; ++k) {
+        Watch& watch = watches_[k];
+        watch.scale = std::max(watch.scale, std::abs(g[k]));
+        watch.side = std::abs(g[k]) <= watch.dead_band ? 0 : g[k] > 0 ? 1 : -1;
+        if (watch.side != 0) watch.dead_band = 0;
+        if (!watch.bounces.note_value(g[k], watch.side)) accumulating_ = static_cast<int32_t>(k);
+    }
+}
+
+/// Whether every g keeps to its side, judged by the points that are `stride` apart.
+bool Events::stays_clear(const Times& taus, int stride) const {
+    for (Index k = 0; k < count_; ++k) {
+        const int side = watches_[k].side;
+        Trend trend = watches_[k].trend;
+        for (int p = 0; p < kIntervals; p += stride) {
+            const double a = point(p)[k];
+            const double b = point(p + stride)[k];
+            trend.extend(a, b, std::abs(taus[p + stride] - taus[p]));
+            if (!trend.stays_clear(std::min(side * a, side * b))) return false;
+        }
+    }
+    return true;
+}
+
+/// Samples the points that are `stride` apart, and halves that until it is 1 or every g stays clear.
+stiffrk_status Events::sample_panel(const Piece& piece, const Times& taus, int& stride) {
+    for (int step = stride;; step = stride, stride /= 2) {
+        for (int p = stride; p <= kIntervals; p += step)
+            if (const stiffrk_status status = sample(piece, taus[p], point(p))) return status;
+        if (stride == 1 || stays_clear(taus, stride)) return STIFFRK_OK;
+    }
+}
+
+/// Between two points, a parabola with second difference d sags by d / 8 and its slope changes by d. An
+/// interval is safe if g stays well clear of zero, or is plainly monotone.
+bool Events::panel_is_resolved() const {
+    for (Index k = 0; k < count_; ++k) {
+        const auto g = [&](int p) { return point(p)[k]; };
+        double bend = 0;
+        for (int p = 1; p < kIntervals; ++p) bend = std::max(bend, std::abs(g(p - 1) - 2 * g(p) + g(p + 1)));
+        if (bend <= kNoise * watches_[k].scale) continue;
+        for (int p = 0; p < kIntervals; ++p) {
+            const bool clear =
+                (g(p) > 0) == (g(p + 1) > 0) && std::min(std::abs(g(p)), std::abs(g(p + 1))) > bend;
+            if (!clear && std::abs(g(p + 1) - g(p)) < 2 * bend) return false;
+        }
+    }
+    return true;
+}
+
+bool Events::crosses(Index k, double g) const {
+    const int side = watches_[k].side;
+    return side != 0 && side * g <= 0 && config_.event_rules[k].direction != side;
+}
+
+/// Moves b, and right_ with it, to just beyond the zero of function k, by the Illinois method. Every third
+/// trial bisects unless the bracket has halved.
+stiffrk_status Events::narrow(const Piece& piece, Index k, double a, double g_a, double& b) {
+    const double resolution = kEpsilon * std::max({std::abs(a), std::abs(b), 1e-290});
+    double g_b = right_[k];
+    double earlier_width = std::abs(b - a);
+    int last_moved = 0;
+    for (int trial = 1; std::abs(b - a) > 2 * resolution; ++trial) {
+        const double width = std::abs(b - a);
+        const double margin = resolution / width;
+        double share = g_a / (g_a - g_b);
+        if (trial % 3 == 0 && width > std::exchange(earlier_width, width) / 2) share = 0.5;
+        const double tau = a + (b - a) * (std::isnan(share) ? 0.5 : std::clamp(share, margin, 1 - margin));
+        if (tau == a || tau == b) break;
+        if (const stiffrk_status status = sample(piece, tau, trial_)) return status;
+        if (crosses(k, trial_[k])) {
+            std::swap(right_, trial_);
+            b = tau;
+            g_b = right_[k];
+            if (std::exchange(last_moved, 1) == 1) g_a /= 2;
+        } else {
+            a = tau;
+            g_a = trial_[k];
+            if (std::exchange(last_moved, -1) == -1) g_b /= 2;
+        }
+    }
+    return STIFFRK_OK;
+}
+
+void Events::count(Index k, double t, const double* y) {
+    fired_.push_back(static_cast<int32_t>(k));
+    recent_.push_back({k, t});
+    if (log_ != nullptr) log_->add(t, static_cast<int32_t>(k), y, config_.n);
+    ++total;
+    const int32_t limit = config_.event_rules[k].terminal;
+    if (++watches_[k].count >= limit && limit > 0 && terminal == STIFFRK_NO_EVENT)
+        terminal = static_cast<int32_t>(k);
+}
+
+/// Counts all functions that have crossed by tau, where g is right_. Says whether the step ends there.
+stiffrk_status Events::fire(const Piece& piece, double tau, int p, bool& cuts) {
+    if (log_ != nullptr) piece.evaluate(config_, tau, y_.data(), nullptr);
+    fired_.clear();
+    for (Index k = 0; k < count_; ++k) {
+        Watch& watch = watches_[k];
+        watch.fired = crosses(k, right_[k]);
+        if (!watch.fired) continue;
+        count(k, piece.time(tau), y_.data());
+        watch.at_zero = std::abs(right_[k]);
+        watch.swing = std::abs(point(p + 1)[k] - point(p)[k]);
+    }
+    const stiffrk_status status = listener_ ? listener_(tau, fired_, cuts) : STIFFRK_OK;
+    cuts = cuts || status != STIFFRK_OK || terminal != STIFFRK_NO_EVENT || config_.handler != nullptr;
+    return status;
+}
+
+stiffrk_status Events::catch_jump(double t, const double* y, const double* also) {
+    fired_.clear();
+    if (const stiffrk_status status = evaluate(t, y, right_)) return status;
+    if (const stiffrk_status status = also != nullptr ? evaluate(t, also, trial_) : STIFFRK_OK) return status;
+    for (Index k = 0; k < count_; ++k)
+        if (crosses(k, right_[k]) && (also == nullptr || crosses(k, trial_[k]))) count(k, t, y);
+    return STIFFRK_OK;
+}
+
+/// The run restarts or ends at t, and `arm` finds the sides anew.
+void Events::note_zeros(double t) {
+    for (Index k = 0; k < count_; ++k) {
+        Watch& watch = watches_[k];
+        if (watch.fired && !watch.bounces.note_zero(t, watch.side, watch.at_zero) &&
+            terminal == STIFFRK_NO_EVENT)
+            accumulating_ = static_cast<int32_t>(k);
+    }
+}
+
+/// Deals with the zeros between points p and p + stride of the panel.
+stiffrk_status Events::scan_interval(const Piece& piece, const Times& taus, int p, int stride,
+                                     std::optional<double>& cut) {
+    double a = taus[p];
+    const double b = taus[p + stride];
+    const double* end = point(p + stride);
+    for (Index k = 0; k < count_; ++k) watches_[k].trend.extend(point(p)[k], end[k], std::abs(b - a));
+    for (const double* left = point(p);; left = left_) {
+        double tau = b;
+        bool found = false;
+        std::copy_n(end, count_, right_);
+        for (Index k = 0; k < count_; ++k) {
+            if (!crosses(k, right_[k])) continue;
+            found = true;
+            if (const stiffrk_status status = narrow(piece, k, a, left[k], tau)) return status;
+        }
+        if (b == piece.tau_end && std::abs(b - tau) < overhang_) {
+            tau = b;
+            std::copy_n(end, count_, right_);
+        }
+        bool cuts = false;
+        if (const stiffrk_status status = found ? fire(piece, tau, p, cuts) : STIFFRK_OK) {
+            cut = tau;
+            return status;
+        }
+        if (cuts) {
+            cut = tau;
+            note_zeros(piece.time(tau));
+        } else {
+            update_sides(right_);
+        }
+        if (accumulating_ != STIFFRK_NO_EVENT) cut = tau;
+        if (cut || tau == b) return check_accumulation(piece.time(tau));
+        std::copy_n(right_, count_, left_);
+        a = tau;
+    }
+}
+
+stiffrk_status Events::scan(const Piece& piece, const double* y_end, double overhang,
+                            std::optional<double>& cut) {
+    overhang_ = overhang;
+    y_end_ = y_end;
+    direction_ = piece.dense.h;
+    recent_.clear();
+    const double length = std::abs(piece.dense.h);
+    for (double a = piece.dense.t_old; a != piece.tau_end;) {
+        const double narrowest =
+            std::max((just_armed_ ? kNarrowestFirst : kNarrowest) * length, 16 * kEpsilon * std::abs(a));
+        width_ = std::max(width_, narrowest);
+        const double rest = std::abs(piece.tau_end - a);
+        const double width = std::min(width_, rest);
+        Times taus{a};
+        for (int p = 1; p <= kIntervals; ++p)
+            taus[p] = p == kIntervals && width == rest
+                          ? piece.tau_end
+                          : a + std::copysign(width, piece.dense.h) * p / kIntervals;
+        const bool whole_step = a == piece.dense.t_old && width == rest;
+        int stride = whole_step && !just_armed_ && skimmed_ < kMostSkimmed ? kIntervals : 1;
+        if (const stiffrk_status status = sample_panel(piece, taus, stride)) return status;
+        skimmed_ = stride > 1 ? skimmed_ + 1 : 0;
+        if (stride == 1 && width > narrowest && !panel_is_resolved()) {
+            width_ = width / 2;
+            continue;
+        }
+        just_armed_ = false;
+        width_ = std::isinf(width_) ? 2 * width : std::max(width_, 2 * width);
+        for (int p = 0; p < kIntervals; p += stride) {
+            const stiffrk_status status = scan_interval(piece, taus, p, stride, cut);
+            if (status != STIFFRK_OK || cut) return status;
+        }
+        std::copy_n(point(kIntervals), count_, point(0));
+        a = std::abs(taus[kIntervals] - a) < rest ? taus[kIntervals] : piece.tau_end;
+    }
+    for (Watch& watch : watches_) watch.fired = false;
+    return STIFFRK_OK;
+}
+
+void Events::forget_after(double t, double direction) {
+    for (; !recent_.empty() && (recent_.back().t - t) * direction > 0; recent_.pop_back()) {
+        Watch& watch = watches_[recent_.back().function];
+        --watch.count;
+        watch.fired = false;
+        --total;
+    }
+    terminal = STIFFRK_NO_EVENT;
+}
+
+}  // namespace stiffrk

@@ -1,0 +1,93 @@
+#include "driver/run/diagnosis.hpp"
+
+#include <cinttypes>
+
+namespace stiffrk {
+namespace {
+
+int32_t cause_of(Setback setback) {
+    switch (setback) {
+        case Setback::none:
+        case Setback::error_test:
+            return STIFFRK_CAUSE_ERROR_TEST;
+        case Setback::newton:
+            return STIFFRK_CAUSE_NEWTON;
+        case Setback::refused:
+            return STIFFRK_CAUSE_REFUSED;
+        default:
+            return STIFFRK_CAUSE_NONE;
+    }
+}
+
+stiffrk_status status_of(const Failure& failure) {
+    if (failure.outcome == Outcome::too_many_steps) return STIFFRK_TOO_MANY_STEPS;
+    if (failure.setback == Setback::rhs_not_finite || failure.setback == Setback::jacobian_not_finite)
+        return STIFFRK_NOT_FINITE;
+    return failure.outcome == Outcome::singular ? STIFFRK_SINGULAR : STIFFRK_STEP_TOO_SMALL;
+}
+
+}  // namespace
+
+void look_for_blow_up(Index n, const double* y, const double* slope, const Tolerances& tolerances,
+                      double elapsed, bool algebraic, Failure& failure) {
+    constexpr double kNearOverflow = 1e150;
+    constexpr double kLeastRate = 1e8;
+    if (failure.cause.code != STIFFRK_CAUSE_NONE || failure.setback == Setback::refused ||
+        failure.outcome == Outcome::too_many_steps)
+        return;
+    double highest = kLeastRate;
+    for (Index i = 0; i < n; ++i) {
+        // Below atol / rtol the user takes y for small.
+        const double small = tolerances.atol(i) / std::max(tolerances.rtol(i), 1e-6);
+        // What Newton's iteration leaves in an algebraic variable makes for any slope in a short step.
+        if (algebraic && failure.setback == Setback::newton && std::abs(y[i]) < kLeastRate * small) continue;
+        const double size = std::abs(y[i]) + small;
+        const double growth = std::abs(slope[i]) / size * elapsed;
+        const double rate = std::abs(y[i]) > kNearOverflow && growth > 100 ? std::abs(y[i]) : growth;
+        if (!(rate > highest)) continue;
+        highest = rate;
+        failure.cause = {STIFFRK_CAUSE_BLOW_UP, static_cast<int32_t>(i)};
+        failure.value = y[i];
+    }
+}
+
+stiffrk_status report_at(Report& report, stiffrk_status status, double t, double h, const char* text) {
+    return report.fail(status, "at t = %.16g with h = %.3g, %s", t, h, text);
+}
+
+stiffrk_status report_failure(Report& report, const Failure& failure, double t, double h, int64_t max_steps,
+                              const char* limit) {
+    if (failure.outcome == Outcome::stopped)
+        return report_at(report, STIFFRK_STOPPED, t, h, describe(Setback::stopped));
+    const stiffrk_status status = status_of(failure);
+    Cause cause = failure.cause;
+    std::array<char, 300> text{};
+    if (cause.code == STIFFRK_CAUSE_CHATTERING) {
+        std::snprintf(
+            text.data(), text.size(),
+            "the solution chatters: f[%d] (counting from 0) jumps back and forth along it. Stop at the "
+            "switch with an event and change the model there, or smooth the switch",
+            cause.culprit);
+    } else if (cause.code == STIFFRK_CAUSE_BLOW_UP) {
+        std::snprintf(
+            text.data(), text.size(),
+            "the solution blows up: y[%d] (counting from 0) is %.3g, and it or its slope grows without "
+            "bound; %s",
+            cause.culprit, failure.value, describe(failure.setback));
+    } else if (status == STIFFRK_TOO_MANY_STEPS) {
+        std::snprintf(text.data(), text.size(), "the run has used up its %" PRId64 " steps (max_steps)",
+                      max_steps);
+    } else {
+        const bool too_small = status == STIFFRK_STEP_TOO_SMALL;
+        if (too_small) cause.code = cause_of(failure.setback);
+        std::snprintf(text.data(), text.size(), "%s%s",
+                      !too_small         ? ""
+                      : limit != nullptr ? limit
+                                         : "the step cannot be shortened further: ",
+                      describe(failure.setback));
+    }
+    report_at(report, status, t, h, text.data());
+    return report.blame(status, cause);
+}
+
+}  // namespace stiffrk

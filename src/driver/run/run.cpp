@@ -1,0 +1,403 @@
+#include "driver/run/run.hpp"
+
+#include <cmath>
+
+#include "base/parallel.hpp"
+
+namespace stiffrk {
+namespace {
+
+/// A run that heads for t = 0 goes over to absolute time when that has this many times the resolution.
+constexpr double kResolutionGain = 256;
+constexpr double kStopRoundings = 16;
+/// A run starts again from a point that may be degenerate at most so often. Towards a fold it would for ever.
+constexpr int kMostRescues = 20;
+
+}  // namespace
+
+Run::Run(const Config& config, Report& report)
+    : config_(config),
+      report_(report),
+      revision_(config.revision),
+      method_(config.method),
+      system_(config),
+      sensitivities_(config.sensitivities.columns > 0
+                         ? std::make_unique<SensitivityRun>(config, system_, report)
+                         : nullptr),
+      stepper_(method_.make(config, system_.problem, settings_)),
+      y_before_(Buffer::uninitialised(config.n)),
+      y_spare_(Buffer::uninitialised(config.n)),
+      y_start_(Buffer::uninitialised(config.n)),
+      slope_(Buffer::uninitialised(config.n)),
+      jump_finder_(system_, config.n) {
+    if (system_.problem.algebraic && !config.is_implicit())
+        consistency_ = std::make_unique<Consistency>(config, system_, report);
+    calls_.reserve(config.event_rules.size() + 1);
+    if (config.event_rules.empty()) return;
+    Events::Listener listener;
+    if (sensitivities_)
+        listener = [this](double tau, std::span<const int32_t> events, bool& cuts) {
+            return sensitivities_->at_events(piece_, tau, events, stepper_->work, t_end_, cuts);
+        };
+    events_ = std::make_unique<Events>(
+        config, system_, report, (config.history & STIFFRK_KEEP_EVENTS) != 0 ? &history_.events : nullptr,
+        std::move(listener));
+}
+
+void Run::load_settings() {
+    const Tolerances tolerances = config_.tolerances();
+    settings_.rtol = tolerances.rtols;
+    settings_.atol = tolerances.atols;
+    settings_.index2 = config_.index2;
+    settings_.index3 = config_.index3;
+    settings_.nonnegative = {};
+    settings_.newton_tolerance = config_.newton_tolerance;
+    settings_.rhs_cost = config_.rhs_cost;
+    settings_.jacobian_cost = config_.jacobian_cost;
+    settings_.span = std::abs(t_end_ - t0_);
+    const bool equal = config_.equal_steps > 0;
+    settings_.fixed_step = equal ? settings_.span / static_cast<double>(config_.equal_steps) : 0;
+    settings_.min_step = equal ? 0 : config_.min_step;
+    settings_.max_step = equal ? INFINITY : config_.max_step;
+    // Events that pile up must not keep a run of equal steps going for ever.
+    settings_.max_steps =
+        equal ? 4 * std::min(config_.equal_steps, INT64_MAX / 8) + Config().max_steps : config_.max_steps;
+    settings_.observe_attempt = config_.attempt_observer != nullptr ? observe_attempt : nullptr;
+    settings_.restore =
+        (consistency_ || config_.is_implicit()) && !config_.higher_index() ? restore : nullptr;
+    settings_.context = this;
+    watched_ = events_ || sensitivities_ || config_.history != 0 || config_.observer != nullptr ||
+               config_.attempt_observer != nullptr || !config_.nonnegative.empty();
+}
+
+stiffrk_status Run::start(double t0, double t_end, const double* y) {
+    system_.forget();
+    t0_ = t0;
+    t_end_ = t_end;
+    direction_ = t_end < t0 ? -1 : 1;
+    stepper_->state.counters = {};
+    stepper_->work.solves = {};
+    outputs_ = 0;
+    history_.points.shrink(0, 0);
+    history_.events.shrink(0, 0);
+    history_.pieces.clear();
+    if (events_) events_->reset();
+    if (sensitivities_) sensitivities_->start(y);
+    if (Implicit* implicit = system_.implicit) {
+        std::fill_n(implicit->at_state, config_.n, 0.0);
+        std::ranges::copy(config_.initial_slope, implicit->at_state);
+    }
+    has_stop_at_start_ = false;
+    if (const stiffrk_status status = begin_at(t0, y, true);
+        status != STIFFRK_OK || !config_.stops_at_end(t0))
+        return status;
+    put_off_stop();
+    return running_ ? STIFFRK_OK : stop_at_start();
+}
+
+stiffrk_status Run::restart(double t, const double* y) {
+    if (sensitivities_)
+        return report_.fail(STIFFRK_UNSUPPORTED,
+                            "sensitivities cannot be carried across a restart; use a handler, or start anew");
+    running_ = false;
+    has_stop_at_start_ = has_stop_at_start_ && t != t0_;
+    if (t == this->t())
+        std::copy_n(this->y(), config_.n, y_before_.data());
+    else
+        y_before_[0] = NAN;  // the point at t is new in any case
+    history_.points.cut(t, direction_, config_.n);
+    history_.events.cut(t, direction_, config_.n);
+    history_.pieces.cut(t, direction_);
+    if (events_) events_->forget_after(t, direction_);
+    const bool is_due = stop_is_due_;
+    const stiffrk_status status = begin_at(t, y, false);
+    if (is_due) put_off_stop();
+    return status;
+}
+
+stiffrk_status Run::begin_at(double t, const double* y, bool fresh) {
+    running_ = stop_requested_ = stop_is_due_ = false;
+    current_stop_ = -1;
+    lead_ = 0;
+    rescues_ = 0;
+    std::copy_n(y, config_.n, stepper_->state.y);
+    piece_ = {.dense = {}, .t_begin = t, .t_end = t};
+    next_h_ = config_.first_step;
+    std::fill_n(slope_.data(), config_.n, 0.0);
+    progress_ = Progress(stepper_->state.counters, std::abs(t - t0_));
+    load_settings();
+    renew(contacts_, config_, system_, direction_);
+    gather_team(*config_.host, config_.threads);
+    if (const char* why =
+            method_.objection != nullptr ? method_.objection(config_, system_.problem.algebraic) : nullptr)
+        return report_.fail(STIFFRK_UNSUPPORTED, "method %s %s", method_.name, why);
+
+    const int32_t mode = config_.consistency.value_or(STIFFRK_START_CHECK);
+    const bool is_unchecked = mode == STIFFRK_START_CHECK && config_.is_matrix_free();
+    const auto goal = is_unchecked ? std::nullopt : Consistency::goal_of(mode, method_);
+    if (const stiffrk_status status = settle(goal)) return status;
+    if (fresh || y_has_jumped())
+        if (const stiffrk_status status = publish()) return status;
+    running_ = t != t_end_;
+    return STIFFRK_OK;
+}
+
+/// Finds the end of the segment that begins at t, and sets the clock for it.
+void Run::plan_segment() {
+    const std::vector<double>& stops = config_.stop_times;
+    const double t = this->t();
+    segment_end_ = t_end_;
+    if (direction_ > 0) {
+        const auto next = std::upper_bound(stops.begin(), stops.end(), t);
+        if (next != stops.end()) segment_end_ = std::min(t_end_, *next);
+    } else {
+        const auto next = std::lower_bound(stops.begin(), stops.end(), t);
+        if (next != stops.begin()) segment_end_ = std::max(t_end_, next[-1]);
+    }
+    const auto inside = [&](double edge, double other) {
+        if (std::binary_search(stops.begin(), stops.end(), edge)) return std::nextafter(edge, other);
+        return method_.overshoots && edge != other ? std::copysign(HUGE_VAL, edge - other) : edge;
+    };
+    const double low = std::min(t, segment_end_);
+    const double high = std::max(t, segment_end_);
+    system_.clock = {method_.legacy ? 0 : t, inside(low, high), inside(high, low)};
+    if (lead_ > 0) system_.clock.earliest = std::min(t + lead_, system_.clock.latest);
+    if (lead_ < 0) system_.clock.latest = std::max(t + lead_, system_.clock.earliest);
+    stepper_started_ = false;
+}
+
+stiffrk_status Run::make_consistent(std::optional<Consistency::Goal> goal, double tau, double* y) {
+    if (config_.is_implicit())
+        return make_implicit_consistent(config_, system_, report_, goal, tau, settings_.span, y);
+    return goal ? consistency_->enforce(*goal, tau, y) : STIFFRK_OK;
+}
+
+/// Makes a state at t consistent. With STIFFRK_START_TRUST that may fail.
+stiffrk_status Run::correct(std::optional<Consistency::Goal> goal, double* y) {
+    const stiffrk_status status = make_consistent(goal, t() - system_.clock.origin, y);
+    if (config_.consistency == STIFFRK_START_TRUST &&
+        (status == STIFFRK_INCONSISTENT || status == STIFFRK_SINGULAR))
+        report_.clear();
+    else if (status != STIFFRK_OK)
+        return status == STIFFRK_SINGULAR ? explain_structure(status) : status;
+    config_.clip(y);
+    return STIFFRK_OK;
+}
+
+/// Prepares a segment from a state that is new: makes it consistent, and arms the events.
+stiffrk_status Run::settle(std::optional<Consistency::Goal> goal) {
+    plan_segment();
+    if (contacts_) contacts_->release_raised(y());
+    if (events_)
+        if (const stiffrk_status status = events_->arm(t(), y(), false)) return status;
+    if (!corrects() || (!goal && !config_.is_implicit())) return STIFFRK_OK;
+    if (const stiffrk_status status = correct(goal, stepper_->state.y)) return status;
+    return events_ ? events_->arm(t(), y(), true) : STIFFRK_OK;
+}
+
+void Run::start_stepper() {
+    const double origin = system_.clock.origin;
+    const double tau = t() - origin;
+    // A legacy method would give up at once on a step that is lost in t.
+    const double least = 1e-14 * std::abs(tau);
+    stepper_->start(tau, segment_end_ - origin,
+                    least > 1e-6 || next_h_ > 0 ? std::max(next_h_, least) : next_h_);
+    piece_ = {.dense = {}, .origin = origin, .t_begin = t(), .t_end = t()};
+    near_zero_ = settings_.fixed_step > 0 ? 0 : std::abs(origin) / kResolutionGain;
+    stepper_started_ = true;
+}
+
+/// A step that is lost in tau may do in a time that starts here. Near a singularity that would go on for
+/// ever, so t must have moved since the last time.
+bool Run::origin_can_move(Outcome outcome) const {
+    const State& state = stepper_->state;
+    return outcome == Outcome::step_too_small && !method_.legacy && settings_.fixed_step == 0 &&
+           state.setback <= Setback::newton && std::abs(state.h) >= settings_.min_step && !state.first() &&
+           t() != system_.clock.origin && t() != segment_end_;
+}
+
+/// After a failure that a vanishing derivative may have caused: goes over to a UserSystem::displacement,
+/// solves the algebraic equations afresh, and starts the stepper again. False if that has been tried enough.
+bool Run::leave_degenerate_point(Outcome outcome) {
+    const State& state = stepper_->state;
+    if (!system_.problem.algebraic || config_.higher_index() ||
+        !may_be_degenerate({outcome, state.setback}) || t() == segment_end_ || ++rescues_ > kMostRescues)
+        return false;
+    if ((system_.displacement == 0 || state.first()) && !system_.displace_further()) return false;
+    next_h_ = config_.first_step;
+    if (piece_.dense.degree > 0) piece_.evaluate(config_, piece_.tau_end, nullptr, slope_.data());
+    const bool has_stepped = state.counters.accepted > 0 && !system_.unsolved;
+    if (has_stepped && settings_.restore != nullptr && restore(state.t, state.y, this) == Setback::stopped) {
+        stop_requested_ = true;
+        return false;
+    }
+    // The last steps have left any slope in an algebraic variable.
+    for (Index j = 0; system_.implicit != nullptr && has_stepped && j < config_.n; ++j)
+        if (system_.mass().starts[j] == system_.mass().starts[j + 1]) system_.implicit->at_state[j] = 0;
+    start_stepper();
+    return true;
+}
+
+inline stiffrk_status Run::one_step() {
+    const State& state = stepper_->state;
+    if (contacts_)
+        if (const stiffrk_status status = prepare_contacts()) return status;
+    if (!stepper_started_) start_stepper();
+    Outcome outcome = stepper_->step();
+    if (origin_can_move(outcome)) {
+        system_.clock.origin = t();
+        next_h_ = std::abs(state.h);
+        piece_.evaluate(config_, piece_.tau_end, nullptr, slope_.data());
+        start_stepper();
+        outcome = stepper_->step();
+    }
+    for (; outcome != Outcome::accepted && outcome != Outcome::finished; outcome = stepper_->step()) {
+        if (const std::optional<stiffrk_status> status = pass_jump_in_time(outcome)) return *status;
+        if (leave_degenerate_point(outcome)) continue;
+        clip();
+        return explain({outcome, state.setback});
+    }
+
+    system_.unsolved.reset();
+    const bool finished = outcome == Outcome::finished;
+    piece_.dense = state.dense;
+    piece_.tau_end = state.t;
+    piece_.t_begin = piece_.t_end;
+    piece_.t_end = piece_.origin + state.t;
+    if (finished || (piece_.t_end - segment_end_) * direction_ > 0) piece_.t_end = segment_end_;
+    order_ = state.order;
+    if (std::abs(piece_.t_end) < near_zero_ && piece_.t_end != segment_end_) {
+        system_.clock.origin = 0;
+        next_h_ = std::abs(state.h);
+        stepper_started_ = false;
+    }
+    const stiffrk_status status = watched_ || finished ? finish_step(finished) : STIFFRK_OK;
+    return state.counters.steps >= progress_.due() && status == STIFFRK_OK && running_ ? review_progress()
+                                                                                       : status;
+}
+
+void Run::cut_step(double tau) {
+    if (tau == piece_.tau_end) return;
+    piece_.evaluate(config_, tau, stepper_->state.y, nullptr);
+    piece_.t_end = piece_.time(tau);
+    piece_.tau_end = tau;
+}
+
+/// Everything that follows an accepted step, if anything does.
+stiffrk_status Run::finish_step(bool at_segment_end) {
+    clip();
+    if (contacts_) cut_step(contacts_->find(piece_, stepper_->work));
+    const bool has_contact = contacts_ && !contacts_->changes().empty();
+    const double tau_of_contact = piece_.tau_end;
+    std::optional<double> cut;
+    // A jump that an event marks and a stop time lands on is one jump, however the two were rounded.
+    const bool is_stop = sensitivities_ && t() == segment_end_ && t() != t_end_;
+    const double overhang = is_stop ? kStopRoundings * kEpsilon * std::abs(t()) : 0;
+    const stiffrk_status scanned = events_ ? events_->scan(piece_, y(), overhang, cut) : STIFFRK_OK;
+    if (cut) cut_step(*cut);
+    if (contacts_) contacts_->note_step(piece_);
+    if (cut || has_contact) at_segment_end = t() == segment_end_;
+    if ((config_.history & STIFFRK_KEEP_DENSE) != 0) history_.pieces.add(piece_, config_.n);
+    if (sensitivities_) sensitivities_->note_step(piece_, !cut && !has_contact && !at_segment_end);
+    if (scanned != STIFFRK_OK) return scanned;
+    if (const stiffrk_status status =
+            sensitivities_ ? sensitivities_->check_step(cut || has_contact) : STIFFRK_OK)
+        return status;
+    if ((at_segment_end && t() == t_end_) || terminal_event() != STIFFRK_NO_EVENT) end();
+    const bool at_stop_time = at_segment_end && (t() != t_end_ || config_.stops_at_end(t()));
+    lead_ = 0;
+    if (sensitivities_ && running_ && (cut || at_stop_time))
+        if (const stiffrk_status status =
+                sensitivities_->cross(piece_, cut ? events_->fired() : std::span<const int32_t>(),
+                                      at_stop_time, stepper_->state.y, lead_))
+            return status;
+    if (const stiffrk_status status = publish()) return status;
+
+    if (has_contact && tau_of_contact == piece_.tau_end && running_) {
+        next_h_ = std::max(step_after_contact(piece_), settings_.min_step);
+        if (const stiffrk_status status = switch_contacts(piece_.tau_end)) return status;
+    }
+    if (cut || at_stop_time)
+        if (const stiffrk_status status = interrupt(cut.has_value(), at_stop_time)) return status;
+    return stop_requested_ ? fail_at(STIFFRK_STOPPED, "the attempt observer asked to stop") : STIFFRK_OK;
+}
+
+stiffrk_status Run::publish() {
+    if ((config_.history & STIFFRK_KEEP_POINTS) != 0) history_.points.add(t(), 0, y(), config_.n);
+    if (config_.observer != nullptr && config_.host->call(config_.observer, t(), y(), config_.user) < 0)
+        return report_.blame(fail_at(STIFFRK_STOPPED, "the observer asked to stop"),
+                             {STIFFRK_CAUSE_OBSERVER});
+    return STIFFRK_OK;
+}
+
+stiffrk_status Run::step(int64_t count) {
+    stiffrk_status status = STIFFRK_OK;
+    try {
+        if (stop_is_due_ && running_) status = stop_at_start();
+        for (; running_ && count > 0 && status == STIFFRK_OK; --count) status = one_step();
+    } catch (...) {
+        current_stop_ = -1;
+        clip();
+        end();
+        throw;
+    }
+    if (status != STIFFRK_OK) end();
+    return status;
+}
+
+stiffrk_status Run::advance(int64_t count, const double* times, double* values) {
+    stiffrk_status status = STIFFRK_OK;
+    for (int64_t k = 0; k < count;) {
+        // Steps below the spacing of t may reach t_end before they are done.
+        const bool reached = (times[k] - t()) * direction_ <= 0 && !(running_ && times[k] == t_end_);
+        if (reached) {
+            interpolate(times[k], values + k * config_.n, nullptr);
+            ++outputs_;
+            ++k;
+        } else if (running_) {
+            status = step(1);
+        } else {
+            break;
+        }
+    }
+    return status;
+}
+
+void Run::interpolate(double t, double* y, double* dydt) const {
+    const bool in_last = piece_.dense.degree > 0 && (t - piece_.t_begin) * direction_ > 0;
+    if (!in_last && !history_.pieces.empty()) {
+        const Piece piece = history_.pieces.find(t, direction_);
+        piece.evaluate(config_, piece.local(t), y, dydt);
+    } else if (piece_.dense.degree > 0) {
+        piece_.evaluate(config_, piece_.local(t), y, dydt);
+    } else if (y != nullptr) {
+        std::copy_n(this->y(), config_.n, y);
+    }
+    if (has_stop_at_start_ && t == t0_ && y != nullptr) std::copy_n(y_start_.data(), config_.n, y);
+}
+
+void Run::interpolate_sensitivities(double t, double* values) const {
+    if (has_stop_at_start_ && t == t0_) return sensitivities_->initial(values);
+    sensitivities_->interpolate(t, direction_, values);
+}
+
+int64_t Run::count(int32_t counter) const {
+    const Counters& c = stepper_->state.counters;
+    const std::array values{c.rhs,
+                            c.jacobians,
+                            c.steps,
+                            c.accepted,
+                            c.rejected,
+                            c.factorisations,
+                            c.solves,
+                            system_.extra_calls,
+                            events_ ? events_->total : 0,
+                            outputs_,
+                            int64_t{history_.points.size()},
+                            stepper_->work.solves.iterations,
+                            stepper_->work.solves.preconditionings};
+    static_assert(values.size() == kCounters);
+    return counter >= 0 && counter < std::ssize(values) ? values[counter] : -1;
+}
+
+}  // namespace stiffrk

@@ -1,0 +1,146 @@
+// Drives a stepper through a run: stop times, events, consistent values, output and history.
+#pragma once
+
+#include <optional>
+
+#include "driver/derivatives/sensitivity_run.hpp"
+#include "driver/events/contacts.hpp"
+#include "driver/events/events.hpp"
+#include "driver/history.hpp"
+#include "driver/initial/consistency.hpp"
+#include "driver/run/progress.hpp"
+
+namespace stiffrk {
+
+inline constexpr int32_t kCounters = STIFFRK_COUNT_PRECONDITIONER + 1;
+
+/// The memory of one revision of a Config, good for any number of runs, and the state of the latest.
+///
+/// A run is a chain of segments, each one start of the stepper. A segment ends at a stop time, at an event
+/// with a handler, at a contact, or at t_end. Unless the method is a legacy one, it counts time from the
+/// segment's start, so that its steps may be far shorter than the spacing of t.
+///
+/// An exception from a callback, or std::bad_alloc, ends the run and leaves its results readable.
+class Run {
+  public:
+    /// The config has passed check_config, as it must before each start. Both arguments outlive the run.
+    Run(const Config& config, Report& report);
+    Run(const Run&) = delete;
+    Run& operator=(const Run&) = delete;
+
+    /// Whether the memory still suits the config. If not, only the const functions may be called.
+    bool is_current() const { return revision_ == config_.revision; }
+
+    /// The times are finite, and y has passed check_state.
+    stiffrk_status start(double t0, double t_end, const double* y);
+    /// t lies within the last step.
+    stiffrk_status restart(double t, const double* y);
+    /// Takes up to `count` steps.
+    stiffrk_status step(int64_t count);
+    /// Steps until all the times are passed, or the run ends. They are in order, from the last step on.
+    stiffrk_status advance(int64_t count, const double* times, double* values);
+    void end() { running_ = false; }
+
+    bool running() const { return running_; }
+    double t() const { return piece_.t_end; }
+    const double* y() const { return stepper_->state.y; }
+    double t_end() const { return t_end_; }
+    double direction() const { return direction_; }
+    /// Its degree is 0, and it has no length, if no step was taken since a start or a restart.
+    const Piece& last_step() const { return piece_; }
+    int order() const { return order_; }
+    /// A good length for the first step of a run that goes on from here, once a step was taken.
+    double next_step() const { return std::abs(stepper_->state.h_return); }
+    /// The earliest time that `interpolate` takes.
+    double dense_begin() const { return history_.pieces.empty() ? piece_.t_begin : t0_; }
+    /// Either result may be null. There is no derivative unless has_derivative().
+    void interpolate(double t, double* y, double* dydt) const;
+    /// As `interpolate`, for a run that has them.
+    void interpolate_sensitivities(double t, double* values) const;
+    bool has_derivative() const { return piece_.dense.degree > 0 || !history_.pieces.empty(); }
+    /// Null if there are none.
+    const SensitivityRun* sensitivities() const { return sensitivities_.get(); }
+    const History& history() const { return history_; }
+    int32_t terminal_event() const { return events_ ? events_->terminal : STIFFRK_NO_EVENT; }
+    /// While the handler is called for a stop time, where that stands in the user's array; else -1.
+    int64_t current_stop() const { return current_stop_; }
+    const SparseMatrix& detected_pattern() const { return system_.pattern(); }
+    const Stepper& stepper() const { return *stepper_; }
+    /// One of stiffrk_counter, or -1.
+    int64_t count(int32_t counter) const;
+
+  private:
+    void load_settings();
+    stiffrk_status begin_at(double t, const double* y, bool fresh);
+    void plan_segment();
+    void start_stepper();
+    stiffrk_status settle(std::optional<Consistency::Goal> goal);
+    stiffrk_status make_consistent(std::optional<Consistency::Goal> goal, double tau, double* y);
+    stiffrk_status one_step();
+    bool leave_degenerate_point(Outcome outcome);
+    std::optional<stiffrk_status> pass_jump_in_time(Outcome outcome);
+    bool origin_can_move(Outcome outcome) const;
+    stiffrk_status finish_step(bool at_segment_end);
+    void cut_step(double tau);
+    stiffrk_status prepare_contacts();
+    stiffrk_status switch_contacts(double tau);
+    void put_off_stop();
+    stiffrk_status stop_at_start();
+    stiffrk_status interrupt(bool at_event, bool at_stop_time);
+    stiffrk_status call_handlers(bool are_fixed);
+    stiffrk_status call_handler(int32_t event, bool is_fixed);
+    stiffrk_status resume_at_stop();
+    stiffrk_status correct(std::optional<Consistency::Goal> goal, double* y);
+    bool corrects() const { return (consistency_ && !config_.higher_index()) || config_.is_implicit(); }
+    stiffrk_status publish();
+    void clip() const { config_.clip(stepper_->state.y); }
+    bool y_has_jumped() const { return !std::equal(y(), y() + config_.n, y_before_.data()); }
+    stiffrk_status fail_at(stiffrk_status status, const char* cause) const;
+    double reported_step() const;
+    stiffrk_status review_progress();
+    stiffrk_status explain(Failure failure);
+    stiffrk_status explain_structure(stiffrk_status status);
+    static void observe_attempt(const AttemptReport& attempt, void* context);
+    static Setback restore(double tau, double* y, void* context);
+
+    const Config& config_;
+    Report& report_;
+    const int64_t revision_;
+    const Method method_;
+    UserSystem system_;
+    Settings settings_;
+    std::unique_ptr<SensitivityRun> sensitivities_;
+    std::vector<int32_t> calls_;  ///< of the handler, at one time
+    std::unique_ptr<Stepper> stepper_;
+    std::unique_ptr<Consistency> consistency_;
+    std::unique_ptr<Events> events_;
+    std::unique_ptr<Contacts> contacts_;  ///< if there are nonnegative components
+    History history_;
+    Buffer y_before_;  ///< the state before a handler, a correction or a restart
+    Buffer y_spare_;   ///< for the same, while an interruption needs two
+    Buffer y_start_;   ///< the initial values, if `has_stop_at_start_`
+    Buffer slope_;     ///< y' where the origin of time last moved, or where the run failed
+    Progress progress_;
+    JumpFinder jump_finder_;
+
+    Piece piece_;
+    int order_ = 0;
+    int rescues_ = 0;  ///< by leave_degenerate_point
+    double t0_ = 0;
+    double t_end_ = 0;
+    double direction_ = 1;
+    double segment_end_ = 0;
+    double next_h_ = 0;     ///< the first step of the next segment
+    double near_zero_ = 0;  ///< once |t| is below this, absolute time is much finer than local time
+    double lead_ = 0;       ///< f is called no sooner than this after the start of the next segment
+    int64_t outputs_ = 0;
+    int64_t current_stop_ = -1;
+    bool has_stop_at_start_ = false;
+    bool stop_is_due_ = false;  ///< that stop; put off, so that the initial values stay readable
+    bool running_ = false;
+    bool stepper_started_ = false;  ///< on the current segment; put off, so that the last step stays readable
+    bool watched_ = false;          ///< something must be done after every step
+    bool stop_requested_ = false;   ///< by the attempt observer
+};
+
+}  // namespace stiffrk

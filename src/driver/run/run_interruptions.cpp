@@ -1,0 +1,158 @@
+// What a run does where a segment ends: at a contact, an event or a stop time.
+#include "driver/run/run.hpp"
+
+namespace stiffrk {
+
+stiffrk_status Run::prepare_contacts() {
+    const State& state = stepper_->state;
+    if (const Index i = settings_.fixed_step > 0 ? contacts_->find_overruled() : -1; i >= 0)
+        return report_.fail(
+            STIFFRK_INCONSISTENT,
+            "at t = %.16g, the algebraic equations make y[%td] (counting from 0) negative, but it "
+            "was declared non-negative",
+            t(), i);
+    const double tau = stepper_started_ ? state.t : t() - system_.clock.origin;
+    int code = contacts_->find_sunk(tau, y(), settings_.span, !stepper_started_ || state.rejected);
+    // The jump condition needs the slope of a component that leaves, and not its push.
+    if (code >= 0 && sensitivities_ && sensitivities_->awaits_slope())
+        code = contacts_->find_lifted(tau, y());
+    if (code < 0) return fail_at(STIFFRK_STOPPED, describe(Setback::stopped));
+    if (!contacts_->changes().empty()) {
+        if (stepper_started_) next_h_ = std::abs(state.h);
+        if (const stiffrk_status status = switch_contacts(tau)) return status;
+    }
+    settings_.nonnegative = contacts_->prepare_step(state.y);
+    return STIFFRK_OK;
+}
+
+/// Lets components come to rest or leave it, and prepares the next segment unless a stop time will.
+stiffrk_status Run::switch_contacts(double tau) {
+    int code = contacts_->commit(tau, stepper_->state.y);
+    for (const Contacts::Change& change : contacts_->changes())
+        if (code >= 0 && sensitivities_ && change.arrives)
+            code = sensitivities_->at_arrival(change.component, tau, y(), piece_, stepper_->work);
+    if (code < 0) return fail_at(STIFFRK_STOPPED, describe(Setback::stopped));
+    stepper_started_ = false;
+    if (t() == segment_end_) return STIFFRK_OK;
+    if (system_.problem.algebraic) return settle(Consistency::Goal::resume);
+    plan_segment();
+    return STIFFRK_OK;
+}
+
+void Run::put_off_stop() {
+    std::copy_n(y(), config_.n, y_start_.data());
+    has_stop_at_start_ = stop_is_due_ = true;
+}
+
+stiffrk_status Run::stop_at_start() {
+    stop_is_due_ = false;
+    return interrupt(false, true);
+}
+
+stiffrk_status Run::interrupt(bool at_event, bool at_stop_time) {
+    const State& state = stepper_->state;
+    // A segment of one step says only that its own length would do.
+    if (piece_.dense.degree > 0 && state.taken > 1) next_h_ = std::abs(state.h_return);
+    // Steps as short as those that found a jump would magnify the rounding errors of a DAE.
+    if (at_event && sensitivities_) next_h_ = std::max(next_h_, sensitivities_->step_before_jump());
+    // A low bounce would be lost in the error of a long step.
+    if (at_event && method_.is_auto()) next_h_ = std::min(next_h_, 16 * events_->bounce_interval());
+    calls_.clear();
+    if (at_event) calls_.assign(events_->fired().begin(), events_->fired().end());
+    if (at_stop_time) calls_.push_back(STIFFRK_NO_EVENT);
+    if (const stiffrk_status status = call_handlers(false)) return status;
+
+    stiffrk_status status = STIFFRK_OK;
+    if (running_)
+        status = at_stop_time && events_ && corrects() ? resume_at_stop() : settle(Consistency::Goal::resume);
+    else if (at_stop_time && terminal_event() == STIFFRK_NO_EVENT && corrects())
+        status = correct(Consistency::Goal::resume, stepper_->state.y);
+    return status == STIFFRK_OK && y_has_jumped() ? publish() : status;
+}
+
+/// As `settle`. Where f jumps at a stop time, so may the algebraic variables, and take an event function
+/// across zero with them. That is an event, as it would be without the stop. A zero that the handler makes is
+/// none, so the function must have crossed without the handler's change of y too.
+stiffrk_status Run::resume_at_stop() {
+    plan_segment();
+    if (contacts_) contacts_->release_raised(y());
+    if (const stiffrk_status status = events_->arm(t(), y(), false)) return status;
+    double* const unhandled = y_has_jumped() ? y_spare_.data() : nullptr;
+    if (unhandled != nullptr) {
+        std::copy_n(y_before_.data(), config_.n, unhandled);
+        if (const stiffrk_status status =
+                make_consistent(Consistency::Goal::resume, t() - system_.clock.origin, unhandled);
+            status == STIFFRK_STOPPED)
+            return status;
+        report_.clear();
+    }
+    if (const stiffrk_status status = correct(Consistency::Goal::resume, stepper_->state.y)) return status;
+    if (const stiffrk_status status = events_->catch_jump(t(), y(), unhandled)) return status;
+    if (events_->fired().empty()) return events_->arm(t(), y(), true);
+
+    if (sensitivities_) sensitivities_->at_jump_of_events(events_->fired());
+    if (terminal_event() != STIFFRK_NO_EVENT) end();
+    if (const stiffrk_status status = y_has_jumped() ? publish() : STIFFRK_OK) return status;
+    calls_.assign(events_->fired().begin(), events_->fired().end());
+    if (const stiffrk_status status = call_handlers(true)) return status;
+    return running_ ? settle(Consistency::Goal::resume) : STIFFRK_OK;
+}
+
+/// Where f jumps at a time that is no stop, the algebraic variables may jump further than any step can
+/// follow, and the steps die just before it. Then the run goes on as from a stop time. Returns nothing if the
+/// failure has another cause.
+std::optional<stiffrk_status> Run::pass_jump_in_time(Outcome outcome) {
+    if (outcome != Outcome::step_too_small || !corrects() || config_.higher_index() ||
+        settings_.fixed_step > 0 || stop_requested_)
+        return std::nullopt;
+    const double tau = t() - system_.clock.origin;
+    const double lead = direction_ * JumpFinder::reach_in_time(t());
+    if (!(std::abs(lead) < std::abs(segment_end_ - t()))) return std::nullopt;
+    if (system_.implicit != nullptr) system_.implicit->slopes = system_.implicit->at_state;
+    const Index found = jump_finder_.find_in_time(tau, lead, y());
+    stop_requested_ = found == JumpFinder::kStopped;
+    if (found < 0) return std::nullopt;
+    if (sensitivities_)
+        return fail_at(
+            STIFFRK_UNSUPPORTED,
+            "the sensitivities cannot be carried on: the algebraic variables jump further than a step "
+            "can follow. Add a stop time there, beside any event");
+
+    lead_ = lead;
+    next_h_ = config_.first_step;
+    clip();
+    std::copy_n(y(), config_.n, y_before_.data());
+    const stiffrk_status status = events_ ? resume_at_stop() : settle(Consistency::Goal::resume);
+    lead_ = 0;
+    return status == STIFFRK_OK && y_has_jumped() ? publish() : status;
+}
+
+/// Makes the calls in `calls_`. The events `are_fixed` if a stop time has caused them.
+stiffrk_status Run::call_handlers(bool are_fixed) {
+    std::copy_n(y(), config_.n, y_before_.data());
+    if (config_.handler == nullptr) return STIFFRK_OK;
+    for (const int32_t event : calls_) {
+        current_stop_ = event == STIFFRK_NO_EVENT ? config_.stop_number(t()) : -1;
+        const stiffrk_status status = call_handler(event, are_fixed || event == STIFFRK_NO_EVENT);
+        current_stop_ = -1;
+        if (status != STIFFRK_OK) return status;
+    }
+    return STIFFRK_OK;
+}
+
+/// The handler works on the state itself. If it leaves rubbish there, the state before it comes back.
+stiffrk_status Run::call_handler(int32_t event, bool is_fixed) {
+    double* y = stepper_->state.y;
+    const bool carries = sensitivities_ && (running_ || (is_fixed && terminal_event() == STIFFRK_NO_EVENT));
+    if (const stiffrk_status status = carries ? sensitivities_->before_handler(t(), y) : STIFFRK_OK)
+        return status;
+    const int code = config_.host->call(config_.handler, event, t(), y, config_.user);
+    const bool finite = all_finite(y, config_.n);
+    if (!finite) std::copy_n(y_before_.data(), config_.n, y);
+    clip();
+    if (code < 0) return fail_at(STIFFRK_STOPPED, "the handler asked to stop");
+    if (!finite) return fail_at(STIFFRK_NOT_FINITE, "the handler left a state that is not finite");
+    return carries ? sensitivities_->after_handler(t(), event, is_fixed, !running_, y) : STIFFRK_OK;
+}
+
+}  // namespace stiffrk

@@ -1,0 +1,118 @@
+// What a run tells the user about attempts and failures.
+#include "driver/initial/structure_probe.hpp"
+#include "driver/run/run.hpp"
+
+namespace stiffrk {
+namespace {
+
+int32_t verdict_of(Setback setback) {
+    switch (setback) {
+        case Setback::none:
+            return STIFFRK_ACCEPTED;
+        case Setback::error_test:
+            return STIFFRK_REJECTED_ERROR;
+        case Setback::newton:
+            return STIFFRK_REJECTED_NEWTON;
+        case Setback::singular:
+            return STIFFRK_REJECTED_SINGULAR;
+        case Setback::rhs_not_finite:
+        case Setback::jacobian_not_finite:
+            return STIFFRK_REJECTED_NOT_FINITE;
+        case Setback::refused:
+        case Setback::stopped:
+            break;
+    }
+    return STIFFRK_REJECTED_CALLBACK;
+}
+
+}  // namespace
+
+void Run::observe_attempt(const AttemptReport& attempt, void* context) {
+    Run& run = *static_cast<Run*>(context);
+    if (run.stop_requested_) return;
+    run.stop_requested_ =
+        run.config_.host->call(run.config_.attempt_observer, run.t(), attempt.h, attempt.order,
+                               attempt.newton_iterations, verdict_of(attempt.setback), run.config_.user) < 0;
+}
+
+Setback Run::restore(double tau, double* y, void* context) {
+    Run& run = *static_cast<Run*>(context);
+    const stiffrk_status status = run.make_consistent(Consistency::Goal::recover, tau, y);
+    run.system_.unsolved.reset();
+    run.report_.clear();
+    for (const Index i : run.contacts_ ? run.contacts_->bounds.components() : std::span<const Index>())
+        if (!run.contacts_->bounds.rests(i)) y[i] = std::max(y[i], 0.0);
+    return status == STIFFRK_STOPPED ? Setback::stopped : Setback::none;
+}
+
+double Run::reported_step() const {
+    return stepper_started_ || piece_.dense.degree > 0 ? stepper_->state.h : 0.0;
+}
+
+stiffrk_status Run::fail_at(stiffrk_status status, const char* cause) const {
+    return report_at(report_, status, t(), reported_step(), cause);
+}
+
+stiffrk_status Run::review_progress() {
+    const State& state = stepper_->state;
+    const std::optional<Failure> failure =
+        progress_.review({state.counters, std::abs(t() - t0_), std::abs(t_end_ - t()),
+                          std::abs(state.dense.h), t() - system_.clock.origin, y(), config_.tolerances(),
+                          method_.is_auto(), settings_.max_steps, state.setback},
+                         jump_finder_);
+    return failure ? explain(*failure) : STIFFRK_OK;
+}
+
+stiffrk_status Run::explain(Failure failure) {
+    const State& state = stepper_->state;
+    if (stop_requested_) failure.outcome = Outcome::stopped;
+    const char* const limit = settings_.fixed_step > 0 ? "equal steps cannot be shortened, and "
+                              : std::abs(state.h) < settings_.min_step ? "the step is below min_step: "
+                              : stepper_->work.solves.failed && state.setback == Setback::newton
+                                  ? "the linear solver failed, so "
+                                  : nullptr;
+    if (piece_.dense.degree > 0) piece_.evaluate(config_, piece_.tau_end, nullptr, slope_.data());
+    if (limit == nullptr)
+        look_for_blow_up(config_.n, y(), slope_.data(), config_.tolerances(), std::abs(t() - t0_),
+                         system_.problem.algebraic, failure);
+    const stiffrk_status status =
+        report_failure(report_, failure, t(), reported_step(), settings_.max_steps, limit);
+    const bool is_held = status == STIFFRK_TOO_MANY_STEPS || report_.cause().code == STIFFRK_CAUSE_ERROR_TEST;
+    if (const Index i = contacts_ && is_held ? contacts_->find_stuck(y()) : -1; i >= 0) {
+        const Report before = report_;
+        report_.fail(
+            status,
+            "%s. The nonnegative y[%td] (counting from 0) is at zero but cannot rest there: that needs "
+            "its derivative in just one equation, and index 1",
+            before.text(), i);
+        return report_.blame(status, before.cause());
+    }
+    if (status != STIFFRK_STEP_TOO_SMALL && status != STIFFRK_SINGULAR) return status;
+    // J is whole unless a callback broke off.
+    if (state.setback == Setback::refused || state.counters.jacobians == 0) return status;
+    return explain_structure(system_.unsolved && status != STIFFRK_SINGULAR
+                                 ? report_unsolved(report_, t(), *system_.unsolved)
+                                 : status);
+}
+
+/// Replaces the report if the system is structurally singular, or if a step has failed because it seems so at
+/// this point.
+stiffrk_status Run::explain_structure(stiffrk_status status) {
+    if (!system_.problem.algebraic || system_.problem.is_matrix_free()) return status;
+    const double origin = system_.clock.origin;
+    const std::optional<Singularity> found =
+        probe_structure(config_, system_, t() - origin, segment_end_ - origin, y());
+    if (!found || (!found->is_structural && (!stepper_started_ || status == STIFFRK_INCONSISTENT)))
+        return status;
+    std::array<char, 300> cause{};
+    std::snprintf(
+        cause.data(), cause.size(),
+        "%s: equation %td has no variable left to determine, and no equation determines y[%td] (both "
+        "counting from 0)",
+        found->is_structural ? "the system is structurally singular"
+                             : "derivatives that vanish at this point make the system singular",
+        found->unpaired.equation, found->unpaired.variable);
+    return fail_at(STIFFRK_SINGULAR, cause.data());
+}
+
+}  // namespace stiffrk

@@ -1,0 +1,45 @@
+// Columns that share no row can share a call of f (Curtis, Powell and Reid).
+#pragma once
+
+#include "linear/core/matrix.hpp"
+
+namespace stiffrk {
+
+/// A colouring of the columns: periodic for a full or band matrix, greedy for a sparse one.
+class ColumnGroups {
+  public:
+    ColumnGroups() = default;
+    /// Allocates only for a sparse matrix. Throws std::bad_alloc.
+    explicit ColumnGroups(const MatrixView& matrix);
+
+    Index count() const { return count_; }
+
+    template <class Visit>
+    void for_each_column(Index group, const Visit& visit) const {
+        if (members_.exists()) {
+            for (Index k = members_.starts[group]; k < members_.starts[group + 1]; ++k)
+                visit(Index{members_.rows[k]});
+        } else {
+            for (Index j = group; j < columns_; j += count_) visit(j);
+        }
+    }
+
+  private:
+    Index columns_ = 0;
+    Index count_ = 0;
+    SparseMatrix members_;  ///< column g lists the members of group g
+};
+
+/// Calls visit(i, entry) with a reference to each stored entry of column j.
+template <class Visit>
+void for_each_in_column(const MatrixView& matrix, Index j, const Visit& visit) {
+    if (matrix.is_sparse()) {
+        for (Index k = matrix.column_starts[j]; k < matrix.column_starts[j + 1]; ++k)
+            visit(Index{matrix.row_indices[k]}, matrix.origin[k]);
+    } else {
+        double* __restrict column = matrix.column(j);
+        for (Index i = matrix.first_row(j), end = matrix.end_row(j); i < end; ++i) visit(i, column[i]);
+    }
+}
+
+}  // namespace stiffrk

@@ -1,0 +1,238 @@
+#include "jacobian/extrapolation.hpp"
+
+#include <array>
+#include <utility>
+
+#include "jacobian/increments.hpp"
+
+namespace stiffrk {
+namespace {
+
+/// From one node to the next: the inverse square of the golden ratio, so that no two round alike.
+constexpr double kRatio = 0.3819660112501051;
+constexpr int kOrders = 4;
+/// A side is given up after so many nodes, and the search after these, which span 17 decades.
+constexpr int kNodesOfSide = kOrders + 2;
+constexpr int kMostNodes = 42;
+/// Extrapolation magnifies noise by up to 3, and the discrepancy holds that of two nodes.
+constexpr double kNoiseGain = 4;
+/// A discrepancy that has stopped falling, and is this small beside the derivative, is noise.
+constexpr double kHiddenNoiseShare = 1e-6;
+/// Changes of phi, in units of its noise: the least that shows anything, and one that needs no widening.
+constexpr double kLeastSignal = 16;
+constexpr double kAmpleSignal = 1e10;
+/// Without evidence an increment grows by this factor at a time, and after refusals it shrinks by it.
+constexpr double kLeap = 1024;
+constexpr int kMostRefusals = 8;
+
+/// w_m = r^(m+1) / (1 - r^(m+1)), which raises the order of an extrapolation from m.
+constexpr std::array<double, kOrders> kWeights = [] {
+    std::array<double, kOrders> weights{};
+    double power = 1;
+    for (double& weight : weights) power *= kRatio, weight = power / (1 - power);
+    return weights;
+}();
+
+}  // namespace
+
+Extrapolation::Extrapolation(Index n)
+    : n_(n),
+      pool_(5 + kOrders, n),
+      result_(pool_.take()),
+      discrepancy_(pool_.take()),
+      earlier_(pool_.take()),
+      widest_(pool_.take()),
+      noise_(pool_.take()),
+      table_(pool_.take(kOrders)) {}
+
+// Over moves of 2^-36, phi is linear but for its rounding. Its slope tells the size of its terms, and its
+// bend is a sample of their errors (after Moré and Wild, 2011). One side may hold a jump, so the smoother
+// counts. A term of lower precision stays put over such moves. It shows as a slope that both sides have over
+// wider ones, and then their bend is the sample.
+int Extrapolation::measure_noise(Line line, const double* at_zero, double* noise) {
+    constexpr double kNear = 0x1p-36;
+    constexpr double kFar = 0x1p-18;
+    constexpr std::array kNodes{kNear, kRatio * kNear, kFar, -kNear, -kRatio * kNear, -kFar};
+    const std::array slopes{result_, discrepancy_, earlier_, table_, table_ + n_, table_ + 2 * n_};
+    for (size_t k = 0; k < kNodes.size(); ++k) {
+        const int code = line(kNodes[k], slopes[k]);
+        if (code < 0) return code;
+        const double per_x = code == 0 ? 1 / kNodes[k] : NAN;
+        for (Index i = 0; i < n_; ++i) slopes[k][i] = (slopes[k][i] - at_zero[i]) * per_x;
+    }
+    for (Index i = 0; i < n_; ++i) {
+        const auto rounding = [&](int side) {
+            return 4 * kEpsilon * std::abs(slopes[side][i]) +
+                   kNear * std::abs(slopes[side][i] - slopes[side + 1][i]);
+        };
+        const double near = slopes[0][i], far = slopes[2][i];
+        const double bend = std::abs(far - slopes[5][i]);
+        const bool is_coarse = std::abs(near) < std::abs(far) && 4 * bend < std::abs(far - near);
+        const double found = std::fmin(rounding(0), rounding(3)) +
+                             (is_coarse ? kFar * bend + 0x1p-24 * std::abs(far - near) : 0);
+        if (std::isfinite(found)) noise[i] = std::max(noise[i], found);
+    }
+    return 0;
+}
+
+double Extrapolation::error(Index i) const {
+    if (!has_agreed_) return INFINITY;
+    const double size = std::abs(result_[i]);
+    return std::abs(discrepancy_[i]) +
+           kNoiseGain * ((noise_[i] + kEpsilon * origin_ * size) / std::abs(x_) + kEpsilon * size);
+}
+
+/// Takes the extrapolation of the latest node one order further, and says whether it needed that.
+bool Extrapolation::agrees(int order) {
+    double* __restrict const before = table_ + order * n_;
+    double* __restrict const result = result_;
+    double* __restrict const discrepancy = discrepancy_;
+    const double* __restrict const noise = noise_;
+    const double per_x = kNoiseGain / std::abs(x_);
+    const double share = enough_ + kEpsilon * (origin_ * per_x + 2 * kNoiseGain);
+    const double weight = kWeights[order];
+    double misses = 0;
+    for (Index i = 0; i < n_; ++i) {
+        const double value = result[i];
+        const double change = value - before[i];
+        before[i] = value;
+        discrepancy[i] = change;
+        result[i] = value + weight * change;
+        misses += std::abs(change) <= noise[i] * per_x + share * std::abs(value) ? 0 : 1;
+    }
+    return misses == 0;
+}
+
+void Extrapolation::learn_noise() {
+    for (Index i = 0; i < n_; ++i) {
+        const double size = std::abs(discrepancy_[i]);
+        if (nodes_ > 2 && size >= earlier_[i] && size <= kHiddenNoiseShare * std::abs(result_[i]))
+            noise_[i] = std::max(noise_[i], size * std::abs(x_));
+        earlier_[i] = size;
+    }
+}
+
+Extrapolation::Ending Extrapolation::descend(Line line, const double* at_zero, double first, int most_nodes) {
+    x_ = stretch * first;
+    for (nodes_ = 1;; ++nodes_) {
+        if (nodes_ > 1) x_ *= kRatio;
+        code_ = line(x_, result_);
+        if (code_ != 0) return code_ < 0 ? Ending::stopped : Ending::refused;
+        const double per_x = 1 / x_;
+        for (Index i = 0; i < n_; ++i) result_[i] = (result_[i] - at_zero[i]) * per_x;
+        if (!all_finite(result_, n_)) return Ending::refused;
+        const int orders = std::min(nodes_ - 1, kOrders);
+        for (int order = 0; order < orders; ++order) {
+            if (!agrees(order)) continue;
+            // A line or a parabola was met exactly by the wider nodes alone, which have less noise.
+            for (Index i = 0; order < 2 && enough_ == 0 && i < n_; ++i)
+                result_[i] = table_[order * n_ + i] - discrepancy_[i];
+            return Ending::agreed;
+        }
+        if (nodes_ == 2)
+            for (Index i = 0; i < n_; ++i) widest_[i] = table_[i] - discrepancy_[i];
+        if (orders < kOrders) std::copy_n(result_, n_, table_ + orders * n_);
+        if (nodes_ == most_nodes) return Ending::undecided;
+        if (orders > 0) learn_noise();
+    }
+}
+
+/// Tries the side that served last, then the other, and then narrows on one that phi does not refuse.
+Extrapolation::Ending Extrapolation::try_sides(Line line, const double* at_zero, double& first) {
+    const Ending own = descend(line, at_zero, first, kNodesOfSide);
+    if (own == Ending::agreed || own == Ending::stopped) return own;
+    met_obstacle_ = true;
+    const Ending other =
+        descend(line, at_zero, first = -first, own == Ending::refused ? kMostNodes : kNodesOfSide);
+    if (own == Ending::refused || other == Ending::agreed || other == Ending::stopped) return other;
+    return descend(line, at_zero, first = other == Ending::refused ? -first : std::abs(first), kMostNodes);
+}
+
+/// An increment that is too wide for the negative side narrows until it is not.
+int Extrapolation::find_side(Line line, const double* at_zero, Increment& increment) {
+    met_obstacle_ = false;
+    double& first = increment.first;
+    for (int refusals = 0; refusals < kMostRefusals; ++refusals) {
+        Ending ending = Ending::undecided;
+        if (std::abs(first) > increment.behind) {
+            const double nodes =
+                kNodesOfSide + std::log(increment.behind / std::abs(first)) / std::log(kRatio);
+            ending = descend(line, at_zero, first = std::abs(first),
+                             std::isfinite(nodes) ? static_cast<int>(nodes) : kMostNodes);
+            met_obstacle_ = met_obstacle_ || ending != Ending::agreed;
+            if (ending == Ending::undecided && increment.behind > 0) first = x_;
+        }
+        if (ending == Ending::undecided && std::abs(first) <= increment.behind)
+            ending = try_sides(line, at_zero, first);
+        has_agreed_ = ending == Ending::agreed;
+        if (ending != Ending::refused) return ending == Ending::stopped ? code_ : 0;
+        first /= kLeap;
+    }
+    first = increment.usual;
+    return 1;
+}
+
+/// The largest change of a component over x, in units of its noise.
+double Extrapolation::signal(double x) const {
+    double largest = 0;
+    for (Index i = 0; i < n_; ++i)
+        if (const double change = std::abs(result_[i] * x); change > largest * noise_[i])
+            largest = change / std::max(noise_[i], kEpsilon * change);
+    return largest;
+}
+
+/// A component that is flat at the point, but changed within the first node, may add x to something so large
+/// that it moves in stairs. It does if it has one slope on both sides much further out; a kink has two.
+int Extrapolation::look_for_stairs(Line line, const double* at_zero, double width, bool& found) {
+    const auto is_suspect = [&](Index i) { return result_[i] == 0 && widest_[i] != 0; };
+    bool any = false;
+    for (Index i = 0; i < n_; ++i) any = any || is_suspect(i);
+    if (!any) return 0;
+    const double ahead = kLeap * width, behind = -kRatio * ahead;
+    double* const other = table_ + n_;
+    int code = line(ahead, earlier_);
+    if (code == 0) code = line(behind, other);
+    for (Index i = 0; i < n_ && code == 0; ++i) {
+        const double slope = (earlier_[i] - at_zero[i]) / ahead;
+        if (!is_suspect(i) || !(64 * std::abs((other[i] - at_zero[i]) / behind - slope) < std::abs(slope)))
+            continue;
+        noise_[i] = std::max(noise_[i], std::abs(slope * width));
+        found = true;
+    }
+    return std::min(code, 0);
+}
+
+int Extrapolation::differentiate(Line line, const double* at_zero, const double* noise, Increment& increment,
+                                 double enough) {
+    enough_ = enough;
+    origin_ = increment.origin;
+    for (Index i = 0; i < n_; ++i) noise_[i] = noise[i] + kEpsilon * std::abs(at_zero[i]);
+    for (bool has_stairs = false;;) {
+        if (const int code = find_side(line, at_zero, increment)) return code;
+        if (!has_agreed_) {
+            std::copy_n(table_, n_, result_);
+            return 0;
+        }
+        const double width = std::abs(increment.first);
+        if (nodes_ > 2 && !has_stairs && kLeap * width <= increment.usual && increment.may_be_offset) {
+            if (const int code = look_for_stairs(line, at_zero, width, has_stairs)) return code;
+            if (has_stairs) {
+                increment.first = kLeap * width;
+                continue;
+            }
+        }
+        const double seen = signal(width);
+        const double wanted =
+            seen < kLeastSignal ? increment.blind
+                                : std::clamp(width * kAmpleSignal / seen, increment.usual, increment.widest);
+        // A phi that is linear to one part in `seen` stays so that much further. Any other is aimed at four
+        // nodes, with a drift that keeps probing for more width.
+        const double safe = nodes_ == 2 ? width * std::max(seen / kLeastSignal, kLeap)
+                                        : 2 * std::abs(x_) / (kRatio * kRatio * kRatio);
+        const double next = std::min(wanted, safe);
+        increment.first = std::copysign(next, increment.first);
+        if (met_obstacle_ || next < 4 * width) return 0;
+    }
+}
+
+}  // namespace stiffrk

@@ -1,0 +1,134 @@
+// The factorisations among which select.cpp chooses.
+#pragma once
+
+#include <array>
+#include <complex>
+#include <memory>
+#include <span>
+
+#include "linear/core/solver.hpp"
+#include "linear/core/tuning.hpp"
+#include "simd/planes.hpp"
+
+namespace stiffrk {
+
+struct Levels;
+
+/// E(lambda) = lambda M - J - sum_k lambda^(k - K) C_k for K couplings C_k: the matrix that is left when the
+/// leading unknowns of a higher-order system are eliminated. Without couplings it is lambda M - J.
+struct Terms {
+    MatrixView jacobian;
+    MatrixView mass;
+    std::span<const MatrixView> couplings;
+    Index lower = 0;  ///< bandwidths that cover all terms
+    Index upper = 0;
+
+    Index size() const { return jacobian.rows; }
+    bool only_jacobian() const { return !mass.exists() && couplings.empty(); }
+
+    /// The terms after -J, bar the identity: the couplings, and then M.
+    Index further_count() const { return std::ssize(couplings) + (mass.exists() ? 1 : 0); }
+    const MatrixView& further(Index k) const {
+        return k < std::ssize(couplings) ? couplings.data()[k] : mass;
+    }
+    void measure_band() {
+        lower = jacobian.lower;
+        upper = jacobian.upper;
+        for (Index k = 0; k < further_count(); ++k) {
+            lower = std::max(lower, further(k).lower);
+            upper = std::max(upper, further(k).upper);
+        }
+    }
+    template <class Value>
+    Value coefficient(Index k, Value lambda) const {
+        if (k == std::ssize(couplings)) return lambda;
+        const Value inverse = reciprocal(lambda);
+        Value power = -inverse;
+        while (++k < std::ssize(couplings)) power = times(power, inverse);
+        return power;
+    }
+};
+
+/// What a backend is built for.
+struct Capacity {
+    Index n;
+    Index stride;  ///< between right-hand sides
+    Index terms;   ///< J, M if there is one, and the couplings
+    LinearOptions options;
+
+    int systems() const { return options.reals + options.pairs; }
+    int planes() const { return options.reals + 2 * options.pairs; }
+};
+
+/// A solver that works in borrowed room, so that several can take turns in one block of memory.
+class Backend : public LinearSolver {
+  public:
+    /// The doubles of room needed for a matrix with these bandwidths.
+    virtual Index room_needed(Index lower, Index upper) const = 0;
+    /// For one that has to pay its way: looks at a new J, after which `costs` is valid. False if it is no
+    /// use.
+    virtual bool accepts(const Terms& /*terms*/) { return true; }
+    /// Comes before `factor` whenever the terms' values or bandwidths have changed, or another backend has
+    /// used the room. The terms stay valid until the next call.
+    virtual void bind(const Terms& terms, double* room) = 0;
+};
+
+/// For eliminations that swap rows, and for those that do not.
+inline Factored regular_or_singular(bool regular) { return regular ? Factored::ok : Factored::singular; }
+inline Factored safe_or_declined(bool safe) { return safe ? Factored::ok : Factored::declined; }
+
+// The makers throw std::bad_alloc. Each may return null where the processor or the build does not suit it.
+
+/// small/: explicit inverses of matrices of up to kTile rows.
+std::unique_ptr<LinearSolver> make_inverse_solver(const Pencil& pencil, const Capacity& capacity);
+/// The same for real shifts and up to tuning::kLargestWideInverse rows.
+std::unique_ptr<Backend> make_wide_inverse_backend(const Capacity& capacity);
+
+/// dense/: block LU of full matrices and bands, without row swaps and with them.
+std::unique_ptr<Backend> make_crout_backend(const Capacity& capacity);
+std::unique_ptr<Backend> make_tile_backend(const Capacity& capacity);
+
+/// band/: narrow bands without row swaps and with them; and any band, in the least storage.
+std::unique_ptr<Backend> make_two_ended_backend(const Capacity& capacity);
+std::unique_ptr<Backend> make_narrow_backend(const Capacity& capacity);
+std::unique_ptr<Backend> make_compact_backend(const Capacity& capacity);
+
+/// sparse/: a sparse J in full storage beside M = I, without row swaps.
+std::unique_ptr<Backend> make_scheduled_backend(const Capacity& capacity);
+/// Compressed columns, whose pattern is fixed. The first hands over to KLU where its fronts would not pay or
+/// are not safe. KLU allocates when it chooses pivots, so these two may also throw from `factor`.
+std::unique_ptr<LinearSolver> make_multifrontal_solver(const Pencil& pencil, const Capacity& capacity);
+std::unique_ptr<LinearSolver> make_klu_solver(const Pencil& pencil, const Capacity& capacity);
+
+/// Compressed columns, copied into full or band storage for the solvers of those. Null if that would not pay.
+std::unique_ptr<LinearSolver> make_unpacking_solver(const Pencil& pencil, const LinearOptions& options);
+/// Makes a solver anew, in `reset` or `factor`, whenever Pencil::pattern_number has changed.
+std::unique_ptr<LinearSolver> make_following_solver(const Pencil& pencil, const LinearOptions& options);
+
+/// krylov/: GMRES with incomplete factors, for compressed columns of a fixed pattern.
+std::unique_ptr<LinearSolver> make_incomplete_solver(const Pencil& pencil, const LinearOptions& options,
+                                                     const Levels& levels);
+/// The same, with the direct solver in reserve. Null if that would do better from the start.
+std::unique_ptr<LinearSolver> make_fallback_solver(const Pencil& pencil, const LinearOptions& options);
+/// The same for full and band matrices, which it copies into compressed columns.
+std::unique_ptr<LinearSolver> make_thinning_solver(const Pencil& pencil, const LinearOptions& options);
+/// GMRES with the product or the preconditioner of LinearChoice::callbacks.
+std::unique_ptr<LinearSolver> make_callback_solver(const Pencil& pencil, const LinearOptions& options);
+/// Leaves everything to those callbacks.
+std::unique_ptr<LinearSolver> make_custom_solver(const Pencil& pencil, const LinearOptions& options);
+
+/// lapack/: any full or band matrix, with partial pivoting.
+std::unique_ptr<Backend> make_lapack_backend(const Capacity& capacity);
+
+/// reduce/: a full J beside M = I, in Hessenberg form.
+std::unique_ptr<Backend> make_hessenberg_backend(const Capacity& capacity);
+/// The whole higher-order system, given a solver for E(lambda).
+std::unique_ptr<LinearSolver> make_higher_order_solver(const Pencil& pencil,
+                                                       std::unique_ptr<LinearSolver> reduced);
+/// `select_solver` for the matrices rescaled by LinearOptions::units.
+std::unique_ptr<LinearSolver> make_solver_in_units(const Pencil& pencil, const LinearOptions& options);
+
+/// A solver for E(lambda), from the table.
+std::unique_ptr<LinearSolver> select_solver(const Pencil& pencil, const LinearOptions& options);
+
+}  // namespace stiffrk
