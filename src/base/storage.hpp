@@ -1,4 +1,4 @@
-// Index type, padding rule and aligned storage.
+// Index type, the precision of a double, padding rule and aligned storage.
 #pragma once
 
 #include <algorithm>
@@ -12,6 +12,9 @@
 namespace stiffrk {
 
 using Index = std::ptrdiff_t;
+
+inline constexpr double kEpsilon = 0x1p-52;
+inline constexpr double kRootEpsilon = 0x1p-26;
 
 /// Doubles in a cache line, which is also the widest vector.
 inline constexpr Index kTile = 8;

@@ -7,7 +7,6 @@
 #include <vector>
 
 #include "driver/report.hpp"
-#include "jacobian/differences.hpp"
 #include "linear/core/matrix.hpp"
 #include "step/stepper.hpp"
 

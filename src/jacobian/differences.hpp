@@ -1,11 +1,9 @@
 // Jacobians by one-sided differences.
 #pragma once
 
-#include <span>
-
 #include "jacobian/column_groups.hpp"
 #include "linear/core/solver.hpp"
-#include "problem/system.hpp"
+#include "problem/problem.hpp"
 
 namespace stiffrk {
 
@@ -15,16 +13,6 @@ using QuotientKernel = void (*)(const MatrixView& matrix, Index first, Index ste
 
 /// The kernel for this processor.
 QuotientKernel quotient_kernel();
-
-/// The tolerances of a problem, each one value or n.
-struct Tolerances {
-    std::span<const double> rtols;
-    std::span<const double> atols;
-
-    double rtol(Index i) const { return rtols[rtols.size() > 1 ? i : 0]; }
-    double atol(Index i) const { return atols[atols.size() > 1 ? i : 0]; }
-    double at(Index i, double y) const { return atol(i) + rtol(i) * std::abs(y); }
-};
 
 /// Fills the Jacobian of a pencil, whose pattern repeats no entry. Both ways of doing so return the first
 /// code from f that they cannot get round, and restore y.

@@ -5,10 +5,9 @@
 #include <cmath>
 #include <cstdint>
 
-namespace stiffrk {
+#include "base/storage.hpp"
 
-inline constexpr double kEpsilon = 0x1p-52;
-inline constexpr double kRootEpsilon = 0x1p-26;
+namespace stiffrk {
 
 /// A number in [0, 1) that bears no relation to that of any other j, so that moves in proportion to them do
 /// not cancel.

@@ -2,9 +2,6 @@
 
 #include <utility>
 
-#include "jacobian/column_groups.hpp"
-#include "jacobian/increments.hpp"
-
 namespace stiffrk {
 namespace {
 

@@ -18,7 +18,6 @@
 #include <span>
 #include <vector>
 
-#include "jacobian/differences.hpp"
 #include "problem/problem.hpp"
 
 namespace stiffrk {

@@ -26,6 +26,16 @@ struct Problem {
     bool is_matrix_free() const { return linear.callbacks != nullptr && linear.callbacks->is_matrix_free; }
 };
 
+/// The tolerances of a problem, each one value or n.
+struct Tolerances {
+    std::span<const double> rtols;
+    std::span<const double> atols;
+
+    double rtol(Index i) const { return rtols[rtols.size() > 1 ? i : 0]; }
+    double atol(Index i) const { return atols[atols.size() > 1 ? i : 0]; }
+    double at(Index i, double y) const { return atol(i) + rtol(i) * std::abs(y); }
+};
+
 /// Why an attempt was given up.
 enum class Setback : uint8_t {
     none,

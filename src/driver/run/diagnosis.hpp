@@ -4,7 +4,6 @@
 #include <array>
 
 #include "driver/report.hpp"
-#include "jacobian/differences.hpp"
 #include "step/state.hpp"
 
 namespace stiffrk {

@@ -79,12 +79,12 @@ inline Factored safe_or_declined(bool safe) { return safe ? Factored::ok : Facto
 
 // The makers throw std::bad_alloc. Each may return null where the processor or the build does not suit it.
 
-/// small/: explicit inverses of matrices of up to kTile rows.
+/// dense/: explicit inverses of matrices of up to kTile rows.
 std::unique_ptr<LinearSolver> make_inverse_solver(const Pencil& pencil, const Capacity& capacity);
 /// The same for real shifts and up to tuning::kLargestWideInverse rows.
 std::unique_ptr<Backend> make_wide_inverse_backend(const Capacity& capacity);
 
-/// dense/: block LU of full matrices and bands, without row swaps and with them.
+/// Block LU of full matrices and bands, without row swaps and with them.
 std::unique_ptr<Backend> make_crout_backend(const Capacity& capacity);
 std::unique_ptr<Backend> make_tile_backend(const Capacity& capacity);
 

@@ -84,6 +84,18 @@ struct MatrixView {
     }
 };
 
+/// Calls visit(i, entry) with a reference to each stored entry of column j.
+template <class Visit>
+void for_each_in_column(const MatrixView& matrix, Index j, const Visit& visit) {
+    if (matrix.is_sparse()) {
+        for (Index k = matrix.column_starts[j]; k < matrix.column_starts[j + 1]; ++k)
+            visit(Index{matrix.row_indices[k]}, matrix.origin[k]);
+    } else {
+        double* __restrict column = matrix.column(j);
+        for (Index i = matrix.first_row(j), end = matrix.end_row(j); i < end; ++i) visit(i, column[i]);
+    }
+}
+
 /// The same full or band matrix without the outer diagonals that hold only zeros.
 MatrixView trimmed(const MatrixView& matrix);
 

@@ -4,8 +4,6 @@
 
 #include <utility>
 
-#include "jacobian/differences.hpp"
-
 namespace stiffrk {
 
 LaneJacobians::LaneJacobians(Lanes& lanes, BatchCalls& calls)
