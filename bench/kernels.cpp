@@ -5,7 +5,7 @@
 #include <random>
 #include <thread>
 
-#include "linear/core/solver.hpp"
+#include "linear/select.hpp"
 #include "measure.hpp"
 #include "options.hpp"
 #include "tests/support/lapack_solves.hpp"

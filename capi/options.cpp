@@ -1,4 +1,5 @@
 // The setters of single values, and of the tolerances.
+#include "linear/select.hpp"
 #include "solver.hpp"
 
 using namespace stiffrk;

@@ -3,6 +3,7 @@
 #include <limits>
 
 #include "call.hpp"
+#include "linear/select.hpp"
 #include "messages.hpp"
 
 namespace stiffrk::legacy {

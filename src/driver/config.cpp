@@ -92,13 +92,6 @@ stiffrk_status check_legacy_tolerances(const Config& config, Report& report) {
 
 }  // namespace
 
-Bandwidths mass_band(const Config& config) {
-    Bandwidths band;
-    if (config.mass.exists())
-        config.mass.view().for_each_place([&](Index i, Index j) { band.include(i, j); });
-    return band;
-}
-
 void require_room(const Config& config, Appetite appetite) {
     const auto n = static_cast<double>(config.n);
     const Layout layout = config.is_matrix_free() ? Layout::none : config.jacobian.layout;
@@ -113,7 +106,8 @@ void require_room(const Config& config, Appetite appetite) {
     if (config.asks_for_gmres()) {
         solver = 4 * (tuning::kRestartLength + 2) + 12 + (layout == Layout::sparse ? 2 * jacobian : 0);
     } else if (config.user_solver.solve == nullptr) {
-        const double mass = layout == Layout::band ? static_cast<double>(mass_band(config).width()) : 0;
+        const bool has_band_mass = layout == Layout::band && config.mass.exists();
+        const double mass = has_band_mass ? static_cast<double>(band_of(config.mass.view()).width()) : 0;
         solver = appetite.planes * std::min(n, std::max(jacobian, mass));
     }
     if (const auto columns = static_cast<double>(config.sensitivities.columns); columns > 0)

@@ -178,7 +178,5 @@ void note_doubts(const Config& config, double t0, double t_end, Report& report);
 void require_room(const Config& config, Appetite appetite);
 /// Refuses a state that is null, not finite, or negative where it must not be.
 stiffrk_status check_state(const Config& config, const char* name, const double* y, Report& report);
-/// The narrowest band that holds M.
-Bandwidths mass_band(const Config& config);
 
 }  // namespace stiffrk

@@ -25,7 +25,7 @@ UserSystem::UserSystem(const Config& config) : config_(config) {
     if (config.mass.exists() && jacobian_.view.is_sparse()) {
         problem.pencil.mass = config.mass.view();
     } else if (config.mass.exists()) {
-        mass_ = OwnedMatrix::enclosing(config.n, mass_band(config));
+        mass_ = OwnedMatrix::enclosing(config.n, band_of(config.mass.view()));
         mass_.clear();
         config.mass.view().for_each_entry([&](Index i, Index j, double m) { mass_.view.column(j)[i] = m; });
         problem.pencil.mass = mass_.view;

@@ -1,10 +1,13 @@
 // The table of linear solvers, and the choice among them. It follows the band that J really fills, whatever
 // its storage, and depends on nothing but the matrices of the run, so results repeat.
+#include "linear/select.hpp"
+
 #include <utility>
 #include <vector>
 
 #include "base/names.hpp"
 #include "linear/core/backend.hpp"
+#include "linear/core/matrix.hpp"
 #include "linear/sparse/graph.hpp"
 
 namespace stiffrk {
@@ -216,16 +219,7 @@ class Chooser final : public LinearSolver {
     Index previous_uses_ = 0;
 };
 
-}  // namespace
-
-std::optional<LinearLibrary> linear_library_named(const char* name) {
-    if (is_name(name, "auto")) return LinearLibrary::automatic;
-    if (is_name(name, "lapack")) return LinearLibrary::lapack;
-    if (is_name(name, "klu")) return LinearLibrary::klu;
-    if (is_name(name, "gmres")) return LinearLibrary::gmres;
-    return std::nullopt;
-}
-
+/// A direct solver for E(lambda), from the table.
 std::unique_ptr<LinearSolver> select_solver(const Pencil& pencil, const LinearOptions& options) {
     const Terms terms = terms_of(pencil);
     const Facts facts{terms, options};
@@ -249,24 +243,57 @@ std::unique_ptr<LinearSolver> select_solver(const Pencil& pencil, const LinearOp
     return std::make_unique<Chooser>(pencil, options, std::move(candidates));
 }
 
+/// A sparse matrix that is small, or nearly fills its band, is solved faster in full or band storage. Null
+/// for any other.
+std::unique_ptr<LinearSolver> unpack_if_it_pays(const Pencil& pencil, const LinearOptions& options) {
+    const Index n = pencil.size();
+    const Index places = n * std::min(n, band_of(pencil.mass, band_of(pencil.jacobian)).width());
+    const bool fills_band = places <= kMostPlacesPerEntry * (pencil.jacobian.column_starts[n] + n);
+    if (!fills_band && n > largest_unpacked(pencil.mass.exists())) return nullptr;
+    // Only in full storage is a sparse pattern noticed, and given a schedule.
+    return make_unpacking_solver(pencil, options, fills_band, make_linear_solver);
+}
+
+/// A sparse matrix whose factors would fill in is iterated first. Null for any other.
+std::unique_ptr<LinearSolver> iterate_if_it_pays(const Pencil& pencil, const LinearOptions& options) {
+    if (!options.choice.may_iterate || pencil.size() < kLeastIteratedSize) return nullptr;
+    const Levels levels = find_levels(Graph(pencil.jacobian, pencil.mass));
+    // Dissection ends with a dense matrix on a separator, which a level is. This is its mean width by node.
+    double width = 0;
+    for (Index l = 0; l < levels.count(); ++l) width += std::pow(static_cast<double>(levels.width(l)), 2);
+    const auto n = static_cast<double>(pencil.size());
+    width /= n;
+    if (width * width * width < kLeastIteratedFill * n) return nullptr;
+    return make_fallback_solver(pencil, options, levels, select_solver);
+}
+
+}  // namespace
+
+std::optional<LinearLibrary> linear_library_named(const char* name) {
+    if (is_name(name, "auto")) return LinearLibrary::automatic;
+    if (is_name(name, "lapack")) return LinearLibrary::lapack;
+    if (is_name(name, "klu")) return LinearLibrary::klu;
+    if (is_name(name, "gmres")) return LinearLibrary::gmres;
+    return std::nullopt;
+}
+
 std::unique_ptr<LinearSolver> make_linear_solver(const Pencil& pencil, const LinearOptions& options) {
     const LinearChoice& choice = options.choice;
     if (choice.callbacks != nullptr)
         return choice.callbacks->role == LinearCallbacks::Role::whole_solver
                    ? make_custom_solver(pencil, options)
                    : make_callback_solver(pencil, options);
-    if (pencil.pattern_number != 0) return make_following_solver(pencil, options);
+    if (pencil.pattern_number != 0) return make_following_solver(pencil, options, make_linear_solver);
     if (choice.library == LinearLibrary::gmres)
         return pencil.jacobian.is_sparse()
                    ? make_incomplete_solver(pencil, options, find_levels(Graph(pencil.jacobian, pencil.mass)))
-                   : make_thinning_solver(pencil, options);
+                   : make_thinning_solver(pencil, options, make_linear_solver);
     if (pencil.jacobian.is_sparse() && choice.library == LinearLibrary::automatic) {
-        if (auto unpacking = make_unpacking_solver(pencil, options)) return unpacking;
-        if (auto iterative = choice.may_iterate ? make_fallback_solver(pencil, options) : nullptr)
-            return iterative;
+        if (auto solver = unpack_if_it_pays(pencil, options)) return solver;
+        if (auto solver = iterate_if_it_pays(pencil, options)) return solver;
     }
-    auto solver =
-        options.units.y != nullptr ? make_solver_in_units(pencil, options) : select_solver(pencil, options);
+    auto solver = options.units.y != nullptr ? make_solver_in_units(pencil, options, select_solver)
+                                             : select_solver(pencil, options);
     return pencil.couplings.empty() ? std::move(solver) : make_higher_order_solver(pencil, std::move(solver));
 }
 

@@ -1,5 +1,7 @@
 #include "step/work.hpp"
 
+#include "linear/select.hpp"
+
 namespace stiffrk {
 
 Work::Work(const Problem& given, const Settings& chosen, Needs needs)

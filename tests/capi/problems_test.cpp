@@ -5,7 +5,7 @@
 #include <random>
 
 #include "jacobian/column_groups.hpp"
-#include "linear/core/solver.hpp"
+#include "linear/select.hpp"
 #include "support/legacy_call.hpp"
 #include "testproblems/handle.hpp"
 

@@ -11,7 +11,7 @@
 #include <vector>
 
 #include "linear/core/backend.hpp"
-#include "linear/core/solver.hpp"
+#include "linear/select.hpp"
 #include "simd/targets.hpp"
 #include "support/lapack_solves.hpp"
 // After targets.hpp.

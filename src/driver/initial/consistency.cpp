@@ -4,6 +4,7 @@
 
 #include "jacobian/column_groups.hpp"
 #include "jacobian/increments.hpp"
+#include "linear/select.hpp"
 
 namespace stiffrk {
 namespace {

@@ -77,6 +77,9 @@ class Backend : public LinearSolver {
 inline Factored regular_or_singular(bool regular) { return regular ? Factored::ok : Factored::singular; }
 inline Factored safe_or_declined(bool safe) { return safe ? Factored::ok : Factored::declined; }
 
+/// A solver that works through another is told how to make it, and so chooses nothing itself.
+using SolverMaker = std::unique_ptr<LinearSolver> (*)(const Pencil&, const LinearOptions&);
+
 // The makers throw std::bad_alloc. Each may return null where the processor or the build does not suit it.
 
 /// dense/: explicit inverses of matrices of up to kTile rows.
@@ -100,18 +103,22 @@ std::unique_ptr<Backend> make_scheduled_backend(const Capacity& capacity);
 std::unique_ptr<LinearSolver> make_multifrontal_solver(const Pencil& pencil, const Capacity& capacity);
 std::unique_ptr<LinearSolver> make_klu_solver(const Pencil& pencil, const Capacity& capacity);
 
-/// Compressed columns, copied into full or band storage for the solvers of those. Null if that would not pay.
-std::unique_ptr<LinearSolver> make_unpacking_solver(const Pencil& pencil, const LinearOptions& options);
+/// Compressed columns, copied into full or band storage for the solvers of those.
+std::unique_ptr<LinearSolver> make_unpacking_solver(const Pencil& pencil, const LinearOptions& options,
+                                                    bool in_band, SolverMaker inner);
 /// Makes a solver anew, in `reset` or `factor`, whenever Pencil::pattern_number has changed.
-std::unique_ptr<LinearSolver> make_following_solver(const Pencil& pencil, const LinearOptions& options);
+std::unique_ptr<LinearSolver> make_following_solver(const Pencil& pencil, const LinearOptions& options,
+                                                    SolverMaker inner);
 
 /// krylov/: GMRES with incomplete factors, for compressed columns of a fixed pattern.
 std::unique_ptr<LinearSolver> make_incomplete_solver(const Pencil& pencil, const LinearOptions& options,
                                                      const Levels& levels);
-/// The same, with the direct solver in reserve. Null if that would do better from the start.
-std::unique_ptr<LinearSolver> make_fallback_solver(const Pencil& pencil, const LinearOptions& options);
+/// The same, with the direct solver in reserve.
+std::unique_ptr<LinearSolver> make_fallback_solver(const Pencil& pencil, const LinearOptions& options,
+                                                   const Levels& levels, SolverMaker direct);
 /// The same for full and band matrices, which it copies into compressed columns.
-std::unique_ptr<LinearSolver> make_thinning_solver(const Pencil& pencil, const LinearOptions& options);
+std::unique_ptr<LinearSolver> make_thinning_solver(const Pencil& pencil, const LinearOptions& options,
+                                                   SolverMaker inner);
 /// GMRES with the product or the preconditioner of LinearChoice::callbacks.
 std::unique_ptr<LinearSolver> make_callback_solver(const Pencil& pencil, const LinearOptions& options);
 /// Leaves everything to those callbacks.
@@ -125,10 +132,8 @@ std::unique_ptr<Backend> make_hessenberg_backend(const Capacity& capacity);
 /// The whole higher-order system, given a solver for E(lambda).
 std::unique_ptr<LinearSolver> make_higher_order_solver(const Pencil& pencil,
                                                        std::unique_ptr<LinearSolver> reduced);
-/// `select_solver` for the matrices rescaled by LinearOptions::units.
-std::unique_ptr<LinearSolver> make_solver_in_units(const Pencil& pencil, const LinearOptions& options);
-
-/// A solver for E(lambda), from the table.
-std::unique_ptr<LinearSolver> select_solver(const Pencil& pencil, const LinearOptions& options);
+/// Another solver, for the matrices rescaled by LinearOptions::units.
+std::unique_ptr<LinearSolver> make_solver_in_units(const Pencil& pencil, const LinearOptions& options,
+                                                   SolverMaker inner);
 
 }  // namespace stiffrk

@@ -60,6 +60,12 @@ struct Bandwidths {
     Index width() const { return lower + upper + 1; }
 };
 
+/// Widens the band until it holds the places of the matrix.
+inline Bandwidths band_of(const MatrixView& matrix, Bandwidths band = {}) {
+    matrix.for_each_place([&](Index i, Index j) { band.include(i, j); });
+    return band;
+}
+
 /// Room for a matrix in any layout.
 struct OwnedMatrix {
     Buffer storage;

@@ -72,9 +72,6 @@ inline constexpr bool kHaveSparseSolver = false;
 /// LAPACK takes full and band matrices, KLU sparse ones, and GMRES any or none.
 enum class LinearLibrary : uint8_t { automatic, lapack, klu, gmres };
 
-/// "auto", "lapack", "klu" or "gmres", in any case.
-std::optional<LinearLibrary> linear_library_named(const char* name);
-
 struct LinearChoice {
     LinearLibrary library = LinearLibrary::automatic;
     std::string_view without{};  ///< the name of a solver to pass over, to measure what it earns
@@ -165,9 +162,5 @@ class LinearSolver {
     virtual LinearCosts costs() const = 0;
     virtual const char* name() const = 0;
 };
-
-/// Chooses by the table in select.cpp. A sparse J needs kHaveSparseSolver. Throws std::bad_alloc, which is
-/// TooLarge where the factors could never fit.
-std::unique_ptr<LinearSolver> make_linear_solver(const Pencil& pencil, const LinearOptions& options);
 
 }  // namespace stiffrk

@@ -1,7 +1,6 @@
 // The automatic choice for a pattern that would fill in: iterate, until that has cost more than factoring
 // would.
 #include "linear/core/backend.hpp"
-#include "linear/sparse/graph.hpp"
 
 namespace stiffrk {
 namespace {
@@ -10,9 +9,11 @@ using namespace tuning;
 
 class FallbackSolver final : public LinearSolver {
   public:
-    FallbackSolver(const Pencil& pencil, const LinearOptions& options, const Levels& levels)
+    FallbackSolver(const Pencil& pencil, const LinearOptions& options, const Levels& levels,
+                   SolverMaker direct)
         : pencil_(pencil),
           options_(options),
+          make_direct_(direct),
           control_(*options.control),
           iterative_(make_incomplete_solver(pencil, options, levels)),
           active_(iterative_.get()) {}
@@ -69,7 +70,7 @@ class FallbackSolver final : public LinearSolver {
         if (!(account_.struggles || is_beaten) || is_too_large_) return false;
         if (!direct_) {
             try {
-                direct_ = select_solver(pencil_, options_);
+                direct_ = make_direct_(pencil_, options_);
                 predicted_ = direct_->costs();
             } catch (const std::bad_alloc&) {
                 is_too_large_ = true;
@@ -94,6 +95,7 @@ class FallbackSolver final : public LinearSolver {
 
     const Pencil& pencil_;
     const LinearOptions options_;
+    const SolverMaker make_direct_;
     SolveControl& control_;
     const std::unique_ptr<LinearSolver> iterative_;
     std::unique_ptr<LinearSolver> direct_;
@@ -107,16 +109,9 @@ class FallbackSolver final : public LinearSolver {
 
 }  // namespace
 
-std::unique_ptr<LinearSolver> make_fallback_solver(const Pencil& pencil, const LinearOptions& options) {
-    if (pencil.size() < kLeastIteratedSize) return nullptr;
-    const Levels levels = find_levels(Graph(pencil.jacobian, pencil.mass));
-    // Dissection ends with a dense matrix on a separator, which a level is. This is its mean width by node.
-    double width = 0;
-    for (Index l = 0; l < levels.count(); ++l) width += std::pow(static_cast<double>(levels.width(l)), 2);
-    const auto n = static_cast<double>(pencil.size());
-    width /= n;
-    if (width * width * width < kLeastIteratedFill * n) return nullptr;
-    return std::make_unique<FallbackSolver>(pencil, options, levels);
+std::unique_ptr<LinearSolver> make_fallback_solver(const Pencil& pencil, const LinearOptions& options,
+                                                   const Levels& levels, SolverMaker direct) {
+    return std::make_unique<FallbackSolver>(pencil, options, levels, direct);
 }
 
 }  // namespace stiffrk

@@ -35,9 +35,10 @@ bool copy_nonzeros(const MatrixView& full, SparseMatrix& kept) {
 
 class ThinningSolver final : public CopyingSolver {
   public:
-    ThinningSolver(const Pencil& pencil, const LinearOptions& options) : CopyingSolver(pencil) {
+    ThinningSolver(const Pencil& pencil, const LinearOptions& options, SolverMaker inner)
+        : CopyingSolver(pencil) {
         restart();
-        inner_ = make_following_solver(seen_, options);
+        inner_ = make_following_solver(seen_, options, inner);
     }
 
     void mass_changed() override {}
@@ -63,8 +64,9 @@ class ThinningSolver final : public CopyingSolver {
 
 }  // namespace
 
-std::unique_ptr<LinearSolver> make_thinning_solver(const Pencil& pencil, const LinearOptions& options) {
-    return std::make_unique<ThinningSolver>(pencil, options);
+std::unique_ptr<LinearSolver> make_thinning_solver(const Pencil& pencil, const LinearOptions& options,
+                                                   SolverMaker inner) {
+    return std::make_unique<ThinningSolver>(pencil, options, inner);
 }
 
 }  // namespace stiffrk

@@ -47,7 +47,7 @@ double spread(Index count, const Value& value) {
 
 class ScaledSolver final : public LinearSolver {
   public:
-    ScaledSolver(const Pencil& pencil, const LinearOptions& options)
+    ScaledSolver(const Pencil& pencil, const LinearOptions& options, SolverMaker inner)
         : given_(pencil),
           seen_(pencil),
           n_(pencil.jacobian.rows),
@@ -58,7 +58,7 @@ class ScaledSolver final : public LinearSolver {
           columns_(room_.data()),
           rows_(columns_ + n_),
           sizes_(rows_ + n_),
-          inner_(select_solver(seen_, options)),
+          inner_(inner(seen_, options)),
           inverses_(inner_->inverses()) {}
 
     void reset() override { is_new_ = is_stale_ = true; }
@@ -254,8 +254,9 @@ class ScaledSolver final : public LinearSolver {
 
 }  // namespace
 
-std::unique_ptr<LinearSolver> make_solver_in_units(const Pencil& pencil, const LinearOptions& options) {
-    return std::make_unique<ScaledSolver>(pencil, options);
+std::unique_ptr<LinearSolver> make_solver_in_units(const Pencil& pencil, const LinearOptions& options,
+                                                   SolverMaker inner) {
+    return std::make_unique<ScaledSolver>(pencil, options, inner);
 }
 
 }  // namespace stiffrk

@@ -6,7 +6,8 @@ namespace {
 
 class FollowingSolver final : public LinearSolver {
   public:
-    FollowingSolver(const Pencil& pencil, const LinearOptions& options) : given_(pencil), options_(options) {
+    FollowingSolver(const Pencil& pencil, const LinearOptions& options, SolverMaker inner)
+        : given_(pencil), options_(options), make_(inner) {
         follow();
     }
 
@@ -41,7 +42,7 @@ class FollowingSolver final : public LinearSolver {
         if (number_ == given_.pattern_number) return;
         auto next = std::make_unique<Fixed>();
         next->pencil = {given_.jacobian, given_.mass, {}};
-        next->solver = make_linear_solver(next->pencil, options_);
+        next->solver = make_(next->pencil, options_);
         next->solver->reset();
         next->solver->jacobian_changed();
         fixed_ = std::move(next);
@@ -50,14 +51,16 @@ class FollowingSolver final : public LinearSolver {
 
     const Pencil& given_;
     const LinearOptions options_;
+    const SolverMaker make_;
     std::unique_ptr<Fixed> fixed_;
     int64_t number_ = 0;
 };
 
 }  // namespace
 
-std::unique_ptr<LinearSolver> make_following_solver(const Pencil& pencil, const LinearOptions& options) {
-    return std::make_unique<FollowingSolver>(pencil, options);
+std::unique_ptr<LinearSolver> make_following_solver(const Pencil& pencil, const LinearOptions& options,
+                                                    SolverMaker inner) {
+    return std::make_unique<FollowingSolver>(pencil, options, inner);
 }
 
 }  // namespace stiffrk

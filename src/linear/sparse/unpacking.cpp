@@ -1,16 +1,10 @@
-// A sparse matrix that is small, or nearly fills its band, is solved faster in full or band storage, and
-// needs no ordering there.
+// Shows a sparse matrix to the solvers of full and band matrices, which need no ordering.
 #include "linear/core/backend.hpp"
 #include "linear/core/copying.hpp"
 #include "linear/core/matrix.hpp"
 
 namespace stiffrk {
 namespace {
-
-Bandwidths band_of(const MatrixView& matrix, Bandwidths band = {}) {
-    matrix.for_each_place([&](Index i, Index j) { band.include(i, j); });
-    return band;
-}
 
 void unpack(const MatrixView& from, const MatrixView& to) {
     from.for_each_place([&](Index i, Index j) { to.column(j)[i] = 0; });
@@ -19,17 +13,19 @@ void unpack(const MatrixView& from, const MatrixView& to) {
 
 class UnpackingSolver final : public CopyingSolver {
   public:
-    UnpackingSolver(const Pencil& pencil, const LinearOptions& options, OwnedMatrix jacobian)
-        : CopyingSolver(pencil), jacobian_(std::move(jacobian)) {
+    UnpackingSolver(const Pencil& pencil, const LinearOptions& options, bool in_band, SolverMaker inner)
+        : CopyingSolver(pencil) {
+        const Index n = pencil.size();
+        jacobian_ = in_band ? OwnedMatrix::enclosing(n, band_of(pencil.jacobian)) : OwnedMatrix::full(n);
         jacobian_.clear();
         seen_.jacobian = jacobian_.view;
         if (pencil.mass.exists()) {
-            mass_ = OwnedMatrix::enclosing(pencil.size(), band_of(pencil.mass));
+            mass_ = OwnedMatrix::enclosing(n, band_of(pencil.mass));
             mass_.clear();
             seen_.mass = mass_.view;
             unpack(given_.mass, seen_.mass);
         }
-        inner_ = make_linear_solver(seen_, options);
+        inner_ = inner(seen_, options);
     }
 
   private:
@@ -42,15 +38,9 @@ class UnpackingSolver final : public CopyingSolver {
 
 }  // namespace
 
-std::unique_ptr<LinearSolver> make_unpacking_solver(const Pencil& pencil, const LinearOptions& options) {
-    const Index n = pencil.size();
-    const Bandwidths band = band_of(pencil.jacobian);
-    const Index places = n * std::min(n, band_of(pencil.mass, band).width());
-    const bool fills_band = places <= tuning::kMostPlacesPerEntry * (pencil.jacobian.column_starts[n] + n);
-    if (!fills_band && n > tuning::largest_unpacked(pencil.mass.exists())) return nullptr;
-    // Only in full storage is a sparse pattern noticed, and given a schedule.
-    return std::make_unique<UnpackingSolver>(
-        pencil, options, fills_band ? OwnedMatrix::enclosing(n, band) : OwnedMatrix::full(n));
+std::unique_ptr<LinearSolver> make_unpacking_solver(const Pencil& pencil, const LinearOptions& options,
+                                                    bool in_band, SolverMaker inner) {
+    return std::make_unique<UnpackingSolver>(pencil, options, in_band, inner);
 }
 
 }  // namespace stiffrk
