@@ -19,8 +19,9 @@ PivotOrders::PivotOrders(LaneEngine& engine, const Members& members, Index most)
     : engine_(engine),
       members_(members),
       n_(engine.lanes.n),
-      words_((n_ * n_ + 63) / 64),
-      in_use_(n_ >= kLeastReordered && engine.lanes.problem.pivot_order.empty()) {
+      words_(words_for(n_ * n_)),
+      in_use_(n_ >= kLeastReordered && engine.lanes.problem.pivot_order.empty()),
+      markowitz_(n_, Markowitz::Aim::least_fill) {
     if (!in_use_) return;
     const Index patterns = kMostPatterns + engine.lanes.problem.width;
     seen_.resize(words_ * engine.lanes.ld);
@@ -29,8 +30,6 @@ PivotOrders::PivotOrders(LaneEngine& engine, const Members& members, Index most)
     orders_.reserve(n_ * patterns);
     group_.reserve(most);
     list_.reserve(most);
-    filled_.resize(n_ * n_);
-    counts_.resize(2 * n_);
 }
 
 void PivotOrders::run(std::span<const Index> queue) {
@@ -91,13 +90,18 @@ Index PivotOrders::group_of(Index column) {
         if (word == words_) return pattern_group_[p];
     }
     for (Index word = 0; word < words_; ++word) patterns_.push_back(seen(word));
-    for (Index e = 0; e < n_ * n_; ++e) filled_[e] = static_cast<char>(seen(e / 64) >> e % 64 & 1);
-    for (const MassEntry& entry : engine_.lanes.problem.mass) filled_[entry.row + entry.column * n_] = 1;
+    markowitz_.clear();
+    for_each_bit(&patterns_[patterns_.size() - words_], words_,
+                 [&](Index e) { markowitz_.add(e % n_, e / n_); });
+    for (const MassEntry& entry : engine_.lanes.problem.mass) markowitz_.add(entry.row, entry.column);
 
     const Index groups = std::ssize(orders_) / n_;
     orders_.resize((groups + 1) * n_);
     Index* const order = &orders_[groups * n_];
-    order_for_little_fill(n_, filled_.data(), counts_.data(), order);
+    for (Index k = 0; k < n_; ++k) {
+        order[k] = markowitz_.choose();
+        markowitz_.eliminate(order[k]);
+    }
     Index group = 0;
     while (!std::equal(order, order + n_, &orders_[group * n_])) ++group;
     if (group < groups) orders_.resize(groups * n_);

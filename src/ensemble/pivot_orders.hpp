@@ -10,6 +10,7 @@
 #include <vector>
 
 #include "ensemble/lane_engine.hpp"
+#include "linear/sparse/markowitz.hpp"
 
 namespace stiffrk {
 
@@ -32,6 +33,7 @@ class PivotOrders {
     const Index n_;
     const Index words_;  ///< in a pattern
     const bool in_use_;
+    Markowitz markowitz_;
 
     std::vector<uint64_t> seen_;        ///< the patterns of the last probe, word by word
     std::vector<uint64_t> patterns_;    ///< the distinct patterns so far,
@@ -39,8 +41,6 @@ class PivotOrders {
     std::vector<Index> orders_;         ///< of each group
     std::vector<Index> group_;          ///< of each member in the queue
     std::vector<Index> list_;
-    std::vector<char> filled_;
-    std::vector<Index> counts_;
 };
 
 }  // namespace stiffrk

@@ -191,7 +191,7 @@ class ScheduledBackend final : public Backend {
         : n_(capacity.n),
           stride_(capacity.stride),
           systems_(capacity.systems()),
-          words_(Schedule::words_per_column(n_)),
+          words_(words_for(n_)),
           most_entries_(std::min(n_ * n_ / 2 + n_, 40 * n_)),
           pattern_(static_cast<size_t>(n_ * words_)),
           analyses_{blank_analysis(), blank_analysis()} {}
@@ -269,7 +269,7 @@ class ScheduledBackend final : public Backend {
     LinearCosts costs() const override {
         const Schedule& s = *schedule_;
         const auto entries = static_cast<double>(s.entries.size());
-        const auto batches = static_cast<double>(s.batches);
+        const auto batches = static_cast<double>(s.batches());
         return {3.5 * entries + 3.5 * static_cast<double>(s.products.size()) + 30 * batches,
                 2.5 * entries + 4 * static_cast<double>(n_) + 15 * batches, 0.05, 0.15};
     }

@@ -1,7 +1,6 @@
 #include "methods/radau/lanes/pattern.hpp"
 
 #include <algorithm>
-#include <numeric>
 
 namespace stiffrk {
 
@@ -58,39 +57,6 @@ void Pattern::plan() {
         }
         row.diagonal = slot_at[r * n_ + row.index];
         row.end = static_cast<int32_t>(slots.size());
-    }
-}
-
-void order_for_little_fill(Index n, char* filled, Index* counts, Index* order) {
-    Index* const in_row = counts;
-    Index* const in_column = counts + n;
-    std::fill_n(counts, 2 * n, 0);
-    for (Index j = 0; j < n; ++j) {
-        filled[j + j * n] = 0;
-        for (Index i = 0; i < n; ++i) {
-            in_row[i] += filled[i + j * n];
-            in_column[j] += filled[i + j * n];
-        }
-    }
-    std::iota(order, order + n, 0);
-    for (Index* next = order; next < order + n; ++next) {
-        Index* const best = std::min_element(next, order + n, [&](Index a, Index b) {
-            return in_row[a] * in_column[a] < in_row[b] * in_column[b];
-        });
-        std::rotate(next, best, best + 1);
-        const Index k = *next;
-        const std::span<const Index> rest(next + 1, order + n);
-        for (const Index j : rest) {
-            in_row[j] -= filled[j + k * n];
-            if (filled[k + j * n] == 0) continue;
-            --in_column[j];
-            for (const Index i : rest) {
-                if (i == j || filled[i + k * n] == 0 || filled[i + j * n] != 0) continue;
-                filled[i + j * n] = 1;
-                ++in_row[i];
-                ++in_column[j];
-            }
-        }
     }
 }
 

@@ -54,8 +54,4 @@ class Pattern {
     std::vector<char> filled_;
 };
 
-/// Markowitz's rule for diagonal pivots: the next is the one that causes the fewest updates.
-/// `filled` is the n by n pattern, which is overwritten; `counts` has room for 2 n.
-void order_for_little_fill(Index n, char* filled, Index* counts, Index* order);
-
 }  // namespace stiffrk
