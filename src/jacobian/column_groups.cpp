@@ -1,61 +1,64 @@
 #include "jacobian/column_groups.hpp"
 
 namespace stiffrk {
-namespace {
 
-struct Colouring {
-    std::vector<int32_t> colours;
-    Index count = 0;
-};
-
-/// Gives each column in turn the least colour that none of its rows has yet.
-Colouring colour_greedily(const MatrixView& matrix, const std::vector<int32_t>& row_starts,
-                          const std::vector<int32_t>& order) {
-    Colouring result{std::vector<int32_t>(matrix.columns)};
-    std::vector<int32_t> barred_for(matrix.columns, -1);
-    std::vector<int32_t> used(row_starts.back());  // the colours of each row so far
-    std::vector<int32_t> ends(row_starts);
-    for (const int32_t j : order) {
-        for_each_in_column(matrix, j, [&](Index i, double&) {
-            for (Index k = row_starts[i]; k < ends[i]; ++k) barred_for[used[k]] = j;
-        });
-        int32_t& colour = result.colours[j];
-        while (barred_for[colour] == j) ++colour;
-        for_each_in_column(matrix, j, [&](Index i, double&) { used[ends[i]++] = colour; });
-        result.count = std::max<Index>(result.count, colour + 1);
-    }
-    return result;
+Colouring::Colouring(const MatrixView& matrix)
+    : starts_(matrix.rows + 1),
+      used_(matrix.column_starts[matrix.columns]),
+      barred_for_(matrix.columns),
+      colours_(matrix.columns) {
+    matrix.for_each_place([&](Index i, Index) { ++starts_[i + 1]; });
+    std::partial_sum(starts_.begin(), starts_.end(), starts_.begin());
+    clear();
 }
 
-}  // namespace
+void Colouring::clear() {
+    ends_ = starts_;
+    std::ranges::fill(barred_for_, -1);
+    count_ = 0;
+}
+
+void Colouring::add(Index j, std::span<const int32_t> rows) {
+    for (const Index i : rows)
+        for (Index k = starts_[i]; k < ends_[i]; ++k) barred_for_[used_[k]] = static_cast<int32_t>(j);
+    int32_t colour = 0;
+    while (barred_for_[colour] == j) ++colour;
+    for (const Index i : rows) used_[ends_[i]++] = colour;
+    colours_[j] = colour;
+    count_ = std::max<Index>(count_, colour + 1);
+}
 
 ColumnGroups::ColumnGroups(const MatrixView& matrix) : columns_(matrix.columns) {
     count_ = std::min(matrix.lower + matrix.upper + 1, columns_);
     if (!matrix.is_sparse()) return;
 
-    std::vector<int32_t> row_starts(matrix.rows + 1);
-    matrix.for_each_entry([&](Index i, Index, const double&) { ++row_starts[i + 1]; });
+    std::vector<int32_t> lengths(matrix.rows);
+    matrix.for_each_place([&](Index i, Index) { ++lengths[i]; });
     // No colouring has fewer colours. Beside a nearly full row it would take long, and save nothing.
-    const Index longest = *std::ranges::max_element(row_starts);
+    const Index longest = std::ranges::max(lengths);
     if (10 * longest > 9 * columns_) return;
-    std::partial_sum(row_starts.begin(), row_starts.end(), row_starts.begin());
 
+    Colouring colouring(matrix);
     std::vector<int32_t> order(columns_);
+    const auto try_order = [&] {
+        colouring.clear();
+        const int32_t* const rows = matrix.row_indices;
+        for (const Index j : order)
+            colouring.add(j, {rows + matrix.column_starts[j], rows + matrix.column_starts[j + 1]});
+        if (members_.exists() && colouring.count() >= count_) return;
+        count_ = colouring.count();
+        members_ = SparseMatrix::collect(count_, [&](const auto& add) {
+            for (Index j = 0; j < columns_; ++j) add(j, colouring.of(j), 0);
+        });
+    };
     std::iota(order.begin(), order.end(), 0);
-    Colouring best = colour_greedily(matrix, row_starts, order);
-    if (best.count > longest) {
-        // The given order suits a grid. In a network it is better to begin with the most crowded columns.
-        std::vector<Index> crowd(columns_);
-        matrix.for_each_entry(
-            [&](Index i, Index j, const double&) { crowd[j] += row_starts[i + 1] - row_starts[i] - 1; });
-        std::ranges::sort(order, {}, [&](int32_t j) { return std::pair(-crowd[j], j); });
-        if (Colouring other = colour_greedily(matrix, row_starts, order); other.count < best.count)
-            best = std::move(other);
-    }
-    count_ = best.count;
-    members_ = SparseMatrix::collect(count_, [&](const auto& add) {
-        for (Index j = 0; j < columns_; ++j) add(j, best.colours[j], 0);
-    });
+    try_order();
+    if (count_ <= longest) return;
+    // The given order suits a grid. In a network it is better to begin with the most crowded columns.
+    std::vector<Index> crowd(columns_);
+    matrix.for_each_place([&](Index i, Index j) { crowd[j] += lengths[i] - 1; });
+    std::ranges::sort(order, {}, [&](int32_t j) { return std::pair(-crowd[j], j); });
+    try_order();
 }
 
 }  // namespace stiffrk

@@ -1,7 +1,5 @@
 #include "jacobian/updater.hpp"
 
-#include <bit>
-
 #include "jacobian/increments.hpp"
 
 namespace stiffrk {
@@ -28,14 +26,14 @@ Updater::Updater(const Pencil& pencil, Differences& differences)
       most_groups_(most_groups(differences.groups())),
       varies_(2 * n_),
       starts_(n_ + 1),
-      group_of_(n_),
-      groups_in_row_(n_),
+      groups_(jacobian_),
       earlier_(Buffer::uninitialised(jacobian_.column_starts[n_])),
       points_(Buffer::uninitialised(size_product(most_groups_ + 1, stride_))),
       changes_(Buffer::uninitialised(points_.size())),
       moves_(Buffer::uninitialised(n_)),
       allowed_(Buffer::uninitialised(n_)) {
     slots_.reserve(jacobian_.column_starts[n_]);
+    rows_.reserve(slots_.capacity());
     forget();
 }
 
@@ -43,28 +41,23 @@ void Updater::forget() {
     std::ranges::fill(varies_, 0);
     varies_[n_] = 1;
     has_jacobian_ = is_given_up_ = false;
-    groups_ = pause_ = next_pause_ = 0;
+    groups_.clear();
+    pause_ = next_pause_ = 0;
 }
 
-/// Lists the varying entries, and colours their columns greedily.
+/// Lists the varying entries, and colours their columns.
 void Updater::regroup() {
     slots_.clear();
-    std::ranges::fill(groups_in_row_, 0);
-    for (Index j = 0; j < n_; ++j) {
-        uint8_t barred = 0;
+    rows_.clear();
+    for (Index j = 0; j < n_ && !is_given_up_; ++j) {
         for (int32_t k = jacobian_.column_starts[j]; k < jacobian_.column_starts[j + 1]; ++k) {
             if (varies_[n_ + jacobian_.row_indices[k] - j] == 0) continue;
             slots_.push_back(k);
-            barred |= groups_in_row_[jacobian_.row_indices[k]];
+            rows_.push_back(jacobian_.row_indices[k]);
         }
         starts_[j + 1] = static_cast<int32_t>(slots_.size());
-        const int group = std::countr_one(barred);
-        is_given_up_ = group >= most_groups_;
-        if (is_given_up_) return;
-        group_of_[j] = static_cast<uint8_t>(group);
-        groups_ = std::max<Index>(groups_, group + 1);
-        for (Index k = starts_[j]; k < starts_[j + 1]; ++k)
-            groups_in_row_[jacobian_.row_indices[slots_[k]]] |= static_cast<uint8_t>(1 << group);
+        groups_.add(j, std::span(rows_).subspan(starts_[j]));
+        is_given_up_ = groups_.count() > most_groups_;
     }
 }
 
@@ -88,14 +81,14 @@ bool Updater::learn(const JacobianPoint& point, const Tolerances& tolerances) {
 /// Evaluates f at all the points at once, and returns its code.
 int Updater::take_changes(System& system, const JacobianPoint& point, const Tolerances& tolerances) {
     const double* const increments = differences_.increments();
-    const int count = static_cast<int>(groups_) + 1;
+    const int count = static_cast<int>(groups_.count()) + 1;
     for (int k = 1; k < count; ++k) std::copy_n(point.y, n_, points_.data() + k * stride_);
     for (Index j = 0; j < n_; ++j) {
         const double least = tolerances.atol(j) * kTestedShare / std::max(tolerances.rtol(j), kTestedShare);
         const double size = (0.1 + 0.5 * irregular(j)) * std::max(std::abs(increments[j]), least);
         points_[j] = point.y[j] + std::copysign(size, increments[j]);
         moves_[j] = points_[j] - point.y[j];
-        points_[(group_of_[j] + 1) * stride_ + j] += increments[j];
+        points_[(groups_.of(j) + 1) * stride_ + j] += increments[j];
     }
     std::array<UserTime, kMostGroups + 1> times;
     times.fill({system.clock.time(point.t)});
@@ -111,7 +104,7 @@ int Updater::take_changes(System& system, const JacobianPoint& point, const Tole
 bool Updater::apply_changes(const JacobianPoint& point, const Tolerances& tolerances) {
     const double* const increments = differences_.increments();
     double* const misses = changes_.data();
-    const auto changes_for = [&](Index j) { return changes_.data() + (group_of_[j] + 1) * stride_; };
+    const auto changes_for = [&](Index j) { return changes_.data() + (groups_.of(j) + 1) * stride_; };
     for (Index j = 0; j < n_; ++j)
         for_each_in_column(
             jacobian_, j,
@@ -126,7 +119,7 @@ bool Updater::apply_changes(const JacobianPoint& point, const Tolerances& tolera
     for (Index j = 0; j < n_; ++j) {
         const double per_increment = 1 / increments[j];
         for (Index k = starts_[j]; k < starts_[j + 1]; ++k) {
-            const Index i = jacobian_.row_indices[slots_[k]];
+            const Index i = rows_[k];
             const double change = changes_for(j)[i] * per_increment;
             misses[i] -= change * moves_[j];
             allowed_[i] += kCurvedShare * std::abs((jacobian_.origin[slots_[k]] += change) * moves_[j]);
@@ -140,7 +133,7 @@ bool Updater::apply_changes(const JacobianPoint& point, const Tolerances& tolera
 int Updater::evaluate(System& system, const JacobianPoint& point, const Tolerances& tolerances) {
     const bool is_due = point.may_update && has_jacobian_ && !is_given_up_ && pause_ == 0;
     pause_ = std::max(0, pause_ - 1);
-    if (is_due && groups_ == 0) regroup();
+    if (is_due && groups_.count() == 0) regroup();
     const bool tries = is_due && !is_given_up_ && differences_.choose_single_increments(point, tolerances);
     if (tries) {
         const int code = take_changes(system, point, tolerances);
@@ -155,7 +148,7 @@ int Updater::evaluate(System& system, const JacobianPoint& point, const Toleranc
     has_jacobian_ = code == 0;
     if (!tries || code != 0) return code;
     if (learn(point, tolerances)) {
-        groups_ = 0;
+        groups_.clear();
     } else {
         pause_ = next_pause_;
         next_pause_ = std::min(2 * next_pause_ + 1, kLongestPause);

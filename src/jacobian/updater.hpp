@@ -42,9 +42,8 @@ class Updater {
     std::vector<uint8_t> varies_;  ///< for the diagonal i - j, at n + i - j
     std::vector<int32_t> starts_;  ///< of each column among the slots
     std::vector<int32_t> slots_;   ///< of the varying entries in J
-    std::vector<uint8_t> group_of_;
-    std::vector<uint8_t> groups_in_row_;  ///< a bit for each
-    Index groups_ = 0;                    ///< 0 until they are needed
+    std::vector<int32_t> rows_;    ///< of the same
+    Colouring groups_;             ///< has no colours until they are needed
 
     bool has_jacobian_ = false;
     bool is_given_up_ = false;  ///< too much varies
