@@ -6,7 +6,8 @@
 #include <utility>
 
 #include "base/names.hpp"
-#include "methods/methods.hpp"
+#include "methods/radau/stepper.hpp"
+#include "methods/sdirk/stepper.hpp"
 #include "methods/tableau/setup/families.hpp"
 #include "methods/tableau/stepper.hpp"
 #include "solver.hpp"

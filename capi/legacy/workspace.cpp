@@ -6,7 +6,8 @@
 
 #include "base/parallel.hpp"
 #include "messages.hpp"
-#include "methods/methods.hpp"
+#include "methods/radau/stepper.hpp"
+#include "methods/sdirk/stepper.hpp"
 
 namespace stiffrk::legacy {
 namespace {

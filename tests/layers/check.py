@@ -1,5 +1,5 @@
-"""Fails on an include that points upward, on a circle between folders, and on a header of the operating system
-outside src/platform.
+"""Fails on an include that points upward, on a circle between folders, and on a header of the operating
+system outside src/platform.
 
     check.py ROOT
 """
@@ -27,7 +27,7 @@ LAYERS = [
     "src/platform",
     "include",
 ]
-# C++'s own headers have no ending. Any other is taken for the system's, unless it is a library's or the compiler's.
+# C++'s own headers have no ending. Any other is taken for the system's, unless it is named here.
 LIBRARY_HEADER = re.compile(r"[a-z_]+|hwy/.*|klu\.h|omp\.h|[a-z]+intrin\.h")
 INCLUDE = re.compile(r'^\s*#\s*include\s*(["<])([^">]+)', re.MULTILINE)
 

@@ -1,6 +1,6 @@
 // The decisions of RADAU5 and RADAU.
-#include "methods/methods.hpp"
 #include "methods/radau/sensitivities.hpp"
+#include "methods/radau/stepper.hpp"
 #include "step/attempt_loop.hpp"
 #include "step/controller.hpp"
 

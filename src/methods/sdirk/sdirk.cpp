@@ -1,6 +1,6 @@
 // The step and the decisions of SDIRK4.
-#include "methods/methods.hpp"
 #include "methods/sdirk/stage_kernels.hpp"
+#include "methods/sdirk/stepper.hpp"
 #include "step/attempt_loop.hpp"
 #include "step/controller.hpp"
 #include "step/fast_newton.hpp"

@@ -1,8 +1,8 @@
 // What `auto` decides between attempts: the start of a run, the next step, and what to do after a setback.
-#include "methods/methods.hpp"
 #include "methods/radau/auto/error.hpp"
 #include "methods/radau/auto/iteration.hpp"
 #include "methods/radau/auto/predictor.hpp"
+#include "methods/radau/stepper.hpp"
 #include "step/attempt_loop.hpp"
 #include "step/controller.hpp"
 

@@ -1,4 +1,4 @@
-// The methods that have phases of their own. Those that are given by a tableau are in tableau/stepper.hpp.
+// The steppers of Radau IIA.
 #pragma once
 
 #include "step/stepper.hpp"
@@ -16,8 +16,5 @@ std::unique_ptr<Stepper> make_radau(const Problem& problem, const Settings& sett
 /// Variable-order Radau IIA that chooses order, Jacobian and factors by cost, and controls the error of the
 /// dense output. It accepts a zero rtol or atol, and ignores the settings that tune the legacy controllers.
 std::unique_ptr<Stepper> make_auto(const Problem& problem, const Settings& settings, int most = 7);
-
-/// Takes the steps of SDIRK4. The problem has no higher-order structure, and no index above 1.
-std::unique_ptr<Stepper> make_sdirk4(const Problem& problem, const Settings& settings);
 
 }  // namespace stiffrk
