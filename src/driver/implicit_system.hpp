@@ -2,6 +2,7 @@
 #pragma once
 
 #include "driver/config.hpp"
+#include "jacobian/column_groups.hpp"
 #include "jacobian/extrapolation.hpp"
 
 namespace stiffrk {
