@@ -45,7 +45,6 @@ stiffrk_ensemble* stiffrk_ensemble_create(int32_t n, int32_t parameter_count, st
     if (ensemble == nullptr) return nullptr;
     ensemble->model.config.n = n;
     ensemble->model.config.f = f != nullptr ? f : no_rhs;
-    ensemble->model.config.method = default_method();
     ensemble->config.parameters = parameter_count;
     ensemble->model.config.sensitivities.parameters = {
         static_cast<double*>(nullptr), static_cast<size_t>(parameter_count)};  // only the size is read

@@ -43,7 +43,6 @@ stiffrk_solver* create(int32_t n, stiffrk_rhs_fn f, stiffrk_batch_rhs_fn batch, 
         solver->config.batch = batch;
         solver->config.residual = residual;
         solver->config.user = user;
-        solver->config.method = default_method();
         return solver;
     } catch (const std::bad_alloc&) {
         return nullptr;

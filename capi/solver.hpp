@@ -24,9 +24,6 @@ namespace stiffrk::capi {
 
 inline constexpr int kMostThreads = 1024;
 
-/// The method of a new handle.
-Method default_method();
-
 /// Runs body() for a function that may change the handle. Refuses a null or busy one, and turns any exception
 /// into a status.
 template <class Body>
@@ -49,6 +46,8 @@ stiffrk_status guarded(stiffrk_solver* solver, const Body& body) {
             1e-9 * need.bytes, 1e-9 * need.limit);
     } catch (const std::bad_alloc&) {
         status = solver->report.fail(STIFFRK_OUT_OF_MEMORY, "memory ran out");
+    } catch (const UnusableMethod& refusal) {
+        status = solver->report.fail(STIFFRK_UNSUPPORTED, "%s", refusal.what());
     } catch (const std::exception& error) {
         status = solver->report.fail(STIFFRK_STOPPED, "after t = %.16g, a callback threw an exception: %s",
                                      t(), error.what());

@@ -5,7 +5,6 @@
 #include <array>
 #include <utility>
 
-#include "methods.hpp"
 #include "methods/tableau/setup/families.hpp"
 #include "methods/tableau/setup/order.hpp"
 #include "methods/tableau/setup/stability.hpp"
@@ -190,13 +189,12 @@ stiffrk_status stiffrk_set_tableau(stiffrk_solver* solver, const stiffrk_tableau
         if (!present(report, "tableau", tableau)) return STIFFRK_BAD_OPTION;
         if (tableau->tableau.stages() == 0)
             return report.fail(STIFFRK_BAD_OPTION, "tableau is empty but must have coefficients");
-        const stiffrk_status status =
-            choose_tableau(config, report, "given by the tableau", tableau->tableau);
-        if (status == STIFFRK_OK && tableau->refusal.text()[0] != '\0') {
+        config.method = Method("given by the tableau", tableau->tableau, config.method.options());
+        if (tableau->refusal.text()[0] != '\0') {
             report.fail(STIFFRK_BAD_OPTION, "in the tableau, %s", tableau->refusal.text());
             report.remember_refusal();
             report.clear();
         }
-        return status;
+        return STIFFRK_OK;
     });
 }

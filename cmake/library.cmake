@@ -91,7 +91,7 @@ set(lane_sources ${sources})
 list(FILTER lane_sources INCLUDE REGEX "/src/(ensemble|methods/radau/lanes)/")
 set_property(SOURCE ${lane_sources} APPEND PROPERTY COMPILE_OPTIONS -ffp-contract=off -Wno-psabi)
 # These run only when a method is set up, and -O1 saves a third of their compile time.
-file(GLOB tableau_setup src/methods/tableau/setup/*.cpp capi/tableau.cpp capi/methods.cpp)
+file(GLOB tableau_setup src/methods/tableau/setup/*.cpp src/methods/registry.cpp capi/tableau.cpp capi/methods.cpp)
 set_property(SOURCE ${tableau_setup} PROPERTY COMPILE_OPTIONS $<$<CONFIG:Release>:-O1>)
 stiffrk_add_objects(stiffrk_objects ${sources})
 if(CMAKE_SYSTEM_PROCESSOR MATCHES "x86_64|AMD64")

@@ -14,13 +14,13 @@ constexpr double kLeastLegacyRtol = 1e-15;
 
 stiffrk_status check_size(const Config& config, Report& report) {
     try {
-        require_room(config, config.method.least);
+        require_room(config, config.method.least_appetite());
         return STIFFRK_OK;
     } catch (const TooLarge& need) {
         const bool is_full = config.jacobian.layout == Layout::full && !config.is_matrix_free();
         return report.fail(STIFFRK_OUT_OF_MEMORY,
                            "n = %td needs at least %.3g GB with method %s, but this machine has %.3g GB%s",
-                           config.n, 1e-9 * need.bytes, config.method.name, 1e-9 * need.limit,
+                           config.n, 1e-9 * need.bytes, config.method.name(), 1e-9 * need.limit,
                            is_full ? "; a narrow band or a sparse Jacobian would need less" : "");
     }
 }
@@ -47,9 +47,13 @@ stiffrk_status check_linear_solver(const Config& config, Report& report) {
 
 stiffrk_status check_form(const Config& config, Report& report) {
     const SensitivityConfig& wanted = config.sensitivities;
-    if ((config.is_implicit() || wanted.columns > 0) && !config.method.is_radau)
-        return report.fail(STIFFRK_UNSUPPORTED, "method is %s but must be auto, radau5 or radau for %s",
-                           config.method.name, wanted.columns > 0 ? "sensitivities" : "an implicit system");
+    if (wanted.columns > 0)
+        if (const stiffrk_status status = require(config.method, kSensitivities, "for sensitivities", report))
+            return status;
+    if (config.is_implicit())
+        if (const stiffrk_status status =
+                require(config.method, kImplicitSystems, "for an implicit system", report))
+            return status;
     const auto count = std::ssize(wanted.parameters);
     if (!wanted.scales.empty() && std::ssize(wanted.scales) != count)
         return report.fail(STIFFRK_BAD_OPTION,
@@ -78,14 +82,14 @@ stiffrk_status check_form(const Config& config, Report& report) {
     return conflict != nullptr ? report.fail(STIFFRK_BAD_OPTION, "%s", conflict) : STIFFRK_OK;
 }
 
-stiffrk_status check_legacy_tolerances(const Config& config, Report& report) {
+stiffrk_status check_positive_tolerances(const Config& config, Report& report) {
     const Tolerances tolerances = config.tolerances();
     for (Index i = 0; i < std::ssize(tolerances.rtols); ++i)
         if (!(tolerances.rtol(i) > kLeastLegacyRtol && tolerances.atol(i) > 0))
             return report.fail(STIFFRK_BAD_OPTION,
                                "component %td has rtol = %g and atol = %g, but method %s needs rtol > %g and "
                                "atol > 0; method auto accepts a zero",
-                               i, tolerances.rtol(i), tolerances.atol(i), config.method.name,
+                               i, tolerances.rtol(i), tolerances.atol(i), config.method.name(),
                                kLeastLegacyRtol);
     return STIFFRK_OK;
 }
@@ -124,9 +128,22 @@ stiffrk_status check_config(const Config& config, Report& report) {
                            config.min_step, config.max_step);
     if (const stiffrk_status status = check_form(config, report)) return status;
     if (const stiffrk_status status = check_linear_solver(config, report)) return status;
-    if (config.method.legacy)
-        if (const stiffrk_status status = check_legacy_tolerances(config, report)) return status;
+    if (!config.method.has(kZeroTolerances))
+        if (const stiffrk_status status = check_positive_tolerances(config, report)) return status;
     return check_size(config, report);
+}
+
+stiffrk_status check_method(const Config& config, bool singular_mass, Report& report) {
+    const int index = !config.index3.empty() ? 3 : !config.index2.empty() ? 2 : singular_mass ? 1 : 0;
+    const char* const why = config.method.objection(config.mass.exists(), index);
+    return why != nullptr ? report.fail(STIFFRK_UNSUPPORTED, "method %s %s", config.method.name(), why)
+                          : STIFFRK_OK;
+}
+
+stiffrk_status require(const Method& method, Capability capability, const char* purpose, Report& report) {
+    if (method.has(capability)) return STIFFRK_OK;
+    return report.fail(STIFFRK_UNSUPPORTED, "method is %s but must be %s %s", method.name(),
+                       methods_with(capability).c_str(), purpose);
 }
 
 void note_doubts(const Config& config, double t0, double t_end, Report& report) {

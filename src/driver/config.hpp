@@ -3,39 +3,13 @@
 
 #include <memory>
 #include <optional>
-#include <string_view>
 #include <vector>
 
 #include "driver/report.hpp"
 #include "linear/core/matrix.hpp"
-#include "step/stepper.hpp"
+#include "methods/registry.hpp"
 
 namespace stiffrk {
-
-struct Config;
-
-/// What a method keeps in memory: factors, of which complex ones count twice, and about so many work vectors.
-struct Appetite {
-    int planes = 1;
-    Index vectors = 16;
-};
-
-struct Method {
-    const char* name = nullptr;
-    std::unique_ptr<Stepper> (*make)(const Config&, const Problem&, const Settings&) = nullptr;
-    /// It takes the steps of a Fortran code: in absolute time, with that code's difference increments, from
-    /// initial values as they are, and with no zero tolerance.
-    bool legacy = false;
-    std::shared_ptr<const void> data{};  ///< for `make`; a run keeps it alive
-    /// Why the method cannot make this run, as a phrase that follows its name; or null.
-    const char* (*objection)(const Config&, bool singular_mass) = nullptr;
-    /// It has nodes outside its step, and so needs f before the start and beyond the end of a run.
-    bool overshoots = false;
-    Appetite least{};
-    bool is_radau = false;  ///< it takes implicit systems and sensitivities
-
-    bool is_auto() const { return name != nullptr && std::string_view(name) == "auto"; }
-};
 
 enum class Layout : uint8_t { full, band, sparse, none };
 
@@ -172,6 +146,10 @@ struct Config {
 
 /// Refuses settings that conflict, and matrices that this machine could never hold.
 stiffrk_status check_config(const Config& config, Report& report);
+/// Refuses what the method objects to.
+stiffrk_status check_method(const Config& config, bool singular_mass, Report& report);
+/// Refuses a method that lacks the capability. `purpose` ends the sentence.
+stiffrk_status require(const Method& method, Capability capability, const char* purpose, Report& report);
 /// Notes what a run from t0 to t_end will make of its settings, where the user may not mean that.
 void note_doubts(const Config& config, double t0, double t_end, Report& report);
 /// Throws TooLarge if J, its full or band factors and the vectors could never fit.

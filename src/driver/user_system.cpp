@@ -17,7 +17,7 @@ UserSystem::UserSystem(const Config& config) : config_(config) {
     problem.system = this;
     problem.threads = config.threads;
     problem.linear = config.linear;
-    problem.linear.may_iterate = config.method.is_auto();
+    problem.linear.may_iterate = config.method.has(kInexactMatrices);
     if (!is_stored || config.user_solver.solve != nullptr)
         problem.linear.callbacks = &algebra_.emplace(config, *this, jacobian_);
     problem.differences = config.jacobian.by_differences();
@@ -49,8 +49,8 @@ UserSystem::UserSystem(const Config& config) : config_(config) {
         jacobian_.clear();
         differences_.emplace(problem.pencil, points);
         y_copy_ = Buffer::uninitialised(config.n);
-        if (config.method.is_auto() && jacobian_.view.is_sparse() && !detector_ && !problem.algebraic &&
-            Updater::may_pay(differences_->groups()))
+        if (config.method.has(kInexactMatrices) && jacobian_.view.is_sparse() && !detector_ &&
+            !problem.algebraic && Updater::may_pay(differences_->groups()))
             updater_.emplace(problem.pencil, *differences_);
     }
 }
@@ -133,7 +133,7 @@ bool UserSystem::displace_further() {
 int UserSystem::user_jacobian(const JacobianPoint& point) {
     if (algebra_) algebra_->move_to(point);
     if (problem.is_matrix_free()) return 0;
-    if (!implicit_) return fill(point, config_.method.legacy, problem.algebraic ? 1 : 0);
+    if (!implicit_) return fill(point, !config_.method.has(kScaledIncrements), problem.algebraic ? 1 : 0);
     const int64_t before = extra_calls;
     int code = implicit_->freeze(point);
     if (code == 0 && config_.derivatives == nullptr) code = fill_implicit(point, 1);

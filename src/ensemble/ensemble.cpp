@@ -35,7 +35,7 @@ BatchProblem batch_problem(const Config& model, const EnsembleConfig& config, In
         .rhs = config.rhs,
         .jacobian = config.jacobian,
         .user = config.user,
-        .is_auto = model.method.is_auto(),
+        .is_vigilant = model.method.has(kVigilance),
         .has_mass = model.mass.exists(),
         .algebraic = model.mass.exists() && !find_algebraic_equations(model.mass).rows.empty(),
         .mass = {},
@@ -299,12 +299,9 @@ stiffrk_status check_batch_config(const Config& model, Report& report) {
     if (feature != nullptr)
         return report.fail(STIFFRK_UNSUPPORTED, "a batch callback does not go with %s; the ordinary one does",
                            feature);
-    if (!model.method.is_auto() && std::strcmp(model.method.name, "radau5") != 0)
-        return report.fail(STIFFRK_UNSUPPORTED,
-                           "method is %s but must be auto or radau5 with a batch callback",
-                           model.method.name);
-    if (const char* why = model.method.objection != nullptr ? model.method.objection(model, false) : nullptr)
-        return report.fail(STIFFRK_UNSUPPORTED, "method %s %s", model.method.name, why);
+    if (const stiffrk_status status = require(model.method, kLanes, "with a batch callback", report))
+        return status;
+    if (const stiffrk_status status = check_method(model, false, report)) return status;
     if (model.n > kMostBatchEquations)
         return report.fail(STIFFRK_UNSUPPORTED, "n is %td but must be at most %td with a batch callback",
                            model.n, kMostBatchEquations);

@@ -287,7 +287,7 @@ void LaneEngine::evaluate_aside(const Columns& stage, bool may_refuse) {
 /// Also evaluates f at the probe, for the error test.
 void LaneEngine::test_for_stagnation() {
     evaluate_aside(lanes.stages[kLaneStages - 1], true);
-    if (problem_.is_auto) evaluate_aside(lanes.stages[0], false);
+    if (problem_.is_vigilant) evaluate_aside(lanes.stages[0], false);
     if (!lanes.kernels.doubt(lanes)) return;
     for (int stage = kLaneStages - 1; stage >= 0; --stage) {
         for (int test = 0; lanes.kernels.aim(lanes, stage, test); ++test) {
@@ -355,7 +355,7 @@ std::optional<Failure> LaneEngine::review(Index k) {
     const double t = lanes.at(k, row::t);
     const std::optional<Failure> failure =
         progress_[k].review({counts, std::abs(t), std::abs(lanes.t_end - t), lanes.at(k, row::h_accepted), t,
-                             select(k), solo_.config.tolerances(), problem_.is_auto,
+                             select(k), solo_.config.tolerances(), problem_.is_vigilant,
                              problem_.settings.max_steps, static_cast<Setback>(lanes.at(k, row::setback))},
                             solo_.jump_finder);
     lanes.at(k, row::extra_rhs) += static_cast<double>(solo_.calls());

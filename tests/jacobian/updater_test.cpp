@@ -36,7 +36,6 @@ struct Jacobians {
     Config config = [this] {
         Config made;
         made.n = field.n();
-        made.method.name = "auto";
         made.f = [](double t, const double* y, double* out, void* user) {
             auto& self = *static_cast<Jacobians*>(user);
             self.field.f(t, y, out);

@@ -115,7 +115,7 @@ void Consistency::lay_out() {
         config_.linear.library == LinearLibrary::lapack || config_.linear.library == LinearLibrary::klu;
     const LinearChoice choice{is_direct ? config_.linear.library : LinearLibrary::automatic,
                               {},
-                              config_.method.is_auto() || config_.asks_for_gmres()};
+                              config_.method.has(kInexactMatrices) || config_.asks_for_gmres()};
     linear_ = make_linear_solver(pencil_, {.choice = choice, .control = &control_, .weights = ones_});
     linear_->reset();
     pattern_number_ = system_.problem.pencil.pattern_number;

@@ -23,7 +23,8 @@ class Consistency {
     /// What one of stiffrk_consistency asks for at a start, if anything.
     static std::optional<Goal> goal_of(int32_t mode, const Method& method) {
         if (mode == STIFFRK_START_TRUST) return std::nullopt;
-        return mode == STIFFRK_START_CORRECT ? Goal::correct : method.legacy ? Goal::check : Goal::polish;
+        if (mode == STIFFRK_START_CORRECT) return Goal::correct;
+        return method.has(kPolishedStart) ? Goal::polish : Goal::check;
     }
 
     /// Only the constructor allocates, unless the pattern of J changes. Throws std::bad_alloc.

@@ -15,7 +15,7 @@ constexpr double kVanishingShare = 1e-40;
 /// A spell of chattering is sat out for this many calls of f, and `auto` goes on if so many attempts would
 /// do.
 constexpr int64_t kMostChatteringCalls = 20'000;
-constexpr double kPatienceOfAuto = 500;
+constexpr double kVigilantPatience = 500;
 
 }  // namespace
 
@@ -89,10 +89,10 @@ std::optional<Failure> Progress::review(const Sample& now, JumpFinder& finder) {
     const int64_t accepted = now.counters.accepted - counters_.accepted;
     const double covered = now.elapsed - elapsed_;
     const bool struggles = (attempts - accepted) * kAttemptsPerFailure >= attempts;
-    // `auto` has little patience. The others keep to the steps that they have always been allowed. A sliding
-    // run need not have failed steps; then it must be doomed, and not gathering pace.
+    // A vigilant method has little patience. The others keep to the steps that they have always been allowed.
+    // A sliding run need not have failed steps; then it must be doomed, and not gathering pace.
     const auto left = static_cast<double>(now.max_steps - now.counters.steps);
-    const double patience = struggles && now.method_is_auto ? std::min(kPatienceOfAuto, left) : left;
+    const double patience = struggles && now.is_vigilant ? std::min(kVigilantPatience, left) : left;
     const bool is_slow = (struggles || covered < 1.5 * covered_) &&
                          now.remaining * static_cast<double>(attempts) > patience * covered;
     // Short steps crowd round any jump. Only one that is still near after a long step is being slid along.

@@ -41,7 +41,7 @@ class Progress {
         double tau;
         const double* y;
         const Tolerances& tolerances;
-        bool method_is_auto;
+        bool is_vigilant;  ///< see kVigilance
         int64_t max_steps;
         Setback setback;  ///< the latest
     };

@@ -24,7 +24,7 @@ Run::Run(const Config& config, Report& report)
       sensitivities_(config.sensitivities.columns > 0
                          ? std::make_unique<SensitivityRun>(config, system_, report)
                          : nullptr),
-      stepper_(method_.make(config, system_.problem, settings_)),
+      stepper_(method_.make(system_.problem, settings_, [&](Appetite a) { require_room(config, a); })),
       y_before_(Buffer::uninitialised(config.n)),
       y_spare_(Buffer::uninitialised(config.n)),
       y_start_(Buffer::uninitialised(config.n)),
@@ -128,9 +128,8 @@ stiffrk_status Run::begin_at(double t, const double* y, bool fresh) {
     load_settings();
     renew(contacts_, config_, system_, direction_);
     gather_team(*config_.host, config_.threads);
-    if (const char* why =
-            method_.objection != nullptr ? method_.objection(config_, system_.problem.algebraic) : nullptr)
-        return report_.fail(STIFFRK_UNSUPPORTED, "method %s %s", method_.name, why);
+    if (const stiffrk_status status = check_method(config_, system_.problem.algebraic, report_))
+        return status;
 
     const int32_t mode = config_.consistency.value_or(STIFFRK_START_CHECK);
     const bool is_unchecked = mode == STIFFRK_START_CHECK && config_.is_matrix_free();
@@ -156,11 +155,11 @@ void Run::plan_segment() {
     }
     const auto inside = [&](double edge, double other) {
         if (std::binary_search(stops.begin(), stops.end(), edge)) return std::nextafter(edge, other);
-        return method_.overshoots && edge != other ? std::copysign(HUGE_VAL, edge - other) : edge;
+        return method_.overshoots() && edge != other ? std::copysign(HUGE_VAL, edge - other) : edge;
     };
     const double low = std::min(t, segment_end_);
     const double high = std::max(t, segment_end_);
-    system_.clock = {method_.legacy ? 0 : t, inside(low, high), inside(high, low)};
+    system_.clock = {method_.has(kRelativeTime) ? t : 0, inside(low, high), inside(high, low)};
     if (lead_ > 0) system_.clock.earliest = std::min(t + lead_, system_.clock.latest);
     if (lead_ < 0) system_.clock.latest = std::max(t + lead_, system_.clock.earliest);
     stepper_started_ = false;
@@ -211,7 +210,7 @@ void Run::start_stepper() {
 /// ever, so t must have moved since the last time.
 bool Run::origin_can_move(Outcome outcome) const {
     const State& state = stepper_->state;
-    return outcome == Outcome::step_too_small && !method_.legacy && settings_.fixed_step == 0 &&
+    return outcome == Outcome::step_too_small && method_.has(kRelativeTime) && settings_.fixed_step == 0 &&
            state.setback <= Setback::newton && std::abs(state.h) >= settings_.min_step && !state.first() &&
            t() != system_.clock.origin && t() != segment_end_;
 }

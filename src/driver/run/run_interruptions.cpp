@@ -56,7 +56,7 @@ stiffrk_status Run::interrupt(bool at_event, bool at_stop_time) {
     // Steps as short as those that found a jump would magnify the rounding errors of a DAE.
     if (at_event && sensitivities_) next_h_ = std::max(next_h_, sensitivities_->step_before_jump());
     // A low bounce would be lost in the error of a long step.
-    if (at_event && method_.is_auto()) next_h_ = std::min(next_h_, 16 * events_->bounce_interval());
+    if (at_event && method_.has(kVigilance)) next_h_ = std::min(next_h_, 16 * events_->bounce_interval());
     calls_.clear();
     if (at_event) calls_.assign(events_->fired().begin(), events_->fired().end());
     if (at_stop_time) calls_.push_back(STIFFRK_NO_EVENT);

@@ -58,7 +58,7 @@ stiffrk_status Run::review_progress() {
     const std::optional<Failure> failure =
         progress_.review({state.counters, std::abs(t() - t0_), std::abs(t_end_ - t()),
                           std::abs(state.dense.h), t() - system_.clock.origin, y(), config_.tolerances(),
-                          method_.is_auto(), settings_.max_steps, state.setback},
+                          method_.has(kVigilance), settings_.max_steps, state.setback},
                          jump_finder_);
     return failure ? explain(*failure) : STIFFRK_OK;
 }

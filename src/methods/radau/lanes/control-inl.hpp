@@ -171,7 +171,8 @@ HWY_INLINE Mask plan_next(const Lanes& lanes, Rows s, Mask accepted, Mask failed
     s.set(row::t, t);
     s.set(row::failures, accepted, 0);
     s.set(row::h_usual, accepted, hn::Max(all(kUsualStepFading) * s[row::h_usual], h));
-    if (lanes.problem.is_auto) size = hn::Min(size, limit_at_rest(lanes, s, accepted, t, size, error_square));
+    if (lanes.problem.is_vigilant)
+        size = hn::Min(size, limit_at_rest(lanes, s, accepted, t, size, error_square));
     Mask due = hn::And(accepted, s[row::steps] >= s[row::next_review]);
 
     if (any(failed)) {

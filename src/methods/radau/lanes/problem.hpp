@@ -21,7 +21,7 @@ struct BatchProblem {
     stiffrk_batch_fn rhs = nullptr;
     stiffrk_batch_fn jacobian = nullptr;  ///< null for differences
     void* user = nullptr;
-    bool is_auto = true;  ///< else the method is radau5, which leaves the dense output and rests untested
+    bool is_vigilant = true;  ///< else the dense output and rests go untested, as under radau5
     bool has_mass = false;
     bool algebraic = false;  ///< M is singular
     std::vector<MassEntry> mass;

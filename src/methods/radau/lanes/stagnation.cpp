@@ -89,7 +89,7 @@ HWY_INLINE void note_block(const Lanes& lanes, const Block& k, Mask settled) {
     const V stretch = hn::Max(k.reach / size, all(1));
     for (Index i = 0; i < k.n; ++i)
         end.set(i, settled, F::keeping_sign(end[i], stretch * (end[i] - end_before[i])));
-    if (!lanes.problem.is_auto) return;
+    if (!lanes.problem.is_vigilant) return;
     k.of(stages[0].t).set(0, settled, time_in_step(lanes, s, F::kMethod.probe));
     for (Index i = 0; i < k.n; ++i)
         k.of(stages[0].y).set(i, settled, k.y[i] + F::dot(F::kMethod.probe_value, k.stages(i)));
@@ -112,7 +112,7 @@ bool doubt(Lanes& lanes) {
         const Block k(lanes, b);
         const Mask converged = k.s.is(row::phase, phase::converged);
         if (!any(converged)) continue;
-        k.s.set(row::checks, converged, k.s[row::checks] + all(lanes.problem.is_auto ? 2 : 1));
+        k.s.set(row::checks, converged, k.s[row::checks] + all(lanes.problem.is_vigilant ? 2 : 1));
         const Rows beyond = k.of(lanes.stages[kLast].f_before);
         Mask doubtful = k.s.is(row::doubtful, 1);
         for (Index i = 0, r = kLast * k.n; i < k.n; ++i, ++r) {

@@ -305,7 +305,7 @@ struct Step {
             work.spill();
             sum = select(again, filter_again(lanes, b), sum);
         }
-        if (lanes.problem.is_auto) {
+        if (lanes.problem.is_vigilant) {
             const V inside = error_inside(lanes, b, k);
             sum = select(inside <= sum, sum, inside);
         }

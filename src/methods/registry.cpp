@@ -1,0 +1,129 @@
+#include "methods/registry.hpp"
+
+#include <array>
+
+#include "base/names.hpp"
+#include "methods/radau/stepper.hpp"
+#include "methods/sdirk/stepper.hpp"
+#include "methods/tableau/setup/families.hpp"
+#include "methods/tableau/stepper.hpp"
+#include "platform/memory_limit.hpp"
+
+namespace stiffrk {
+
+struct Method::Row {
+    const char* name;
+    unsigned capabilities;
+    Appetite least{};
+    std::unique_ptr<Stepper> (*make)(const Problem&, const Settings&, const RoomCheck&) = nullptr;
+};
+
+namespace {
+
+constexpr Appetite auto_appetite(int stages) { return {stages, 28 + 5 * stages}; }
+
+/// Does without the higher orders if their factors would not fit.
+std::unique_ptr<Stepper> make_fitting_auto(const Problem& problem, const Settings& settings,
+                                           const RoomCheck& require_room) {
+    for (int stages = 7;; stages -= 2) {
+        try {
+            require_room(auto_appetite(stages));
+            return make_auto(problem, settings, stages);
+        } catch (const TooLarge&) {
+            if (stages == 3) throw;
+        }
+    }
+}
+
+constexpr unsigned kRadau = kHigherIndex | kImplicitSystems | kSensitivities;
+constexpr unsigned kModern = kZeroTolerances | kRelativeTime | kScaledIncrements | kPolishedStart;
+
+/// The first is the default.
+constexpr std::array<Method::Row, 4> kMethods{{
+    {"auto", kRadau | kModern | kLanes | kInexactMatrices | kVigilance, auto_appetite(3), make_fitting_auto},
+    {"radau5", kRadau | kLanes, {3, 24}, [](auto& p, auto& s, auto&) { return make_radau5(p, s); }},
+    {"radau", kRadau, {7, 40}, [](auto& p, auto& s, auto&) { return make_radau(p, s); }},
+    {"sdirk4", 0, {1, 24}, [](auto& p, auto& s, auto&) { return make_sdirk4(p, s); }},
+}};
+/// All tableaux share this row. Scheme::objection narrows it by the coefficients.
+constexpr Method::Row kTableaux{"a tableau", kModern | kHigherIndex | kTableauOptions};
+
+}  // namespace
+
+Method::Method(const Row& row, Options options)
+    : row_(&row), name_(row.name), capabilities_(row.capabilities), options_(options) {}
+
+Method::Method() : Method(kMethods.front(), {}) {}
+
+Method::Method(const char* name, const tableau::Tableau& tableau, Options options)
+    : Method(kTableaux, options) {
+    name_ = name;
+    tableau_ = std::make_shared<tableau::Tableau>(tableau);
+    // If the iterations are at fault, a later setter may still take them back.
+    for (const int iterations : {options.diagonal_iterations, 0}) {
+        try {
+            scheme_ = std::make_shared<tableau::Scheme>(tableau, iterations);
+            return;
+        } catch (const tableau::Unsupported& refusal) {
+            conflict_ = refusal.what();
+        }
+    }
+    throw UnusableMethod("method " + std::string(name) + " " + conflict_);
+}
+
+Method Method::with(Options options) const {
+    return tableau_ ? Method(name_, *tableau_, options) : Method(*row_, options);
+}
+
+std::optional<Method> Method::named(const char* name, Options options) {
+    for (const Row& row : kMethods)
+        if (is_name(name, row.name)) return Method(row, options);
+    if (const std::optional<int> k = tableau::find_method(name))
+        return Method(tableau::method_name(*k), tableau::make_method(*k), options);
+    return std::nullopt;
+}
+
+Appetite Method::least_appetite() const {
+    if (!scheme_) return row_->least;
+    return {scheme_->eigenvalues.planes() * (scheme_->doubles_steps() ? 2 : 1),
+            16 + 8 * Index{scheme_->stages}};
+}
+
+bool Method::overshoots() const { return scheme_ && scheme_->overshoots(); }
+
+const char* Method::objection(bool has_constant_mass, int index) const {
+    if (options_.cash_control && !has(kTableauOptions))
+        return "has a step control of its own; that of Cash is for methods such as cash_4";
+    if (options_.diagonal_iterations != 0 && !has(kTableauOptions))
+        return "has no diagonal iteration; radau_iia_3, for one, has";
+    if (index > 1 && !has(kHigherIndex)) return "takes no variables of index 2 or 3";
+    if (!conflict_.empty()) return conflict_.c_str();
+    return scheme_ && has_constant_mass ? scheme_->objection(index) : nullptr;
+}
+
+std::unique_ptr<Stepper> Method::make(const Problem& problem, const Settings& settings,
+                                      const RoomCheck& require_room) const {
+    return scheme_ ? tableau::make_stepper(problem, settings, *scheme_, {options_.cash_control})
+                   : row_->make(problem, settings, require_room);
+}
+
+const char* method_name(int k) {
+    const int own = tableau::length(kMethods);
+    return k < 0 ? nullptr : k < own ? kMethods[k].name : tableau::method_name(k - own);
+}
+
+std::string methods_with(Capability capability) {
+    std::string list;
+    for (const Method::Row& row : kMethods)
+        if ((row.capabilities & capability) != 0) list += (list.empty() ? "" : ", ") + std::string(row.name);
+    const size_t last = list.rfind(',');
+    return last == std::string::npos ? list : list.replace(last, 1, " or");
+}
+
+std::string all_methods() {
+    std::string list;
+    for (const Method::Row& row : kMethods) list += std::string(row.name) + ", ";
+    return list + tableau::kNamePatterns;
+}
+
+}  // namespace stiffrk
