@@ -16,6 +16,9 @@ if(STIFFRK_WITH_OPENMP)
   list(APPEND STIFFRK_DEPENDENCIES $<BUILD_INTERFACE:OpenMP::OpenMP_CXX>)
   list(APPEND features STIFFRK_WITH_OPENMP)
 endif()
+if(STIFFRK_PORTABLE)
+  list(APPEND features STIFFRK_PORTABLE)
+endif()
 
 # These change the legacy ABI, so callers get them too. Of our sources, only capi/legacy/ sees them.
 set(STIFFRK_LEGACY_DEFINITIONS "")
@@ -74,7 +77,7 @@ list(FILTER STIFFRK_LEGACY_SOURCES INCLUDE REGEX "/capi/legacy/")
 set_property(SOURCE ${STIFFRK_LEGACY_SOURCES} PROPERTY COMPILE_DEFINITIONS ${STIFFRK_LEGACY_DEFINITIONS})
 set_property(SOURCE capi/problem.cpp PROPERTY COMPILE_DEFINITIONS STIFFRK_VERSION="${PROJECT_VERSION}")
 # A step is one long chain of scalars. Vectors of them would wait for the stores that they straddle.
-file(GLOB steppers src/methods/radau/*.cpp src/methods/radau/auto/*.cpp src/methods/sdirk/*.cpp src/driver/run.cpp)
+file(GLOB steppers src/methods/radau/*.cpp src/methods/radau/auto/*.cpp src/methods/sdirk/*.cpp src/driver/run/run.cpp)
 set_property(SOURCE ${steppers} PROPERTY COMPILE_OPTIONS -fno-tree-vectorize)
 # The kernels are unrolled and vectorised by hand. -O3 only bloats them, and doubles their compile time.
 foreach(source IN LISTS sources)
@@ -88,7 +91,7 @@ set(lane_sources ${sources})
 list(FILTER lane_sources INCLUDE REGEX "/src/(ensemble|methods/radau/lanes)/")
 set_property(SOURCE ${lane_sources} APPEND PROPERTY COMPILE_OPTIONS -ffp-contract=off -Wno-psabi)
 # These run only when a method is set up, and -O1 saves a third of their compile time.
-file(GLOB tableau_setup src/methods/tableau/setup/*.cpp capi/tableau.cpp capi/methods.cpp)
+file(GLOB tableau_setup src/methods/tableau/setup/*.cpp src/methods/registry.cpp capi/tableau.cpp capi/methods.cpp)
 set_property(SOURCE ${tableau_setup} PROPERTY COMPILE_OPTIONS $<$<CONFIG:Release>:-O1>)
 stiffrk_add_objects(stiffrk_objects ${sources})
 if(CMAKE_SYSTEM_PROCESSOR MATCHES "x86_64|AMD64")

@@ -5,7 +5,7 @@
 #include <random>
 #include <thread>
 
-#include "linear/solver.hpp"
+#include "linear/select.hpp"
 #include "testproblems/harness/measure.hpp"
 #include "testproblems/harness/options.hpp"
 #include "tests/support/lapack_solves.hpp"

@@ -1,4 +1,4 @@
-// Index type, padding rule and aligned storage.
+// Index type, the precision of a double, padding rule and aligned storage.
 #pragma once
 
 #include <algorithm>
@@ -12,6 +12,9 @@
 namespace stiffrk {
 
 using Index = std::ptrdiff_t;
+
+inline constexpr double kEpsilon = 0x1p-52;
+inline constexpr double kRootEpsilon = 0x1p-26;
 
 /// Doubles in a cache line, which is also the widest vector.
 inline constexpr Index kTile = 8;
@@ -66,6 +69,25 @@ class Buffer {
     };
     std::unique_ptr<void, Release> block_{nullptr, Release{false}};
     double* data_ = nullptr;
+    Index size_ = 0;
+};
+
+/// A list whose room is set aside once and not touched until it is used.
+template <class T>
+class FixedList {
+  public:
+    explicit FixedList(Index capacity)
+        : items_(std::make_unique_for_overwrite<T[]>(static_cast<size_t>(capacity))), capacity_(capacity) {}
+    T* data() const { return items_.get(); }
+    T& operator[](Index i) const { return data()[i]; }
+    Index size() const { return size_; }
+    bool has_room(Index count) const { return size_ + count <= capacity_; }
+    void push(const T& item) { data()[size_++] = item; }
+    void resize(Index size) { size_ = size; }
+
+  private:
+    std::unique_ptr<T[]> items_;
+    Index capacity_;
     Index size_ = 0;
 };
 

@@ -2,7 +2,8 @@
 #pragma once
 
 #include "driver/config.hpp"
-#include "problem/extrapolation.hpp"
+#include "jacobian/column_groups.hpp"
+#include "jacobian/extrapolation.hpp"
 
 namespace stiffrk {
 

@@ -2,9 +2,6 @@
 
 #include <utility>
 
-#include "problem/column_groups.hpp"
-#include "problem/increments.hpp"
-
 namespace stiffrk {
 namespace {
 

@@ -1,15 +1,15 @@
 // KLU orders the pattern of lambda M - J once. Where that fills in much, our multifrontal LU does the work as
 // long as the diagonal pivots are safe. Otherwise KLU factors, and keeps its pivots as long as they are.
-#include "linear/backend.hpp"
+#include "linear/core/backend.hpp"
 
 #ifdef STIFFRK_WITH_KLU
 
 #include <klu.h>
 
-#include "base/memory_limit.hpp"
 #include "base/parallel.hpp"
 #include "linear/sparse/fronts.hpp"
 #include "linear/sparse/graph.hpp"
+#include "platform/memory_limit.hpp"
 
 namespace stiffrk {
 namespace {
