@@ -109,6 +109,14 @@ stiffrk_status stiffrk_set_costs(stiffrk_solver* solver, double rhs_seconds, dou
     });
 }
 
+stiffrk_status stiffrk_set_autonomous(stiffrk_solver* solver, int32_t autonomous) {
+    return set(solver, [&](Config& config, Report& report) {
+        if (!in_range(report, "autonomous", autonomous, 0, 1)) return STIFFRK_BAD_OPTION;
+        config.is_autonomous = autonomous == 1;
+        return STIFFRK_OK;
+    });
+}
+
 stiffrk_status stiffrk_set_max_steps(stiffrk_solver* solver, int64_t count) {
     return set(solver, assign_number(&Config::max_steps, "max_steps", count, 1, INT64_MAX));
 }

@@ -55,11 +55,12 @@ enum stiffrk_cause_code {
     STIFFRK_CAUSE_NONE = 0,         /**< There was no failure, or its status says all. */
     STIFFRK_CAUSE_OBSERVER = 1,     /**< The observer asked to stop. */
     STIFFRK_CAUSE_REFUSED = 2,      /**< A callback asked for a smaller step, and none would do. */
-    STIFFRK_CAUSE_ERROR_TEST = 3,   /**< No allowed step passes the error test. */
+    STIFFRK_CAUSE_ERROR_TEST = 3,   /**< No allowed step passes the error test. A culprit errs most. */
     STIFFRK_CAUSE_NEWTON = 4,       /**< Newton's iteration converges for no allowed step. */
     STIFFRK_CAUSE_ACCUMULATION = 5, /**< The zeros of an event function accumulate. It is the culprit. */
     STIFFRK_CAUSE_CHATTERING = 6,   /**< The culprit, a component of f, jumps back and forth. */
-    STIFFRK_CAUSE_BLOW_UP = 7       /**< The culprit, a component of y, or its slope grows without bound. */
+    STIFFRK_CAUSE_BLOW_UP = 7,      /**< The culprit, a component of y, or its slope grows without bound. */
+    STIFFRK_CAUSE_JACOBIAN = 8      /**< The culprit, a row of the Jacobian, is far too large. */
 };
 
 /** @name Callbacks
@@ -146,7 +147,13 @@ enum stiffrk_counter {
     STIFFRK_COUNT_OUTPUTS = 9,        /**< Output times that were reached. */
     STIFFRK_COUNT_POINTS = 10,        /**< Points kept by #STIFFRK_KEEP_POINTS. */
     STIFFRK_COUNT_LINEAR_ITERATIONS = 11, /**< Of GMRES; systems that iterate together count once. */
-    STIFFRK_COUNT_PRECONDITIONER = 12     /**< Solves with the preconditioner, yours or ours. */
+    STIFFRK_COUNT_PRECONDITIONER = 12,    /**< Solves with the preconditioner, yours or ours. */
+    /* How often the safeguards of "auto" have acted. The report of an ensemble's member lacks these. */
+    STIFFRK_COUNT_STAGNATIONS = 13,   /**< Iterations that seemed to converge, but left a residual. */
+    STIFFRK_COUNT_TIGHTENINGS = 14,   /**< Attempts with a tightened iteration. */
+    STIFFRK_COUNT_RESTORATIONS = 15,  /**< Times that the algebraic equations were solved anew. */
+    STIFFRK_COUNT_HIDDEN_ERRORS = 16, /**< Errors that only a further sample of f showed. */
+    STIFFRK_COUNT_NOISE_FLOORS = 17   /**< Corrections and errors that were put down to rounding or a jump. */
 };
 
 /** Other constants. */
@@ -320,6 +327,9 @@ STIFFRK_API stiffrk_status stiffrk_set_newton_tolerance(stiffrk_solver* solver, 
  *  more work of its own to save calls. 0, the default, declares nothing. */
 STIFFRK_API stiffrk_status stiffrk_set_costs(stiffrk_solver* solver, double rhs_seconds,
                                              double jacobian_seconds);
+/** With 1, declares that f does not depend on t. "auto" then does not guard against pulses, which saves steps
+ * and calls in short runs and at rest. The default is 0. */
+STIFFRK_API stiffrk_status stiffrk_set_autonomous(stiffrk_solver* solver, int32_t autonomous);
 /** Who solves Newton's systems. "auto", the default, takes the fastest of our solvers that is safe for each.
  *  "lapack" sends full and band matrices of any size to LAPACK's LU with partial pivoting, and "klu" sends
  *  sparse ones to KLU; a run whose Jacobian has the other form is refused. "gmres" iterates, with incomplete

@@ -110,6 +110,8 @@ struct Config {
     double newton_tolerance = 0;
     double rhs_cost = 0;
     double jacobian_cost = 0;
+    bool is_autonomous = false;
+    unsigned safeguards_off = 0;  ///< for tests
     stiffrk_handler_fn handler = nullptr;
     stiffrk_observer_fn observer = nullptr;
     stiffrk_attempt_fn attempt_observer = nullptr;

@@ -51,6 +51,7 @@ BatchProblem batch_problem(const Config& model, const EnsembleConfig& config, In
     settings.rtol = model.tolerances().rtols;
     settings.atol = model.tolerances().atols;
     settings.nonnegative = model.nonnegative;
+    settings.is_autonomous = model.is_autonomous;
     settings.max_steps = model.max_steps;
     settings.max_step = model.max_step;
     settings.min_step = model.min_step;

@@ -348,6 +348,16 @@ bool LaneEngine::restore(Index k) {
     return setback == Setback::none;
 }
 
+/// Whether, at a review, the steps are far shorter than they have been, and too short to get anywhere. The
+/// single solver then tightens its iteration, which the lanes cannot.
+bool LaneEngine::is_held_back(Index k) const {
+    constexpr double kMostSteps = 4096;
+    const double steps = lanes.at(k, row::steps);
+    return problem_.is_vigilant && steps >= std::max(kMostSteps, lanes.at(k, row::next_review)) &&
+           progress_[k].pace() * steps <
+               0.1 * std::min(std::abs(lanes.at(k, row::t)), std::abs(lanes.t_end - lanes.at(k, row::t)));
+}
+
 std::optional<Failure> LaneEngine::review(Index k) {
     if (lanes.at(k, row::rejected) == 1 || lanes.at(k, row::steps) < lanes.at(k, row::next_review))
         return std::nullopt;
@@ -376,6 +386,8 @@ void LaneEngine::attend(Index k) {
         retire(k, Outcome::too_many_steps);
     else if (lanes.step_is_too_small(k))
         retire(k, setback == Setback::singular ? Outcome::singular : Outcome::step_too_small);
+    else if (is_held_back(k))
+        hand_over(k);
     else if (const std::optional<Failure> failure = review(k))
         retire(k, *failure);
 }

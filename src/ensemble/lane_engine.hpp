@@ -48,6 +48,7 @@ class LaneEngine {
     void write_outputs(Index k);
     double* select(Index k);
     bool restore(Index k);
+    bool is_held_back(Index k) const;
     std::optional<Failure> review(Index k);
     void attend(Index k);
     Counters counters(Index k) const;

@@ -219,6 +219,11 @@ bool Differences::has_blind_equation() const {
 int Differences::take_scaled(System& system, const JacobianPoint& point, const Tolerances& tolerances,
                              double algebraic_scale, double most_atols) {
     const bool doubtful = choose_increments(point.y, tolerances, algebraic_scale, most_atols);
+    for (Index j = 0; point.strictness < 1 && j < pencil_.size(); ++j)
+        if (const double y = point.y[j]; second_[j] == 0)
+            increments_[j] =
+                (y + std::clamp(kRootEpsilon * y / increments_[j], point.strictness, 1.0) * increments_[j]) -
+                y;
     const Block block{pencil_.jacobian, groups_, 0};
     const int failure =
         sweep(system, point, block, increments_, kEveryGroup, [&](Index group, int code, const double* f) {

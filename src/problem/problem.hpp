@@ -96,8 +96,10 @@ struct Settings {
     double min_ratio = 0.2;       ///< limits on h_new / h
     double max_ratio = 8.0;
 
-    double rhs_cost = 0;       ///< `auto` only: seconds for a call of f, or 0 if that is not declared
-    double jacobian_cost = 0;  ///< and for a call of the Jacobian callback
+    double rhs_cost = 0;          ///< `auto` only: seconds for a call of f, or 0 if that is not declared
+    double jacobian_cost = 0;     ///< and for a call of the Jacobian callback
+    bool is_autonomous = false;   ///< f does not depend on t
+    unsigned safeguards_off = 0;  ///< a bit for each Safeguard; only tests set one
 
     int first_stages = 3;        ///< RADAU only
     OrderRule order_rule;        ///< RADAU only

@@ -1,5 +1,7 @@
 #include "step/attempt_loop.hpp"
 
+#include <utility>
+
 namespace stiffrk {
 
 void reset(Work& work, State& state, double t, double t_end) {
@@ -24,6 +26,12 @@ std::optional<Outcome> shorten(const Work& work, State& state, Verdict verdict, 
     const Setback setback = state.setback = work.solves.stopped ? Setback::stopped : verdict.setback;
     if (setback == Setback::stopped) return Outcome::stopped;
     report(work.settings, state, setback, passes);
+
+    const double* const evidence = std::exchange(work.evidence, nullptr);
+    const bool shows =
+        evidence != nullptr &&
+        (setback == Setback::rhs_not_finite ? !all_finite(evidence, work.n) : setback == Setback::error_test);
+    state.culprit = shows ? worst_component(work, evidence) : -1;
 
     const bool fixed = work.settings.fixed_step > 0;
     const bool unusable = setback == Setback::rhs_not_finite || setback == Setback::refused;

@@ -1,6 +1,8 @@
 // Where a run stands, and how a step ends.
 #pragma once
 
+#include <array>
+
 #include "problem/dense_output.hpp"
 #include "problem/problem.hpp"
 
@@ -17,6 +19,10 @@ enum class Outcome : uint8_t {
     singular,        ///< repeatedly
 };
 
+/// The safeguards of `auto`, in the order of their counters in stiffrk_counter.
+enum class Safeguard : uint8_t { stagnation, tightening, restoration, sampling, noise_floor };
+inline constexpr size_t kSafeguards = 5;
+
 struct Counters {
     int64_t rhs = 0;             ///< NFCN, without the calls for differences
     int64_t jacobians = 0;       ///< NJAC
@@ -25,6 +31,7 @@ struct Counters {
     int64_t rejected = 0;        ///< NREJCT: by the error test, after the first accepted step
     int64_t factorisations = 0;  ///< NDEC
     int64_t solves = 0;          ///< NSOL
+    std::array<int64_t, kSafeguards> safeguards{};
 };
 
 /// Where an attempt begins. Each entry includes the later ones.
@@ -53,8 +60,18 @@ struct State {
     bool rejected = false;           ///< it is not the first attempt from this point
     bool jacobian_is_fresh = false;  ///< CALJAC: J was evaluated at this point
 
+    Index culprit = -1;  ///< the component to blame for the latest setback, if one is known
+
     bool first() const { return taken == 0; }
 };
+
+/// Counts a safeguard that is about to act, unless a test has switched it off.
+inline bool acts(const Settings& settings, State& state, Safeguard safeguard) {
+    const auto k = static_cast<size_t>(safeguard);
+    if ((settings.safeguards_off >> k & 1) != 0) return false;
+    ++state.counters.safeguards[k];
+    return true;
+}
 
 /// What a phase says about an attempt.
 struct Verdict {

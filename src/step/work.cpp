@@ -64,14 +64,26 @@ void borrow_scales(Work& work) {
             work.weights[i] = std::min(kLargestWeight, 1 / (work.rtol[i] * scale));
 }
 
+Index worst_component(const Work& work, const double* v) {
+    Index worst = 0;
+    for (Index i = 0; i < work.n; ++i) {
+        if (!std::isfinite(v[i])) return i;
+        if (std::abs(v[i] * work.weights[i]) > std::abs(v[worst] * work.weights[worst])) worst = i;
+    }
+    return worst;
+}
+
 Setback blame(const Work& work, const double* f, int count) {
+    work.evidence = work.f0;
     if (!all_finite(work.f0, work.n)) return Setback::rhs_not_finite;
     const Pencil& pencil = work.problem.pencil;
     if (!pencil.jacobian.is_finite() ||
         !std::all_of(pencil.couplings.begin(), pencil.couplings.end(),
                      [](const MatrixView& block) { return block.is_finite(); }))
         return Setback::jacobian_not_finite;
-    return all_finite(f, count * work.stride) ? Setback::newton : Setback::rhs_not_finite;
+    for (int k = 0; k < count; ++k)
+        if (!all_finite(work.evidence = f + k * work.stride, work.n)) return Setback::rhs_not_finite;
+    return Setback::newton;
 }
 
 }  // namespace stiffrk

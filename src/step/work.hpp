@@ -32,7 +32,8 @@ struct Work {
     double* const atol;
     double* const weights;  ///< 1 / sc, SCAL; zero in the padding
     double* const f0;
-    mutable SolveControl solves;  ///< shared by all the method's solvers
+    mutable SolveControl solves;               ///< shared by all the method's solvers
+    mutable const double* evidence = nullptr;  ///< the latest error estimate, or a vector that is not finite
     const std::unique_ptr<LinearSolver> linear;
     const double* const inverses;  ///< LinearSolver::inverses, if the system fits in two vectors
 };
@@ -79,6 +80,7 @@ inline void add(const Work& work, const double* a, const double* b, double* out)
 /// is e.
 [[gnu::always_inline]] inline double filtered_error(const Work& work, const double* a, const double* b,
                                                     double* e) {
+    work.evidence = e;
     if (work.inverses != nullptr)
         return work.kernels.filter(work.inverses, a, b, work.weights, e) * work.per_n;
     if (b != nullptr) add(work, a, b, e);
@@ -100,10 +102,10 @@ inline Setback evaluate_f0(Work& work, State& state) {
 }
 /// Evaluates J at a point where f is known, if differences need it.
 inline Setback evaluate_jacobian(Work& work, State& state, double t, double* y, const double* f,
-                                 bool may_update = false) {
+                                 bool may_update = false, double strictness = 1) {
     ++state.counters.jacobians;
     const Setback setback =
-        setback_of(work.residual.system.jacobian({t, y, f, work.weights, state.h, may_update}));
+        setback_of(work.residual.system.jacobian({t, y, f, work.weights, state.h, may_update, strictness}));
     if (work.residual.system.implicit != nullptr) {
         if (work.residual.mass) work.residual.mass->load();
         work.linear->mass_changed();
@@ -112,11 +114,11 @@ inline Setback evaluate_jacobian(Work& work, State& state, double t, double* y, 
     return setback;
 }
 /// Evaluates J at (t, y); differences need a current f0.
-inline Setback refresh_jacobian(Work& work, State& state) {
+inline Setback refresh_jacobian(Work& work, State& state, double strictness = 1) {
     state.jacobian_is_fresh = true;
     Implicit* const implicit = work.residual.system.implicit;
     if (implicit != nullptr) implicit->slopes = implicit->at_state;
-    const Setback setback = evaluate_jacobian(work, state, state.t, state.y, work.f0);
+    const Setback setback = evaluate_jacobian(work, state, state.t, state.y, work.f0, false, strictness);
     return implicit != nullptr && setback == Setback::none ? evaluate_f0(work, state) : setback;
 }
 /// DECOMR and DECOMC. False if a matrix is singular.
@@ -126,6 +128,8 @@ inline bool factor_shifts(Work& work, Counters& counters, const Shifts& shifts) 
     return true;
 }
 
+/// The component of a vector that is largest in tolerances, or the first that is not finite.
+Index worst_component(const Work& work, const double* v);
 /// Names the cause of a norm that is not finite. f holds the `count` values last evaluated.
 Setback blame(const Work& work, const double* f, int count = 1);
 

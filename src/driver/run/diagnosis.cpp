@@ -74,17 +74,29 @@ stiffrk_status report_failure(Report& report, const Failure& failure, double t, 
             "the solution blows up: y[%d] (counting from 0) is %.3g, and it or its slope grows without "
             "bound; %s",
             cause.culprit, failure.value, describe(failure.setback));
+    } else if (cause.code == STIFFRK_CAUSE_JACOBIAN) {
+        std::snprintf(text.data(), text.size(),
+                      "Newton's iteration stagnates, because row %d (counting from 0) of the Jacobian is far "
+                      "larger than "
+                      "the change of f. Correct jac, or do without it",
+                      cause.culprit);
     } else if (status == STIFFRK_TOO_MANY_STEPS) {
         std::snprintf(text.data(), text.size(), "the run has used up its %" PRId64 " steps (max_steps)",
                       max_steps);
     } else {
         const bool too_small = status == STIFFRK_STEP_TOO_SMALL;
         if (too_small) cause.code = cause_of(failure.setback);
-        std::snprintf(text.data(), text.size(), "%s%s",
+        std::array<char, 80> culprit{};
+        if (cause.culprit >= 0)
+            std::snprintf(culprit.data(), culprit.size(),
+                          too_small ? "; the error is largest in y[%d] (counting from 0)"
+                                    : ", in f[%d] (counting from 0)",
+                          cause.culprit);
+        std::snprintf(text.data(), text.size(), "%s%s%s",
                       !too_small         ? ""
                       : limit != nullptr ? limit
                                          : "the step cannot be shortened further: ",
-                      describe(failure.setback));
+                      describe(failure.setback), culprit.data());
     }
     report_at(report, status, t, h, text.data());
     return report.blame(status, cause);

@@ -12,7 +12,7 @@ namespace stiffrk {
 struct Failure {
     Outcome outcome;
     Setback setback;
-    Cause cause{};     ///< if it is known to be chattering or a blow-up
+    Cause cause{};     ///< as far as it is known
     double value = 0;  ///< of the component that blows up
 };
 

@@ -19,8 +19,25 @@ constexpr double kVigilantPatience = 500;
 
 }  // namespace
 
-// Along a line through y, the second difference of f falls by 4 with each halving if f is smooth, and by 2 at
-// a kink. At a jump it stays. So the search keeps the half in which it is larger.
+/// Far away on both sides, f is smaller by more than a singularity that can be integrated would make it.
+Index JumpFinder::find_pole(double tau, const double* y) {
+    constexpr double kLeastRatio = 1e5;
+    const double far = 0x1p-16 * std::abs(system_.clock.time(tau));
+    double* const point = room_.data();
+    double* const f = point + n_;
+    for (int k = 0; k < 3; ++k) {
+        std::copy_n(y, n_, point);
+        if (const int code = system_.extra_rhs(tau + (k - 1) * far, point, f + k * n_))
+            return code < 0 ? kStopped : kNone;
+    }
+    for (Index i = 0; i < n_; ++i)
+        if (const double outer = std::min(std::abs(f[i]), std::abs(f[2 * n_ + i]));
+            outer > 0 &&
+            std::abs(f[n_ + i]) > kLeastRatio * std::max(std::abs(f[i]), std::abs(f[2 * n_ + i])))
+            return i;
+    return kNone;
+}
+
 /// A jump changes f by more than a far longer time does after it.
 Index JumpFinder::find_in_time(double tau, double lead, const double* y) {
     constexpr std::array kLeads{0.0, 1.0, 1e6};
@@ -36,6 +53,8 @@ Index JumpFinder::find_in_time(double tau, double lead, const double* y) {
     return kNone;
 }
 
+// Along a line through y, the second difference of f falls by 4 with each halving if f is smooth, and by 2 at
+// a kink. At a jump it stays. So the search keeps the half in which it is larger.
 Index JumpFinder::find(double tau, const double* y, const Tolerances& tolerances) {
     constexpr double kReach = 30;         // in tolerances
     constexpr double kLeastRtol = 1e-9;   // so that rounding is no jump

@@ -20,7 +20,12 @@ class JumpFinder {
     Index find(double tau, const double* y, const Tolerances& tolerances);
     /// The same for a jump as a function of t, between tau and tau + lead. Takes three calls.
     Index find_in_time(double tau, double lead, const double* y);
-    /// How far before such a jump the steps may die.
+    /// The component of f that has a pole in t within a few steps of tau, or one of the two constants. Takes
+    /// three calls.
+    Index find_pole(double tau, const double* y);
+    /// Whether steps have become so short that they might pass one, since t is rounded.
+    static bool may_near_pole(double t, double h) { return std::abs(h) < 0x1p-42 * std::abs(t); }
+    /// How far before a jump in t the steps may die.
     static double reach_in_time(double t) { return 0x1p-46 * std::abs(t); }
 
   private:
@@ -53,6 +58,8 @@ class Progress {
 
     /// The count of attempts from which on the next review is due.
     int64_t due() const { return due_; }
+    /// About the time that an attempt covered, before the last review.
+    double pace() const { return covered_ / kWindow; }
     /// Returns a failure if the run should end.
     std::optional<Failure> review(const Sample& now, JumpFinder& finder);
 

@@ -12,6 +12,8 @@ constexpr double kResolutionGain = 256;
 constexpr double kStopRoundings = 16;
 /// A run starts again from a point that may be degenerate at most so often. Towards a fold it would for ever.
 constexpr int kMostRescues = 20;
+/// The user's J is looked at after so many stagnations, and whenever they have doubled.
+constexpr int64_t kFirstStagnations = 8;
 
 }  // namespace
 
@@ -54,6 +56,8 @@ void Run::load_settings() {
     settings_.newton_tolerance = config_.newton_tolerance;
     settings_.rhs_cost = config_.rhs_cost;
     settings_.jacobian_cost = config_.jacobian_cost;
+    settings_.is_autonomous = config_.is_autonomous;
+    settings_.safeguards_off = config_.safeguards_off;
     settings_.span = std::abs(t_end_ - t0_);
     const bool equal = config_.equal_steps > 0;
     settings_.fixed_step = equal ? settings_.span / static_cast<double>(config_.equal_steps) : 0;
@@ -78,6 +82,8 @@ stiffrk_status Run::start(double t0, double t_end, const double* y) {
     stepper_->state.counters = {};
     stepper_->work.solves = {};
     outputs_ = 0;
+    stagnations_due_ = kFirstStagnations;
+    t_reviewed_ = INFINITY;
     history_.points.shrink(0, 0);
     history_.events.shrink(0, 0);
     history_.pieces.clear();
@@ -204,6 +210,7 @@ void Run::start_stepper() {
     piece_ = {.dense = {}, .origin = origin, .t_begin = t(), .t_end = t()};
     near_zero_ = settings_.fixed_step > 0 ? 0 : std::abs(origin) / kResolutionGain;
     stepper_started_ = true;
+    if (method_.has(kVigilance)) note_floor();
 }
 
 /// A step that is lost in tau may do in a time that starts here. Near a singularity that would go on for
@@ -270,7 +277,10 @@ inline stiffrk_status Run::one_step() {
         next_h_ = std::abs(state.h);
         stepper_started_ = false;
     }
-    const stiffrk_status status = watched_ || finished ? finish_step(finished) : STIFFRK_OK;
+    stiffrk_status status = watched_ || finished ? finish_step(finished) : STIFFRK_OK;
+    if (status == STIFFRK_OK &&
+        (stagnations(state) >= stagnations_due_ || JumpFinder::may_near_pole(t(), state.dense.h)))
+        status = review_step();
     return state.counters.steps >= progress_.due() && status == STIFFRK_OK && running_ ? review_progress()
                                                                                        : status;
 }
@@ -396,7 +406,7 @@ int64_t Run::count(int32_t counter) const {
                             stepper_->work.solves.iterations,
                             stepper_->work.solves.preconditionings};
     static_assert(values.size() == kCounters);
-    return counter >= 0 && counter < std::ssize(values) ? values[counter] : -1;
+    return counter < kCounters ? values[counter] : c.safeguards[counter - kCounters];
 }
 
 }  // namespace stiffrk

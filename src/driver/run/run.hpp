@@ -12,7 +12,12 @@
 
 namespace stiffrk {
 
+/// Those that an ensemble reports. The safeguards' follow.
 inline constexpr int32_t kCounters = STIFFRK_COUNT_PRECONDITIONER + 1;
+
+inline int64_t stagnations(const State& state) {
+    return state.counters.safeguards[static_cast<size_t>(Safeguard::stagnation)];
+}
 
 /// The memory of one revision of a Config, good for any number of runs, and the state of the latest.
 ///
@@ -66,7 +71,7 @@ class Run {
     int64_t current_stop() const { return current_stop_; }
     const SparseMatrix& detected_pattern() const { return system_.pattern(); }
     const Stepper& stepper() const { return *stepper_; }
-    /// One of stiffrk_counter, or -1.
+    /// One of stiffrk_counter.
     int64_t count(int32_t counter) const;
 
   private:
@@ -98,6 +103,8 @@ class Run {
     stiffrk_status fail_at(stiffrk_status status, const char* cause) const;
     double reported_step() const;
     stiffrk_status review_progress();
+    stiffrk_status review_step();
+    void note_floor();
     stiffrk_status explain(Failure failure);
     stiffrk_status explain_structure(stiffrk_status status);
     static void observe_attempt(const AttemptReport& attempt, void* context);
@@ -130,9 +137,11 @@ class Run {
     double t_end_ = 0;
     double direction_ = 1;
     double segment_end_ = 0;
-    double next_h_ = 0;     ///< the first step of the next segment
-    double near_zero_ = 0;  ///< once |t| is below this, absolute time is much finer than local time
-    double lead_ = 0;       ///< f is called no sooner than this after the start of the next segment
+    double next_h_ = 0;            ///< the first step of the next segment
+    double near_zero_ = 0;         ///< once |t| is below this, absolute time is much finer than local time
+    double lead_ = 0;              ///< f is called no sooner than this after the start of the next segment
+    double t_reviewed_ = 0;        ///< where a pole was last looked for
+    int64_t stagnations_due_ = 0;  ///< the count at which the user's J is next looked at
     int64_t outputs_ = 0;
     int64_t current_stop_ = -1;
     bool has_stop_at_start_ = false;

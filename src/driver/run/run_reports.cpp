@@ -1,5 +1,6 @@
 // What a run tells the user about attempts and failures.
 #include "driver/initial/structure_probe.hpp"
+#include "driver/run/jacobian_review.hpp"
 #include "driver/run/run.hpp"
 
 namespace stiffrk {
@@ -63,6 +64,45 @@ stiffrk_status Run::review_progress() {
     return failure ? explain(*failure) : STIFFRK_OK;
 }
 
+/// Looks for two faults that no step shows: a pole of f in t, and a J that is far too large.
+stiffrk_status Run::review_step() {
+    const State& state = stepper_->state;
+    const double tau = t() - system_.clock.origin;
+    if (Implicit* implicit = system_.implicit) implicit->slopes = implicit->at_state;
+    if (stagnations(state) >= stagnations_due_) {
+        stagnations_due_ = 2 * stagnations(state);
+        const Index row = config_.jacobian.by_differences() || config_.is_implicit() ||
+                                  config_.is_matrix_free() || contacts_
+                              ? JumpFinder::kNone
+                              : find_overstated_row(config_, system_, tau, y(), state.dense.h);
+        if (row == JumpFinder::kStopped) return fail_at(STIFFRK_STOPPED, describe(Setback::stopped));
+        if (row >= 0)
+            return explain({Outcome::step_too_small,
+                            Setback::newton,
+                            {STIFFRK_CAUSE_JACOBIAN, static_cast<int32_t>(row)}});
+    }
+    const bool is_new = !JumpFinder::may_near_pole(t(), t() - t_reviewed_);
+    if (!running_ || !is_new || !method_.has(kRelativeTime) || config_.is_autonomous ||
+        !JumpFinder::may_near_pole(t(), state.dense.h))
+        return STIFFRK_OK;
+    t_reviewed_ = t();
+    const Index i = jump_finder_.find_pole(tau, y());
+    if (i == JumpFinder::kStopped) return fail_at(STIFFRK_STOPPED, describe(Setback::stopped));
+    return i < 0 ? STIFFRK_OK
+                 : explain({Outcome::step_too_small,
+                            Setback::error_test,
+                            {STIFFRK_CAUSE_BLOW_UP, static_cast<int32_t>(i)},
+                            y()[i]});
+}
+
+/// A relative tolerance of zero asks for nothing, so its floor is no news.
+void Run::note_floor() {
+    const Tolerances given = config_.tolerances();
+    for (Index i = 0; i < std::ssize(given.rtols); ++i)
+        if (const double used = stepper_->work.rtol[i]; given.rtol(i) > 0 && used > given.rtol(i))
+            return report_.note("rounding allows no rtol of %g, so the run uses %g", given.rtol(i), used);
+}
+
 stiffrk_status Run::explain(Failure failure) {
     const State& state = stepper_->state;
     if (stop_requested_) failure.outcome = Outcome::stopped;
@@ -75,6 +115,9 @@ stiffrk_status Run::explain(Failure failure) {
     if (limit == nullptr)
         look_for_blow_up(config_.n, y(), slope_.data(), config_.tolerances(), std::abs(t() - t0_),
                          system_.problem.algebraic, failure);
+    if (failure.cause.code == STIFFRK_CAUSE_NONE && failure.outcome != Outcome::too_many_steps &&
+        failure.setback == state.setback)
+        failure.cause.culprit = static_cast<int32_t>(state.culprit);
     const stiffrk_status status =
         report_failure(report_, failure, t(), reported_step(), settings_.max_steps, limit);
     const bool is_held = status == STIFFRK_TOO_MANY_STEPS || report_.cause().code == STIFFRK_CAUSE_ERROR_TEST;

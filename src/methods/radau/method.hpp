@@ -43,13 +43,15 @@ struct PolynomialRows {
 inline PolynomialRows rows_at(const RadauMethod& method, double x) {
     PolynomialRows rows;
     for (int j = 0; j < method.stages; ++j) {
-        double lagrange = x / method.c[j];
-        double slope = 1 / method.c[j];
+        double lagrange = x, slope = 1, at_node = method.c[j];
         for (int k = 0; k < method.stages; ++k) {
             if (k == j) continue;
-            slope = (slope * (x - method.c[k]) + lagrange) / (method.c[j] - method.c[k]);
-            lagrange *= (x - method.c[k]) / (method.c[j] - method.c[k]);
+            slope = slope * (x - method.c[k]) + lagrange;
+            lagrange *= x - method.c[k];
+            at_node *= method.c[j] - method.c[k];
         }
+        lagrange /= at_node;
+        slope /= at_node;
         for (int k = 0; k < method.stages; ++k) {
             rows.value[k] += lagrange * method.t[j][k];
             rows.slope[k] += slope * method.t[j][k];

@@ -73,9 +73,9 @@ TEST(Planner, TakesDeclaredCosts) {
         costs.update({.factor = 100, .solve = 100}, 0);
         return costs;
     };
-    EXPECT_FALSE(costs_for(0, 0).is_frugal);
-    EXPECT_FALSE(costs_for(1e-8, 0).is_frugal);
-    EXPECT_TRUE(costs_for(1e-4, 0).is_frugal);
+    EXPECT_FALSE(costs_for(0, 0).saves_calls);
+    EXPECT_FALSE(costs_for(1e-8, 0).saves_calls);
+    EXPECT_TRUE(costs_for(1e-4, 0).saves_calls);
     Ledger cheap, dear;
     EXPECT_EQ(plan_step(costs_for(1e-4, 1e-5), cheap, steady()).entry, Entry::jacobian);
     EXPECT_NE(plan_step(costs_for(1e-4, 1e-1), dear, steady()).entry, Entry::jacobian);

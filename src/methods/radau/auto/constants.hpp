@@ -1,9 +1,9 @@
-// The numbers in the decisions of `auto`, and where each comes from. Those that it shares with the lanes are
-// in stagnation.hpp, waiver.hpp, step/controller.hpp and step/blind_spots.hpp. Errors, contractions and
+// The numbers in the decisions of `auto`, and where each comes from. Those of a single idea
+// stand in its file. Errors, contractions and
 // growths named "log" are in bits.
 #pragma once
 
-#include "methods/radau/auto/waiver.hpp"
+#include "methods/radau/auto/noise_floor.hpp"
 #include "step/state.hpp"
 
 // bench/fit_auto.cpp makes these variables.
@@ -66,10 +66,10 @@ STIFFRK_FITTED kDearJacobian = 2;
 /// An f of undeclared cost is taken to cost this many times the least that its pattern allows.
 inline constexpr double kCheapRhs = 3;
 
-// Chosen by the calls of f in `scripts/bench-real --fitting`. See frugal.hpp.
+// Chosen by the calls of f in `scripts/bench-real --fitting`. See acceleration.hpp.
 
 /// The handicap for each stage, where every call counts.
-inline constexpr double kFrugalHandicapPerStage = 0.25;
+inline constexpr double kCostlyHandicapPerStage = 0.25;
 /// A secant pass is tried if this share of the next correction would be within Newton's tolerance.
 inline constexpr double kHopeForSecant = 0.4;
 /// It looks at least so many corrections ahead, and is used if it shows a rate below the second number.
@@ -102,12 +102,12 @@ inline constexpr double kInexactShare = 0.05;
 inline constexpr double kEstimateShare = 0.1;
 /// In an ODE, h grows only so far that a solve should take these iterations, if they grow like h. With waves
 /// they do, and a longer step saves nothing. With diffusion they level off, so h must never be held.
-struct Tiring {
+struct EffortLimit {
     double iterations;
     double least_growth;
 };
-inline constexpr Tiring kTiring{40, 2};
-inline constexpr Tiring kTiringOfWaves{12, 0.7};
+inline constexpr EffortLimit kEffortLimit{40, 2};
+inline constexpr EffortLimit kEffortLimitOfWaves{12, 0.7};
 /// Waves may have left for good, so they hold h for only so many steps in a row.
 inline constexpr int kMostHeldSteps = 12;
 /// J may be updated, not taken anew, while a fresh one gives a log2 of Newton's rate below this.
@@ -139,12 +139,6 @@ inline double kappa_share_at(double rtol) { return std::clamp(std::sqrt(1e3 * rt
 inline constexpr double kLargestUnchecked = 1;
 /// The jump in u' is no estimate for a step that is less than this share of the last.
 inline constexpr double kLeastSteadyRatio = 0.6;
-/// A stiff or algebraic component that moves faster than the others makes the jump overstate the squared
-/// error by this much. Its own jump vanishes wherever a derivative changes sign, however large the error. So
-/// from then on a run measures every error, and trusts no rising trend. Smaller squares are too noisy to
-/// compare.
-inline constexpr double kForcedOverstatement = 100;
-inline constexpr double kLeastComparedSquare = 1e-4;
 /// In a run that has a switch (see kCollapse), a variable may just reach it at a turning point, between the
 /// stages. So every step that has not collapsed is probed there, unless the turn goes less than this beyond
 /// the nearest stage, in tolerances.
@@ -152,7 +146,7 @@ inline constexpr double kLeastTurn = 0.1;
 /// A prediction is wild if it is off by this many tolerances, and by this share of y.
 inline constexpr double kWildMiss = 50;
 inline constexpr double kWildShare = 0.02;
-/// Beside an edge, a prediction goes straight for this share of the way to zero.
+/// One that keeps its side goes straight for this share of the way to zero.
 inline constexpr double kStraightShare = 0.5;
 /// A small theta may only mean that the first pass removed a large linear error. With a loose tolerance, what
 /// it leaves can be beyond the reach of J. So kappa is at most this share of y.
@@ -165,8 +159,6 @@ inline constexpr double kStalledRate = 0.5;
 inline constexpr double kNoiseFading = 0.9;
 /// The last polynomial predicts no step that is this many times as long.
 inline constexpr double kFarthestExtrapolation = 20;
-/// An error this far above what the last step promised may come from a jump of f.
-inline constexpr double kLogSurprise = 4.5;
 /// The safety factor 0.81, after a rejection and where the estimate is partly noise: from this rounding of y
 /// on, in tolerances.
 inline constexpr double kLogBoldSafety = -0.3;
@@ -185,6 +177,8 @@ inline constexpr double kLeastRememberedLog = -10;
 inline constexpr double kFirstMove = 300;
 inline constexpr double kLargestFirstShare = 0.01;
 inline constexpr double kBlindFirstShare = 1e-6;
+/// A run is short if it lasts less than this share of the first step's time, and of that of any mode of J.
+inline constexpr double kShortShare = 0.1;
 /// M may hide faster modes than f shows.
 inline constexpr double kFirstShareWithMass = 0.1;
 
@@ -201,7 +195,7 @@ struct IndexRules {
     double magnification = kLargestMagnification;  ///< of the rounding of y, in the stages
     double largest_noise = HUGE_VAL;  ///< at which an algebraic variable may stall, in tolerances
     int grace = 2;  ///< passes that need not contract: those of a variable of index k may grow k - 1 times
-    double futile_share = kFutileShare;  ///< see waiver.hpp
+    double futile_share = kFutileShare;  ///< see noise_floor.hpp
     double most_log_growth = 3;
 };
 inline constexpr IndexRules kIndex0;

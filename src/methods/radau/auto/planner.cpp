@@ -25,7 +25,7 @@ double cost_rate(const Costs& costs, const Ledger& ledger, int s, double log_err
     const double passes = passes_needed(bits, ledger.fresh_theta + kThetaPower * growth);
     const double cost =
         costs.fixed(s) + passes * costs.pass(s) + ledger.renewals * (costs.factor(s) + costs.jacobian);
-    return rough_log2(cost) - growth + (costs.is_frugal ? kFrugalHandicapPerStage : kHandicapPerStage) * s;
+    return rough_log2(cost) - growth + (costs.saves_calls ? kCostlyHandicapPerStage : kHandicapPerStage) * s;
 }
 
 /// Returns the next stage count, and adapts the step to it.
@@ -74,7 +74,17 @@ Costs::Costs(const Problem& problem, const Settings& settings, int most)
 void Costs::update(const LinearCosts& latest, Index calls) {
     linear = latest;
     if (calls > 0) jacobian = static_cast<double>(calls + 1) * (rhs + n);
-    is_frugal = is_declared && !is_implicit && rhs > 200 + 20 * n + linear.solve_with(1);
+    saves_calls = is_declared && !is_implicit && rhs > 200 + 20 * n + linear.solve_with(1);
+}
+
+double bearable_growth(Ledger& ledger, int effort, bool is_wavy, double wanted) {
+    const auto limit = [&](EffortLimit most) {
+        return std::max(most.least_growth, most.iterations / effort);
+    };
+    const bool is_held = is_wavy && limit(kEffortLimitOfWaves) < wanted;
+    ledger.held_steps = is_held ? ledger.held_steps + 1 : 0;
+    return std::min(
+        wanted, limit(is_held && ledger.held_steps <= kMostHeldSteps ? kEffortLimitOfWaves : kEffortLimit));
 }
 
 Plan make_plan(const Costs& costs, Ledger& ledger, const Evidence& seen) {

@@ -24,7 +24,7 @@ inline void keep_side(const Work& work, const Auto& m, Index i) {
     for (int k = 0; k < s; ++k)
         m.step.all_kernels[state.dense.degree / 2].beyond(v, method.c[k] * state.h / state.dense.h, damping,
                                                           v.g + k * v.stride);
-    for (Index i = 0; keeps_sides(m.run) && i < work.n; ++i) keep_side(work, m, i);
+    for (Index i = 0; m.recovery.keeps_sides() && i < work.n; ++i) keep_side(work, m, i);
     start_from_increments(work, state, m.step);
 }
 
@@ -42,21 +42,20 @@ inline void keep_side(const Work& work, const Auto& m, Index i) {
 
 /// Extrapolates the last polynomial, whatever its degree, unless the new step is far longer than the last.
 inline void prepare(Work& work, const State& state, Auto& m) {
-    if (m.run.higher_index) {
+    if (m.regime.higher_index) {
         weigh(work, m);
         weight_by_index(work, std::min(1.0, 0.5 * std::abs(state.h)));
     }
-    m.run.has_first_f = false;
+    m.corrector.has_first_f = false;
     reweigh(work, m.stagnation);
     set_shifts(m.step, state.h);
     const Damping damping{kLastDamping, kEarlierDamping};
-    if (const double h = std::exchange(m.run.h_reusable, 0);
-        h != 0 && state.h / h > kLeastReusedRatio && state.h / h <= 1 && m.run.edge_steps == 0)
+    if (const double h = std::exchange(m.recovery.h_reusable, 0);
+        h != 0 && state.h / h > kLeastReusedRatio && state.h / h <= 1)
         start_from_attempt(work, state, m.step, state.h / h);
-    else if (state.first() || m.run.edge_steps > 0 ||
-             std::abs(state.h) > kFarthestExtrapolation * std::abs(state.dense.h))
+    else if (state.first() || std::abs(state.h) > kFarthestExtrapolation * std::abs(state.dense.h))
         predict(work, state, m.step, true);
-    else if (state.dense.degree == m.step.stages() && !keeps_sides(m.run))
+    else if (state.dense.degree == m.step.stages() && !m.recovery.keeps_sides())
         m.step.kernels.predict_damped(m.step.v, state.h / state.dense.h, damping);
     else
         predict_with_care(work, state, m, damping);

@@ -24,7 +24,8 @@ namespace stiffrk {
 /// then no h helps. So after this many failed iterations from one point, `auto` and the lanes solve those
 /// equations anew.
 inline constexpr int kFailuresBeforeRestoring = 4;
-/// Newton's tolerance was then too loose for those equations. This is the share of it to go on with.
+/// Newton's tolerance was then too loose for those equations. This is the share of it that a lane goes on
+/// with.
 inline double stricter(double share) { return std::max(1.0 / 32, share / 2); }
 
 /// The reach, given Newton's tolerance.
@@ -136,7 +137,8 @@ struct Overshoot {
     Setback setback = Setback::none;
     for (int stage = s - 1; stage >= 0 && setback == Setback::none; --stage)
         setback = second_test(work, state, step, test, sizes, stage);
-    return setback;
+    return setback != Setback::newton || acts(work.settings, state, Safeguard::stagnation) ? setback
+                                                                                           : Setback::none;
 }
 
 }  // namespace stiffrk

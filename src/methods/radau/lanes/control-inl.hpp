@@ -7,8 +7,8 @@
 #define STIFFRK_ENSEMBLE_CONTROL_INL
 #endif
 
+#include "methods/radau/auto/noise_floor.hpp"
 #include "methods/radau/auto/stagnation.hpp"
-#include "methods/radau/auto/waiver.hpp"
 #include "methods/radau/lanes/real-inl.hpp"
 #include "step/blind_spots.hpp"
 #include "step/controller.hpp"
@@ -171,7 +171,7 @@ HWY_INLINE Mask plan_next(const Lanes& lanes, Rows s, Mask accepted, Mask failed
     s.set(row::t, t);
     s.set(row::failures, accepted, 0);
     s.set(row::h_usual, accepted, hn::Max(all(kUsualStepFading) * s[row::h_usual], h));
-    if (lanes.problem.is_vigilant)
+    if (lanes.problem.is_vigilant && !settings.is_autonomous)
         size = hn::Min(size, limit_at_rest(lanes, s, accepted, t, size, error_square));
     Mask due = hn::And(accepted, s[row::steps] >= s[row::next_review]);
 

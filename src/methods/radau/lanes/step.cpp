@@ -4,7 +4,7 @@
 #define STIFFRK_KERNELS "methods/radau/lanes/step.cpp"
 #include "simd/each_target.hpp"
 
-#include "methods/radau/auto/waiver.hpp"
+#include "methods/radau/auto/noise_floor.hpp"
 #include "methods/radau/lanes/control-inl.hpp"
 #include "methods/radau/lanes/systems-inl.hpp"
 
@@ -47,8 +47,8 @@ HWY_NOINLINE V filter_again(const Lanes& lanes, Index b) {
     return sum;
 }
 
-/// The rule of methods/radau/auto/waiver.hpp, for an error in the scratch rows whose weighted squares have
-/// this sum.
+/// The rule of methods/radau/auto/noise_floor.hpp, for an error in the scratch rows whose weighted squares
+/// have this sum.
 HWY_NOINLINE V waive(const Lanes& lanes, Index b, V sum) {
     const Rows s{lanes.block(b)};
     const Rows x{lanes.scratch.data()};

@@ -13,7 +13,7 @@ double dot(const Work& work, int count, const double* a, const double* b) {
 }
 
 /// Sets `correction` to Anderson's, which is to be added to the result of the pass.
-void mix(const Work& work, const RadauStep& step, const Frugal& x, double* correction) {
+void mix(const Work& work, const RadauStep& step, const Acceleration& x, double* correction) {
     // The share of the earlier result. These bounds allow for rates from -1.5 to 0.5.
     constexpr double kLeastShare = -1;
     constexpr double kLargestShare = 0.6;
@@ -27,7 +27,7 @@ void mix(const Work& work, const RadauStep& step, const Frugal& x, double* corre
 }
 
 /// Sets x.residual to f - M u' at the corrected last stage, given f at `beyond` corrections further on.
-void interpolate_residual(const Work& work, const RadauStep& step, const Frugal& x, double beyond) {
+void interpolate_residual(const Work& work, const RadauStep& step, const Acceleration& x, double beyond) {
     const StageVectors& v = step.v;
     const Index last = (step.stages() - 1) * v.stride;
     for (Index i = 0; i < work.n; ++i) x.residual[i] = v.f_before[last + i] - v.f[last + i];
@@ -44,7 +44,7 @@ void interpolate_residual(const Work& work, const RadauStep& step, const Frugal&
 }
 
 /// Sets `correction` to that of the secant pass. `x_jacobian` is where J was taken, in steps from t.
-void solve_for_shares(const Work& work, const RadauStep& step, const Frugal& x, double x_jacobian,
+void solve_for_shares(const Work& work, const RadauStep& step, const Acceleration& x, double x_jacobian,
                       double* correction) {
     constexpr double kLeastDistance = 0.1;
     const RadauMethod& method = *step.method;
@@ -69,9 +69,9 @@ void solve_for_shares(const Work& work, const RadauStep& step, const Frugal& x, 
 /// Returns whether `correction` holds one that should be made. Sets is_tested if the iteration ends with it.
 bool secant_pass(const Work& work, State& state, Auto& m, bool converged, double* correction,
                  Setback& failure) {
-    const Frugal& x = *m.frugal;
+    const Acceleration& x = *m.acceleration;
     const int s = m.step.stages();
-    const double kappa = m.run.kappa_in_use;
+    const double kappa = m.corrector.kappa_in_use;
     const Overshoot overshoot = look_beyond(work, state, m.step, m.stagnation, kappa, kSecantOvershoot);
     if (overshoot.setback == Setback::stopped) failure = Setback::stopped;
     bool is_good =
@@ -79,13 +79,13 @@ bool secant_pass(const Work& work, State& state, Auto& m, bool converged, double
     if (is_good) {
         combine(work, s, m.step.method->t[s - 1].data(), 1, x.correction, nullptr, x.move);
         interpolate_residual(work, m.step, x, overshoot.corrections);
-        solve_for_shares(work, m.step, x, (m.run.t_jacobian - state.t) * m.step.per_h, correction);
+        solve_for_shares(work, m.step, x, (m.corrector.t_jacobian - state.t) * m.step.per_h, correction);
         ++state.counters.solves;
         const double size = std::sqrt(dot(work, s, correction, correction) * m.step.per_entry) / kappa;
         const double theta = size / std::sqrt(m.newton.square + DBL_MIN);
         is_good = theta < kLargestSecantTheta;
         if (m.newton.passes == 1)
-            m.run.theta = m.newton.theta = is_good ? std::max(theta, kIdleTheta) : kLargestSecantTheta;
+            m.corrector.theta = m.newton.theta = is_good ? std::max(theta, kIdleTheta) : kLargestSecantTheta;
         converged = converged || (is_good && kLeftBySecant * size < 1);
     }
     if (converged && failure == Setback::none) {
@@ -95,32 +95,32 @@ bool secant_pass(const Work& work, State& state, Auto& m, bool converged, double
             x.scratch[i] = kBorrowedResponses * std::min(x.response[i], x.response_at_start[i]);
         }
         failure = test_stagnation(work, state, m.step, m.stagnation, sizes_of(m), x.scratch);
-        m.run.is_tested = true;
+        m.corrector.is_tested = true;
     }
     return is_good;
 }
 
 }  // namespace
 
-Convergence economise(const Work& work, State& state, Auto& m, Convergence how, double largest_last,
-                      Setback& failure) {
+Convergence accelerate(const Work& work, State& state, Auto& m, Convergence how, double largest_last,
+                       Setback& failure) {
     const bool converged = how == Convergence::converged;
-    if (m.run.is_tested || (!converged && how != Convergence::undecided)) return how;
-    const Frugal& x = *m.frugal;
+    if (m.corrector.is_tested || (!converged && how != Convergence::undecided)) return how;
+    const Acceleration& x = *m.acceleration;
     const StageVectors& v = m.step.v;
     const Index length = m.step.stages() * v.stride;
     for (Index e = 0; e < length; ++e) x.correction[e] = v.w[e] - x.start[e];
-    if (m.newton.passes == 2) m.run.theta = m.newton.theta;
+    if (m.newton.passes == 2) m.corrector.theta = m.newton.theta;
 
     const double size = std::sqrt(m.newton.square);
-    const double theta = m.newton.passes == 1 ? m.run.theta : m.newton.theta;
+    const double theta = m.newton.passes == 1 ? m.corrector.theta : m.newton.theta;
     const bool is_near = converged || (kHopeForSecant * theta * size < 1 && size <= largest_last);
-    if (converged && needs_no_look(work, m)) return m.run.is_tested = true, how;
+    if (converged && needs_no_look(work, m)) return m.corrector.is_tested = true, how;
     double* const extra = x.start;
     bool has_extra = false;
-    if (is_near && !m.run.higher_index) {
+    if (is_near && !m.regime.higher_index) {
         has_extra = secant_pass(work, state, m, converged, extra, failure);
-    } else if (!converged && m.newton.passes > 1 && !m.run.higher_index) {
+    } else if (!converged && m.newton.passes > 1 && !m.regime.higher_index) {
         mix(work, m.step, x, extra);
         has_extra = true;
     }
@@ -132,7 +132,7 @@ Convergence economise(const Work& work, State& state, Auto& m, Convergence how, 
         m.step.kernels.correct(v);
     }
     std::copy_n(v.w, length, x.start);
-    return m.run.is_tested ? Convergence::converged : how;
+    return m.corrector.is_tested ? Convergence::converged : how;
 }
 
 }  // namespace stiffrk

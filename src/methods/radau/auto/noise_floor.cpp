@@ -1,9 +1,9 @@
-#include "methods/radau/auto/waiver.hpp"
+#include "methods/radau/auto/noise_floor.hpp"
 
 namespace stiffrk {
 namespace {
 
-void find_constrained_rows(const Work& work, Waiver& w) {
+void find_constrained_rows(const Work& work, DifferentialPart& w) {
     w.is_higher.assign(w.is_higher.size(), false);
     w.is_constrained.assign(w.is_constrained.size(), false);
     for (const auto variables : {work.settings.index2, work.settings.index3})
@@ -15,7 +15,8 @@ void find_constrained_rows(const Work& work, Waiver& w) {
 
 }  // namespace
 
-double differential_square(const Work& work, Waiver& w, const double* error, const double* projected) {
+double differential_square(const Work& work, DifferentialPart& w, const double* error,
+                           const double* projected) {
     if (projected != nullptr) find_constrained_rows(work, w);
     std::ranges::fill(w.products, 0);
     std::ranges::fill(w.tolerances, 0);

@@ -20,9 +20,9 @@ namespace stiffrk {
 
 struct Auto;
 
-struct Frugal {
+struct Acceleration {
     /// Throws std::bad_alloc.
-    explicit Frugal(Index stride)
+    explicit Acceleration(Index stride)
         : pool(4 * kMostStages + 5, stride),
           start(pool.take(kMostStages)),
           correction(pool.take(kMostStages)),
@@ -49,14 +49,14 @@ struct Frugal {
     double* response_at_start;  ///< the same of the last accepted step
 };
 
-inline void begin_iteration(const RadauStep& step, const Frugal& frugal) {
-    std::fill_n(frugal.response, step.v.stride, 0.0);
-    std::copy_n(step.v.w, step.stages() * step.v.stride, frugal.start);
+inline void begin_iteration(const RadauStep& step, const Acceleration& acceleration) {
+    std::fill_n(acceleration.response, step.v.stride, 0.0);
+    std::copy_n(step.v.w, step.stages() * step.v.stride, acceleration.start);
 }
 
 /// Follows each pass, once that is judged, and may end the iteration sooner. If a correction above
 /// `largest_last` kappas was the latest, it does not. A `failure` overrides the result.
-Convergence economise(const Work& work, State& state, Auto& m, Convergence how, double largest_last,
-                      Setback& failure);
+Convergence accelerate(const Work& work, State& state, Auto& m, Convergence how, double largest_last,
+                       Setback& failure);
 
 }  // namespace stiffrk
