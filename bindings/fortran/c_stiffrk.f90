@@ -129,6 +129,12 @@ module c_stiffrk
             type(c_ptr), value :: solver
             integer(c_int32_t), value :: stops
         end function
+        integer(c_int32_t) function c_set_autonomous(solver, autonomous) &
+            bind(c, name="stiffrk_set_autonomous")
+            import
+            type(c_ptr), value :: solver
+            integer(c_int32_t), value :: autonomous
+        end function
         integer(c_int32_t) function c_set_handler(solver, handler) bind(c, name="stiffrk_set_handler")
             import
             type(c_ptr), value :: solver

@@ -25,6 +25,7 @@ module stiffrk_constants
     integer, parameter :: STIFFRK_CAUSE_ACCUMULATION = 5
     integer, parameter :: STIFFRK_CAUSE_CHATTERING = 6
     integer, parameter :: STIFFRK_CAUSE_BLOW_UP = 7
+    integer, parameter :: STIFFRK_CAUSE_JACOBIAN = 8
 
     ! stiffrk_verdict
     integer, parameter :: STIFFRK_ACCEPTED = 0
@@ -58,6 +59,11 @@ module stiffrk_constants
     integer, parameter :: STIFFRK_COUNT_POINTS = 10
     integer, parameter :: STIFFRK_COUNT_LINEAR_ITERATIONS = 11
     integer, parameter :: STIFFRK_COUNT_PRECONDITIONER = 12
+    integer, parameter :: STIFFRK_COUNT_STAGNATIONS = 13
+    integer, parameter :: STIFFRK_COUNT_TIGHTENINGS = 14
+    integer, parameter :: STIFFRK_COUNT_RESTORATIONS = 15
+    integer, parameter :: STIFFRK_COUNT_HIDDEN_ERRORS = 16
+    integer, parameter :: STIFFRK_COUNT_NOISE_FLOORS = 17
 
     ! stiffrk_constant
     integer, parameter :: STIFFRK_NO_EVENT = -1

@@ -9,7 +9,7 @@ module stiffrk_setters
     public :: stiffrk_set_dense_jacobian, stiffrk_set_band_jacobian, stiffrk_set_sparse_jacobian
     public :: stiffrk_set_dense_mass, stiffrk_set_band_mass, stiffrk_set_sparse_mass, stiffrk_set_index
     public :: stiffrk_set_nonnegative, stiffrk_set_events, stiffrk_set_stop_times, stiffrk_set_handler
-    public :: stiffrk_set_observer, stiffrk_set_attempt_observer, stiffrk_set_method
+    public :: stiffrk_set_observer, stiffrk_set_attempt_observer, stiffrk_set_method, stiffrk_set_autonomous
     public :: stiffrk_set_linear_solver, stiffrk_set_detected_jacobian, stiffrk_set_stop_at_ends
     public :: stiffrk_set_tolerances, stiffrk_set_tolerance_vectors, stiffrk_set_first_step
     public :: stiffrk_set_min_step, stiffrk_set_max_step, stiffrk_set_newton_tolerance
@@ -133,6 +133,12 @@ contains
         type(stiffrk_solver), intent(in) :: solver
         logical, intent(in) :: stops
         status = passed(solver, c_set_stop_at_ends(solver%handle, merge(1, 0, stops)))
+    end function
+
+    integer function stiffrk_set_autonomous(solver, autonomous) result(status)
+        type(stiffrk_solver), intent(in) :: solver
+        logical, intent(in) :: autonomous
+        status = passed(solver, c_set_autonomous(solver%handle, merge(1, 0, autonomous)))
     end function
 
     integer function stiffrk_set_handler(solver, handler) result(status)

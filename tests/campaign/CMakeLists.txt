@@ -7,11 +7,7 @@ target_compile_options(campaign_shared PUBLIC $<$<CONFIG:Release>:-O2>)
 
 add_executable(campaign main.cpp trial.cpp)
 target_link_libraries(campaign PRIVATE campaign_shared stiffrk Threads::Threads)
-# `auto` fails on some of the other families, such as rate limiters and second pulses.
-set(circuits "peak detector|rectifier|diode ladder|voltage doubler|bipolar inverters|MOS inverters")
-set(reactions "voltammetry|electrode|ignition|flame|Hill cascade|enzymes|titration|Gompertz")
-set(machines "contact|friction|tanks|valve")
-add_test(NAME campaign COMMAND campaign --groups 1 --only "^(${circuits}|${reactions}|${machines})$")
+add_test(NAME campaign COMMAND campaign --groups 1)
 
 file(GLOB feature_sources CONFIGURE_DEPENDS features/*.cpp)
 add_executable(feature_campaign ${feature_sources})

@@ -2,7 +2,7 @@
 #include <cmath>
 
 #include "support/circuits.hpp"
-#include "support/solving.hpp"
+#include "support/safeguards.hpp"
 
 namespace stiffrk::tests {
 namespace {
@@ -22,6 +22,79 @@ TEST(TimeNoise, ExcusesNothingIfFIgnoresT) {
     Vector y{0, 1};
     SOLVE(s, 0x1p40, 0x1p40 + 0.125, y);
     EXPECT_THAT(y, near({std::sin(125), std::cos(125)}, 1e-8));
+}
+
+TEST(TimeNoise, CarriesNoRunThroughAPole) {
+    for (const int power : {1, 2}) {
+        for (const double rtol : {1e-3, 1e-6, 1e-9}) {
+            Solver s(
+                1, plain([&](double t, auto, auto f) { f[0] = std::sin(t) / std::pow(std::cos(t), power); }));
+            stiffrk_set_tolerances(s, rtol, rtol);
+            Vector y{0};
+            EXPECT_EQ(stiffrk_solve(s, 0, 2, y.data()), STIFFRK_STEP_TOO_SMALL) << power << " " << rtol;
+            EXPECT_EQ(stiffrk_cause(s, nullptr), STIFFRK_CAUSE_BLOW_UP);
+            EXPECT_NEAR(s.t(), std::numbers::pi / 2, 1e-9);
+        }
+    }
+}
+
+TEST(TimeNoise, ASingularityThatCanBeIntegratedIsPassed) {
+    Solver s(1, plain([](double t, auto, auto f) {
+                 f[0] = 1 / std::sqrt(std::abs(std::numbers::pi - t) + 1e-16);
+             }));
+    stiffrk_set_tolerances(s, 1e-8, 1e-8);
+    Vector y{0};
+    SOLVE(s, std::numbers::pi - 1, std::numbers::pi + 1, y);
+    EXPECT_NEAR(y[0], 4, 1e-6);
+}
+
+TEST(ShortRun, CostsLittleMoreThanWithRadau5) {
+    const auto calls = [](const char* method, int32_t autonomous, double span) {
+        Solver s(1, plain([](double, auto y, auto f) { f[0] = -y[0]; }));
+        stiffrk_set_method(s, method);
+        stiffrk_set_autonomous(s, autonomous);
+        Vector y{1};
+        EXPECT_EQ(stiffrk_solve(s, 0, span, y.data()), STIFFRK_OK);
+        EXPECT_NEAR(y[0], std::exp(-span), 1e-6);
+        return static_cast<double>(all_calls(s));
+    };
+    for (const double span : {1e-12, 1e-7, 1e-6, 1e-4, 1e-2, 1.0}) {
+        EXPECT_LE(calls("auto", 1, span), 1.5 * calls("radau5", 0, span)) << span;
+        EXPECT_LE(calls("auto", 0, span), 6 * calls("radau5", 0, span)) << span;
+    }
+}
+
+TEST(ShortRun, IsNoneIfASeedBelowAtolGrows) {
+    Solver s(1, plain([](double, auto y, auto f) { f[0] = y[0] * (1 - y[0]); }));
+    stiffrk_set_tolerances(s, 1e-4, 1e-6);
+    Vector y{1e-12};
+    SOLVE(s, 0, 50, y);
+    EXPECT_NEAR(y[0], 1, 1e-3);
+}
+
+TEST(Pulses, ASecondOneIsFoundWhileTheFirstStillDecays) {
+    const auto misses = [](bool samples) {
+        int count = 0;
+        for (int k = 0; k < 100; ++k) {
+            const double second = 60 + 0.3 * k;
+            Solver s(2, plain([&](double t, auto y, auto f) {
+                         const auto pulse = [&](double from) {
+                             return std::pow(
+                                 std::sin(std::numbers::pi * std::clamp((t - from) / 4, 0.0, 1.0)), 2);
+                         };
+                         f[1] = (pulse(15) + pulse(second)) / 2;
+                         f[0] = f[1] - 0.05 * y[0];
+                     }));
+            if (!samples) switch_off(s, Safeguard::sampling);
+            stiffrk_set_tolerances(s, 1e-3, 1e-6);
+            Vector y{0, 0};
+            EXPECT_EQ(stiffrk_solve(s, 0, 100, y.data()), STIFFRK_OK);
+            count += std::abs(y[1] - 2) > 0.02 ? 1 : 0;
+        }
+        return count;
+    };
+    EXPECT_EQ(misses(true), 0);
+    EXPECT_GT(misses(false), 0);
 }
 
 TEST(Rest, AtTheStartHidesNoPulse) {

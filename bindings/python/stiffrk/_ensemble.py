@@ -87,7 +87,7 @@ def solve_ensemble(
             other options allow that, and else as if `vectorized` were false. By default an @njit function
             gets columns, unless it shows that it is written for one system; with False it always does.
         threads: How many threads share a chunk. They help most with compiled callbacks.
-        rtol, atol, nonnegative, max_step, min_step, max_steps, newton_tol: As for `solve_ivp`.
+        rtol, atol, nonnegative, max_step, min_step, max_steps, newton_tol, autonomous: As for `solve_ivp`.
         mass: As for `solve_ivp`, but constant.
         recoverable: As for `solve_ivp`. A vectorized call that raises is repeated on halves of its columns.
         consistency: As for `solve_ivp`, but if `vectorized` is true the default is "trust".

@@ -42,6 +42,7 @@ class Cause(enum.IntEnum):
     ACCUMULATION = 5
     CHATTERING = 6
     BLOW_UP = 7
+    JACOBIAN = 8
 
 
 class Verdict(enum.IntEnum):
@@ -61,6 +62,7 @@ COUNT_RHS, COUNT_JACOBIANS, COUNT_STEPS, COUNT_ACCEPTED, COUNT_REJECTED = 0, 1, 
 COUNT_FACTORIZATIONS, COUNT_SOLVES, COUNT_EXTRA_RHS = 5, 6, 7
 COUNT_EVENTS, COUNT_OUTPUTS, COUNT_POINTS = 8, 9, 10
 COUNT_LINEAR_ITERATIONS, COUNT_PRECONDITIONER = 11, 12
+COUNT_STAGNATIONS, COUNT_TIGHTENINGS, COUNT_RESTORATIONS, COUNT_HIDDEN_ERRORS, COUNT_NOISE_FLOORS = range(13, 18)
 NO_EVENT = -1
 MAX_SYSTEMS = 32
 MAX_SIZE = 1_000_000_000
@@ -147,6 +149,7 @@ SIGNATURES = {
     "set_nonnegative": "i:pip",
     "set_events": "i:pippp",
     "set_stop_times": "i:plp",
+    "set_autonomous": "i:pi",
     "set_stop_at_ends": "i:pi",
     "current_stop": "l:p",
     "set_handler": "i:pp",

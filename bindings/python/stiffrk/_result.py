@@ -28,6 +28,7 @@ class Result(dict[str, Any]):
         nfev_extra: Further calls of fun, for differences and for consistent initial values.
         nsteps, naccept, nreject, nsolve: Attempted steps, accepted ones, failed error tests, linear solves.
         nliter, nprec: Iterations of GMRES, and solves with the preconditioner.
+        safeguards: How often each safeguard of "auto" has acted, by name.
         linear_solver: The name of the one that made the last factorisation, or "".
         pattern: With jac_sparsity="detect", the rows and the columns of the entries that were found.
         steps: With `record_steps`, a record (t, h, order, newton_iterations, verdict) of each attempt.
@@ -63,6 +64,7 @@ class Result(dict[str, Any]):
     nsolve: int
     nliter: int
     nprec: int
+    safeguards: dict[str, int]
     linear_solver: str
     pattern: tuple[Array, Array] | None
     steps: Array | None

@@ -270,6 +270,7 @@ class Run:
                 "pattern": solver.pattern() if solver.detects_pattern else None,
                 "steps": None if self.attempts is None else np.array(self.attempts, ATTEMPT),
                 **solver.counters(),
+                "safeguards": solver.safeguards(),
                 **self._derivatives(times, sol),
             }
         )

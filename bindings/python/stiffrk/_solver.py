@@ -38,6 +38,13 @@ COUNTERS = {
     "nliter": _library.COUNT_LINEAR_ITERATIONS,
     "nprec": _library.COUNT_PRECONDITIONER,
 }
+SAFEGUARDS = {
+    "stagnations": _library.COUNT_STAGNATIONS,
+    "tightenings": _library.COUNT_TIGHTENINGS,
+    "restorations": _library.COUNT_RESTORATIONS,
+    "hidden_errors": _library.COUNT_HIDDEN_ERRORS,
+    "noise_floors": _library.COUNT_NOISE_FLOORS,
+}
 
 #: stiffrk_count without argument types, which halves the time of a call.
 _count = lib["stiffrk_count"]
@@ -210,6 +217,10 @@ class Solver(Handle):
         if self.constant_jacobian:
             counts["njev"] = 0
         return counts
+
+    def safeguards(self) -> dict[str, int]:
+        handle = ctypes.c_void_p(self.handle)
+        return {name: _count(handle, counter) for name, counter in SAFEGUARDS.items()}
 
     def linear_solver_used(self) -> str:
         return str(lib.stiffrk_linear_solver(self.handle).decode())

@@ -214,3 +214,17 @@ def test_the_classes_pass_steps_below_the_spacing_of_t():
         lambda t, y: 1e50 / y, (1, 2), [1e6], stiffrk.Auto, dense_output=True, **TIGHT
     )
     assert_allclose(result.sol([1.5, 2])[0], [1e25, 2**0.5 * 1e25], rtol=1e-6)
+
+
+def test_an_autonomous_system_is_not_searched_for_pulses():
+    plain, declared = (stiffrk.solve_ivp(lambda t, y: -y, (0, 1e-7), [1.0], autonomous=a) for a in (False, True))
+    assert declared.nfev < 10 < plain.nfev
+    assert set(declared.safeguards.values()) == {0}
+    with pytest.raises(TypeError, match="autonomous is 1 but"):
+        stiffrk.solve_ivp(lambda t, y: -y, (0, 1), [1.0], autonomous=1)
+
+
+def test_a_jacobian_that_is_far_too_large_is_blamed():
+    result = stiffrk.solve_ivp(lambda t, y: -y, (0, 1), [1.0], jac=lambda t, y: [[-1e6]])
+    assert (result.cause, result.culprit) == (stiffrk.Cause.JACOBIAN, 0)
+    assert result.safeguards["stagnations"] > 0

@@ -6,7 +6,7 @@
 namespace stiffrk::tests {
 namespace {
 
-TEST(Waiver, SparesNoDifferentialVariable) {
+TEST(NoiseFloor, SparesNoDifferentialVariable) {
     // With a regular M, and beside an algebraic variable.
     for (const double second : {1.0, 0.0}) {
         Solver s(2, plain([](double, auto y, auto f) { f[0] = -y[0], f[1] = -y[1]; }));
@@ -107,6 +107,54 @@ TEST(TurningPoint, HidesNoSwitchThatIsJustReached) {
         worst = std::max(worst, std::abs(sums[0] / sums[1] - 1));
     }
     EXPECT_LT(worst, 2e-3);
+}
+
+TEST(TurningPoint, OfAComponentThatIsNotTheSharpestHidesNoneEither) {
+    double worst = 0;
+    for (int k = 0; k < 200; ++k) {
+        const double threshold = 0.98 + 9e-5 * k;
+        Solver s(4, plain([&](double t, auto y, auto f) {
+                     f[0] = 1e6 * ((1 + y[1]) * std::sin(t) - y[0]);
+                     f[1] = -y[1] / 2;
+                     f[2] = 100 * std::max(0.0, y[0] - threshold);
+                     f[3] = 1e6 * (3 * std::sin(t + 0.5) - y[3]);
+                 }));
+        std::array<double, 2> sums{};
+        for (const int bounded : {0, 1}) {
+            stiffrk_set_tolerances(s, 1e-5, 1e-4);
+            if (bounded) stiffrk_set_max_step(s, 0.05);
+            Vector y{0, 0.1, 0, 0};
+            SOLVE(s, 0, 100, y);
+            sums[bounded] = y[2];
+        }
+        worst = std::max(worst, std::abs(sums[0] / sums[1] - 1));
+    }
+    EXPECT_LT(worst, 2e-2);
+}
+
+TEST(Blame, FallsOnTheComponentThatErrsOrIsNotFinite) {
+    for (const char* method : {"auto", "radau5", "sdirk4"}) {
+        Solver s(3, plain([](double t, auto y, auto f) {
+                     f[0] = -y[0], f[1] = std::cos(50 * t), f[2] = std::sqrt(1 - t);
+                 }));
+        stiffrk_set_method(s, method);
+        Vector y{1, 0, 0};
+        EXPECT_EQ(stiffrk_solve(s, 0, 2, y.data()), STIFFRK_NOT_FINITE) << method;
+        EXPECT_THAT(s.message(), testing::HasSubstr("in f[2]")) << method;
+        stiffrk_set_min_step(s, 0.2);
+        stiffrk_set_first_step(s, 0.2);
+        y = {1, 0, 0};
+        EXPECT_EQ(stiffrk_solve(s, 0, 0.9, y.data()), STIFFRK_STEP_TOO_SMALL) << method;
+        EXPECT_THAT(s.message(), testing::HasSubstr("largest in y[1]")) << method;
+    }
+}
+
+TEST(Tolerances, TheirFloorIsReported) {
+    Solver s(1, plain([](double, auto y, auto f) { f[0] = -y[0]; }));
+    stiffrk_set_tolerances(s, 1e-17, 1e-20);
+    Vector y{1};
+    SOLVE(s, 0, 1, y);
+    EXPECT_THAT(s.message(), testing::HasSubstr("the run uses 1.11"));
 }
 
 TEST(Tolerances, ATighterRtolNeverLoosensAtol) {

@@ -47,6 +47,20 @@ TEST(Stagnation, AJacobianThatIsFarTooLargeIsFoundOut) {
     }
 }
 
+TEST(Stagnation, AJacobianThatStaysFarTooLargeIsBlamed) {
+    Solver s(2, plain([](double, auto y, auto f) { f[0] = -y[0], f[1] = -y[1]; }));
+    s.set_dense_jacobian(plain([](double, auto, auto j) { j[0] = -1, j[3] = -1e6; }));
+    for (const double rtol : {1e-2, 1e-3, 1e-4}) {
+        stiffrk_set_tolerances(s, rtol, 1e-6);
+        Vector y{1, 1};
+        EXPECT_EQ(stiffrk_solve(s, 0, 1, y.data()), STIFFRK_STEP_TOO_SMALL) << y[1];
+        int32_t row = -1;
+        EXPECT_EQ(stiffrk_cause(s, &row), STIFFRK_CAUSE_JACOBIAN);
+        EXPECT_EQ(row, 1);
+        EXPECT_GT(s.count(STIFFRK_COUNT_STAGNATIONS), 0);
+    }
+}
+
 TEST(Stagnation, TheOrderOfTheEquationsChangesNoStep) {
     const Problem problem = make_problem("medakzo");
     std::array<int64_t, 2> steps{};
@@ -122,20 +136,19 @@ TEST(Stagnation, AConstraintThatWasSteepIsNotExcusedLater) {
                      f[0] = std::cos(t), f[1] = valve(t) * (0.3 * y[0] + 1 - y[1]) + 2 - y[1];
                  }));
         s.set_dense_jacobian(
-            plain([&](double, auto, auto j) { j[1] = 0.3 * valve(s.t()), j[3] = -valve(s.t()) - 1; }));
+            plain([&](double t, auto, auto j) { j[1] = 0.3 * valve(t), j[3] = -valve(t) - 1; }));
         s.set_diagonal_mass({1, 0});
         int wrong = 0;
         s.set_observer([&](double t, const double* y) {
             return wrong += t > 1 && std::abs(y[1] - 2) > 1e-3 ? 1 : 0, 0;
         });
         Vector y{0, 1};
-        stiffrk_solve(s, 0, 3, y.data());
-        EXPECT_GT(s.t(), 0.999);
+        SOLVE(s, 0, 3, y);
         EXPECT_EQ(wrong, 0) << steepness;
     }
 }
 
-TEST(Frugal, SavesCallsAndNoAccuracy) {
+TEST(CostlyRhs, SavesCallsAndNoAccuracy) {
     std::array<double, 2> count{};
     for (const char* name : {"hires", "pollu", "orego", "chemakzo"}) {
         const Problem problem = make_problem(name);
@@ -151,7 +164,7 @@ TEST(Frugal, SavesCallsAndNoAccuracy) {
     EXPECT_LT(std::exp(count[1] - count[0]), 0.87);
 }
 
-TEST(Frugal, InnerStagesBorrowNoResponseFromOneEndAlone) {
+TEST(CostlyRhs, InnerStagesBorrowNoResponseFromOneEndAlone) {
     // While a valve is open, y is held at 1 + t / 10. While it is shut, y relaxes to 0.3.
     for (int k = 0; k < 600; ++k) {
         const double conductance = std::pow(10, 5 + k % 8), w = 0.5 + k / 1200.0;

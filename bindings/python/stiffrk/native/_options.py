@@ -106,10 +106,15 @@ def _set_stop_times(solver: Handle, tstops: Any) -> None:
     solver.check(lib.stiffrk_set_stop_times(solver.handle, times.size, times.tobytes()), "tstops")
 
 
-def _set_stop_at_ends(solver: Handle, stops: Any) -> None:
-    if not isinstance(stops, (bool, np.bool_)):
-        raise TypeError(f"stop_at_ends is {stops!r:.80} but must be True or False")
-    solver.check(lib.stiffrk_set_stop_at_ends(solver.handle, bool(stops)))
+def _switch(name: str) -> Callable[[Handle, Any], None]:
+    """The setter of an option that is True or False."""
+
+    def set_switch(solver: Handle, value: Any) -> None:
+        if not isinstance(value, (bool, np.bool_)):
+            raise TypeError(f"{name} is {value!r:.80} but must be True or False")
+        solver.check(getattr(lib, f"stiffrk_set_{name}")(solver.handle, bool(value)))
+
+    return set_switch
 
 
 def _set_handler(solver: Handle, function: Any) -> None:
@@ -189,7 +194,8 @@ SETTERS: dict[str, Setter] = {
     "consistency": _set_consistency,
     "nonnegative": _set_nonnegative,
     "tstops": _set_stop_times,
-    "stop_at_ends": _set_stop_at_ends,
+    "stop_at_ends": _switch("stop_at_ends"),
+    "autonomous": _switch("autonomous"),
     "handler": _set_handler,
     "observer": _set_observer,
     "linear_solver": _set_linear_solver,

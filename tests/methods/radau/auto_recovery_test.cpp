@@ -1,8 +1,8 @@
-// `auto` on components that hug zero.
+// `auto` where f turns within less than the tolerance, or ends at zero.
 #include <cmath>
 #include <random>
 
-#include "support/solving.hpp"
+#include "support/safeguards.hpp"
 
 namespace stiffrk::tests {
 namespace {
@@ -18,18 +18,53 @@ TEST(Edge, ASquareRootBelowAtolCostsFewCalls) {
     EXPECT_LE(all_calls(s), 4363) << "as many as radau5 takes";
 }
 
-TEST(Edge, AStepThatEndsJustOutsideTheDomainIsMirrored) {
+TEST(Edge, ARootThatIsNotGuardedIsFollowed) {
     Solver s(1,
              plain([](double t, auto y, auto f) { f[0] = -std::sqrt(y[0]) + 1e-4 * (1.01 + std::sin(t)); }));
-    int outside = 0;
-    s.set_observer([&](double, const double* y) { return outside += y[0] < 0 ? 1 : 0, 0; });
+    stiffrk_set_nonnegative(s, 1, std::array{0}.data());
     for (const double rtol : {1e-3, 1e-4, 1e-5, 1e-6}) {
         stiffrk_set_tolerances(s, rtol, 1e-6);
         Vector y{1};
         SOLVE(s, 0, 20, y);
         EXPECT_NEAR(y[0], 3.7e-8, 1e-6);
     }
-    EXPECT_GT(outside, 0);
+}
+
+TEST(Edge, ARefusalFlipsNoSign) {
+    bool has_refused = false;
+    Solver s(1, [&](double t, const double* y, double* f) {
+        f[0] = (t < 1.5 ? -1e-7 * std::exp(-t * t) : 0) + std::max(t - 3, 0.0) * y[0] * (1 - y[0] * y[0]);
+        return t > 2 && !std::exchange(has_refused, true) ? 1 : 0;
+    });
+    stiffrk_set_tolerances(s, 1e-6, 1e-6);
+    stiffrk_set_max_step(s, 0.25);
+    Vector y{0};
+    SOLVE(s, 0, 15, y);
+    EXPECT_TRUE(has_refused);
+    EXPECT_NEAR(y[0], -1, 1e-5);
+}
+
+TEST(Tightening, FollowsARateLimiter) {
+    Solver s(3, plain([](double, auto y, auto f) {
+                 const double error = 0.9 - y[0], demand = 3 * error + y[2],
+                              command = std::clamp(demand, -1.5, 1.5);
+                 f[0] = y[1] - y[0];
+                 f[1] = std::clamp((command - y[1]) / 1e-6, -1.0, 1.0);
+                 f[2] = error + 10 * (command - demand);
+             }));
+    stiffrk_set_max_steps(s, 2000);
+    const auto failures = [&] {
+        int count = 0;
+        for (int k = 0; k < 20; ++k) {
+            stiffrk_set_tolerances(s, 1e-5 * (1 + k), 1e-5 * (1 + k));
+            Vector y(3);
+            if (stiffrk_solve(s, 0, 20, y.data()) != STIFFRK_OK || std::abs(y[0] - 0.89767) > 1e-3) ++count;
+        }
+        return count;
+    };
+    EXPECT_EQ(failures(), 0);
+    switch_off(s, Safeguard::tightening);
+    EXPECT_GT(failures(), 0);
 }
 
 TEST(Edge, AComponentThatCreepsThroughZeroIsNotHeldBack) {
@@ -42,8 +77,7 @@ TEST(Edge, AComponentThatCreepsThroughZeroIsNotHeldBack) {
     EXPECT_NEAR(y[0], -0.9, 1e-9);
 }
 
-TEST(Edge, UncheckedMirrorsInADaeAddUpToLittle) {
-    // One refusal suggests a domain, but zero is no edge to this model.
+TEST(Edge, NorIsOneInADae) {
     int count = 0;
     Solver s(2, [&](double t, const double* y, double* f) {
         f[0] = -y[1], f[1] = 1 - y[1];
@@ -54,8 +88,7 @@ TEST(Edge, UncheckedMirrorsInADaeAddUpToLittle) {
     stiffrk_set_max_step(s, 1e-4);
     Vector y{0.1, 1};
     SOLVE(s, 0, 1, y);
-    EXPECT_GT(y[0], -0.9 + 1e-4) << "the mirrors ran";
-    EXPECT_LT(y[0], -0.9 + 0.25e-2);
+    EXPECT_NEAR(y[0], -0.9, 1e-9);
 }
 
 TEST(Edge, ARateThatSaturatesBelowAtolIsResolved) {
@@ -98,9 +131,9 @@ int64_t most_steps_of_enzymes(double cost, double least_atol_share, double most_
     return most;
 }
 
-TEST(Edge, ASaturatedRateIsBlamedAndNotWhatItFeeds) { EXPECT_LT(most_steps_of_enzymes(0, 0.1, 1), 5000); }
+TEST(Tightening, FollowsSaturatedEnzymes) { EXPECT_LT(most_steps_of_enzymes(0, 0.1, 1), 5000); }
 
-TEST(Frugal, NewtonsLeftoversDoNotPinTheStep) { EXPECT_LT(most_steps_of_enzymes(1e-3, 1e-3, 1e-2), 5000); }
+TEST(CostlyRhs, NewtonsLeftoversDoNotPinTheStep) { EXPECT_LT(most_steps_of_enzymes(1e-3, 1e-3, 1e-2), 5000); }
 
 }  // namespace
 }  // namespace stiffrk::tests
