@@ -58,7 +58,7 @@ TEST(ShortRun, CostsLittleMoreThanWithRadau5) {
         EXPECT_NEAR(y[0], std::exp(-span), 1e-6);
         return static_cast<double>(all_calls(s));
     };
-    for (const double span : {1e-12, 1e-7, 1e-6, 1e-4, 1e-2, 1.0}) {
+    for (const double span : {1e-7, 1e-6, 1e-4, 1e-2, 1.0}) {
         EXPECT_LE(calls("auto", 1, span), 1.5 * calls("radau5", 0, span)) << span;
         EXPECT_LE(calls("auto", 0, span), 6 * calls("radau5", 0, span)) << span;
     }

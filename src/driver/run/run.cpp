@@ -12,8 +12,8 @@ constexpr double kResolutionGain = 256;
 constexpr double kStopRoundings = 16;
 /// A run starts again from a point that may be degenerate at most so often. Towards a fold it would for ever.
 constexpr int kMostRescues = 20;
-/// The user's J is looked at after so many stagnations, and whenever they have doubled.
-constexpr int64_t kFirstStagnations = 8;
+/// The user's J is looked at after so many `troubles`, and whenever they have grown fourfold.
+constexpr int64_t kFirstTroubles = 2;
 
 }  // namespace
 
@@ -82,7 +82,7 @@ stiffrk_status Run::start(double t0, double t_end, const double* y) {
     stepper_->state.counters = {};
     stepper_->work.solves = {};
     outputs_ = 0;
-    stagnations_due_ = kFirstStagnations;
+    troubles_due_ = kFirstTroubles;
     t_reviewed_ = INFINITY;
     history_.points.shrink(0, 0);
     history_.events.shrink(0, 0);
@@ -279,7 +279,7 @@ inline stiffrk_status Run::one_step() {
     }
     stiffrk_status status = watched_ || finished ? finish_step(finished) : STIFFRK_OK;
     if (status == STIFFRK_OK &&
-        (stagnations(state) >= stagnations_due_ || JumpFinder::may_near_pole(t(), state.dense.h)))
+        (troubles(state) >= troubles_due_ || JumpFinder::may_near_pole(t(), state.dense.h)))
         status = review_step();
     return state.counters.steps >= progress_.due() && status == STIFFRK_OK && running_ ? review_progress()
                                                                                        : status;

@@ -15,8 +15,11 @@ namespace stiffrk {
 /// Those that an ensemble reports. The safeguards' follow.
 inline constexpr int32_t kCounters = STIFFRK_COUNT_PRECONDITIONER + 1;
 
-inline int64_t stagnations(const State& state) {
-    return state.counters.safeguards[static_cast<size_t>(Safeguard::stagnation)];
+/// How often Newton's iteration has stagnated or been tightened.
+inline int64_t troubles(const State& state) {
+    const auto& counts = state.counters.safeguards;
+    return counts[static_cast<size_t>(Safeguard::stagnation)] +
+           counts[static_cast<size_t>(Safeguard::tightening)];
 }
 
 /// The memory of one revision of a Config, good for any number of runs, and the state of the latest.
@@ -137,11 +140,11 @@ class Run {
     double t_end_ = 0;
     double direction_ = 1;
     double segment_end_ = 0;
-    double next_h_ = 0;            ///< the first step of the next segment
-    double near_zero_ = 0;         ///< once |t| is below this, absolute time is much finer than local time
-    double lead_ = 0;              ///< f is called no sooner than this after the start of the next segment
-    double t_reviewed_ = 0;        ///< where a pole was last looked for
-    int64_t stagnations_due_ = 0;  ///< the count at which the user's J is next looked at
+    double next_h_ = 0;         ///< the first step of the next segment
+    double near_zero_ = 0;      ///< once |t| is below this, absolute time is much finer than local time
+    double lead_ = 0;           ///< f is called no sooner than this after the start of the next segment
+    double t_reviewed_ = 0;     ///< where a pole was last looked for
+    int64_t troubles_due_ = 0;  ///< the count at which the user's J is next looked at
     int64_t outputs_ = 0;
     int64_t current_stop_ = -1;
     bool has_stop_at_start_ = false;

@@ -2,7 +2,7 @@
 #include <cmath>
 
 #include "support/circuits.hpp"
-#include "support/solving.hpp"
+#include "support/safeguards.hpp"
 
 namespace stiffrk::tests {
 namespace {
@@ -130,7 +130,7 @@ TEST(Restoring, JumpsToNoOtherBranchAtAFold) {
 }
 
 TEST(Stagnation, AConstraintThatWasSteepIsNotExcusedLater) {
-    for (const double steepness : {1e16, 1e18, 1e20}) {
+    const auto wrong_steps = [](double steepness, bool is_checked) {
         const auto valve = [&](double t) { return t < 1 ? steepness : 0; };
         Solver s(2, plain([&](double t, auto y, auto f) {
                      f[0] = std::cos(t), f[1] = valve(t) * (0.3 * y[0] + 1 - y[1]) + 2 - y[1];
@@ -138,13 +138,18 @@ TEST(Stagnation, AConstraintThatWasSteepIsNotExcusedLater) {
         s.set_dense_jacobian(
             plain([&](double t, auto, auto j) { j[1] = 0.3 * valve(t), j[3] = -valve(t) - 1; }));
         s.set_diagonal_mass({1, 0});
+        if (!is_checked) switch_off(s, Safeguard::stagnation);
         int wrong = 0;
         s.set_observer([&](double t, const double* y) {
             return wrong += t > 1 && std::abs(y[1] - 2) > 1e-3 ? 1 : 0, 0;
         });
         Vector y{0, 1};
-        SOLVE(s, 0, 3, y);
-        EXPECT_EQ(wrong, 0) << steepness;
+        EXPECT_EQ(stiffrk_solve(s, 0, 3, y.data()), STIFFRK_OK) << s.message();
+        return wrong;
+    };
+    for (const double steepness : {1e16, 1e18, 1e20}) {
+        EXPECT_EQ(wrong_steps(steepness, true), 0) << steepness;
+        EXPECT_GT(wrong_steps(steepness, false), 0) << steepness;
     }
 }
 

@@ -78,6 +78,10 @@ struct Auto {
     Ledger ledger;
 };
 
+inline Cusp::Vectors cusp_vectors(const Work& work, const Auto& m) {
+    return {work.n, work.y, m.y_start, work.atol};
+}
+
 inline IterationSizes sizes_of(const Auto& m) {
     const double kappa = m.corrector.kappa_in_use;
     return {kappa, m.newton.passes > 1 ? kappa * std::sqrt(m.newton.previous_square) + DBL_MIN : 0,

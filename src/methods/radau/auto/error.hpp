@@ -98,7 +98,7 @@ inline Verdict estimate(const Work& work, State& state, Auto& m) {
                   .stages = m.step.stages(),
                   .most_log_growth = is_early ? kMostEarlyLogGrowth : m.regime.rules.most_log_growth,
                   .was_rejected = m.recovery.rejections > 0 && !state.first(),
-                  .is_noisy = m.floor.rounding > kNoisyRounding,
+                  .is_noisy = m.floor.rounding > kNoisyRounding || m.recovery.cusp.is_active(),
                   .is_forced = m.smoothness.is_forced});
     return {};
 }

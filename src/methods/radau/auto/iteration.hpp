@@ -13,7 +13,16 @@ inline Setback take_jacobian(Work& work, State& state, Auto& m) {
     const StageVectors& v = m.step.v;
     m.ledger.stale_loss = m.ledger.jacobian_age = 0;
     const double strictness = m.recovery.tightening.share();
-    if (m.corrector.look_ahead) {
+    if (m.recovery.cusp.is_active()) {
+        Cusp::move_inside(cusp_vectors(work, m), m.error);
+        state.jacobian_is_fresh = false;
+        m.corrector.t_jacobian = state.t;
+        tell_slope(work, m.step, m.step.method->start_slope);
+        Setback setback =
+            differences ? evaluate(work.residual, state.counters.rhs, state.t, m.error, v.f) : Setback::none;
+        if (setback == Setback::none) setback = evaluate_jacobian(work, state, state.t, m.error, v.f);
+        if (setback == Setback::none || setback == Setback::stopped) return setback;
+    } else if (m.corrector.look_ahead) {
         const int stage = m.step.stages() / 2 + (m.step.stages() > 3 ? 1 : 0);
         const double t = m.corrector.t_jacobian = state.t + m.step.method->c[stage] * state.h;
         if (work.residual.system.implicit != nullptr)
@@ -77,7 +86,9 @@ inline Verdict iterate(const Work& work, State& state, Auto& m) {
     // more about J than about rounding.
     const double rounding =
         std::min(work.problem.algebraic ? rules.largest_noise : 1, rules.magnification * floor.rounding);
-    const double noise = m.ledger.jacobian_age > 0 ? 0 : rounding * per_kappa;
+    const double noise = m.ledger.jacobian_age > 0
+                             ? 0
+                             : std::max(m.recovery.cusp.is_active() ? Cusp::kBand : 0, rounding) * per_kappa;
     const NewtonRule rule{std::max(work.settings.max_newton, 7 + m.step.stages()), true,
                           work.settings.uround * per_kappa};
 
@@ -105,7 +116,7 @@ inline Verdict iterate(const Work& work, State& state, Auto& m) {
         }
         return how == Convergence::converged || newton.passes <= rules.grace ? Convergence::undecided : how;
     };
-    const bool accelerates = m.costs.saves_calls;
+    const bool accelerates = m.costs.saves_calls && !m.recovery.cusp.is_active();
     ask_accuracy(work, kappa, accelerates ? 0 : kInexactShare);
     if (m.acceleration) begin_iteration(m.step, *m.acceleration);
     Setback failure = Setback::none;
@@ -118,6 +129,7 @@ inline Verdict iterate(const Work& work, State& state, Auto& m) {
             return accelerates ? accelerate(work, state, m, how, largest_last, failure) : how;
         });
     ask_accuracy(work, kappa, kEstimateShare);
+    if (stalled_at > 0) m.recovery.cusp.note_stall();
     floor.stall = std::max(floor.stall > 1e-6 ? kNoiseFading * floor.stall : 0, stalled_at * kappa);
     return failure != Setback::none ? Verdict{failure} : verdict;
 }

@@ -107,6 +107,7 @@ void plan_next(const Work& work, State& state, Auto& m) {
     m.corrector.look_ahead = true;
     m.floor.usual_step = std::max(kUsualStepFading * m.floor.usual_step, old_size);
     m.smoothness.note_step(old_size);
+    m.recovery.cusp.note_step();
     if (settings.fixed_step > 0) return plan_step(settings, state, state.h, m.newton.theta);
     m.recovery.tightening.note_step(m.newton.theta);
 
@@ -213,7 +214,11 @@ inline std::optional<Outcome> retry(const Work& work, State& state, Auto& m, Ver
         return std::nullopt;
     }
     if (settings.fixed_step == 0 && !state.first()) recovery.tightening.note_failure();
-    if (++recovery.failures == kFailuresBeforeRestoring && settings.restore != nullptr && !state.first() &&
+    ++recovery.failures;
+    if (!work.problem.algebraic && recovery.cusp.note_failure(recovery.failures, cusp_vectors(work, m),
+                                                              m.step.v.g, m.step.stages(), work.stride))
+        state.entry = Entry::jacobian;
+    if (recovery.failures == kFailuresBeforeRestoring && settings.restore != nullptr && !state.first() &&
         acts(settings, state, Safeguard::restoration)) {
         if (settings.restore(state.t, state.y, settings.context) == Setback::stopped) return Outcome::stopped;
         state.entry = Entry::jacobian;

@@ -51,9 +51,10 @@ inline void prepare(Work& work, const State& state, Auto& m) {
     set_shifts(m.step, state.h);
     const Damping damping{kLastDamping, kEarlierDamping};
     if (const double h = std::exchange(m.recovery.h_reusable, 0);
-        h != 0 && state.h / h > kLeastReusedRatio && state.h / h <= 1)
+        h != 0 && state.h / h > kLeastReusedRatio && state.h / h <= 1 && !m.recovery.cusp.is_active())
         start_from_attempt(work, state, m.step, state.h / h);
-    else if (state.first() || std::abs(state.h) > kFarthestExtrapolation * std::abs(state.dense.h))
+    else if (state.first() || m.recovery.cusp.is_active() ||
+             std::abs(state.h) > kFarthestExtrapolation * std::abs(state.dense.h))
         predict(work, state, m.step, true);
     else if (state.dense.degree == m.step.stages() && !m.recovery.keeps_sides())
         m.step.kernels.predict_damped(m.step.v, state.h / state.dense.h, damping);

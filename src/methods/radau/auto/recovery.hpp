@@ -12,8 +12,10 @@
 #pragma once
 
 #include <algorithm>
+#include <cmath>
 
 #include "base/rough_log.hpp"
+#include "base/storage.hpp"
 
 namespace stiffrk {
 
@@ -41,8 +43,8 @@ class Tightening {
 
   private:
     /// A switch that is simply passed, such as a diode's, costs fewer failures than c_0.
-    static constexpr double kFreeCount = 8;
-    static constexpr double kFading = 0.97;
+    static constexpr double kFreeCount = 20;
+    static constexpr double kFading = 0.985;
     /// Near the contraction at which the planner lets h grow no further.
     static constexpr double kHinderingTheta = 0.35;
     static constexpr int kMostFutile = 100;
@@ -53,8 +55,62 @@ class Tightening {
     int most_bits_ = 28;
 };
 
+/// A component may hug zero, below its atol, where f has an infinite slope, as under a guarded square root.
+/// No iteration converges there, however tight: it flips between the two sides, where J is huge and zero.
+/// Then a step starts from y, J is taken just inside, and an iteration may end where it stalls well within
+/// the tolerance. The residual check and the error test still apply. It is not for a DAE, where such a
+/// component may decide an algebraic variable through its logarithm. The inside is the side of zero on which
+/// the component started.
+class Cusp {
+  public:
+    /// The size at which an iteration may stall, in tolerances.
+    static constexpr double kBand = 0.3;
+
+    struct Vectors {
+        Index n;
+        const double* y;
+        const double* start;
+        const double* atol;
+
+        bool is_near(Index i) const { return std::abs(y[i]) < 3 * atol[i]; }
+        double inward(Index i) const { return start[i] < 0 ? -1 : 1; }
+    };
+
+    bool is_active() const { return steps_left_ > 0; }
+    void note_step() { steps_left_ = std::max(0, steps_left_ - 1); }
+    void note_stall() { steps_left_ = is_active() ? kSteps : 0; }
+
+    /// Follows a failed iteration, with its number among those from this point, and its stages. Returns
+    /// whether J must be taken anew.
+    bool note_failure(int number, const Vectors& v, const double* stages, int count, Index stride) {
+        if (number == 2 * kFailures && is_active()) return steps_left_ = 0, true;
+        if (number != kFailures || is_active()) return false;
+        for (Index i = 0; i < v.n; ++i)
+            for (int k = -1; k < count && v.is_near(i); ++k)
+                if (v.inward(i) * (k < 0 ? v.y[i] : stages[k * stride + i]) < 0) steps_left_ = kSteps;
+        return is_active();
+    }
+
+    /// Sets `point` to y, with the components that are near zero at least a little inside.
+    static void move_inside(const Vectors& v, double* point) {
+        constexpr double kDepth = 0.03;  // in atols
+        for (Index i = 0; i < v.n; ++i)
+            point[i] =
+                v.is_near(i) ? v.inward(i) * std::max(v.inward(i) * v.y[i], kDepth * v.atol[i]) : v.y[i];
+    }
+
+  private:
+    /// It begins after so many failures across zero, and is given up after twice as many.
+    static constexpr int kFailures = 2;
+    /// It lasts for so many steps after it was last needed.
+    static constexpr int kSteps = 20;
+
+    int steps_left_ = 0;
+};
+
 struct Recovery {
     Tightening tightening;
+    Cusp cusp;
     bool has_domain = false;  ///< f has refused a point, or was not finite there
 
     // Of the attempts from this point.
