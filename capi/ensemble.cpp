@@ -21,19 +21,10 @@ constexpr int32_t kLargestBatch = 65536;
 /// The model's f if the user gave none.
 int no_rhs(double /*t*/, const double* /*y*/, double* /*dydt*/, void* /*user*/) { return -1; }
 
-template <class Body>
-stiffrk_status with(stiffrk_ensemble* ensemble, const Body& body) {
-    if (ensemble == nullptr) return STIFFRK_BAD_OPTION;
-    return guarded(&ensemble->model,
-                   [&]() -> stiffrk_status { return body(ensemble->config, ensemble->model.report); });
-}
-
-/// `with` for a setter.
+/// As `set`, for the ensemble's own config.
 template <class Body>
 stiffrk_status set_with(stiffrk_ensemble* ensemble, const Body& body) {
-    const stiffrk_status status = with(ensemble, body);
-    if (status != STIFFRK_OK && ensemble != nullptr) ensemble->model.report.remember_refusal();
-    return status;
+    return set(stiffrk_ensemble_model(ensemble), [&](Config&) { body(ensemble->config); });
 }
 
 }  // namespace
@@ -69,41 +60,36 @@ stiffrk_solver* stiffrk_ensemble_model(stiffrk_ensemble* ensemble) {
 
 stiffrk_status stiffrk_ensemble_set_batch(stiffrk_ensemble* ensemble, stiffrk_batch_fn f,
                                           stiffrk_batch_fn jacobian, void* user) {
-    return set_with(ensemble, [&](EnsembleConfig& config, Report& report) -> stiffrk_status {
+    return set_with(ensemble, [&](EnsembleConfig& config) {
         if (f == nullptr && jacobian != nullptr)
-            return report.fail(STIFFRK_BAD_OPTION, "f must not be NULL if there is a batch Jacobian");
+            refuse(STIFFRK_BAD_OPTION, "f must not be NULL if there is a batch Jacobian");
         config.rhs = f;
         config.jacobian = jacobian;
         config.user = user;
-        return STIFFRK_OK;
     });
 }
 
 stiffrk_status stiffrk_ensemble_set_batch_size(stiffrk_ensemble* ensemble, int32_t size) {
-    return set_with(ensemble, [&](EnsembleConfig& config, Report& report) {
-        if (!in_range(report, "size", size, 0, kLargestBatch)) return STIFFRK_BAD_OPTION;
+    return set_with(ensemble, [&](EnsembleConfig& config) {
+        check_range("size", size, 0, kLargestBatch);
         config.batch_size = size;
-        return STIFFRK_OK;
     });
 }
 
 stiffrk_status stiffrk_ensemble_set_pivot_order(stiffrk_ensemble* ensemble, const int32_t* order) {
-    return set_with(ensemble, [&](EnsembleConfig& config, Report& report) {
+    return set_with(ensemble, [&](EnsembleConfig& config) {
         const Index n = order != nullptr ? ensemble->model.config.n : 0;
         std::vector<char> taken(n);
         const auto is_new = [&](int32_t i) { return i >= 0 && i < n && taken[i]++ == 0; };
-        if (!all_hold(report, "order", order, n, "from 0 to n - 1, and unlike the others", is_new))
-            return STIFFRK_BAD_OPTION;
+        check_each("order", order, n, "from 0 to n - 1, and unlike the others", is_new);
         config.pivot_order.assign(order, order + n);
-        return STIFFRK_OK;
     });
 }
 
 stiffrk_status stiffrk_ensemble_set_threads(stiffrk_ensemble* ensemble, int32_t count) {
-    return set_with(ensemble, [&](EnsembleConfig& config, Report& report) {
-        if (!in_range(report, "count", count, 1, kMostThreads)) return STIFFRK_BAD_OPTION;
+    return set_with(ensemble, [&](EnsembleConfig& config) {
+        check_range("count", count, 1, kMostThreads);
         config.threads = count;
-        return STIFFRK_OK;
     });
 }
 
@@ -129,25 +115,24 @@ stiffrk_status stiffrk_ensemble_solve_sensitivities(stiffrk_ensemble* ensemble, 
                                                     stiffrk_report* reports, int64_t time_count,
                                                     const double* times, double* values,
                                                     double* sensitivities) {
-    return with(ensemble, [&](const EnsembleConfig& config, Report& report) -> stiffrk_status {
+    return guarded(stiffrk_ensemble_model(ensemble), [&] {
+        const EnsembleConfig& config = ensemble->config;
+        Report& report = ensemble->model.report;
         const Config& model = ensemble->model.config;
-        if (!is_interval(report, t0, t_end) || !in_range(report, "count", count, 0, INT64_MAX) ||
-            !in_range(report, "time_count", time_count, 0, INT64_MAX) || !present(report, "y", y, count) ||
-            !present(report, "parameters", parameters, std::min<int64_t>(count, config.parameters)) ||
-            !are_outputs(report, time_count, times, count > 0 ? values : times, t0, t_end))
-            return STIFFRK_BAD_OPTION;
+        check_interval(t0, t_end);
+        check_range("count", count, 0, INT64_MAX);
+        check_range("time_count", time_count, 0, INT64_MAX);
+        check_present("y", y, count);
+        check_present("parameters", parameters, std::min<int64_t>(count, config.parameters));
+        check_outputs(time_count, times, count > 0 ? values : times, t0, t_end);
         if (config.rhs == nullptr && model.f == no_rhs)
-            return report.fail(STIFFRK_BAD_OPTION,
-                               "f is NULL, so the ensemble needs stiffrk_ensemble_set_batch");
+            refuse(STIFFRK_BAD_OPTION, "f is NULL, so the ensemble needs stiffrk_ensemble_set_batch");
         if (sensitivities != nullptr && model.sensitivities.columns == 0)
-            return report.fail(STIFFRK_BAD_OPTION,
-                               "the model has no sensitivities; see stiffrk_set_sensitivities");
-        if (!in_range(report, "the count of stiffrk_set_parameters",
-                      std::ssize(model.sensitivities.parameters), 0, config.parameters))
-            return STIFFRK_BAD_OPTION;
-        if (const stiffrk_status status = check_config(model, report)) return status;
-        if (config.rhs != nullptr)
-            if (const stiffrk_status status = check_batch_config(model, report)) return status;
+            refuse(STIFFRK_BAD_OPTION, "the model has no sensitivities; see stiffrk_set_sensitivities");
+        check_range("the count of stiffrk_set_parameters", std::ssize(model.sensitivities.parameters), 0,
+                    config.parameters);
+        check_config(model);
+        if (config.rhs != nullptr) check_batch_config(model);
         report.begin_run();
         note_doubts(model, t0, t_end, report);
         ensemble->stop = false;

@@ -6,49 +6,44 @@ using namespace stiffrk::capi;
 
 namespace {
 
-stiffrk_status_code store(Config& config, JacobianConfig mass) {
+void store(Config& config, JacobianConfig mass) {
     config.mass_function = std::move(mass);
     config.mass = {};
-    return STIFFRK_OK;
 }
 
 }  // namespace
 
 stiffrk_status stiffrk_set_dense_mass_function(stiffrk_solver* solver, stiffrk_jacobian_fn mass) {
-    return reshape(solver, [&](Config& config, Report&) { return store(config, {.dense = mass}); });
+    return reshape(solver, [&](Config& config) { store(config, {.dense = mass}); });
 }
 
 stiffrk_status stiffrk_set_band_mass_function(stiffrk_solver* solver, int32_t lower, int32_t upper,
                                               stiffrk_jacobian_fn mass) {
-    return reshape(solver, [&](Config& config, Report& report) {
-        if (!is_band(report, config.n, lower, upper)) return STIFFRK_BAD_OPTION;
-        return store(config, {.layout = Layout::band, .band = {lower, upper}, .dense = mass});
+    return reshape(solver, [&](Config& config) {
+        check_band(config.n, lower, upper);
+        store(config, {.layout = Layout::band, .band = {lower, upper}, .dense = mass});
     });
 }
 
 stiffrk_status stiffrk_set_sparse_mass_function(stiffrk_solver* solver, const int32_t* starts,
                                                 const int32_t* rows, stiffrk_sparse_jacobian_fn mass) {
-    return reshape(solver, [&](Config& config, Report& report) {
+    return reshape(solver, [&](Config& config) {
         const Index n = config.n;
-        if (!is_pattern(report, n, starts, rows)) return STIFFRK_BAD_OPTION;
-        return store(config, {.layout = Layout::sparse,
-                              .pattern = {{starts, starts + n + 1}, {rows, rows + starts[n]}, {}},
-                              .sparse = mass});
+        check_pattern(n, starts, rows);
+        store(config, {.layout = Layout::sparse,
+                       .pattern = {{starts, starts + n + 1}, {rows, rows + starts[n]}, {}},
+                       .sparse = mass});
     });
 }
 
 stiffrk_status stiffrk_set_residual_derivatives(stiffrk_solver* solver, stiffrk_derivatives_fn derivatives) {
-    return reshape(solver, [&](Config& config, Report&) {
-        config.derivatives = derivatives;
-        return STIFFRK_OK;
-    });
+    return reshape(solver, [&](Config& config) { config.derivatives = derivatives; });
 }
 
 stiffrk_status stiffrk_set_initial_slope(stiffrk_solver* solver, const double* yp) {
-    return set(solver, [&](Config& config, Report& report) {
+    return set(solver, [&](Config& config) {
         const Index count = yp != nullptr ? config.n : 0;
-        if (!all_hold(report, "yp", yp, count, "finite", is_finite)) return STIFFRK_BAD_OPTION;
+        check_each("yp", yp, count, "finite", is_finite);
         config.initial_slope.assign(yp, yp + count);
-        return STIFFRK_OK;
     });
 }

@@ -12,69 +12,58 @@ constexpr const char* kSizeRule = "finite and not negative";
 bool is_size(double x) { return std::isfinite(x) && x >= 0; }
 
 stiffrk_status set_size(stiffrk_solver* solver, double Config::*field, const char* name, double value) {
-    return set(solver, [&](Config& config, Report& report) {
-        if (!holds(report, is_size(value), name, value, kSizeRule)) return STIFFRK_BAD_OPTION;
+    return set(solver, [&](Config& config) {
+        check_value(is_size(value), name, value, kSizeRule);
         config.*field = value;
-        return STIFFRK_OK;
     });
 }
 
 /// The body of a setter for a whole number.
 template <class T>
 auto assign_number(T Config::*field, const char* name, int64_t value, int64_t least, int64_t most) {
-    return [=](Config& config, Report& report) {
-        if (!in_range(report, name, value, least, most)) return STIFFRK_BAD_OPTION;
+    return [=](Config& config) {
+        check_range(name, value, least, most);
         config.*field = static_cast<T>(value);
-        return STIFFRK_OK;
     };
 }
 
 template <class Callback>
 stiffrk_status set_callback(stiffrk_solver* solver, Callback Config::*field, Callback callback) {
-    return set(solver, [&](Config& config, Report&) {
-        config.*field = callback;
-        return STIFFRK_OK;
-    });
+    return set(solver, [&](Config& config) { config.*field = callback; });
 }
 
 using Role = LinearCallbacks::Role;
 
-stiffrk_status_code assign_solver(Config& config, Report& report, const UserSolver& given) {
-    if (given.setup != nullptr && !present(report, "solve", reinterpret_cast<const void*>(given.solve)))
-        return STIFFRK_BAD_OPTION;
+void assign_solver(Config& config, const UserSolver& given) {
+    if (given.setup != nullptr) check_present("solve", given.solve);
     config.user_solver = given.solve != nullptr ? given : UserSolver{};
-    return STIFFRK_OK;
 }
 
 }  // namespace
 
 stiffrk_status stiffrk_set_tolerances(stiffrk_solver* solver, double rtol, double atol) {
-    return set(solver, [&](Config& config, Report& report) {
-        if (!holds(report, is_size(rtol), "rtol", rtol, kSizeRule) ||
-            !holds(report, is_size(atol), "atol", atol, kSizeRule) ||
-            !holds(report, rtol > 0 || atol > 0, "atol", atol, "positive when rtol is 0"))
-            return STIFFRK_BAD_OPTION;
+    return set(solver, [&](Config& config) {
+        check_value(is_size(rtol), "rtol", rtol, kSizeRule);
+        check_value(is_size(atol), "atol", atol, kSizeRule);
+        check_value(rtol > 0 || atol > 0, "atol", atol, "positive when rtol is 0");
         config.rtol = rtol;
         config.atol = atol;
         config.rtols.clear();
         config.atols.clear();
-        return STIFFRK_OK;
     });
 }
 
 stiffrk_status stiffrk_set_tolerance_vectors(stiffrk_solver* solver, const double* rtol, const double* atol) {
-    return set(solver, [&](Config& config, Report& report) {
+    return set(solver, [&](Config& config) {
         const Index n = config.n;
         const double* partner = rtol;
-        if (!all_hold(report, "rtol", rtol, n, kSizeRule, is_size) ||
-            !all_hold(report, "atol", atol, n, kSizeRule, is_size) ||
-            !all_hold(report, "atol", atol, n, "positive where rtol is 0",
-                      [&](double value) { return *partner++ > 0 || value > 0; }))
-            return STIFFRK_BAD_OPTION;
+        check_each("rtol", rtol, n, kSizeRule, is_size);
+        check_each("atol", atol, n, kSizeRule, is_size);
+        check_each("atol", atol, n, "positive where rtol is 0",
+                   [&](double value) { return *partner++ > 0 || value > 0; });
         config.rtols.reserve(n);
         config.atols.assign(atol, atol + n);
         config.rtols.assign(rtol, rtol + n);
-        return STIFFRK_OK;
     });
 }
 
@@ -87,10 +76,9 @@ stiffrk_status stiffrk_set_min_step(stiffrk_solver* solver, double h) {
 }
 
 stiffrk_status stiffrk_set_max_step(stiffrk_solver* solver, double h) {
-    return set(solver, [&](Config& config, Report& report) {
-        if (!holds(report, h > 0, "max_step", h, "positive")) return STIFFRK_BAD_OPTION;
+    return set(solver, [&](Config& config) {
+        check_value(h > 0, "max_step", h, "positive");
         config.max_step = h;
-        return STIFFRK_OK;
     });
 }
 
@@ -99,13 +87,11 @@ stiffrk_status stiffrk_set_newton_tolerance(stiffrk_solver* solver, double fract
 }
 
 stiffrk_status stiffrk_set_costs(stiffrk_solver* solver, double rhs_seconds, double jacobian_seconds) {
-    return set(solver, [&](Config& config, Report& report) {
-        if (!holds(report, is_size(rhs_seconds), "rhs_seconds", rhs_seconds, kSizeRule) ||
-            !holds(report, is_size(jacobian_seconds), "jacobian_seconds", jacobian_seconds, kSizeRule))
-            return STIFFRK_BAD_OPTION;
+    return set(solver, [&](Config& config) {
+        check_value(is_size(rhs_seconds), "rhs_seconds", rhs_seconds, kSizeRule);
+        check_value(is_size(jacobian_seconds), "jacobian_seconds", jacobian_seconds, kSizeRule);
         config.rhs_cost = rhs_seconds;
         config.jacobian_cost = jacobian_seconds;
-        return STIFFRK_OK;
     });
 }
 
@@ -127,34 +113,31 @@ stiffrk_status stiffrk_set_threads(stiffrk_solver* solver, int32_t count) {
 }
 
 stiffrk_status stiffrk_set_linear_solver(stiffrk_solver* solver, const char* name) {
-    return reshape(solver, [&](Config& config, Report& report) -> stiffrk_status {
-        if (!present(report, "name", name)) return STIFFRK_BAD_OPTION;
+    return reshape(solver, [&](Config& config) {
+        check_present("name", name);
         const std::optional<LinearLibrary> library = linear_library_named(name);
         if (!library)
-            return report.fail(STIFFRK_BAD_OPTION,
-                               "linear_solver is \"%.40s\" but must be auto, lapack, klu or gmres", name);
+            refuse(STIFFRK_BAD_OPTION, "linear_solver is \"%.40s\" but must be auto, lapack, klu or gmres",
+                   name);
         if (library == LinearLibrary::klu && !kHaveSparseSolver)
-            return report.fail(STIFFRK_UNSUPPORTED,
-                               "linear_solver is \"klu\" but the library is built without KLU");
+            refuse(STIFFRK_UNSUPPORTED, "linear_solver is \"klu\" but the library is built without KLU");
         config.linear.library = *library;
-        return STIFFRK_OK;
     });
 }
 
 stiffrk_status stiffrk_set_preconditioner(stiffrk_solver* solver, stiffrk_setup_fn setup,
                                           stiffrk_solve_fn solve, int32_t complex_shifts) {
-    return reshape(solver, [&](Config& config, Report& report) {
-        if (!in_range(report, "complex_shifts", complex_shifts, 0, 1)) return STIFFRK_BAD_OPTION;
-        return assign_solver(
-            config, report,
-            {complex_shifts == 1 ? Role::complex_preconditioner : Role::real_preconditioner, setup, solve});
+    return reshape(solver, [&](Config& config) {
+        check_range("complex_shifts", complex_shifts, 0, 1);
+        assign_solver(config, {complex_shifts == 1 ? Role::complex_preconditioner : Role::real_preconditioner,
+                               setup, solve});
     });
 }
 
 stiffrk_status stiffrk_set_custom_solver(stiffrk_solver* solver, stiffrk_setup_fn setup,
                                          stiffrk_solve_fn solve) {
-    return reshape(solver, [&](Config& config, Report& report) {
-        return assign_solver(config, report, {Role::whole_solver, setup, solve});
+    return reshape(solver, [&](Config& config) {
+        assign_solver(config, {Role::whole_solver, setup, solve});
     });
 }
 

@@ -9,27 +9,25 @@ using namespace stiffrk::capi;
 
 namespace {
 
-stiffrk_status store_mass(Config& config, Report& report, const MatrixView& given) {
+void store_mass(Config& config, const MatrixView& given) {
     SparseMatrix mass = SparseMatrix::collect(config.n, [&](const auto& add) {
         given.for_each_entry([&](Index i, Index j, double value) {
             if (value != 0) add(i, j, value);
         });
     });
     mass.merge(true);
-    stiffrk_status status = STIFFRK_OK;
     mass.view().for_each_entry([&](Index i, Index j, double value) {
-        if (status == STIFFRK_OK && !std::isfinite(value))
-            status = report.fail(STIFFRK_BAD_OPTION,
-                                 "entry (%td, %td) of the mass matrix is %g but must be finite", i, j, value);
+        if (!std::isfinite(value))
+            refuse(STIFFRK_BAD_OPTION, "entry (%td, %td) of the mass matrix is %g but must be finite", i, j,
+                   value);
     });
-    if (status != STIFFRK_OK) return status;
     config.mass = std::move(mass);
     config.mass_function = {};
-    return STIFFRK_OK;
 }
 
-stiffrk_status needs_klu(Report& report) {
-    return report.fail(STIFFRK_UNSUPPORTED, "sparse Jacobians need a library that is built with KLU");
+void check_klu() {
+    if (!kHaveSparseSolver)
+        refuse(STIFFRK_UNSUPPORTED, "sparse Jacobians need a library that is built with KLU");
 }
 
 stiffrk_solver* create(int32_t n, stiffrk_rhs_fn f, stiffrk_batch_rhs_fn batch, void* user,
@@ -75,152 +73,134 @@ const char* stiffrk_message(const stiffrk_solver* solver) {
 }
 
 stiffrk_status stiffrk_set_batch_rhs(stiffrk_solver* solver, stiffrk_batch_rhs_fn f) {
-    return reshape(solver, [&](Config& config, Report& report) -> stiffrk_status {
+    return reshape(solver, [&](Config& config) {
         if (f == nullptr && config.f == nullptr)
-            return report.fail(STIFFRK_BAD_OPTION,
-                               "f must not be NULL, since a solver from stiffrk_create_batch has no other");
+            refuse(STIFFRK_BAD_OPTION,
+                   "f must not be NULL, since a solver from stiffrk_create_batch has no other");
         config.batch = f;
-        return STIFFRK_OK;
     });
 }
 
 stiffrk_status stiffrk_set_dense_jacobian(stiffrk_solver* solver, stiffrk_jacobian_fn jacobian) {
-    return reshape(solver, [&](Config& config, Report&) {
-        config.jacobian = {.layout = Layout::full, .dense = jacobian};
-        return STIFFRK_OK;
-    });
+    return reshape(solver,
+                   [&](Config& config) { config.jacobian = {.layout = Layout::full, .dense = jacobian}; });
 }
 
 stiffrk_status stiffrk_set_band_jacobian(stiffrk_solver* solver, int32_t lower, int32_t upper,
                                          stiffrk_jacobian_fn jacobian) {
-    return reshape(solver, [&](Config& config, Report& report) {
-        if (!is_band(report, config.n, lower, upper)) return STIFFRK_BAD_OPTION;
+    return reshape(solver, [&](Config& config) {
+        check_band(config.n, lower, upper);
         config.jacobian = {.layout = Layout::band, .band = {lower, upper}, .dense = jacobian};
-        return STIFFRK_OK;
     });
 }
 
 stiffrk_status stiffrk_set_sparse_jacobian(stiffrk_solver* solver, const int32_t* starts, const int32_t* rows,
                                            stiffrk_sparse_jacobian_fn jacobian) {
-    return reshape(solver, [&](Config& config, Report& report) -> stiffrk_status {
-        if (!kHaveSparseSolver) return needs_klu(report);
+    return reshape(solver, [&](Config& config) {
+        check_klu();
         const Index n = config.n;
-        if (!is_pattern(report, n, starts, rows)) return STIFFRK_BAD_OPTION;
+        check_pattern(n, starts, rows);
         SparseMatrix pattern{{starts, starts + n + 1}, {rows, rows + starts[n]}, {}};
         if (jacobian == nullptr) pattern.merge(false);
         config.jacobian = {.layout = Layout::sparse, .pattern = std::move(pattern), .sparse = jacobian};
-        return STIFFRK_OK;
     });
 }
 
 stiffrk_status stiffrk_set_detected_jacobian(stiffrk_solver* solver) {
-    return reshape(solver, [&](Config& config, Report& report) -> stiffrk_status {
-        if (!kHaveSparseSolver) return needs_klu(report);
+    return reshape(solver, [&](Config& config) {
+        check_klu();
         config.jacobian = {.layout = Layout::sparse,
                            .pattern = {std::vector<int32_t>(config.n + 1), {}, {}},
                            .detected = true};
-        return STIFFRK_OK;
     });
 }
 
 stiffrk_status stiffrk_set_jacobian_product(stiffrk_solver* solver, stiffrk_product_fn product) {
-    return reshape(solver, [&](Config& config, Report&) {
-        config.jacobian = {.layout = Layout::none, .product = product};
-        return STIFFRK_OK;
-    });
+    return reshape(solver,
+                   [&](Config& config) { config.jacobian = {.layout = Layout::none, .product = product}; });
 }
 
 stiffrk_status stiffrk_set_dense_mass(stiffrk_solver* solver, const double* matrix, int32_t ld) {
-    return reshape(solver, [&](Config& config, Report& report) -> stiffrk_status {
+    return reshape(solver, [&](Config& config) {
         if (matrix == nullptr) {
             config.mass = {};
             config.mass_function = {};
-            return STIFFRK_OK;
+            return;
         }
-        if (!in_range(report, "ld", ld, config.n, INT64_MAX)) return STIFFRK_BAD_OPTION;
-        return store_mass(config, report,
-                          MatrixView::full(const_cast<double*>(matrix), config.n, config.n, ld));
+        check_range("ld", ld, config.n, INT64_MAX);
+        store_mass(config, MatrixView::full(const_cast<double*>(matrix), config.n, config.n, ld));
     });
 }
 
 stiffrk_status stiffrk_set_band_mass(stiffrk_solver* solver, int32_t lower, int32_t upper,
                                      const double* matrix, int32_t ld) {
-    return reshape(solver, [&](Config& config, Report& report) -> stiffrk_status {
-        if (!is_band(report, config.n, lower, upper) || !present(report, "matrix", matrix) ||
-            !in_range(report, "ld", ld, int64_t{lower} + upper + 1, INT64_MAX))
-            return STIFFRK_BAD_OPTION;
+    return reshape(solver, [&](Config& config) {
+        check_band(config.n, lower, upper);
+        check_present("matrix", matrix);
+        check_range("ld", ld, int64_t{lower} + upper + 1, INT64_MAX);
         MatrixView view = MatrixView::band(const_cast<double*>(matrix), config.n, lower, upper);
         view.stride = ld - 1;
-        return store_mass(config, report, view);
+        store_mass(config, view);
     });
 }
 
 stiffrk_status stiffrk_set_sparse_mass(stiffrk_solver* solver, const int32_t* starts, const int32_t* rows,
                                        const double* values) {
-    return reshape(solver, [&](Config& config, Report& report) -> stiffrk_status {
-        if (!is_pattern(report, config.n, starts, rows) ||
-            !present(report, "values", values, starts[config.n]))
-            return STIFFRK_BAD_OPTION;
-        return store_mass(config, report,
-                          MatrixView::sparse(const_cast<double*>(values), config.n, starts, rows));
+    return reshape(solver, [&](Config& config) {
+        check_pattern(config.n, starts, rows);
+        check_present("values", values, starts[config.n]);
+        store_mass(config, MatrixView::sparse(const_cast<double*>(values), config.n, starts, rows));
     });
 }
 
 stiffrk_status stiffrk_set_index(stiffrk_solver* solver, const int32_t* index) {
-    return set(solver, [&](Config& config, Report& report) {
+    return set(solver, [&](Config& config) {
         const Index count = index != nullptr ? config.n : 0;
-        if (!all_hold(report, "index", index, count, "1, 2 or 3", [](int32_t k) { return k >= 1 && k <= 3; }))
-            return STIFFRK_BAD_OPTION;
+        check_each("index", index, count, "1, 2 or 3", [](int32_t k) { return k >= 1 && k <= 3; });
         std::vector<Index> index2;
         std::vector<Index> index3;
         for (Index i = 0; i < count; ++i)
             if (index[i] > 1) (index[i] == 2 ? index2 : index3).push_back(i);
         config.index2 = std::move(index2);
         config.index3 = std::move(index3);
-        return STIFFRK_OK;
     });
 }
 
 stiffrk_status stiffrk_set_nonnegative(stiffrk_solver* solver, int32_t count, const int32_t* components) {
-    return set(solver, [&](Config& config, Report& report) {
-        if (!in_range(report, "count", count, 0, STIFFRK_MAX_SIZE) ||
-            !all_hold(report, "components", components, count, "from 0 to n - 1",
-                      [&](int32_t i) { return i >= 0 && i < config.n; }))
-            return STIFFRK_BAD_OPTION;
+    return set(solver, [&](Config& config) {
+        check_range("count", count, 0, STIFFRK_MAX_SIZE);
+        check_each("components", components, count, "from 0 to n - 1",
+                   [&](int32_t i) { return i >= 0 && i < config.n; });
         std::vector<Index> sorted(components, components + count);
         std::ranges::sort(sorted);
         const auto repeat = std::adjacent_find(sorted.begin(), sorted.end());
         config.repeated_nonnegative = repeat != sorted.end() ? *repeat : -1;
         sorted.erase(std::unique(sorted.begin(), sorted.end()), sorted.end());
         config.nonnegative = std::move(sorted);
-        return STIFFRK_OK;
     });
 }
 
 stiffrk_status stiffrk_set_events(stiffrk_solver* solver, int32_t count, stiffrk_event_fn events,
                                   const int32_t* directions, const int32_t* terminal) {
-    return reshape(solver, [&](Config& config, Report& report) {
-        if (!in_range(report, "count", count, 0, STIFFRK_MAX_SIZE) ||
-            !present(report, "events", reinterpret_cast<const void*>(events), count) ||
-            !all_hold(report, "directions", directions, directions != nullptr ? count : 0, "-1, 0 or 1",
-                      [](int32_t direction) { return direction >= -1 && direction <= 1; }) ||
-            !all_hold(report, "terminal", terminal, terminal != nullptr ? count : 0, "at least 0",
-                      [](int32_t k) { return k >= 0; }))
-            return STIFFRK_BAD_OPTION;
+    return reshape(solver, [&](Config& config) {
+        check_range("count", count, 0, STIFFRK_MAX_SIZE);
+        check_present("events", events, count);
+        check_each("directions", directions, directions != nullptr ? count : 0, "-1, 0 or 1",
+                   [](int32_t direction) { return direction >= -1 && direction <= 1; });
+        check_each("terminal", terminal, terminal != nullptr ? count : 0, "at least 0",
+                   [](int32_t k) { return k >= 0; });
         config.event_rules.resize(count);
         for (Index k = 0; k < count; ++k)
             config.event_rules[k] = {directions != nullptr ? directions[k] : 0,
                                      terminal != nullptr ? terminal[k] : 0};
         config.events = events;
-        return STIFFRK_OK;
     });
 }
 
 stiffrk_status stiffrk_set_stop_times(stiffrk_solver* solver, int64_t count, const double* times) {
-    return set(solver, [&](Config& config, Report& report) {
-        if (!in_range(report, "count", count, 0, STIFFRK_MAX_SIZE) ||
-            !all_hold(report, "times", times, count, "finite", is_finite))
-            return STIFFRK_BAD_OPTION;
+    return set(solver, [&](Config& config) {
+        check_range("count", count, 0, STIFFRK_MAX_SIZE);
+        check_each("times", times, count, "finite", is_finite);
         std::vector<int64_t> numbers(count);
         std::iota(numbers.begin(), numbers.end(), 0);
         std::sort(numbers.begin(), numbers.end(),
@@ -232,14 +212,12 @@ stiffrk_status stiffrk_set_stop_times(stiffrk_solver* solver, int64_t count, con
         std::ranges::transform(numbers, stops.begin(), [&](int64_t k) { return times[k]; });
         config.stop_times = std::move(stops);
         config.stop_numbers = std::move(numbers);
-        return STIFFRK_OK;
     });
 }
 
 stiffrk_status stiffrk_set_stop_at_ends(stiffrk_solver* solver, int32_t stops) {
-    return set(solver, [&](Config& config, Report& report) {
-        if (!in_range(report, "stops", stops, 0, 1)) return STIFFRK_BAD_OPTION;
+    return set(solver, [&](Config& config) {
+        check_range("stops", stops, 0, 1);
         config.stop_at_ends = stops == 1;
-        return STIFFRK_OK;
     });
 }

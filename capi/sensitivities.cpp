@@ -18,54 +18,46 @@ const SensitivityRun* sensitivities_of(const stiffrk_solver& solver) {
 
 stiffrk_status stiffrk_set_parameters(stiffrk_solver* solver, int32_t count, double* parameters,
                                       stiffrk_jacobian_fn by_parameters) {
-    return reshape(solver, [&](Config& config, Report& report) {
-        if (!in_range(report, "count", count, 0, STIFFRK_MAX_SIZE) ||
-            !all_hold(report, "parameters", parameters, count, "finite", is_finite))
-            return STIFFRK_BAD_OPTION;
+    return reshape(solver, [&](Config& config) {
+        check_range("count", count, 0, STIFFRK_MAX_SIZE);
+        check_each("parameters", parameters, count, "finite", is_finite);
         config.sensitivities.parameters = {parameters, static_cast<size_t>(count)};
         config.sensitivities.by_parameters = by_parameters;
-        return STIFFRK_OK;
     });
 }
 
 stiffrk_status stiffrk_set_parameter_scales(stiffrk_solver* solver, const double* scales) {
-    return reshape(solver, [&](Config& config, Report& report) -> stiffrk_status {
+    return reshape(solver, [&](Config& config) {
         const Index count = scales != nullptr ? std::ssize(config.sensitivities.parameters) : 0;
         if (scales != nullptr && count == 0)
-            return report.fail(STIFFRK_BAD_CALL, "scales are given, but must follow stiffrk_set_parameters");
-        if (!all_hold(report, "scales", scales, count, "finite and not negative",
-                      [](double scale) { return is_finite(scale) && scale >= 0; }))
-            return STIFFRK_BAD_OPTION;
+            refuse(STIFFRK_BAD_CALL, "scales are given, but must follow stiffrk_set_parameters");
+        check_each("scales", scales, count, "finite and not negative",
+                   [](double scale) { return is_finite(scale) && scale >= 0; });
         config.sensitivities.scales.assign(scales, scales + count);
-        return STIFFRK_OK;
     });
 }
 
 stiffrk_status stiffrk_select_parameters(stiffrk_solver* solver, int32_t count, const int32_t* which) {
-    return reshape(solver, [&](Config& config, Report& report) {
-        if (!in_range(report, "count", count, 0, STIFFRK_MAX_SIZE) ||
-            !all_hold(report, "which", which, count, "at least 0", [](int32_t k) { return k >= 0; }))
-            return STIFFRK_BAD_OPTION;
+    return reshape(solver, [&](Config& config) {
+        check_range("count", count, 0, STIFFRK_MAX_SIZE);
+        check_each("which", which, count, "at least 0", [](int32_t k) { return k >= 0; });
         if (which != nullptr)
             config.sensitivities.selection = std::vector<Index>(which, which + count);
         else
             config.sensitivities.selection.reset();
-        return STIFFRK_OK;
     });
 }
 
 stiffrk_status stiffrk_set_sensitivities(stiffrk_solver* solver, int32_t columns, const double* initial,
                                          int32_t error_control) {
-    return reshape(solver, [&](Config& config, Report& report) {
+    return reshape(solver, [&](Config& config) {
         const Index count = initial != nullptr ? config.n * columns : 0;
-        if (!in_range(report, "columns", columns, 0, STIFFRK_MAX_SIZE) ||
-            !in_range(report, "error_control", error_control, 0, 1) ||
-            !all_hold(report, "initial", initial, count, "finite", is_finite))
-            return STIFFRK_BAD_OPTION;
+        check_range("columns", columns, 0, STIFFRK_MAX_SIZE);
+        check_range("error_control", error_control, 0, 1);
+        check_each("initial", initial, count, "finite", is_finite);
         config.sensitivities.initial.assign(initial, initial + count);
         config.sensitivities.columns = columns;
         config.sensitivities.is_controlled = error_control == 1;
-        return STIFFRK_OK;
     });
 }
 

@@ -20,8 +20,8 @@ void give(T* result, Value value) {
 /// Checks a start, and provides its memory. The last run stays readable if a check fails.
 stiffrk_status prepare(stiffrk_solver& solver, double t0, double t_end, const char* name, const double* y) {
     Report& report = solver.report;
-    if (!is_interval(report, t0, t_end)) return STIFFRK_BAD_OPTION;
-    if (const stiffrk_status status = check_config(solver.config, report)) return status;
+    check_interval(t0, t_end);
+    check_config(solver.config);
     if (const stiffrk_status status = check_state(solver.config, name, y, report)) return status;
     if (!solver.run || !solver.run->is_current()) solver.run.emplace(solver.config, report);
     solver.t0 = t0;
@@ -30,8 +30,10 @@ stiffrk_status prepare(stiffrk_solver& solver, double t0, double t_end, const ch
     return STIFFRK_OK;
 }
 
-stiffrk_status no_run(const stiffrk_solver& solver) {
-    return solver.report.fail(STIFFRK_BAD_CALL, "no run has been started");
+template <class Solver>
+auto& run_of(Solver& solver) {
+    if (!solver.run) refuse(STIFFRK_BAD_CALL, "no run has been started");
+    return *solver.run;
 }
 
 stiffrk_status run_is_over(const stiffrk_solver& solver) {
@@ -39,30 +41,32 @@ stiffrk_status run_is_over(const stiffrk_solver& solver) {
                               solver.run->t());
 }
 
-/// Runs body(run, report) for a function that reads results. Nothing in it throws.
+/// Runs body(run) for a function that reads results. It may throw nothing but a Refusal.
 template <class Body>
 stiffrk_status read(const stiffrk_solver* solver, const Body& body) {
     if (solver == nullptr) return STIFFRK_BAD_OPTION;
     const BriefVisit visit;
-    return solver->run ? body(*solver->run, solver->report) : no_run(*solver);
+    try {
+        body(run_of(*solver));
+        return STIFFRK_OK;
+    } catch (const Refusal& refusal) {
+        return solver->report.fail(refusal);
+    }
 }
 
 stiffrk_status copy_series(const stiffrk_solver* solver, Series History::*which, int64_t first, int64_t count,
                            int32_t* labels, double* times, double* y) {
-    return read(solver, [&](const Run& run, Report& report) -> stiffrk_status {
+    return read(solver, [&](const Run& run) {
         const Series& series = run.history().*which;
         if (series.size() == 0 && count > 0)
-            return report.fail(STIFFRK_BAD_OPTION,
-                               "count is %lld but the run kept none; see stiffrk_set_history",
-                               static_cast<long long>(count));
-        if (!in_range(report, "first", first, 0, series.size()) ||
-            !in_range(report, "count", count, 0, series.size() - first))
-            return STIFFRK_BAD_OPTION;
+            refuse(STIFFRK_BAD_OPTION, "count is %lld but the run kept none; see stiffrk_set_history",
+                   static_cast<long long>(count));
+        check_range("first", first, 0, series.size());
+        check_range("count", count, 0, series.size() - first);
         const Index n = solver->config.n;
         if (labels != nullptr) std::copy_n(series.labels.begin() + first, count, labels);
         if (times != nullptr) std::copy_n(series.times.begin() + first, count, times);
         if (y != nullptr) std::copy_n(series.states.begin() + first * n, count * n, y);
-        return STIFFRK_OK;
     });
 }
 
@@ -76,8 +80,7 @@ stiffrk_status stiffrk_solve_at(stiffrk_solver* solver, double t0, double t_end,
                                 const double* times, double* values) {
     bool started = false;
     const stiffrk_status result = guarded(solver, [&]() -> stiffrk_status {
-        if (is_finite(t_end - t0) && !are_outputs(solver->report, count, times, values, t0, t_end))
-            return STIFFRK_BAD_OPTION;
+        if (is_finite(t_end - t0)) check_outputs(count, times, values, t0, t_end);
         if (const stiffrk_status status = prepare(*solver, t0, t_end, "y", y)) return status;
         started = true;
         Run& run = *solver->run;
@@ -98,18 +101,15 @@ stiffrk_status stiffrk_start(stiffrk_solver* solver, double t0, double t_end, co
 
 stiffrk_status stiffrk_step(stiffrk_solver* solver, int64_t count) {
     return guarded(solver, [&]() -> stiffrk_status {
-        if (!in_range(solver->report, "count", count, 1, INT64_MAX)) return STIFFRK_BAD_OPTION;
-        if (!solver->run) return no_run(*solver);
-        return solver->run->running() ? solver->run->step(count) : run_is_over(*solver);
+        check_range("count", count, 1, INT64_MAX);
+        return run_of(*solver).running() ? solver->run->step(count) : run_is_over(*solver);
     });
 }
 
 stiffrk_status stiffrk_advance(stiffrk_solver* solver, int64_t count, const double* times, double* values) {
     return guarded(solver, [&]() -> stiffrk_status {
-        if (!solver->run) return no_run(*solver);
-        Run& run = *solver->run;
-        if (!are_outputs(solver->report, count, times, values, run.last_step().t_begin, run.t_end()))
-            return STIFFRK_BAD_OPTION;
+        Run& run = run_of(*solver);
+        check_outputs(count, times, values, run.last_step().t_begin, run.t_end());
         if (!run.running() && count > 0 && (times[count - 1] - run.t()) * run.direction() > 0 &&
             run.terminal_event() == STIFFRK_NO_EVENT)
             return run_is_over(*solver);
@@ -119,14 +119,12 @@ stiffrk_status stiffrk_advance(stiffrk_solver* solver, int64_t count, const doub
 
 stiffrk_status stiffrk_restart(stiffrk_solver* solver, double t, const double* y) {
     return guarded(solver, [&]() -> stiffrk_status {
-        if (!solver->run) return no_run(*solver);
-        Run& run = *solver->run;
+        Run& run = run_of(*solver);
         if (!run.is_current())
             return solver->report.fail(STIFFRK_BAD_CALL,
                                        "a change of method, matrices, linear solver, events, threads or "
                                        "history needs a new start, not a restart");
-        if (!is_between(solver->report, "t", -1, t, run.last_step().t_begin, run.t(), "within the last step"))
-            return STIFFRK_BAD_OPTION;
+        check_between("t", -1, t, run.last_step().t_begin, run.t(), "within the last step");
         // t is no end of the run, and so a stop time there draws no note.
         const stiffrk_status status = prepare(*solver, solver->t0, run.t_end(), "y", y);
         return status != STIFFRK_OK ? status : run.restart(t, y);
@@ -144,8 +142,8 @@ stiffrk_status stiffrk_check_jacobian(stiffrk_solver* solver, double t, const do
             return report.fail(STIFFRK_BAD_CALL, "there is no Jacobian, band or pattern to check");
         if (config.residual != nullptr)
             return report.fail(STIFFRK_UNSUPPORTED, "only the Jacobian of f can be checked, not those of F");
-        if (!holds(report, is_finite(t), "t", t, "finite")) return STIFFRK_BAD_OPTION;
-        if (const stiffrk_status status = check_config(config, report)) return status;
+        check_value(is_finite(t), "t", t, "finite");
+        check_config(config);
         if (const stiffrk_status status = check_state(config, "y", y, report)) return status;
 
         Config of_f = config;
@@ -199,53 +197,46 @@ int64_t stiffrk_count(const stiffrk_solver* solver, int32_t counter) {
 }
 
 stiffrk_status stiffrk_get_state(const stiffrk_solver* solver, double* t, double* y) {
-    return read(solver, [&](const Run& run, Report&) -> stiffrk_status {
+    return read(solver, [&](const Run& run) {
         give(t, run.t());
         if (y != nullptr) std::copy_n(run.y(), solver->config.n, y);
-        return STIFFRK_OK;
     });
 }
 
 stiffrk_status stiffrk_get_step(const stiffrk_solver* solver, double* t, double* h, int32_t* order,
                                 int32_t* degree) {
-    return read(solver, [&](const Run& run, Report&) -> stiffrk_status {
+    return read(solver, [&](const Run& run) {
         const Piece& step = run.last_step();
         give(t, step.t_begin);
         give(h, step.tau_end - step.dense.t_old);
         give(order, step.dense.degree > 0 ? run.order() : 0);
         give(degree, step.dense.degree);
-        return STIFFRK_OK;
     });
 }
 
 stiffrk_status stiffrk_interpolate(const stiffrk_solver* solver, int64_t count, const double* times,
                                    double* y, double* dydt) {
-    return read(solver, [&](const Run& run, Report& report) -> stiffrk_status {
-        if (!in_range(report, "count", count, 0, INT64_MAX) || !present(report, "times", times, count))
-            return STIFFRK_BAD_OPTION;
+    return read(solver, [&](const Run& run) {
+        check_range("count", count, 0, INT64_MAX);
+        check_present("times", times, count);
         for (int64_t k = 0; k < count; ++k)
-            if (!is_between(report, "times", k, times[k], run.dense_begin(), run.t(),
-                            "within the dense output"))
-                return STIFFRK_BAD_OPTION;
+            check_between("times", k, times[k], run.dense_begin(), run.t(), "within the dense output");
         if (dydt != nullptr && count > 0 && !run.has_derivative())
-            return report.fail(STIFFRK_BAD_CALL, "there is no derivative before the first step");
+            refuse(STIFFRK_BAD_CALL, "there is no derivative before the first step");
         const Index n = solver->config.n;
         for (int64_t k = 0; k < count; ++k)
             run.interpolate(times[k], y != nullptr ? y + k * n : nullptr,
                             dydt != nullptr ? dydt + k * n : nullptr);
-        return STIFFRK_OK;
     });
 }
 
 stiffrk_status stiffrk_get_pattern(const stiffrk_solver* solver, int32_t* starts, int32_t* rows) {
-    return read(solver, [&](const Run& run, Report& report) -> stiffrk_status {
+    return read(solver, [&](const Run& run) {
         const SparseMatrix& pattern = run.detected_pattern();
         if (!pattern.exists())
-            return report.fail(STIFFRK_BAD_CALL,
-                               "the run detected no pattern; see stiffrk_set_detected_jacobian");
+            refuse(STIFFRK_BAD_CALL, "the run detected no pattern; see stiffrk_set_detected_jacobian");
         if (starts != nullptr) std::ranges::copy(pattern.starts, starts);
         if (rows != nullptr) std::ranges::copy(pattern.rows, rows);
-        return STIFFRK_OK;
     });
 }
 

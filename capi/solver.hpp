@@ -38,6 +38,8 @@ stiffrk_status guarded(stiffrk_solver* solver, const Body& body) {
     solver->busy = true;
     try {
         status = body();
+    } catch (const Refusal& refusal) {
+        status = solver->report.fail(refusal);
     } catch (const TooLarge& need) {
         status = solver->report.fail(
             STIFFRK_OUT_OF_MEMORY,
@@ -46,8 +48,6 @@ stiffrk_status guarded(stiffrk_solver* solver, const Body& body) {
             1e-9 * need.bytes, 1e-9 * need.limit);
     } catch (const std::bad_alloc&) {
         status = solver->report.fail(STIFFRK_OUT_OF_MEMORY, "memory ran out");
-    } catch (const UnusableMethod& refusal) {
-        status = solver->report.fail(STIFFRK_UNSUPPORTED, "%s", refusal.what());
     } catch (const std::exception& error) {
         status = solver->report.fail(STIFFRK_STOPPED, "after t = %.16g, a callback threw an exception: %s",
                                      t(), error.what());
@@ -60,12 +60,14 @@ stiffrk_status guarded(stiffrk_solver* solver, const Body& body) {
     return status;
 }
 
-/// Runs body(config, report) for a setter, which changes the config only once nothing can fail.
+/// Runs body(config) for a setter, which changes the config only once nothing can fail.
 template <class Body>
 stiffrk_status set(stiffrk_solver* solver, const Body& body) {
     if (solver == nullptr) return STIFFRK_BAD_OPTION;
-    const stiffrk_status status =
-        guarded(solver, [&]() -> stiffrk_status { return body(solver->config, solver->report); });
+    const stiffrk_status status = guarded(solver, [&] {
+        body(solver->config);
+        return STIFFRK_OK;
+    });
     if (status != STIFFRK_OK) solver->report.remember_refusal();
     if (status == STIFFRK_OK && solver->run) solver->run->end();
     return status;
@@ -79,87 +81,73 @@ stiffrk_status reshape(stiffrk_solver* solver, const Body& body) {
     return status;
 }
 
-// Each check returns false after it has written the report. The status is then STIFFRK_BAD_OPTION.
+// Each check throws a Refusal.
 
-inline bool in_range(Report& report, const char* name, int64_t value, int64_t least, int64_t most) {
-    if (value >= least && value <= most) return true;
+inline void check_range(const char* name, long long value, long long least, long long most) {
+    if (value >= least && value <= most) return;
     if (most == INT64_MAX)
-        report.fail(STIFFRK_BAD_OPTION, "%s is %lld but must be at least %lld", name,
-                    static_cast<long long>(value), static_cast<long long>(least));
-    else
-        report.fail(STIFFRK_BAD_OPTION, "%s is %lld but must be from %lld to %lld", name,
-                    static_cast<long long>(value), static_cast<long long>(least),
-                    static_cast<long long>(most));
-    return false;
+        refuse(STIFFRK_BAD_OPTION, "%s is %lld but must be at least %lld", name, value, least);
+    refuse(STIFFRK_BAD_OPTION, "%s is %lld but must be from %lld to %lld", name, value, least, most);
 }
 
 /// An array may be null if it has no elements.
-inline bool present(Report& report, const char* name, const void* array, int64_t count = 1) {
-    if (array == nullptr && count > 0) report.fail(STIFFRK_BAD_OPTION, "%s must not be NULL", name);
-    return array != nullptr || count <= 0;
+template <class T>
+void check_present(const char* name, T* array, int64_t count = 1) {
+    if (array == nullptr && count > 0) refuse(STIFFRK_BAD_OPTION, "%s must not be NULL", name);
 }
 
 /// `rule` completes "must be".
-inline bool holds(Report& report, bool valid, const char* name, double value, const char* rule) {
-    if (!valid) report.fail(STIFFRK_BAD_OPTION, "%s is %.16g but must be %s", name, value, rule);
-    return valid;
+inline void check_value(bool valid, const char* name, double value, const char* rule) {
+    if (!valid) refuse(STIFFRK_BAD_OPTION, "%s is %.16g but must be %s", name, value, rule);
 }
 
 /// Checks each of `count` elements with valid(value).
 template <class T, class Valid>
-bool all_hold(Report& report, const char* name, const T* array, int64_t count, const char* rule,
-              const Valid& valid) {
-    if (!present(report, name, array, count)) return false;
-    for (int64_t k = 0; k < count; ++k) {
-        if (valid(array[k])) continue;
-        report.fail(STIFFRK_BAD_OPTION, "%s[%lld] is %.16g but must be %s", name, static_cast<long long>(k),
-                    static_cast<double>(array[k]), rule);
-        return false;
-    }
-    return true;
+void check_each(const char* name, const T* array, int64_t count, const char* rule, const Valid& valid) {
+    check_present(name, array, count);
+    for (long long k = 0; k < count; ++k)
+        if (!valid(array[k]))
+            refuse(STIFFRK_BAD_OPTION, "%s[%lld] is %.16g but must be %s", name, k,
+                   static_cast<double>(array[k]), rule);
 }
 
 inline bool is_finite(double x) { return std::isfinite(x); }
 
-inline bool is_band(Report& report, Index n, int32_t lower, int32_t upper) {
-    return in_range(report, "lower", lower, 0, n - 1) && in_range(report, "upper", upper, 0, n - 1);
+inline void check_band(Index n, int32_t lower, int32_t upper) {
+    check_range("lower", lower, 0, n - 1);
+    check_range("upper", upper, 0, n - 1);
 }
 
-inline bool is_pattern(Report& report, Index n, const int32_t* starts, const int32_t* rows) {
+inline void check_pattern(Index n, const int32_t* starts, const int32_t* rows) {
     int32_t previous = 0;
-    return present(report, "starts", starts) && holds(report, starts[0] == 0, "starts[0]", starts[0], "0") &&
-           all_hold(report, "starts", starts, n + 1, "no less than the one before",
-                    [&](int32_t start) { return start >= std::exchange(previous, start); }) &&
-           in_range(report, "starts[n]", starts[n], 0, STIFFRK_MAX_SIZE) &&
-           all_hold(report, "rows", rows, starts[n], "from 0 to n - 1",
-                    [&](int32_t row) { return row >= 0 && row < n; });
+    check_present("starts", starts);
+    check_value(starts[0] == 0, "starts[0]", starts[0], "0");
+    check_each("starts", starts, n + 1, "no less than the one before",
+               [&](int32_t start) { return start >= std::exchange(previous, start); });
+    check_range("starts[n]", starts[n], 0, STIFFRK_MAX_SIZE);
+    check_each("rows", rows, starts[n], "from 0 to n - 1", [&](int32_t row) { return row >= 0 && row < n; });
 }
 
-inline bool is_interval(Report& report, double t0, double t_end) {
-    return holds(report, is_finite(t0), "t0", t0, "finite") &&
-           holds(report, is_finite(t_end - t0), "t_end", t_end, "finite, as must t_end - t0");
+inline void check_interval(double t0, double t_end) {
+    check_value(is_finite(t0), "t0", t0, "finite");
+    check_value(is_finite(t_end - t0), "t_end", t_end, "finite, as must t_end - t0");
 }
 
-inline bool is_between(Report& report, const char* name, Index k, double t, double from, double to,
-                       const char* range) {
-    if (t >= std::min(from, to) && t <= std::max(from, to)) return true;
+inline void check_between(const char* name, Index k, double t, double from, double to, const char* range) {
+    if (t >= std::min(from, to) && t <= std::max(from, to)) return;
     std::array<char, 24> subscript{};
     if (k >= 0) std::snprintf(subscript.data(), subscript.size(), "[%td]", k);
-    report.fail(STIFFRK_BAD_OPTION, "%s%s is %.17g but must lie %s, from %.17g to %.17g", name,
-                subscript.data(), t, range, from, to);
-    return false;
+    refuse(STIFFRK_BAD_OPTION, "%s%s is %.17g but must lie %s, from %.17g to %.17g", name, subscript.data(),
+           t, range, from, to);
 }
 
-inline bool are_outputs(Report& report, int64_t count, const double* times, const double* values, double from,
-                        double to) {
-    if (!in_range(report, "count", count, 0, INT64_MAX) || !present(report, "times", times, count) ||
-        !present(report, "values", values, count))
-        return false;
+inline void check_outputs(int64_t count, const double* times, const double* values, double from, double to) {
+    check_range("count", count, 0, INT64_MAX);
+    check_present("times", times, count);
+    check_present("values", values, count);
     for (int64_t k = 0; k < count; ++k)
-        if (!is_between(report, "times", k, times[k], k == 0 ? from : times[k - 1], to,
-                        "in order in the rest of the run"))
-            return false;
-    return true;
+        check_between("times", k, times[k], k == 0 ? from : times[k - 1], to,
+                      "in order in the rest of the run");
 }
 
 }  // namespace stiffrk::capi

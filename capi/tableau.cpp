@@ -47,15 +47,17 @@ stiffrk_tableau analysed(Tableau t) {
             {}};
 }
 
-/// Runs body(tableau, report) on a copy, and keeps that if the body returns true.
+/// Runs body(tableau) on a copy, and keeps that unless the body throws.
 template <class Body>
 stiffrk_status attempt(stiffrk_tableau* handle, const Body& body) {
     const BriefVisit visit;
     try {
         Tableau t = handle->tableau;
-        if (!body(t, handle->report)) return STIFFRK_BAD_OPTION;
+        body(t);
         *handle = analysed(std::move(t));
         return STIFFRK_OK;
+    } catch (const Refusal& refusal) {
+        return handle->report.fail(refusal);
     } catch (const Unsupported& refusal) {
         return handle->report.fail(STIFFRK_UNSUPPORTED, "the tableau %s", refusal.what());
     } catch (const std::bad_alloc&) {
@@ -82,18 +84,16 @@ stiffrk_status add(stiffrk_tableau* handle, const Body& body) {
     return status;
 }
 
-bool read(Report& report, const char* name, const double* values, int count, Vector& into) {
-    if (!all_hold(report, name, values, count, kCoefficientRule, is_coefficient)) return false;
-    into.assign(values, values + count);
-    return true;
+Vector read(const char* name, const double* values, int count) {
+    check_each(name, values, count, kCoefficientRule, is_coefficient);
+    return {values, values + count};
 }
 
 /// Reads s values that are added to a tableau, or none.
-bool read_addition(Report& report, const char* name, const double* values, const Tableau& t, Vector& into) {
-    into.clear();
-    if (t.stages() > 0) return values == nullptr || read(report, name, values, t.stages(), into);
-    report.fail(STIFFRK_BAD_OPTION, "the tableau is empty, but needs its coefficients before its %s", name);
-    return false;
+Vector read_addition(const char* name, const double* values, const Tableau& t) {
+    if (t.stages() == 0)
+        refuse(STIFFRK_BAD_OPTION, "the tableau is empty, but needs its coefficients before its %s", name);
+    return read(name, values, values != nullptr ? t.stages() : 0);
 }
 
 }  // namespace
@@ -107,67 +107,59 @@ const char* stiffrk_tableau_message(const stiffrk_tableau* tableau) {
 }
 
 stiffrk_status stiffrk_tableau_set_name(stiffrk_tableau* tableau, const char* name) {
-    return define(tableau, [&](Tableau& t, Report& report) {
-        if (!present(report, "name", name)) return false;
+    return define(tableau, [&](Tableau& t) {
+        check_present("name", name);
         const std::optional<int> k = find_method(name);
-        if (k)
-            t = make_method(*k);
-        else
-            report.fail(STIFFRK_BAD_OPTION, "name is \"%.40s\" but must be one of %s", name, kNamePatterns);
-        return k.has_value();
+        if (!k) refuse(STIFFRK_BAD_OPTION, "name is \"%.40s\" but must be one of %s", name, kNamePatterns);
+        t = make_method(*k);
     });
 }
 
 stiffrk_status stiffrk_tableau_set_nodes(stiffrk_tableau* tableau, int32_t stages, const double* c) {
-    return define(tableau, [&](Tableau& t, Report& report) {
-        Vector nodes;
+    return define(tableau, [&](Tableau& t) {
         const double* next = c;
         const auto is_new = [&](double x) {
             return std::none_of(c, next++, [&](double other) { return std::abs(other - x) < 1e-8; });
         };
-        if (!in_range(report, "stages", stages, 1, kMaxShifts) || !read(report, "c", c, stages, nodes) ||
-            !all_hold(report, "c", c, stages, "distinct from the other nodes, by at least 1e-8", is_new))
-            return false;
+        check_range("stages", stages, 1, kMaxShifts);
+        const Vector nodes = read("c", c, stages);
+        check_each("c", c, stages, "distinct from the other nodes, by at least 1e-8", is_new);
         t = collocation(nodes);
-        return holds(report, is_coefficient(norm(t.a)), "the norm of A for these nodes", norm(t.a),
-                     kCoefficientRule);
+        check_value(is_coefficient(norm(t.a)), "the norm of A for these nodes", norm(t.a), kCoefficientRule);
     });
 }
 
 stiffrk_status stiffrk_tableau_set_coefficients(stiffrk_tableau* tableau, int32_t stages, const double* a,
                                                 const double* b, const double* c) {
-    return define(tableau, [&](Tableau& t, Report& report) {
-        Vector columns;
-        Vector weights;
-        if (!in_range(report, "stages", stages, 1, kMaxStages) ||
-            !read(report, "a", a, stages * stages, columns) || !read(report, "b", b, stages, weights))
-            return false;
+    return define(tableau, [&](Tableau& t) {
+        check_range("stages", stages, 1, kMaxStages);
+        const Vector columns = read("a", a, stages * stages);
         Matrix matrix = zeros(stages, stages);
         for (int k = 0; k < length(columns); ++k) matrix[k % stages][k / stages] = columns[k];
-        t = from_coefficients(std::move(matrix), std::move(weights));
-        return c == nullptr || read(report, "c", c, stages, t.c);
+        t = from_coefficients(std::move(matrix), read("b", b, stages));
+        if (c != nullptr) t.c = read("c", c, stages);
     });
 }
 
 stiffrk_status stiffrk_tableau_set_embedded(stiffrk_tableau* tableau, const double* weights) {
-    return add(tableau, [&](Tableau& t, Report& report) {
-        if (!read_addition(report, "embedded weights", weights, t, t.embedded)) return false;
-        if (weights == nullptr) return true;
+    return add(tableau, [&](Tableau& t) {
+        t.embedded = read_addition("embedded weights", weights, t);
+        if (weights == nullptr) return;
         const double sum = dot(t.embedded, Vector(t.stages(), 1)).high;
         const double distance = norm(plus(t.b, -1, t.embedded));
-        return holds(report, order_of(t, t.embedded) > 0, "the sum of the embedded weights", sum, "1") &&
-               holds(report, distance > 1e-8, "the distance of the embedded weights from b", distance,
-                     "above 1e-8 to show an error");
+        check_value(order_of(t, t.embedded) > 0, "the sum of the embedded weights", sum, "1");
+        check_value(distance > 1e-8, "the distance of the embedded weights from b", distance,
+                    "above 1e-8 to show an error");
     });
 }
 
 stiffrk_status stiffrk_tableau_set_diagonal(stiffrk_tableau* tableau, const double* diagonal) {
-    return add(tableau, [&](Tableau& t, Report& report) {
+    return add(tableau, [&](Tableau& t) {
         int stage = 0;
-        return read_addition(report, "diagonal", diagonal, t, t.diagonal) &&
-               all_hold(report, "diagonal", diagonal, length(t.diagonal),
-                        "0 where the row of A is zero, and elsewhere positive",
-                        [&](double d) { return norm(t.a[stage++]) == 0 ? d == 0 : d > 0; });
+        t.diagonal = read_addition("diagonal", diagonal, t);
+        check_each("diagonal", diagonal, length(t.diagonal),
+                   "0 where the row of A is zero, and elsewhere positive",
+                   [&](double d) { return norm(t.a[stage++]) == 0 ? d == 0 : d > 0; });
     });
 }
 
@@ -185,16 +177,15 @@ int32_t stiffrk_tableau_array(const stiffrk_tableau* tableau, int32_t array, int
 }
 
 stiffrk_status stiffrk_set_tableau(stiffrk_solver* solver, const stiffrk_tableau* tableau) {
-    return reshape(solver, [&](Config& config, Report& report) -> stiffrk_status {
-        if (!present(report, "tableau", tableau)) return STIFFRK_BAD_OPTION;
+    return reshape(solver, [&](Config& config) {
+        check_present("tableau", tableau);
         if (tableau->tableau.stages() == 0)
-            return report.fail(STIFFRK_BAD_OPTION, "tableau is empty but must have coefficients");
+            refuse(STIFFRK_BAD_OPTION, "tableau is empty but must have coefficients");
         config.method = Method("given by the tableau", tableau->tableau, config.method.options());
         if (tableau->refusal.text()[0] != '\0') {
-            report.fail(STIFFRK_BAD_OPTION, "in the tableau, %s", tableau->refusal.text());
-            report.remember_refusal();
-            report.clear();
+            solver->report.fail(STIFFRK_BAD_OPTION, "in the tableau, %s", tableau->refusal.text());
+            solver->report.remember_refusal();
+            solver->report.clear();
         }
-        return STIFFRK_OK;
     });
 }

@@ -12,58 +12,46 @@ namespace {
 /// The legacy codes refuse an rtol up to ten rounding units.
 constexpr double kLeastLegacyRtol = 1e-15;
 
-stiffrk_status check_size(const Config& config, Report& report) {
+void check_size(const Config& config) {
     try {
         require_room(config, config.method.least_appetite());
-        return STIFFRK_OK;
     } catch (const TooLarge& need) {
         const bool is_full = config.jacobian.layout == Layout::full && !config.is_matrix_free();
-        return report.fail(STIFFRK_OUT_OF_MEMORY,
-                           "n = %td needs at least %.3g GB with method %s, but this machine has %.3g GB%s",
-                           config.n, 1e-9 * need.bytes, config.method.name(), 1e-9 * need.limit,
-                           is_full ? "; a narrow band or a sparse Jacobian would need less" : "");
+        refuse(STIFFRK_OUT_OF_MEMORY,
+               "n = %td needs at least %.3g GB with method %s, but this machine has %.3g GB%s", config.n,
+               1e-9 * need.bytes, config.method.name(), 1e-9 * need.limit,
+               is_full ? "; a narrow band or a sparse Jacobian would need less" : "");
     }
 }
 
-stiffrk_status check_linear_solver(const Config& config, Report& report) {
+void check_linear_solver(const Config& config) {
     const LinearLibrary library = config.linear.library;
     const char* const name = library == LinearLibrary::lapack ? "lapack"
                              : library == LinearLibrary::klu  ? "klu"
                                                               : "gmres";
     if (library != LinearLibrary::automatic && config.user_solver.role == LinearCallbacks::Role::whole_solver)
-        return report.fail(STIFFRK_BAD_OPTION,
-                           "linear_solver is \"%s\" but must be auto beside a custom solver", name);
+        refuse(STIFFRK_BAD_OPTION, "linear_solver is \"%s\" but must be auto beside a custom solver", name);
     if (config.asks_for_gmres() && library != LinearLibrary::automatic && library != LinearLibrary::gmres)
-        return report.fail(
-            STIFFRK_BAD_OPTION, "linear_solver is \"%s\" but must be auto or gmres with a %s", name,
-            config.user_solver.solve != nullptr ? "preconditioner" : "Jacobian that is not stored");
+        refuse(STIFFRK_BAD_OPTION, "linear_solver is \"%s\" but must be auto or gmres with a %s", name,
+               config.user_solver.solve != nullptr ? "preconditioner" : "Jacobian that is not stored");
     const bool sparse = config.jacobian.layout == Layout::sparse;
     if (library == (sparse ? LinearLibrary::lapack : LinearLibrary::klu))
-        return report.fail(STIFFRK_BAD_OPTION,
-                           "linear_solver is \"%s\" but must be auto or %s with a %s Jacobian", name,
-                           sparse ? "klu" : "lapack", sparse ? "sparse" : "full or band");
-    return STIFFRK_OK;
+        refuse(STIFFRK_BAD_OPTION, "linear_solver is \"%s\" but must be auto or %s with a %s Jacobian", name,
+               sparse ? "klu" : "lapack", sparse ? "sparse" : "full or band");
 }
 
-stiffrk_status check_form(const Config& config, Report& report) {
+void check_form(const Config& config) {
     const SensitivityConfig& wanted = config.sensitivities;
-    if (wanted.columns > 0)
-        if (const stiffrk_status status = require(config.method, kSensitivities, "for sensitivities", report))
-            return status;
-    if (config.is_implicit())
-        if (const stiffrk_status status =
-                require(config.method, kImplicitSystems, "for an implicit system", report))
-            return status;
+    if (wanted.columns > 0) config.method.require(kSensitivities, "for sensitivities");
+    if (config.is_implicit()) config.method.require(kImplicitSystems, "for an implicit system");
     const auto count = std::ssize(wanted.parameters);
     if (!wanted.scales.empty() && std::ssize(wanted.scales) != count)
-        return report.fail(STIFFRK_BAD_OPTION,
-                           "there are %td scales, but must be one for each of the %td parameters",
-                           std::ssize(wanted.scales), count);
+        refuse(STIFFRK_BAD_OPTION, "there are %td scales, but must be one for each of the %td parameters",
+               std::ssize(wanted.scales), count);
     for (Index k = 0; wanted.selection && k < wanted.varied(); ++k)
         if ((*wanted.selection)[k] >= count)
-            return report.fail(STIFFRK_BAD_OPTION,
-                               "parameter %td is selected, but must be below their count, %td",
-                               (*wanted.selection)[k], count);
+            refuse(STIFFRK_BAD_OPTION, "parameter %td is selected, but must be below their count, %td",
+                   (*wanted.selection)[k], count);
     const char* conflict = nullptr;
     if (config.residual == nullptr && config.derivatives != nullptr)
         conflict = "the derivatives of F need a solver from stiffrk_create_implicit";
@@ -79,19 +67,17 @@ stiffrk_status check_form(const Config& config, Report& report) {
     if (config.is_implicit() && wanted.by_parameters != nullptr)
         conflict =
             "an implicit system takes no callback for df/dp, since its other terms may depend on p too";
-    return conflict != nullptr ? report.fail(STIFFRK_BAD_OPTION, "%s", conflict) : STIFFRK_OK;
+    if (conflict != nullptr) refuse(STIFFRK_BAD_OPTION, "%s", conflict);
 }
 
-stiffrk_status check_positive_tolerances(const Config& config, Report& report) {
+void check_positive_tolerances(const Config& config) {
     const Tolerances tolerances = config.tolerances();
     for (Index i = 0; i < std::ssize(tolerances.rtols); ++i)
         if (!(tolerances.rtol(i) > kLeastLegacyRtol && tolerances.atol(i) > 0))
-            return report.fail(STIFFRK_BAD_OPTION,
-                               "component %td has rtol = %g and atol = %g, but method %s needs rtol > %g and "
-                               "atol > 0; method auto accepts a zero",
-                               i, tolerances.rtol(i), tolerances.atol(i), config.method.name(),
-                               kLeastLegacyRtol);
-    return STIFFRK_OK;
+            refuse(STIFFRK_BAD_OPTION,
+                   "component %td has rtol = %g and atol = %g, but method %s needs rtol > %g and "
+                   "atol > 0; method auto accepts a zero",
+                   i, tolerances.rtol(i), tolerances.atol(i), config.method.name(), kLeastLegacyRtol);
 }
 
 }  // namespace
@@ -120,17 +106,16 @@ void require_room(const Config& config, Appetite appetite) {
     require_memory(sizeof(double) * n * (jacobian + solver + static_cast<double>(appetite.vectors)));
 }
 
-stiffrk_status check_config(const Config& config, Report& report) {
+void check_config(const Config& config) {
     if (config.higher_index() && !config.has_mass())
-        return report.fail(STIFFRK_BAD_OPTION, "variables of index 2 or 3 need a mass matrix");
+        refuse(STIFFRK_BAD_OPTION, "variables of index 2 or 3 need a mass matrix");
     if (config.equal_steps == 0 && config.min_step > config.max_step)
-        return report.fail(STIFFRK_BAD_OPTION, "min_step is %g but must not exceed max_step = %g",
-                           config.min_step, config.max_step);
-    if (const stiffrk_status status = check_form(config, report)) return status;
-    if (const stiffrk_status status = check_linear_solver(config, report)) return status;
-    if (!config.method.has(kZeroTolerances))
-        if (const stiffrk_status status = check_positive_tolerances(config, report)) return status;
-    return check_size(config, report);
+        refuse(STIFFRK_BAD_OPTION, "min_step is %g but must not exceed max_step = %g", config.min_step,
+               config.max_step);
+    check_form(config);
+    check_linear_solver(config);
+    if (!config.method.has(kZeroTolerances)) check_positive_tolerances(config);
+    check_size(config);
 }
 
 stiffrk_status check_method(const Config& config, bool singular_mass, Report& report) {
@@ -138,12 +123,6 @@ stiffrk_status check_method(const Config& config, bool singular_mass, Report& re
     const char* const why = config.method.objection(config.mass.exists(), index);
     return why != nullptr ? report.fail(STIFFRK_UNSUPPORTED, "method %s %s", config.method.name(), why)
                           : STIFFRK_OK;
-}
-
-stiffrk_status require(const Method& method, Capability capability, const char* purpose, Report& report) {
-    if (method.has(capability)) return STIFFRK_OK;
-    return report.fail(STIFFRK_UNSUPPORTED, "method is %s but must be %s %s", method.name(),
-                       methods_with(capability).c_str(), purpose);
 }
 
 void note_doubts(const Config& config, double t0, double t_end, Report& report) {

@@ -144,12 +144,10 @@ struct Config {
     }
 };
 
-/// Refuses settings that conflict, and matrices that this machine could never hold.
-stiffrk_status check_config(const Config& config, Report& report);
+/// Throws a Refusal for settings that conflict, and for matrices that this machine could never hold.
+void check_config(const Config& config);
 /// Refuses what the method objects to.
 stiffrk_status check_method(const Config& config, bool singular_mass, Report& report);
-/// Refuses a method that lacks the capability. `purpose` ends the sentence.
-stiffrk_status require(const Method& method, Capability capability, const char* purpose, Report& report);
 /// Notes what a run from t0 to t_end will make of its settings, where the user may not mean that.
 void note_doubts(const Config& config, double t0, double t_end, Report& report);
 /// Throws TooLarge if J, its full or band factors and the vectors could never fit.

@@ -21,9 +21,7 @@ SparseMatrix pattern_beside(const MatrixView& given, const MatrixView& jacobian)
 
 OwnedMatrix room_for(const MatrixView& given, const SparseMatrix& pattern) {
     if (pattern.exists()) return cleared(OwnedMatrix::sparse(pattern));
-    Bandwidths band;
-    given.for_each_place([&](Index i, Index j) { band.include(i, j); });
-    return cleared(OwnedMatrix::enclosing(given.rows, band));
+    return cleared(OwnedMatrix::enclosing(given.rows, band_of(given)));
 }
 
 }  // namespace

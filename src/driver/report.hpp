@@ -7,7 +7,7 @@
 #include <cstdio>
 #include <cstring>
 
-#include "stiffrk/stiffrk.h"
+#include "base/refusal.hpp"
 
 namespace stiffrk {
 
@@ -56,6 +56,7 @@ class Report {
         va_end(arguments);
         return blame(status, {});
     }
+    stiffrk_status fail(const Refusal& refusal) { return fail(refusal.status, "%s", refusal.text.data()); }
     /// Adds a cause to the sentence, and returns the status.
     stiffrk_status blame(stiffrk_status status, Cause cause) {
         cause_ = cause;
@@ -85,7 +86,7 @@ class Report {
     }
 
   private:
-    using Text = std::array<char, 512>;
+    using Text = Refusal::Text;
     Text text_;
     Text refusal_;
     std::array<char, 1024> notes_;

@@ -1,6 +1,5 @@
 #include "ensemble/ensemble.hpp"
 
-#include <cstring>
 #include <exception>
 #include <optional>
 #include <utility>
@@ -83,13 +82,13 @@ class alignas(64) Worker final : Recorder {
         first_ = first;
         for (Index k = first; k < end; ++k) {
             if (!ready)
-                refuse(k, latest_.fail(STIFFRK_OUT_OF_MEMORY, "memory ran out"));
+                turn_away(k, latest_.fail(STIFFRK_OUT_OF_MEMORY, "memory ran out"));
             else if (!engine_ && job.stop)
-                refuse(k, stopped(members.t0));
+                turn_away(k, stopped(members.t0));
             else if (const stiffrk_status status = check_member(k))
-                refuse(k, status);
+                turn_away(k, status);
             else if (const stiffrk_status verdict = make_consistent(k))
-                refuse(k, verdict);
+                turn_away(k, verdict);
             else if (engine_)
                 queue_.push_back(k);
             else
@@ -171,7 +170,7 @@ class alignas(64) Worker final : Recorder {
         first_report = latest_;
     }
 
-    void refuse(Index k, stiffrk_status status) {
+    void turn_away(Index k, stiffrk_status status) {
         finish(k, {job_->members.first_step(k), job_->members.t0, status, STIFFRK_NO_EVENT, {}});
     }
 
@@ -242,7 +241,7 @@ class alignas(64) Worker final : Recorder {
                 run_.emplace(config_, latest_);
             }
         } catch (const std::bad_alloc&) {
-            return refuse(k, latest_.fail(STIFFRK_OUT_OF_MEMORY, "memory ran out"));
+            return turn_away(k, latest_.fail(STIFFRK_OUT_OF_MEMORY, "memory ran out"));
         }
         solo_->select(k);
         run_alone(k);
@@ -284,7 +283,7 @@ Index share_size(const BatchProblem& problem, Index count, int threads) {
 
 }  // namespace
 
-stiffrk_status check_batch_config(const Config& model, Report& report) {
+void check_batch_config(const Config& model) {
     const char* feature = nullptr;
     if (model.higher_index()) feature = "variables of index 2 or 3";
     if (!model.event_rules.empty()) feature = "events";
@@ -297,15 +296,13 @@ stiffrk_status check_batch_config(const Config& model, Report& report) {
         model.is_matrix_free())
         feature = "a choice of linear solver";
     if (feature != nullptr)
-        return report.fail(STIFFRK_UNSUPPORTED, "a batch callback does not go with %s; the ordinary one does",
-                           feature);
-    if (const stiffrk_status status = require(model.method, kLanes, "with a batch callback", report))
-        return status;
-    if (const stiffrk_status status = check_method(model, false, report)) return status;
+        refuse(STIFFRK_UNSUPPORTED, "a batch callback does not go with %s; the ordinary one does", feature);
+    model.method.require(kLanes, "with a batch callback");
+    if (const char* const why = model.method.objection(model.mass.exists(), 0))
+        refuse(STIFFRK_UNSUPPORTED, "method %s %s", model.method.name(), why);
     if (model.n > kMostBatchEquations)
-        return report.fail(STIFFRK_UNSUPPORTED, "n is %td but must be at most %td with a batch callback",
-                           model.n, kMostBatchEquations);
-    return STIFFRK_OK;
+        refuse(STIFFRK_UNSUPPORTED, "n is %td but must be at most %td with a batch callback", model.n,
+               kMostBatchEquations);
 }
 
 stiffrk_status solve_ensemble(const Config& model, const EnsembleConfig& config, const Members& members,

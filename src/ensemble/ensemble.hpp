@@ -24,8 +24,8 @@ struct EnsembleConfig {
     int threads = 1;
 };
 
-/// Refuses the settings of a model that the lanes cannot honour.
-stiffrk_status check_batch_config(const Config& model, Report& report);
+/// Throws a Refusal for the settings of a model that the lanes cannot honour.
+void check_batch_config(const Config& model);
 
 /// Runs all members, gives each one's cause, and returns the status of the first that failed. The arguments
 /// have been checked, bar the members' own values. Throws std::bad_alloc only before any member has run.

@@ -3,6 +3,7 @@
 #include <array>
 
 #include "base/names.hpp"
+#include "base/refusal.hpp"
 #include "methods/radau/stepper.hpp"
 #include "methods/sdirk/stepper.hpp"
 #include "methods/tableau/setup/families.hpp"
@@ -48,6 +49,13 @@ constexpr std::array<Method::Row, 4> kMethods{{
 /// All tableaux share this row. Scheme::objection narrows it by the coefficients.
 constexpr Method::Row kTableaux{"a tableau", kModern | kHigherIndex | kTableauOptions};
 
+std::string names_with(unsigned capabilities) {
+    std::string names;
+    for (const Method::Row& row : kMethods)
+        if ((capabilities & ~row.capabilities) == 0) names.append(names.empty() ? "" : ", ").append(row.name);
+    return names;
+}
+
 }  // namespace
 
 Method::Method(const Row& row, Options options)
@@ -68,19 +76,27 @@ Method::Method(const char* name, const tableau::Tableau& tableau, Options option
             conflict_ = refusal.what();
         }
     }
-    throw UnusableMethod("method " + std::string(name) + " " + conflict_);
+    refuse(STIFFRK_UNSUPPORTED, "method %s %s", name, conflict_.c_str());
 }
 
 Method Method::with(Options options) const {
     return tableau_ ? Method(name_, *tableau_, options) : Method(*row_, options);
 }
 
-std::optional<Method> Method::named(const char* name, Options options) {
+Method Method::named(const char* name, Options options) {
     for (const Row& row : kMethods)
         if (is_name(name, row.name)) return Method(row, options);
     if (const std::optional<int> k = tableau::find_method(name))
         return Method(tableau::method_name(*k), tableau::make_method(*k), options);
-    return std::nullopt;
+    refuse(STIFFRK_BAD_OPTION, "method is \"%.40s\" but must be one of %s, %s", name, names_with(0).c_str(),
+           tableau::kNamePatterns);
+}
+
+void Method::require(Capability capability, const char* purpose) const {
+    if (has(capability)) return;
+    std::string names = names_with(capability);
+    if (const size_t last = names.rfind(','); last != std::string::npos) names.replace(last, 1, " or");
+    refuse(STIFFRK_UNSUPPORTED, "method is %s but must be %s %s", name_, names.c_str(), purpose);
 }
 
 Appetite Method::least_appetite() const {
@@ -110,20 +126,6 @@ std::unique_ptr<Stepper> Method::make(const Problem& problem, const Settings& se
 const char* method_name(int k) {
     const int own = tableau::length(kMethods);
     return k < 0 ? nullptr : k < own ? kMethods[k].name : tableau::method_name(k - own);
-}
-
-std::string methods_with(Capability capability) {
-    std::string list;
-    for (const Method::Row& row : kMethods)
-        if ((row.capabilities & capability) != 0) list += (list.empty() ? "" : ", ") + std::string(row.name);
-    const size_t last = list.rfind(',');
-    return last == std::string::npos ? list : list.replace(last, 1, " or");
-}
-
-std::string all_methods() {
-    std::string list;
-    for (const Method::Row& row : kMethods) list += std::string(row.name) + ", ";
-    return list + tableau::kNamePatterns;
 }
 
 }  // namespace stiffrk

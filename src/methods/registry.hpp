@@ -3,8 +3,6 @@
 
 #include <functional>
 #include <memory>
-#include <optional>
-#include <stdexcept>
 #include <string>
 
 #include "step/stepper.hpp"
@@ -41,11 +39,6 @@ struct Appetite {
 /// Throws TooLarge if that would not fit.
 using RoomCheck = std::function<void(Appetite)>;
 
-/// No options would let a method run. The text is a whole sentence.
-struct UnusableMethod : std::runtime_error {
-    using std::runtime_error::runtime_error;
-};
-
 /// A row of the table, with the user's options. It is a plain value.
 class Method {
   public:
@@ -58,15 +51,18 @@ class Method {
 
     /// The default, `auto`.
     Method();
-    /// The name must outlive the method. This and the next two throw UnusableMethod.
+    /// The name must outlive the method. This and the next two throw a Refusal if there is no such method
+    /// that can run.
     Method(const char* name, const tableau::Tableau& tableau, Options options);
     Method with(Options options) const;
     /// The method of this name, in any case.
-    static std::optional<Method> named(const char* name, Options options);
+    static Method named(const char* name, Options options);
 
     const char* name() const { return name_; }
     Options options() const { return options_; }
     bool has(Capability capability) const { return (capabilities_ & capability) != 0; }
+    /// Throws a Refusal that names the methods which have it. `purpose` ends the sentence.
+    void require(Capability capability, const char* purpose) const;
     Appetite least_appetite() const;
     /// It has nodes outside its step, and so needs f before the start and beyond the end of a run.
     bool overshoots() const;
@@ -91,8 +87,4 @@ class Method {
 
 /// The name of method k = 0, 1, ..., or null past the last.
 const char* method_name(int k);
-/// For messages: the methods that have a capability, as "a, b or c"; and all of them.
-std::string methods_with(Capability capability);
-std::string all_methods();
-
 }  // namespace stiffrk

@@ -117,13 +117,13 @@ TEST(Registry, TheManualSaysWhatTheTableHasAndTheLibraryRefuses) {
     const std::vector<Cells> matrix = read_matrix();
     ASSERT_EQ(matrix.size(), 1 + features.size());
     const Cells& names = matrix.front();
-    for (int k = 0; !Method::named(method_name(k), {}).value().has(kTableauOptions); ++k)
+    for (int k = 0; !Method::named(method_name(k), {}).has(kTableauOptions); ++k)
         EXPECT_EQ(names.at(k + 1), method_name(k));
     for (const Cells& row : std::span(matrix).subspan(1)) {
         const Feature& feature = features.at(row.front());
         for (size_t k = 1; k < names.size(); ++k) {
             SCOPED_TRACE(row.front() + " with " + names[k]);
-            const Method method = Method::named(names[k].c_str(), {}).value();
+            const Method method = Method::named(names[k].c_str(), {});
             EXPECT_EQ(!feature.capability || method.has(*feature.capability), row.at(k) == "yes");
             EXPECT_EQ(feature.run(names[k].c_str()), statuses.at(row.at(k)));
         }
@@ -131,9 +131,13 @@ TEST(Registry, TheManualSaysWhatTheTableHasAndTheLibraryRefuses) {
 }
 
 TEST(Registry, ARefusalNamesTheMethodsThatWouldDo) {
-    EXPECT_EQ(methods_with(kSensitivities), "auto, radau5 or radau");
-    EXPECT_EQ(methods_with(kLanes), "auto or radau5");
-    EXPECT_EQ(methods_with(kVigilance), "auto");
+    const Decay s;
+    stiffrk_set_sensitivities(s, 1, nullptr, 1);
+    EXPECT_EQ(solve(s, "SDIRK4"), STIFFRK_UNSUPPORTED);
+    EXPECT_EQ(s.message(), "method is sdirk4 but must be auto, radau5 or radau for sensitivities");
+    EXPECT_EQ(stiffrk_set_method(s, "euler"), STIFFRK_BAD_OPTION);
+    EXPECT_TRUE(s.message().starts_with(
+        "method is \"euler\" but must be one of auto, radau5, radau, sdirk4, gauss_S"));
 }
 
 }  // namespace

@@ -19,8 +19,6 @@ constexpr double kVigilantPatience = 500;
 
 }  // namespace
 
-// Along a line through y, the second difference of f falls by 4 with each halving if f is smooth, and by 2 at
-// a kink. At a jump it stays. So the search keeps the half in which it is larger.
 /// A jump changes f by more than a far longer time does after it.
 Index JumpFinder::find_in_time(double tau, double lead, const double* y) {
     constexpr std::array kLeads{0.0, 1.0, 1e6};
@@ -36,6 +34,8 @@ Index JumpFinder::find_in_time(double tau, double lead, const double* y) {
     return kNone;
 }
 
+// Along a line through y, the second difference of f falls by 4 with each halving if f is smooth, and by 2 at
+// a kink. At a jump it stays. So the search keeps the half in which it is larger.
 Index JumpFinder::find(double tau, const double* y, const Tolerances& tolerances) {
     constexpr double kReach = 30;         // in tolerances
     constexpr double kLeastRtol = 1e-9;   // so that rounding is no jump
