@@ -1,4 +1,6 @@
 // The C API on the bundled problems, and the sparse solver by itself.
+#include "simd/targets.hpp"
+
 #include <hwy/targets.h>
 
 #include <complex>
