@@ -297,7 +297,7 @@ void check_batch_config(const Config& model) {
         feature = "a choice of linear solver";
     if (feature != nullptr)
         refuse(STIFFRK_UNSUPPORTED, "a batch callback does not go with %s; the ordinary one does", feature);
-    model.method.require(kLanes, "with a batch callback");
+    model.method.require(kBatchCallback, "with a batch callback");
     if (const char* const why = model.method.objection(model.mass.exists(), 0))
         refuse(STIFFRK_UNSUPPORTED, "method %s %s", model.method.name(), why);
     if (model.n > kMostBatchEquations)

@@ -36,18 +36,19 @@ std::unique_ptr<Stepper> make_fitting_auto(const Problem& problem, const Setting
     }
 }
 
-constexpr unsigned kRadau = kHigherIndex | kImplicitSystems | kSensitivities;
+constexpr unsigned kRadau = kIndex2And3 | kImplicitSystems | kSensitivities;
 constexpr unsigned kModern = kZeroTolerances | kRelativeTime | kScaledIncrements | kPolishedStart;
 
 /// The first is the default.
 constexpr std::array<Method::Row, 4> kMethods{{
-    {"auto", kRadau | kModern | kLanes | kInexactMatrices | kVigilance, auto_appetite(3), make_fitting_auto},
-    {"radau5", kRadau | kLanes, {3, 24}, [](auto& p, auto& s, auto&) { return make_radau5(p, s); }},
+    {"auto", kRadau | kModern | kBatchCallback | kInexactMatrices | kVigilance, auto_appetite(3),
+     make_fitting_auto},
+    {"radau5", kRadau | kBatchCallback, {3, 24}, [](auto& p, auto& s, auto&) { return make_radau5(p, s); }},
     {"radau", kRadau, {7, 40}, [](auto& p, auto& s, auto&) { return make_radau(p, s); }},
     {"sdirk4", 0, {1, 24}, [](auto& p, auto& s, auto&) { return make_sdirk4(p, s); }},
 }};
 /// All tableaux share this row. Scheme::objection narrows it by the coefficients.
-constexpr Method::Row kTableaux{"a tableau", kModern | kHigherIndex | kTableauOptions};
+constexpr Method::Row kTableaux{"a tableau", kModern | kIndex2And3 | kTableauOptions};
 
 std::string names_with(unsigned capabilities) {
     std::string names;
@@ -112,7 +113,7 @@ const char* Method::objection(bool has_constant_mass, int index) const {
         return "has a step control of its own; that of Cash is for methods such as cash_4";
     if (options_.diagonal_iterations != 0 && !has(kTableauOptions))
         return "has no diagonal iteration; radau_iia_3, for one, has";
-    if (index > 1 && !has(kHigherIndex)) return "takes no variables of index 2 or 3";
+    if (index > 1 && !has(kIndex2And3)) return "takes no variables of index 2 or 3";
     if (!conflict_.empty()) return conflict_.c_str();
     return scheme_ && has_constant_mass ? scheme_->objection(index) : nullptr;
 }

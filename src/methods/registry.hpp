@@ -16,11 +16,11 @@ struct Scheme;
 
 enum Capability : uint16_t {
     // What a method takes; without it, a run is refused. docs/methods.md has these as a matrix.
-    kHigherIndex = 1 << 0,
+    kIndex2And3 = 1 << 0,
     kImplicitSystems = 1 << 1,
     kSensitivities = 1 << 2,
     kZeroTolerances = 1 << 3,
-    kLanes = 1 << 4,           ///< an ensemble's batch callback
+    kBatchCallback = 1 << 4,   ///< of an ensemble, whose lanes then run the method
     kTableauOptions = 1 << 5,  ///< diagonal iteration and Cash's control
 
     // What is done for it. A method that takes the steps of a Fortran code has none of these.

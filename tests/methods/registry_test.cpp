@@ -102,11 +102,11 @@ TEST(Registry, TheManualSaysWhatTheTableHasAndTheLibraryRefuses) {
     };
     const std::map<std::string, Feature> features{
         {"A constant, singular M", {std::nullopt, with_singular_mass}},
-        {"Variables of index 2 or 3", {kHigherIndex, with_index_2}},
+        {"Variables of index 2 or 3", {kIndex2And3, with_index_2}},
         {"Implicit systems", {kImplicitSystems, with_residual}},
         {"Sensitivities", {kSensitivities, with_sensitivities}},
         {"A zero rtol or atol", {kZeroTolerances, with_zero_rtol}},
-        {"An ensemble's batch callback", {kLanes, with_batch}},
+        {"An ensemble's batch callback", {kBatchCallback, with_batch}},
         {"Diagonal iteration",
          {kTableauOptions, with_option<stiffrk_set_diagonal_iterations, STIFFRK_UNTIL_CONVERGED>}},
         {"Cash's step control",
