@@ -3,6 +3,7 @@
 #include <array>
 
 #include "base/names.hpp"
+#include "base/refusal.hpp"
 #include "methods/radau/stepper.hpp"
 #include "methods/sdirk/stepper.hpp"
 #include "methods/tableau/setup/families.hpp"
@@ -35,18 +36,26 @@ std::unique_ptr<Stepper> make_fitting_auto(const Problem& problem, const Setting
     }
 }
 
-constexpr unsigned kRadau = kHigherIndex | kImplicitSystems | kSensitivities;
+constexpr unsigned kRadau = kIndex2And3 | kImplicitSystems | kSensitivities;
 constexpr unsigned kModern = kZeroTolerances | kRelativeTime | kScaledIncrements | kPolishedStart;
 
 /// The first is the default.
 constexpr std::array<Method::Row, 4> kMethods{{
-    {"auto", kRadau | kModern | kLanes | kInexactMatrices | kVigilance, auto_appetite(3), make_fitting_auto},
-    {"radau5", kRadau | kLanes, {3, 24}, [](auto& p, auto& s, auto&) { return make_radau5(p, s); }},
+    {"auto", kRadau | kModern | kBatchCallback | kInexactMatrices | kVigilance, auto_appetite(3),
+     make_fitting_auto},
+    {"radau5", kRadau | kBatchCallback, {3, 24}, [](auto& p, auto& s, auto&) { return make_radau5(p, s); }},
     {"radau", kRadau, {7, 40}, [](auto& p, auto& s, auto&) { return make_radau(p, s); }},
     {"sdirk4", 0, {1, 24}, [](auto& p, auto& s, auto&) { return make_sdirk4(p, s); }},
 }};
 /// All tableaux share this row. Scheme::objection narrows it by the coefficients.
-constexpr Method::Row kTableaux{"a tableau", kModern | kHigherIndex | kTableauOptions};
+constexpr Method::Row kTableaux{"a tableau", kModern | kIndex2And3 | kTableauOptions};
+
+std::string names_with(unsigned capabilities) {
+    std::string names;
+    for (const Method::Row& row : kMethods)
+        if ((capabilities & ~row.capabilities) == 0) names.append(names.empty() ? "" : ", ").append(row.name);
+    return names;
+}
 
 }  // namespace
 
@@ -68,19 +77,27 @@ Method::Method(const char* name, const tableau::Tableau& tableau, Options option
             conflict_ = refusal.what();
         }
     }
-    throw UnusableMethod("method " + std::string(name) + " " + conflict_);
+    refuse(STIFFRK_UNSUPPORTED, "method %s %s", name, conflict_.c_str());
 }
 
 Method Method::with(Options options) const {
     return tableau_ ? Method(name_, *tableau_, options) : Method(*row_, options);
 }
 
-std::optional<Method> Method::named(const char* name, Options options) {
+Method Method::named(const char* name, Options options) {
     for (const Row& row : kMethods)
         if (is_name(name, row.name)) return Method(row, options);
     if (const std::optional<int> k = tableau::find_method(name))
         return Method(tableau::method_name(*k), tableau::make_method(*k), options);
-    return std::nullopt;
+    refuse(STIFFRK_BAD_OPTION, "method is \"%.40s\" but must be one of %s, %s", name, names_with(0).c_str(),
+           tableau::kNamePatterns);
+}
+
+void Method::require(Capability capability, const char* purpose) const {
+    if (has(capability)) return;
+    std::string names = names_with(capability);
+    if (const size_t last = names.rfind(','); last != std::string::npos) names.replace(last, 1, " or");
+    refuse(STIFFRK_UNSUPPORTED, "method is %s but must be %s %s", name_, names.c_str(), purpose);
 }
 
 Appetite Method::least_appetite() const {
@@ -96,7 +113,7 @@ const char* Method::objection(bool has_constant_mass, int index) const {
         return "has a step control of its own; that of Cash is for methods such as cash_4";
     if (options_.diagonal_iterations != 0 && !has(kTableauOptions))
         return "has no diagonal iteration; radau_iia_3, for one, has";
-    if (index > 1 && !has(kHigherIndex)) return "takes no variables of index 2 or 3";
+    if (index > 1 && !has(kIndex2And3)) return "takes no variables of index 2 or 3";
     if (!conflict_.empty()) return conflict_.c_str();
     return scheme_ && has_constant_mass ? scheme_->objection(index) : nullptr;
 }
@@ -110,20 +127,6 @@ std::unique_ptr<Stepper> Method::make(const Problem& problem, const Settings& se
 const char* method_name(int k) {
     const int own = tableau::length(kMethods);
     return k < 0 ? nullptr : k < own ? kMethods[k].name : tableau::method_name(k - own);
-}
-
-std::string methods_with(Capability capability) {
-    std::string list;
-    for (const Method::Row& row : kMethods)
-        if ((row.capabilities & capability) != 0) list += (list.empty() ? "" : ", ") + std::string(row.name);
-    const size_t last = list.rfind(',');
-    return last == std::string::npos ? list : list.replace(last, 1, " or");
-}
-
-std::string all_methods() {
-    std::string list;
-    for (const Method::Row& row : kMethods) list += std::string(row.name) + ", ";
-    return list + tableau::kNamePatterns;
 }
 
 }  // namespace stiffrk
