@@ -107,9 +107,8 @@ void plan_next(const Work& work, State& state, Auto& m) {
     m.corrector.look_ahead = true;
     m.floor.usual_step = std::max(kUsualStepFading * m.floor.usual_step, old_size);
     m.smoothness.note_step(old_size);
-    m.recovery.cusp.note_step();
+    m.recovery.note_step(settings.fixed_step > 0 ? 0 : m.newton.theta);
     if (settings.fixed_step > 0) return plan_step(settings, state, state.h, m.newton.theta);
-    m.recovery.tightening.note_step(m.newton.theta);
 
     const int s = m.step.stages();
     const double lower =
@@ -215,8 +214,9 @@ inline std::optional<Outcome> retry(const Work& work, State& state, Auto& m, Ver
     }
     if (settings.fixed_step == 0 && !state.first()) recovery.tightening.note_failure();
     ++recovery.failures;
-    if (!work.problem.algebraic && recovery.cusp.note_failure(recovery.failures, cusp_vectors(work, m),
-                                                              m.step.v.g, m.step.stages(), work.stride))
+    if (!work.problem.algebraic && !recovery.tightening.is_active() &&
+        recovery.cusp.note_failure(recovery.failures, cusp_vectors(work, m), m.step.v.g, m.step.stages(),
+                                   work.stride))
         state.entry = Entry::jacobian;
     if (recovery.failures == kFailuresBeforeRestoring && settings.restore != nullptr && !state.first() &&
         acts(settings, state, Safeguard::restoration)) {

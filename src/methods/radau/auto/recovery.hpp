@@ -78,6 +78,7 @@ class Cusp {
 
     bool is_active() const { return steps_left_ > 0; }
     void note_step() { steps_left_ = std::max(0, steps_left_ - 1); }
+    void end() { steps_left_ = 0; }
     void note_stall() { steps_left_ = is_active() ? kSteps : 0; }
 
     /// Follows a failed iteration, with its number among those from this point, and its stages. Returns
@@ -118,6 +119,12 @@ struct Recovery {
     int rejections = 0;     ///< by the error test
     double h_reusable = 0;  ///< the length of the last, if its stages are a good start for the next
 
+    /// A cusp that has not ended the failures was none.
+    void note_step(double theta) {
+        tightening.note_step(theta);
+        cusp.note_step();
+        if (tightening.is_active()) cusp.end();
+    }
     /// Whether predictions keep each component on its side of zero, where a domain most often ends.
     bool keeps_sides() const { return has_domain || tightening.is_active(); }
 };
