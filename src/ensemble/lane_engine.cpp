@@ -6,6 +6,7 @@
 
 #include "methods/radau/auto/stagnation.hpp"
 #include "methods/radau/coefficients.hpp"
+#include "step/blind_spots.hpp"
 
 namespace stiffrk {
 namespace {
@@ -167,6 +168,8 @@ void LaneEngine::retire(Index k, Failure failure) {
 
 bool LaneEngine::may_do_alone(Index k, const Failure& failure) const {
     if (problem_.algebraic && may_be_degenerate(failure)) return true;
+    // What looks like a jump may be a turn within the tolerance.
+    if (problem_.is_vigilant && failure.cause.code == STIFFRK_CAUSE_CHATTERING) return true;
     return std::ranges::any_of(problem_.settings.nonnegative,
                                [&](Index i) { return lanes.at(k, lanes.y + i) <= lanes.atol[i]; });
 }
@@ -348,14 +351,12 @@ bool LaneEngine::restore(Index k) {
     return setback == Setback::none;
 }
 
-/// Whether, at a review, the steps are far shorter than they have been, and too short to get anywhere. The
-/// single solver then tightens its iteration, which the lanes cannot.
-bool LaneEngine::is_held_back(Index k) const {
-    constexpr double kMostSteps = 4096;
-    const double steps = lanes.at(k, row::steps);
-    return problem_.is_vigilant && steps >= std::max(kMostSteps, lanes.at(k, row::next_review)) &&
-           progress_[k].pace() * steps <
-               0.1 * std::min(std::abs(lanes.at(k, row::t)), std::abs(lanes.t_end - lanes.at(k, row::t)));
+/// The single solver may do better then, since it can tighten its iteration.
+bool LaneEngine::is_held_back(Index k) {
+    const double t = lanes.at(k, row::t);
+    return problem_.is_vigilant && lanes.span < kEndless &&
+           progress_[k].is_hopeless(static_cast<int64_t>(lanes.at(k, row::steps)),
+                                    problem_.settings.max_steps, std::abs(t), std::abs(lanes.t_end - t));
 }
 
 std::optional<Failure> LaneEngine::review(Index k) {

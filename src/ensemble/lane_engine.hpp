@@ -48,7 +48,7 @@ class LaneEngine {
     void write_outputs(Index k);
     double* select(Index k);
     bool restore(Index k);
-    bool is_held_back(Index k) const;
+    bool is_held_back(Index k);
     std::optional<Failure> review(Index k);
     void attend(Index k);
     Counters counters(Index k) const;

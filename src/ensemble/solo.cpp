@@ -3,9 +3,8 @@
 namespace stiffrk {
 namespace {
 
-/// J is needed only for the algebraic equations.
 Index result_rows(const BatchProblem& problem) {
-    return problem.algebraic && problem.jacobian != nullptr ? problem.n * problem.n : problem.n;
+    return problem.jacobian != nullptr ? problem.n * problem.n : problem.n;
 }
 
 }  // namespace

@@ -19,6 +19,9 @@ inline double horizon(double span, double elapsed) {
     return span < kEndless ? span : std::max(1.0, kHorizonAhead * elapsed);
 }
 
+/// No gap between the points at which f is looked at exceeds the horizon over this.
+inline constexpr double kSamplesPerHorizon = 32;
+
 /// While nothing moves, a step has no error whatever lies between its stages, and h would grow until it
 /// passes over any pulse. So until y has left its start by a tolerance, the horizon takes at least this many
 /// steps. Their stages are at most 1.6% of it apart.

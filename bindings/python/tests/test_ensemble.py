@@ -244,3 +244,23 @@ def test_mpi4py(tmp_path):
     run = subprocess.run(command, env=environment, capture_output=True, text=True, timeout=200)
     assert "equal: True" in run.stdout, run.stderr
     assert "40 of 40 systems" in run.stderr
+
+
+def test_a_member_that_leaves_the_lanes_keeps_its_jacobian():
+    """A chain of 12 stores, of which the first runs dry."""
+    n = 12
+    matrix = np.eye(n, k=-1) - np.diag([0.0] + [1.0] * (n - 1))
+
+    def fun(t, y, p):
+        return matrix @ y - np.eye(n)[:, :1] * p[0]
+
+    def jac(t, y, p):
+        return np.repeat(matrix[:, :, None], len(t), axis=2)
+
+    rates, y0 = np.linspace(1, 2, 9), np.eye(n)[0]
+    result = stiffrk.solve_ensemble(fun, (0, 3), y0, rates, jac=jac, nonnegative=[0], rtol=1e-7, atol=1e-9)
+    assert result.success.all()
+    assert (result.y[0] == 0).all()
+    empty = 1 / rates
+    second = (rates - (1 + rates) * np.exp(-empty)) * np.exp(empty - 3)
+    np.testing.assert_allclose(result.y[1], second, rtol=1e-5)

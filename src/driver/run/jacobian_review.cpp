@@ -29,8 +29,14 @@ Index find_overstated_row(const Config& config, UserSystem& system, double tau, 
         code = config.jacobian.call(*system.host, system.clock.time(tau), point, jacobian, config.user);
     if (code == 0) code = extrapolation.measure_noise(moved, f0, noise);
     for (const double side : {1, -1}) {
-        Increment increment{.first = side * kUsualIncrement};
-        if (code == 0) code = extrapolation.differentiate(moved, f0, noise, increment);
+        // Narrow, and on this side alone: J is right if f is that steep anywhere near.
+        Increment increment{.first = kRootEpsilon,
+                            .usual = kRootEpsilon,
+                            .blind = kRootEpsilon,
+                            .widest = kRootEpsilon,
+                            .behind = 0};
+        const auto aside = [&](double x, double* f) { return moved(side * x, f); };
+        if (code == 0) code = extrapolation.differentiate(aside, f0, noise, increment);
         for (Index i = 0; i < n && code == 0; ++i)
             largest[i] = std::max(
                 largest[i], kLeastRatio * (std::abs(extrapolation.derivative()[i]) + extrapolation.doubt(i)));

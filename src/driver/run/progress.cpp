@@ -1,6 +1,7 @@
 #include "driver/run/progress.hpp"
 
 #include <numbers>
+#include <utility>
 
 namespace stiffrk {
 namespace {
@@ -101,6 +102,14 @@ Index JumpFinder::find(double tau, const double* y, const Tolerances& tolerances
         f = half == 0 ? std::array{f[0], f[3], f[1], f[4], f[2]} : std::array{f[2], f[0], f[3], f[1], f[4]};
     }
     return culprit;
+}
+
+bool Progress::is_hopeless(int64_t attempts, int64_t max_steps, double elapsed, double remaining) {
+    constexpr int64_t kFirstMark = 4096;
+    if (attempts < std::max(kFirstMark, 2 * marked_attempts_)) return false;
+    const auto spent = static_cast<double>(attempts - std::exchange(marked_attempts_, attempts));
+    const double covered = elapsed - std::exchange(marked_elapsed_, elapsed);
+    return remaining * spent > covered * static_cast<double>(std::min(max_steps - attempts, 50 * attempts));
 }
 
 std::optional<Failure> Progress::review(const Sample& now, JumpFinder& finder) {

@@ -58,8 +58,9 @@ class Progress {
 
     /// The count of attempts from which on the next review is due.
     int64_t due() const { return due_; }
-    /// About the time that an attempt covered, before the last review.
-    double pace() const { return covered_ / kWindow; }
+    /// Whether the latest half of some thousand attempts has covered so little that the rest of the run would
+    /// take more than are left, or fifty times as many. It looks whenever they have doubled.
+    bool is_hopeless(int64_t attempts, int64_t max_steps, double elapsed, double remaining);
     /// Returns a failure if the run should end.
     std::optional<Failure> review(const Sample& now, JumpFinder& finder);
 
@@ -74,6 +75,9 @@ class Progress {
     double h_ = 0;
     int stalls_ = 0;  ///< windows in a row in which t has hardly moved
     int64_t chattering_calls_ = 0;
+    // At the last doubling.
+    int64_t marked_attempts_ = 0;
+    double marked_elapsed_ = 0;
 };
 
 }  // namespace stiffrk

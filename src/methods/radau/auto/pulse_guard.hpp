@@ -7,9 +7,6 @@
 
 namespace stiffrk {
 
-/// No gap between the points at which f is looked at exceeds the horizon over this.
-inline constexpr double kSamplesPerHorizon = 32;
-
 struct PulseGuard {
     Spells<double> spells;
     double h_given = 0;      ///< a first step that the user has given is taken to be safe

@@ -43,13 +43,17 @@ HWY_INLINE V limit_at_rest(const Lanes& lanes, Rows s, Mask accepted, V t, V siz
     const Spells<Real> spells{s[row::woke_at], s[row::moved_until]};
     const Mask starting = s[row::travel] <= all(1);
     const Mask blind = hn::Or(starting, size >= trusted_step(spells, step).v);
-    if (!any(blind)) return all(HUGE_VAL);
+    const Mask has_woken = s[row::woke_at] > all(DBL_MIN);
+    if (!any(hn::Or(blind, has_woken))) return all(HUGE_VAL);
     const V whole = lanes.span < kEndless
                         ? all(lanes.span)
                         : hn::Max(all(horizon(lanes.span, 0)), all(kHorizonAhead) * step.to.v);
-    const V limit =
+    const V at_rest =
         longest_step<Real>(spells, step, whole, select(starting, all(kStepsAtStart), all(kStepsAtRest))).v;
-    return select(blind, hn::Max(hn::Max(limit, s[row::h_given]), all(lanes.h_min)), all(HUGE_VAL));
+    // The lanes take no samples between the stages, so after a first pulse the stages must lie that close.
+    const V limit = hn::Min(select(blind, at_rest, all(HUGE_VAL)),
+                            select(has_woken, whole * all(2 / kSamplesPerHorizon), all(HUGE_VAL)));
+    return hn::Max(hn::Max(limit, s[row::h_given]), all(lanes.h_min));
 }
 
 /// Makes `size` the length of the next step from t, or aims at the end if that is within reach.
