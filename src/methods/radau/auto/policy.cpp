@@ -107,7 +107,8 @@ void plan_next(const Work& work, State& state, Auto& m) {
     m.corrector.look_ahead = true;
     m.floor.usual_step = std::max(kUsualStepFading * m.floor.usual_step, old_size);
     m.smoothness.note_step(old_size);
-    m.recovery.note_step(settings.fixed_step > 0 ? 0 : m.newton.theta);
+    m.recovery.note_step(settings.fixed_step > 0 ? 0 : m.newton.theta,
+                         old_size < kPinnedShare * m.smoothness.longest_step);
     if (settings.fixed_step > 0) return plan_step(settings, state, state.h, m.newton.theta);
 
     const int s = m.step.stages();

@@ -25,9 +25,13 @@ class Tightening {
     double share() const { return is_active() ? rough_exp2(kFreeCount - count_) : 1; }
     bool is_active() const { return count_ > kFreeCount; }
 
-    /// Follows each accepted step, with its contraction.
-    void note_step(double theta) {
+    /// Follows each accepted step, with its contraction. Stages that hop across a turn may also converge, and
+    /// only keep h far below its longest. So a long spell of such steps tries a tight iteration now and then.
+    void note_step(double theta, bool is_pinned) {
+        pinned_ = is_pinned ? (pinned_ + 1) % kTrialPeriod : 0;
+        if (pinned_ == kTrialPeriod - 1) count_ = std::max(count_, kFreeCount + 0.5 * most_bits_);
         count_ *= kFading;
+        if (!is_active()) futile_ = 0;
         if (theta > kHinderingTheta) note_failure();
     }
 
@@ -47,10 +51,12 @@ class Tightening {
     static constexpr double kFading = 0.985;
     /// Near the contraction at which the planner lets h grow no further.
     static constexpr double kHinderingTheta = 0.35;
+    static constexpr int kTrialPeriod = 256;
     static constexpr int kMostFutile = 100;
     static constexpr int kRetreatBits = 8;
 
     double count_ = 0;
+    int pinned_ = 0;
     int futile_ = 0;
     int most_bits_ = 28;
 };
@@ -120,8 +126,8 @@ struct Recovery {
     double h_reusable = 0;  ///< the length of the last, if its stages are a good start for the next
 
     /// A cusp that has not ended the failures was none.
-    void note_step(double theta) {
-        tightening.note_step(theta);
+    void note_step(double theta, bool is_pinned) {
+        tightening.note_step(theta, is_pinned);
         cusp.note_step();
         if (tightening.is_active()) cusp.end();
     }
