@@ -56,6 +56,7 @@ UserSystem::UserSystem(const Config& config) : config_(config) {
 }
 
 void UserSystem::forget() {
+    heading = nullptr;
     if (has_detected_) adopt(config_.jacobian.pattern);
     has_detected_ = has_narrowed_ = false;
     displacement = longest_h_ = 0;
@@ -114,8 +115,9 @@ int UserSystem::jacobian(const JacobianPoint& point) {
         moved.y = displaced_.data();
         moved.f0 = f;
         for (Index j = 0; j < config_.n; ++j)
-            moved.y[j] = point.y[j] + (point.y[j] < 0 ? -displacement : displacement) * (1 + irregular(j)) *
-                                          tolerances.at(j, point.y[j]);
+            moved.y[j] = point.y[j] +
+                         ((heading != nullptr ? heading : point.y)[j] < 0 ? -displacement : displacement) *
+                             (1 + irregular(j)) * tolerances.at(j, point.y[j]);
         if (const int code = problem.differences ? extra_rhs(point.t, moved.y, f) : 0) return code;
     }
     return within_bounds(moved, [&](const JacobianPoint& inside) { return user_jacobian(inside); });

@@ -49,6 +49,8 @@ class UserSystem final : public System {
     /// at y, as that of q |q| does at rest, J is then regular, and large enough for Newton's iteration to
     /// contract.
     double displacement = 0;
+    /// If the run has just crossed a jump of f: y' there. The displacement then leads away from the jump.
+    const double* heading = nullptr;
     /// What the latest search for consistent values has left for the first step to try.
     std::optional<Unsolved> unsolved;
 

@@ -320,6 +320,11 @@ stiffrk_status Run::finish_step(bool at_segment_end) {
                 sensitivities_->cross(piece_, cut ? events_->fired() : std::span<const int32_t>(),
                                       at_stop_time, stepper_->state.y, lead_))
             return status;
+    if (lead_ != 0) {
+        piece_.evaluate(config_, piece_.tau_end, nullptr, slope_.data());
+        for (Index i = 0; i < config_.n; ++i) slope_[i] *= direction_;
+        system_.heading = slope_.data();
+    }
     if (const stiffrk_status status = publish()) return status;
 
     if (has_contact && tau_of_contact == piece_.tau_end && running_) {
