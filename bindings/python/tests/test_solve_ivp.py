@@ -217,7 +217,9 @@ def test_the_classes_pass_steps_below_the_spacing_of_t():
 
 
 def test_an_autonomous_system_is_not_searched_for_pulses():
-    plain, declared = (stiffrk.solve_ivp(lambda t, y: -y, (0, 1e-7), [1.0], autonomous=a) for a in (False, True))
+    plain, declared = (
+        stiffrk.solve_ivp(lambda t, y: -y, (0, 1e-7), [1.0], autonomous=a) for a in (False, True)
+    )
     assert declared.nfev < 10 < plain.nfev
     assert set(declared.safeguards.values()) == {0}
     with pytest.raises(TypeError, match="autonomous is 1 but"):
