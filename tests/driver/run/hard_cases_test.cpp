@@ -234,7 +234,9 @@ TEST(HardCase, TheErrorOfAForcedStiffVariableHidesAtNoZeroOfItsDerivatives) {
     constexpr double kOmega = 2000 * pi;
     const Vector times = grid(0, 0.5, 49871);
     for (const double mass : {0.0, 1e-9}) {
-        for (const double tolerance : {1e-3, 1e-4, 3e-5, 1e-5, 1e-6}) {
+        // With a single sample of the defect, one run in forty would go wrong.
+        for (int run = 0; run <= 60; ++run) {
+            const double tolerance = 1e-3 * std::pow(10, -run / 20.0);
             Solver s(3, plain([&](double t, auto y, auto f) {
                          f[0] = 2 * pi * y[1], f[1] = -2 * pi * y[0];
                          f[2] = std::sin(kOmega * t) - y[2] + mass * kOmega * std::cos(kOmega * t);
