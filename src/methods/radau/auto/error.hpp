@@ -42,7 +42,8 @@ inline double judged_error(const Work& work, State& state, Auto& m, double squar
     const double factor = suspect ? understatement : 1;
     if (!work.problem.algebraic) return factor * square;
     const double noise = std::max(algebraic_noise(m.floor.rounding), m.floor.stall);
-    const bool futile = square >= 1 && std::abs(state.h) < m.regime.rules.futile_share * m.floor.usual_step;
+    const bool futile = square >= 1 && (m.floor.broke_down ||
+                                        std::abs(state.h) < m.regime.rules.futile_share * m.floor.usual_step);
     if (!suspect && !futile && noise == 1) return square;
     const double* const projected = m.regime.higher_index ? projected_error(work, m) : nullptr;
     const double judged = std::max(factor * differential_square(work, m.differential, m.error, projected),

@@ -5,6 +5,7 @@
 // apart by M: what M maps to zero is algebraic, and the rest counts.
 #pragma once
 
+#include <utility>
 #include <vector>
 
 #include "step/work.hpp"
@@ -13,6 +14,11 @@ namespace stiffrk {
 
 /// An error that is still there when h has fallen to this share of the recent steps comes from a jump.
 inline constexpr double kFutileShare = 1e-6;
+/// A variable of undeclared index 2 can jump too, but there Newton's iteration breaks down long before. So if
+/// it fails within an attempt that was followed by so many rejections, the error is futile, and h leaps back
+/// once to this share of that attempt.
+inline constexpr int kFutileRejections = 4;
+inline constexpr double kShareAfterBreakdown = 0.01;
 /// The longest recent step fades by this factor with each step.
 inline constexpr double kUsualStepFading = 0.7;
 /// Rounding errors in y are taken to reach the stages magnified by at most this.
@@ -28,6 +34,22 @@ struct NoiseFloor {
     double rounding = 0;    ///< of y
     double stall = 0;       ///< the size at which Newton's corrections have lately stopped shrinking
     double usual_step = 0;  ///< the longest recent step
+    // See kFutileRejections.
+    double h_of_leap = 0;
+    double leap_until = 0;
+    bool broke_down = false;  ///< from this point
+
+    void prepare_leap(const State& state) {
+        h_of_leap = kShareAfterBreakdown * state.h_failed;
+        leap_until = state.t + state.direction * state.h_failed;
+    }
+    /// Follows a failed iteration in a DAE.
+    void leap(State& state) {
+        const double left = (leap_until - state.t) * state.direction;
+        if (!(std::abs(state.h) < h_of_leap && left > 0)) return;
+        state.h = state.direction * std::min(std::exchange(h_of_leap, 0), left);
+        broke_down = true;
+    }
 };
 
 /// Room for `differential_square`.

@@ -180,6 +180,7 @@ inline void begin_run(Work& work, State& state, Auto& m, double h) {
 inline Setback plan(Work& work, State& state, Auto& m) {
     weigh(work, m);
     m.recovery.failures = m.recovery.rejections = 0;
+    m.floor.broke_down = false;
     if (m.regime.least_rtol < kRtolOfMeasuredRounding)
         m.floor.rounding = kUnitRoundoff * std::sqrt(mean_square(work, state.y));
     if (!state.first()) return plan_next(work, state, m), Setback::none;
@@ -209,11 +210,12 @@ inline std::optional<Outcome> retry(const Work& work, State& state, Auto& m, Ver
         state.entry = Entry::factor;
     m.corrector.look_ahead = m.corrector.look_ahead && (rejected || blame_age);
     if (rejected) {
-        ++recovery.rejections;
+        if (++recovery.rejections == kFutileRejections) m.floor.prepare_leap(state);
         if (!stale) state.entry = Entry::factor;
         return std::nullopt;
     }
     if (settings.fixed_step == 0 && !state.first()) recovery.tightening.note_failure();
+    if (setback == Setback::newton && work.problem.algebraic) m.floor.leap(state);
     ++recovery.failures;
     if (!work.problem.algebraic && !recovery.tightening.is_active() &&
         recovery.cusp.note_failure(recovery.failures, cusp_vectors(work, m), m.step.v.g, m.step.stages(),
