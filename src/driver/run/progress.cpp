@@ -20,17 +20,22 @@ constexpr double kVigilantPatience = 500;
 
 }  // namespace
 
+/// Sets f at three times for one y, after the first vector of the room. Returns the code of f.
+int JumpFinder::sample_in_time(const std::array<double, 3>& taus, const double* y) {
+    double* const point = room_.data();
+    for (Index k = 0; k < 3; ++k) {
+        std::copy_n(y, n_, point);
+        if (const int code = system_.extra_rhs(taus[k], point, point + (k + 1) * n_)) return code;
+    }
+    return 0;
+}
+
 /// Far away on both sides, f is smaller by more than a singularity that can be integrated would make it.
 Index JumpFinder::find_pole(double tau, const double* y) {
     constexpr double kLeastRatio = 1e5;
     const double far = 0x1p-16 * std::abs(system_.clock.time(tau));
-    double* const point = room_.data();
-    double* const f = point + n_;
-    for (int k = 0; k < 3; ++k) {
-        std::copy_n(y, n_, point);
-        if (const int code = system_.extra_rhs(tau + (k - 1) * far, point, f + k * n_))
-            return code < 0 ? kStopped : kNone;
-    }
+    if (const int code = sample_in_time({tau - far, tau, tau + far}, y)) return code < 0 ? kStopped : kNone;
+    const double* const f = room_.data() + n_;
     for (Index i = 0; i < n_; ++i)
         if (const double outer = std::min(std::abs(f[i]), std::abs(f[2 * n_ + i]));
             outer > 0 &&
@@ -41,14 +46,10 @@ Index JumpFinder::find_pole(double tau, const double* y) {
 
 /// A jump changes f by more than a far longer time does after it.
 Index JumpFinder::find_in_time(double tau, double lead, const double* y) {
-    constexpr std::array kLeads{0.0, 1.0, 1e6};
-    double* const point = room_.data();
-    double* const f = point + n_;
-    for (size_t k = 0; k < kLeads.size(); ++k) {
-        std::copy_n(y, n_, point);
-        if (const int code = system_.extra_rhs(tau + kLeads[k] * lead, point, f + k * n_))
-            return code < 0 ? kStopped : kNone;
-    }
+    constexpr double kLongerLead = 1e6;
+    if (const int code = sample_in_time({tau, tau + lead, tau + kLongerLead * lead}, y))
+        return code < 0 ? kStopped : kNone;
+    const double* const f = room_.data() + n_;
     for (Index i = 0; i < n_; ++i)
         if (std::abs(f[n_ + i] - f[i]) > std::abs(f[2 * n_ + i] - f[n_ + i])) return i;
     return kNone;

@@ -29,6 +29,8 @@ class JumpFinder {
     static double reach_in_time(double t) { return 0x1p-46 * std::abs(t); }
 
   private:
+    int sample_in_time(const std::array<double, 3>& taus, const double* y);
+
     System& system_;
     Index n_;
     Buffer room_;
