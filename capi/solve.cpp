@@ -150,7 +150,8 @@ stiffrk_status stiffrk_check_jacobian(stiffrk_solver* solver, double t, const do
         of_f.mass_function = {};
         UserSystem system(of_f);
         Discrepancy worst;
-        if (!structure_only) worst.code = system.jacobian({t, const_cast<double*>(y), nullptr, nullptr, 0});
+        if (!structure_only)
+            worst.code = system.jacobian({t, const_cast<double*>(y), nullptr, nullptr, nullptr, 0});
         if (worst.code == 0)
             worst = compare_jacobian(system, t, y, system.problem.pencil.jacobian, config.tolerances(),
                                      structure_only);

@@ -5,7 +5,6 @@
 namespace stiffrk {
 namespace {
 
-constexpr int kMostSlopes = 7;
 /// Trying in vain whether F is linear in y' then adds about a twentieth to the calls.
 constexpr int kLinearPause = 8;
 
@@ -40,16 +39,14 @@ ImplicitSystem::ImplicitSystem(const Config& config, System& system, const Owned
                                                                           : ColumnGroups()),
       increments_(groups_.count()),
       extrapolation_(groups_.count() > 0 ? config.n : 0),
-      pool_(8 + kMostSlopes, stride),
+      pool_(7, stride),
       noise_(pool_.take()),
       base_(pool_.take()),
       moved_(pool_.take()),
       changed_(pool_.take()),
       units_(pool_.take()),
       probe_(pool_.take()) {
-    slopes = at_state = pool_.take();
-    at_point = pool_.take();
-    at_stages = pool_.take(kMostSlopes);
+    system.accepted_slope = pool_.take();
     is_nonlinear = config.residual != nullptr;
     multiplier_.load();
 }
@@ -75,12 +72,13 @@ int ImplicitSystem::residual(double t, const double* y, const double* slope, dou
     return 0;
 }
 
-int ImplicitSystem::evaluate(int count, const UserTime* t, double* y, double* f, Index stride) {
+int ImplicitSystem::evaluate(int count, const UserTime* t, double* y, const double* slope, double* f,
+                             Index stride) {
     // Not every caller's f is padded.
-    for (int k = 0; k < count; ++k, y += stride, f += stride) {
-        if (const int code = residual(t[k].value, y, slopes + k * stride, f)) return code;
+    for (int k = 0; k < count; ++k, y += stride, slope += stride, f += stride) {
+        if (const int code = residual(t[k].value, y, slope, f)) return code;
         if (leaves_out_mass) continue;
-        multiplier_.apply(slopes + k * stride, changed_, 1, 0);
+        multiplier_.apply(slope, changed_, 1, 0);
         for (Index i = 0; i < config_.n; ++i) f[i] += changed_[i];
     }
     return 0;
@@ -91,7 +89,7 @@ int ImplicitSystem::call_derivatives(const JacobianPoint& point) {
     given_.clear();
     double* const by_y = jacobian_.storage.data();
     const int code =
-        system_.host->call(config_.derivatives, system_.clock.time(point.t), point.y, slopes, by_y,
+        system_.host->call(config_.derivatives, system_.clock.time(point.t), point.y, point.slope, by_y,
                            given_.storage.data(), static_cast<int32_t>(given_.ld), config_.user);
     for (Index e = 0; e < jacobian_.storage.size(); ++e) by_y[e] = -by_y[e];
     return code;
@@ -110,7 +108,7 @@ int ImplicitSystem::extra_residual(const JacobianPoint& point, const double* y, 
 }
 
 int ImplicitSystem::take_differences(const JacobianPoint& point) {
-    if (const int code = extra_residual(point, point.y, slopes, base_)) return code;
+    if (const int code = extra_residual(point, point.y, point.slope, base_)) return code;
     choose_units(point);
     bool is_done = false;
     if (point.weights != nullptr && --linear_pause_ < 0) {
@@ -124,11 +122,11 @@ int ImplicitSystem::take_differences(const JacobianPoint& point) {
 void ImplicitSystem::choose_units(const JacobianPoint& point) {
     const Tolerances tolerances = config_.tolerances();
     double fastest = 0;
-    for (Index j = 0; j < config_.n; ++j) fastest = std::max(fastest, std::abs(slopes[j]));
+    for (Index j = 0; j < config_.n; ++j) fastest = std::max(fastest, std::abs(point.slope[j]));
     for (Index j = 0; j < config_.n; ++j) {
         const double by_step = point.h != 0 ? std::abs(tolerances.at(j, point.y[j]) / point.h) : 0;
-        const double size = std::max(std::abs(slopes[j]), by_step / kUsualIncrement);
-        units_[j] = std::copysign(size > 0 ? size : fastest > 0 ? fastest : 1, slopes[j]);
+        const double size = std::max(std::abs(point.slope[j]), by_step / kUsualIncrement);
+        units_[j] = std::copysign(size > 0 ? size : fastest > 0 ? fastest : 1, point.slope[j]);
     }
 }
 
@@ -152,19 +150,19 @@ bool ImplicitSystem::predicts_probe(double share) {
 int ImplicitSystem::try_as_linear(const JacobianPoint& point, bool& is_done) {
     constexpr double kUnchanged = 1e-6;
     constexpr double kLinear = 1e-4;
-    for (Index j = 0; j < config_.n; ++j) moved_[j] = slopes[j] + units_[j] * irregular_share(j);
+    for (Index j = 0; j < config_.n; ++j) moved_[j] = point.slope[j] + units_[j] * irregular_share(j);
     if (const int code = extra_residual(point, point.y, moved_, probe_)) return std::min(code, 0);
     is_done = predicts_probe(kUnchanged);
     if (is_done) return 0;
-    std::copy_n(slopes, config_.n, moved_);
+    std::copy_n(point.slope, config_.n, moved_);
     // Narrower than any move of the probe, so that curvature shows in every column.
     constexpr double kWidth = 0.25;
     for (Index group = 0; group < groups_.count(); ++group) {
         groups_.for_each_column(group, [&](Index j) { moved_[j] += kWidth * units_[j]; });
         if (const int code = extra_residual(point, point.y, moved_, changed_)) return std::min(code, 0);
         groups_.for_each_column(group, [&](Index j) {
-            const double per_move = 1 / (moved_[j] - slopes[j]);
-            moved_[j] = slopes[j];
+            const double per_move = 1 / (moved_[j] - point.slope[j]);
+            moved_[j] = point.slope[j];
             for_each_in_column(given_.view, j,
                                [&](Index i, double& m) { m = (base_[i] - changed_[i]) * per_move; });
         });
@@ -187,20 +185,20 @@ int ImplicitSystem::extrapolate(const JacobianPoint& point) {
     const auto scaled = [&](double x, double* r) {
         for (Index j = 0; j < n; ++j) {
             moved_[j] = point.y[j] * (1 + x * irregular_share(j));
-            changed_[j] = slopes[j] * (1 + x * irregular_share(n + j));
+            changed_[j] = point.slope[j] * (1 + x * irregular_share(n + j));
         }
         return extra_residual(point, moved_, changed_, r);
     };
     if (const int code = extrapolation_.measure_noise(scaled, base_, noise_)) return code;
 
-    std::copy_n(slopes, n, moved_);
+    std::copy_n(point.slope, n, moved_);
     double widest = kUsualIncrement / std::max(std::ranges::min(tolerances.rtols), 1e-12);
     if (is_start) widest /= kEpsilon;
     for (Index i = 0; i < n && is_start; ++i)
         if (kDrowned * std::abs(base_[i]) > noise_[i]) widest = kFarthest;
     for (Index group = 0; group < groups_.count(); ++group) {
         const auto moved = [&](double x, double* r) {
-            groups_.for_each_column(group, [&](Index j) { moved_[j] = slopes[j] + x * units_[j]; });
+            groups_.for_each_column(group, [&](Index j) { moved_[j] = point.slope[j] + x * units_[j]; });
             return extra_residual(point, point.y, moved_, r);
         };
         Increment& increment = increments_[group];
@@ -210,7 +208,7 @@ int ImplicitSystem::extrapolate(const JacobianPoint& point) {
                                                           is_start ? 0 : kEnoughForNewton))
             return code;
         groups_.for_each_column(group, [&](Index j) {
-            moved_[j] = slopes[j];
+            moved_[j] = point.slope[j];
             // Where the derivative merely happens to vanish, as that of y'^3 does, the secant shows the way.
             for_each_in_column(given_.view, j, [&](Index i, double& m) {
                 const double derivative = extrapolation_.derivative()[i];

@@ -1,4 +1,4 @@
-// The user's M(t, y) or F(t, y, y'), in the form of problem/implicit.hpp.
+// The user's M(t, y) or F(t, y, y'), in the form of problem/system.hpp.
 #pragma once
 
 #include "driver/config.hpp"
@@ -12,7 +12,8 @@ class ImplicitSystem final : public Implicit {
     /// Refers to all its arguments. Throws std::bad_alloc.
     ImplicitSystem(const Config& config, System& system, const OwnedMatrix& jacobian, Index stride);
 
-    int evaluate(int count, const UserTime* t, double* y, double* f, Index stride) override;
+    int evaluate(int count, const UserTime* t, double* y, const double* slope, double* f,
+                 Index stride) override;
     /// Forgets what an earlier run has learnt.
     void forget();
     /// Takes M0 at a point, and with the user's derivatives of F, J too. Returns the code of a callback.

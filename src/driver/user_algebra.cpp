@@ -53,7 +53,7 @@ int UserAlgebra::multiply(const double* v, double* out) {
     // own.
     const auto add_difference = [&](double step, const auto& takes_part) {
         for (Index i = 0; i < n; ++i) moved_[i] = y_[i] + (takes_part(i) ? step * v[i] : 0);
-        if (const int code = system_.extra_rhs(tau_, moved_, f_moved_)) return code;
+        if (const int code = system_.extra_rhs(tau_, moved_, nullptr, f_moved_)) return code;
         if (!all_finite(f_moved_, n)) return 1;
         for (Index i = 0; i < n; ++i) out[i] += (f_moved_[i] - f_[i]) * (1 / step);
         return 0;

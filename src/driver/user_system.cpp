@@ -118,7 +118,8 @@ int UserSystem::jacobian(const JacobianPoint& point) {
             moved.y[j] = point.y[j] +
                          ((heading != nullptr ? heading : point.y)[j] < 0 ? -displacement : displacement) *
                              (1 + irregular(j)) * tolerances.at(j, point.y[j]);
-        if (const int code = problem.differences ? extra_rhs(point.t, moved.y, f) : 0) return code;
+        if (const int code = problem.differences ? extra_rhs(point.t, moved.y, point.slope, f) : 0)
+            return code;
     }
     return within_bounds(moved, [&](const JacobianPoint& inside) { return user_jacobian(inside); });
 }
@@ -157,7 +158,7 @@ int UserSystem::fill_implicit(const JacobianPoint& point, double algebraic_scale
     implicit_->leaves_out_mass = config_.residual == nullptr && config_.jacobian.layout != Layout::full;
     JacobianPoint with_f = point;
     with_f.f0 = base_.data();
-    int code = extra_rhs(point.t, point.y, base_.data());
+    int code = extra_rhs(point.t, point.y, point.slope, base_.data());
     if (code == 0) code = fill(with_f, false, algebraic_scale);
     implicit_->leaves_out_mass = false;
     return code;

@@ -27,11 +27,11 @@ Discrepancy compare_jacobian(System& system, double t, const double* y, const Ma
     Extrapolation extrapolation(n);
 
     std::copy_n(y, n, point);
-    if (const int code = system.rhs(t, point, f0)) return {.code = code};
+    if (const int code = system.rhs(t, point, nullptr, f0)) return {.code = code};
     if (!all_finite(f0, n)) return {.f_is_finite = false};
     const auto scaled = [&](double x, double* f) {
         for (Index j = 0; j < n; ++j) point[j] = y[j] * (1 + x * irregular_share(j));
-        return system.rhs(t, point, f);
+        return system.rhs(t, point, nullptr, f);
     };
     if (const int code = extrapolation.measure_noise(scaled, f0, noise)) return {.code = code};
     std::copy_n(y, n, point);
@@ -43,7 +43,7 @@ Discrepancy compare_jacobian(System& system, double t, const double* y, const Ma
         Increment increment{.behind = y[j] / size, .origin = y[j] / size};
         const auto moved = [&](double x, double* f) {
             point[j] = y[j] + x * size;
-            return system.rhs(t, point, f);
+            return system.rhs(t, point, nullptr, f);
         };
         if (const int code = extrapolation.differentiate(moved, f0, noise, increment)) return {.code = code};
         point[j] = y[j];

@@ -69,7 +69,7 @@ int Differences::perturb(System& system, const JacobianPoint& point, const Block
         saved_[j] = y[j];
         y[j] += increments[block.first_column + j];
     });
-    const int code = system.extra_rhs(point.t, point.y, f_);
+    const int code = system.extra_rhs(point.t, point.y, point.slope, f_);
     block.groups.for_each_column(group, [&](Index j) { y[j] = saved_[j]; });
     return code;
 }
@@ -266,7 +266,7 @@ int Differences::find_straight_share(System& system, const JacobianPoint& point,
     for (int level = 0; level < kMostNarrowings; ++level) {
         x *= kNarrowing;
         for (Index j = 0; j < n; ++j) saved_[j] = point.y[j] + x * move(j);
-        const int code = system.extra_rhs(point.t, saved_, f_);
+        const int code = system.extra_rhs(point.t, saved_, point.slope, f_);
         if (!usable(code, f_)) return std::min(code, 0);
         bool agrees = true;
         for (Index i = 0; i < n; ++i) {
@@ -350,7 +350,7 @@ int Differences::probe(System& system, const JacobianPoint& point, bool only_dou
     const Index n = pencil_.size();
     for (Index j = 0; j < n; ++j)
         saved_[j] = point.y[j] + (only_doubtful && second_[j] == 0 ? 0 : (2 + irregular(j)) * increments_[j]);
-    if (const int code = system.extra_rhs(point.t, saved_, f_)) return code;
+    if (const int code = system.extra_rhs(point.t, saved_, point.slope, f_)) return code;
     for (Index i = 0; i < n; ++i) misses[i] = f_[i] - point.f0[i];
     for (Index j = 0; j < n; ++j)
         if (const double move = saved_[j] - point.y[j]; move != 0)

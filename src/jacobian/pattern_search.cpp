@@ -28,6 +28,7 @@ PatternSearch::PatternSearch(System& system, Index n)
 
 int PatternSearch::stand_at(const JacobianPoint& point, const Tolerances& tolerances) {
     t_ = point.t;
+    slope_ = point.slope;
     double largest = 0;
     for (Index j = 0; j < n_; ++j) largest = std::max(largest, std::abs(point.y[j]));
     for (Index j = 0; j < n_; ++j) {
@@ -40,7 +41,7 @@ int PatternSearch::stand_at(const JacobianPoint& point, const Tolerances& tolera
             std::max({kMoveShare * std::max(std::abs(y), small), std::abs(d.first), std::abs(d.second)});
         moves_[j] = std::copysign((1 + irregular(n_ + j)) * size, d.first);
     }
-    const int code = system_.extra_rhs(t_, y_, f0_);
+    const int code = system_.extra_rhs(t_, y_, slope_, f0_);
     if (code > 0) std::copy_n(point.f0, n_, f0_);
     return std::min(code, 0);
 }
@@ -51,7 +52,7 @@ int PatternSearch::try_moves() {
     for (const double multiple : kTries) {
         for (const Index j : moved_)
             y_[j] = base_[j] + (base_[j] == 0 ? std::abs(multiple) : multiple) * moves_[j];
-        const int code = system_.extra_rhs(t_, y_, f_);
+        const int code = system_.extra_rhs(t_, y_, slope_, f_);
         if (code < 0) return code;
         refused_ = code > 0;
         if (!refused_ && all_finite(f_, n_)) break;

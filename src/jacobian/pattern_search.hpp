@@ -40,6 +40,7 @@ class PatternSearch {
     double* const f_;
     std::vector<int32_t> moved_;  ///< the columns that `try_moves` moves
     double t_ = 0;
+    const double* slope_ = nullptr;
     bool refused_ = false;  ///< f took no form of the latest moves, so any row may depend on them
 };
 

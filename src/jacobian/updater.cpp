@@ -93,7 +93,7 @@ int Updater::take_changes(System& system, const JacobianPoint& point, const Tole
     std::array<UserTime, kMostGroups + 1> times;
     times.fill({system.clock.time(point.t)});
     system.extra_calls += count;
-    if (const int code = system.rhs(count, times.data(), points_.data(), changes_.data(), stride_))
+    if (const int code = system.rhs(count, times.data(), points_.data(), nullptr, changes_.data(), stride_))
         return code;
     for (int k = 0; k < count; ++k)
         for (Index i = 0; i < n_; ++i) changes_[k * stride_ + i] -= point.f0[i];

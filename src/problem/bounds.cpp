@@ -26,8 +26,9 @@ constexpr double kLeastInflowShare = 1e-9;
 
 }  // namespace
 
-int evaluate_within(Bounds& bounds, int count, const UserTime* t, double* y, double* f, Index stride) {
-    return bounds.evaluate(count, t, y, f, stride);
+int evaluate_within(Bounds& bounds, int count, const UserTime* t, double* y, const double* slope, double* f,
+                    Index stride) {
+    return bounds.evaluate(count, t, y, slope, f, stride);
 }
 
 Bounds::Bounds(const Problem& problem, std::vector<Index> components)
@@ -90,47 +91,43 @@ void Bounds::project(const double* y, double stretch) {
 }
 
 /// A call of the user's f at point_, beyond the one that the stepper has counted.
-int Bounds::call(const UserTime* t, double* f) {
+int Bounds::call(const Point& at, double* f) {
     ++problem_.system->extra_calls;
-    return problem_.system->user_rhs(1, t, point_, f, 0);
+    return problem_.system->user_rhs(1, &at.t, point_, at.slope, f, 0);
 }
 
-int Bounds::evaluate(int count, const UserTime* t, double* y, double* f, Index stride) {
+int Bounds::evaluate(int count, const UserTime* t, double* y, const double* slope, double* f, Index stride) {
     const System& system = *problem_.system;
     bool plain = true;
     for (int k = 0; k < count && plain; ++k) plain = is_plain(y + k * stride);
-    if (plain) return system.user_rhs(count, t, y, f, stride);
+    if (plain) return system.user_rhs(count, t, y, slope, f, stride);
 
-    const double* const slopes = system.implicit != nullptr ? system.implicit->slopes : nullptr;
-    int code = 0;
-    for (int k = 0; k < count && code == 0; ++k) {
-        if (slopes != nullptr) system.implicit->slopes = slopes + k * stride;
-        code = evaluate_one(t + k, y + k * stride, f + k * stride);
-    }
-    if (slopes != nullptr) system.implicit->slopes = slopes;
-    return code;
+    for (Index k = 0, at = 0; k < count; ++k, at += stride)
+        if (const int code = evaluate_one({t[k], y + at, slope != nullptr ? slope + at : nullptr}, f + at))
+            return code;
+    return 0;
 }
 
-int Bounds::evaluate_one(const UserTime* t, const double* y, double* f) {
-    project(y, 1);
-    if (const int code = problem_.system->user_rhs(1, t, point_, f, 0)) return code;
+int Bounds::evaluate_one(const Point& at, double* f) {
+    project(at.y, 1);
+    if (const int code = problem_.system->user_rhs(1, &at.t, point_, at.slope, f, 0)) return code;
     std::copy_n(f, n_, base_f_);
-    if (std::ranges::any_of(components_, [&](Index i) { return y[i] < 0 && !rests(i); })) {
-        project(y, 3);
-        if (const int code = call(t, other_f_)) return code;
+    if (std::ranges::any_of(components_, [&](Index i) { return at.y[i] < 0 && !rests(i); })) {
+        project(at.y, 3);
+        if (const int code = call(at, other_f_)) return code;
         for (Index i = 0; i < n_; ++i) f[i] += base_f_[i] - other_f_[i];
     }
-    return balance(t, y, f);
+    return balance(at, f);
 }
 
 /// Adds to f, or takes from it, what changes when component i rises until its outflow matches inflows_[i].
 /// Beyond the layer's capacity that is extrapolated up to twice as much, so that f is smooth where the
 /// component leaves.
-int Bounds::add_outflow(const UserTime* t, const double* y, Index i, double sign, double* f) {
+int Bounds::add_outflow(const Point& at, Index i, double sign, double* f) {
     const auto evaluate_at_height = [&](double height, double* result) {
-        project(y, 1);
+        project(at.y, 1);
         point_[i] = height;
-        return call(t, result);
+        return call(at, result);
     };
     const double inflow = inflows_[i];
     std::copy_n(base_f_, n_, low_f_);
@@ -153,18 +150,18 @@ int Bounds::add_outflow(const UserTime* t, const double* y, Index i, double sign
 
 /// Meets the inflow of each resting component. Its variable then falls while the layer has capacity to spare,
 /// and else rises.
-int Bounds::balance(const UserTime* t, const double* y, double* f) {
+int Bounds::balance(const Point& at, double* f) {
     const auto inflow = [&](Index i) { return rests(i) && can_rest(i) ? push(i, f) : 0; };
     double largest = 0;
     for (const Index i : components_) largest = std::max(largest, inflow(i));
     if (largest == 0) return 0;
     // Most often nothing holds them back, and one call shows that for all.
-    project(y, 1);
+    project(at.y, 1);
     for (const Index i : components_) {
         if (inflow(i) > 0) point_[i] = layers_[i];
         inflows_[i] = 0;
     }
-    if (const int code = call(t, other_f_)) return code;
+    if (const int code = call(at, other_f_)) return code;
     bool changed = std::ranges::any_of(
         components_, [&](Index i) { return inflow(i) > 0 && inflow(i) < 2 * drop(i, other_f_); });
 
@@ -173,9 +170,9 @@ int Bounds::balance(const UserTime* t, const double* y, double* f) {
             const double more = inflow(i);
             if (!(more > 0)) continue;
             if (more < kLeastInflowShare * largest && (inflows_[i] > 0 || push(i, base_f_) <= 0)) continue;
-            if (const int code = inflows_[i] > 0 ? add_outflow(t, y, i, -1, f) : 0) return code;
+            if (const int code = inflows_[i] > 0 ? add_outflow(at, i, -1, f) : 0) return code;
             inflows_[i] += more;
-            if (const int code = add_outflow(t, y, i, 1, f)) return code;
+            if (const int code = add_outflow(at, i, 1, f)) return code;
             f[equations_[i].row] = 0;
             changed = true;
         }
@@ -190,12 +187,10 @@ int Bounds::balance(const UserTime* t, const double* y, double* f) {
 
 int Bounds::keep_layered(double tau, const double* y, std::vector<Index>& listed) {
     if (listed.empty()) return 0;
-    if (Implicit* implicit = problem_.system->implicit) implicit->slopes = implicit->at_state;
-    const UserTime t{problem_.system->clock.time(tau)};
     for (const auto& [height, f] : {std::pair{0.0, base_f_}, {kFoot, low_f_}, {1.0, high_f_}}) {
         project(y, 1);
         for (const Index i : listed) point_[i] = height * layers_[i];
-        if (const int code = call(&t, f)) {
+        if (const int code = call(accepted(tau, y), f)) {
             listed.clear();
             return code;
         }
@@ -210,10 +205,8 @@ int Bounds::keep_layered(double tau, const double* y, std::vector<Index>& listed
 
 int Bounds::keep_rising(double tau, const double* y, std::vector<Index>& listed) {
     if (listed.empty()) return 0;
-    if (Implicit* implicit = problem_.system->implicit) implicit->slopes = implicit->at_state;
-    const UserTime t{problem_.system->clock.time(tau)};
     ++problem_.system->extra_calls;
-    const int code = evaluate_one(&t, y, inside_f_);
+    const int code = evaluate_one(accepted(tau, y), inside_f_);
     std::erase_if(listed, [&](Index i) { return code != 0 || !(push(i, inside_f_) > 0); });
     return code;
 }
@@ -230,7 +223,7 @@ bool Bounds::move_inside(JacobianPoint& point, bool by_differences) {
 
 int Bounds::evaluate_at(JacobianPoint& point) {
     point.f0 = inside_f_;
-    return problem_.system->extra_rhs(point.t, point.y, inside_f_);
+    return problem_.system->extra_rhs(point.t, point.y, point.slope, inside_f_);
 }
 
 /// Also removes the traces of kJustAbove, lest they move a component that is exactly zero.

@@ -59,7 +59,7 @@ class Bounds {
     int keep_rising(double tau, const double* y, std::vector<Index>& listed);
 
     /// As System::rhs.
-    int evaluate(int count, const UserTime* t, double* y, double* f, Index stride);
+    int evaluate(int count, const UserTime* t, double* y, const double* slope, double* f, Index stride);
 
     /// Moves the point of a Jacobian to where the user's f has the same one, into own storage. False if it
     /// needs no moving.
@@ -85,14 +85,24 @@ class Bounds {
         double per_mass = 0;  ///< turns its f into the component's rise; 0 if other derivatives occur too
     };
 
+    /// Where the stepper wants f.
+    struct Point {
+        UserTime t;
+        const double* y;
+        const double* slope;
+    };
+
+    Point accepted(double tau, const double* y) const {
+        return {{problem_.system->clock.time(tau)}, y, problem_.system->accepted_slope};
+    }
     bool is_plain(const double* y) const;
     void project(const double* y, double stretch);
-    int call(const UserTime* t, double* f);
-    int evaluate_one(const UserTime* t, const double* y, double* f);
+    int call(const Point& at, double* f);
+    int evaluate_one(const Point& at, double* f);
     double push(Index i, const double* f) const { return equations_[i].per_mass * f[equations_[i].row]; }
     double drop(Index i, const double* f) const { return push(i, base_f_) - push(i, f); }
-    int balance(const UserTime* t, const double* y, double* f);
-    int add_outflow(const UserTime* t, const double* y, Index i, double sign, double* f);
+    int balance(const Point& at, double* f);
+    int add_outflow(const Point& at, Index i, double sign, double* f);
 
     const Problem& problem_;
     const Index n_;

@@ -1,4 +1,4 @@
-// The two halves of a stage's residual, f(t, Y) - M Y'. Every method gets them here.
+// The two halves of a stage's residual, f(t, Y, Y') - M Y'. Every method gets them here.
 #pragma once
 
 #include <optional>
@@ -22,14 +22,14 @@ struct Residual {
 
 /// Evaluates f at `count` consecutive vectors, or at one, and counts the calls.
 [[gnu::always_inline]] inline Setback evaluate(const Residual& r, int64_t& calls, int count,
-                                               const UserTime* t, double* y, double* f) {
+                                               const UserTime* t, double* y, const double* slope, double* f) {
     calls += count;
-    return setback_of(r.system.rhs(count, t, y, f, r.stride));
+    return setback_of(r.system.rhs(count, t, y, slope, f, r.stride));
 }
 [[gnu::always_inline]] inline Setback evaluate(const Residual& r, int64_t& calls, double t, double* y,
-                                               double* f) {
+                                               const double* slope, double* f) {
     ++calls;
-    return setback_of(r.system.rhs(t, y, f));
+    return setback_of(r.system.rhs(t, y, slope, f));
 }
 
 /// Returns M v for `count` consecutive vectors: in `room`, or v itself if M is the identity.

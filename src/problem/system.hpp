@@ -1,9 +1,14 @@
-// The callbacks of a problem, as each door adapts them.
+// The callbacks of a problem, as each door adapts them: one right side f(t, y, y'), and its Jacobian.
+//
+// For M y' = f(t, y) with a constant M, y' is not read and may be null. An implicit system R(t, y, y') = 0
+// has an M that varies, or none: R = f - M(t, y) y', or R = -F. Its right side is R + M0 y', where
+// M0 = -dR/dy' is frozen whenever J is taken. So the residual is f - M y' in every case, the linear systems
+// keep their size, and the formulas their form.
 #pragma once
 
 #include <cmath>
 
-#include "problem/implicit.hpp"
+#include "problem/points.hpp"
 
 namespace stiffrk {
 
@@ -11,7 +16,8 @@ namespace stiffrk {
 struct JacobianPoint {
     double t;
     double* y;
-    const double* f0;         ///< f(t, y), if Problem::differences is set
+    const double* slope;      ///< y', if the system is implicit
+    const double* f0;         ///< f there, if Problem::differences is set
     const double* weights;    ///< the reciprocal tolerance of each component
     double h;                 ///< the step about to be tried
     bool may_update = false;  ///< the last J has served well, so jacobian/updater.hpp may build on it
@@ -27,27 +33,41 @@ struct Clock {
     double time(double tau) const { return std::min(std::max(origin + tau, earliest), latest); }
 };
 
+class Implicit {
+  public:
+    /// As System::rhs.
+    virtual int evaluate(int count, const UserTime* t, double* y, const double* slope, double* f,
+                         Index stride) = 0;
+
+    bool is_nonlinear = false;  ///< in y', as F may be
+
+  protected:
+    ~Implicit() = default;
+};
+
 class Bounds;
 /// Bounds::evaluate.
-int evaluate_within(Bounds& bounds, int count, const UserTime* t, double* y, double* f, Index stride);
+int evaluate_within(Bounds& bounds, int count, const UserTime* t, double* y, const double* slope, double* f,
+                    Index stride);
 
 /// The functions return 0, a positive value for "try a smaller step", or a negative one to stop.
 /// An exception or a longjmp may leave them; the stepper must then be started again.
 class System {
   public:
-    /// Sets f_k = f(t[k], y_k) for `count` points whose vectors lie `stride` apart. Writes only n
+    /// Sets f_k = f(t[k], y_k, slope_k) for `count` points whose vectors lie `stride` apart. Writes only n
     /// numbers to each f_k, and may change y_k. It is not virtual, since for a small system that would cost
     /// as much as f.
-    [[gnu::always_inline]] int rhs(int count, const UserTime* t, double* y, double* f, Index stride) const {
+    [[gnu::always_inline]] int rhs(int count, const UserTime* t, double* y, const double* slope, double* f,
+                                   Index stride) const {
         if (bounds != nullptr) [[unlikely]]
-            return evaluate_within(*bounds, count, t, y, f, stride);
-        return user_rhs(count, t, y, f, stride);
+            return evaluate_within(*bounds, count, t, y, slope, f, stride);
+        return user_rhs(count, t, y, slope, f, stride);
     }
     /// The same without regard to the bounds.
-    [[gnu::always_inline]] int user_rhs(int count, const UserTime* t, double* y, double* f,
-                                        Index stride) const {
+    [[gnu::always_inline]] int user_rhs(int count, const UserTime* t, double* y, const double* slope,
+                                        double* f, Index stride) const {
         if (implicit != nullptr) [[unlikely]]
-            return implicit->evaluate(count, t, y, f, stride);
+            return implicit->evaluate(count, t, y, slope, f, stride);
         if (count > 1 && points != nullptr) [[unlikely]]
             return points->evaluate(*host, count, t, y, f, stride).code;
         const Host::Turn turn(*host);
@@ -69,14 +89,14 @@ class System {
         return 0;
     }
     /// The same for one point, at a stepper's time.
-    [[gnu::always_inline]] int rhs(double tau, double* y, double* f) const {
+    [[gnu::always_inline]] int rhs(double tau, double* y, const double* slope, double* f) const {
         const UserTime t{fortran_.fcn != nullptr ? tau : clock.time(tau)};
-        return rhs(1, &t, y, f, 0);
+        return rhs(1, &t, y, slope, f, 0);
     }
     /// The same, counted among the calls that are not a method's own.
-    int extra_rhs(double tau, double* y, double* f) {
+    int extra_rhs(double tau, double* y, const double* slope, double* f) {
         ++extra_calls;
-        return rhs(tau, y, f);
+        return rhs(tau, y, slope, f);
     }
     /// Fills the Jacobian storage that the problem's pencil points to.
     virtual int jacobian(const JacobianPoint& point) = 0;
@@ -84,8 +104,9 @@ class System {
     Host* host = nullptr;      ///< the door sets it
     Points* points = nullptr;  ///< if several points are better evaluated at once than in turn
     Implicit* implicit = nullptr;
-    Bounds* bounds = nullptr;  ///< during a run with nonnegative components
-    Clock clock;               ///< the legacy door leaves it as it is
+    double* accepted_slope = nullptr;  ///< y' at the accepted point, if the system is implicit
+    Bounds* bounds = nullptr;          ///< during a run with nonnegative components
+    Clock clock;                       ///< the legacy door leaves it as it is
     int64_t extra_calls = 0;
     Index calls_per_jacobian = 0;  ///< of f, for the latest Jacobian by differences; 0 before the first
 

@@ -97,15 +97,15 @@ inline double negativity(const Work& work, const double* y_new) {
 
 /// Evaluates f0 = f(t, y).
 inline Setback evaluate_f0(Work& work, State& state) {
-    if (Implicit* implicit = work.residual.system.implicit) implicit->slopes = implicit->at_state;
-    return evaluate(work.residual, state.counters.rhs, state.t, state.y, work.f0);
+    return evaluate(work.residual, state.counters.rhs, state.t, state.y, work.residual.system.accepted_slope,
+                    work.f0);
 }
 /// Evaluates J at a point where f is known, if differences need it.
-inline Setback evaluate_jacobian(Work& work, State& state, double t, double* y, const double* f,
-                                 bool may_update = false, double strictness = 1) {
+inline Setback evaluate_jacobian(Work& work, State& state, double t, double* y, const double* slope,
+                                 const double* f, bool may_update = false, double strictness = 1) {
     ++state.counters.jacobians;
-    const Setback setback =
-        setback_of(work.residual.system.jacobian({t, y, f, work.weights, state.h, may_update, strictness}));
+    const Setback setback = setback_of(
+        work.residual.system.jacobian({t, y, slope, f, work.weights, state.h, may_update, strictness}));
     if (work.residual.system.implicit != nullptr) {
         if (work.residual.mass) work.residual.mass->load();
         work.linear->mass_changed();
@@ -116,10 +116,10 @@ inline Setback evaluate_jacobian(Work& work, State& state, double t, double* y, 
 /// Evaluates J at (t, y); differences need a current f0.
 inline Setback refresh_jacobian(Work& work, State& state, double strictness = 1) {
     state.jacobian_is_fresh = true;
-    Implicit* const implicit = work.residual.system.implicit;
-    if (implicit != nullptr) implicit->slopes = implicit->at_state;
-    const Setback setback = evaluate_jacobian(work, state, state.t, state.y, work.f0, false, strictness);
-    return implicit != nullptr && setback == Setback::none ? evaluate_f0(work, state) : setback;
+    const System& system = work.residual.system;
+    const Setback setback =
+        evaluate_jacobian(work, state, state.t, state.y, system.accepted_slope, work.f0, false, strictness);
+    return system.implicit != nullptr && setback == Setback::none ? evaluate_f0(work, state) : setback;
 }
 /// DECOMR and DECOMC. False if a matrix is singular.
 inline bool factor_shifts(Work& work, Counters& counters, const Shifts& shifts) {

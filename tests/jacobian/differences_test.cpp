@@ -18,7 +18,7 @@ struct Taken {
         Vector y(kSize), f0(kSize);
         y[0] = first;
         f(0, y.data(), f0.data());
-        EXPECT_EQ(system.jacobian({t, y.data(), f0.data(), nullptr, h}), 0);
+        EXPECT_EQ(system.jacobian({t, y.data(), nullptr, f0.data(), nullptr, h}), 0);
     }
     double at(Index i, Index j) const { return system.problem.pencil.jacobian.at(i, j); }
 

@@ -16,7 +16,7 @@ struct Jacobians {
     Index take(const Vector& at, bool may_update) {
         Vector y = at, f0(y.size());
         field.f(0, y.data(), f0.data());
-        EXPECT_EQ(system.jacobian({1, y.data(), f0.data(), nullptr, 0.1, may_update}), 0);
+        EXPECT_EQ(system.jacobian({1, y.data(), nullptr, f0.data(), nullptr, 0.1, may_update}), 0);
         return system.calls_per_jacobian;
     }
     Vector values() const {
@@ -108,7 +108,7 @@ TEST(Updater, ARefusalLeadsToAWholeJacobianAndAStopToNone) {
     EXPECT_GT(take_and_compare(jacobians, jacobians.moved(0.2)), whole);
     jacobians.code = -1;
     Vector y = jacobians.moved(0.3);
-    EXPECT_EQ(jacobians.system.jacobian({1, y.data(), y.data(), nullptr, 0.1, true}), -1);
+    EXPECT_EQ(jacobians.system.jacobian({1, y.data(), nullptr, y.data(), nullptr, 0.1, true}), -1);
 }
 
 TEST(Updater, SavesMostDifferencesOfARunAndLeavesNoTraceInTheNext) {

@@ -78,7 +78,7 @@ int Jumps::fingerprint(double t, const double* y, double* f) {
 stiffrk_status Jumps::before_handler(double t, const double* y) {
     std::ranges::copy(config_.sensitivities.parameters, parameters_.begin());
     std::copy_n(y, n_, y_before_);
-    if (system_.implicit != nullptr) std::copy_n(system_.implicit->at_state, n_, slope_);
+    if (system_.implicit != nullptr) std::copy_n(system_.accepted_slope, n_, slope_);
     const int code = fingerprint(t, y, f_before_);
     return code == 0 ? STIFFRK_OK : refuse(t, "", code);
 }

@@ -51,7 +51,7 @@ void Rests::note_step(const Piece& piece) {
 int Rests::find_slope(double tau, double h, const Work& work, double* slope) {
     const Operands at{system_.clock.time(tau), y_, config_.is_implicit() ? slope : nullptr};
     std::fill_n(slope, config_.n, 0.0);
-    if (config_.is_implicit()) std::copy_n(system_.implicit->at_state, config_.n, slope);
+    if (config_.is_implicit()) std::copy_n(system_.accepted_slope, config_.n, slope);
     return solve_for_slope(
         work, h, [&](double* f) { return variation_.f.evaluate(at, f); }, f_, slope, room_);
 }

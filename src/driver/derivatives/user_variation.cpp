@@ -28,10 +28,9 @@ UserVariation::UserVariation(const Config& config, UserSystem& system)
     : about(config),
       f(about, config.n, config.n,
         [&system](double t, double* y, const double* slope, double* out) {
-            if (system.implicit != nullptr) system.implicit->slopes = slope;
             ++system.extra_calls;
             const UserTime time{t};
-            return system.rhs(1, &time, y, out, 0);
+            return system.rhs(1, &time, y, slope, out, 0);
         }),
       front(about, f, config.n),
       config_(config),
@@ -160,7 +159,7 @@ int UserVariation::is_users_own(const Point& point, bool& is_own) {
     if (system_.bounds == nullptr || !system_.bounds->any_rests()) return 0;
     const UserTime t{point.at.t};
     ++system_.extra_calls;
-    const int code = system_.user_rhs(1, &t, point.y, expected_, 0);
+    const int code = system_.user_rhs(1, &t, point.y, point.slope, expected_, 0);
     for (Index i = 0; i < n_; ++i)
         is_own = is_own && std::abs(expected_[i] - point.f[i]) <= f.noise()[i] + 1e-90;
     return code;

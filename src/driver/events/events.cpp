@@ -102,7 +102,7 @@ stiffrk_status Events::find_headings(double t, const double* y) {
         watch.bounces.note_heading(0);
         if (config_.has_mass()) continue;
         std::copy_n(y, config_.n, y_.data());
-        int code = system_.extra_rhs(t - system_.clock.origin, y_.data(), slope_.data());
+        int code = system_.extra_rhs(t - system_.clock.origin, y_.data(), nullptr, slope_.data());
         const double reach = std::copysign(kTangentReach * watch.bounces.interval(), direction_);
         for (const auto& [lead, g] : {std::pair{-reach, left_}, {reach, trial_}}) {
             for (Index i = 0; i < config_.n; ++i) y_[i] = y[i] + lead * slope_[i];

@@ -123,7 +123,7 @@ void Consistency::lay_out() {
 
 /// Sets f_ and residual_, and returns the code of f.
 int Consistency::evaluate_residual(double* y) {
-    if (const int code = system_.extra_rhs(tau_, y, f_)) return code;
+    if (const int code = system_.extra_rhs(tau_, y, system_.accepted_slope, f_)) return code;
     std::fill_n(residual_, n_, 0.0);
     if (equations_.rows.empty()) return 0;
     equations_.weights.view().for_each_entry([&](Index a, Index i, double q) { residual_[a] += q * f_[i]; });
@@ -143,7 +143,9 @@ stiffrk_status Consistency::linearise(bool widens) {
     for (const Index a : equations_.rows)
         scale = std::max(scale, std::min(widens ? 1e8 : 1, std::abs(residual_[a])));
     if (const int code =
-            equations_.rows.empty() ? 0 : system_.scaled_jacobian({tau_, y_, f_, nullptr, 0}, scale))
+            equations_.rows.empty()
+                ? 0
+                : system_.scaled_jacobian({tau_, y_, system_.accepted_slope, f_, nullptr, 0}, scale))
         return callback_failure("the Jacobian", code);
     if (pattern_number_ != system_.problem.pencil.pattern_number) lay_out();
 
@@ -451,7 +453,7 @@ stiffrk_status Consistency::give_up_slope(const double* slope) {
     constexpr double kMostNoise = 1e-3;
     const Unsolved unsolved = *system_.unsolved;
     if (const int code = evaluate_residual(y_)) return callback_failure("f", code);
-    if (const int code = system_.scaled_jacobian({tau_, y_, f_, nullptr, 0}, 1))
+    if (const int code = system_.scaled_jacobian({tau_, y_, system_.accepted_slope, f_, nullptr, 0}, 1))
         return callback_failure("the Jacobian", code);
     double terms = 0;
     for (const auto& [matrix, v] : {std::pair<MatrixView, const double*>{system_.problem.pencil.jacobian, y_},

@@ -100,8 +100,8 @@ stiffrk_status report_not_finite(Report& report, double t, const double* f, Inde
 /// Reports that the search has failed at t, and names the equation.
 stiffrk_status report_unsolved(Report& report, double t, Unsolved unsolved);
 
-/// Consistency for an implicit system. y' is always solved for, from the guess in Implicit::at_state, and y
-/// only if there is a goal. `span` is the length of the run. Leaves M frozen at the result. Throws
+/// Consistency for an implicit system. y' is always solved for, from the guess in System::accepted_slope, and
+/// y only if there is a goal. `span` is the length of the run. Leaves M frozen at the result. Throws
 /// std::bad_alloc.
 stiffrk_status make_implicit_consistent(const Config& config, UserSystem& system, Report& report,
                                         std::optional<Consistency::Goal> goal, double tau, double span,

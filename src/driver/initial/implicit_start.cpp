@@ -11,7 +11,7 @@ stiffrk_status explain_freezing(UserSystem& system, Report& report, int code, do
                                 std::vector<double> y) {
     const double t = system.clock.time(tau);
     std::vector<double> f(y.size());
-    const int f_code = code < 0 ? code : system.extra_rhs(tau, y.data(), f.data());
+    const int f_code = code < 0 ? code : system.extra_rhs(tau, y.data(), system.accepted_slope, f.data());
     if (f_code < 0) return report.fail(STIFFRK_STOPPED, "at t = %.16g, a callback asked to stop", t);
     if (f_code == 0 && system.implicit->is_nonlinear && !all_finite(f.data(), std::ssize(f)))
         return report_not_finite(report, t, f.data(), std::ssize(f));
@@ -27,15 +27,13 @@ stiffrk_status make_implicit_consistent(const Config& config, UserSystem& system
     constexpr int kMostRounds = 100;
     // Differences in y' are scaled as for a step of this share of the run.
     constexpr double kStepShare = 1e-3;
-    Implicit& implicit = *system.implicit;
-    implicit.slopes = implicit.at_state;
     std::vector<double> trial(y, y + config.n);
     size_t algebraic = 0;
     bool has_started_over = false;
     Index moving = 0;
     for (int round = 0; round < kMostRounds; ++round) {
-        if (const int code =
-                system.freeze({tau, trial.data(), nullptr, nullptr, kStepShare * std::min(span, 1e6)}))
+        if (const int code = system.freeze({tau, trial.data(), system.accepted_slope, nullptr, nullptr,
+                                            kStepShare * std::min(span, 1e6)}))
             return explain_freezing(system, report, code, tau, trial);
         if (config.higher_index()) return STIFFRK_OK;
         // A huge residual has hidden a derivative, so a variable was moved that must stay. Now M is known.
@@ -47,9 +45,9 @@ stiffrk_status make_implicit_consistent(const Config& config, UserSystem& system
         Consistency consistency(config, system, report);
         bool is_good = false;
         if (const stiffrk_status status =
-                consistency.improve_slope(tau, span, trial.data(), implicit.at_state, is_good))
+                consistency.improve_slope(tau, span, trial.data(), system.accepted_slope, is_good))
             return status;
-        if (!is_good && implicit.is_nonlinear) continue;
+        if (!is_good && system.implicit->is_nonlinear) continue;
         const std::vector<double> before = trial;
         if (goal && !system.equations.rows.empty())
             if (const stiffrk_status status = consistency.enforce(*goal, tau, trial.data())) return status;

@@ -50,11 +50,10 @@ std::optional<Singularity> probe_structure(const Config& config, UserSystem& sys
             weights[j] = 1 / tolerances.at(j, point[j]);
             slopes[j] = spread;
         }
-        if (system.implicit != nullptr) system.implicit->slopes = slopes;
         const double time = tau + (k % 2 == 0 ? 0 : irregular(k)) * (tau_end - tau);
-        code = system.extra_rhs(time, point, f);
+        code = system.extra_rhs(time, point, slopes, f);
         if (code != 0 || !all_finite(f, config.n)) continue;
-        code = system.jacobian({time, point, f, weights, tau_end - tau});
+        code = system.jacobian({time, point, slopes, f, weights, tau_end - tau});
         if (code != 0 || !system.problem.pencil.jacobian.is_finite()) continue;
         incidence.add(system.problem.pencil);
         has_seen_others = true;
@@ -65,7 +64,6 @@ std::optional<Singularity> probe_structure(const Config& config, UserSystem& sys
         }
         unpaired = *left;
     }
-    if (system.implicit != nullptr) system.implicit->slopes = system.implicit->at_state;
     return Singularity{has_seen_others ? unpaired : *at_point, has_seen_others};
 }
 

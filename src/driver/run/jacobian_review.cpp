@@ -19,7 +19,7 @@ Index find_overstated_row(const Config& config, UserSystem& system, double tau, 
         v[j] = irregular_share(j) * tolerances.at(j, y[j]) / std::max(tolerances.rtol(j), 1e-6);
     const auto moved = [&](double x, double* f) {
         for (Index j = 0; j < n; ++j) point[j] = y[j] + x * v[j];
-        return system.extra_rhs(tau, point, f);
+        return system.extra_rhs(tau, point, nullptr, f);
     };
 
     const OwnedMatrix jacobian = config.jacobian.make_storage(n);

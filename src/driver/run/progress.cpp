@@ -25,7 +25,8 @@ int JumpFinder::sample_in_time(const std::array<double, 3>& taus, const double* 
     double* const point = room_.data();
     for (Index k = 0; k < 3; ++k) {
         std::copy_n(y, n_, point);
-        if (const int code = system_.extra_rhs(taus[k], point, point + (k + 1) * n_)) return code;
+        if (const int code = system_.extra_rhs(taus[k], point, system_.accepted_slope, point + (k + 1) * n_))
+            return code;
     }
     return 0;
 }
@@ -78,7 +79,7 @@ Index JumpFinder::find(double tau, const double* y, const Tolerances& tolerances
             const double wave = std::cos(std::numbers::phi * static_cast<double>(i * i));
             point[i] = y[i] + x * kReach * scale[i] * 0.5 * (wave + std::copysign(1.0, wave));
         }
-        if (code == 0) code = system_.extra_rhs(tau, point, out);
+        if (code == 0) code = system_.extra_rhs(tau, point, system_.accepted_slope, out);
     };
     double left = -1;
     double width = 2;

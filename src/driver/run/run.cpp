@@ -89,9 +89,9 @@ stiffrk_status Run::start(double t0, double t_end, const double* y) {
     history_.pieces.clear();
     if (events_) events_->reset();
     if (sensitivities_) sensitivities_->start(y);
-    if (Implicit* implicit = system_.implicit) {
-        std::fill_n(implicit->at_state, config_.n, 0.0);
-        std::ranges::copy(config_.initial_slope, implicit->at_state);
+    if (double* const slope = system_.accepted_slope) {
+        std::fill_n(slope, config_.n, 0.0);
+        std::ranges::copy(config_.initial_slope, slope);
     }
     has_stop_at_start_ = false;
     if (const stiffrk_status status = begin_at(t0, y, true);
@@ -239,7 +239,7 @@ bool Run::leave_degenerate_point(Outcome outcome) {
     }
     // The last steps have left any slope in an algebraic variable.
     for (Index j = 0; system_.implicit != nullptr && has_stepped && j < config_.n; ++j)
-        if (system_.mass().starts[j] == system_.mass().starts[j + 1]) system_.implicit->at_state[j] = 0;
+        if (system_.mass().starts[j] == system_.mass().starts[j + 1]) system_.accepted_slope[j] = 0;
     start_stepper();
     return true;
 }

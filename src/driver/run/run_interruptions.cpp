@@ -108,7 +108,6 @@ std::optional<stiffrk_status> Run::pass_jump_in_time(Outcome outcome) {
     const double tau = t() - system_.clock.origin;
     const double lead = direction_ * JumpFinder::reach_in_time(t());
     if (!(std::abs(lead) < std::abs(segment_end_ - t()))) return std::nullopt;
-    if (system_.implicit != nullptr) system_.implicit->slopes = system_.implicit->at_state;
     const Index found = jump_finder_.find_in_time(tau, lead, y());
     stop_requested_ = found == JumpFinder::kStopped;
     if (found < 0) return std::nullopt;

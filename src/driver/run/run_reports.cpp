@@ -68,7 +68,6 @@ stiffrk_status Run::review_progress() {
 stiffrk_status Run::review_step() {
     const State& state = stepper_->state;
     const double tau = t() - system_.clock.origin;
-    if (Implicit* implicit = system_.implicit) implicit->slopes = implicit->at_state;
     if (troubles(state) >= troubles_due_) {
         troubles_due_ = 4 * troubles(state);
         const Index row = config_.jacobian.by_differences() || config_.is_implicit() ||

@@ -166,8 +166,8 @@ Verdict estimate(const Work& work, State& state, Classic& m) {
     if (square >= 1 && (state.first() || state.rejected)) {
         // For h lambda -> infinity, (8.19) tends to -1 and (8.20) to 0.
         add(work, state.y, m.error, m.error);
-        if (Implicit* implicit = work.residual.system.implicit) implicit->slopes = implicit->at_state;
-        const Setback setback = evaluate(work.residual, state.counters.rhs, state.t, m.error, f);
+        const Setback setback = evaluate(work.residual, state.counters.rhs, state.t, m.error,
+                                         work.residual.system.accepted_slope, f);
         if (setback != Setback::none) return {setback, m.rho = 0.5};
         square = error_from(work, m, f);  // (8.20)
     }

@@ -68,8 +68,7 @@ StageVectors Sensitivities::vectors_of(Index column) const {
 /// column's defect, however small the column, so a step of Newton's iteration takes it from room_.
 int Sensitivities::correct_probe(double t) {
     if (work_.settings.higher_index()) return 0;
-    if (Implicit* implicit = work_.residual.system.implicit) implicit->slopes = slope_;
-    if (const int code = work_.residual.system.extra_rhs(t, room_, f_)) return code;
+    if (const int code = work_.residual.system.extra_rhs(t, room_, slope_, f_)) return code;
     filter_defect(work_, slope_, f_, room_ + work_.stride);
     if (mean_square(work_, f_) < kLargestCorrection * kLargestCorrection) add(work_, room_, f_, room_);
     return 0;
@@ -169,8 +168,7 @@ Setback Sensitivities::subtract_delays(const State& state) {
     }
     combine(work_, s, step_.method->start_slope.data(), step_.per_h, g_, nullptr, slope_);
     const auto evaluate = [&](double* f) {
-        if (Implicit* implicit = work_.residual.system.implicit) implicit->slopes = slope_;
-        return work_.residual.system.extra_rhs(state.t, start, f);
+        return work_.residual.system.extra_rhs(state.t, start, slope_, f);
     };
     if (const double h = variation_.step_at_jump; h != 0) {
         if (const int code = solve_for_slope(work_, std::abs(h) < std::abs(state.h) ? h : state.h, evaluate,

@@ -13,8 +13,9 @@
 namespace stiffrk {
 
 inline Needs radau_needs(const Problem& problem, int most_stages, Index extra_vectors) {
+    const Index slopes = problem.system->implicit != nullptr ? kMostStages + 1 : 0;
     return {1, most_stages / 2,
-            (problem.pencil.mass.exists() ? 5 : 4) * Index{most_stages} + 1 + extra_vectors};
+            (problem.pencil.mass.exists() ? 5 : 4) * Index{most_stages} + 1 + slopes + extra_vectors};
 }
 
 struct RadauStep {
@@ -26,7 +27,8 @@ struct RadauStep {
             work.pool.take(most),
             work.pool.take(most),
             work.pool.take(most + 1)},
-          mass_w(work.residual.mass ? work.pool.take(most) : nullptr) {
+          mass_w(work.residual.mass ? work.pool.take(most) : nullptr),
+          slopes(work.residual.system.implicit != nullptr ? work.pool.take(kMostStages + 1) : nullptr) {
         for (int s = 1; s <= most; s += 2) all_kernels[s / 2] = stage_kernels(s, work.n, work.stride);
     }
 
@@ -36,6 +38,7 @@ struct RadauStep {
 
     StageVectors v;
     double* const mass_w;  ///< group: M W
+    double* const slopes;  ///< of an implicit system: u' at each stage, and a spare vector
     const RadauMethod* method = &radau_method(3);
     StageKernels kernels{};
     Shifts shifts;  ///< Lambda / h
@@ -70,33 +73,29 @@ inline void start_from_increments(const Work& work, const State& state, const Ra
     for (int k = 0; k < s; ++k) add(work, state.y, v.g + k * v.stride, v.g + k * v.stride);
 }
 
-/// Tells an implicit system u' at the stages, for the next points.
-[[gnu::noinline]] inline void tell_stage_slopes(const Work& work, const RadauStep& step) {
-    Implicit& implicit = *work.residual.system.implicit;
-    for (int k = 0; k < step.stages(); ++k)
-        combine(work, step.stages(), stage_slope_row(*step.method, k).data(), step.per_h, step.v.w, nullptr,
-                implicit.at_stages + k * work.stride);
-    implicit.slopes = implicit.at_stages;
+/// u' at stage k, as `find_stage_slope` has left it. Only an implicit system needs u'. For any other, this
+/// and the next two return null.
+inline double* stage_slope(const RadauStep& step, int k) {
+    return step.slopes != nullptr ? step.slopes + k * step.v.stride : nullptr;
 }
-/// The same for a single point: beside a stage as it was last evaluated, or where a row gives u'.
-inline void tell_slope(const Work& work, int stage) {
-    if (Implicit* implicit = work.residual.system.implicit)
-        implicit->slopes = implicit->at_stages + stage * work.stride;
+/// u' where a row gives it, in the room of stage k, or else in the spare vector.
+inline const double* find_slope(const Work& work, const RadauStep& step, const RadauMethod::Row& row,
+                                int k = kMostStages) {
+    double* const slope = stage_slope(step, k);
+    if (slope != nullptr) combine(work, step.stages(), row.data(), step.per_h, step.v.w, nullptr, slope);
+    return slope;
 }
-inline void tell_slope(const Work& work, const RadauStep& step, const RadauMethod::Row& row) {
-    if (Implicit* implicit = work.residual.system.implicit) {
-        combine(work, step.stages(), row.data(), step.per_h, step.v.w, nullptr, implicit->at_point);
-        implicit->slopes = implicit->at_point;
-    }
+[[gnu::noinline]] inline const double* find_stage_slope(const Work& work, const RadauStep& step, int k) {
+    return step.slopes != nullptr ? find_slope(work, step, stage_slope_row(*step.method, k), k) : nullptr;
 }
 
 /// Starts from the last step's polynomial (8.5'), which must have this stage count, or from zero. An F that
 /// is not linear in y' may be far off there, and starts along the tangent.
 inline void predict(const Work& work, const State& state, RadauStep& step, bool from_zero) {
-    if (const Implicit* implicit = work.residual.system.implicit;
-        implicit != nullptr && from_zero && implicit->is_nonlinear) {
+    if (const System& system = work.residual.system;
+        system.implicit != nullptr && from_zero && system.implicit->is_nonlinear) {
         for (int k = 0; k < step.stages(); ++k)
-            combine(work, 1, &step.method->c[k], state.h, implicit->at_state, nullptr,
+            combine(work, 1, &step.method->c[k], state.h, system.accepted_slope, nullptr,
                     step.v.g + k * work.stride);
         return start_from_increments(work, state, step);
     }
@@ -127,8 +126,9 @@ using StageTimes = std::array<UserTime, kMostStages>;
 /// Sets the group f from the stage values in g.
 [[gnu::always_inline]] inline Setback evaluate_stages(const Work& work, State& state, const RadauStep& step,
                                                       const StageTimes& times) {
-    if (work.residual.system.implicit != nullptr) tell_stage_slopes(work, step);
-    return evaluate(work.residual, state.counters.rhs, step.stages(), times.data(), step.v.g, step.v.f);
+    for (int k = 0; step.slopes != nullptr && k < step.stages(); ++k) find_stage_slope(work, step, k);
+    return evaluate(work.residual, state.counters.rhs, step.stages(), times.data(), step.v.g, step.slopes,
+                    step.v.f);
 }
 
 /// The simplified Newton iteration. judge(square) passes each correction to `judge_pass`, which fills
@@ -160,9 +160,8 @@ template <bool kKeepsLast, class Judge>
 
 /// y += z_s, and the dense output that CONTR5 and CONTRA read.
 inline void advance(const Work& work, State& state, RadauStep& step) {
-    if (const Implicit* implicit = work.residual.system.implicit)
-        combine(work, step.stages(), step.method->end_slope.data(), step.per_h, step.v.w, nullptr,
-                implicit->at_state);
+    if (double* const slope = work.residual.system.accepted_slope)
+        combine(work, step.stages(), step.method->end_slope.data(), step.per_h, step.v.w, nullptr, slope);
     step.kernels.advance(step.v);
     state.dense.degree = step.stages();
     state.dense.nodes = step.method->nodes.data();

@@ -100,7 +100,7 @@ std::optional<Outcome> admit(const Work& work, State& state, const Sdirk& /*m*/)
     double* const z = m.v.z + i * work.stride;
     Convergence how = Convergence::undecided;
     const auto pass = [&](Eta * eta) __attribute__((always_inline)) {
-        const Setback setback = evaluate(work.residual, state.counters.rhs, t, m.v.g, m.v.f);
+        const Setback setback = evaluate(work.residual, state.counters.rhs, t, m.v.g, nullptr, m.v.f);
         if (setback != Setback::none) return setback;
         how = judge_pass(rule, newton, eta, correct_stage(work, m, z) * m.per_count);
         if (how == Convergence::not_finite) return blame(work, m.v.f);

@@ -277,7 +277,8 @@ Setback evaluate_defect(const Work& work, State& state, TableauMethod& m, double
     const Interpolant& u = *m.interpolant;
     const double t = state.t + x * state.h;
     combine(work, u.degree + 1, u.values_at(x).data(), 1, m.trial, nullptr, m.stages.scratch);
-    if (const Setback setback = evaluate(work.residual, state.counters.rhs, t, m.stages.scratch, m.stages.f);
+    if (const Setback setback =
+            evaluate(work.residual, state.counters.rhs, t, m.stages.scratch, nullptr, m.stages.f);
         setback != Setback::none)
         return setback;
     combine(work, u.degree + 1, u.slopes_at(x).data(), -1 / state.h, m.trial, nullptr, m.stages.scratch);

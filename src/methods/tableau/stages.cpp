@@ -12,7 +12,7 @@ constexpr double kNoise = 4 * kUnitRoundoff;
 Setback evaluate_stages(const Work& work, State& state, Stages& s, int count, const double* times) {
     std::array<UserTime, kMaxStages> mapped;
     for (int k = 0; k < count; ++k) mapped[k] = {work.residual.system.clock.time(times[k])};
-    return evaluate(work.residual, state.counters.rhs, count, mapped.data(), s.values, s.f);
+    return evaluate(work.residual, state.counters.rhs, count, mapped.data(), s.values, nullptr, s.f);
 }
 
 // One J serves all stages of the block, so it is taken at the middle one.
@@ -21,7 +21,7 @@ Setback renew_jacobian(const Work& work, State& state, Stages& s, const Leg& leg
     const int k = block.size / 2;
     ++state.counters.jacobians;
     if (const int code = work.problem.system->jacobian(
-            {times[k], at(work, s.values, k), at(work, s.f, k), work.weights, leg.h});
+            {times[k], at(work, s.values, k), nullptr, at(work, s.f, k), work.weights, leg.h});
         code != 0)
         return setback_of(code);
     leg.linear.jacobian_changed();
@@ -124,7 +124,8 @@ Setback sweep(const Work& work, State& state, Stages& s, const Leg& leg, const B
     const double* f = work.f0;
     if (leg.y != state.y) {
         std::copy_n(leg.y, work.stride, s.values);
-        if (const Setback setback = evaluate(work.residual, state.counters.rhs, leg.t, s.values, s.f);
+        if (const Setback setback =
+                evaluate(work.residual, state.counters.rhs, leg.t, s.values, nullptr, s.f);
             setback != Setback::none)
             return setback;
         f = s.f;
@@ -157,7 +158,7 @@ Setback take_explicit_stage(const Work& work, State& state, Stages& s, const Leg
     if (i >= s.scheme.start_stages || s.scheme.c[i] != 0 || leg.y != state.y) {
         const double t = leg.t + s.scheme.c[i] * leg.h;
         combine(work, i, &s.scheme.earlier[Index{i} * s.scheme.stages], 1, leg.v, leg.y, s.values);
-        if (const Setback setback = evaluate(work.residual, state.counters.rhs, t, s.values, s.f);
+        if (const Setback setback = evaluate(work.residual, state.counters.rhs, t, s.values, nullptr, s.f);
             setback != Setback::none)
             return setback;
         if (!std::isfinite(mean_square(work, s.f))) return Setback::rhs_not_finite;

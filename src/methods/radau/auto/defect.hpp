@@ -19,7 +19,7 @@ inline bool is_time_coarse(const Work& work, const State& state, const Auto& m) 
 /// Takes from each component of the error what the rounding of t can explain. That is measured, by f at the
 /// next time that exists, and is at most what y moves in that time.
 [[gnu::noinline]] inline Setback discount_rounding_of_time(const Work& work, State& state, Auto& m, double t,
-                                                           double& square) {
+                                                           const double* slope, double& square) {
     const StageVectors& v = m.step.v;
     const Clock& clock = work.residual.system.clock;
     const double gain = kTimeNoiseGain * spacing_of_time(work, state);
@@ -28,7 +28,7 @@ inline bool is_time_coarse(const Work& work, const State& state, const Auto& m) 
     const UserTime next{std::nextafter(seen, seen < clock.latest ? INFINITY : -INFINITY)};
     double* const noise = v.f + v.stride;
     if (next.value < clock.earliest) return Setback::none;
-    const Setback setback = evaluate(work.residual, state.counters.rhs, 1, &next, v.g, noise);
+    const Setback setback = evaluate(work.residual, state.counters.rhs, 1, &next, v.g, slope, noise);
     if (setback != Setback::none || std::equal(noise, noise + work.n, v.f)) return setback;
     for (Index i = 0; i < work.n; ++i) noise[i] -= v.f[i];
     work.linear->solve_real(0, noise);
@@ -55,8 +55,8 @@ inline Setback measure_error(const Work& work, State& state, Auto& m, double& sq
     const double share = method.c[0] * method.eigenvalues[0];
     const double t = state.t + method.probe * state.h;
     m.step.kernels.probe(v, m.step.per_h, share, m.error);
-    tell_slope(work, m.step, method.probe_slope);
-    const Setback setback = evaluate(work.residual, state.counters.rhs, t, v.g, v.f);
+    const double* const slope = find_slope(work, m.step, method.probe_slope);
+    const Setback setback = evaluate(work.residual, state.counters.rhs, t, v.g, slope, v.f);
     if (setback != Setback::none) return setback;
     const double* rest = times_mass(work.residual, v.g + v.stride, m.step.mass_w);
     if (state.first()) {
@@ -65,7 +65,7 @@ inline Setback measure_error(const Work& work, State& state, Auto& m, double& sq
     }
     square = filtered_error(work, rest, v.f, m.error);
     const bool may_be_noise = is_time_coarse(work, state, m) && square > 1e-4;
-    return may_be_noise ? discount_rounding_of_time(work, state, m, t, square) : Setback::none;
+    return may_be_noise ? discount_rounding_of_time(work, state, m, t, slope, square) : Setback::none;
 }
 
 /// Takes the defect at the share x of the step too. The larger error counts, with this weight on the square.
@@ -76,8 +76,9 @@ inline Setback measure_error(const Work& work, State& state, Auto& m, double& sq
     const int s = method.stages;
     const PolynomialRows rows = rows_at(method, x);
     combine(work, s, rows.value.data(), 1, v.w, state.y, v.g);
-    tell_slope(work, m.step, rows.slope);
-    const Setback setback = evaluate(work.residual, state.counters.rhs, state.t + x * state.h, v.g, v.f);
+    const double* const slope = find_slope(work, m.step, rows.slope);
+    const Setback setback =
+        evaluate(work.residual, state.counters.rhs, state.t + x * state.h, v.g, slope, v.f);
     if (setback != Setback::none) return setback;
     combine(work, s, rows.slope.data(), -m.step.per_h, v.w, nullptr, v.g + v.stride);
     const double* const rest = times_mass(work.residual, v.g + v.stride, m.step.mass_w);

@@ -17,16 +17,16 @@ inline Setback take_jacobian(Work& work, State& state, Auto& m) {
         Cusp::move_inside(cusp_vectors(work, m), m.error);
         state.jacobian_is_fresh = false;
         m.corrector.t_jacobian = state.t;
-        tell_slope(work, m.step, m.step.method->start_slope);
-        Setback setback =
-            differences ? evaluate(work.residual, state.counters.rhs, state.t, m.error, v.f) : Setback::none;
-        if (setback == Setback::none) setback = evaluate_jacobian(work, state, state.t, m.error, v.f);
+        const double* const slope = find_slope(work, m.step, m.step.method->start_slope);
+        Setback setback = differences
+                              ? evaluate(work.residual, state.counters.rhs, state.t, m.error, slope, v.f)
+                              : Setback::none;
+        if (setback == Setback::none) setback = evaluate_jacobian(work, state, state.t, m.error, slope, v.f);
         if (setback == Setback::none || setback == Setback::stopped) return setback;
     } else if (m.corrector.look_ahead) {
         const int stage = m.step.stages() / 2 + (m.step.stages() > 3 ? 1 : 0);
         const double t = m.corrector.t_jacobian = state.t + m.step.method->c[stage] * state.h;
-        if (work.residual.system.implicit != nullptr)
-            tell_slope(work, m.step, stage_slope_row(*m.step.method, stage));
+        const double* const slope = find_stage_slope(work, m.step, stage);
         const bool may_update = strictness == 1 && m.ledger.fresh_theta < kSlowestForUpdates;
         Setback setback = Setback::none;
         if (differences) {
@@ -34,7 +34,7 @@ inline Setback take_jacobian(Work& work, State& state, Auto& m) {
             m.corrector.has_first_f = setback == Setback::none;
         }
         if (setback == Setback::none)
-            setback = evaluate_jacobian(work, state, t, v.g + stage * v.stride, v.f + stage * v.stride,
+            setback = evaluate_jacobian(work, state, t, v.g + stage * v.stride, slope, v.f + stage * v.stride,
                                         may_update, strictness);
         if (setback == Setback::none || setback == Setback::stopped) return setback;
         state.setback = setback;

@@ -19,21 +19,17 @@ void reset(const Work& work, Stagnation& test) {
 }
 
 Setback measure_inertia(const Work& work, State& state, RadauStep& step, Stagnation& test) {
-    Implicit& implicit = *work.residual.system.implicit;
     const Index last = (step.stages() - 1) * work.stride;
-    double* const slope = implicit.at_stages + last;
-    combine(work, step.stages(), step.method->end_slope.data(), step.per_h, step.v.w, nullptr, slope);
-    implicit.slopes = slope;
+    const double* const slope = find_slope(work, step, step.method->end_slope, step.stages() - 1);
     const double t = state.t + state.h;
-    Setback setback = evaluate(work.residual, state.counters.rhs, t, step.y_new(), step.v.f + last);
+    Setback setback = evaluate(work.residual, state.counters.rhs, t, step.y_new(), slope, step.v.f + last);
     if (setback == Setback::none && !all_finite(step.v.f + last, work.n)) setback = Setback::rhs_not_finite;
     if (setback != Setback::none) return setback;
 
     for (Index i = 0; i < work.n; ++i)
         test.direction[i] = (1 + irregular(i)) * step.shifts.values[0] / work.weights[i];
-    add(work, slope, test.direction, implicit.at_point);
-    implicit.slopes = implicit.at_point;
-    setback = evaluate(work.residual, state.counters.rhs, t, step.y_new(), test.f);
+    add(work, slope, test.direction, test.point);
+    setback = evaluate(work.residual, state.counters.rhs, t, step.y_new(), test.point, test.f);
     const double* const frozen = times_mass(work.residual, test.direction, test.point);
     for (Index i = 0; i < work.n; ++i) {
         const double response = setback == Setback::none ? frozen[i] - (test.f[i] - step.v.f[last + i]) : 0;
@@ -64,8 +60,8 @@ Setback second_test(const Work& work, State& state, RadauStep& step, Stagnation&
         for (Index i = 0; i < work.n; ++i) test.point[i] = y[i] + test.direction[i] / size * length;
 
         const double t = state.t + step.method->c[stage] * state.h;
-        tell_slope(work, stage);
-        Setback setback = evaluate(work.residual, state.counters.rhs, t, test.point, test.f);
+        Setback setback =
+            evaluate(work.residual, state.counters.rhs, t, test.point, stage_slope(step, stage), test.f);
         if (setback == Setback::none && !all_finite(test.f, work.n)) setback = Setback::rhs_not_finite;
         if (setback == Setback::stopped || (setback != Setback::none && length == 2 * size)) return setback;
         if (setback != Setback::none) {

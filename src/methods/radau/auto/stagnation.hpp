@@ -107,9 +107,8 @@ struct Overshoot {
     const StageVectors& v = step.v;
     const Index last = (step.stages() - 1) * v.stride;
     const double corrections = step.kernels.overshoot(v, reach_of(kappa), least_corrections);
-    tell_slope(work, step.stages() - 1);
-    const Setback setback =
-        evaluate(work.residual, state.counters.rhs, state.t + state.h, v.end_before, v.f_before + last);
+    const Setback setback = evaluate(work.residual, state.counters.rhs, state.t + state.h, v.end_before,
+                                     stage_slope(step, step.stages() - 1), v.f_before + last);
     if (setback != Setback::none) std::copy_n(v.f + last, work.n, v.f_before + last);
     for (Index i = 0; work.problem.algebraic && i < work.n; ++i)
         test.harmless[i] =
