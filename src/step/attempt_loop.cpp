@@ -20,12 +20,12 @@ void reset(Work& work, State& state, double t, double t_end) {
     work.linear->reset();
 }
 
-std::optional<Outcome> shorten(const Work& work, State& state, Verdict verdict, int passes) {
+std::optional<Outcome> shorten(const Work& work, State& state, Verdict verdict) {
     // The attempts from one point may shorten h by this factor. Near t = 0 nothing else would end them.
     constexpr double kDeepestFall = 1e-60;
     const Setback setback = state.setback = work.solves.stopped ? Setback::stopped : verdict.setback;
     if (setback == Setback::stopped) return Outcome::stopped;
-    report(work.settings, state, setback, passes);
+    report(work.settings, state, setback);
 
     const double* const evidence = std::exchange(work.evidence, nullptr);
     const bool shows =

@@ -1,12 +1,12 @@
 // The one loop that makes attempts at a step: RADCOR, RADCOV and SDICOR [HW, IV.8].
 //
 // A method is a plain struct, and its phases are free functions of (Work&, State&, Method&):
-//     begin_run sets up a run, given h
-//     plan      chooses h and the entry for the first attempt from a point
-//     factor    false if a matrix is singular
-//     iterate   solves the stage equations, and leaves the count of passes in method.newton.passes
-//     estimate  tests the error, and proposes the next h
-//     commit    moves y, and builds the dense output
+//     begin_run      sets up a run, given h
+//     plan           chooses h and the entry for the first attempt from a point
+//     factor         false if a matrix is singular
+//     compute_stages by an iteration, whose passes it counts in the state, or by linear solves alone
+//     estimate       tests the error, and proposes the next h
+//     commit         moves y, and builds the dense output
 // It may also replace those that have a default below.
 #pragma once
 
@@ -19,16 +19,16 @@ namespace stiffrk {
 void reset(Work& work, State& state, double t, double t_end);
 
 /// Gives up the attempt and prepares another with a shorter h. Returns an outcome if there is to be none.
-std::optional<Outcome> shorten(const Work& work, State& state, Verdict verdict, int passes);
+std::optional<Outcome> shorten(const Work& work, State& state, Verdict verdict);
 
-inline void report(const Settings& settings, const State& state, Setback setback, int passes) {
+inline void report(const Settings& settings, const State& state, Setback setback) {
     if (settings.observe_attempt != nullptr)
-        settings.observe_attempt({state.t, state.h, state.order, passes, setback}, settings.context);
+        settings.observe_attempt({state.t, state.h, state.order, state.passes, setback}, settings.context);
 }
 
 /// Moves t.
-inline Outcome accept(const Settings& settings, State& state, int passes) {
-    report(settings, state, Setback::none, passes);
+inline Outcome accept(const Settings& settings, State& state) {
+    report(settings, state, Setback::none);
     state.dense.t_old = state.t;
     state.dense.h = state.h;
     ++state.taken;
@@ -66,8 +66,6 @@ std::optional<Outcome> admit(const Work& work, State& state, const auto& /*metho
         return Outcome::step_too_small;
     return std::nullopt;
 }
-/// Comes once Newton's iteration has converged.
-Verdict check(const Work&, const State&, const auto& /*method*/) { return {}; }
 /// Stands in for `estimate` with equal steps.
 Verdict follow([[maybe_unused]] State& state, [[maybe_unused]] auto& method) {
     if constexpr (requires { method.sensitivities; }) {
@@ -76,8 +74,8 @@ Verdict follow([[maybe_unused]] State& state, [[maybe_unused]] auto& method) {
     }
     return {};
 }
-std::optional<Outcome> retry(const Work& work, State& state, const auto& method, Verdict verdict) {
-    return shorten(work, state, verdict, method.newton.passes);
+std::optional<Outcome> retry(const Work& work, State& state, const auto& /*method*/, Verdict verdict) {
+    return shorten(work, state, verdict);
 }
 
 template <class Method>
@@ -85,6 +83,7 @@ template <class Method>
     if (const Setback setback = plan(work, state, method); setback != Setback::none)
         return dead_end(state, setback);
     for (;;) {
+        state.passes = 0;
         prepare(work, state, method);
         if (state.entry == Entry::jacobian)
             if (const Setback setback = renew_jacobian(work, state, method); setback != Setback::none)
@@ -93,18 +92,17 @@ template <class Method>
             state.setback = Setback::singular;
             if (++state.singularities >= Method::kMostSingularities && !work.solves.stopped)
                 return Outcome::singular;
-            if (const auto end = shorten(work, state, {Setback::singular}, 0)) return *end;
+            if (const auto end = shorten(work, state, {Setback::singular})) return *end;
             continue;
         }
         if (const auto end = admit(work, state, method)) return *end;
 
-        Verdict verdict = iterate(work, state, method);
-        if (verdict.setback == Setback::none) verdict = check(work, state, method);
+        Verdict verdict = compute_stages(work, state, method);
         if (verdict.setback == Setback::none)
             verdict = work.settings.fixed_step == 0 ? estimate(work, state, method) : follow(state, method);
         if (verdict.setback == Setback::none) {
             commit(work, state, method);
-            return accept(work.settings, state, method.newton.passes);
+            return accept(work.settings, state);
         }
         if (const auto end = retry(work, state, method, verdict)) return *end;
     }

@@ -55,6 +55,7 @@ struct State {
     int64_t taken = 0;      ///< accepted steps since the start
     double h_failed = 0;    ///< the length of the first attempt from this point, once that has failed
     int singularities = 0;  ///< NSING
+    int passes = 0;         ///< of the iteration in this attempt, if the method has one
     Entry entry = Entry::jacobian;
     bool last = false;               ///< the step being tried ends at t_end
     bool rejected = false;           ///< it is not the first attempt from this point

@@ -1,6 +1,8 @@
 // The rules for h that have nothing to do with the error: the end of the run, rounding, and equal steps.
 #pragma once
 
+#include <optional>
+
 #include "step/state.hpp"
 
 namespace stiffrk {
@@ -48,9 +50,10 @@ inline void plan_legacy_first_step(const Settings& settings, State& state, doubl
 }
 
 /// The three cases after an accepted step: go to the end, keep h and the factors (8.22), or take h_new.
-/// theta is the contraction that Newton showed.
-inline void plan_step(const Settings& settings, State& state, double h_new, double theta) {
-    const bool keep_jacobian = theta <= settings.keep_jacobian;
+/// theta is the contraction of Newton's iteration. A method without one gets a new J for every step.
+inline void plan_step(const Settings& settings, State& state, double h_new,
+                      std::optional<double> theta = {}) {
+    const bool keep_jacobian = theta && *theta <= settings.keep_jacobian;
     state.entry = keep_jacobian ? Entry::factor : Entry::jacobian;
     if (settings.fixed_step > 0) {
         plan_fixed_step(settings, state);

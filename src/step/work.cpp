@@ -73,7 +73,7 @@ Index worst_component(const Work& work, const double* v) {
     return worst;
 }
 
-Setback blame(const Work& work, const double* f, int count) {
+Setback blame(const Work& work, const double* f, int count, Setback overflow) {
     work.evidence = work.f0;
     if (!all_finite(work.f0, work.n)) return Setback::rhs_not_finite;
     const Pencil& pencil = work.problem.pencil;
@@ -83,7 +83,7 @@ Setback blame(const Work& work, const double* f, int count) {
         return Setback::jacobian_not_finite;
     for (int k = 0; k < count; ++k)
         if (!all_finite(work.evidence = f + k * work.stride, work.n)) return Setback::rhs_not_finite;
-    return Setback::newton;
+    return overflow;
 }
 
 }  // namespace stiffrk

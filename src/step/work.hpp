@@ -130,7 +130,8 @@ inline bool factor_shifts(Work& work, Counters& counters, const Shifts& shifts) 
 
 /// The component of a vector that is largest in tolerances, or the first that is not finite.
 Index worst_component(const Work& work, const double* v);
-/// Names the cause of a norm that is not finite. f holds the `count` values last evaluated.
-Setback blame(const Work& work, const double* f, int count = 1);
+/// Names the cause of a norm that is not finite. f holds the `count` values last evaluated. If they and J are
+/// finite, the method's own arithmetic has overflowed, and that counts as `overflow`.
+Setback blame(const Work& work, const double* f, int count = 1, Setback overflow = Setback::newton);
 
 }  // namespace stiffrk

@@ -134,7 +134,7 @@ bool factor(Work& work, State& state, Classic& m) {
     return false;
 }
 
-Verdict iterate(Work& work, State& state, Classic& m) {
+Verdict compute_stages(Work& work, State& state, Classic& m) {
     weight_by_index(work, m.rho);
     predict(work, state, m.step, state.first() || work.settings.start_from_zero || m.order.changed);
     m.eta.relax();

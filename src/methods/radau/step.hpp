@@ -151,6 +151,7 @@ template <bool kKeepsLast, class Judge>
         }
         if (kKeepsLast) work.kernels.copy(v.stride, step.y_new(), v.end_before);
         ++state.counters.solves;
+        ++state.passes;
         how = judge(correct_stages(work, step, s) * per_count);
     }
     if (how == Convergence::converged) return {};

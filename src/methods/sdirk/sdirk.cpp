@@ -31,7 +31,7 @@ struct Sdirk {
     const SdirkMethod* method = nullptr;
     Shifts shifts{.reals = 1};  ///< 1 / (gamma h)
     std::array<Eta, kSdirkStages> etas;
-    Iteration newton;      ///< the passes and theta of the stage that failed, or of the last
+    double theta = 0;      ///< of the stage that failed, or of the last
     double per_count = 0;  ///< 1 / (n kappa^2)
     double h_new = 0;
     bool troubled = false;  ///< Newton has failed since the last accepted step
@@ -62,7 +62,7 @@ Setback plan(Work& work, State& state, Sdirk& m) {
     state.h_return = state.direction * size;
     if (state.rejected) size = std::min(size, std::abs(state.h));
     state.rejected = m.troubled = false;
-    plan_step(work.settings, state, state.direction * size, m.newton.theta);
+    plan_step(work.settings, state, state.direction * size, m.theta);
     return Setback::none;
 }
 
@@ -116,7 +116,7 @@ std::optional<Outcome> admit(const Work& work, State& state, const Sdirk& /*m*/)
     return {};
 }
 
-Verdict iterate(const Work& work, State& state, Sdirk& m) {
+Verdict compute_stages(const Work& work, State& state, Sdirk& m) {
     const SdirkMethod& method = *m.method;
     for (Eta& eta : m.etas) eta.relax();
     // z_1 starts from the last step's polynomial, carried on to c_1.
@@ -131,8 +131,8 @@ Verdict iterate(const Work& work, State& state, Sdirk& m) {
                                   m.v.z);
         Iteration newton{.theta = unmeasured_theta};
         const Verdict verdict = solve_stage(work, state, m, i, newton);
-        m.newton.passes = newton.passes;
-        m.newton.theta = newton.theta;
+        state.passes = newton.passes;
+        m.theta = newton.theta;
         if (verdict.setback != Setback::none) {
             m.troubled = true;
             return verdict;
@@ -151,10 +151,9 @@ Verdict estimate(const Work& work, State& state, Sdirk& m) {
     if (std::isnan(square)) return {blame(work, m.v.f)};
 
     square = std::max(square, std::max(negative, kLeastErrorSquare));
-    const double quotient =
-        limited(error_root(square, 4) *
-                    caution<double>(m.newton.passes, work.settings.max_newton, work.settings.safety),
-                1 / kLargestQuotient, kLargestQuotient);
+    const double quotient = limited(
+        error_root(square, 4) * caution<double>(state.passes, work.settings.max_newton, work.settings.safety),
+        1 / kLargestQuotient, kLargestQuotient);
     m.h_new = state.h / quotient;
     if (square < 1) return {};
 

@@ -226,7 +226,7 @@ Setback attempt_equal_step(const Work& work, State& state, TableauMethod& m) {
     return setback;
 }
 
-Verdict iterate(Work& work, State& state, TableauMethod& m) {
+Verdict compute_stages(Work& work, State& state, TableauMethod& m) {
     const Scheme& scheme = m.stages.scheme;
     weight_by_index(work, std::min(1.0, std::abs(state.h)));
     m.newton = {};
@@ -362,7 +362,7 @@ std::optional<Outcome> retry(const Work& work, State& state, TableauMethod& m, V
     m.guess = m.guess && rejected;
     if (diverged && !m.cash && state.jacobian_is_fresh) m.ceiling = std::abs(state.h) / 2;
     if (diverged && m.cash && !state.jacobian_is_fresh) verdict.ratio = 1;
-    const auto end = shorten(work, state, verdict, m.newton.passes);
+    const auto end = shorten(work, state, verdict);
     if (rejected && m.cash) state.entry = Entry::factor;
     return end;
 }

@@ -108,7 +108,7 @@ Setback solve_block(const Work& work, State& state, Stages& s, const Leg& leg, c
         if (!std::isfinite(size + value_square)) return blame(work, s.f, block.size);
 
         const Convergence how = judge(watch, s.eta, size, kNoise * std::sqrt(value_square));
-        worst.passes = std::max(worst.passes, watch.passes);
+        state.passes = worst.passes = std::max(worst.passes, watch.passes);
         worst.theta = std::max(worst.theta, watch.theta);
         if (how != Convergence::undecided)
             return how == Convergence::converged ? Setback::none : Setback::newton;

@@ -190,6 +190,11 @@ inline Setback plan(Work& work, State& state, Auto& m) {
     return Setback::none;
 }
 
+inline Verdict compute_stages(const Work& work, State& state, Auto& m) {
+    const Verdict verdict = iterate(work, state, m);
+    return verdict.setback == Setback::none ? check(work, state, m) : verdict;
+}
+
 /// See recovery.hpp.
 inline std::optional<Outcome> retry(const Work& work, State& state, Auto& m, Verdict verdict) {
     const Settings& settings = work.settings;
@@ -202,7 +207,7 @@ inline std::optional<Outcome> retry(const Work& work, State& state, Auto& m, Ver
     if (rejected ||
         (setback == Setback::newton && m.corrector.is_slow && (recovery.failures == 0 || !has_run_away(m))))
         recovery.h_reusable = state.h;
-    if (const auto end = shorten(work, state, verdict, m.newton.passes)) return end;
+    if (const auto end = shorten(work, state, verdict)) return end;
     recovery.has_domain = recovery.has_domain || (!rejected && setback != Setback::newton);
     // A dear J gets a second chance with a shorter step, unless it is the likely cause.
     if (m.costs.jacobian > kDearJacobian * m.costs.pass(m.step.stages()) &&
