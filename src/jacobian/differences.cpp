@@ -36,7 +36,7 @@ bool is_share_of(double increment, double y) { return std::abs(increment) <= 1e-
 constexpr auto kEveryGroup = [](Index) { return true; };
 
 Index chunk_size(const Pencil& pencil, Index groups, const Points* points) {
-    if (points == nullptr) return 0;
+    if (points == nullptr) return 1;
     return std::min(groups, std::max(kChunkNumbers / pencil.stride(), kLeastShare * points->threads()));
 }
 
@@ -45,7 +45,6 @@ Index chunk_size(const Pencil& pencil, Index groups, const Points* points) {
 Differences::Differences(const Pencil& pencil, const Points* points)
     : pencil_(pencil),
       groups_(pencil.jacobian),
-      quotients_(quotient_kernel()),
       pool_(7, pencil.stride()),
       increments_(pool_.take()),
       second_(pool_.take()),
@@ -56,7 +55,7 @@ Differences::Differences(const Pencil& pencil, const Points* points)
       leeway_(pool_.take()),
       chunk_(chunk_size(pencil, pencil.pattern_number != 0 ? pencil.size() : groups_.count(), points)),
       chunk_times_(chunk_.size()) {
-    if (chunk_.empty()) return;
+    if (points == nullptr) return;
     chunk_y_ = Buffer(size_product(std::ssize(chunk_), pencil.stride()));
     chunk_f_ = Buffer(chunk_y_.size());
 }
@@ -90,27 +89,11 @@ Points::Outcome Differences::evaluate_chunk(System& system, const JacobianPoint&
 }
 
 /// Calls use(group, code, f) for each wanted group in order, until that returns a code.
-template <class Wanted, class Use>
-[[gnu::always_inline]] inline int Differences::sweep(System& system, const JacobianPoint& point,
-                                                     const Block& block, const double* increments,
-                                                     const Wanted& wanted, const Use& use) {
-    if (!chunk_.empty()) return sweep_in_chunks(system, point, block, increments, wanted, use);
-    for (Index group = 0; group < block.groups.count(); ++group)
-        if (wanted(group))
-            if (const int code = use(group, perturb(system, point, block, group, increments), f_))
-                return code;
-    return 0;
-}
-
 /// A batch cannot say which point it refused, so after a refusal the rest of a chunk is taken one by one.
 /// Each point counts as a call when it is used.
 template <class Wanted, class Use>
-[[gnu::noinline]] int Differences::sweep_in_chunks(System& system, const JacobianPoint& point,
-                                                   const Block& block, const double* increments,
-                                                   Wanted wanted, Use use) {
-    const auto alone = [&](Index group) {
-        return use(group, perturb(system, point, block, group, increments), f_);
-    };
+int Differences::sweep(System& system, const JacobianPoint& point, const Block& block,
+                       const double* increments, const Wanted& wanted, const Use& use) {
     for (Index group = 0; group < block.groups.count();) {
         int count = 0;
         for (; group < block.groups.count() && count < std::ssize(chunk_); ++group)
@@ -120,10 +103,11 @@ template <class Wanted, class Use>
         for (int k = 0; k < count; ++k) {
             const bool known = k < outcome.done || outcome.code < 0;
             system.extra_calls += known ? 1 : 0;
-            if (const int code = known ? use(chunk_[k], k < outcome.done ? 0 : outcome.code,
-                                             chunk_f_.data() + k * pencil_.stride())
-                                       : alone(chunk_[k]))
-                return code;
+            const int code = !known             ? perturb(system, point, block, chunk_[k], increments)
+                             : k < outcome.done ? 0
+                                                : outcome.code;
+            if (const int end = use(chunk_[k], code, known ? chunk_f_.data() + k * pencil_.stride() : f_))
+                return end;
         }
     }
     return 0;
@@ -133,8 +117,6 @@ void Differences::store_quotients(const JacobianPoint& point, const Block& block
                                   const double* moved) const {
     const double* __restrict f = moved + pencil_.m1();
     const double* __restrict f0 = point.f0 + pencil_.m1();
-    if (!block.matrix.is_sparse())
-        return quotients_(block.matrix, group, block.groups.count(), f, f0, increments_ + block.first_column);
     block.groups.for_each_column(group, [&](Index j) {
         const double per_increment = 1.0 / increments_[block.first_column + j];
         for_each_in_column(block.matrix, j,
@@ -244,6 +226,21 @@ int Differences::take_scaled(System& system, const JacobianPoint& point, const T
     return failure == 0 && doubtful ? refine(system, point, tolerances, algebraic_scale > 0) : failure;
 }
 
+/// Takes the second differences. Each of their entries q becomes mend(i, j, q, the change of f_i).
+int Differences::retake(System& system, const JacobianPoint& point, const auto& mend) {
+    const auto wanted = [&](Index group) { return is_doubtful(group); };
+    const Block block{pencil_.jacobian, groups_, 0};
+    return sweep(system, point, block, second_, wanted, [&](Index group, int code, const double* f) {
+        if (!usable(code, f)) return std::min(code, 0);
+        groups_.for_each_column(group, [&](Index j) {
+            if (second_[j] == 0) return;
+            for_each_in_column(block.matrix, j,
+                               [&](Index i, double& q) { q = mend(i, j, q, f[i] - point.f0[i]); });
+        });
+        return 0;
+    });
+}
+
 /// Shrinks a move of the variables whose increment is a share of their value, until two successive moves give
 /// the same slope of f, as far as Newton's iteration cares. Leaves `share` at 1 if the first confirms J, or
 /// if rounding intervenes.
@@ -299,19 +296,9 @@ int Differences::narrow(System& system, const JacobianPoint& point, const Tolera
         const double y = point.y[j];
         second_[j] = is_share_of(increments_[j], y) ? (y + share * increments_[j]) - y : 0;
     }
-    const auto wanted = [&](Index group) { return is_doubtful(group); };
-    const Block block{pencil_.jacobian, groups_, 0};
-    return sweep(system, point, block, second_, wanted, [&](Index group, int code, const double* f) {
-        if (!usable(code, f)) return std::min(code, 0);
-        groups_.for_each_column(group, [&](Index j) {
-            if (second_[j] == 0) return;
-            for_each_in_column(block.matrix, j, [&](Index i, double& q) {
-                const double change = f[i] - point.f0[i];
-                // The wider quotient has less rounding, so it stays unless it is shown wrong.
-                if (std::abs(change - q * second_[j]) > 4 * kEpsilon * terms_[i]) q = change / second_[j];
-            });
-        });
-        return 0;
+    return retake(system, point, [&](Index i, Index j, double q, double change) {
+        // The wider quotient has less rounding, so it stays unless it is shown wrong.
+        return std::abs(change - q * second_[j]) > 4 * kEpsilon * terms_[i] ? change / second_[j] : q;
     });
 }
 
@@ -419,18 +406,8 @@ int Differences::refine(System& system, const JacobianPoint& point, const Tolera
                         bool algebraic) {
     sum_terms(point, terms_);
     if (const int code = clear_doubts(system, point, tolerances, algebraic)) return code;
-    const Block block{pencil_.jacobian, groups_, 0};
-    const auto wanted = [&](Index group) { return is_doubtful(group); };
-    return sweep(system, point, block, second_, wanted, [&](Index group, int code, const double* f) {
-        if (!usable(code, f)) return std::min(code, 0);
-        groups_.for_each_column(group, [&](Index j) {
-            if (second_[j] == 0) return;
-            const Refinement refinement = Refinement::of({increments_[j], second_[j]});
-            for_each_in_column(block.matrix, j, [&](Index i, double& q1) {
-                q1 = refinement.quotient(q1, f[i] - point.f0[i], terms_[i], algebraic);
-            });
-        });
-        return 0;
+    return retake(system, point, [&](Index i, Index j, double q, double change) {
+        return Refinement::of({increments_[j], second_[j]}).quotient(q, change, terms_[i], algebraic);
     });
 }
 

@@ -7,13 +7,6 @@
 
 namespace stiffrk {
 
-/// Sets entry (i, j) to (f_i - f0_i) / increments_j in the columns first, first + step, and so on.
-using QuotientKernel = void (*)(const MatrixView& matrix, Index first, Index step, const double* f,
-                                const double* f0, const double* increments);
-
-/// The kernel for this processor.
-QuotientKernel quotient_kernel();
-
 /// Fills the Jacobian of a pencil, whose pattern repeats no entry. Both ways of doing so return the first
 /// code from f that they cannot get round, and restore y.
 class Differences {
@@ -66,9 +59,6 @@ class Differences {
     template <class Wanted, class Use>
     int sweep(System& system, const JacobianPoint& point, const Block& block, const double* increments,
               const Wanted& wanted, const Use& use);
-    template <class Wanted, class Use>
-    int sweep_in_chunks(System& system, const JacobianPoint& point, const Block& block,
-                        const double* increments, Wanted wanted, Use use);
     Points::Outcome evaluate_chunk(System& system, const JacobianPoint& point, const Block& block,
                                    const double* increments, int count);
     void store_quotients(const JacobianPoint& point, const Block& block, Index group,
@@ -79,6 +69,7 @@ class Differences {
     int take_scaled(System& system, const JacobianPoint& point, const Tolerances& tolerances,
                     double algebraic_scale, double most_atols);
     bool has_blind_equation() const;
+    int retake(System& system, const JacobianPoint& point, const auto& mend);
     int find_straight_share(System& system, const JacobianPoint& point, double& share);
     bool is_doubtful(Index group) const;
     bool may_leave_zero(const JacobianPoint& point, const Tolerances& tolerances) const;
@@ -90,7 +81,6 @@ class Differences {
 
     const Pencil& pencil_;
     ColumnGroups groups_;
-    QuotientKernel quotients_;
     VectorPool pool_;
     double* increments_;
     double* second_;  ///< the increment of a doubtful column's second difference, or 0
@@ -101,7 +91,8 @@ class Differences {
     double* leeway_;
     bool is_held_back_ = false;  ///< atol has kept an increment below what the algebraic scale asks for
 
-    // Room for the groups that are evaluated at once; none if the system takes its points in turn.
+    // Room for the groups that are evaluated at once. A system that takes its points in turn has one, and no
+    // vectors.
     std::vector<Index> chunk_;
     std::vector<UserTime> chunk_times_;
     Buffer chunk_y_;
