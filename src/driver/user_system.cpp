@@ -49,9 +49,6 @@ UserSystem::UserSystem(const Config& config) : config_(config) {
         jacobian_.clear();
         differences_.emplace(problem.pencil, points);
         y_copy_ = Buffer::uninitialised(config.n);
-        if (config.method.has(kInexactMatrices) && jacobian_.view.is_sparse() && !detector_ &&
-            !problem.algebraic && Updater::may_pay(differences_->groups()))
-            updater_.emplace(problem.pencil, *differences_);
     }
 }
 
@@ -61,7 +58,6 @@ void UserSystem::forget() {
     has_detected_ = has_narrowed_ = false;
     displacement = longest_h_ = 0;
     unsolved.reset();
-    if (updater_) updater_->forget();
     if (implicit_) implicit_->forget();
     extra_calls = calls_per_jacobian = 0;
 }
@@ -210,10 +206,9 @@ int UserSystem::follow_pattern(const JacobianPoint& point, bool legacy, double a
 int UserSystem::take_differences(const JacobianPoint& point, bool legacy, double algebraic_scale) {
     const int64_t before = extra_calls;
     if (legacy) differences_->use_legacy_increments(point.y, Settings().uround);
-    const int code = legacy     ? differences_->evaluate(*this, on_copy(point))
-                     : updater_ ? updater_->evaluate(*this, on_copy(point), config_.tolerances())
-                                : differences_->evaluate_scaled(*this, on_copy(point), config_.tolerances(),
-                                                                algebraic_scale);
+    const int code =
+        legacy ? differences_->evaluate(*this, on_copy(point))
+               : differences_->evaluate_scaled(*this, on_copy(point), config_.tolerances(), algebraic_scale);
     // A detected pattern costs one more for its probe. Searches are left out, since they do not recur.
     if (code == 0) calls_per_jacobian = extra_calls - before + (detector_ ? 1 : 0);
     return code == 0 && !legacy && point.h != 0 ? review_increments(point) : code;
@@ -230,7 +225,6 @@ int UserSystem::review_increments(const JacobianPoint& point) {
     bool narrows = false;
     const int code = differences_->narrow(*this, on_copy(point), config_.tolerances(), narrows);
     has_narrowed_ = has_narrowed_ || narrows;
-    if (narrows && updater_) updater_->forget();
     return code;
 }
 

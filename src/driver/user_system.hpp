@@ -8,7 +8,6 @@
 #include "driver/structure.hpp"
 #include "driver/user_algebra.hpp"
 #include "jacobian/detector.hpp"
-#include "jacobian/updater.hpp"
 #include "problem/bounds.hpp"
 
 namespace stiffrk {
@@ -80,7 +79,6 @@ class UserSystem final : public System {
     SparseMatrix no_entries_;
     std::optional<UserAlgebra> algebra_;
     std::optional<Differences> differences_;
-    std::optional<Updater> updater_;
     Buffer y_copy_;
     std::optional<Detector> detector_;
     SparseMatrix pattern_;

@@ -369,12 +369,6 @@ bool Differences::may_leave_zero(const JacobianPoint& point, const Tolerances& t
     return false;
 }
 
-bool Differences::choose_single_increments(const JacobianPoint& point, const Tolerances& tolerances) {
-    if (!choose_increments(point.y, tolerances, 0, 0)) return true;
-    find_leeway(point, tolerances, leeway_);
-    return !may_leave_zero(point, tolerances);
-}
-
 /// A second difference mends what curvature and rounding have done to the first. One probe measures the
 /// curvature of all doubtful columns together, and a column can have had no larger share in a row's miss than
 /// its own change of f_i. Where that and the rounding are harmless in every row, the first difference stands.

@@ -40,10 +40,6 @@ class Differences {
     void sum_terms(const JacobianPoint& point, double* terms) const;
     /// Sets for each row the error in J_ij tolerance_j that would slow Newton's iteration by the factor 1.
     void find_leeway(const JacobianPoint& point, const Tolerances& tolerances, double* leeway) const;
-    /// Sets the increments of `evaluate_scaled` for an ODE. Returns false if, by the present J, a column must
-    /// have a second difference.
-    bool choose_single_increments(const JacobianPoint& point, const Tolerances& tolerances);
-    Index groups() const { return groups_.count(); }
     const double* increments() const { return increments_; }
 
   private:

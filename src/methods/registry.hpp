@@ -27,7 +27,7 @@ enum Capability : uint16_t {
     kRelativeTime = 1 << 6,  ///< time is counted from the start, so that steps may be below the spacing of t
     kScaledIncrements = 1 << 7,  ///< differences follow jacobian/increments.hpp
     kPolishedStart = 1 << 8,     ///< initial values that are nearly consistent are made so
-    kInexactMatrices = 1 << 9,   ///< unasked, J may be updated in part and solved with by GMRES
+    kInexactMatrices = 1 << 9,   ///< unasked, the linear systems may be solved by GMRES
     kVigilance = 1 << 10,        ///< dense output, rests, bounces and stalls are watched beside the error
 };
 

@@ -16,12 +16,11 @@ namespace stiffrk {
 struct JacobianPoint {
     double t;
     double* y;
-    const double* slope;      ///< y', if the system is implicit
-    const double* f0;         ///< f there, if Problem::differences is set
-    const double* weights;    ///< the reciprocal tolerance of each component
-    double h;                 ///< the step about to be tried
-    bool may_update = false;  ///< the last J has served well, so jacobian/updater.hpp may build on it
-    double strictness = 1;    ///< the share of Newton's usual tolerance, and so of the usual increments
+    const double* slope;    ///< y', if the system is implicit
+    const double* f0;       ///< f there, if Problem::differences is set
+    const double* weights;  ///< the reciprocal tolerance of each component
+    double h;               ///< the step about to be tried
+    double strictness = 1;  ///< the share of Newton's usual tolerance, and so of the usual increments
 };
 
 /// Maps a stepper's time tau to the user's t.

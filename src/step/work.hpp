@@ -102,10 +102,10 @@ inline Setback evaluate_f0(Work& work, State& state) {
 }
 /// Evaluates J at a point where f is known, if differences need it.
 inline Setback evaluate_jacobian(Work& work, State& state, double t, double* y, const double* slope,
-                                 const double* f, bool may_update = false, double strictness = 1) {
+                                 const double* f, double strictness = 1) {
     ++state.counters.jacobians;
-    const Setback setback = setback_of(
-        work.residual.system.jacobian({t, y, slope, f, work.weights, state.h, may_update, strictness}));
+    const Setback setback =
+        setback_of(work.residual.system.jacobian({t, y, slope, f, work.weights, state.h, strictness}));
     if (work.residual.system.implicit != nullptr) {
         if (work.residual.mass) work.residual.mass->load();
         work.linear->mass_changed();
@@ -118,7 +118,7 @@ inline Setback refresh_jacobian(Work& work, State& state, double strictness = 1)
     state.jacobian_is_fresh = true;
     const System& system = work.residual.system;
     const Setback setback =
-        evaluate_jacobian(work, state, state.t, state.y, system.accepted_slope, work.f0, false, strictness);
+        evaluate_jacobian(work, state, state.t, state.y, system.accepted_slope, work.f0, strictness);
     return system.implicit != nullptr && setback == Setback::none ? evaluate_f0(work, state) : setback;
 }
 /// DECOMR and DECOMC. False if a matrix is singular.

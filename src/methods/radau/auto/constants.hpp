@@ -110,8 +110,6 @@ inline constexpr EffortLimit kEffortLimit{40, 2};
 inline constexpr EffortLimit kEffortLimitOfWaves{12, 0.7};
 /// Waves may have left for good, so they hold h for only so many steps in a row.
 inline constexpr int kMostHeldSteps = 12;
-/// J may be updated, not taken anew, while a fresh one gives a log2 of Newton's rate below this.
-inline constexpr double kSlowestForUpdates = -1.5;
 
 inline double log_safety(int stages) { return stages == 3 ? kLogSafety3 : kLogSafety; }
 

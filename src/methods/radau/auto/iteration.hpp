@@ -27,7 +27,6 @@ inline Setback take_jacobian(Work& work, State& state, Auto& m) {
         const int stage = m.step.stages() / 2 + (m.step.stages() > 3 ? 1 : 0);
         const double t = m.corrector.t_jacobian = state.t + m.step.method->c[stage] * state.h;
         const double* const slope = find_stage_slope(work, m.step, stage);
-        const bool may_update = strictness == 1 && m.ledger.fresh_theta < kSlowestForUpdates;
         Setback setback = Setback::none;
         if (differences) {
             setback = evaluate_stages(work, state, m.step, stage_times(work, state, m.step));
@@ -35,7 +34,7 @@ inline Setback take_jacobian(Work& work, State& state, Auto& m) {
         }
         if (setback == Setback::none)
             setback = evaluate_jacobian(work, state, t, v.g + stage * v.stride, slope, v.f + stage * v.stride,
-                                        may_update, strictness);
+                                        strictness);
         if (setback == Setback::none || setback == Setback::stopped) return setback;
         state.setback = setback;
         m.recovery.has_domain = true;
