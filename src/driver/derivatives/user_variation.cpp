@@ -2,6 +2,8 @@
 
 #include <utility>
 
+#include "jacobian/checker.hpp"
+
 namespace stiffrk {
 namespace {
 
@@ -140,16 +142,10 @@ int UserVariation::check_jacobian(const Point& point) {
         direction_[i] = (point.y[i] < 0 ? -1 : 1) * irregular_share(i) * about.size(i);
     if (const int code = f.along(point.at, point.f, {.y = direction_}, 1, check_increment_))
         return std::min(code, 0);
-    std::copy_n(f.found().derivative(), n_, expected_);
-    std::fill_n(terms_, n_, 0.0);
-    point.jacobian.view.for_each_entry([&](Index i, Index j, double entry) {
-        expected_[i] -= entry * direction_[j];
-        terms_[i] += std::abs(entry * direction_[j]);
-    });
     // A matrix by differences has errors of its own, and only its pattern is in question.
     const double own = has_jacobian_ ? 1024 * kEpsilon : kRootEpsilon;
-    for (Index i = 0; i < n_; ++i)
-        if (!(std::abs(expected_[i]) <= f.found().doubt(i) + own * terms_[i])) uses_matrices_ = false;
+    compare_product(point.jacobian.view, direction_, f.found(), own, expected_, terms_);
+    uses_matrices_ = std::all_of(terms_, terms_ + n_, [](double excess) { return excess <= 0; });
     return 0;
 }
 

@@ -122,7 +122,7 @@ stiffrk_status Run::restart(double t, const double* y) {
 }
 
 stiffrk_status Run::begin_at(double t, const double* y, bool fresh) {
-    running_ = stop_requested_ = stop_is_due_ = false;
+    running_ = stop_requested_ = stop_is_due_ = has_noted_floor_ = false;
     current_stop_ = -1;
     lead_ = 0;
     rescues_ = 0;
@@ -210,7 +210,7 @@ void Run::start_stepper() {
     piece_ = {.dense = {}, .origin = origin, .t_begin = t(), .t_end = t()};
     near_zero_ = settings_.fixed_step > 0 ? 0 : std::abs(origin) / kResolutionGain;
     stepper_started_ = true;
-    if (method_.has(kVigilance)) note_floor();
+    if (method_.has(kVigilance) && !has_noted_floor_) note_floor();
 }
 
 /// A step that is lost in tau may do in a time that starts here. Near a singularity that would go on for
@@ -278,9 +278,8 @@ inline stiffrk_status Run::one_step() {
         stepper_started_ = false;
     }
     stiffrk_status status = watched_ || finished ? finish_step(finished) : STIFFRK_OK;
-    if (status == STIFFRK_OK &&
-        (troubles(state) >= troubles_due_ || JumpFinder::may_near_pole(t(), state.dense.h)))
-        status = review_step();
+    if (status == STIFFRK_OK && troubles(state) >= troubles_due_) status = review_jacobian();
+    if (status == STIFFRK_OK && JumpFinder::may_near_pole(t(), state.dense.h)) status = review_pole();
     return state.counters.steps >= progress_.due() && status == STIFFRK_OK && running_ ? review_progress()
                                                                                        : status;
 }

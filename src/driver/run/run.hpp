@@ -106,7 +106,8 @@ class Run {
     stiffrk_status fail_at(stiffrk_status status, const char* cause) const;
     double reported_step() const;
     stiffrk_status review_progress();
-    stiffrk_status review_step();
+    stiffrk_status review_jacobian();
+    stiffrk_status review_pole();
     void note_floor();
     stiffrk_status explain(Failure failure);
     stiffrk_status explain_structure(stiffrk_status status);
@@ -147,6 +148,7 @@ class Run {
     int64_t troubles_due_ = 0;  ///< the count at which the user's J is next looked at
     int64_t outputs_ = 0;
     int64_t current_stop_ = -1;
+    bool has_noted_floor_ = false;  ///< of rtol, since the tolerances were read
     bool has_stop_at_start_ = false;
     bool stop_is_due_ = false;  ///< that stop; put off, so that the initial values stay readable
     bool running_ = false;

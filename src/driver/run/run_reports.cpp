@@ -1,7 +1,7 @@
 // What a run tells the user about attempts and failures.
 #include "driver/initial/structure_probe.hpp"
-#include "driver/run/jacobian_review.hpp"
 #include "driver/run/run.hpp"
+#include "jacobian/checker.hpp"
 
 namespace stiffrk {
 namespace {
@@ -64,28 +64,30 @@ stiffrk_status Run::review_progress() {
     return failure ? explain(*failure) : STIFFRK_OK;
 }
 
-/// Looks for two faults that no step shows: a pole of f in t, and a J that is far too large.
-stiffrk_status Run::review_step() {
+/// Looks for a row of the user's J that is far too large, where Newton's iteration keeps stagnating.
+stiffrk_status Run::review_jacobian() {
     const State& state = stepper_->state;
-    const double tau = t() - system_.clock.origin;
-    if (troubles(state) >= troubles_due_) {
-        troubles_due_ = 4 * troubles(state);
-        const Index row = config_.jacobian.by_differences() || config_.is_implicit() ||
-                                  config_.is_matrix_free() || contacts_
-                              ? JumpFinder::kNone
-                              : find_overstated_row(config_, system_, tau, y(), state.dense.h);
-        if (row == JumpFinder::kStopped) return fail_at(STIFFRK_STOPPED, describe(Setback::stopped));
-        if (row >= 0)
-            return explain({Outcome::step_too_small,
-                            Setback::newton,
-                            {STIFFRK_CAUSE_JACOBIAN, static_cast<int32_t>(row)}});
-    }
-    const bool is_new = !JumpFinder::may_near_pole(t(), t() - t_reviewed_);
-    if (!running_ || !is_new || !method_.has(kRelativeTime) || config_.is_autonomous ||
-        !JumpFinder::may_near_pole(t(), state.dense.h))
+    troubles_due_ = 4 * troubles(state);
+    if (config_.jacobian.by_differences() || config_.is_implicit() || config_.is_matrix_free() || contacts_)
         return STIFFRK_OK;
+    const double tau = t() - system_.clock.origin;
+    const OwnedMatrix jacobian = config_.jacobian.make_storage(config_.n);
+    Discrepancy found{
+        config_.jacobian.call(*config_.host, system_.clock.time(tau), y(), jacobian, config_.user)};
+    if (found.code == 0)
+        found = find_overstated_row(system_, tau, y(), jacobian.view, system_.problem.pencil.mass,
+                                    config_.tolerances(), state.dense.h);
+    if (found.code < 0) return fail_at(STIFFRK_STOPPED, describe(Setback::stopped));
+    const Cause cause{STIFFRK_CAUSE_JACOBIAN, static_cast<int32_t>(found.row)};
+    return found.error > 0 ? explain({Outcome::step_too_small, Setback::newton, cause}) : STIFFRK_OK;
+}
+
+/// Looks for a pole of f in t, which steps as short as the last might pass.
+stiffrk_status Run::review_pole() {
+    const bool is_new = !JumpFinder::may_near_pole(t(), t() - t_reviewed_);
+    if (!running_ || !is_new || !method_.has(kRelativeTime) || config_.is_autonomous) return STIFFRK_OK;
     t_reviewed_ = t();
-    const Index i = jump_finder_.find_pole(tau, y());
+    const Index i = jump_finder_.find_pole(t() - system_.clock.origin, y());
     if (i == JumpFinder::kStopped) return fail_at(STIFFRK_STOPPED, describe(Setback::stopped));
     return i < 0 ? STIFFRK_OK
                  : explain({Outcome::step_too_small,
@@ -96,6 +98,7 @@ stiffrk_status Run::review_step() {
 
 /// A relative tolerance of zero asks for nothing, so its floor is no news.
 void Run::note_floor() {
+    has_noted_floor_ = true;
     const Tolerances given = config_.tolerances();
     for (Index i = 0; i < std::ssize(given.rtols); ++i)
         if (const double used = stepper_->work.rtol[i]; given.rtol(i) > 0 && used > given.rtol(i))
