@@ -3,6 +3,7 @@
 #include <array>
 #include <new>
 
+#include "driver/run/diagnosis.hpp"
 #include "messages.hpp"
 #include "stat_block.hpp"
 #include "workspace.hpp"

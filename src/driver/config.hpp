@@ -119,6 +119,23 @@ struct Config {
     Tolerances tolerances() const {
         return rtols.empty() ? Tolerances{{&rtol, 1}, {&atol, 1}} : Tolerances{rtols, atols};
     }
+    /// For steps with error control. They refer to this object.
+    Settings settings() const {
+        return {.rtol = tolerances().rtols,
+                .atol = tolerances().atols,
+                .index2 = index2,
+                .index3 = index3,
+                .nonnegative = nonnegative,
+                .max_steps = max_steps,
+                .max_step = max_step,
+                .min_step = min_step,
+                .newton_tolerance = newton_tolerance,
+                .rhs_cost = rhs_cost,
+                .jacobian_cost = jacobian_cost,
+                .is_autonomous = is_autonomous,
+                .safeguards_off = safeguards_off,
+                .order_rule = {}};
+    }
     /// Raises the non-negative components to zero.
     void clip(double* y) const {
         for (const Index i : nonnegative) y[i] = std::max(y[i], 0.0);

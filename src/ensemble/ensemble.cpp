@@ -41,20 +41,11 @@ BatchProblem batch_problem(const Config& model, const EnsembleConfig& config, In
         .pivot_order = config.pivot_order,
         .width = batch_width(model.n, config, count),
         .first_step = model.first_step,
-        .settings = {}};
+        .settings = model.settings()};
     if (problem.has_mass)
         model.mass.view().for_each_entry([&](Index i, Index j, double value) {
             problem.mass.push_back({i, j, value});
         });
-    Settings& settings = problem.settings;
-    settings.rtol = model.tolerances().rtols;
-    settings.atol = model.tolerances().atols;
-    settings.nonnegative = model.nonnegative;
-    settings.is_autonomous = model.is_autonomous;
-    settings.max_steps = model.max_steps;
-    settings.max_step = model.max_step;
-    settings.min_step = model.min_step;
-    settings.newton_tolerance = model.newton_tolerance;
     return problem;
 }
 

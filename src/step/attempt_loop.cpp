@@ -50,25 +50,4 @@ std::optional<Outcome> shorten(const Work& work, State& state, Verdict verdict) 
     return std::nullopt;
 }
 
-const char* describe(Setback setback) {
-    switch (setback) {
-        case Setback::newton:
-            return "the Newton iteration did not converge";
-        case Setback::singular:
-            return "the iteration matrix is singular";
-        case Setback::rhs_not_finite:
-            return "f returned a value that is not finite";
-        case Setback::jacobian_not_finite:
-            return "the Jacobian has an entry that is not finite";
-        case Setback::refused:
-            return "a callback kept asking for a smaller step";
-        case Setback::stopped:
-            return "a callback asked to stop";
-        case Setback::none:
-        case Setback::error_test:
-            break;
-    }
-    return "the error test allows no larger step";
-}
-
 }  // namespace stiffrk

@@ -86,7 +86,4 @@ inline Verdict reject(State& state, double ratio, Setback cause = Setback::error
     return {cause, ratio};
 }
 
-/// A phrase for messages, such as "f returned a value that is not finite".
-const char* describe(Setback setback);
-
 }  // namespace stiffrk

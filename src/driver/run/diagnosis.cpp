@@ -5,19 +5,18 @@
 namespace stiffrk {
 namespace {
 
-int32_t cause_of(Setback setback) {
-    switch (setback) {
-        case Setback::none:
-        case Setback::error_test:
-            return STIFFRK_CAUSE_ERROR_TEST;
-        case Setback::newton:
-            return STIFFRK_CAUSE_NEWTON;
-        case Setback::refused:
-            return STIFFRK_CAUSE_REFUSED;
-        default:
-            return STIFFRK_CAUSE_NONE;
-    }
-}
+/// In the order of Setback.
+constexpr std::array<Meaning, 8> kMeanings{{
+    {STIFFRK_ACCEPTED, STIFFRK_CAUSE_ERROR_TEST, "the error test allows no larger step"},
+    {STIFFRK_REJECTED_ERROR, STIFFRK_CAUSE_ERROR_TEST, "the error test allows no larger step"},
+    {STIFFRK_REJECTED_NEWTON, STIFFRK_CAUSE_NEWTON, "the Newton iteration did not converge"},
+    {STIFFRK_REJECTED_SINGULAR, STIFFRK_CAUSE_NONE, "the iteration matrix is singular"},
+    {STIFFRK_REJECTED_NOT_FINITE, STIFFRK_CAUSE_NONE, "f returned a value that is not finite"},
+    {STIFFRK_REJECTED_NOT_FINITE, STIFFRK_CAUSE_NONE, "the Jacobian has an entry that is not finite"},
+    {STIFFRK_REJECTED_CALLBACK, STIFFRK_CAUSE_REFUSED, "a callback kept asking for a smaller step"},
+    {STIFFRK_REJECTED_CALLBACK, STIFFRK_CAUSE_NONE, "a callback asked to stop"},
+}};
+static_assert(kMeanings.size() == static_cast<size_t>(Setback::stopped) + 1);
 
 stiffrk_status status_of(const Failure& failure) {
     if (failure.outcome == Outcome::too_many_steps) return STIFFRK_TOO_MANY_STEPS;
@@ -27,6 +26,8 @@ stiffrk_status status_of(const Failure& failure) {
 }
 
 }  // namespace
+
+const Meaning& meaning_of(Setback setback) { return kMeanings[static_cast<size_t>(setback)]; }
 
 void look_for_blow_up(Index n, const double* y, const double* slope, const Tolerances& tolerances,
                       double elapsed, bool algebraic, Failure& failure) {
@@ -85,7 +86,7 @@ stiffrk_status report_failure(Report& report, const Failure& failure, double t, 
                       max_steps);
     } else {
         const bool too_small = status == STIFFRK_STEP_TOO_SMALL;
-        if (too_small) cause.code = cause_of(failure.setback);
+        if (too_small) cause.code = meaning_of(failure.setback).cause;
         std::array<char, 80> culprit{};
         if (cause.culprit >= 0)
             std::snprintf(culprit.data(), culprit.size(),

@@ -8,6 +8,15 @@
 
 namespace stiffrk {
 
+/// How the user is told of a setback.
+struct Meaning {
+    int32_t verdict;  ///< on the attempt
+    int32_t cause;    ///< of a run that ends there with too small a step
+    const char* phrase;
+};
+const Meaning& meaning_of(Setback setback);
+inline const char* describe(Setback setback) { return meaning_of(setback).phrase; }
+
 /// What is known when a run fails.
 struct Failure {
     Outcome outcome;

@@ -47,25 +47,16 @@ Run::Run(const Config& config, Report& report)
 }
 
 void Run::load_settings() {
-    const Tolerances tolerances = config_.tolerances();
-    settings_.rtol = tolerances.rtols;
-    settings_.atol = tolerances.atols;
-    settings_.index2 = config_.index2;
-    settings_.index3 = config_.index3;
+    settings_ = config_.settings();
     settings_.nonnegative = {};
-    settings_.newton_tolerance = config_.newton_tolerance;
-    settings_.rhs_cost = config_.rhs_cost;
-    settings_.jacobian_cost = config_.jacobian_cost;
-    settings_.is_autonomous = config_.is_autonomous;
-    settings_.safeguards_off = config_.safeguards_off;
     settings_.span = std::abs(t_end_ - t0_);
-    const bool equal = config_.equal_steps > 0;
-    settings_.fixed_step = equal ? settings_.span / static_cast<double>(config_.equal_steps) : 0;
-    settings_.min_step = equal ? 0 : config_.min_step;
-    settings_.max_step = equal ? INFINITY : config_.max_step;
-    // Events that pile up must not keep a run of equal steps going for ever.
-    settings_.max_steps =
-        equal ? 4 * std::min(config_.equal_steps, INT64_MAX / 8) + Config().max_steps : config_.max_steps;
+    if (config_.equal_steps > 0) {
+        settings_.fixed_step = settings_.span / static_cast<double>(config_.equal_steps);
+        settings_.min_step = 0;
+        settings_.max_step = INFINITY;
+        // Events that pile up must not keep a run of equal steps going for ever.
+        settings_.max_steps = 4 * std::min(config_.equal_steps, INT64_MAX / 8) + Config().max_steps;
+    }
     settings_.observe_attempt = config_.attempt_observer != nullptr ? observe_attempt : nullptr;
     settings_.restore =
         (consistency_ || config_.is_implicit()) && !config_.higher_index() ? restore : nullptr;

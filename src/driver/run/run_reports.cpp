@@ -4,36 +4,13 @@
 #include "jacobian/checker.hpp"
 
 namespace stiffrk {
-namespace {
-
-int32_t verdict_of(Setback setback) {
-    switch (setback) {
-        case Setback::none:
-            return STIFFRK_ACCEPTED;
-        case Setback::error_test:
-            return STIFFRK_REJECTED_ERROR;
-        case Setback::newton:
-            return STIFFRK_REJECTED_NEWTON;
-        case Setback::singular:
-            return STIFFRK_REJECTED_SINGULAR;
-        case Setback::rhs_not_finite:
-        case Setback::jacobian_not_finite:
-            return STIFFRK_REJECTED_NOT_FINITE;
-        case Setback::refused:
-        case Setback::stopped:
-            break;
-    }
-    return STIFFRK_REJECTED_CALLBACK;
-}
-
-}  // namespace
 
 void Run::observe_attempt(const AttemptReport& attempt, void* context) {
     Run& run = *static_cast<Run*>(context);
     if (run.stop_requested_) return;
-    run.stop_requested_ =
-        run.config_.host->call(run.config_.attempt_observer, run.t(), attempt.h, attempt.order,
-                               attempt.newton_iterations, verdict_of(attempt.setback), run.config_.user) < 0;
+    run.stop_requested_ = run.config_.host->call(run.config_.attempt_observer, run.t(), attempt.h,
+                                                 attempt.order, attempt.newton_iterations,
+                                                 meaning_of(attempt.setback).verdict, run.config_.user) < 0;
 }
 
 Setback Run::restore(double tau, double* y, void* context) {
