@@ -69,6 +69,10 @@ stiffrk_status Solo::start(double* y) {
     return status;
 }
 
-Setback Solo::restore(double tau, double* y) { return consistency_->restore(tau, y); }
+Setback Solo::restore(double tau, double* y) {
+    const stiffrk_status status = consistency_->enforce(Consistency::Goal::recover, tau, y);
+    config.clip(y);
+    return status == STIFFRK_STOPPED ? Setback::stopped : Setback::none;
+}
 
 }  // namespace stiffrk

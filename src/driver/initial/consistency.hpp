@@ -1,14 +1,11 @@
 // Consistent values for a system of index 1.
 #pragma once
 
-#include "driver/initial/constraint_products.hpp"
-#include "driver/structure.hpp"
+#include "driver/initial/constraints.hpp"
 
 namespace stiffrk {
 
-/// Solves the algebraic equations Q f(t, y) = 0 while M y stays fixed, by a damped Newton iteration. Its
-/// matrix K has the rows of Q J in place of the dependent rows of M, and is regular just for index 1. It is
-/// factored in units of the tolerances, or left to GMRES if J is not stored.
+/// Solves the algebraic equations while M y stays fixed, by a damped Newton iteration.
 class Consistency {
   public:
     enum class Goal : uint8_t {
@@ -19,6 +16,9 @@ class Consistency {
         recover,  ///< the same, if it turns out small; beside a knee, the first estimate of it is far too
                   ///< large
     };
+
+    /// A correction of more tolerances is a large one.
+    static constexpr double kRefused = 100;
 
     /// What one of stiffrk_consistency asks for at a start, if anything.
     static std::optional<Goal> goal_of(int32_t mode, const Method& method) {
@@ -33,31 +33,15 @@ class Consistency {
     /// Changes y only on success. If the iteration fails from y, it tries other guesses. Overwrites the
     /// system's Jacobian.
     stiffrk_status enforce(Goal goal, double tau, double* y);
-    /// As Settings::restore: corrects y if it can, and reports nothing.
-    Setback restore(double tau, double* y);
-    /// One damped Newton step for y' of an implicit system, whose M has just been frozen. Says whether that
-    /// will do.
-    stiffrk_status improve_slope(double tau, double span, const double* y, double* slope, bool& is_good);
-    /// A code of 0 stands for a value that is not finite.
-    stiffrk_status callback_failure(const char* name, int code) const;
+
+    Constraints k;
 
   private:
     stiffrk_status search(Goal goal, bool widens);
     bool load_guess(Goal goal, int number, const double* y);
     stiffrk_status confirm(double size);
     Unsolved worst_equation() const;
-    Unsolved worst_slope(const double* slope) const;
-    stiffrk_status give_up_slope(const double* slope);
-    double slope_correction(const double* slope, double* correction) const;
-    template <class Visit>
-    void for_each_entry(const Visit& visit) const;
-    void lay_out();
-    void lay_out_products();
-    stiffrk_status fill_matrix();
-    int evaluate_residual(double* y);
-    stiffrk_status linearise(bool widens);
     bool residual_is_rounding() const;
-    double solve(const double* residual, double* correction) const;
     double factor_and_solve();
     bool equations_hold() const;
     bool is_nearly_singular() const;
@@ -69,34 +53,14 @@ class Consistency {
     Report& report_;
     const Index n_;
     const AlgebraicEquations& equations_;
-    std::vector<bool> is_algebraic_;  ///< for each row
-    std::vector<bool> is_pinned_;     ///< for each variable: some row of M holds it alone
-    SparseMatrix pattern_;
-    OwnedMatrix matrix_;
-    Pencil pencil_;
-    SolveControl control_{.absolute = 0, .relative = 1e-5};
-    std::optional<ConstraintProducts> products_;  ///< in place of the matrix, if J is not stored
-    std::unique_ptr<LinearSolver> linear_;
-    int64_t pattern_number_ = -1;  ///< of the Jacobian that these four are laid out for
-
-    double tau_ = 0;
     bool is_found_ = false;  ///< the latest search has a result in y_
-    VectorPool pool_;
-    double* y_;
-    double* trial_;
-    double* const f_;
-    double* const residual_;  ///< Q f in the algebraic rows, and zero in the others
-    double* const correction_;
-    double* const next_correction_;
-    double* const tolerance_;
-    double* const reach_;       ///< of each row of K: how far changes of one tolerance can move it
-    double* const row_scales_;  ///< the reciprocal of the part of that which is not pinned
-    double* const terms_;       ///< of each row of K: sum_j |K_ij y_j|
-    double* const ones_;
+    VectorPool pool_{4, system_.problem.pencil.stride()};
+    double* y_ = pool_.take();
+    double* trial_ = pool_.take();
+    double* const correction_ = pool_.take();
+    double* const next_correction_ = pool_.take();
 };
 
-/// Reports that the first of these n values which is not finite has ended the search at t.
-stiffrk_status report_not_finite(Report& report, double t, const double* f, Index n);
 /// Reports that the search has failed at t, and names the equation.
 stiffrk_status report_unsolved(Report& report, double t, Unsolved unsolved);
 

@@ -7,6 +7,76 @@
 namespace stiffrk {
 namespace {
 
+/// Sets r = M y' - f in the differential rows and zero in the others, for the f that was last evaluated.
+void slope_residual(const UserSystem& system, const Constraints& k, double* r) {
+    const Index n = system.mass().size();
+    for (Index i = 0; i < n; ++i) r[i] = k.is_algebraic[i] ? 0 : -k.f[i];
+    system.mass().view().for_each_entry([&](Index i, Index j, double m) {
+        if (!k.is_algebraic[i]) r[i] += m * system.accepted_slope[j];
+    });
+}
+
+/// No step lessens the residual. That is a failure unless it may be noise in the terms of its equation.
+stiffrk_status give_up_slope(UserSystem& system, Constraints& k, Report& report, double* y) {
+    constexpr double kMostNoise = 1e-3;
+    const Unsolved unsolved = *system.unsolved;
+    if (const int code = k.evaluate(y)) return k.callback_failure("f", code);
+    if (const int code = system.scaled_jacobian({k.tau, y, system.accepted_slope, k.f, nullptr, 0}, 1))
+        return k.callback_failure("the Jacobian", code);
+    double terms = 0;
+    for (const auto& [matrix, v] : {std::pair<MatrixView, const double*>{system.problem.pencil.jacobian, y},
+                                    {system.mass().view(), system.accepted_slope}})
+        matrix.for_each_entry([&, v = v](Index i, Index j, double entry) {
+            if (i == unsolved.equation) terms += std::abs(entry * v[j]);
+        });
+    return std::abs(unsolved.residual) > kMostNoise * terms
+               ? report_unsolved(report, system.clock.time(k.tau), unsolved)
+               : STIFFRK_OK;
+}
+
+/// One damped Newton step for y', with an M that has just been frozen. Says whether that will do.
+stiffrk_status improve_slope(UserSystem& system, Constraints& k, Report& report, double span, double* y,
+                             bool& is_good) {
+    // The first step's iteration does the rest.
+    constexpr double kGoodShare = 1e-2;
+    constexpr int kMostHalvings = 60;
+    const Index n = system.mass().size();
+    double* const slope = system.accepted_slope;
+    const std::vector<double> before(slope, slope + n);
+    VectorPool pool(2, system.problem.pencil.stride());
+    double* const r = pool.take();
+    double* const correction = pool.take();
+    if (const stiffrk_status status = k.begin(y)) return status;
+    if (const stiffrk_status status = k.linearise(y, false)) return status;
+    system.unsolved.reset();
+    is_good = true;
+    slope_residual(system, k, r);
+    const double size = k.factor() ? k.correct(r, correction, false) : INFINITY;
+    if (std::isinf(size)) return STIFFRK_OK;  // the search for y will tell why
+
+    double speed = 0;
+    Index worst = 0;  // the residual that is largest beside what y' can do about it
+    for (Index j = 0; j < n; ++j) {
+        speed = std::max(speed, std::abs(slope[j]) / k.tolerance[j]);
+        if (std::abs(r[j]) * k.row_scales[j] > std::abs(r[worst]) * k.row_scales[worst]) worst = j;
+    }
+    is_good = size <= kGoodShare * speed;
+    if (!is_good && system.implicit->is_nonlinear) system.unsolved = {worst, r[worst]};
+    for (int halvings = 0; halvings < kMostHalvings && size > 0; ++halvings) {
+        const double damping = std::ldexp(1.0, -halvings);
+        for (Index j = 0; j < n; ++j) slope[j] = before[j] + damping * correction[j];
+        const int code = k.evaluate(y);
+        if (code < 0) return k.callback_failure("f", code);
+        slope_residual(system, k, r);
+        if (code == 0 && k.correct(r, r, false) < (1 - damping / 4) * size) return STIFFRK_OK;
+        if (is_good) break;
+    }
+    std::ranges::copy(before, slope);
+    is_good = true;
+    return system.unsolved && size * span > Consistency::kRefused ? give_up_slope(system, k, report, y)
+                                                                  : STIFFRK_OK;
+}
+
 stiffrk_status explain_freezing(UserSystem& system, Report& report, int code, double tau,
                                 std::vector<double> y) {
     const double t = system.clock.time(tau);
@@ -20,6 +90,14 @@ stiffrk_status explain_freezing(UserSystem& system, Report& report, int code, do
 }
 
 }  // namespace
+
+stiffrk_status report_unsolved(Report& report, double t, Unsolved unsolved) {
+    return report.fail(
+        STIFFRK_INCONSISTENT,
+        "at t = %.16g, equation %td (counting from 0) is off by %g; Newton's iteration found no "
+        "consistent values from this guess",
+        t, unsolved.equation, unsolved.residual);
+}
 
 stiffrk_status make_implicit_consistent(const Config& config, UserSystem& system, Report& report,
                                         std::optional<Consistency::Goal> goal, double tau, double span,
@@ -43,9 +121,10 @@ stiffrk_status make_implicit_consistent(const Config& config, UserSystem& system
             continue;
         }
         Consistency consistency(config, system, report);
+        consistency.k.tau = tau;
         bool is_good = false;
         if (const stiffrk_status status =
-                consistency.improve_slope(tau, span, trial.data(), system.accepted_slope, is_good))
+                improve_slope(system, consistency.k, report, span, trial.data(), is_good))
             return status;
         if (!is_good && system.implicit->is_nonlinear) continue;
         const std::vector<double> before = trial;
