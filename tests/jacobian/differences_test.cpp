@@ -2,7 +2,7 @@
 #include <cmath>
 #include <set>
 
-#include "driver/user_system.hpp"
+#include "driver/system/user_system.hpp"
 #include "support/chemistry.hpp"
 #include "support/solving.hpp"
 

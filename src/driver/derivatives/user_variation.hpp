@@ -7,7 +7,7 @@
 
 #include "driver/derivatives/front_finder.hpp"
 #include "driver/history.hpp"
-#include "driver/user_system.hpp"
+#include "driver/system/user_system.hpp"
 #include "problem/variation.hpp"
 
 namespace stiffrk {

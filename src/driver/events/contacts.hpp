@@ -5,7 +5,7 @@
 #include <optional>
 
 #include "driver/history.hpp"
-#include "driver/user_system.hpp"
+#include "driver/system/user_system.hpp"
 
 namespace stiffrk {
 

@@ -8,7 +8,7 @@
 #include "driver/events/bounces.hpp"
 #include "driver/events/trend.hpp"
 #include "driver/history.hpp"
-#include "driver/user_system.hpp"
+#include "driver/system/user_system.hpp"
 
 namespace stiffrk {
 

@@ -1,7 +1,7 @@
 // The algebraic equations Q f(t, y) = 0 of a system of index 1, and their linearisation.
 #pragma once
 
-#include "driver/user_system.hpp"
+#include "driver/system/user_system.hpp"
 
 namespace stiffrk {
 

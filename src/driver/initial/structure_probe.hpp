@@ -1,9 +1,15 @@
 // Tells a system that is singular by its structure from one whose derivatives vanish at a point.
 #pragma once
 
-#include "driver/user_system.hpp"
+#include "driver/system/user_system.hpp"
 
 namespace stiffrk {
+
+/// An equation and a variable that are left over when as many as possible are paired.
+struct Unpaired {
+    Index equation;
+    Index variable;
+};
 
 struct Singularity {
     Unpaired unpaired;

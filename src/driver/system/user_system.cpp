@@ -1,4 +1,4 @@
-#include "driver/user_system.hpp"
+#include "driver/system/user_system.hpp"
 
 #include "jacobian/increments.hpp"
 

@@ -1,4 +1,4 @@
-#include "driver/structure.hpp"
+#include "driver/system/algebraic_equations.hpp"
 
 #include <cmath>
 #include <functional>
@@ -130,52 +130,6 @@ class RowElimination {
     int64_t work_ = 0;
 };
 
-/// A maximum matching, grown by breadth-first searches for alternating paths.
-class Matching {
-  public:
-    explicit Matching(const SparseMatrix& by_rows)
-        : by_rows_(by_rows),
-          equation_of_(by_rows.size(), -1),
-          variable_of_(by_rows.size(), -1),
-          reached_from_(by_rows.size()),
-          searched_for_(by_rows.size(), -1) {}
-
-    bool pair(Index equation) {
-        queue_.assign(1, equation);
-        for (size_t next = 0; next < queue_.size(); ++next) {
-            const Index i = queue_[next];
-            for (Index k = by_rows_.starts[i]; k < by_rows_.starts[i + 1]; ++k) {
-                Index j = by_rows_.rows[k];
-                if (searched_for_[j] == equation) continue;
-                searched_for_[j] = equation;
-                reached_from_[j] = i;
-                if (equation_of_[j] >= 0) {
-                    queue_.push_back(equation_of_[j]);
-                    continue;
-                }
-                while (j >= 0) {
-                    equation_of_[j] = reached_from_[j];
-                    std::swap(j, variable_of_[equation_of_[j]]);
-                }
-                return true;
-            }
-        }
-        return false;
-    }
-
-    Index free_variable() const {
-        return std::find(equation_of_.begin(), equation_of_.end(), -1) - equation_of_.begin();
-    }
-
-  private:
-    const SparseMatrix& by_rows_;
-    std::vector<Index> equation_of_;
-    std::vector<Index> variable_of_;
-    std::vector<Index> reached_from_;
-    std::vector<Index> searched_for_;
-    std::vector<Index> queue_;
-};
-
 }  // namespace
 
 AlgebraicEquations find_algebraic_equations(const SparseMatrix& mass, double cancelled) {
@@ -189,32 +143,6 @@ AlgebraicEquations find_algebraic_equations(const SparseMatrix& mass, double can
             elimination.combination(a, [&](Index i, double weight) { add(a, i, weight); });
     });
     return equations;
-}
-
-void Incidence::add(const Pencil& pencil) {
-    is_differential_.resize(pencil.size());
-    pencil.mass.for_each_entry(
-        [&](Index i, Index, double m) { is_differential_[i] = is_differential_[i] || m != 0; });
-    by_rows_ = SparseMatrix::collect(pencil.size(), [&](const auto& put) {
-        if (by_rows_.exists()) by_rows_.view().for_each_entry(put);
-        for (const MatrixView& matrix : {pencil.mass, pencil.jacobian})
-            matrix.for_each_entry([&](Index i, Index j, double value) {
-                if (value != 0) put(j, i, 1.0);
-            });
-    });
-    by_rows_.merge(false);
-}
-
-std::optional<Unpaired> Incidence::find_unpaired() const {
-    const Index n = by_rows_.size();
-    // The differential equations choose first, so that the blame falls on an algebraic one.
-    Matching matching(by_rows_);
-    Index left_over = -1;
-    for (const bool turn : {true, false})
-        for (Index i = 0; i < n; ++i)
-            if (is_differential_[i] == turn && !matching.pair(i) && left_over < 0) left_over = i;
-    if (left_over < 0) return std::nullopt;
-    return Unpaired{left_over, matching.free_variable()};
 }
 
 }  // namespace stiffrk

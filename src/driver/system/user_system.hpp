@@ -4,9 +4,9 @@
 #include <optional>
 
 #include "driver/config.hpp"
-#include "driver/implicit_system.hpp"
-#include "driver/structure.hpp"
-#include "driver/user_algebra.hpp"
+#include "driver/system/algebraic_equations.hpp"
+#include "driver/system/implicit_system.hpp"
+#include "driver/system/user_algebra.hpp"
 #include "jacobian/detector.hpp"
 #include "problem/bounds.hpp"
 

@@ -1,4 +1,4 @@
-#include "driver/user_algebra.hpp"
+#include "driver/system/user_algebra.hpp"
 
 #include "jacobian/increments.hpp"
 #include "problem/bounds.hpp"

@@ -1,4 +1,4 @@
-#include "driver/implicit_system.hpp"
+#include "driver/system/implicit_system.hpp"
 
 #include <utility>
 
