@@ -7,6 +7,7 @@
 #pragma once
 
 #include <cmath>
+#include <optional>
 
 #include "problem/points.hpp"
 
@@ -21,6 +22,9 @@ struct JacobianPoint {
     const double* weights;  ///< the reciprocal tolerance of each component
     double h;               ///< the step about to be tried
     double strictness = 1;  ///< the share of Newton's usual tolerance, and so of the usual increments
+    /// Set by the search for consistent values, for Differences::evaluate_scaled, whatever the method. M0
+    /// stays as it is.
+    std::optional<double> algebraic_scale{};
 };
 
 /// Maps a stepper's time tau to the user's t.

@@ -101,10 +101,7 @@ stiffrk_status Constraints::linearise(double* y, bool widens) {
     double scale = 1;
     for (const Index a : equations_.rows)
         scale = std::max(scale, std::min(widens ? 1e8 : 1, std::abs(residual[a])));
-    if (const int code =
-            equations_.rows.empty()
-                ? 0
-                : system_.scaled_jacobian({tau, y, system_.accepted_slope, f, nullptr, 0}, scale))
+    if (const int code = equations_.rows.empty() ? 0 : take_jacobian(y, scale))
         return callback_failure("the Jacobian", code);
     if (pattern_number_ != system_.problem.pencil.pattern_number) lay_out();
 

@@ -24,6 +24,10 @@ class Constraints final : LinearCallbacks {
     int evaluate(double* y);
     /// The same at the start of a search, where f must be finite. The solver forgets earlier matrices.
     stiffrk_status begin(double* y);
+    /// Takes J at the y that was last evaluated, and returns the code of a callback.
+    int take_jacobian(double* y, double scale) {
+        return system_.jacobian({tau, y, system_.accepted_slope, f, nullptr, 0, 1, scale});
+    }
     /// Builds K and the scales at the y that was last evaluated. Differences that are widened rise above the
     /// rounding of a large residual, but are far off where it is large because f is steep.
     stiffrk_status linearise(double* y, bool widens);

@@ -21,8 +21,7 @@ stiffrk_status give_up_slope(UserSystem& system, Constraints& k, Report& report,
     constexpr double kMostNoise = 1e-3;
     const Unsolved unsolved = *system.unsolved;
     if (const int code = k.evaluate(y)) return k.callback_failure("f", code);
-    if (const int code = system.scaled_jacobian({k.tau, y, system.accepted_slope, k.f, nullptr, 0}, 1))
-        return k.callback_failure("the Jacobian", code);
+    if (const int code = k.take_jacobian(y, 1)) return k.callback_failure("the Jacobian", code);
     double terms = 0;
     for (const auto& [matrix, v] : {std::pair<MatrixView, const double*>{system.problem.pencil.jacobian, y},
                                     {system.mass().view(), system.accepted_slope}})

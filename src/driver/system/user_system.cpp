@@ -86,18 +86,17 @@ JacobianPoint UserSystem::on_copy(const JacobianPoint& point) const {
     return copy;
 }
 
-/// Has `take` evaluate the user's derivatives, or differences of the user's own f, on the near side of the
+/// Evaluates the user's derivatives, or differences of the user's own f, on the near side of the
 /// bounds. Products with a J that is not stored are differences of the stepper's f.
-template <class Take>
-int UserSystem::within_bounds(const JacobianPoint& point, const Take& take) {
-    if (bounds == nullptr) return take(point);
+int UserSystem::within_bounds(const JacobianPoint& point) {
+    if (bounds == nullptr) return user_jacobian(point);
     Bounds* const own = bounds;
     const bool by_differences = config_.jacobian.by_differences() && config_.derivatives == nullptr;
     JacobianPoint inside = point;
-    if (!own->move_inside(inside, by_differences)) return take(point);
+    if (!own->move_inside(inside, by_differences)) return user_jacobian(point);
     if (!problem.is_matrix_free()) bounds = nullptr;
     int code = problem.differences && point.f0 != nullptr ? own->evaluate_at(inside) : 0;
-    if (code == 0) code = take(inside);
+    if (code == 0) code = user_jacobian(inside);
     bounds = own;
     own->hold_columns(jacobian_.view);
     return code;
@@ -105,7 +104,7 @@ int UserSystem::within_bounds(const JacobianPoint& point, const Take& take) {
 
 int UserSystem::jacobian(const JacobianPoint& point) {
     JacobianPoint moved = point;
-    if (displacement > 0) {
+    if (displacement > 0 && !point.algebraic_scale) {
         const Tolerances tolerances = config_.tolerances();
         double* const f = displaced_.data() + problem.pencil.stride();
         moved.y = displaced_.data();
@@ -117,7 +116,7 @@ int UserSystem::jacobian(const JacobianPoint& point) {
         if (const int code = problem.differences ? extra_rhs(point.t, moved.y, point.slope, f) : 0)
             return code;
     }
-    return within_bounds(moved, [&](const JacobianPoint& inside) { return user_jacobian(inside); });
+    return within_bounds(moved);
 }
 
 bool UserSystem::displace_further() {
@@ -132,30 +131,24 @@ bool UserSystem::displace_further() {
 int UserSystem::user_jacobian(const JacobianPoint& point) {
     if (algebra_) algebra_->move_to(point);
     if (problem.is_matrix_free()) return 0;
-    if (!implicit_) return fill(point, !config_.method.has(kScaledIncrements), problem.algebraic ? 1 : 0);
+    if (!implicit_) return fill(point);
+    if (point.algebraic_scale)
+        return config_.derivatives != nullptr ? implicit_->call_derivatives(point) : fill_implicit(point);
     const int64_t before = extra_calls;
     int code = implicit_->freeze(point);
-    if (code == 0 && config_.derivatives == nullptr) code = fill_implicit(point, 1);
+    if (code == 0 && config_.derivatives == nullptr) code = fill_implicit(point);
     if (code == 0) calls_per_jacobian = extra_calls - before;
     return code;
 }
 
-int UserSystem::scaled_jacobian(const JacobianPoint& point, double algebraic_scale) {
-    return within_bounds(point, [&](const JacobianPoint& inside) {
-        if (problem.is_matrix_free()) return user_jacobian(inside);
-        if (config_.derivatives != nullptr) return implicit_->call_derivatives(inside);
-        return implicit_ ? fill_implicit(inside, algebraic_scale) : fill(inside, false, algebraic_scale);
-    });
-}
-
 /// A band or a pattern is that of f, and need not cover how M depends on y.
-int UserSystem::fill_implicit(const JacobianPoint& point, double algebraic_scale) {
-    if (!differences_) return fill(point, false, algebraic_scale);
+int UserSystem::fill_implicit(const JacobianPoint& point) {
+    if (!differences_) return fill(point);
     implicit_->leaves_out_mass = config_.residual == nullptr && config_.jacobian.layout != Layout::full;
     JacobianPoint with_f = point;
     with_f.f0 = base_.data();
     int code = extra_rhs(point.t, point.y, point.slope, base_.data());
-    if (code == 0) code = fill(with_f, false, algebraic_scale);
+    if (code == 0) code = fill(with_f);
     implicit_->leaves_out_mass = false;
     return code;
 }
@@ -174,41 +167,42 @@ int UserSystem::freeze(const JacobianPoint& point) {
     return 0;
 }
 
-int UserSystem::fill(const JacobianPoint& point, bool legacy, double algebraic_scale) {
-    // At a degenerate point all terms may be tiny, and a difference that assumes larger ones is no
-    // derivative.
-    if (displacement > 0) algebraic_scale *= std::max(std::ranges::min(config_.tolerances().atols), kEpsilon);
+int UserSystem::fill(const JacobianPoint& point) {
     if (!differences_)
         return config_.jacobian.call(*host, clock.time(point.t), point.y, jacobian_, config_.user);
-    return detector_ ? follow_pattern(point, legacy, algebraic_scale)
-                     : take_differences(point, legacy, algebraic_scale);
+    return detector_ ? follow_pattern(point) : take_differences(point);
 }
 
-int UserSystem::follow_pattern(const JacobianPoint& point, bool legacy, double algebraic_scale) {
+int UserSystem::follow_pattern(const JacobianPoint& point) {
     // Where f is not finite no pattern can be told, and the stepper will give up the point anyway.
-    if (!all_finite(point.f0, config_.n)) return take_differences(point, legacy, algebraic_scale);
+    if (!all_finite(point.f0, config_.n)) return take_differences(point);
     if (!has_detected_) {
         SparseMatrix found = config_.jacobian.pattern;
         if (const int code = detector_->detect(point, config_.tolerances(), found)) return code;
         adopt(std::move(found));
         has_detected_ = true;
     }
-    if (const int code = take_differences(point, legacy, algebraic_scale)) return code;
+    if (const int code = take_differences(point)) return code;
     SparseMatrix larger;
     if (const int code = detector_->review(point, config_.tolerances(), *differences_, jacobian_.view,
                                            pattern_, calls_per_jacobian, larger))
         return code;
     if (!larger.exists()) return 0;
     adopt(std::move(larger));
-    return take_differences(point, legacy, algebraic_scale);
+    return take_differences(point);
 }
 
-int UserSystem::take_differences(const JacobianPoint& point, bool legacy, double algebraic_scale) {
+int UserSystem::take_differences(const JacobianPoint& point) {
+    const bool legacy = !config_.method.has(kScaledIncrements) && !implicit_ && !point.algebraic_scale;
+    double scale = point.algebraic_scale.value_or(problem.algebraic ? 1 : 0);
+    // At a degenerate point all terms may be tiny, and a difference that assumes larger ones is no
+    // derivative.
+    if (displacement > 0) scale *= std::max(std::ranges::min(config_.tolerances().atols), kEpsilon);
     const int64_t before = extra_calls;
     if (legacy) differences_->use_legacy_increments(point.y, Settings().uround);
-    const int code =
-        legacy ? differences_->evaluate(*this, on_copy(point))
-               : differences_->evaluate_scaled(*this, on_copy(point), config_.tolerances(), algebraic_scale);
+    const int code = legacy
+                         ? differences_->evaluate(*this, on_copy(point))
+                         : differences_->evaluate_scaled(*this, on_copy(point), config_.tolerances(), scale);
     // A detected pattern costs one more for its probe. Searches are left out, since they do not recur.
     if (code == 0) calls_per_jacobian = extra_calls - before + (detector_ ? 1 : 0);
     return code == 0 && !legacy && point.h != 0 ? review_increments(point) : code;

@@ -28,8 +28,6 @@ class UserSystem final : public System {
     /// Forgets what an earlier run has counted or learnt. Throws std::bad_alloc.
     void forget();
     int jacobian(const JacobianPoint& point) override;
-    /// J with scaled increments, whatever the method. See Differences::evaluate_scaled.
-    int scaled_jacobian(const JacobianPoint& point, double algebraic_scale);
 
     /// Raises `displacement`, unless it is at its largest.
     bool displace_further();
@@ -56,15 +54,14 @@ class UserSystem final : public System {
   private:
     static int batch_of_one(double t, const double* y, double* f, void* self);
     int user_jacobian(const JacobianPoint& point);
-    template <class Take>
-    int within_bounds(const JacobianPoint& point, const Take& take);
+    int within_bounds(const JacobianPoint& point);
     JacobianPoint on_copy(const JacobianPoint& point) const;
-    int take_differences(const JacobianPoint& point, bool legacy, double algebraic_scale);
+    int take_differences(const JacobianPoint& point);
     int review_increments(const JacobianPoint& point);
-    int fill(const JacobianPoint& point, bool legacy, double algebraic_scale);
-    int follow_pattern(const JacobianPoint& point, bool legacy, double algebraic_scale);
+    int fill(const JacobianPoint& point);
+    int follow_pattern(const JacobianPoint& point);
     void adopt(SparseMatrix pattern);
-    int fill_implicit(const JacobianPoint& point, double algebraic_scale);
+    int fill_implicit(const JacobianPoint& point);
 
     const Config& config_;
 
