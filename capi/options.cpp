@@ -96,10 +96,11 @@ stiffrk_status stiffrk_set_costs(stiffrk_solver* solver, double rhs_seconds, dou
 }
 
 stiffrk_status stiffrk_set_autonomous(stiffrk_solver* solver, int32_t autonomous) {
-    return set(solver, [&](Config& config) {
-        check_range("autonomous", autonomous, 0, 1);
-        config.is_autonomous = autonomous == 1;
-    });
+    return set(solver, assign_number(&Config::is_autonomous, "autonomous", autonomous, 0, 1));
+}
+
+stiffrk_status stiffrk_set_stop_at_ends(stiffrk_solver* solver, int32_t stops) {
+    return set(solver, assign_number(&Config::stop_at_ends, "stops", stops, 0, 1));
 }
 
 stiffrk_status stiffrk_set_max_steps(stiffrk_solver* solver, int64_t count) {

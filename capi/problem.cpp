@@ -34,17 +34,14 @@ stiffrk_solver* create(int32_t n, stiffrk_rhs_fn f, stiffrk_batch_rhs_fn batch, 
                        stiffrk_residual_fn residual = nullptr) {
     if (n < 1 || n > STIFFRK_MAX_SIZE || (f == nullptr && batch == nullptr && residual == nullptr))
         return nullptr;
-    try {
-        auto* solver = new stiffrk_solver;
-        solver->config.n = n;
-        solver->config.f = f;
-        solver->config.batch = batch;
-        solver->config.residual = residual;
-        solver->config.user = user;
-        return solver;
-    } catch (const std::bad_alloc&) {
-        return nullptr;
-    }
+    auto* solver = new (std::nothrow) stiffrk_solver;
+    if (solver == nullptr) return nullptr;
+    solver->config.n = n;
+    solver->config.f = f;
+    solver->config.batch = batch;
+    solver->config.residual = residual;
+    solver->config.user = user;
+    return solver;
 }
 
 }  // namespace
@@ -212,12 +209,5 @@ stiffrk_status stiffrk_set_stop_times(stiffrk_solver* solver, int64_t count, con
         std::ranges::transform(numbers, stops.begin(), [&](int64_t k) { return times[k]; });
         config.stop_times = std::move(stops);
         config.stop_numbers = std::move(numbers);
-    });
-}
-
-stiffrk_status stiffrk_set_stop_at_ends(stiffrk_solver* solver, int32_t stops) {
-    return set(solver, [&](Config& config) {
-        check_range("stops", stops, 0, 1);
-        config.stop_at_ends = stops == 1;
     });
 }
