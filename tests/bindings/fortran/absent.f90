@@ -2,6 +2,7 @@
 ! gfortran crashes where an absent array meets a dummy argument that is `contiguous`.
 module forwarding
     use, intrinsic :: iso_c_binding
+    use checks
     use stiffrk
     implicit none
     real(c_double), parameter :: t0 = 0, t_end = 1, rates(1, 2) = 1
@@ -38,12 +39,6 @@ contains
         dydt = -y
         batch = 0
     end function
-
-    subroutine ok(status, what)
-        integer, intent(in) :: status
-        character(*), intent(in) :: what
-        if (status /= STIFFRK_OK) error stop what
-    end subroutine
 
     subroutine use_solver(identity, ones, zeros, y, times, states, slopes, rows)
         real(c_double), intent(in), optional :: identity(:, :)

@@ -1,5 +1,6 @@
 ! 2 y' = -p y, as F = 0, with M(t, y) in each form, and in an ensemble; always with dy/dp.
 module halved_decay
+    use checks
     use stiffrk
     implicit none
     double precision, target :: p(1) = 3
@@ -51,10 +52,6 @@ contains
         matrix(:, 1) = -y
         by_p = 0
     end function
-    subroutine ok(status)
-        integer, intent(in) :: status
-        if (status /= STIFFRK_OK) error stop "status"
-    end subroutine
     subroutine run(s)
         type(stiffrk_solver), intent(in) :: s
         double precision :: y(1), dy(1, 1, 1)

@@ -1,6 +1,7 @@
 ! y1' = -p y1, y2' = y1, as an ensemble with each kind of callback.
 module decay
     use, intrinsic :: iso_c_binding
+    use checks
     use stiffrk
     implicit none
 contains
@@ -36,12 +37,6 @@ contains
         matrix(:, 2, 1) = 1
         batch_jacobian = 0
     end function
-
-    subroutine check(holds, what)
-        logical, intent(in) :: holds
-        character(*), intent(in) :: what
-        if (.not. holds) error stop what
-    end subroutine
 end module decay
 
 program fortran_ensemble

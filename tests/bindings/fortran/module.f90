@@ -1,5 +1,6 @@
 ! Takes each kind of callback and array through the module, on y1' = -k y1, 0 = y2 - 2 y1.
 module fortran_module_problem
+    use checks
     use stiffrk
     implicit none
     integer, parameter :: dp = kind(1d0)
@@ -10,12 +11,6 @@ module fortran_module_problem
     end type
 
 contains
-
-    subroutine check(condition, what)
-        logical, intent(in) :: condition
-        character(*), intent(in) :: what
-        if (.not. condition) error stop what
-    end subroutine
 
     function as_model(user) result(m)
         class(*), target :: user
@@ -106,7 +101,6 @@ contains
         if (verdict == STIFFRK_ACCEPTED .and. order >= 5 .and. h > 0) m%attempts = m%attempts + 1
         attempt = 0
     end function
-
 end module
 
 program fortran_module
@@ -198,12 +192,4 @@ program fortran_module
         call check(all(starts == [1, 3, 4]) .and. all(rows == [1, 2, 2]), "pattern")
     end if
     call stiffrk_destroy(s)
-
-contains
-
-    subroutine ok(status)
-        integer, intent(in) :: status
-        if (status /= STIFFRK_OK) error stop stiffrk_message(s)
-    end subroutine
-
 end program

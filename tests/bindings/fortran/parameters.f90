@@ -1,6 +1,7 @@
 ! Scales, a selection of parameters and the derivatives of events, on y' = -p1 y + p2 from y = 1 with p2 = 0.
 module inflow
     use, intrinsic :: iso_c_binding
+    use checks
     use stiffrk
     implicit none
     real(c_double), target :: p(2) = [2, 0]
@@ -25,17 +26,6 @@ contains
         values = [y(1) - 0.5d0, t - 0.75d0]
         levels = 0
     end function
-
-    subroutine check(condition, what)
-        logical, intent(in) :: condition
-        character(*), intent(in) :: what
-        if (.not. condition) error stop what
-    end subroutine
-
-    subroutine ok(status)
-        integer, intent(in) :: status
-        call check(status == STIFFRK_OK, "a call has failed")
-    end subroutine
 
     subroutine refused(s, status, words)
         type(stiffrk_solver), intent(in) :: s

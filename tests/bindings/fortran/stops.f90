@@ -1,6 +1,7 @@
 ! Stop times at the ends, the current stop, and the request to stop an ensemble.
 module dosing
     use, intrinsic :: iso_c_binding
+    use checks
     use stiffrk
     implicit none
 
@@ -45,17 +46,6 @@ contains
             user%stops(user%calls) = stiffrk_current_stop(user%solver)
         end select
     end function
-
-    subroutine check(condition, what)
-        logical, intent(in) :: condition
-        character(*), intent(in) :: what
-        if (.not. condition) error stop what
-    end subroutine
-
-    subroutine ok(status)
-        integer, intent(in) :: status
-        call check(status == STIFFRK_OK, "a call has failed")
-    end subroutine
 
     subroutine test_ends()
         type(schedule), target :: plan
