@@ -19,7 +19,7 @@ enum Capability : uint16_t {
     kIndex2And3 = 1 << 0,
     kImplicitSystems = 1 << 1,
     kSensitivities = 1 << 2,
-    kZeroTolerances = 1 << 3,
+    kZeroTolerances = 1 << 3,  ///< it does not transform the tolerances, bar a floor set by rounding
     kBatchCallback = 1 << 4,   ///< of an ensemble, whose lanes then run the method
     kTableauOptions = 1 << 5,  ///< diagonal iteration and Cash's control
 

@@ -37,7 +37,7 @@ struct Counters {
 /// Where an attempt begins. Each entry includes the later ones.
 enum class Entry : uint8_t { jacobian, factor, solve };
 
-/// Only acceptance moves t and y, so after any failure they are the last accepted point.
+/// After any failure, t and y are the last accepted point, but for what Settings::restore has done to y.
 struct State {
     double t = 0;
     double* y = nullptr;              ///< a padded work vector; may be changed between steps

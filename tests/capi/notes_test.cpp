@@ -44,6 +44,18 @@ void expect_noted_once(const Handle& handle, stiffrk_status status) {
     EXPECT_EQ(notes_of_solve(handle), "") << refusal;
 }
 
+TEST(Notes, AFloorOfRtolIsNotedByEachRunOfEachMethodThatHasOne) {
+    for (const char* method : {"auto", "radau_iia_5"}) {
+        Solver s(1, kDecay);
+        ASSERT_EQ(stiffrk_set_method(s, method), STIFFRK_OK);
+        stiffrk_set_tolerances(s, 1e-16, 1e-12);
+        for (int run = 0; run < 2; ++run)
+            EXPECT_THAT(notes_of_solve(s), StartsWith("note: rounding allows no rtol of 1e-16")) << method;
+        stiffrk_set_tolerances(s, 1e-8, 1e-12);
+        EXPECT_EQ(notes_of_solve(s), "") << method;
+    }
+}
+
 TEST(Notes, ARefusedSetterIsNotedByTheNextSolveAlone) {
     Solver s(1, kDecay);
     const double negative = -1;

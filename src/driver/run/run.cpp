@@ -201,7 +201,7 @@ void Run::start_stepper() {
     piece_ = {.dense = {}, .origin = origin, .t_begin = t(), .t_end = t()};
     near_zero_ = settings_.fixed_step > 0 ? 0 : std::abs(origin) / kResolutionGain;
     stepper_started_ = true;
-    if (method_.has(kVigilance) && !has_noted_floor_) note_floor();
+    if (method_.has(kZeroTolerances) && !has_noted_floor_) note_floor();
 }
 
 /// A step that is lost in tau may do in a time that starts here. Near a singularity that would go on for
