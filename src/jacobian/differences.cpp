@@ -36,7 +36,7 @@ bool is_share_of(double increment, double y) { return std::abs(increment) <= 1e-
 constexpr auto kEveryGroup = [](Index) { return true; };
 
 Index chunk_size(const Pencil& pencil, Index groups, const Points* points) {
-    if (points == nullptr) return 1;
+    if (points == nullptr) return 0;
     return std::min(groups, std::max(kChunkNumbers / pencil.stride(), kLeastShare * points->threads()));
 }
 
@@ -55,7 +55,7 @@ Differences::Differences(const Pencil& pencil, const Points* points)
       leeway_(pool_.take()),
       chunk_(chunk_size(pencil, pencil.pattern_number != 0 ? pencil.size() : groups_.count(), points)),
       chunk_times_(chunk_.size()) {
-    if (points == nullptr) return;
+    if (chunk_.empty()) return;
     chunk_y_ = Buffer(size_product(std::ssize(chunk_), pencil.stride()));
     chunk_f_ = Buffer(chunk_y_.size());
 }
@@ -94,7 +94,11 @@ Points::Outcome Differences::evaluate_chunk(System& system, const JacobianPoint&
 template <class Wanted, class Use>
 int Differences::sweep(System& system, const JacobianPoint& point, const Block& block,
                        const double* increments, const Wanted& wanted, const Use& use) {
-    for (Index group = 0; group < block.groups.count();) {
+    Index group = 0;
+    for (; chunk_.empty() && group < block.groups.count(); ++group)
+        if (wanted(group))
+            if (const int end = use(group, perturb(system, point, block, group, increments), f_)) return end;
+    while (group < block.groups.count()) {
         int count = 0;
         for (; group < block.groups.count() && count < std::ssize(chunk_); ++group)
             if (wanted(group)) chunk_[count++] = group;

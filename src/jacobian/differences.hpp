@@ -87,8 +87,7 @@ class Differences {
     double* leeway_;
     bool is_held_back_ = false;  ///< atol has kept an increment below what the algebraic scale asks for
 
-    // Room for the groups that are evaluated at once. A system that takes its points in turn has one, and no
-    // vectors.
+    // Room for the groups that are evaluated at once; none if the system takes its points in turn.
     std::vector<Index> chunk_;
     std::vector<UserTime> chunk_times_;
     Buffer chunk_y_;

@@ -126,7 +126,8 @@ using StageTimes = std::array<UserTime, kMostStages>;
 /// Sets the group f from the stage values in g.
 [[gnu::always_inline]] inline Setback evaluate_stages(const Work& work, State& state, const RadauStep& step,
                                                       const StageTimes& times) {
-    for (int k = 0; step.slopes != nullptr && k < step.stages(); ++k) find_stage_slope(work, step, k);
+    if (step.slopes != nullptr) [[unlikely]]
+        for (int k = 0; k < step.stages(); ++k) find_stage_slope(work, step, k);
     return evaluate(work.residual, state.counters.rhs, step.stages(), times.data(), step.v.g, step.slopes,
                     step.v.f);
 }

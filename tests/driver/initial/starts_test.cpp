@@ -153,6 +153,13 @@ TEST(Starts, AFailedSearchForASlopeNamesTheEquation) {
     EXPECT_THAT(stiffrk_message(s.get()), AllOf(HasSubstr("equation 1"), HasSubstr("no consistent values")));
 }
 
+TEST(Starts, AResidualThatIsNotFiniteNamesItsEquation) {
+    for_each_form({[](double, auto y, auto f) { f[0] = 1, f[1] = y[1] + NAN; }}, [](stiffrk_solver* s) {
+        EXPECT_EQ(stiffrk_start(s, 0, 1, Vector{0, 1}.data()), STIFFRK_NOT_FINITE);
+        EXPECT_THAT(stiffrk_message(s), HasSubstr("not finite, in equation 1"));
+    });
+}
+
 TEST(Starts, OnlyStructureIsCalledStructural) {
     const auto message_of = [](const auto& matcher) {
         return [&](stiffrk_solver* s) {
