@@ -1,6 +1,6 @@
 # The sources that read the constants are compiled again, with variables in their place.
 link_internals(bench_fit_auto)
-foreach(name acceleration planner policy)
+foreach(name planner policy)
   target_sources(bench_fit_auto PRIVATE ${PROJECT_SOURCE_DIR}/src/methods/radau/auto/${name}.cpp)
 endforeach()
 target_compile_definitions(bench_fit_auto PRIVATE "STIFFRK_FITTED=inline double")

@@ -32,32 +32,11 @@ struct Constant {
 };
 #define CONSTANT(name) \
     Constant { #name, stiffrk::name }
-const std::array kConstants{CONSTANT(kLogSafety),
-                            CONSTANT(kLogSafety3),
-                            CONSTANT(kTrendWeight),
-                            CONSTANT(kRisingTrendWeight),
-                            CONSTANT(kFiveStageRtol),
-                            CONSTANT(kRatioWithOldJacobian),
-                            CONSTANT(kThetaPower),
-                            CONSTANT(kSlowestTheta),
-                            CONSTANT(kLeastNewtonGrowth),
-                            CONSTANT(kGrowthAfterTrouble),
-                            CONSTANT(kMostCreditedGrowth),
-                            CONSTANT(kOrderMargin),
-                            CONSTANT(kHandicapPerStage),
-                            CONSTANT(kExtrapolationDoubt),
-                            CONSTANT(kGrowthOnRising),
-                            CONSTANT(kPredictorPower),
-                            CONSTANT(kLeastHeldGrowth),
-                            CONSTANT(kMostHeldGrowth),
-                            CONSTANT(kAgeing),
-                            CONSTANT(kJacobianPatience),
-                            CONSTANT(kFactorPatience),
-                            CONSTANT(kNegligibleRenewal),
-                            CONSTANT(kLastDamping),
-                            CONSTANT(kEarlierDamping),
-                            CONSTANT(kLeastReusedRatio),
-                            CONSTANT(kDearJacobian)};
+const std::array kConstants{
+    CONSTANT(kLogSafety),         CONSTANT(kTrendWeight),        CONSTANT(kFiveStageRtol),
+    CONSTANT(kThetaPower),        CONSTANT(kSlowestTheta),       CONSTANT(kOrderMargin),
+    CONSTANT(kHandicapPerStage),  CONSTANT(kExtrapolationDoubt), CONSTANT(kLeastHeldGrowth),
+    CONSTANT(kNegligibleRenewal), CONSTANT(kLastDamping),        CONSTANT(kEarlierDamping)};
 
 /// Its `seconds` are the planner's cycles.
 Run modelled_run(const problems::Problem& problem, double rtol) {

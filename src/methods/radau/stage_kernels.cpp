@@ -124,7 +124,7 @@ struct Stages {
         }
     }
 
-    static double overshoot(const StageVectors& vectors, double reach, double least) {
+    static void overshoot(const StageVectors& vectors, double reach) {
         const D d;
         const StageVectors v = vectors;
         const Index stride = fixed_or<Length>(v.stride);
@@ -135,11 +135,10 @@ struct Stages {
         auto size = hn::Set(d, 1e-30);
         for (Index i = 0; i < stride; i += kLanes<D>)
             size = hn::Max(size, hn::Abs(hn::Mul(correction(i), hn::LoadU(d, v.weights + i))));
-        const auto gain = hn::Max(hn::Div(hn::Set(d, reach), hn::MaxOfLanes(d, size)), hn::Set(d, least));
+        const auto gain = hn::Max(hn::Div(hn::Set(d, reach), hn::MaxOfLanes(d, size)), hn::Set(d, 1));
         for (Index i = 0; i < stride; i += kLanes<D>)
             hn::StoreU(F::keeping_sign(hn::LoadU(d, end + i), hn::Mul(gain, correction(i))), d,
                        v.end_before + i);
-        return hn::GetLane(gain);
     }
 
     /// Calls use(offset, residual, excess) for each vector of each stage.
@@ -161,19 +160,15 @@ struct Stages {
                 F::product(F::kMethod.t, F::shifted(F::load_group(mass_w + i, stride), lambda));
             // The padding has an inertia of 1 and no weight, and so an infinite allowance.
             const auto allowance =
-                hn::MulAdd(response, hn::Div(hn::LoadU(d, test.inertia + i), hn::LoadU(d, v.weights + i)),
-                           hn::LoadU(d, test.harmless + i));
+                hn::Mul(response, hn::Div(hn::LoadU(d, test.inertia + i), hn::LoadU(d, v.weights + i)));
             const auto change = [&](int k) STIFFRK_LAMBDA {
                 return hn::Sub(hn::LoadU(d, v.f + k * stride + i), hn::LoadU(d, v.f_before + k * stride + i));
             };
-            const auto inner_allowance =
-                test.borrowed == nullptr ? allowance : hn::Add(allowance, hn::LoadU(d, test.borrowed + i));
             STIFFRK_UNROLL
             for (int k = 0; k < S; ++k) {
                 const auto residual = hn::Sub(hn::LoadU(d, v.f + k * stride + i), slopes.v[k]);
                 use(k * stride + i, residual,
-                    k + 1 < S ? F::excess(residual, change(k), gain, inner_allowance)
-                              : F::excess(residual, change(k), hn::Set(d, test.last_gain), allowance));
+                    F::excess(residual, change(k), k + 1 < S ? gain : hn::Set(d, test.last_gain), allowance));
             }
         }
     }

@@ -22,12 +22,10 @@ struct StageVectors {
 
 /// What the test of methods/radau/auto/stagnation.hpp needs beside the stages.
 struct StagnationTest {
-    const double* inertia;             ///< |M_ij| tolerance_j / tolerance_i
-    const double* harmless;            ///< residuals up to these are rounding errors
-    double reach;                      ///< in tolerances
-    double last_gain = 0;              ///< 1 if f beyond the last stage is the last vector of f_before
-    double gain = 0;                   ///< reach over the move between the last two passes, if there were two
-    const double* borrowed = nullptr;  ///< responses that the inner stages may count as theirs
+    const double* inertia;  ///< |M_ij| tolerance_j / tolerance_i
+    double reach;           ///< in tolerances
+    double last_gain = 0;   ///< 1 if f beyond the last stage is the last vector of f_before
+    double gain = 0;        ///< reach over the move between the last two passes, if there were two
 };
 
 struct StageKernels {
@@ -54,10 +52,9 @@ struct StageKernels {
                      double* new_slope);
     /// Sets the first vector of g to u(probe), and the second to share jump - u'(probe) / h.
     void (*probe)(const StageVectors&, double per_h, double share, const double* jump);
-    /// Moves end_before on beyond the last stage, by `reach` tolerances or by `least` corrections if that is
-    /// more, and returns how many corrections that is. No component comes more than halfway to zero, which is
-    /// often the edge of f's domain.
-    double (*overshoot)(const StageVectors&, double reach, double least);
+    /// Moves end_before on beyond the last stage, by `reach` tolerances or by its last correction if that is
+    /// more. No component comes more than halfway to zero, which is often the edge of f's domain.
+    void (*overshoot)(const StageVectors&, double reach);
     /// Whether Newton may have stagnated at any stage.
     bool (*doubt)(const StageVectors&, const double* mass_w, const double* shifts, const StagnationTest&);
     /// Replaces f_before with the doubtful residuals, and zeros for the others.

@@ -18,7 +18,7 @@ TEST(NoiseFloor, SparesNoDifferentialVariable) {
             Vector y{1, 0};
             SOLVE(s, 0, t_end, y);
             EXPECT_NEAR(s.t(), 2 * std::log(2), 1e-3);
-            EXPECT_LT(s.count(STIFFRK_COUNT_STEPS), t_end > 1e30 ? 15 : 200);
+            EXPECT_LT(s.count(STIFFRK_COUNT_STEPS), t_end > 1e30 ? 15 : 200) << "a far end is no time scale";
         }
     }
 }
@@ -54,19 +54,6 @@ TEST(Slopes, AreNotTrustedAcrossAJumpOfF) {
     EXPECT_LT(worst, 2e-6);
 }
 
-TEST(Roughness, KinksDoNotMakeTheStepSwing) {
-    // A rate from a table with linear interpolation.
-    Solver s(2, plain([](double, auto y, auto f) {
-                 const double place = 40 * y[0], knot = std::floor(place);
-                 f[0] = 1;
-                 f[1] = std::lerp(std::sin(0.1 * knot), std::sin(0.1 * (knot + 1)), place - knot) - y[1];
-             }));
-    stiffrk_set_tolerances(s, 1e-7, 1e-7);
-    Vector y{0, 0};
-    SOLVE(s, 0, 10, y);
-    EXPECT_LT(s.count(STIFFRK_COUNT_REJECTED), 1050) << "the plain controller has about 1300";
-}
-
 TEST(Slopes, AndTheProbeAreNotTrustedWhereTheyMayVanishByChance) {
     // A long step at rest meets a front, in every position.
     double front = 0;
@@ -85,52 +72,34 @@ TEST(Slopes, AndTheProbeAreNotTrustedWhereTheyMayVanishByChance) {
     EXPECT_LT(worst, 0.03);
 }
 
-TEST(TurningPoint, HidesNoSwitchThatIsJustReached) {
-    // A swing dies down until its crests barely pass a threshold. The third component sums up the excess.
-    // A few of the runs try a step that holds both a crest and a trough.
-    double worst = 0;
-    for (int k = 0; k < 600; ++k) {
-        const double threshold = 0.98 + 3e-5 * k;
-        Solver s(3, plain([&](double t, auto y, auto f) {
+/// A swing dies down until its crests barely pass a threshold, and the third component sums up the excess. A
+/// fourth, if there is one, swings further. Each sum must be that of a run with short steps.
+void expect_crests(int n, int runs, double atol, double allowed_share) {
+    for (int k = 0; k < runs; ++k) {
+        const double threshold = 0.98 + 0.018 * k / runs;
+        Solver s(n, plain([&](double t, auto y, auto f) {
                      f[0] = 1e6 * ((1 + y[1]) * std::sin(t) - y[0]);
                      f[1] = -y[1] / 2;
                      f[2] = 100 * std::max(0.0, y[0] - threshold);
+                     if (n > 3) f[3] = 1e6 * (3 * std::sin(t + 0.5) - y[3]);
                  }));
+        stiffrk_set_tolerances(s, 1e-5, atol);
         std::array<double, 2> sums{};
         for (const int bounded : {0, 1}) {
-            stiffrk_set_tolerances(s, 1e-5, 1e-5);
             if (bounded) stiffrk_set_max_step(s, 0.05);
-            Vector y{0, 0.1, 0};
+            Vector y(n);
+            y[1] = 0.1;
             SOLVE(s, 0, 100, y);
             sums[bounded] = y[2];
         }
-        worst = std::max(worst, std::abs(sums[0] / sums[1] - 1));
+        ASSERT_NEAR(sums[0] / sums[1], 1, allowed_share) << threshold;
     }
-    EXPECT_LT(worst, 2e-3);
 }
 
-TEST(TurningPoint, OfAComponentThatIsNotTheSharpestHidesNoneEither) {
-    double worst = 0;
-    for (int k = 0; k < 200; ++k) {
-        const double threshold = 0.98 + 9e-5 * k;
-        Solver s(4, plain([&](double t, auto y, auto f) {
-                     f[0] = 1e6 * ((1 + y[1]) * std::sin(t) - y[0]);
-                     f[1] = -y[1] / 2;
-                     f[2] = 100 * std::max(0.0, y[0] - threshold);
-                     f[3] = 1e6 * (3 * std::sin(t + 0.5) - y[3]);
-                 }));
-        std::array<double, 2> sums{};
-        for (const int bounded : {0, 1}) {
-            stiffrk_set_tolerances(s, 1e-5, 1e-4);
-            if (bounded) stiffrk_set_max_step(s, 0.05);
-            Vector y{0, 0.1, 0, 0};
-            SOLVE(s, 0, 100, y);
-            sums[bounded] = y[2];
-        }
-        worst = std::max(worst, std::abs(sums[0] / sums[1] - 1));
-    }
-    EXPECT_LT(worst, 2e-2);
-}
+// A few of these runs try a step that holds both a crest and a trough.
+TEST(TurningPoint, HidesNoSwitchThatIsJustReached) { expect_crests(3, 600, 1e-5, 2e-3); }
+
+TEST(TurningPoint, OfAComponentThatIsNotTheSharpestHidesNoneEither) { expect_crests(4, 200, 1e-4, 2e-2); }
 
 TEST(Blame, FallsOnTheComponentThatErrsOrIsNotFinite) {
     for (const char* method : {"auto", "radau5", "sdirk4"}) {
@@ -155,6 +124,19 @@ TEST(Tolerances, TheirFloorIsReported) {
     Vector y{1};
     SOLVE(s, 0, 1, y);
     EXPECT_THAT(s.message(), testing::HasSubstr("the run uses 1.11"));
+}
+
+TEST(Tolerances, ThoseNearRoundingAreMet) {
+    for (const char* name : {"amplifier", "transamp", "pendulum3", "caraxis"}) {
+        const testproblems::Problem problem = testproblems::make_problem(name);
+        for (const double rtol : {1e-12, 1e-13, 1e-14, 1e-15}) {
+            const auto s = make_handle(problem, rtol);
+            stiffrk_set_max_steps(s.get(), 10'000);
+            Vector y = problem.y0;
+            SOLVE(s.get(), problem.t0, problem.t_end, y);
+            EXPECT_GT(correct_digits(problem, y), 6) << name << " " << rtol;
+        }
+    }
 }
 
 TEST(Tolerances, ATighterRtolNeverLoosensAtol) {

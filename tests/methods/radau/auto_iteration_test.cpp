@@ -90,6 +90,7 @@ TEST(Stagnation, ARectifierWithAlgebraicNodes) {
 }
 
 TEST(Restoring, APointBesideASteepConstraintIsNoDeadEnd) {
+    int64_t restorations = 0;
     for (int k = 0; k < 1000; ++k) {
         const double gain = 2 + 0.008 * k, rtol = k % 4 == 0 ? 1e-2 : 3e-3;
         Solver s(3, plain([&](double t, auto y, auto f) { rectifier(t, y, f, 3, gain); }));
@@ -97,8 +98,11 @@ TEST(Restoring, APointBesideASteepConstraintIsNoDeadEnd) {
         stiffrk_set_tolerances(s, rtol, 1e-3 * rtol);
         Vector y(3);
         SOLVE(s, 0, 0.01, y);
+        EXPECT_GT(y[2], 0);
         EXPECT_LT(y[2], 10 * gain);
+        restorations += s.count(STIFFRK_COUNT_RESTORATIONS);
     }
+    EXPECT_GT(restorations, 0);
 }
 
 TEST(Restoring, StagesThatHaveRunAwayAreNotHandedOn) {
@@ -116,6 +120,7 @@ TEST(Restoring, StagesThatHaveRunAwayAreNotHandedOn) {
         Vector y(3);
         SOLVE(s, 0, 0.02, y);
     }
+    EXPECT_GT(longest, 1);
     EXPECT_LT(longest, 25) << "failed attempts in a row";
 }
 
@@ -166,10 +171,10 @@ TEST(CostlyRhs, SavesCallsAndNoAccuracy) {
             count[costly] += std::log(stiffrk_count(handle.get(), STIFFRK_COUNT_RHS)) / 4;
         }
     }
-    EXPECT_LT(std::exp(count[1] - count[0]), 0.87);
+    EXPECT_LT(std::exp(count[1] - count[0]), 0.95);
 }
 
-TEST(CostlyRhs, InnerStagesBorrowNoResponseFromOneEndAlone) {
+TEST(CostlyRhs, ALooseIterationMissesNoValveThatShuts) {
     // While a valve is open, y is held at 1 + t / 10. While it is shut, y relaxes to 0.3.
     for (int k = 0; k < 600; ++k) {
         const double conductance = std::pow(10, 5 + k % 8), w = 0.5 + k / 1200.0;

@@ -7,7 +7,7 @@
 namespace stiffrk::tests {
 namespace {
 
-TEST(Edge, ASquareRootBelowAtolCostsFewCalls) {
+TEST(Cusp, ASquareRootBelowAtolCostsFewCalls) {
     Solver s(1, plain([](double t, auto y, auto f) {
                  f[0] = -std::sqrt(std::max(y[0], 0.0)) + 0.001 * (1 + std::sin(t));
              }));
@@ -18,7 +18,7 @@ TEST(Edge, ASquareRootBelowAtolCostsFewCalls) {
     EXPECT_LE(all_calls(s), 4363) << "as many as radau5 takes";
 }
 
-TEST(Edge, ARootThatIsNotGuardedIsFollowed) {
+TEST(Domain, ARootThatIsNotGuardedIsFollowed) {
     Solver s(1,
              plain([](double t, auto y, auto f) { f[0] = -std::sqrt(y[0]) + 1e-4 * (1.01 + std::sin(t)); }));
     stiffrk_set_nonnegative(s, 1, std::array{0}.data());
@@ -30,7 +30,7 @@ TEST(Edge, ARootThatIsNotGuardedIsFollowed) {
     }
 }
 
-TEST(Edge, ARefusalFlipsNoSign) {
+TEST(Domain, ARefusalFlipsNoSign) {
     bool has_refused = false;
     Solver s(1, [&](double t, const double* y, double* f) {
         f[0] = (t < 1.5 ? -1e-7 * std::exp(-t * t) : 0) + std::max(t - 3, 0.0) * y[0] * (1 - y[0] * y[0]);
@@ -67,7 +67,39 @@ TEST(Tightening, FollowsARateLimiter) {
     EXPECT_GT(failures(), 0);
 }
 
-TEST(Edge, AComponentThatCreepsThroughZeroIsNotHeldBack) {
+TEST(Tightening, FreesAStepThatIsPinnedFromTheStart) {
+    // A block sticks to a belt, by a friction whose sign turns well within the tolerance.
+    for (int k = 0; k < 400; ++k) {
+        const double width = 1e-4 * (1 + 0.05 * (k % 20)), rtol = 1e-4 * (1 + 0.01 * k);
+        Solver s(2, plain([&](double, auto y, auto f) {
+                     f[0] = y[1], f[1] = 2500 * std::tanh((16 - y[1]) / width) - 100 * y[0] - 2 * y[1];
+                 }));
+        stiffrk_set_costs(s, 1e-3, 0);
+        stiffrk_set_tolerances(s, rtol, 1e-3 * rtol);
+        stiffrk_set_max_steps(s, 2000);
+        Vector y{0, 16};
+        SOLVE(s, 0, 1, y);
+        ASSERT_THAT(y, near({16, 16}, 0.02)) << k;
+    }
+}
+
+TEST(Tightening, IsGivenUpWhereFIsNoisy) {
+    // Van der Pol's oscillator, in single precision.
+    Solver s(2, plain([](double, auto y, auto f) {
+                 const auto x = static_cast<float>(y[0]), v = static_cast<float>(y[1]);
+                 f[0] = v, f[1] = 1000 * ((1 - x * x) * v - x);
+             }));
+    stiffrk_set_max_steps(s, 10'000);
+    for (int k = 0; k < 30; ++k) {
+        const double tolerance = std::pow(10, -2 - 0.12 * k);
+        stiffrk_set_tolerances(s, tolerance, tolerance);
+        Vector y{2, 0};
+        SOLVE(s, 0, 3, y);
+        EXPECT_NEAR(y[0], -1.617, 0.05) << tolerance;
+    }
+}
+
+TEST(Domain, AComponentThatCreepsThroughZeroIsNotHeldBack) {
     int count = 0;
     Solver s(1, [&](double, const double*, double* f) { return f[0] = -1, ++count == 4 ? 1 : 0; });
     stiffrk_set_tolerances(s, 1e-3, 1e-2);
@@ -77,7 +109,7 @@ TEST(Edge, AComponentThatCreepsThroughZeroIsNotHeldBack) {
     EXPECT_NEAR(y[0], -0.9, 1e-9);
 }
 
-TEST(Edge, NorIsOneInADae) {
+TEST(Domain, NorIsOneInADae) {
     int count = 0;
     Solver s(2, [&](double t, const double* y, double* f) {
         f[0] = -y[1], f[1] = 1 - y[1];
@@ -91,7 +123,7 @@ TEST(Edge, NorIsOneInADae) {
     EXPECT_NEAR(y[0], -0.9, 1e-9);
 }
 
-TEST(Edge, ARateThatSaturatesBelowAtolIsResolved) {
+TEST(Tightening, ARateThatSaturatesBelowAtolIsResolved) {
     for (int k = 0; k < 20; ++k) {
         const double michaelis = 1e-7 * std::pow(0.8, k);
         Solver s(1, plain([&](double t, auto y, auto f) {

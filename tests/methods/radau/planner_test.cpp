@@ -18,7 +18,7 @@ Costs costs_of(Index n, double passes_per_factor) {
 /// A step at the error that the controller aims for, after a quick iteration.
 Evidence steady(int stages = 3) {
     return {.stages = stages,
-            .log_error = (stages + 1) * log_safety(stages),
+            .log_error = (stages + 1) * kLogSafety,
             .log_growth = 0,
             .theta = 1e-3,
             .first_square = 1e4,
@@ -73,9 +73,6 @@ TEST(Planner, TakesDeclaredCosts) {
         costs.update({.factor = 100, .solve = 100}, 0);
         return costs;
     };
-    EXPECT_FALSE(costs_for(0, 0).saves_calls);
-    EXPECT_FALSE(costs_for(1e-8, 0).saves_calls);
-    EXPECT_TRUE(costs_for(1e-4, 0).saves_calls);
     Ledger cheap, dear;
     EXPECT_EQ(plan_step(costs_for(1e-4, 1e-5), cheap, steady()).entry, Entry::jacobian);
     EXPECT_NE(plan_step(costs_for(1e-4, 1e-1), dear, steady()).entry, Entry::jacobian);
@@ -91,7 +88,7 @@ TEST(Planner, LimitsGrowthByNewtonAndAfterTrouble) {
     EXPECT_NEAR(growth(1e-3, false), 8, 0.1);
     EXPECT_LT(growth(0.3, false), 2.5);
     EXPECT_LT(growth(0.9, false), 1);
-    EXPECT_LT(growth(1e-3, true), 1);
+    EXPECT_NEAR(growth(1e-3, true), 1, 0.01);
 }
 
 TEST(Planner, RaisesTheOrderForASmoothSolutionAndLowersItForARoughOne) {

@@ -2,10 +2,7 @@
 // docs/internals.md explains its ideas.
 #pragma once
 
-#include <cfloat>
-
 #include "linear/core/tuning.hpp"
-#include "methods/radau/auto/acceleration.hpp"
 #include "methods/radau/auto/controller.hpp"
 #include "methods/radau/auto/planner.hpp"
 #include "methods/radau/auto/pulse_guard.hpp"
@@ -28,8 +25,6 @@ struct Regime {
 struct Corrector {
     double kappa = 0;
     double kappa_in_use = 0;   ///< after tightening, and raised to the noise floor
-    double t_jacobian = 0;     ///< where J was taken
-    double theta = 0.1;        ///< the latest contraction that was measured
     bool look_ahead = false;   ///< the next J may be taken at a predicted point
     bool is_slow = false;      ///< the iteration was given up while it still contracted
     bool has_first_f = false;  ///< f at the predicted stages has been taken along with J
@@ -44,7 +39,6 @@ struct Auto {
         : step(work, most_stages),
           costs(work.problem, work.settings, most_stages),
           stagnation(work),
-          differential(work.problem),
           sensitivities(Sensitivities::make(work, step, most_stages)),
           error(work.pool.take()),
           end_slope(work.pool.take()),
@@ -58,14 +52,13 @@ struct Auto {
     RadauStep step;
     Costs costs;
     Stagnation stagnation;
-    DifferentialPart differential;
     const std::unique_ptr<Sensitivities> sensitivities;  ///< if there are any
-    std::optional<Acceleration> acceleration;            ///< once a run has declared a cost
     double* const error;
     double* end_slope;  ///< y' at the end of the last accepted step; zero before the first
     double* next_slope;
     double* const y_start;
     Iteration newton;
+    double per_jump = 0;  ///< the error, over h times the jump in u' between two steps
 
     // These start afresh with each run.
     Regime regime;
@@ -77,24 +70,6 @@ struct Auto {
     PulseGuard guard;
     Ledger ledger;
 };
-
-inline Cusp::Vectors cusp_vectors(const Work& work, const Auto& m) {
-    return {work.n, work.y, m.y_start, work.atol};
-}
-
-inline IterationSizes sizes_of(const Auto& m) {
-    const double kappa = m.corrector.kappa_in_use;
-    return {kappa, m.newton.passes > 1 ? kappa * std::sqrt(m.newton.previous_square) + DBL_MIN : 0,
-            m.floor.rounding};
-}
-
-/// Whether the test for stagnation can do without its call of f. The last correction goes unchecked then, so
-/// it must be small.
-[[gnu::always_inline]] inline bool needs_no_look(const Work& work, Auto& m) {
-    const double kappa = m.corrector.kappa_in_use;
-    return kappa * kappa * m.newton.square < kLargestUnchecked * kLargestUnchecked &&
-           is_plainly_settled(work, m.step, m.stagnation, kappa);
-}
 
 inline void weigh(Work& work, const Auto& m) {
     compute_weights(work);

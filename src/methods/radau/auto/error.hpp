@@ -5,33 +5,20 @@
 
 namespace stiffrk {
 
-inline double understatement_of(const Auto& m) {
-    return integer_power(kUnderstatementPerStage * m.step.stages(), 2);
-}
+/// A jump of f may make the error 1.5 s times its estimate. This is the square of that.
+inline double understatement_of(const Auto& m) { return integer_power(1.5 * m.step.stages(), 2); }
 
 /// Whether the jump in u', whose squared error is given, is enough to accept the step. It needs no call of f
-/// and no solve, and so does not rest on J. But a large error of the last step could mask this one's, and
-/// noise would count as error. After a wild prediction the jump may be small by chance.
+/// and no solve, and so does not rest on J. But the error of a much longer last step could mask this one's,
+/// and the rounding of t would count as error.
 inline bool passes_by_slopes(const Work& work, const State& state, const Auto& m, double square) {
+    constexpr double kLeastSteadyRatio = 0.6;
     if (m.smoothness.is_forced || state.first() || state.rejected || state.dense.degree != m.step.stages() ||
         state.h / state.dense.h <= kLeastSteadyRatio || m.regime.higher_index ||
-        m.floor.rounding >= kNoisyRounding || m.floor.stall > 0 || is_time_coarse(work, state, m))
+        is_time_coarse(work, state, m))
         return false;
-    const double missed = std::max(kWildMiss, kWildShare / m.regime.least_rtol) / m.corrector.kappa_in_use;
-    if (m.newton.first_square > missed * missed) return false;
     return square * understatement_of(m) < 1 ||
            (square < 1 && !m.smoothness.is_suspect(state) && !m.smoothness.is_surprising(square));
-}
-
-/// m.error without its algebraic parts: each product with (g/h M - J)^-1 g/h M removes those of one index.
-inline const double* projected_error(const Work& work, Auto& m) {
-    double* const e = m.step.v.g;
-    for (int index = 0; index < 3; ++index) {
-        const double* mass_e = times_mass(work.residual, index == 0 ? m.error : e, m.step.mass_w);
-        combine(work, 1, m.step.shifts.values.data(), 1, mass_e, nullptr, e);
-        work.linear->solve_real(0, e);
-    }
-    return e;
 }
 
 /// The squared error that the step is judged by. In an algebraic variable the estimate also holds what no
@@ -41,12 +28,11 @@ inline double judged_error(const Work& work, State& state, Auto& m, double squar
     const bool suspect = m.smoothness.may_hold_jump(state, square, understatement);
     const double factor = suspect ? understatement : 1;
     if (!work.problem.algebraic) return factor * square;
-    const double noise = std::max(algebraic_noise(m.floor.rounding), m.floor.stall);
+    const double noise = algebraic_noise(m.floor.rounding);
     const bool futile = square >= 1 && (m.floor.broke_down ||
                                         std::abs(state.h) < m.regime.rules.futile_share * m.floor.usual_step);
     if (!suspect && !futile && noise == 1) return square;
-    const double* const projected = m.regime.higher_index ? projected_error(work, m) : nullptr;
-    const double judged = std::max(factor * differential_square(work, m.differential, m.error, projected),
+    const double judged = std::max(factor * differential_square(work, m.error, m.step.v.g),
                                    futile ? 0 : square / (noise * noise));
     return judged < 1 && square >= 1 && !acts(work.settings, state, Safeguard::noise_floor) ? square : judged;
 }
@@ -55,7 +41,7 @@ inline double judged_error(const Work& work, State& state, Auto& m, double squar
 inline Setback find_error(const Work& work, State& state, Auto& m, double& square) {
     const double by_slopes = square =
         m.step.kernels.slopes(m.step.v, m.step.per_h, m.end_slope, m.error, m.next_slope) * work.per_n *
-        integer_power(m.controller.per_jump * state.h, 2);
+        integer_power(m.per_jump * state.h, 2);
     const bool has_switch =
         m.smoothness.has_switched && kCollapse * std::abs(state.h) > m.smoothness.longest_step;
     const Extrema extrema = has_switch && !state.first() ? find_extrema(work, state, m) : Extrema{};
@@ -63,8 +49,7 @@ inline Setback find_error(const Work& work, State& state, Auto& m, double& squar
         if (const Setback setback = measure_error(work, state, m, square); setback != Setback::none)
             return setback;
         if (!state.first()) m.smoothness.compare(by_slopes, square);
-        if (const Setback setback = sample_doubts(work, state, m, extrema, by_slopes, square);
-            setback != Setback::none)
+        if (const Setback setback = sample_doubts(work, state, m, extrema, square); setback != Setback::none)
             return setback;
         square = judged_error(work, state, m, square);
     }
@@ -93,14 +78,7 @@ inline Verdict estimate(const Work& work, State& state, Auto& m) {
     if (square >= 1 || negative >= 1)
         return reject(state, m.controller.retreat(state),
                       std::isfinite(square) ? Setback::error_test : blame(work, m.step.v.f));
-    const bool is_early = state.taken < kEarlySteps && !m.regime.higher_index;
-    m.controller.propose_growth(
-        state.h, {.per_h = m.step.per_h,
-                  .stages = m.step.stages(),
-                  .most_log_growth = is_early ? kMostEarlyLogGrowth : m.regime.rules.most_log_growth,
-                  .was_rejected = m.recovery.rejections > 0 && !state.first(),
-                  .is_noisy = m.floor.rounding > kNoisyRounding || m.recovery.cusp.is_active(),
-                  .is_forced = m.smoothness.is_forced});
+    m.controller.propose_growth(state.h, m.regime.rules.most_log_growth, m.floor.is_near());
     return {};
 }
 

@@ -1,4 +1,5 @@
-// Where the polynomial of a step turns between its stages. See kLeastTurn.
+// Where the polynomial of a step turns between its stages. In a run that has a switch (see kCollapse), a
+// variable may just reach it there.
 #pragma once
 
 #include "jacobian/increments.hpp"
@@ -25,6 +26,7 @@ inline bool turns(const Work& work, const Auto& m, Index j) {
 
 /// Adds the extrema of component i that no stage, and none of the others, has all but reached.
 inline void add_extrema(const Work& work, const Auto& m, Index i, Extrema& extrema) {
+    constexpr double kLeastTurn = 0.1;  // beyond the nearest stage, in tolerances
     const RadauMethod& method = *m.step.method;
     double x = 0;
     double before = m.end_slope[i];

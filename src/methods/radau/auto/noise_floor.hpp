@@ -6,7 +6,6 @@
 #pragma once
 
 #include <utility>
-#include <vector>
 
 #include "step/work.hpp"
 
@@ -19,7 +18,7 @@ inline constexpr double kFutileShare = 1e-6;
 /// once to this share of that attempt.
 inline constexpr int kFutileRejections = 4;
 inline constexpr double kShareAfterBreakdown = 0.01;
-/// The longest recent step fades by this factor with each step.
+/// The longest recent step, and the level of a stall, fade by this factor with each step.
 inline constexpr double kUsualStepFading = 0.7;
 /// Rounding errors in y are taken to reach the stages magnified by at most this.
 inline constexpr double kLargestMagnification = 1e7;
@@ -39,6 +38,14 @@ struct NoiseFloor {
     double leap_until = 0;
     bool broke_down = false;  ///< from this point
 
+    /// Whether every estimate is partly noise.
+    bool is_near() const { return rounding > 1e-5; }
+
+    void note_step(double size) {
+        usual_step = std::max(kUsualStepFading * usual_step, size);
+        stall = stall > rounding ? kUsualStepFading * stall : 0;
+    }
+
     void prepare_leap(const State& state) {
         h_of_leap = kShareAfterBreakdown * state.h_failed;
         leap_until = state.t + state.direction * state.h_failed;
@@ -52,26 +59,22 @@ struct NoiseFloor {
     }
 };
 
-/// Room for `differential_square`.
-struct DifferentialPart {
-    /// Throws std::bad_alloc.
-    explicit DifferentialPart(const Problem& problem)
-        : products(problem.algebraic ? problem.pencil.size() : 0),
-          tolerances(products.size()),
-          is_higher(products.size()),
-          is_constrained(products.size()) {}
-
-    std::vector<double> products;
-    std::vector<double> tolerances;
-    std::vector<bool> is_higher;       ///< for each variable
-    std::vector<bool> is_constrained;  ///< for each equation
-};
-
-/// The mean square of M e, with each row in units of the tolerances that it spans. Needs Problem::algebraic.
-///
-/// With variables of index 2 or 3, constraints also fix some that M does not annul. `projected` is then e
-/// without that part, or null. It stands in for e in just the equations on which such a variable acts.
-double differential_square(const Work& work, DifferentialPart& w, const double* error,
-                           const double* projected);
+/// The mean square of M e, with each row in units of the tolerances that it spans. Overwrites two vectors.
+inline double differential_square(const Work& work, const double* error, double* room) {
+    double* const products = room;
+    double* const tolerances = room + work.stride;
+    std::fill_n(room, 2 * work.stride, 0.0);
+    work.problem.pencil.mass.for_each_entry([&](Index i, Index j, double m) {
+        if (m == 0) return;
+        products[i] += m * error[j];
+        tolerances[i] += std::abs(m) / work.weights[j];
+    });
+    double sum = 0;
+    for (Index i = 0; i < work.n; ++i) {
+        const double share = tolerances[i] > 0 ? products[i] / tolerances[i] : 0;
+        sum += share * share;
+    }
+    return sum * work.per_n;
+}
 
 }  // namespace stiffrk

@@ -25,10 +25,8 @@ struct Costs {
     double rhs = 0;
     double jacobian = 0;
     LinearCosts linear;
-    double copies = 1;  ///< of y: itself, and the sensitivities that have a say in the steps
-    bool is_implicit = false;
-    bool is_declared = false;
-    bool saves_calls = false;  ///< acceleration.hpp pays
+    double copies = 1;         ///< of y: itself, and the sensitivities that have a say in the steps
+    bool is_declared = false;  ///< the cost of f is
 };
 
 /// What the planner remembers.
@@ -39,7 +37,6 @@ struct Ledger {
     double stale_loss = 0;   ///< what the extra passes with an ageing J have cost
     double held_loss = 0;    ///< what holding h for the factors' sake has cost
     double renewals = 1;     ///< the recent share of steps with new factors
-    int64_t held_steps = 0;  ///< in a row; see kMostHeldSteps
 };
 
 /// What an accepted step showed.
@@ -68,9 +65,5 @@ inline bool reviews_order(const Costs& costs, const Ledger& ledger) {
 }
 
 Plan make_plan(const Costs& costs, Ledger& ledger, const Evidence& seen);
-
-/// As much of the wanted growth of h as a linear solver that iterates can bear, by its effort in the last
-/// step.
-double bearable_growth(Ledger& ledger, int effort, bool is_wavy, double wanted);
 
 }  // namespace stiffrk

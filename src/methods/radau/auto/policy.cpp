@@ -9,18 +9,27 @@
 namespace stiffrk {
 namespace {
 
+/// The first step lets a small component change by so many tolerances, and covers at most this share of the
+/// run.
+constexpr double kFirstMove = 300;
+constexpr double kLargestFirstShare = 0.01;
+
+/// Sets Newton's tolerance too. The error at the end of a step has order 2 s, far below the tolerance that
+/// the dense output is held to, and Newton's error should not swamp it. The tighter the tolerance, the
+/// further below it that error is. So like RADAU5's, kappa follows the root of rtol, here from 1e-3 to 1e-5.
+/// That does not pay with a costly f.
 void change_stages(const Work& work, State& state, Auto& m, int s) {
     const Regime& regime = m.regime;
     use_stages(work, state, m.step, s);
     m.controller.h_accepted = m.ledger.order_age = 0;
     m.controller.per_order = 1.0 / (s + 1);
-    m.controller.per_jump = error_per_jump(*m.step.method);
-    const double share = m.costs.is_declared && !m.costs.is_implicit
-                             ? regime.rules.costly_kappa_share
-                             : std::min(regime.rules.kappa_share, kappa_share_at(regime.least_rtol));
-    m.corrector.kappa = work.settings.newton_tolerance > 0
-                            ? work.settings.newton_tolerance
-                            : std::min(kappa_of(s) * share, kLargestRelativeKappa / regime.least_rtol);
+    m.per_jump = error_per_jump(*m.step.method);
+    const double share =
+        m.costs.is_declared && work.residual.system.implicit == nullptr
+            ? regime.rules.costly_kappa_share
+            : std::min(std::clamp(std::sqrt(1e3 * regime.least_rtol), 0.1, 1.0), regime.rules.kappa_share);
+    const double kappa = s == 3 ? 0.03 : s == 5 ? 0.015 : 0.005;
+    m.corrector.kappa = work.settings.newton_tolerance > 0 ? work.settings.newton_tolerance : kappa * share;
 }
 
 /// Rounding reaches a variable of index 2 or 3 from all the others, also while it passes zero. Where its rtol
@@ -66,8 +75,9 @@ double first_step(const Work& work, const State& state, const Auto& m, double ra
     const double span = horizon(std::abs(state.t_end - state.t), 0);
     double size = std::abs(state.h);
     if (size == 0) {
-        size = std::min(kLargestFirstShare * span, 1 / rate) * (work.residual.mass ? kFirstShareWithMass : 1);
-        if (!(size > 0)) size = kBlindFirstShare * span;
+        // M may hide faster modes than f shows.
+        size = std::min(kLargestFirstShare * span, 1 / rate) * (work.residual.mass ? 0.1 : 1);
+        if (!(size > 0)) size = 1e-6 * span;  // f says nothing of y'
     }
     // Rounding errors reach a variable of index k divided by h^(k-1), and so set a least step.
     const double noise = std::min(kLargestFirstShare, kLeastRtol / m.regime.least_rtol);
@@ -77,8 +87,10 @@ double first_step(const Work& work, const State& state, const Auto& m, double ra
     return std::min(std::max({size, settings.min_step, kLeastRtol * std::abs(state.t)}), state.h_max);
 }
 
-/// A short run is tried in one step. One that starts at rest is waiting for something, and is never short.
+/// A run is short if neither y nor any mode of J can change by much in it. Then it is tried in one step. One
+/// that starts at rest is waiting for something, and is never short.
 Setback plan_first(Work& work, State& state, Auto& m) {
+    constexpr double kShortShare = 0.1;
     const double rate = rate_at_start(work, state, m);
     const double whole = std::abs(state.t_end - state.t);
     const bool may_be_short = state.h == 0 && (rate > 0 || work.settings.is_autonomous) &&
@@ -94,10 +106,11 @@ Setback plan_first(Work& work, State& state, Auto& m) {
     return Setback::none;
 }
 
-/// Stages that a correction has thrown further than y's own size may contract slowly too, but must not be
-/// handed from attempt to attempt.
-bool has_run_away(const Auto& m) {
-    return m.newton.first_square * integer_power(m.corrector.kappa_in_use * m.regime.least_rtol, 2) > 1;
+/// Extrapolation errs far more than the step itself. So an error that holds h still, although the prediction
+/// was within the tolerance, is not the method's own.
+bool is_pinned(const Auto& m) {
+    return m.newton.first_square * integer_power(m.corrector.kappa_in_use, 2) < 1 &&
+           std::abs(m.controller.log_growth) < 0.5;
 }
 
 void plan_next(const Work& work, State& state, Auto& m) {
@@ -105,11 +118,11 @@ void plan_next(const Work& work, State& state, Auto& m) {
     const bool troubled = std::exchange(state.rejected, false);
     const double old_size = std::abs(state.h);
     m.corrector.look_ahead = true;
-    m.floor.usual_step = std::max(kUsualStepFading * m.floor.usual_step, old_size);
+    m.floor.note_step(old_size);
     m.smoothness.note_step(old_size);
-    m.recovery.note_step(settings.fixed_step > 0 ? 0 : m.newton.theta,
-                         old_size < kPinnedShare * m.smoothness.longest_step);
-    if (settings.fixed_step > 0) return plan_step(settings, state, state.h, m.newton.theta);
+    const bool is_fixed = settings.fixed_step > 0;
+    m.recovery.note_step(is_fixed ? 0 : m.newton.theta, !is_fixed && !troubled && is_pinned(m));
+    if (is_fixed) return plan_step(settings, state, state.h, m.newton.theta);
 
     const int s = m.step.stages();
     const double lower =
@@ -119,11 +132,7 @@ void plan_next(const Work& work, State& state, Auto& m) {
                                  m.newton.first_square, troubled, lower});
     if (next.stages != s) change_stages(work, state, m, next.stages);
 
-    const int effort = std::exchange(work.solves.effort, 0);
-    const double growth = effort > 0 && !work.problem.algebraic
-                              ? bearable_growth(m.ledger, effort, work.solves.is_wavy, next.growth)
-                              : next.growth;
-    double wanted = std::min(std::max(old_size * growth, settings.min_step), state.h_max);
+    double wanted = std::min(std::max(old_size * next.growth, settings.min_step), state.h_max);
     state.h_return = state.direction * wanted;
     if (!settings.is_autonomous)
         wanted = m.guard.limit(work, state,
@@ -139,11 +148,22 @@ void plan_next(const Work& work, State& state, Auto& m) {
         size = std::max(remainder / 2, settings.min_step);  // two even steps, not a long one and a stub
     }
     m.smoothness.promised =
-        std::min(m.controller.log_error + (s + 1) * rough_log2(size / old_size), (s + 1) * log_safety(s));
+        std::min(m.controller.log_error + (s + 1) * rough_log2(size / old_size), (s + 1) * kLogSafety);
     state.h = state.direction * size;
     state.entry = next.entry == Entry::jacobian          ? Entry::jacobian
                   : size == old_size && next.stages == s ? Entry::solve
                                                          : Entry::factor;
+}
+
+/// Follows a failed iteration in an ODE, and may begin or give up the treatment of a cusp.
+void review_cusp(const Work& work, State& state, Auto& m) {
+    Recovery& recovery = m.recovery;
+    const bool was_at_cusp = recovery.is_at_cusp();
+    if (recovery.failures == 2 * cusp::kFailures) recovery.cusp_steps = 0;
+    if (recovery.failures == cusp::kFailures && !was_at_cusp &&
+        cusp::is_crossed(work, m.y_start, m.step.v.g, m.step.stages()))
+        recovery.cusp_steps = cusp::kSteps;
+    if (recovery.is_at_cusp() != was_at_cusp) state.entry = Entry::jacobian;
 }
 
 }  // namespace
@@ -157,8 +177,6 @@ inline void begin_run(Work& work, State& state, Auto& m, double h) {
     m.guard = {.spells = {}, .h_given = std::abs(h)};
     m.ledger = {};
     m.costs = Costs(work.problem, work.settings, m.costs.most_stages);
-    if (m.costs.is_declared && !m.acceleration) m.acceleration.emplace(work.stride);
-    if (m.acceleration) std::fill_n(m.acceleration->response_at_start, work.n, 0.0);
     load_tolerances(work);
     regime.higher_index = work.settings.higher_index();
     regime.rules = regime.higher_index ? kHigherIndex : work.problem.algebraic ? kIndex1 : kIndex0;
@@ -181,8 +199,8 @@ inline Setback plan(Work& work, State& state, Auto& m) {
     weigh(work, m);
     m.recovery.failures = m.recovery.rejections = 0;
     m.floor.broke_down = false;
-    if (m.regime.least_rtol < kRtolOfMeasuredRounding)
-        m.floor.rounding = kUnitRoundoff * std::sqrt(mean_square(work, state.y));
+    // At looser tolerances, the bound that rtol gives for the rounding is far below kappa.
+    if (m.regime.least_rtol < 1e-8) m.floor.rounding = kUnitRoundoff * std::sqrt(mean_square(work, state.y));
     if (!state.first()) return plan_next(work, state, m), Setback::none;
     if (const Setback setback = evaluate_f0(work, state); setback != Setback::none) return setback;
     if (work.settings.fixed_step == 0) return plan_first(work, state, m);
@@ -201,43 +219,30 @@ inline std::optional<Outcome> retry(const Work& work, State& state, Auto& m, Ver
     Recovery& recovery = m.recovery;
     const Setback setback = verdict.setback;
     const bool rejected = setback == Setback::error_test;
-    const bool stale = m.ledger.jacobian_age > 0;
-    const bool blame_age = setback == Setback::newton && stale;
-    if (blame_age) verdict.ratio = std::max(verdict.ratio, kRatioWithOldJacobian);
-    if (rejected ||
-        (setback == Setback::newton && m.corrector.is_slow && (recovery.failures == 0 || !has_run_away(m))))
+    if (rejected || (setback == Setback::newton && m.corrector.is_slow && recovery.failures == 0))
         recovery.h_reusable = state.h;
     if (const auto end = shorten(work, state, verdict)) return end;
-    recovery.has_domain = recovery.has_domain || (!rejected && setback != Setback::newton);
-    // A dear J gets a second chance with a shorter step, unless it is the likely cause.
-    if (m.costs.jacobian > kDearJacobian * m.costs.pass(m.step.stages()) &&
-        recovery.failures + recovery.rejections == 0 && !blame_age && setback != Setback::jacobian_not_finite)
-        state.entry = Entry::factor;
-    m.corrector.look_ahead = m.corrector.look_ahead && (rejected || blame_age);
     if (rejected) {
         if (++recovery.rejections == kFutileRejections) m.floor.prepare_leap(state);
-        if (!stale) state.entry = Entry::factor;
+        state.entry = Entry::factor;
         return std::nullopt;
     }
+    ++recovery.failures;
+    m.corrector.look_ahead = false;
+    if (setback != Setback::newton) recovery.has_domain = true;
     if (settings.fixed_step == 0 && !state.first()) recovery.tightening.note_failure();
     if (setback == Setback::newton && work.problem.algebraic) m.floor.leap(state);
-    ++recovery.failures;
-    if (!work.problem.algebraic && !recovery.tightening.is_active() &&
-        recovery.cusp.note_failure(recovery.failures, cusp_vectors(work, m), m.step.v.g, m.step.stages(),
-                                   work.stride))
-        state.entry = Entry::jacobian;
+    if (!work.problem.algebraic && !recovery.tightening.is_active()) review_cusp(work, state, m);
     if (recovery.failures == kFailuresBeforeRestoring && settings.restore != nullptr && !state.first() &&
         acts(settings, state, Safeguard::restoration)) {
         if (settings.restore(state.t, state.y, settings.context) == Setback::stopped) return Outcome::stopped;
         state.entry = Entry::jacobian;
-        m.corrector.look_ahead = false;
     }
     return std::nullopt;
 }
 
 inline void commit(const Work& work, State& state, Auto& m) {
     std::swap(m.end_slope, m.next_slope);
-    if (m.acceleration) std::swap(m.acceleration->response, m.acceleration->response_at_start);
     state.singularities = 0;
     if (m.sensitivities) m.sensitivities->commit();
     advance(work, state, m.step);

@@ -7,6 +7,7 @@ namespace stiffrk {
 
 /// Bends the increments of a component that heads for zero, so that it stays on the side where it started.
 inline void keep_side(const Work& work, const Auto& m, Index i) {
+    constexpr double kStraightShare = 0.5;  // of the way to zero
     const double y = work.y[i];
     for (int k = 0; k < m.step.stages() && y * m.y_start[i] > 0; ++k) {
         double& z = m.step.v.g[k * work.stride + i];
@@ -40,7 +41,7 @@ inline void keep_side(const Work& work, const Auto& m, Index i) {
     start_from_increments(work, state, step);
 }
 
-/// Extrapolates the last polynomial, whatever its degree, unless the new step is far longer than the last.
+/// Extrapolates the last polynomial, whatever its degree, unless a failed attempt knows better.
 inline void prepare(Work& work, const State& state, Auto& m) {
     if (m.regime.higher_index) {
         weigh(work, m);
@@ -51,10 +52,9 @@ inline void prepare(Work& work, const State& state, Auto& m) {
     set_shifts(m.step, state.h);
     const Damping damping{kLastDamping, kEarlierDamping};
     if (const double h = std::exchange(m.recovery.h_reusable, 0);
-        h != 0 && state.h / h > kLeastReusedRatio && state.h / h <= 1 && !m.recovery.cusp.is_active())
+        h != 0 && state.h / h <= 1 && !m.recovery.is_at_cusp())
         start_from_attempt(work, state, m.step, state.h / h);
-    else if (state.first() || m.recovery.cusp.is_active() ||
-             std::abs(state.h) > kFarthestExtrapolation * std::abs(state.dense.h))
+    else if (state.first() || m.recovery.is_at_cusp())
         predict(work, state, m.step, true);
     else if (state.dense.degree == m.step.stages() && !m.recovery.keeps_sides())
         m.step.kernels.predict_damped(m.step.v, state.h / state.dense.h, damping);

@@ -1,21 +1,19 @@
 // What `auto` does when Newton's iteration fails, and when it keeps failing.
 //
-// From one point, the remedies come in this order: a shorter step; a new J at y; and in a DAE, the algebraic
-// equations solved anew.
+// From one point, the remedies come in this order: a shorter step with a new J at y; then in an ODE the
+// treatment of a cusp, and in a DAE the algebraic equations solved anew.
 //
 // Failures that go on from step to step have another cause. f turns within less than the tolerance, as in a
 // rate limiter, a saturated enzyme or dry friction. What the iteration leaves then puts the stages on the
-// wrong side of the turn, where J is of no use. So with a fading count c of the attempts that failed or were
-// held back by Newton's rate, the iteration is tightened:
+// wrong side of the turn, where J is of no use. It may also keep up an oscillation that passes for error, and
+// pins h. So with a fading count c of the attempts that failed, were held back by Newton's rate or were
+// pinned, the iteration is tightened:
 //     kappa_in_use = kappa 2^-(c - c_0)   for c > c_0.
 // The increments of differences follow. The tolerances of the error test stay as they are.
 #pragma once
 
-#include <algorithm>
-#include <cmath>
-
 #include "base/rough_log.hpp"
-#include "base/storage.hpp"
+#include "step/work.hpp"
 
 namespace stiffrk {
 
@@ -25,40 +23,26 @@ class Tightening {
     double share() const { return is_active() ? rough_exp2(kFreeCount - count_) : 1; }
     bool is_active() const { return count_ > kFreeCount; }
 
-    /// Follows each accepted step, with its contraction. Stages that hop across a turn may also converge, and
-    /// only keep h far below its longest. So a long spell of such steps tries a tight iteration now and then.
+    /// Follows each accepted step, with its contraction.
     void note_step(double theta, bool is_pinned) {
-        pinned_ = is_pinned ? (pinned_ + 1) % kTrialPeriod : 0;
-        if (pinned_ == kTrialPeriod - 1) count_ = std::max(count_, kFreeCount + 0.5 * most_bits_);
         count_ *= kFading;
-        if (!is_active()) futile_ = 0;
-        if (theta > kHinderingTheta) note_failure();
+        if (is_pinned || theta > kHinderingTheta) note_failure();
     }
 
-    /// Where f is noisy, a tighter iteration only fails more. So one that stays at its deepest to no avail
-    /// starts over, and may not go as deep again.
+    /// Where f is noisy, a tighter iteration only fails more. So one that is at its deepest starts over.
     void note_failure() {
-        if (++count_ <= kFreeCount + most_bits_) return;
-        count_ = kFreeCount + most_bits_;
-        if (++futile_ < kMostFutile) return;
-        count_ = futile_ = 0;
-        most_bits_ = std::max(0, most_bits_ - kRetreatBits);
+        if (++count_ > kMostCount) count_ = 0;
     }
 
   private:
     /// A switch that is simply passed, such as a diode's, costs fewer failures than c_0.
     static constexpr double kFreeCount = 20;
+    static constexpr double kMostCount = 48;
     static constexpr double kFading = 0.985;
     /// Near the contraction at which the planner lets h grow no further.
     static constexpr double kHinderingTheta = 0.35;
-    static constexpr int kTrialPeriod = 256;
-    static constexpr int kMostFutile = 100;
-    static constexpr int kRetreatBits = 8;
 
     double count_ = 0;
-    int pinned_ = 0;
-    int futile_ = 0;
-    int most_bits_ = 28;
 };
 
 /// A component may hug zero, below its atol, where f has an infinite slope, as under a guarded square root.
@@ -67,57 +51,40 @@ class Tightening {
 /// the tolerance. The residual check and the error test still apply. It is not for a DAE, where such a
 /// component may decide an algebraic variable through its logarithm. The inside is the side of zero on which
 /// the component started.
-class Cusp {
-  public:
-    /// The size at which an iteration may stall, in tolerances.
-    static constexpr double kBand = 0.3;
+namespace cusp {
 
-    struct Vectors {
-        Index n;
-        const double* y;
-        const double* start;
-        const double* atol;
+/// The size at which an iteration may stall, in tolerances.
+inline constexpr double kBand = 0.3;
+/// It begins after so many failures across zero, and is given up after twice as many.
+inline constexpr int kFailures = 2;
+/// It lasts for so many steps after it was last needed.
+inline constexpr int kSteps = 20;
 
-        bool is_near(Index i) const { return std::abs(y[i]) < 3 * atol[i]; }
-        double inward(Index i) const { return start[i] < 0 ? -1 : 1; }
-    };
+inline bool is_near(const Work& work, Index i) { return std::abs(work.y[i]) < 3 * work.atol[i]; }
+inline double inward(double start) { return start < 0 ? -1 : 1; }
 
-    bool is_active() const { return steps_left_ > 0; }
-    void note_step() { steps_left_ = std::max(0, steps_left_ - 1); }
-    void end() { steps_left_ = 0; }
-    void note_stall() { steps_left_ = is_active() ? kSteps : 0; }
+/// Whether y or one of the stages is outside, in a component that is near zero.
+inline bool is_crossed(const Work& work, const double* start, const double* stages, int count) {
+    for (Index i = 0; i < work.n; ++i)
+        for (int k = -1; k < count && is_near(work, i); ++k)
+            if (inward(start[i]) * (k < 0 ? work.y[i] : stages[k * work.stride + i]) < 0) return true;
+    return false;
+}
 
-    /// Follows a failed iteration, with its number among those from this point, and its stages. Returns
-    /// whether J must be taken anew.
-    bool note_failure(int number, const Vectors& v, const double* stages, int count, Index stride) {
-        if (number == 2 * kFailures && is_active()) return steps_left_ = 0, true;
-        if (number != kFailures || is_active()) return false;
-        for (Index i = 0; i < v.n; ++i)
-            for (int k = -1; k < count && v.is_near(i); ++k)
-                if (v.inward(i) * (k < 0 ? v.y[i] : stages[k * stride + i]) < 0) steps_left_ = kSteps;
-        return is_active();
+/// Sets `point` to y, with the components that are near zero at least a tenth of the band inside.
+inline void move_inside(const Work& work, const double* start, double* point) {
+    for (Index i = 0; i < work.n; ++i) {
+        const double sign = inward(start[i]);
+        point[i] =
+            is_near(work, i) ? sign * std::max(sign * work.y[i], 0.1 * kBand * work.atol[i]) : work.y[i];
     }
+}
 
-    /// Sets `point` to y, with the components that are near zero at least a little inside.
-    static void move_inside(const Vectors& v, double* point) {
-        constexpr double kDepth = 0.03;  // in atols
-        for (Index i = 0; i < v.n; ++i)
-            point[i] =
-                v.is_near(i) ? v.inward(i) * std::max(v.inward(i) * v.y[i], kDepth * v.atol[i]) : v.y[i];
-    }
-
-  private:
-    /// It begins after so many failures across zero, and is given up after twice as many.
-    static constexpr int kFailures = 2;
-    /// It lasts for so many steps after it was last needed.
-    static constexpr int kSteps = 20;
-
-    int steps_left_ = 0;
-};
+}  // namespace cusp
 
 struct Recovery {
     Tightening tightening;
-    Cusp cusp;
+    int cusp_steps = 0;       ///< that are left
     bool has_domain = false;  ///< f has refused a point, or was not finite there
 
     // Of the attempts from this point.
@@ -125,14 +92,15 @@ struct Recovery {
     int rejections = 0;     ///< by the error test
     double h_reusable = 0;  ///< the length of the last, if its stages are a good start for the next
 
+    bool is_at_cusp() const { return cusp_steps > 0; }
+    /// Whether predictions keep each component on its side of zero, where a domain most often ends.
+    bool keeps_sides() const { return has_domain || tightening.is_active(); }
+
     /// A cusp that has not ended the failures was none.
     void note_step(double theta, bool is_pinned) {
         tightening.note_step(theta, is_pinned);
-        cusp.note_step();
-        if (tightening.is_active()) cusp.end();
+        cusp_steps = tightening.is_active() ? 0 : std::max(0, cusp_steps - 1);
     }
-    /// Whether predictions keep each component on its side of zero, where a domain most often ends.
-    bool keeps_sides() const { return has_domain || tightening.is_active(); }
 };
 
 }  // namespace stiffrk

@@ -6,7 +6,6 @@ namespace stiffrk {
 
 void reset(const Work& work, Stagnation& test) {
     const MatrixView& mass = work.problem.pencil.mass;
-    std::fill_n(test.harmless, work.n, 0.0);
     std::fill_n(test.inertia, work.stride, 1.0);
     if (!mass.exists()) return;
     std::ranges::fill(test.rows, Inertia{});
@@ -40,13 +39,12 @@ Setback measure_inertia(const Work& work, State& state, RadauStep& step, Stagnat
     return setback == Setback::stopped ? setback : Setback::none;
 }
 
-Setback second_test(const Work& work, State& state, RadauStep& step, Stagnation& test, IterationSizes sizes,
+Setback second_test(const Work& work, State& state, RadauStep& step, Stagnation& test, double reach,
                     int stage) {
     const StageVectors& v = step.v;
     double* const residual = v.f_before + stage * v.stride;
     const double* const f = v.f + stage * v.stride;
     const double* const y = v.g + stage * v.stride;
-    const double reach = reach_of(sizes.kappa);
     double length = reach;
     Index doubtful = work.n - std::count(residual, residual + work.n, 0.0);
     for (int round = 0; doubtful > 0; ++round) {
@@ -74,8 +72,6 @@ Setback second_test(const Work& work, State& state, RadauStep& step, Stagnation&
             const double change = std::abs(test.f[i] - f[i]);
             const double allowance = reach * std::abs(step.shifts.values[0]) * test.inertia[i] / v.weights[i];
             if (residual[i] == 0 || change + allowance < std::abs(residual[i])) continue;
-            if (test.inertia[i] == 0)
-                test.harmless[i] = kHarmlessRoundings * sizes.rounding * change / length;
             residual[i] = 0;
             --doubtful;
         }

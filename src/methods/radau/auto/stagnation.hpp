@@ -33,21 +33,16 @@ inline double reach_of(double kappa) { return std::max(1.0, 4 * kappa); }
 
 /// A second test speaks for the equations that need the longest move. The others get up to so many more.
 inline constexpr int kMostSecondTests = 6;
-/// An algebraic equation that has passed a second test is excused residuals that this many rounding errors
-/// of y would cause. Otherwise every linear constraint would be tested at every step. The equation may have
-/// been far steeper then, so the excuse shrinks to any smaller df that a later last stage measures.
-inline constexpr double kHarmlessRoundings = 16;
 
 /// Where f is not defined, a move is shortened by this factor, down to twice the correction.
 inline constexpr double kRetreat = 1.0 / 64;
 
 /// The vectors of the test.
 struct Stagnation {
-    static constexpr Index kVectors = 5;
+    static constexpr Index kVectors = 4;
     explicit Stagnation(Work& work)
         : rows(work.residual.mass ? work.n : 0),
           inertia(work.pool.take()),
-          harmless(work.pool.take()),
           direction(work.pool.take()),
           point(work.pool.take()),
           f(work.pool.take()) {}
@@ -55,20 +50,12 @@ struct Stagnation {
     std::vector<Inertia> rows;  ///< if there is an M
     bool is_crossed = false;    ///< some leading entry is off the diagonal
     double* const inertia;
-    double* const harmless;
     double* const direction;
     double* const point;
     double* const f;
 };
 
-/// Of an iteration that has converged by its own account, in tolerances.
-struct IterationSizes {
-    double kappa;
-    double moved;     ///< between the last two evaluations of f; 0 after one pass
-    double rounding;  ///< of y
-};
-
-/// Reads M, and forgets the last run.
+/// Reads M.
 void reset(const Work& work, Stagnation& test);
 
 /// Call it whenever the weights have changed.
@@ -82,60 +69,39 @@ inline void reweigh(const Work& work, Stagnation& test) {
 /// with no more inertia than that.
 Setback measure_inertia(const Work& work, State& state, RadauStep& step, Stagnation& test);
 
-Setback second_test(const Work& work, State& state, RadauStep& step, Stagnation& test, IterationSizes sizes,
+Setback second_test(const Work& work, State& state, RadauStep& step, Stagnation& test, double reach,
                     int stage);
 
 /// Whether every equation is settled at every stage by M alone, as it is at rest and where nothing is stiff.
-/// An algebraic one never is: only `look_beyond` can tell whether its excuse still holds.
+/// An algebraic one never is.
 [[gnu::always_inline]] inline bool is_plainly_settled(const Work& work, RadauStep& step,
                                                       const Stagnation& test, double kappa) {
     return !work.problem.algebraic &&
            !step.kernels.doubt(step.v, times_mass(work.residual, step.v.w, step.mass_w, step.stages()),
-                               step.shifts.values.data(), {test.inertia, test.harmless, reach_of(kappa)});
+                               step.shifts.values.data(), {test.inertia, reach_of(kappa)});
 }
 
-/// Where f was measured beyond the last stage.
-struct Overshoot {
-    Setback setback;
-    double corrections;  ///< how many times the last one
-};
-
-/// Measures df for the last stage. The point goes to end_before, and f to the last vector of f_before.
-[[gnu::always_inline]] inline Overshoot look_beyond(const Work& work, State& state, RadauStep& step,
-                                                    Stagnation& test, double kappa,
-                                                    double least_corrections) {
-    const StageVectors& v = step.v;
-    const Index last = (step.stages() - 1) * v.stride;
-    const double corrections = step.kernels.overshoot(v, reach_of(kappa), least_corrections);
-    const Setback setback = evaluate(work.residual, state.counters.rhs, state.t + state.h, v.end_before,
-                                     stage_slope(step, step.stages() - 1), v.f_before + last);
-    if (setback != Setback::none) std::copy_n(v.f + last, work.n, v.f_before + last);
-    for (Index i = 0; work.problem.algebraic && i < work.n; ++i)
-        test.harmless[i] =
-            std::min(test.harmless[i], std::max(0.0, std::abs(v.f_before[last + i] - v.f[last + i])));
-    return {setback, corrections};
-}
-
-/// Follows `look_beyond`. Setback::newton if the iteration has stagnated. Overwrites what the stage vectors
-/// keep of earlier passes.
+/// Setback::newton if the iteration has stagnated. `moved` is the distance between the last two evaluations
+/// of f, in tolerances, and 0 after one pass. Overwrites what the stage vectors keep of earlier passes.
 [[gnu::always_inline]] inline Setback test_stagnation(const Work& work, State& state, RadauStep& step,
-                                                      Stagnation& test, IterationSizes sizes,
-                                                      const double* borrowed = nullptr) {
+                                                      Stagnation& test, double reach, double moved) {
+    const StageVectors& v = step.v;
     const int s = step.stages();
-    const double reach = reach_of(sizes.kappa);
-    const double* const mass_w = times_mass(work.residual, step.v.w, step.mass_w, s);
-    const StagnationTest evidence{test.inertia,
-                                  test.harmless,
-                                  reach,
-                                  1,
-                                  sizes.moved > 0 ? reach / std::max(sizes.moved, sizes.rounding) : 0,
-                                  borrowed};
+    const Index last = (s - 1) * v.stride;
+    step.kernels.overshoot(v, reach);
+    const Setback beyond = evaluate(work.residual, state.counters.rhs, state.t + state.h, v.end_before,
+                                    stage_slope(step, s - 1), v.f_before + last);
+    if (beyond == Setback::stopped) return beyond;
+    if (beyond != Setback::none) std::copy_n(v.f + last, work.n, v.f_before + last);
+
+    const double* const mass_w = times_mass(work.residual, v.w, step.mass_w, s);
+    const StagnationTest evidence{test.inertia, reach, 1, moved > 0 ? reach / moved : 0};
     if (!step.kernels.doubt(step.v, mass_w, step.shifts.values.data(), evidence)) [[likely]]
         return Setback::none;
     step.kernels.keep_doubtful(step.v, mass_w, step.shifts.values.data(), evidence);
     Setback setback = Setback::none;
     for (int stage = s - 1; stage >= 0 && setback == Setback::none; --stage)
-        setback = second_test(work, state, step, test, sizes, stage);
+        setback = second_test(work, state, step, test, reach, stage);
     return setback != Setback::newton || acts(work.settings, state, Safeguard::stagnation) ? setback
                                                                                            : Setback::none;
 }

@@ -14,6 +14,11 @@ HWY_BEFORE_NAMESPACE();
 namespace stiffrk::HWY_NAMESPACE {
 namespace {
 
+/// An algebraic equation that has passed a second test is excused residuals that this many rounding errors
+/// of y would cause. The equation may have been far steeper then, so the excuse shrinks to any smaller df
+/// that a later last stage measures.
+constexpr double kHarmlessRoundings = 16;
+
 constexpr int kLast = kLaneStages - 1;
 
 /// The arrays of a block.
