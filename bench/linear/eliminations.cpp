@@ -1,8 +1,14 @@
-// What each linear solver earns: whole solves with it and without it.
+// What each linear solver earns: whole solves with it and without it, in the geometric mean over those cases
+// of one common list that it takes.
+#include <functional>
+#include <sstream>
+
+#include "bench/support/network.hpp"
 #include "capi/solver.hpp"
-#include "testproblems/handle.hpp"
+#include "testproblems/fields.hpp"
 #include "testproblems/harness/measure.hpp"
 #include "testproblems/harness/options.hpp"
+#include "testproblems/legacy_arguments.hpp"
 
 namespace {
 
@@ -11,37 +17,59 @@ using namespace stiffrk::testproblems;
 
 constexpr const char* usage =
     "usage: bench_eliminations [--only REGEX] [--format text|csv|json]\n"
-    "Each case passes over the solver that made most of its factorisations. REGEX picks among the cases.";
+    "Each case is timed without the solver that served most of its steps, and without each part that has\n"
+    "changed its result. REGEX picks among the cases.";
 
-/// `crossed` lists the equations of an ODE in swapped pairs, as a DAE may. That needs row swaps.
-enum class Form : uint8_t { natural, full, sparse, crossed };
-
-struct Case {
-    const char* problem;
-    Form form = Form::natural;
-    std::vector<const char*> methods = {"auto", "radau5", "sdirk4"};
+/// Every problem of a group is solved by each of its methods. After the name of a problem:
+///   .full, .sparse   the storage of J, where it is not the natural one;
+///   .crossed         the equations in swapped pairs, as a DAE may list them, which needs row swaps;
+///   .grid            a field of fields.hpp, of which only the pattern is given;
+///   .legacy          through the drop-in with IWORK(1) = 1, and with WORK(3) = 0.1 as for a costly J.
+struct Group {
+    const char* methods;
+    double rtol;
+    const char* problems;
 };
 
-const Case kCases[] = {{"hires"},
-                       {"nonlocal-10"},
-                       {"nonlocal-16"},
-                       {"nonlocal-24"},
-                       {"nonlocal-16", Form::crossed},
-                       {"pollu", Form::natural, {"auto", "radau5", "sdirk4", "dirk_3"}},
-                       {"cusp"},
-                       {"nonlocal-50"},
-                       {"nonlocal-50", Form::crossed},
-                       {"nonlocal-200", Form::crossed},
-                       {"bruss2d-128", Form::full},
-                       {"bruss2d-800"},
-                       {"bruss1d-1000"},
-                       {"fem-2000"},
-                       {"lopsided-30"},
-                       {"lopsided-1000"},
-                       {"bruss1d-1000", Form::crossed},
-                       {"medakzo", Form::crossed},
-                       {"bruss1d-10000", Form::crossed},
-                       {"bruss2d-3200", Form::sparse, {"auto"}}};
+constexpr Group kGroups[] = {
+    {"auto radau5 sdirk4", 1e-6,
+     "vdpol rober cash-p2 amplifier chemakzo hires transamp "
+     "nonlocal-9 nonlocal-12 nonlocal-14 nonlocal-17 nonlocal-20 nonlocal-24 nonlocal-33 nonlocal-50 "
+     "nonlocal-10.crossed nonlocal-16.crossed nonlocal-22.crossed nonlocal-32.crossed nonlocal-50.crossed "
+     "pollu network-12 network-20 network-35 network-70 cusp bruss2d-18 bruss2d-128 bruss2d-128.full "
+     "bruss2d-32.crossed bruss2d-128.crossed hs-5.5 bruss1d-40 bruss1d-200.full bruss1d-1000 fem-24 fem-2000 "
+     "medakzo lopsided-30 lopsided-1000 lopsided-200.crossed bruss1d-40.crossed bruss1d-1000.crossed "
+     "medakzo.crossed transamp.sparse pollu.sparse cusp.sparse bruss1d-1000.sparse"},
+    {"radau", 1e-9, "hires pollu nonlocal-20 nonlocal-50.crossed bruss1d-1000 bruss1d-1000.crossed"},
+    {"auto radau5 sdirk4", 1e-4,
+     "nonlocal-100 nonlocal-200 nonlocal-100.crossed nonlocal-200.crossed nonlocal-400.crossed bruss2d-800 "
+     "bruss2d-800.crossed bruss1d-10000 bruss1d-10000.crossed lopsided-10000"},
+    {"auto radau5", 1e-3, "nonlocal-400 bruss2d-1250.sparse bruss2d-3200.sparse"},
+    {"auto radau5", 1e-3, "front-10.grid kinetics-7.grid ignition-11.grid front-16.grid"},
+    {"auto", 1e-3, "brusselator-56.grid ozone-56.grid kinetics-10.grid"},
+    {"radau5 radau", 1e-4, "nonlocal-400.legacy nonlocal-700.legacy"}};
+
+/// These serve beside a solver, and so never give a run its name.
+constexpr const char* kParts[] = {"single", "unpacking", "dissection", "hessenberg"};
+
+struct Request {
+    std::string without{};
+    const char* library = "auto";
+    bool names_solver = false;  ///< which slows the run
+};
+
+struct Result {
+    double seconds = NAN;
+    std::vector<double> y;
+    std::string solver{};
+};
+
+using Subject = std::function<Result(const Request&)>;
+
+std::vector<std::string> words_of(const char* text) {
+    std::istringstream stream(text);
+    return {std::istream_iterator<std::string>(stream), {}};
+}
 
 struct Crossed {
     const Problem& problem;
@@ -81,32 +109,93 @@ Handle crossed_handle(Crossed& crossed, double rtol) {
     return handle;
 }
 
-/// Sets `busiest` if it is not null, which slows the run.
-Run solve(const Problem& problem, Form form, const char* method, const std::string& without,
-          std::string* busiest) {
-    constexpr double kRtol = 1e-6;
-    Crossed crossed{problem, 2 * (problem.lower + problem.upper + 3) <= problem.n};
-    const Storage storage = form == Form::full     ? Storage::full
-                            : form == Form::sparse ? Storage::sparse
-                                                   : Storage::natural;
-    const Handle handle =
-        form == Form::crossed ? crossed_handle(crossed, kRtol) : make_handle(problem, kRtol, storage);
+Result solve(const Handle& handle, const std::string& method, const Request& request, double t0, double t_end,
+             const std::vector<double>& y0) {
     stiffrk_solver* s = handle.get();
-    stiffrk_set_method(s, method);
-    s->config.linear.without = without;
+    stiffrk_set_method(s, method.c_str());
+    stiffrk_set_linear_solver(s, request.library);
+    s->config.linear.without = request.without;
     std::map<std::string, int> steps;
     stiffrk_status status = STIFFRK_OK;
-    const double seconds = busy_seconds_of([&] {
-        status = stiffrk_start(s, problem.t0, problem.t_end, problem.y0.data());
+    Result result{.y = y0};
+    result.seconds = busy_seconds_of([&] {
+        status = stiffrk_start(s, t0, t_end, y0.data());
         while (status == STIFFRK_OK && stiffrk_running(s) != 0) {
-            status = stiffrk_step(s, busiest != nullptr ? 1 : INT64_MAX);
-            if (busiest != nullptr) ++steps[stiffrk_linear_solver(s)];
+            status = stiffrk_step(s, request.names_solver ? 1 : INT64_MAX);
+            if (request.names_solver) ++steps[stiffrk_linear_solver(s)];
         }
     });
-    if (status != STIFFRK_OK) throw std::runtime_error(problem.name + ": " + stiffrk_message(s));
-    if (busiest != nullptr)
-        *busiest = std::ranges::max_element(steps, {}, [](const auto& entry) { return entry.second; })->first;
-    return {seconds};
+    if (status != STIFFRK_OK) throw std::runtime_error(stiffrk_message(s));
+    stiffrk_get_state(s, &t0, result.y.data());
+    if (request.names_solver)
+        result.solver = std::ranges::max_element(steps, {}, [](const auto& e) { return e.second; })->first;
+    return result;
+}
+
+Result solve_legacy(const Problem& problem, const std::string& method, double rtol, const Request& request) {
+    const bool is_radau5 = method == "radau5";
+    LegacyArguments call(is_radau5 ? LegacySolver::radau5 : LegacySolver::radau, problem, rtol);
+    const LegacyCallbacks callbacks = legacy_callbacks(problem);
+    call.fcn = as_routine(callbacks.fcn);
+    call.jac = as_routine(callbacks.jac);
+    call.rpar = callbacks.rpar;
+    call.WORK(3) = 0.1;
+    call.IWORK(1) = request.without == "hessenberg" ? 0 : 1;
+    const Routine entry = as_routine(is_radau5 ? STIFFRK_F77(radau5) : STIFFRK_F77(radau));
+    const double seconds = busy_seconds_of([&] {
+        if (call.call(entry) != 1) throw std::runtime_error(problem.name + " fails in the drop-in");
+    });
+    return {seconds, call.y};
+}
+
+Subject make_subject(const std::string& method, const std::string& name, const std::string& form,
+                     double rtol) {
+    if (form == ".grid") {
+        return [=, field = make_field(name)](const Request& request) {
+            const Handle handle = make_handle(field, rtol);
+            const Pattern pattern = field.pattern();
+            stiffrk_set_sparse_jacobian(handle.get(), pattern.column_starts.data(), pattern.rows.data(),
+                                        nullptr);
+            return solve(handle, method, request, 0, field.t_end, field.y0);
+        };
+    }
+    const Problem problem =
+        name.starts_with("network-") ? make_network(std::stoi(name.substr(8)), 1) : make_problem(name);
+    return [=](const Request& request) {
+        if (form == ".legacy") return solve_legacy(problem, method, rtol, request);
+        Crossed crossed{problem, 2 * (problem.lower + problem.upper + 3) <= problem.n};
+        const Storage storage = form == ".full"     ? Storage::full
+                                : form == ".sparse" ? Storage::sparse
+                                                    : Storage::natural;
+        return solve(form == ".crossed" ? crossed_handle(crossed, rtol) : make_handle(problem, rtol, storage),
+                     method, request, problem.t0, problem.t_end, problem.y0);
+    };
+}
+
+/// Adds a row for the solver and for each part that takes the case. Where LAPACK could take a solver's place,
+/// the faster of it and the next in the table is the rival.
+void judge(const std::string& name, const std::string& form, const Subject& subject, Table& table) {
+    const bool is_sparse = form == ".sparse" || form == ".grid";
+    const Result plain = subject({.names_solver = true});
+    const auto add_row = [&](const std::string& part, std::vector<Request> requests) {
+        requests.insert(requests.begin(), Request{});
+        const std::vector<Run> runs = best_runs(
+            requests.size(), [&](std::size_t k) { return Run{subject(requests[k]).seconds}; }, {2, 0.15});
+        const bool by_lapack = runs.back().seconds < runs[1].seconds;
+        const double rival = std::min(runs[1].seconds, runs.back().seconds);
+        table.rows.push_back({name, part, 1e3 * runs[0].seconds,
+                              by_lapack ? "lapack" : subject({.without = part, .names_solver = true}).solver,
+                              1e3 * rival, rival / runs[0].seconds});
+    };
+    // The compact LU ends the table, and so has only LAPACK for a rival.
+    if (plain.solver == "compact")
+        add_row(plain.solver, {{.library = "lapack"}});
+    else if (form != ".legacy" && !is_sparse)
+        add_row(plain.solver, {{plain.solver}, {.library = "lapack"}});
+    else if (plain.solver == "multifrontal" || plain.solver == "gmres")
+        add_row(plain.solver, {{plain.solver}});
+    for (const char* part : kParts)
+        if (subject({part}).y != plain.y) add_row(part, {{part}});
 }
 
 void run_command(const std::vector<std::string>& words) {
@@ -114,30 +203,24 @@ void run_command(const std::vector<std::string>& words) {
     if (!parse_options(words, options, usage).empty()) throw std::runtime_error(usage);
     const Format format = format_named(options["--format"], usage);
 
-    Table table{"cases", {"case", "solver", "ms", "next", "next_ms", "ratio"}};
-    std::map<std::string, std::pair<double, std::string>> best;
-    for (const Case& c : kCases) {
-        for (const char* method : c.methods) {
-            constexpr std::array kSuffixes{"", ".full", ".sparse", ".crossed"};
-            const std::string name =
-                std::string(method) + "/" + c.problem + kSuffixes[static_cast<int>(c.form)];
-            if (!matches(name, options["--only"])) continue;
-            const Problem problem = make_problem(c.problem);
-            std::string solver, next;
-            solve(problem, c.form, method, "", &solver);
-            solve(problem, c.form, method, solver, &next);
-            const std::vector<Run> runs = best_runs(
-                2,
-                [&](std::size_t k) { return solve(problem, c.form, method, k == 0 ? "" : solver, nullptr); },
-                {3, 0.2});
-            const double ratio = runs[1].seconds / runs[0].seconds;
-            table.rows.push_back({name, solver, 1e3 * runs[0].seconds, next, 1e3 * runs[1].seconds, ratio});
-            best[solver] = std::max(best[solver], {ratio, name});
+    Table table{"cases", {"case", "solver", "ms", "rival", "rival_ms", "ratio"}};
+    for (const Group& group : kGroups) {
+        for (const std::string& problem : words_of(group.problems)) {
+            const std::size_t dot = matches(problem, "\\.[a-z]+$") ? problem.rfind('.') : problem.size();
+            const std::string form = problem.substr(dot);
+            for (const std::string& method : words_of(group.methods))
+                if (const std::string name = method + "/" + problem; matches(name, options["--only"]))
+                    judge(name, form, make_subject(method, problem.substr(0, dot), form, group.rtol), table);
         }
     }
     if (table.rows.empty()) throw std::runtime_error("no case matches " + options["--only"]);
-    Table summary{"summary", {"solver", "largest_ratio", "case"}};
-    for (const auto& [solver, entry] : best) summary.rows.push_back({solver, entry.first, entry.second});
+
+    std::map<std::string, std::vector<double>> ratios;
+    for (const auto& row : table.rows) ratios[std::get<std::string>(row[1])].push_back(std::get<double>(row[5]));
+    Table summary{"summary", {"solver", "cases", "geometric_mean", "least", "most"}};
+    for (const auto& [solver, all] : ratios)
+        summary.rows.push_back({solver, static_cast<double>(all.size()), geometric_mean(all),
+                                std::ranges::min(all), std::ranges::max(all)});
     print({table, summary}, format);
 }
 

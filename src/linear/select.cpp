@@ -246,6 +246,7 @@ std::unique_ptr<LinearSolver> select_solver(const Pencil& pencil, const LinearOp
 /// A sparse matrix that is small, or nearly fills its band, is solved faster in full or band storage. Null
 /// for any other.
 std::unique_ptr<LinearSolver> unpack_if_it_pays(const Pencil& pencil, const LinearOptions& options) {
+    if (options.choice.without == "unpacking") return nullptr;
     const Index n = pencil.size();
     const Index places = n * std::min(n, band_of(pencil.mass, band_of(pencil.jacobian)).width());
     const bool fills_band = places <= kMostPlacesPerEntry * (pencil.jacobian.column_starts[n] + n);
@@ -256,7 +257,7 @@ std::unique_ptr<LinearSolver> unpack_if_it_pays(const Pencil& pencil, const Line
 
 /// A sparse matrix whose factors would fill in is iterated first. Null for any other.
 std::unique_ptr<LinearSolver> iterate_if_it_pays(const Pencil& pencil, const LinearOptions& options) {
-    if (!options.choice.may_iterate || pencil.size() < kLeastIteratedSize) return nullptr;
+    if (!options.choice.may_iterate || options.choice.without == "gmres" || pencil.size() < kLeastIteratedSize) return nullptr;
     const Levels levels = find_levels(Graph(pencil.jacobian, pencil.mass));
     // Dissection ends with a dense matrix on a separator, which a level is. This is its mean width by node.
     double width = 0;

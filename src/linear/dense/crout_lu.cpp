@@ -306,7 +306,7 @@ class CroutBackend final : public Backend {
     }
 
     Factored factor(const Shifts& shifts) override {
-        if (shifts.allows_single && terms_->only_jacobian()) {
+        if (shifts.allows_single && terms_->only_jacobian() && capacity_.options.choice.without != "single") {
             if (!is_single_) use(true);
             if (single_precision_suffices(single_.measure_rows(), shifts))
                 return safe_or_declined(single_.factor(shifts));

@@ -56,7 +56,7 @@ class IncompleteSolver final : public Gmres {
 
   private:
     bool takes_single() const {
-        return shifts_.allows_single && pause_ == 0 && single_precision_suffices(stiffness_, shifts_);
+        return shifts_.allows_single && options_.choice.without != "single" && pause_ == 0 && single_precision_suffices(stiffness_, shifts_);
     }
 
     /// Takes the present weights as the units. Each row is also divided by its diagonal entry of M.
