@@ -1,6 +1,8 @@
 // What each linear solver earns: whole solves with it and without it, in the geometric mean over those cases
 // of one common list that it takes.
 #include <functional>
+#include <iterator>
+#include <numeric>
 #include <sstream>
 
 #include "bench/support/network.hpp"
@@ -20,11 +22,12 @@ constexpr const char* usage =
     "Each case is timed without the solver that served most of its steps, and without each part that has\n"
     "changed its result. REGEX picks among the cases.";
 
-/// Every problem of a group is solved by each of its methods. After the name of a problem:
+/// Every problem of a group is solved by each of its methods. None has under 5 unknowns, since the rivals of
+/// `inverse` need vectors of 8. After the name of a problem:
 ///   .full, .sparse   the storage of J, where it is not the natural one;
 ///   .crossed         the equations in swapped pairs, as a DAE may list them, which needs row swaps;
 ///   .grid            a field of fields.hpp, of which only the pattern is given;
-///   .legacy          through the drop-in with IWORK(1) = 1, and with WORK(3) = 0.1 as for a costly J.
+///   .legacy          through the drop-in with IWORK(1) = 1.
 struct Group {
     const char* methods;
     double rtol;
@@ -33,7 +36,7 @@ struct Group {
 
 constexpr Group kGroups[] = {
     {"auto radau5 sdirk4", 1e-6,
-     "vdpol rober cash-p2 amplifier chemakzo hires transamp "
+     "amplifier pendulum2 chemakzo hires transamp nonlocal-5 nonlocal-7 nonlocal-6.crossed "
      "nonlocal-9 nonlocal-12 nonlocal-14 nonlocal-17 nonlocal-20 nonlocal-24 nonlocal-33 nonlocal-50 "
      "nonlocal-10.crossed nonlocal-16.crossed nonlocal-22.crossed nonlocal-32.crossed nonlocal-50.crossed "
      "pollu network-12 network-20 network-35 network-70 cusp bruss2d-18 bruss2d-128 bruss2d-128.full "
@@ -47,7 +50,7 @@ constexpr Group kGroups[] = {
     {"auto radau5", 1e-3, "nonlocal-400 bruss2d-1250.sparse bruss2d-3200.sparse"},
     {"auto radau5", 1e-3, "front-10.grid kinetics-7.grid ignition-11.grid front-16.grid"},
     {"auto", 1e-3, "brusselator-56.grid ozone-56.grid kinetics-10.grid"},
-    {"radau5 radau", 1e-4, "nonlocal-400.legacy nonlocal-700.legacy"}};
+    {"radau5 radau", 1e-4, "linear-400.legacy linear-600.legacy linear-900.legacy"}};
 
 /// These serve beside a solver, and so never give a run its name.
 constexpr const char* kParts[] = {"single", "unpacking", "dissection", "hessenberg"};
@@ -69,6 +72,27 @@ using Subject = std::function<Result(const Request&)>;
 std::vector<std::string> words_of(const char* text) {
     std::istringstream stream(text);
     return {std::istream_iterator<std::string>(stream), {}};
+}
+
+/// A linear system with a full J, which a run factors again and again: decay at rates up to 1e4 towards a
+/// level that the mean of y lowers.
+struct Linear {
+    static double rate(int i, int n) { return 1 + 1e4 * i * i / (static_cast<double>(n) * n); }
+    static void f(int n, double t, const double* y, double* dydt) {
+        const double level = 2 + std::sin(3 * t) - std::accumulate(y, y + n, 0.0) / n;
+        for (int i = 0; i < n; ++i) dydt[i] = rate(i, n) * (level - y[i]);
+    }
+    static void jacobian(int n, double /*t*/, const double* /*y*/, auto& add) {
+        for (int j = 0; j < n; ++j)
+            for (int i = 0; i < n; ++i) add(i, j, -rate(i, n) * ((i == j ? 1 : 0) + 1.0 / n));
+    }
+};
+
+Problem problem_named(const std::string& name) {
+    const auto size = [&] { return std::stoi(name.substr(name.find('-') + 1)); };
+    if (name.starts_with("network-")) return make_network(size(), 1);
+    if (name.starts_with("linear-")) return define<Linear>({.y0 = std::vector<double>(size()), .t_end = 3});
+    return make_problem(name);
 }
 
 struct Crossed {
@@ -139,7 +163,6 @@ Result solve_legacy(const Problem& problem, const std::string& method, double rt
     call.fcn = as_routine(callbacks.fcn);
     call.jac = as_routine(callbacks.jac);
     call.rpar = callbacks.rpar;
-    call.WORK(3) = 0.1;
     call.IWORK(1) = request.without == "hessenberg" ? 0 : 1;
     const Routine entry = as_routine(is_radau5 ? STIFFRK_F77(radau5) : STIFFRK_F77(radau));
     const double seconds = busy_seconds_of([&] {
@@ -159,8 +182,7 @@ Subject make_subject(const std::string& method, const std::string& name, const s
             return solve(handle, method, request, 0, field.t_end, field.y0);
         };
     }
-    const Problem problem =
-        name.starts_with("network-") ? make_network(std::stoi(name.substr(8)), 1) : make_problem(name);
+    const Problem problem = problem_named(name);
     return [=](const Request& request) {
         if (form == ".legacy") return solve_legacy(problem, method, rtol, request);
         Crossed crossed{problem, 2 * (problem.lower + problem.upper + 3) <= problem.n};
@@ -216,7 +238,8 @@ void run_command(const std::vector<std::string>& words) {
     if (table.rows.empty()) throw std::runtime_error("no case matches " + options["--only"]);
 
     std::map<std::string, std::vector<double>> ratios;
-    for (const auto& row : table.rows) ratios[std::get<std::string>(row[1])].push_back(std::get<double>(row[5]));
+    for (const auto& row : table.rows)
+        ratios[std::get<std::string>(row[1])].push_back(std::get<double>(row[5]));
     Table summary{"summary", {"solver", "cases", "geometric_mean", "least", "most"}};
     for (const auto& [solver, all] : ratios)
         summary.rows.push_back({solver, static_cast<double>(all.size()), geometric_mean(all),

@@ -67,13 +67,13 @@ bool factor_with_lapack(const BandShape& shape, double* a, Int* ip, Int* ier) {
 template <class Ptr>
 Int factor_full(const BandShape& shape, Ptr a, Int* ip) {
     const BriefVisit visit;
-    return is_valid(shape, false) ? finish(shape.n, ip, band_factor(shape, a, ip, Diagonal::plain)) : -1;
+    return is_valid(shape, false) ? finish(shape.n, ip, band_factor(shape, a, ip)) : -1;
 }
 
 template <class Ptr>
 void solve_full(const BandShape& shape, Ptr a, const Int* ip, Ptr b) {
     const BriefVisit visit;
-    if (is_valid(shape, false)) band_solve(shape, a, ip, Diagonal::plain, b);
+    if (is_valid(shape, false)) band_solve(shape, a, ip, b);
 }
 
 /// The first ML rows take the fill, and need not be set by the caller.
@@ -83,13 +83,13 @@ Int factor_band(const BandShape& shape, Ptr a, Int* ip) {
     const BriefVisit visit;
     for (Index j = 0; j < shape.n; ++j)
         for (Index row = 0; row < shape.lower; ++row) a.set(j * (shape.stride + 1) + row, {});
-    return finish(shape.n, ip, band_factor(shape, a + (shape.lower + shape.upper), ip, Diagonal::plain));
+    return finish(shape.n, ip, band_factor(shape, a + (shape.lower + shape.upper), ip));
 }
 
 template <class Ptr>
 void solve_band(const BandShape& shape, Ptr a, const Int* ip, Ptr b) {
     const BriefVisit visit;
-    if (is_valid(shape, true)) band_solve(shape, a + (shape.lower + shape.upper), ip, Diagonal::plain, b);
+    if (is_valid(shape, true)) band_solve(shape, a + (shape.lower + shape.upper), ip, b);
 }
 
 /// Clears column m - 1 below the subdiagonal by one similarity (Martin and Wilkinson, Numer. Math. 12, 1968),

@@ -21,7 +21,7 @@ PivotOrders::PivotOrders(LaneEngine& engine, const Members& members, Index most)
       n_(engine.lanes.n),
       words_(words_for(n_ * n_)),
       in_use_(n_ >= kLeastReordered && engine.lanes.problem.pivot_order.empty()),
-      markowitz_(n_, Markowitz::Aim::least_fill) {
+      markowitz_(n_) {
     if (!in_use_) return;
     const Index patterns = kMostPatterns + engine.lanes.problem.width;
     seen_.resize(words_ * engine.lanes.ld);

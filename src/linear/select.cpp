@@ -83,7 +83,7 @@ const Row kSolvers[] = {
      .pause = kUnswappedPause},
     {.backend = make_wide_inverse_backend,
      .may_serve = [](F f) { return f.options.pairs == 0 && f.n() <= kLargestWideInverse; },
-     .last = true},
+     .pause = kUnswappedPause},
     {.backend = make_scheduled_backend,
      .may_serve = [](F f) { return f.is_plain_and_full() && f.n() > kTile && f.n() <= kLargestScheduled; },
      .suits = [](F f) { return !f.is_narrow(); },
@@ -257,7 +257,9 @@ std::unique_ptr<LinearSolver> unpack_if_it_pays(const Pencil& pencil, const Line
 
 /// A sparse matrix whose factors would fill in is iterated first. Null for any other.
 std::unique_ptr<LinearSolver> iterate_if_it_pays(const Pencil& pencil, const LinearOptions& options) {
-    if (!options.choice.may_iterate || options.choice.without == "gmres" || pencil.size() < kLeastIteratedSize) return nullptr;
+    if (!options.choice.may_iterate || options.choice.without == "gmres" ||
+        pencil.size() < kLeastIteratedSize)
+        return nullptr;
     const Levels levels = find_levels(Graph(pencil.jacobian, pencil.mass));
     // Dissection ends with a dense matrix on a separator, which a level is. This is its mean width by node.
     double width = 0;

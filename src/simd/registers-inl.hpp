@@ -54,7 +54,7 @@ HWY_INLINE hn::Vec<D> matrix_times(D d, const double* a, hn::Vec<D> x) {
     return sum;
 }
 
-/// Transposes two or four vectors. Two vectors of four lanes are transposed in each half.
+/// Transposes two vectors of two lanes, or four of four.
 template <class V, size_t Size>
 HWY_INLINE void transpose(V (&rows)[Size]) {
     const hn::DFromV<V> d;

@@ -40,7 +40,7 @@ HWY_INLINE Index factor(const BandJob& job, Ptr a) {
 
         const auto inverse = reciprocal(pivot);
         column.set(row, column.get(k));
-        column.set(k, job.diagonal == Diagonal::inverted ? inverse : pivot);
+        column.set(k, pivot);
         for (Index i = k + 1; i < end; ++i) column.set(i, times(column.get(i), -inverse));
 
         reach = std::min(n, std::max(reach, row + upper + 1));
@@ -64,8 +64,7 @@ HWY_INLINE void solve(const BandJob& job, Ptr a, Ptr b) {
     }
     for (Index k = n - 1; k >= 0; --k) {
         const Ptr column = a + k * stride;
-        const auto x =
-            times(b.get(k), job.diagonal == Diagonal::inverted ? column.get(k) : reciprocal(column.get(k)));
+        const auto x = times(b.get(k), reciprocal(column.get(k)));
         b.set(k, x);
         add_multiple<Long>(-x, column, b, std::max<Index>(0, k - lower - upper), k);
     }

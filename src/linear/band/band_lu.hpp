@@ -16,9 +16,6 @@ struct BandShape {
     Index upper;
 };
 
-/// How the factors hold the diagonal of U.
-enum class Diagonal : uint8_t { plain, inverted };
-
 /// One job for the dispatch, which cannot take templates.
 struct BandJob {
     BandShape shape;
@@ -26,7 +23,6 @@ struct BandJob {
     ComplexPtr b;  ///< null for a factorisation
     void* pivots;
     bool long_pivots;
-    Diagonal diagonal;
 
     Index pivot(Index k) const {
         return (long_pivots ? static_cast<int64_t*>(pivots)[k] : static_cast<int32_t*>(pivots)[k]) - 1;
@@ -46,14 +42,14 @@ inline ComplexPtr widened(ComplexPtr p) { return p; }
 /// The factors are LINPACK's: U, the negated multipliers, and for each stage but the last the row that it
 /// swapped in, counted from 1. Returns 0, or the stage, counted from 1, whose pivot is zero.
 template <class Ptr, class Int>
-Index band_factor(const BandShape& shape, Ptr a, Int* pivots, Diagonal diagonal) {
-    return run_band_job({shape, widened(a), {}, pivots, sizeof(Int) == 8, diagonal});
+Index band_factor(const BandShape& shape, Ptr a, Int* pivots) {
+    return run_band_job({shape, widened(a), {}, pivots, sizeof(Int) == 8});
 }
 
 /// Overwrites b with the solution.
 template <class Ptr, class Int>
-void band_solve(const BandShape& shape, Ptr a, const Int* pivots, Diagonal diagonal, Ptr b) {
-    run_band_job({shape, widened(a), widened(b), const_cast<Int*>(pivots), sizeof(Int) == 8, diagonal});
+void band_solve(const BandShape& shape, Ptr a, const Int* pivots, Ptr b) {
+    run_band_job({shape, widened(a), widened(b), const_cast<Int*>(pivots), sizeof(Int) == 8});
 }
 
 }  // namespace stiffrk

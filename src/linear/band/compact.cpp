@@ -10,18 +10,17 @@ namespace {
 class CompactBackend final : public Backend {
   public:
     explicit CompactBackend(const Capacity& capacity)
-        : capacity_(capacity), pivots_(static_cast<size_t>(size_product(capacity.n, capacity.systems()))) {}
+        : Backend(capacity), pivots_(static_cast<size_t>(size_product(capacity.n, capacity.systems()))) {}
 
     Index room_needed(Index lower, Index upper) const override {
         return size_product(capacity_.n, height(lower, upper)) * capacity_.planes();
     }
 
-    void bind(const Terms& terms, double* room) override {
+    void prepare() override {
         const Index n = capacity_.n;
-        const Index ld = height(terms.lower, terms.upper);
-        terms_ = &terms;
-        shape_ = {n, ld == n ? n : ld - 1, terms.lower, terms.upper};
-        origin_ = ld == n ? room : room + terms.lower + terms.upper;
+        const Index ld = height(terms_->lower, terms_->upper);
+        shape_ = {n, ld == n ? n : ld - 1, terms_->lower, terms_->upper};
+        origin_ = ld == n ? room_ : room_ + terms_->lower + terms_->upper;
         plane_size_ = n * ld;
     }
 
@@ -33,22 +32,16 @@ class CompactBackend final : public Backend {
             for (Index j = 0; j < n; ++j)
                 assemble_column(*terms_, lambda, j, std::max<Index>(0, j - shape_.lower - shape_.upper),
                                 std::min(n, j + shape_.lower + 1), a + j * shape_.stride);
-            return band_factor(shape_, a, pivots_.data() + k * n, Diagonal::inverted) == 0;
+            return band_factor(shape_, a, pivots_.data() + k * n) == 0;
         };
         for (int k = 0; k < shifts.systems(); ++k)
             if (!STIFFRK_VISIT_SYSTEM(shifts, k, origin_, plane_size_, factor_one)) return Factored::singular;
         return Factored::ok;
     }
 
-    void solve(double* b) override {
-        for (int k = 0; k < shifts_.systems(); ++k) solve_real(k, b + shifts_.plane(k) * capacity_.stride);
-    }
-
-    /// Takes a complex system as well.
     void solve_real(int k, double* b) override {
         const auto solve_one = [&](auto a, int, int) {
-            band_solve(shape_, a, pivots_.data() + k * capacity_.n, Diagonal::inverted,
-                       planes_like(a, b, capacity_.stride));
+            band_solve(shape_, a, pivots_.data() + k * capacity_.n, planes_like(a, b, capacity_.stride));
         };
         STIFFRK_VISIT_SYSTEM(shifts_, k, origin_, plane_size_, solve_one);
     }
@@ -65,13 +58,10 @@ class CompactBackend final : public Backend {
     /// Band storage, or full storage where that is smaller.
     Index height(Index lower, Index upper) const { return std::min(capacity_.n, 2 * lower + upper + 1); }
 
-    Capacity capacity_;
     std::vector<int32_t> pivots_;
-    const Terms* terms_ = nullptr;
     double* origin_ = nullptr;
     Index plane_size_ = 0;
     BandShape shape_{};
-    Shifts shifts_;
 };
 
 }  // namespace

@@ -6,6 +6,8 @@
 #define STIFFRK_ENDS_INL
 #endif
 
+#include <array>
+
 #include "simd/vectors-inl.hpp"
 
 HWY_BEFORE_NAMESPACE();
@@ -17,20 +19,6 @@ using TwoPairs = double __attribute__((vector_size(32), may_alias));
 
 HWY_INLINE Pair both(double x) { return Pair{x, x}; }
 
-/// These lanes of a, whose numbering goes on in b.
-template <int... Lane, class V>
-HWY_INLINE auto pick(V a, V b) {
-#if __has_builtin(__builtin_shufflevector)
-    return __builtin_shufflevector(a, b, Lane...);
-#else
-    constexpr int kCount = sizeof(V) / sizeof(double);
-    if constexpr (sizeof...(Lane) == 2)
-        return Pair{(Lane < kCount ? a : b)[Lane % kCount]...};
-    else
-        return TwoPairs{(Lane < kCount ? a : b)[Lane % kCount]...};
-#endif
-}
-
 /// One real system.
 struct RealEnds {
     using Lanes = Pair;
@@ -38,6 +26,9 @@ struct RealEnds {
     using Side = double*;
     Pair re;
 
+    static HWY_INLINE RealEnds of(std::complex<double> a, std::complex<double> /*b*/) {
+        return {both(a.real())};
+    }
     HWY_INLINE RealEnds operator+(RealEnds b) const { return {re + b.re}; }
     HWY_INLINE RealEnds operator*(RealEnds b) const { return {re * b.re}; }
     HWY_INLINE RealEnds scaled(Pair b) const { return {re * b}; }
@@ -59,40 +50,22 @@ struct RealEnds {
         b[top] = re[0];
         b[bottom] = re[1];
     }
-
-    /// The same for these rows and the next ones inwards.
-    static HWY_INLINE void gather_two(Side b, Index top, Index bottom, RealEnds& first, RealEnds& second) {
-        const Pair tops = read(b + top);
-        const Pair bottoms = read(b + bottom - 1);
-        first = {pick<0, 3>(tops, bottoms)};
-        second = {pick<1, 2>(tops, bottoms)};
-    }
-    static HWY_INLINE void scatter_two(Side b, Index top, Index bottom, RealEnds first, RealEnds second) {
-        write(pick<0, 2>(first.re, second.re), b + top);
-        write(pick<1, 3>(second.re, first.re), b + bottom - 1);
-    }
-
-    static HWY_INLINE Pair read(const double* two) {
-        Pair x;
-        __builtin_memcpy(&x, two, sizeof x);
-        return x;
-    }
-    static HWY_INLINE void write(Pair x, double* two) { __builtin_memcpy(two, &x, sizeof x); }
 };
 
-/// Two complex systems. The second may also be a real one, whose imaginary parts then stay zero.
+/// Two complex systems. Either may also be a real one, whose imaginary parts then stay zero.
 struct ComplexEnds {
     using Lanes = TwoPairs;
-    /// The right-hand sides. A real system gives its one vector as both parts, and is solved twice.
-    struct Side {
-        double* re[2];
-        double* im[2];
-    };
+    /// The real and the imaginary part of each right-hand side.
+    using Side = std::array<std::array<double*, 2>, 2>;
     TwoPairs re;
     TwoPairs im;
 
-    static HWY_INLINE TwoPairs joined(Pair a, Pair b) { return pick<0, 1, 2, 3>(a, b); }
-    static HWY_INLINE TwoPairs twice(Pair x) { return joined(x, x); }
+    static HWY_INLINE ComplexEnds of(std::complex<double> a, std::complex<double> b) {
+        return {TwoPairs{a.real(), a.real(), b.real(), b.real()},
+                TwoPairs{a.imag(), a.imag(), b.imag(), b.imag()}};
+    }
+    static HWY_INLINE TwoPairs twice(Pair x) { return __builtin_shufflevector(x, x, 0, 1, 0, 1); }
+    static HWY_INLINE TwoPairs turn(TwoPairs x) { return __builtin_shufflevector(x, x, 1, 0, 3, 2); }
 
     HWY_INLINE ComplexEnds operator+(ComplexEnds b) const { return {re + b.re, im + b.im}; }
     HWY_INLINE ComplexEnds operator*(ComplexEnds b) const {
@@ -107,7 +80,7 @@ struct ComplexEnds {
         return {re - a.re * b, im - a.im * b};
     }
     HWY_INLINE ComplexEnds minus_real(Pair b) const { return {re - twice(b), im}; }
-    HWY_INLINE ComplexEnds turn() const { return {pick<1, 0, 3, 2>(re, re), pick<1, 0, 3, 2>(im, im)}; }
+    HWY_INLINE ComplexEnds turn() const { return {turn(re), turn(im)}; }
     HWY_INLINE TwoPairs norm() const { return re * re + im * im; }
 
     HWY_INLINE TwoPairs divisor() const { return norm(); }
@@ -120,81 +93,17 @@ struct ComplexEnds {
     HWY_INLINE TwoPairs range(TwoPairs per_divisor) const { return norm() + per_divisor; }
 
     static HWY_INLINE ComplexEnds gather(const Side& b, Index top, Index bottom) {
-        const auto part = [&](double* const* two) STIFFRK_LAMBDA {
-            return TwoPairs{two[0][top], two[0][bottom], two[1][top], two[1][bottom]};
+        const auto part = [&](int p) STIFFRK_LAMBDA {
+            return TwoPairs{b[0][p][top], b[0][p][bottom], b[1][p][top], b[1][p][bottom]};
         };
-        return {part(b.re), part(b.im)};
+        return {part(0), part(1)};
     }
+    /// Where vectors coincide, the real part of the first system stays.
     HWY_INLINE void scatter(const Side& b, Index top, Index bottom) const {
-        for (int k = 0; k < 2; ++k) {
-            RealEnds{Pair{im[2 * k], im[2 * k + 1]}}.scatter(b.im[k], top, bottom);
-            RealEnds{Pair{re[2 * k], re[2 * k + 1]}}.scatter(b.re[k], top, bottom);
+        for (int k = 1; k >= 0; --k) {
+            RealEnds{Pair{im[2 * k], im[2 * k + 1]}}.scatter(b[k][1], top, bottom);
+            RealEnds{Pair{re[2 * k], re[2 * k + 1]}}.scatter(b[k][0], top, bottom);
         }
-    }
-
-    static HWY_INLINE void gather_two(const Side& b, Index top, Index bottom, ComplexEnds& first,
-                                      ComplexEnds& second) {
-        const auto part = [&](double* const* two, TwoPairs& outer, TwoPairs& inner) STIFFRK_LAMBDA {
-            const TwoPairs tops = joined(RealEnds::read(two[0] + top), RealEnds::read(two[1] + top));
-            const TwoPairs bottoms =
-                joined(RealEnds::read(two[0] + bottom - 1), RealEnds::read(two[1] + bottom - 1));
-            outer = pick<0, 5, 2, 7>(tops, bottoms);
-            inner = pick<1, 4, 3, 6>(tops, bottoms);
-        };
-        part(b.re, first.re, second.re);
-        part(b.im, first.im, second.im);
-    }
-    static HWY_INLINE void scatter_two(const Side& b, Index top, Index bottom, ComplexEnds first,
-                                       ComplexEnds second) {
-        const auto write = [](TwoPairs x, double* const* two, Index at) STIFFRK_LAMBDA {
-            RealEnds::write(pick<0, 1>(x, x), two[0] + at);
-            RealEnds::write(pick<2, 3>(x, x), two[1] + at);
-        };
-        const auto part = [&](double* const* two, TwoPairs outer, TwoPairs inner) STIFFRK_LAMBDA {
-            write(pick<0, 4, 2, 6>(outer, inner), two, top);
-            write(pick<1, 5, 3, 7>(inner, outer), two, bottom - 1);
-        };
-        part(b.im, first.im, second.im);
-        part(b.re, first.re, second.re);
-    }
-};
-
-/// An array of such numbers.
-template <class Number>
-struct WholeArray {
-    using Ends = Number;
-    Ends* entries;
-
-    HWY_INLINE WholeArray operator+(Index offset) const { return {entries + offset}; }
-    HWY_INLINE Ends get(Index i) const { return entries[i]; }
-    HWY_INLINE void set(Index i, Ends value) const { entries[i] = value; }
-};
-
-/// The same for a complex system and a real one, without the zeros. A long band is bound by the bytes that it
-/// reads.
-struct MixedArray {
-    using Ends = ComplexEnds;
-    Pair* complex;
-    Pair* real;  ///< as in a WholeArray of RealEnds
-
-    HWY_INLINE MixedArray operator+(Index offset) const { return {complex + 2 * offset, real + offset}; }
-    HWY_INLINE Ends get(Index i) const {
-        return {Ends::joined(complex[2 * i], real[i]), Ends::joined(complex[2 * i + 1], Pair{})};
-    }
-    HWY_INLINE void set(Index i, Ends value) const {
-        complex[2 * i] = pick<0, 1>(value.re, value.re);
-        complex[2 * i + 1] = pick<0, 1>(value.im, value.im);
-        real[i] = pick<2, 3>(value.re, value.re);
-    }
-};
-
-/// Writes a MixedArray, or without its `real` a WholeArray, so that one kernel serves both.
-struct EitherArray : MixedArray {
-    HWY_INLINE void set(Index i, Ends value) const {
-        if (real != nullptr)
-            MixedArray::set(i, value);
-        else
-            reinterpret_cast<Ends*>(complex)[i] = value;
     }
 };
 

@@ -54,38 +54,23 @@ HWY_NOINLINE void pack_diagonal(const MatrixView& matrix, Index e, Index first, 
         out[i * pitch] = Pair{*top, *bottom};
 }
 
-template <int K>
-HWY_NOINLINE void pack(const MatrixView& matrix, const Halves& halves, Pair* out) {
+HWY_NOINLINE void pack(Index k, const MatrixView& matrix, const Halves& halves, Pair* out) {
     const Index last = halves.n - 1;
     const auto careful = [&](Index i) STIFFRK_LAMBDA {
-        for (Index e = -K; e <= K; ++e) {
+        for (Index e = -k; e <= k; ++e) {
             const Index row = i - std::max<Index>(e, 0);
             const Index column = i + std::min<Index>(e, 0);
             const double share = i < halves.rows() ? halves.share(std::min(row, column)) : 0.0;
-            out[i * (2 * K + 1) + e + K] =
+            out[i * (2 * k + 1) + e + k] =
                 share == 0 ? both(0)
                            : share * Pair{matrix.at(row, column), matrix.at(last - row, last - column)};
         }
     };
 
-    const bool square = matrix.columns == halves.n;
-    const Index end = square ? std::max<Index>(K, halves.outer) : K;
-    if (square && matrix.lower >= K && matrix.upper >= K) {
-        const Index stride = matrix.stride;
-        const double* top = matrix.column(K) + K;
-        const double* bottom = matrix.column(last - K) + (last - K);
-        for (Index i = K; i < end; ++i, top += stride + 1, bottom -= stride + 1) {
-            STIFFRK_UNROLL
-            for (Index e = -K; e <= K; ++e) {
-                const Index offset = e < 0 ? e * stride : -e;
-                out[i * (2 * K + 1) + e + K] = Pair{top[offset], bottom[-offset]};
-            }
-        }
-    } else {
-        for (Index e = -K; e <= K; ++e) pack_diagonal(matrix, e, K, end, out + e + K, 2 * K + 1);
-    }
-    for (Index i = 0; i < K; ++i) careful(i);
-    for (Index i = end; i < halves.rows() + K; ++i) careful(i);
+    const Index end = matrix.columns == halves.n ? std::max<Index>(k, halves.outer) : k;
+    for (Index e = -k; e <= k; ++e) pack_diagonal(matrix, e, k, end, out + e + k, 2 * k + 1);
+    for (Index i = 0; i < k; ++i) careful(i);
+    for (Index i = end; i < halves.rows() + k; ++i) careful(i);
 }
 
 /// A = L D U with unit L and U. An array has K multipliers and 1 / D for each row, then K entries of U for
@@ -94,11 +79,10 @@ constexpr Index start_of_upper(Index k, Index rows) { return (k + 1) * rows; }
 constexpr Index start_of_between(Index k, Index rows) { return (2 * k + 1) * rows; }
 
 /// The active (K + 1)-square of the matrix stays in registers.
-template <int K, class Array>
+template <int K, class Ends>
 struct Elimination {
-    using Ends = typename Array::Ends;
     using Lanes = typename Ends::Lanes;
-    Array factors;
+    Ends* factors;
     Index upper;
     const Ends* coefficients;  ///< of the identity, and then of the further terms
     Ends window[K + 1][K + 1] = {};
@@ -144,12 +128,12 @@ struct Elimination {
         window[0][0] = next;
         STIFFRK_UNROLL
         for (int e = 0; e < K; ++e) {
-            factors.set(i * (K + 1) + e, l[e]);
-            factors.set(upper + i * K + e, u[e] * inverse);
+            factors[i * (K + 1) + e] = l[e];
+            factors[upper + i * K + e] = u[e] * inverse;
             const Lanes size = l[e].norm();
             largest_multiplier = size > largest_multiplier ? size : largest_multiplier;
         }
-        factors.set(i * (K + 1) + K, inverse);
+        factors[i * (K + 1) + K] = inverse;
         extreme_pivot += pivot.range(per_divisor);
     }
 
@@ -199,31 +183,29 @@ struct Elimination {
     }
 };
 
-template <int K, class Array>
-HWY_NOINLINE bool factor_ends(const Halves& halves, const Borders& borders,
-                              const typename Array::Ends* coefficients, Array factors) {
-    return Elimination<K, Array>{factors, start_of_upper(K, halves.rows()), coefficients}.run(halves,
-                                                                                              borders);
+template <int K, class Ends>
+HWY_NOINLINE bool factor_ends(const Halves& halves, const Borders& borders, const Ends* coefficients,
+                              Ends* factors) {
+    return Elimination<K, Ends>{factors, start_of_upper(K, halves.rows()), coefficients}.run(halves, borders);
 }
 
 /// The two substitutions.
-template <int K, class Array>
+template <int K, class Ends>
 struct Substitution {
-    using Ends = typename Array::Ends;
-    Array lower;
-    Array upper;
-    Array between;
+    const Ends* lower;
+    const Ends* upper;
+    Ends* between;
     typename Ends::Side b;
     Ends window[K + 1] = {};
 
     /// `entering` is row i + K of b.
     HWY_INLINE void forward(Index i, Ends entering) {
         const Ends w = window[0];
-        const Array row = lower + i * (K + 1);
+        const Ends* const row = lower + i * (K + 1);
         window[K] = entering;
         STIFFRK_UNROLL
-        for (int e = 0; e < K; ++e) window[e] = window[e + 1].minus(row.get(e), w);
-        between.set(i, w * row.get(K));
+        for (int e = 0; e < K; ++e) window[e] = window[e + 1].minus(row[e], w);
+        between[i] = w * row[K];
     }
 
     template <int Middle>
@@ -237,10 +219,10 @@ struct Substitution {
 
     /// The window holds the K latest unknowns. The newest enters the sum last.
     HWY_INLINE Ends backward(Index i) {
-        Ends x = between.get(i);
+        Ends x = between[i];
         STIFFRK_UNROLL
         for (int e = K - 1; e >= 0; --e) {
-            x = x.minus(upper.get(i * K + e), window[e]);
+            x = x.minus(upper[i * K + e], window[e]);
             window[e + 1] = window[e];
         }
         return window[0] = x;
@@ -254,13 +236,7 @@ struct Substitution {
         STIFFRK_UNROLL
         for (int e = 0; e < K; ++e) window[e] = side(e);
         Index i = 0;
-        for (; i + K + 1 < halves.outer; i += 2) {
-            Ends first;
-            Ends second;
-            Ends::gather_two(b, i + K, last - i - K, first, second);
-            forward(i, first);
-            forward(i + 1, second);
-        }
+        for (; i + K < halves.outer; ++i) forward(i, Ends::gather(b, i + K, last - i - K));
         for (; i < halves.rows(); ++i) {
             window[K] = side(i + K);
             if (i == halves.outer && halves.middle == K) join<K>();
@@ -268,21 +244,14 @@ struct Substitution {
             forward(i, window[K]);
         }
         // What is left in the window lies beyond the last row, and is zero.
-        if (i % 2 == 1) {
-            --i;
-            backward(i).scatter(b, i, last - i);
-        }
-        for (i -= 2; i >= 0; i -= 2) {
-            const Ends second = backward(i + 1);
-            Ends::scatter_two(b, i, last - i, backward(i), second);
-        }
+        while (i-- > 0) backward(i).scatter(b, i, last - i);
     }
 };
 
-template <int K, class Array>
-HWY_NOINLINE void solve_ends(const Halves& halves, Array factors, const typename Array::Ends::Side& b) {
+template <int K, class Ends>
+HWY_NOINLINE void solve_ends(const Halves& halves, Ends* factors, const typename Ends::Side& b) {
     const Index rows = halves.rows();
-    Substitution<K, Array>{factors, factors + start_of_upper(K, rows), factors + start_of_between(K, rows), b}
+    Substitution<K, Ends>{factors, factors + start_of_upper(K, rows), factors + start_of_between(K, rows), b}
         .run(halves);
 }
 
@@ -292,85 +261,47 @@ Index kernel_width(Index lower, Index upper) {
     return width <= 4 ? width : std::max(width, tuning::kWidestTwoEnded);
 }
 
-/// The complex systems go two by two. An odd one takes the last real system as its partner, or else itself.
+/// Real systems go singly if there are no others. Otherwise all count as complex and go in couples, and each
+/// real one is the first of its couple.
 class TwoEndedBackend final : public Backend {
   public:
-    explicit TwoEndedBackend(const Capacity& capacity) : capacity_(capacity) {}
+    using Backend::Backend;
 
     Index room_needed(Index lower, Index upper) const override {
         const Index k = kernel_width(lower, upper);
         const Index rows = Halves(capacity_.n, k).rows() + k;
-        const Index size = std::max<Index>(capacity_.planes(), 2 * round_up(capacity_.options.pairs, 2));
-        return size_product(2 * rows, (2 * k + 2) * size + (2 * k + 1) * capacity_.terms) +
+        const Index planes =
+            groups(capacity_.options.reals, capacity_.options.pairs) * (capacity_.options.pairs == 0 ? 1 : 4);
+        return size_product(2 * rows, (2 * k + 2) * planes + (2 * k + 1) * capacity_.terms) +
                kTile * (capacity_.terms + 1);
     }
 
-    /// The room holds the coefficients of the terms, the borders, the complex systems and the real ones.
-    void bind(const Terms& terms, double* room) override {
-        k_ = kernel_width(terms.lower, terms.upper);
+    /// The room holds the coefficients of the terms, the borders and the factors.
+    void prepare() override {
+        k_ = kernel_width(terms_->lower, terms_->upper);
         halves_ = Halves(capacity_.n, k_);
-        terms_ = &terms;
-        coefficients_ = room;
-        room += kTile * capacity_.terms;
-        borders_ = {reinterpret_cast<Pair*>(room), (halves_.rows() + k_) * (2 * k_ + 1),
-                    terms.further_count()};
-        room_ = room + round_up(2 * borders_.term_size * capacity_.terms, kTile);
-        real_size_ = 2 * halves_.rows() * (2 * k_ + 2);
-        with_bandwidth([&](auto width) STIFFRK_LAMBDA {
-            for (Index t = 0; t <= terms.further_count(); ++t)
-                pack<width()>(t == 0 ? terms.jacobian : terms.further(t - 1), halves_,
-                              borders_.packed + t * borders_.term_size);
-        });
+        double* const packed = room_ + kTile * capacity_.terms;
+        borders_ = {reinterpret_cast<Pair*>(packed), (halves_.rows() + k_) * (2 * k_ + 1),
+                    terms_->further_count()};
+        factors_ = packed + round_up(2 * borders_.term_size * capacity_.terms, kTile);
+        for (Index t = 0; t < capacity_.terms; ++t)
+            pack(k_, t == 0 ? terms_->jacobian : terms_->further(t - 1), halves_,
+                 borders_.packed + t * borders_.term_size);
     }
 
     Factored factor(const Shifts& shifts) override {
         shifts_ = shifts;
-        bool stable = true;
-        for (int c = 0; c < couples() && stable; ++c) {
-            auto* const coefficients = reinterpret_cast<ComplexEnds*>(coefficients_);
-            for (Index t = 0; t < capacity_.terms; ++t) {
-                const std::complex<double> a = coefficient(t, member(c, 0));
-                const std::complex<double> b = coefficient(t, member(c, 1));
-                coefficients[t] = {TwoPairs{a.real(), a.real(), b.real(), b.real()},
-                                   TwoPairs{a.imag(), a.imag(), b.imag(), b.imag()}};
-            }
-            with_bandwidth([&](auto width) STIFFRK_LAMBDA {
-                stable = factor_ends<width()>(halves_, borders_, coefficients, EitherArray{couple(c)});
-            });
-        }
-        for (int k = 0; k < lone_reals() && stable; ++k) {
-            auto* const coefficients = reinterpret_cast<RealEnds*>(coefficients_);
-            for (Index t = 0; t < capacity_.terms; ++t) coefficients[t] = {both(coefficient(t, k).real())};
-            with_bandwidth([&](auto width) STIFFRK_LAMBDA {
-                stable = factor_ends<width()>(halves_, borders_, coefficients, real_factors(k));
-            });
-        }
-        return safe_or_declined(stable);
+        groups_ = groups(shifts.reals, shifts.pairs);
+        return safe_or_declined(shifts.pairs == 0 ? eliminate<RealEnds>() : eliminate<ComplexEnds>());
     }
 
     void solve(double* b) override {
-        for (int k = 0; k < lone_reals(); ++k) solve_real(k, b + k * capacity_.stride);
-        for (int c = 0; c < couples(); ++c) {
-            ComplexEnds::Side side{};
-            for (int m = 0; m < 2; ++m) {
-                const int k = member(c, m);
-                side.re[m] = b + shifts_.plane(k) * capacity_.stride;
-                side.im[m] = side.re[m] + (k < shifts_.reals ? 0 : capacity_.stride);
-            }
-            with_bandwidth([&](auto width) STIFFRK_LAMBDA {
-                const MixedArray factors = couple(c);
-                if (factors.real != nullptr)
-                    solve_ends<width()>(halves_, factors, side);
-                else
-                    solve_ends<width()>(
-                        halves_, WholeArray<ComplexEnds>{reinterpret_cast<ComplexEnds*>(factors.complex)},
-                        side);
-            });
-        }
+        if (shifts_.pairs == 0) return Backend::solve(b);
+        for (int k = 0; k < groups_; ++k)
+            substitute<ComplexEnds>(k, {parts_of(k, b), parts_of(partner(k), b)});
     }
-
     void solve_real(int k, double* b) override {
-        with_bandwidth([&](auto width) STIFFRK_LAMBDA { solve_ends<width()>(halves_, real_factors(k), b); });
+        shifts_.pairs == 0 ? substitute<RealEnds>(k, b) : substitute<ComplexEnds>(k, {{{b, b}, {b, b}}});
     }
 
     const char* name() const override { return "two-ended"; }
@@ -389,20 +320,32 @@ class TwoEndedBackend final : public Backend {
             with_constant<1, 4>(k_, body);
     }
 
-    int couples() const { return (shifts_.pairs + 1) / 2; }
-    int lone_reals() const { return std::max(0, shifts_.reals - shifts_.pairs % 2); }
-    bool is_mixed(int c) const { return 2 * c + 1 == shifts_.pairs && shifts_.reals > 0; }
-    /// The system in place m of a couple.
-    int member(int c, int m) const {
-        return m == 1 && is_mixed(c) ? shifts_.reals - 1
-                                     : std::min(shifts_.reals + 2 * c + m, shifts_.systems() - 1);
+    static int groups(int reals, int pairs) { return std::max(reals, (reals + pairs + 1) / 2); }
+    /// The second system of couple k. One that has none takes its first again.
+    int partner(int k) const { return groups_ + k < shifts_.systems() ? groups_ + k : k; }
+    template <class Ends>
+    Ends* factors_of(int k) const {
+        return reinterpret_cast<Ends*>(factors_) + k * halves_.rows() * (2 * k_ + 2);
     }
-    WholeArray<RealEnds> real_factors(Index k) const {
-        return {reinterpret_cast<RealEnds*>(room_ + (2 * Index{shifts_.pairs} + k) * real_size_)};
+
+    template <class Ends>
+    HWY_INLINE bool eliminate() const {
+        auto* const coefficients = reinterpret_cast<Ends*>(room_);
+        bool stable = true;
+        for (int k = 0; k < groups_ && stable; ++k) {
+            for (Index t = 0; t < capacity_.terms; ++t)
+                coefficients[t] = Ends::of(coefficient(t, k), coefficient(t, partner(k)));
+            with_bandwidth([&](auto width) STIFFRK_LAMBDA {
+                stable = factor_ends<width()>(halves_, borders_, coefficients, factors_of<Ends>(k));
+            });
+        }
+        return stable;
     }
-    MixedArray couple(int c) const {
-        return {reinterpret_cast<Pair*>(room_ + 4 * Index{c} * real_size_),
-                is_mixed(c) ? &real_factors(shifts_.reals - 1).entries->re : nullptr};
+
+    template <class Ends>
+    HWY_INLINE void substitute(int k, const typename Ends::Side& b) const {
+        with_bandwidth([&](auto width)
+                           STIFFRK_LAMBDA { solve_ends<width()>(halves_, factors_of<Ends>(k), b); });
     }
 
     /// Of the identity for t = 0, and else of further term t - 1, in system k.
@@ -411,15 +354,11 @@ class TwoEndedBackend final : public Backend {
         return t > 0 ? terms_->coefficient(t - 1, lambda) : terms_->mass.exists() ? 0 : lambda;
     }
 
-    Capacity capacity_;
-    const Terms* terms_ = nullptr;
     Index k_ = 1;
     Halves halves_;
     Borders borders_;
-    double* coefficients_ = nullptr;
-    double* room_ = nullptr;
-    Index real_size_ = 0;
-    Shifts shifts_;
+    double* factors_ = nullptr;
+    int groups_ = 0;
 };
 
 }  // namespace

@@ -7,6 +7,7 @@
 #include <span>
 
 #include "linear/core/solver.hpp"
+#include "linear/core/threading.hpp"
 #include "linear/core/tuning.hpp"
 #include "simd/planes.hpp"
 
@@ -63,6 +64,8 @@ struct Capacity {
 /// A solver that works in borrowed room, so that several can take turns in one block of memory.
 class Backend : public LinearSolver {
   public:
+    explicit Backend(const Capacity& capacity) : capacity_(capacity) {}
+
     /// The doubles of room needed for a matrix with these bandwidths.
     virtual Index room_needed(Index lower, Index upper) const = 0;
     /// For one that has to pay its way: looks at a new J, after which `costs` is valid. False if it is no
@@ -70,7 +73,34 @@ class Backend : public LinearSolver {
     virtual bool accepts(const Terms& /*terms*/) { return true; }
     /// Comes before `factor` whenever the terms' values or bandwidths have changed, or another backend has
     /// used the room. The terms stay valid until the next call.
-    virtual void bind(const Terms& terms, double* room) = 0;
+    void bind(const Terms& terms, double* room) {
+        terms_ = &terms;
+        room_ = room;
+        prepare();
+    }
+    /// Unless this is replaced, `solve_real` has to take the complex systems as well.
+    void solve(double* b) override {
+        for_each_system(shifts_, threading_.solve,
+                        [&](int k) { solve_real(k, b + shifts_.plane(k) * capacity_.stride); });
+    }
+
+  protected:
+    /// Lays out the room for new terms.
+    virtual void prepare() {}
+    /// The real and the imaginary part of system k's right-hand side, for a kernel that takes all systems as
+    /// complex. A real one gives its one vector as both parts, and is solved twice. A place beyond the last
+    /// system repeats that.
+    std::array<double*, 2> parts_of(int k, double* b) const {
+        k = std::min(k, shifts_.systems() - 1);
+        b += shifts_.plane(k) * capacity_.stride;
+        return {b, k < shifts_.reals ? b : b + capacity_.stride};
+    }
+
+    const Capacity capacity_;
+    const Terms* terms_ = nullptr;
+    double* room_ = nullptr;
+    Shifts shifts_;  ///< of the latest `factor`
+    Threading threading_;
 };
 
 /// For eliminations that swap rows, and for those that do not.
@@ -84,7 +114,7 @@ using SolverMaker = std::unique_ptr<LinearSolver> (*)(const Pencil&, const Linea
 
 /// dense/: explicit inverses of matrices of up to kTile rows.
 std::unique_ptr<LinearSolver> make_inverse_solver(const Pencil& pencil, const Capacity& capacity);
-/// The same for real shifts and up to tuning::kLargestWideInverse rows.
+/// The same for real shifts and up to tuning::kLargestWideInverse rows, without row swaps.
 std::unique_ptr<Backend> make_wide_inverse_backend(const Capacity& capacity);
 
 /// Block LU of full matrices and bands, without row swaps and with them.

@@ -1,4 +1,4 @@
-// The frame of a solver that shows another one its matrices in a different storage.
+// The frame of a solver that shows another one its matrices in a different form.
 #pragma once
 
 #include "linear/core/solver.hpp"
@@ -25,7 +25,7 @@ class CopyingSolver : public LinearSolver {
     }
     void solve(double* b) final { inner_->solve(b); }
     void solve_real(int k, double* b) final { inner_->solve_real(k, b); }
-    double* inverses() const final { return inner_->inverses(); }
+    double* inverses() const override { return inner_->inverses(); }
     LinearCosts costs() const final { return inner_->costs(); }
     const char* name() const final { return inner_->name(); }
 

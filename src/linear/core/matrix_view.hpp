@@ -36,8 +36,9 @@ struct MatrixView {
     bool exists() const { return rows > 0; }
     bool is_sparse() const { return column_starts != nullptr; }
 
-    // Full and band storage only.
+    /// Compressed columns all give the start of the values.
     double* column(Index j) const { return origin + j * stride; }
+    // Full and band storage only.
     Index first_row(Index j) const { return std::max<Index>(0, j - upper); }
     Index end_row(Index j) const { return std::min(rows, j + lower + 1); }
     double at(Index i, Index j) const {

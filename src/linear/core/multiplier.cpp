@@ -95,25 +95,11 @@ void by_diagonals(const Multiplier::Packed& a, const double* xs, double* ys, int
               });
 }
 
-template <Index Length>
-void by_main_diagonal(const Multiplier::Packed& a, const double* x, double* y, int count, Index stride,
-                      bool add) {
-    using D = TagFor<Length>;
-    const D d;
-    const Index ld = fixed_or<Length>(a.ld);
-    const double* values = a.values;
-    for (; count > 0; --count, x += stride, y += stride)
-        for (Index i = 0; i < ld; i += kLanes<D>)
-            hn::StoreU(hn::MulAdd(hn::LoadU(d, values + i), hn::LoadU(d, x + i),
-                                  add ? hn::LoadU(d, y + i) : hn::Zero(d)),
-                       d, y + i);
-}
-
 }  // namespace
 
-Multiplier::Kernel multiplier_kernel(Index ld, bool diagonals, bool one_diagonal) {
+Multiplier::Kernel multiplier_kernel(Index ld, bool diagonals) {
     return with_length(ld, [&](auto length) STIFFRK_LAMBDA -> Multiplier::Kernel {
-        return one_diagonal ? by_main_diagonal<length()> : diagonals ? by_diagonals : by_columns<length()>;
+        return diagonals ? by_diagonals : by_columns<length()>;
     });
 }
 
@@ -129,8 +115,7 @@ namespace {
 
 /// A short vector is cheaper to broadcast from than to load at an offset.
 bool suits_diagonals(const MatrixView& matrix) {
-    const Index diagonals = matrix.lower + matrix.upper + 1;
-    return diagonals == 1 || (matrix.rows > kTile && 2 * diagonals <= matrix.columns);
+    return matrix.rows > kTile && 2 * (matrix.lower + matrix.upper + 1) <= matrix.columns;
 }
 
 /// Reads the caller's own storage.
@@ -162,7 +147,7 @@ void Multiplier::load() {
     const Index ld = packed_.ld;
     const bool diagonals = suits_diagonals(shape);
     packed_.shape = shape;
-    kernel_ = HWY_DYNAMIC_DISPATCH(multiplier_kernel)(ld, diagonals, shape.lower + shape.upper == 0);
+    kernel_ = HWY_DYNAMIC_DISPATCH(multiplier_kernel)(ld, diagonals);
     std::fill_n(packed_.values, ld * (diagonals ? shape.lower + shape.upper + 1 : shape.columns), 0.0);
     shape.for_each_entry([&](Index i, Index j, double value) {
         packed_.values[(diagonals ? j - i + shape.lower : j) * ld + i] = value;

@@ -15,8 +15,9 @@ template <class Ptr>
         return shifts.values[plane];
 }
 
-/// The shift of system k, whether it is real or complex.
+/// The shift of system k, whether it is real or complex. A place beyond the last system repeats that.
 [[gnu::always_inline]] inline std::complex<double> shift_of(const Shifts& shifts, int k) {
+    k = std::min(k, shifts.systems() - 1);
     const int plane = shifts.plane(k);
     return {shifts.values[plane], k < shifts.reals ? 0 : shifts.values[plane + 1]};
 }
@@ -28,6 +29,15 @@ template <class Ptr>
          ? (body)(RealPtr{(room) + (k) * (plane_size)}, (k), (k))                                          \
          : (body)(planes_like(ComplexPtr{}, (room) + (shifts).plane(k) * (plane_size), (plane_size)), (k), \
                   (shifts).plane(k)))
+
+/// Calls solve(room) with b in the form that libraries take: real and imaginary parts in turn.
+template <class Solve>
+void solve_interleaved(ComplexPtr b, Index n, double* room, const Solve& solve) {
+    auto* const z = reinterpret_cast<std::complex<double>*>(room);
+    for (Index i = 0; i < n; ++i) z[i] = b.get(i);
+    solve(room);
+    for (Index i = 0; i < n; ++i) b.set(i, z[i]);
+}
 
 /// Writes rows [first, end) of column j of E(lambda). They cover the band of the terms.
 template <class Ptr>

@@ -1,5 +1,5 @@
 // The thresholds of the linear solvers: when a pivot will do, and which sizes go where. Those of the second
-// kind were set with bench/kernels.cpp and bench/eliminations.cpp, and affect only speed.
+// kind were set with the programs of bench/linear, and affect only speed.
 #pragma once
 
 #include "base/storage.hpp"
@@ -69,7 +69,7 @@ constexpr Index factorisations_per_reduction(Index n) { return 4 + 3000 / n; }
 /// is less beside a mass matrix, which rules out a schedule.
 inline constexpr Index kMostPlacesPerEntry = 8;
 constexpr Index largest_unpacked(bool has_mass) { return has_mass ? 40 : 128; }
-/// Fronts beat KLU from this many flops for each entry of the factors (bench/sparse.cpp, near n = 1000).
+/// Fronts beat KLU from this many flops for each entry of the factors (bench_sparse, near n = 1000).
 inline constexpr double kLeastFrontIntensity = 30;
 /// The symmetric pattern of the fronts may have this many times the entries that KLU expects.
 inline constexpr double kMostExtraFill = 2;
@@ -84,7 +84,7 @@ inline constexpr int kScheduleChances = 4;
 /// Nested dissection is tried where minimum degree leaves this many flops for each entry of the factors.
 inline constexpr double kLeastDissectedIntensity = 100;
 
-// Iteration. Those that affect only speed were set with bench/large.cpp.
+// Iteration. Those that affect only speed were set with bench_large.
 
 inline constexpr int kRestartLength = 20;
 /// With our own factors, a long cycle costs more in orthogonalisation than it saves, unless a solve is hard.

@@ -11,8 +11,8 @@
 #define STIFFRK_CROUT_INL
 #endif
 
-#include "linear/core/matrix_view.hpp"
 #include "linear/dense/inversion-inl.hpp"
+#include "linear/dense/strips-inl.hpp"
 
 #if HWY_ARCH_X86 && HWY_TARGET <= HWY_AVX2
 HWY_BEFORE_NAMESPACE();
@@ -50,32 +50,6 @@ struct CroutShape {
     Index count() const { return place_of_u(tiles, tiles - 1); }
 };
 
-/// One vector of numbers that read(half tag, offset) gives as doubles.
-template <class D, class Read>
-HWY_INLINE hn::Vec<D> from_doubles(D d, const Read& read) {
-    if constexpr (std::is_same_v<hn::TFromD<D>, double>) {
-        return read(d, 0);
-    } else {
-        const hn::Half<D> half;
-        const hn::Repartition<double, D> doubles;
-        return hn::Combine(d, hn::DemoteTo(half, read(doubles, kLanes<D> / 2)),
-                           hn::DemoteTo(half, read(doubles, 0)));
-    }
-}
-
-/// The entries from `row` on of a column that exists in [first, end).
-template <class D>
-HWY_INLINE hn::Vec<D> read_part(D d, const double* column, Index row, Index first, Index end) {
-    return from_doubles(d, [&]<class Doubles>(Doubles, Index offset) STIFFRK_LAMBDA {
-        return RowWindow<Doubles>(row + offset, first, end, end).load(column);
-    });
-}
-template <class D>
-HWY_INLINE hn::Vec<D> read_whole(D d, const double* entries) {
-    return from_doubles(
-        d, [&](auto doubles, Index offset) STIFFRK_LAMBDA { return hn::LoadU(doubles, entries + offset); });
-}
-
 template <class D>
 HWY_INLINE void write_doubles(hn::Vec<D> v, D d, double* out) {
     if constexpr (std::is_same_v<hn::TFromD<D>, double>) {
@@ -86,30 +60,6 @@ HWY_INLINE void write_doubles(hn::Vec<D> v, D d, double* out) {
         hn::StoreU(hn::PromoteTo(doubles, LowerHalf(half, v)), doubles, out);
         hn::StoreU(hn::PromoteTo(doubles, UpperHalf(half, v)), doubles, out + kLanes<D> / 2);
     }
-}
-
-/// Calls use(j, entries) with the vector of a matrix that starts at `row`, for the columns j from `first` to
-/// `end`. The row may be negative.
-template <class D, class Use>
-HWY_INLINE void read_strip(D d, const MatrixView& matrix, Index row, Index first, Index end, const Use& use) {
-    constexpr Index kL = kLanes<D>;
-    const Index stride = matrix.stride;
-    const double* column = matrix.column(first);
-    Index j = first;
-    const auto read_edge = [&](Index stop) STIFFRK_LAMBDA {
-        if (j >= stop) return;
-        using Window = RowWindow<hn::Repartition<double, D>>;
-        Window low(row, j - matrix.upper, j + matrix.lower + 1, matrix.rows);
-        Window high(row + kL / 2, j - matrix.upper, j + matrix.lower + 1, matrix.rows);
-        for (; j < stop; ++j, column += stride, low.slide(), high.slide())
-            use(j, from_doubles(d, [&](auto, Index offset)
-                                       STIFFRK_LAMBDA { return (offset == 0 ? low : high).load(column); }));
-    };
-    read_edge(row < 0 ? end : std::min(end, row + kL - 1 - matrix.lower));
-#pragma GCC unroll 4
-    for (const Index stop = std::min(end, row + matrix.upper + 1); j < stop; ++j, column += stride)
-        use(j, read_whole(d, column + row));
-    read_edge(end);
 }
 
 /// The tiles of a real or complex matrix. A column of a tile is followed by its imaginary part.
@@ -239,6 +189,44 @@ struct CroutTiles {
             for (Index k = 1; k < kL; ++k)
                 sum[(k + 1) % 2] = plus_product(sum[(k + 1) % 2], held(tile + k * kColumn), x[k]);
             store(add(sum[0], sum[1]), d, at(w));
+        }
+    }
+
+    /// Solves in b, whose imaginary part lies `stride` after the real one, by way of w.
+    static HWY_NOINLINE void solve(const CroutShape shape, T* tiles, T* w, double* b, Index stride) {
+        const D d;
+        const Index filling = shape.filling;
+        T* tile = tiles;
+        for (Index i = 0; i < shape.tiles; ++i) {
+            const auto read = [&](const double* part) STIFFRK_LAMBDA {
+                if (i > 0) return read_whole(d, part + i * kL - filling);
+                return from_doubles(d, [&]<class Doubles>(Doubles, Index offset) STIFFRK_LAMBDA {
+                    return RowWindow<Doubles>(offset - filling, 0, kL, kL).load(part);
+                });
+            };
+            Column start;
+            real_part(start) = read(b);
+            if constexpr (Ptr::kComplex) start.im = read(b + stride);
+            const Index count = std::min(i, shape.lower);
+            store(row_product(start, tile, w + (i - count) * kColumn, count), d, at(w + i * kColumn));
+            tile += count * kSize;
+        }
+        for (Index j = shape.tiles - 1; j >= 0; --j)
+            backward(tiles + shape.place_of_u(j, j) * kSize, w + j * kColumn, std::min(j, shape.upper));
+
+        // A vector of b has the end of one tile's unknowns and the start of the next one's.
+        const hn::RebindToSigned<D> integers;
+        const auto turn = hn::IndicesFromVec(
+            d, hn::And(hn::Add(hn::Iota(integers, 0), hn::Set(integers, static_cast<int>(filling))),
+                       hn::Set(integers, kL - 1)));
+        const auto is_early = hn::FirstN(d, kL - filling);
+        for (Index part = 0; part < (Ptr::kComplex ? 2 : 1); ++part) {
+            V later = hn::Zero(d);
+            for (Index i = shape.tiles - 1; i >= 0; --i) {
+                const V turned = hn::TableLookupLanes(hn::Load(d, w + part * kL + i * kColumn), turn);
+                write_doubles(hn::IfThenElse(is_early, turned, later), d, b + part * stride + i * kL);
+                later = turned;
+            }
         }
     }
 };

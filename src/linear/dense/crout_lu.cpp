@@ -7,8 +7,7 @@
 
 #include "linear/core/single_precision.hpp"
 #include "linear/core/systems.hpp"
-#include "linear/dense/crout-solve-inl.hpp"
-#include "linear/dense/systems-inl.hpp"
+#include "linear/dense/crout-inl.hpp"
 
 HWY_BEFORE_NAMESPACE();
 namespace stiffrk::HWY_NAMESPACE {
@@ -22,7 +21,7 @@ std::unique_ptr<Backend> make_crout(const Capacity& /*capacity*/) { return nullp
 
 namespace {
 
-/// The tiles first .. end - 1 along one side.
+/// The tiles first .. end - 1 along one side, or those systems.
 struct Span {
     Index first;
     Index end;
@@ -47,14 +46,11 @@ class Crout {
 
     void bind(const Capacity& capacity, const Terms& terms, double* room) {
         terms_ = &terms;
-        stride_ = capacity.stride;
         shape_ = CroutShape(capacity.n, terms.lower, terms.upper, kL);
         plane_size_ = plane_size(shape_);
         sizes_ = reinterpret_cast<T*>(room);
         planes_ = sizes_ + shape_.tiles * kL;
         measured_ = false;
-        further_ = terms.further_count() > 0;
-        if (capacity.options.threads > 1) threading_ = Threading(costs(), capacity.options.threads);
     }
 
     /// Sums |J_ij| along each row, and returns the largest sum. From now on a multiplier may also be as large
@@ -80,7 +76,7 @@ class Crout {
         return largest_size_ = hn::GetLane(hn::MaxOfLanes(d, largest));
     }
 
-    bool factor(const Shifts& shifts) {
+    bool factor(const Shifts& shifts, const Threading& threading) {
         // Once the active part outgrows the caches, the work goes by blocks.
         constexpr Index kLargestUnblocked = 96 / kL;
         shifts_ = shifts;
@@ -88,40 +84,31 @@ class Crout {
         const bool blocked = std::min(shape_.lower, shape_.upper) > kLargestUnblocked;
         block_ = blocked ? 32 / kL : shape_.tiles;
         const Span all{0, shape_.tiles};
-        if (!blocked && threading_.factor == 1) return eliminate({0, systems}, all, all);
+        if (!blocked && threading.factor == 1) return eliminate({0, systems}, all, all);
 
         std::atomic<bool> regular = true;
-        if (blocked && threading_.shares_blocks(shifts)) {
+        if (blocked && threading.shares_blocks(shifts)) {
             for (Index round = 0; round * block_ < shape_.tiles && regular; ++round) {
-                parallel_for(threading_.factor, tasks_in(round) * systems, [&](Index task, int) {
+                parallel_for(threading.factor, tasks_in(round) * systems, [&](Index task, int) {
                     if (!run_task(systems - 1 - static_cast<int>(task % systems), round, task / systems))
                         regular = false;
                 });
             }
             return regular;
         }
-        parallel_for(threading_.factor, systems, [&](Index system, int) {
+        for_each_system(shifts, threading.factor, [&](int k) {
             for (Index round = 0; round * block_ < shape_.tiles; ++round)
                 for (Index task = tasks_in(round); task-- > 0 && regular;)
-                    if (!run_task(systems - 1 - static_cast<int>(system), round, task)) regular = false;
+                    if (!run_task(k, round, task)) regular = false;
         });
         return regular;
     }
 
-    void solve(double* b) {
-        threading_.solve_each(shifts_, b, stride_,
-                              [this](SystemRange range, double* side) { solve(range, side); });
-    }
-
-    /// b starts at the first system of the range.
-    HWY_NOINLINE void solve(SystemRange range, double* b) const {
+    HWY_INLINE void solve(int k, double* b, Index stride) const {
         [[maybe_unused]] const Arithmetic<T> arithmetic;
-        solve_in_step<T>(
-            shifts_, range, b, stride_,
-            [&]<class Ptr>(Ptr, int, int plane, double* side) STIFFRK_LAMBDA {
-                return CroutSide<D, Ptr>{side, vector_of(plane), tiles_of<Ptr>(plane)};
-            },
-            [&](const auto&... sides) STIFFRK_LAMBDA { substitute(shape_, stride_, sides...); });
+        with_system(k, [&]<class Ptr>(Ptr, int plane) STIFFRK_LAMBDA {
+            Tiles<Ptr>::solve(shape_, tiles_of<Ptr>(plane), vector_of(plane), b, stride);
+        });
     }
 
     LinearCosts costs() const {
@@ -140,6 +127,11 @@ class Crout {
     static Index plane_size(const CroutShape& shape) {
         return (size_product(shape.count(), kL) + shape.tiles) * kL;
     }
+    /// Calls body(a null pointer of system k's kind, its plane).
+    template <class Body>
+    HWY_INLINE void with_system(int k, const Body& body) const {
+        k < shifts_.reals ? body(RealPtrTo<T>{}, k) : body(ComplexPtrTo<T>{}, shifts_.plane(k));
+    }
     HWY_INLINE T* vector_of(int plane) const { return planes_ + plane * plane_size_; }
     template <class Ptr>
     HWY_INLINE T* tiles_of(int plane) const {
@@ -156,7 +148,7 @@ class Crout {
         const auto block = [&](Index k) {
             return Span{k * block_, std::min((k + 1) * block_, shape_.tiles)};
         };
-        const SystemRange one{system, system + 1};
+        const Span one{system, system + 1};
         if (round == 0) return eliminate(one, block(0), block(0));
         const Span done = block(round - 1);
         const Span other = block(round + (task + 1) / 2);
@@ -205,7 +197,7 @@ class Crout {
         using K = Tiles<Ptr>;
         const typename Ptr::Value shift(shift_at<Ptr>(shifts_, plane));
         const Index first_inner = std::max((i - shape_.lower) * kL, shape_.filling);
-        const bool further = further_;
+        const bool further = !terms_->only_jacobian();
         T* const l = tiles_of<Ptr>(plane) + shape_.place_of_l(i, 0) * K::kSize;
         T* u = tiles_of<Ptr>(plane) + shape_.place_of_u(0, columns.first) * K::kSize;
         // l and u point at where tile 0 of the row and of the column would be.
@@ -230,7 +222,7 @@ class Crout {
 
     /// Finishes a rectangle of tiles, given those to its left and above it. The systems advance together, so
     /// that they share each strip of J.
-    HWY_NOINLINE bool eliminate(SystemRange range, Span rows, Span columns) const {
+    HWY_NOINLINE bool eliminate(Span systems, Span rows, Span columns) const {
         constexpr Index kStrip = 64 / kL;
         [[maybe_unused]] const Arithmetic<T> arithmetic;
         const D d;
@@ -251,9 +243,10 @@ class Crout {
                 if (block_ < shape_.tiles)
                     prefetch(jacobian, (i + 2) * kL - filling - 1, std::max<Index>(0, column),
                              span.end * kL - filling);
-                for_each_system<T>(shifts_, range, [&]<class Ptr>(Ptr, int, int plane) STIFFRK_LAMBDA {
-                    regular = regular && finish_tiles<Ptr>(plane, i, span, strip);
-                });
+                for (Index k = systems.first; k < systems.end; ++k)
+                    with_system(static_cast<int>(k), [&]<class Ptr>(Ptr, int plane) STIFFRK_LAMBDA {
+                        regular = regular && finish_tiles<Ptr>(plane, i, span, strip);
+                    });
             }
         }
         return regular;
@@ -265,16 +258,13 @@ class Crout {
     }
 
     const Terms* terms_ = nullptr;
-    Index stride_ = 0;
     CroutShape shape_;
     Index plane_size_ = 0;
     Index block_ = 0;  ///< in tiles
     T* sizes_ = nullptr;
     T* planes_ = nullptr;
-    bool further_ = false;
     bool measured_ = false;
     double largest_size_ = 0;
-    Threading threading_;
     Shifts shifts_;
 };
 
@@ -291,40 +281,36 @@ class CroutBackend final : public Backend {
     }
 
   public:
-    explicit CroutBackend(const Capacity& capacity) : capacity_(capacity) {}
+    using Backend::Backend;
 
     Index room_needed(Index lower, Index upper) const override {
         return std::max(Broad::room_needed(capacity_, lower, upper),
                         Single::room_needed(capacity_, lower, upper));
     }
     void reset() override { scaling_helps_ = is_single_ = false; }
-    void bind(const Terms& terms, double* room) override {
-        terms_ = &terms;
-        room_ = room;
-        is_narrow_ = std::min(terms.lower, terms.upper) <= tuning::kWidestNarrowTiled;
+    void prepare() override {
+        is_narrow_ = std::min(terms_->lower, terms_->upper) <= tuning::kWidestNarrowTiled;
         use(is_single_);
     }
 
     Factored factor(const Shifts& shifts) override {
+        shifts_ = shifts;
         if (shifts.allows_single && terms_->only_jacobian() && capacity_.options.choice.without != "single") {
             if (!is_single_) use(true);
             if (single_precision_suffices(single_.measure_rows(), shifts))
-                return safe_or_declined(single_.factor(shifts));
+                return safe_or_declined(single_.factor(shifts, threading_));
         }
         if (is_single_) use(false);
         return safe_or_declined(visit(*this, [&](auto& crout) STIFFRK_LAMBDA {
-            if (!scaling_helps_ && crout.factor(shifts)) return true;
+            if (!scaling_helps_ && crout.factor(shifts, threading_)) return true;
             if (!terms_->only_jacobian()) return false;
             crout.measure_rows();
-            return scaling_helps_ = crout.factor(shifts);
+            return scaling_helps_ = crout.factor(shifts, threading_);
         }));
     }
 
-    void solve(double* b) override {
-        visit(*this, [&](auto& crout) STIFFRK_LAMBDA { crout.solve(b); });
-    }
     void solve_real(int k, double* b) override {
-        visit(*this, [&](auto& crout) STIFFRK_LAMBDA { crout.solve({k, k + 1}, b); });
+        visit(*this, [&](auto& crout) STIFFRK_LAMBDA { crout.solve(k, b, capacity_.stride); });
     }
     const char* name() const override { return "crout"; }
     LinearCosts costs() const override {
@@ -335,11 +321,9 @@ class CroutBackend final : public Backend {
     void use(bool single) {
         is_single_ = single;
         visit(*this, [&](auto& crout) STIFFRK_LAMBDA { crout.bind(capacity_, *terms_, room_); });
+        if (capacity_.options.threads > 1) threading_ = Threading(costs(), capacity_.options.threads);
     }
 
-    Capacity capacity_;
-    const Terms* terms_ = nullptr;
-    double* room_ = nullptr;
     Narrow narrow_;
     Broad broad_;
     Single single_;

@@ -19,7 +19,7 @@ struct Small {
     static constexpr Index kL = kLanes<D>;
     static constexpr Index kVectors = (N + kL - 1) / kL;
 
-    /// Copies a matrix, or a block with fewer columns, to padded columns.
+    /// Copies a matrix to padded columns.
     static HWY_INLINE void pack(const MatrixView& matrix, double* out) {
         const double* origin = matrix.origin;
         const Index stride = matrix.stride;
@@ -35,7 +35,7 @@ struct Small {
                 }
             } else {
                 RowWindow<D> window(i, -matrix.upper, matrix.lower + 1, N);
-                for (Index j = 0; j < matrix.columns; ++j, window.slide())
+                for (Index j = 0; j < N; ++j, window.slide())
                     hn::StoreU(window.load(origin + j * stride), D(), out + j * kRows + i);
             }
         });
@@ -139,10 +139,7 @@ class SmallInverse final : public SmallSolver {
   public:
     using SmallSolver::SmallSolver;
 
-    void jacobian_changed() override {
-        K::pack(terms_.jacobian, jacobian_);
-        if (!terms_.couplings.empty()) pack_couplings();
-    }
+    void jacobian_changed() override { K::pack(terms_.jacobian, jacobian_); }
 
     Factored factor(const Shifts& shifts) override {
         reals_ = shifts.reals;
@@ -172,21 +169,16 @@ class SmallInverse final : public SmallSolver {
     using Scratch = std::array<double, 2 * kPlane>;
     static constexpr std::array<double, kPlane> kZeros{};
 
-    HWY_NOINLINE void pack_couplings() {
-        for (Index k = 0; k < std::ssize(terms_.couplings); ++k)
-            K::pack(terms_.further(k), couplings_ + k * kPlane);
-    }
-
     /// J plus the couplings' share, in the row order of system k.
     HWY_NOINLINE void couple(std::complex<double> lambda, int k, Scratch& out) const {
         Scratch sum{};
         std::copy_n(jacobian_, kPlane, sum.begin());
         for (Index t = 0; t < std::ssize(terms_.couplings); ++t) {
             const std::complex<double> c = terms_.coefficient(t, lambda);
-            for (Index e = 0; e < kPlane; ++e) {
-                sum[e] -= c.real() * couplings_[t * kPlane + e];
-                sum[kPlane + e] -= c.imag() * couplings_[t * kPlane + e];
-            }
+            terms_.further(t).for_each_entry([&](Index i, Index j, double value) {
+                sum[j * K::kRows + i] -= c.real() * value;
+                sum[kPlane + j * K::kRows + i] -= c.imag() * value;
+            });
         }
         for (const Index plane : {Index{0}, kPlane})
             K::reorder(&sum[plane], orders_[k].rows.data(), &out[plane]);

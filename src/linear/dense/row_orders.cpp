@@ -15,10 +15,9 @@ Index matrix_size(Index n) { return padded(n) * n; }
 SmallSolver::SmallSolver(const Pencil& pencil, const Capacity& capacity)
     : pencil_(pencil),
       stride_(capacity.stride),
-      room_(size_product(matrix_size(capacity.n), capacity.terms + capacity.systems() + capacity.planes())),
+      room_(size_product(matrix_size(capacity.n), 1 + capacity.systems() + capacity.planes())),
       jacobian_(room_.data()),
-      couplings_(jacobian_ + matrix_size(capacity.n)),
-      masses_(jacobian_ + matrix_size(capacity.n) * capacity.terms),
+      masses_(jacobian_ + matrix_size(capacity.n)),
       inverses_(masses_ + matrix_size(capacity.n) * capacity.systems()),
       systems_(capacity.systems()) {}
 
@@ -62,7 +61,7 @@ bool SmallSolver::recover(const Shifts& shifts, int k, Ptr inverse) {
     const BandShape shape{n, n, n - 1, n - 1};
     for (Index j = 0; j < n; ++j)
         assemble_column(terms_, shift_at<Ptr>(shifts, shifts.plane(k)), j, 0, n, a + j * n);
-    if (band_factor(shape, a, pivots.data(), Diagonal::inverted) != 0) return false;
+    if (band_factor(shape, a, pivots.data()) != 0) return false;
 
     RowOrder& order = orders_[k];
     order.rows = kNaturalOrder;
@@ -75,7 +74,7 @@ bool SmallSolver::recover(const Shifts& shifts, int k, Ptr inverse) {
     for (Index j = 0; j < n; ++j) {
         const Ptr column = inverse + j * padded(n);
         for (Index i = 0; i < padded(n); ++i) column.set(i, i == j ? 1.0 : 0.0);
-        band_solve(shape, a, pivots.data(), Diagonal::inverted, column);
+        band_solve(shape, a, pivots.data(), column);
     }
     return true;
 }

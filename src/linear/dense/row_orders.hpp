@@ -40,7 +40,6 @@ class SmallSolver : public LinearSolver {
     Buffer room_;
     /// Square matrices with padded columns.
     double* const jacobian_;
-    double* const couplings_;
     double* const masses_;    ///< M or I for each system, in its row order
     double* const inverses_;  ///< for each plane
     std::array<RowOrder, kMaxShifts> orders_{};

@@ -5,85 +5,52 @@
 #include <atomic>
 #include <vector>
 
-#include "linear/dense/systems-inl.hpp"
 #include "linear/dense/tiles-inl.hpp"
 
 HWY_BEFORE_NAMESPACE();
 namespace stiffrk::HWY_NAMESPACE {
 namespace {
 
-template <class Ptr>
-struct Side {
-    TileMatrix<Ptr> matrix;
-    Ptr b;
-};
-
-/// Solves with one or two systems, panel by panel in step.
-template <class... Sides>
-HWY_NOINLINE void substitute(const TileShape& shape, const Sides... sides) {
-    const Index last = shape.rows - kTile;
-    const bool swapped = (sides.matrix.record.swapped || ...);
-    for (Index column = 0;; column += kTile) {
-        if (swapped && column % shape.block == 0)
-            (sides.matrix.swap_entries_of(sides.b, column, std::min(column + shape.block, shape.rows)), ...);
-        if (column == last) break;
-        (sides.matrix.forward(column, sides.b), ...);
-    }
-    Index column = last;
-    if (shape.is_narrow(last)) {
-        (sides.matrix.template backward<kGroup>(last, sides.b), ...);
-        column -= kTile;
-    }
-    for (; column >= 0; column -= kTile) (sides.matrix.template backward<kTile>(column, sides.b), ...);
-}
-
 class TileBackend final : public Backend {
   public:
-    explicit TileBackend(const Capacity& capacity) : capacity_(capacity) {
+    explicit TileBackend(const Capacity& capacity) : Backend(capacity) {
         const Index rows = round_up(capacity.n, kTile);
-        const Index panels = rows / kTile;
-        integers_.resize(static_cast<size_t>(size_product(rows + 2 * panels, capacity.systems())));
-        int32_t* next = integers_.data();
-        for (int k = 0; k < capacity.systems(); ++k, next += rows + 2 * panels)
-            records_[k] = {next, next + rows, next + rows + panels, 0, false};
+        const Index size = rows + rows / kTile;
+        integers_.resize(static_cast<size_t>(size_product(size, capacity.systems())));
+        for (int k = 0; k < capacity.systems(); ++k)
+            records_[k] = {&integers_[k * size], &integers_[k * size + rows], 0};
     }
 
     Index room_needed(Index lower, Index upper) const override {
         return TileShape(capacity_.n, lower, upper).plane_size() * capacity_.planes();
     }
-    void bind(const Terms& terms, double* room) override {
-        terms_ = &terms;
-        room_ = room;
-        shape_ = TileShape(capacity_.n, terms.lower, terms.upper);
+    void prepare() override {
+        shape_ = TileShape(capacity_.n, terms_->lower, terms_->upper);
         plane_size_ = shape_.plane_size();
         threading_ = Threading(costs(), capacity_.options.threads);
     }
 
     Factored factor(const Shifts& shifts) override {
         shifts_ = shifts;
-        const int systems = shifts.systems();
-        const bool blocked = shape_.block > kTile;
-        for (int k = 0; k < systems; ++k) {
+        for (int k = 0; k < shifts.systems(); ++k) {
             std::fill_n(records_[k].top, shape_.rows / kTile, -1);
             records_[k].reach = 0;
-            records_[k].swapped = false;
         }
-        if (threading_.factor == 1 && !blocked) return regular_or_singular(factor_range({0, systems}));
-        if (blocked && threading_.shares_blocks(shifts)) return regular_or_singular(factor_by_blocks());
-
+        if (shape_.block > kTile && threading_.shares_blocks(shifts))
+            return regular_or_singular(factor_by_blocks());
         std::atomic<bool> regular = true;
-        parallel_for(threading_.factor, systems, [&](Index task, int) {
-            const int k = systems - 1 - static_cast<int>(task);
-            if (!factor_range({k, k + 1})) regular = false;
+        for_each_system(shifts, threading_.factor, [&](int k) {
+            with_matrix(k, [&](const auto& m) STIFFRK_LAMBDA {
+                if (!m.factor()) regular = false;
+            });
         });
         return regular_or_singular(regular);
     }
 
-    void solve(double* b) override {
-        threading_.solve_each(shifts_, b, capacity_.stride,
-                              [this](SystemRange range, double* side) { solve_range(range, side); });
+    void solve_real(int k, double* b) override {
+        with_matrix(k, [&]<class Ptr>(const TileMatrix<Ptr>& m)
+                           STIFFRK_LAMBDA { m.solve(planes_like(Ptr{}, b, capacity_.stride)); });
     }
-    void solve_real(int k, double* b) override { solve_range({k, k + 1}, b); }
 
     const char* name() const override { return "tiles"; }
     LinearCosts costs() const override {
@@ -95,82 +62,17 @@ class TileBackend final : public Backend {
     }
 
   private:
-    template <class Ptr>
-    HWY_INLINE TileMatrix<Ptr> matrix(int k, int plane) {
-        return {shape_, records_[k], room_ + plane * plane_size_};
-    }
-
-    /// Calls body(matrix, plane).
     template <class Body>
-    HWY_INLINE void for_each_matrix(SystemRange range, const Body& body) {
-        for_each_system<double>(shifts_, range, [&]<class Ptr>(Ptr, int k, int plane) STIFFRK_LAMBDA {
-            body(matrix<Ptr>(k, plane), plane);
-        });
-    }
-
-    template <int Width>
-    HWY_NOINLINE bool sweep_panel(SystemRange range, Index column) {
-        // Only the last panel is narrow, and it has nothing below it.
-        const Index rows = Width < kTile ? kTile : shape_.bottom(column) - column;
-        for (int k = range.first; k < range.end; ++k) records_[k].swaps[column / kTile] = 0;
-        bool regular = true;
-        for (Index step = 0; step < Width && regular; ++step) {
-            for_each_matrix(range, [&](auto m, int) STIFFRK_LAMBDA {
-                const Index row = sweep_step<Width>(m.panel(column).from(column), rows, step);
-                m.record.pivots[column + step] = static_cast<int32_t>(column + row);
-                if (row != step) [[unlikely]] {
-                    m.record.swaps[column / kTile] = 1;
-                    m.record.swapped = true;
-                    m.record.reach = std::max(m.record.reach, column + (row & -kTile) + kTile + shape_.upper);
-                    regular = regular && row >= 0;
-                }
-            });
-        }
-        return regular;
-    }
-
-    Index block_end(Index block) const { return std::min(block + shape_.block, shape_.rows); }
-
-    /// Brings the panels in [column, column_end) up to date with those in [first, end), which may be none.
-    HWY_NOINLINE void update(SystemRange range, Index first, Index end, Index column, Index column_end) {
-        for_each_matrix(range, [&]<class Ptr>(TileMatrix<Ptr> m, int plane) STIFFRK_LAMBDA {
-            const Index stop = shape_.block > kTile || first == end
-                                   ? column_end
-                                   : std::min(column_end, std::max(m.record.reach, end + shape_.upper));
-            for (Index j = column; j < stop; j += kTile) {
-                m.prepare(*terms_, shift_at<Ptr>(shifts_, plane), j, first);
-                if (first < end) m.update(first, end, j);
-            }
-        });
-    }
-
-    /// Eliminates the panels of a block, each after it has caught up with those before it.
-    HWY_NOINLINE bool factor_block(SystemRange range, Index block) {
-        for (Index column = block; column < block_end(block); column += kTile) {
-            if (column > block || records_[range.first].top[column / kTile] < 0 || shape_.upper == 0)
-                update(range, block, column, column, column + kTile);
-            if (!(shape_.is_narrow(column) ? sweep_panel<kGroup>(range, column)
-                                           : sweep_panel<kTile>(range, column)))
-                return false;
-            for (Index left = block; left < column; left += kTile)
-                for_each_matrix(
-                    range, [&](auto m, int) STIFFRK_LAMBDA { m.swap_rows(column, column + kTile, left); });
-        }
-        return true;
-    }
-
-    bool factor_range(SystemRange range) {
-        for (Index block = 0; block < shape_.rows; block += shape_.block) {
-            if (!factor_block(range, block)) return false;
-            const Index end = block_end(block);
-            if (end < shape_.rows) update(range, block, end, end, shape_.rows);
-        }
-        return true;
+    void with_matrix(int k, const Body& body) {
+        const auto visit = [&]<class Ptr>(Ptr a, int, int plane) STIFFRK_LAMBDA {
+            body(TileMatrix<Ptr>{shape_, *terms_, shift_at<Ptr>(shifts_, plane), records_[k], a.re});
+        };
+        STIFFRK_VISIT_SYSTEM(shifts_, k, room_, plane_size_, visit);
     }
 
     /// Shares out all systems by blocks of columns. In each round the tasks that also eliminate a block come
     /// first, and the complex systems before the real ones, so that the short tasks even out the end.
-    /// Each entry gets the same operations as in factor_range.
+    /// Each entry gets the same operations as on one thread.
     bool factor_by_blocks() {
         const int systems = shifts_.systems();
         const Index size = shape_.block;
@@ -178,34 +80,19 @@ class TileBackend final : public Backend {
         for (Index next = 0; next < shape_.rows && regular; next += size) {
             const Index blocks = (shape_.rows - next + size - 1) / size;
             parallel_for(threading_.factor, blocks * systems, [&](Index task, int) {
-                const int k = systems - 1 - static_cast<int>(task % systems);
-                const SystemRange one{k, k + 1};
-                const Index column = next + task / systems * size;
-                update(one, std::max<Index>(0, next - size), next, column, block_end(column));
-                if (column == next && !factor_block(one, next)) regular = false;
+                with_matrix(systems - 1 - static_cast<int>(task % systems),
+                            [&](const auto& m) STIFFRK_LAMBDA {
+                                const Index block = next + task / systems * size;
+                                if (next > 0) m.update_block(next - size, block);
+                                if (block == next && !m.factor_block(next)) regular = false;
+                            });
             });
         }
         return regular;
     }
 
-    /// b starts at the first system of the range.
-    HWY_NOINLINE void solve_range(SystemRange range, double* b) {
-        const Index stride = capacity_.stride;
-        solve_in_step<double>(
-            shifts_, range, b, stride,
-            [&]<class Ptr>(Ptr kind, int k, int plane, double* side) STIFFRK_LAMBDA {
-                return Side<Ptr>{matrix<Ptr>(k, plane), planes_like(kind, side, stride)};
-            },
-            [&](const auto&... sides) STIFFRK_LAMBDA { substitute(shape_, sides...); });
-    }
-
-    Capacity capacity_;
-    const Terms* terms_ = nullptr;
-    double* room_ = nullptr;
     TileShape shape_;
     Index plane_size_ = 0;
-    Shifts shifts_;
-    Threading threading_;
     std::vector<int32_t> integers_;
     std::array<TileRecord, kMaxShifts> records_{};
 };

@@ -15,12 +15,11 @@
 HWY_BEFORE_NAMESPACE();
 namespace stiffrk::HWY_NAMESPACE {
 
-/// Columns that one pass of the update holds in registers. The last panel is filled up to a multiple of it.
+/// Columns that one pass of the update holds in registers.
 inline constexpr Index kGroup = 4;
 
-/// Where the tiles of a full or band matrix lie. All sizes are multiples of 8, bar n.
+/// Where the tiles of a full or band matrix lie. All sizes are multiples of 8.
 struct TileShape {
-    Index n = 0;
     Index rows = 0;
     Index lower = 0;   ///< how far a panel reaches below its diagonal tile
     Index upper = 0;   ///< and above it, before row swaps
@@ -30,9 +29,8 @@ struct TileShape {
     Index block = 0;   ///< columns that are eliminated before the rest of the matrix is updated
 
     TileShape() = default;
-    TileShape(Index size, Index lower_bandwidth, Index upper_bandwidth)
-        : n(size),
-          rows(round_up(size, kTile)),
+    TileShape(Index n, Index lower_bandwidth, Index upper_bandwidth)
+        : rows(round_up(n, kTile)),
           lower(round_up(lower_bandwidth, kTile)),
           upper(round_up(upper_bandwidth, kTile)),
           height(2 * lower + upper + kTile),
@@ -53,18 +51,83 @@ struct TileShape {
     }
 
     Index plane_size() const { return size_product(height, rows); }
+    Index block_end(Index first) const { return std::min(rows, first + block); }
     Index bottom(Index panel) const { return std::min(rows, panel + kTile + lower); }
-    bool is_narrow(Index panel) const { return n - panel <= kGroup; }
 };
 
 /// What the elimination records about one matrix.
 struct TileRecord {
     int32_t* pivots;  ///< for each row, the row that it was swapped with
     int32_t* top;     ///< for each panel, its first row in use; negative until it is assembled
-    int32_t* swaps;   ///< for each panel, whether it swapped rows
     Index reach;      ///< the end of the columns that the elimination so far changes
-    bool swapped;     ///< whether any panel did
 };
+
+/// Swaps the largest entry of the first column, from row k on, into row k. Returns its row, or -1 if it is
+/// zero.
+template <class Ptr>
+HWY_NOINLINE Index swap_in_pivot(Panel<Ptr> panel, Index rows, Index k) {
+    Index best = k;
+    double best_size = magnitude(panel.at(k, 0).get(0));
+    for (Index i = k + 1; i < rows; ++i) {
+        if (const double size = magnitude(panel.at(i, 0).get(0)); size > best_size) {
+            best = i;
+            best_size = size;
+        }
+    }
+    if (best_size == 0) return -1;
+    panel.swap_rows(k, best);
+    return best;
+}
+
+/// Step k of Gauss-Jordan elimination by column operations. Steps 0 .. 7 turn the panel [D; B], with D
+/// square, into [D^-1; B D^-1]. Each step moves the columns one place to the left and the pivot column to the
+/// end, so that the pivot column is always the first, and the last step restores the order. Returns the row
+/// that was swapped with row k, or -1 if the column is zero.
+template <class Ptr>
+HWY_INLINE Index sweep_step(Panel<Ptr> panel, Index rows, Index k) {
+    const Wide d;
+    const auto from_pivot = [&](Index row) STIFFRK_LAMBDA {
+        return hn::Sub(hn::Iota(d, static_cast<double>(row)), hn::Set(d, static_cast<double>(k)));
+    };
+    // Calls body(slab, i, whether it is D) for each vector of a column.
+    const auto for_each_row = [&](const auto& body) STIFFRK_LAMBDA {
+        for_each_vector<kTile>(d, [&](Index i) STIFFRK_LAMBDA { body(panel, i, true); });
+        for (Index row = kTile; row < rows; row += kTile)
+            for_each_vector<kTile>(d, [&](Index i) STIFFRK_LAMBDA { body(panel.from(row), i, false); });
+    };
+    const Ptr pivot_row = panel.at(k & 7, 0);
+
+    auto largest = hn::Zero(d);
+    for_each_row([&](Panel<Ptr> slab, Index i, bool is_top) STIFFRK_LAMBDA {
+        const auto size = square(load(d, slab.at(i, 0)));
+        largest =
+            hn::Max(largest, is_top ? hn::IfThenElseZero(hn::Gt(from_pivot(i), hn::Zero(d)), size) : size);
+    });
+    const double size = std::norm(pivot_row.get(0));
+    const auto bound =
+        hn::Set(d, tuning::kLargestUnswappedMultiplier * tuning::kLargestUnswappedMultiplier * size);
+    const bool serves = is_safe_square(size) && hn::AllFalse(d, hn::Gt(largest, bound));
+    const Index swapped = serves ? k : swap_in_pivot(panel, rows, k);
+    if (swapped < 0) return swapped;
+
+    const auto inverse = splat(d, reciprocal(pivot_row.get(0)));
+    Number<Wide, Ptr> u[kTile];
+    STIFFRK_UNROLL
+    for (Index j = 1; j < kTile; ++j) u[j] = splat(d, pivot_row.get(j * kTile));
+    for_each_row([&](Panel<Ptr> slab, Index i, bool is_top) STIFFRK_LAMBDA {
+        const auto is_pivot = hn::Eq(from_pivot(i), hn::Zero(d));
+        auto l = mul(load(d, slab.at(i, 0)), inverse);
+        if (is_top) l = select(is_pivot, inverse, l);
+        STIFFRK_UNROLL
+        for (Index j = 1; j < kTile; ++j) {
+            const auto entries = load(d, slab.at(i, j));
+            store(minus_product(is_top ? zero_where(is_pivot, entries) : entries, l, u[j]), d,
+                  slab.at(i, j - 1));
+        }
+        store(l, d, slab.at(i, kTile - 1));
+    });
+    return swapped;
+}
 
 /// C -= A B for Rows rows and kGroup columns, all in registers. A and B span `depth` tiles.
 template <Index Rows, class Ptr>
@@ -99,12 +162,11 @@ HWY_INLINE void update_strip(Panel<Ptr> c, Panel<Ptr> a, Panel<Ptr> b, Index dep
 
 /// update_strip for Tiles tiles of rows and a panel's columns.
 template <Index Tiles, class Ptr>
-HWY_NOINLINE void update_tiles(Panel<Ptr> c, Panel<Ptr> a, Panel<Ptr> b, Index depth, Index a_pitch,
-                               Index columns) {
+HWY_NOINLINE void update_tiles(Panel<Ptr> c, Panel<Ptr> a, Panel<Ptr> b, Index depth, Index a_pitch) {
     // Eight sums fill the 16 registers of the narrower instruction sets.
     constexpr Index kRows = kLanes<Wide> == kTile ? Tiles * kTile : kLanes<Wide> * (Ptr::kComplex ? 1 : 2);
 #pragma GCC unroll 1
-    for (Index j = 0; j < columns; j += kGroup) {
+    for (Index j = 0; j < kTile; j += kGroup) {
 #pragma GCC unroll 1
         for (Index row = 0; row < Tiles * kTile; row += kRows)
             update_strip<kRows, Ptr>({c.top + j * kTile + row}, {a.top + row}, {b.top + j * kTile}, depth,
@@ -116,6 +178,8 @@ HWY_NOINLINE void update_tiles(Panel<Ptr> c, Panel<Ptr> a, Panel<Ptr> b, Index d
 template <class Ptr>
 struct TileMatrix {
     const TileShape& shape;
+    const Terms& terms;
+    typename Ptr::Value lambda;
     TileRecord& record;
     double* storage;
 
@@ -127,8 +191,7 @@ struct TileMatrix {
     /// Assembles a panel when it is first needed, while it will still be in the cache. In a band, a row that
     /// was swapped up brings entries above the upper bandwidth; the tiles that take them are cleared only
     /// then.
-    HWY_INLINE void prepare(const Terms& terms, typename Ptr::Value lambda, Index column,
-                            Index first_row) const {
+    HWY_INLINE void prepare(Index column, Index first_row) const {
         int32_t& top = record.top[column >> 3];
         if (top < 0) {
             top = static_cast<int32_t>(std::max<Index>(0, column - shape.upper));
@@ -140,68 +203,92 @@ struct TileMatrix {
         }
     }
 
-    /// Calls swap(row, other row) for the row swaps of the panels in [first, end).
-    template <class Swap>
-    HWY_INLINE void replay_swaps(Index first, Index end, const Swap& swap) const {
-        for (Index p = first; p < end; p += kTile)
-            for (Index k = p; record.swaps[p >> 3] != 0 && k < std::min(p + kTile, shape.n); ++k)
-                if (record.pivots[k] != k) swap(k, record.pivots[k]);
-    }
-    HWY_NOINLINE void swap_rows(Index first, Index end, Index column) const {
-        replay_swaps(first, end,
-                     [&](Index i, Index k) STIFFRK_LAMBDA { panel(column).swap_rows(i, k, kTile); });
-    }
-    HWY_NOINLINE void swap_entries_of(Ptr b, Index first, Index end) const {
-        replay_swaps(first, end, [&](Index i, Index k) STIFFRK_LAMBDA { swap_entries(b, i, k); });
+    /// Applies the swaps of the rows in [first, end) to the panel at `column`.
+    HWY_INLINE void swap_rows(Index first, Index end, Index column) const {
+        for (Index k = first; k < end; ++k)
+            if (record.pivots[k] != k) panel(column).swap_rows(k, record.pivots[k]);
     }
 
-    /// Brings the panel at `column` up to date with the finished panels in [first, end).
-    HWY_INLINE void update(Index first, Index end, Index column) const {
+    /// Brings the panel at `column` up to date with the finished panels in [first, end), which may be none.
+    HWY_NOINLINE void update(Index first, Index end, Index column) const {
         constexpr Index kMost = kLanes<Wide> < kTile ? 1 : Ptr::kComplex ? 3 : 4;
-        if (record.swaps[first >> 3] != 0 || end > first + kTile) swap_rows(first, end, column);
+        prepare(column, first);
+        if (first == end) return;
+        swap_rows(first, end, column);
         const Panel<Ptr> c = panel(column);
         const Panel<Ptr> a = panel(first);
-        const Index columns = shape.is_narrow(column) ? kGroup : kTile;
         for (Index row = first + kTile; row < end; row += kTile)
-            update_tiles<1>(c.from(row), a.from(row), c.from(first), (row - first) >> 3, shape.pitch,
-                            columns);
+            update_tiles<1>(c.from(row), a.from(row), c.from(first), (row - first) >> 3, shape.pitch);
         for (Index row = end, left = (shape.bottom(end - kTile) - end) >> 3; left > 0;) {
             // A strip of one tile runs at half speed, so the last two strips share what is left.
             const Index take = left <= kMost ? left : left == kMost + 1 ? (left + 1) / 2 : kMost;
             with_constant<1, kMost>(take, [&](auto tiles) STIFFRK_LAMBDA {
                 update_tiles<tiles()>(c.from(row), a.from(row), c.from(first), (end - first) >> 3,
-                                      shape.pitch, columns);
+                                      shape.pitch);
             });
             row += take * kTile;
             left -= take;
         }
     }
 
-    /// The forward part of a solve for one panel: b(below) -= L b(panel).
-    HWY_INLINE void forward(Index column, Ptr b) const {
-        const Broadcasts<kTile, Wide, Ptr> x(b + column);
-        const Panel<Ptr> p = panel(column);
-        for (Index row = column + kTile, end = shape.bottom(column); row < end; row += kTile)
-            subtract_product(x, p.from(row), b + row);
+    /// Brings the block at `block` up to date with that at `done`.
+    HWY_INLINE void update_block(Index done, Index block) const {
+        for (Index column = block; column < shape.block_end(block); column += kTile)
+            update(done, shape.block_end(done), column);
     }
 
-    /// The backward part: x = D^-1 b(panel), then b(above) -= U x, the nearest rows first.
-    template <int Width>
-    HWY_INLINE void backward(Index column, Ptr b) const {
-        const Panel<Ptr> p = panel(column);
-        const Index top = record.top[column >> 3];
-        multiply_in_place<Width>(p.from(column), b + column);
-        const Broadcasts<Width, Wide, Ptr> x(b + column);
-        for (Index row = column - kTile; row >= top; row -= kTile) subtract_product(x, p.from(row), b + row);
+    /// Eliminates the panels of a block, each after it has caught up with those before it. False if the
+    /// matrix is singular.
+    HWY_NOINLINE bool factor_block(Index block) const {
+        for (Index column = block; column < shape.block_end(block); column += kTile) {
+            update(block, column, column);
+            for (Index step = 0; step < kTile; ++step) {
+                const Index row = sweep_step(panel(column).from(column), shape.bottom(column) - column, step);
+                if (row < 0) return false;
+                record.pivots[column + step] = static_cast<int32_t>(column + row);
+                record.reach = std::max(record.reach, column + (row & -kTile) + kTile + shape.upper);
+            }
+            for (Index left = block; left < column; left += kTile) swap_rows(column, column + kTile, left);
+        }
+        return true;
+    }
+
+    HWY_INLINE bool factor() const {
+        for (Index done = 0; done < shape.rows; done += shape.block) {
+            if (!factor_block(done)) return false;
+            for (Index block = done + shape.block; block < std::min(shape.rows, record.reach);
+                 block += shape.block)
+                update_block(done, block);
+        }
+        return true;
+    }
+
+    /// For each panel, b(below) -= L b(panel). Then from the last, x = D^-1 b(panel) and b(above) -= U x, the
+    /// nearest rows first.
+    HWY_NOINLINE void solve(Ptr b) const {
+        for (Index block = 0; block < shape.rows; block += shape.block) {
+            const Index end = shape.block_end(block);
+            for (Index k = block; k < end; ++k)
+                if (record.pivots[k] != k) swap_entries(b, k, record.pivots[k]);
+            for (Index column = block; column < end; column += kTile)
+                subtract_products(column, column + kTile, shape.bottom(column), kTile, b);
+        }
+        for (Index column = shape.rows - kTile; column >= 0; column -= kTile) {
+            multiply_in_place<kTile>(panel(column).from(column), b + column);
+            subtract_products(column, column - kTile, record.top[column >> 3] - kTile, -kTile, b);
+        }
     }
 
   private:
-    template <class X>
-    static HWY_INLINE void subtract_product(const X& x, Panel<Ptr> tile, Ptr b) {
+    /// b(rows) -= tile b(panel), for the tiles of a panel from `row` on.
+    HWY_INLINE void subtract_products(Index column, Index row, Index end, Index step, Ptr b) const {
         const Wide d;
-        for_each_vector<kTile>(d, [&](Index i) STIFFRK_LAMBDA {
-            store(sub(load(d, b + i), x.times_rows(tile.at(i, 0))), d, b + i);
-        });
+        const Broadcasts<kTile, Wide, Ptr> x(b + column);
+        for (const Panel<Ptr> p = panel(column); row != end; row += step) {
+            for_each_vector<kTile>(d, [&](Index i) STIFFRK_LAMBDA {
+                store(sub(load(d, b + (row + i)), x.times_rows(p.from(row).at(i, 0))), d, b + (row + i));
+            });
+        }
     }
 };
 

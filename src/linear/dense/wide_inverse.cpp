@@ -1,4 +1,4 @@
-// Explicit inverses of real matrices of 9 to 24 rows: one panel as wide as the matrix.
+// Explicit inverses of real matrices of 9 to 24 rows, without row swaps: one panel as wide as the matrix.
 #define STIFFRK_KERNELS "linear/dense/wide_inverse.cpp"
 #include "simd/each_target.hpp"
 
@@ -18,24 +18,20 @@ class WideInverse final : public Backend {
     static constexpr Index kPlane = kRows * Width;
 
   public:
-    explicit WideInverse(const Capacity& capacity) : capacity_(capacity) {}
+    using Backend::Backend;
 
     Index room_needed(Index /*lower*/, Index /*upper*/) const override { return kPlane * capacity_.planes(); }
-    void bind(const Terms& terms, double* room) override {
-        terms_ = &terms;
-        room_ = room;
-    }
 
     Factored factor(const Shifts& shifts) override {
-        reals_ = shifts.reals;
-        for (int k = 0; k < reals_; ++k)
-            if (!invert({room_ + k * kPlane}, shifts.values[k])) return Factored::singular;
+        shifts_ = shifts;
+        for (int k = 0; k < shifts.reals; ++k) {
+            const Matrix a{room_ + k * kPlane};
+            assemble_panel(*terms_, shifts.values[k], 0, 0, kRows, a);
+            if (!invert(a)) return Factored::declined;
+        }
         return Factored::ok;
     }
 
-    void solve(double* b) override {
-        for (int k = 0; k < reals_; ++k) solve_real(k, b + k * capacity_.stride);
-    }
     HWY_NOINLINE void solve_real(int k, double* b) override {
         multiply_in_place<Width>(Matrix{room_ + k * kPlane}, RealPtr{b});
     }
@@ -45,7 +41,7 @@ class WideInverse final : public Backend {
 
   private:
     /// Gauss-Jordan elimination with a vector of pivots at a time. False if rows have to be swapped.
-    static HWY_NOINLINE bool sweep_blocks(Matrix a) {
+    static HWY_NOINLINE bool invert(Matrix a) {
         constexpr Index kL = kLanes<D>;
         constexpr Index kVectors = Width / kL;
         const D d;
@@ -100,31 +96,6 @@ class WideInverse final : public Backend {
         }
         return true;
     }
-
-    bool invert(Matrix a, double lambda) const {
-        assemble_panel(*terms_, lambda, 0, 0, kRows, a);
-        if (sweep_blocks(a)) return true;
-        assemble_panel(*terms_, lambda, 0, 0, kRows, a);
-        std::array<Index, Width> pivots;
-        for (Index k = 0; k < Width; ++k) {
-            pivots[k] = sweep_step<Width>(a, kRows, k);
-            if (pivots[k] < 0) return false;
-        }
-        // The sweep gave (P A)^-1, and A^-1 = (P A)^-1 P.
-        for (Index k = Width - 1; k >= 0; --k) {
-            for (Index row = 0; pivots[k] != k && row < Width; row += kLanes<D>) {
-                const auto first = load(D(), a.at(row, k));
-                store(load(D(), a.at(row, pivots[k])), D(), a.at(row, k));
-                store(first, D(), a.at(row, pivots[k]));
-            }
-        }
-        return true;
-    }
-
-    Capacity capacity_;
-    const Terms* terms_ = nullptr;
-    double* room_ = nullptr;
-    int reals_ = 0;
 };
 
 template <int Width, int... Wider>

@@ -1,11 +1,9 @@
 #include "linear/krylov/bundles.hpp"
 
-#include <cstring>
-
 #define STIFFRK_KERNELS "linear/krylov/bundles.cpp"
 #include "simd/each_target.hpp"
 
-#include "linear/krylov/row-inl.hpp"
+#include "simd/row-inl.hpp"
 
 HWY_BEFORE_NAMESPACE();
 namespace stiffrk::HWY_NAMESPACE {
@@ -87,31 +85,6 @@ struct Arithmetics {
     }
 
     using R = Row<T, L>;
-    using Doubles [[gnu::vector_size(L * sizeof(double))]] = double;
-
-    template <int kHalf, int... I>
-    static HWY_INLINE auto interleaved(typename R::V a, typename R::V b,
-                                       std::integer_sequence<int, I...> /*lanes*/) {
-        return __builtin_shufflevector(a, b, (kHalf * L / 2 + I / 2 + I % 2 * L)...);
-    }
-    static HWY_INLINE void transpose(typename R::V (&x)[L]) {
-        STIFFRK_UNROLL
-        for (int size = 1; size < L; size *= 2) {
-            typename R::V next[L];
-            STIFFRK_UNROLL
-            for (int k = 0; k < L / 2; ++k) {
-                next[2 * k] = interleaved<0>(x[k], x[k + L / 2], std::make_integer_sequence<int, L>());
-                next[2 * k + 1] = interleaved<1>(x[k], x[k + L / 2], std::make_integer_sequence<int, L>());
-            }
-            STIFFRK_UNROLL
-            for (int k = 0; k < L; ++k) x[k] = next[k];
-        }
-    }
-    static HWY_INLINE Doubles read(const double* from) {
-        Doubles x;
-        std::memcpy(&x, from, sizeof x);
-        return x;
-    }
     static HWY_INLINE Index row_of(Placing placing, Index i) {
         return placing.places != nullptr ? placing.places[i] : i;
     }
@@ -119,45 +92,24 @@ struct Arithmetics {
     static void pack(Rows components, const Parts& given, Placing placing, double* bundle) {
         [[maybe_unused]] const NoSubnormals arithmetic;
         const Parts parts = given;
-        Index i = components.first;
-        for (; i + L <= components.end; i += L) {
-            typename R::V x[L] = {};
+        for (Index i = components.first; i < components.end; ++i) {
+            typename R::V row{};
             STIFFRK_UNROLL
             for (int l = 0; l < L; ++l)
-                if (parts[l] != nullptr)
-                    x[l] =
-                        __builtin_convertvector(read(parts[l] + i) * read(placing.scales + i), typename R::V);
-            transpose(x);
-            STIFFRK_UNROLL
-            for (int l = 0; l < L; ++l) R::rows(bundle)[row_of(placing, i + l)] = x[l];
+                if (parts[l] != nullptr) row[l] = static_cast<T>(parts[l][i] * placing.scales[i]);
+            R::rows(bundle)[row_of(placing, i)] = row;
         }
-        for (; i < components.end; ++i)
-            for (int l = 0; l < L; ++l)
-                R::rows(bundle)[row_of(placing, i)][l] =
-                    parts[l] != nullptr ? static_cast<T>(parts[l][i] * placing.scales[i]) : 0;
     }
 
     static void unpack(Rows components, const double* bundle, Placing placing, bool add, const Parts& given) {
         const Parts parts = given;
-        Index i = components.first;
-        for (; i + L <= components.end; i += L) {
-            typename R::V x[L];
+        for (Index i = components.first; i < components.end; ++i) {
+            const typename R::V row = R::rows(bundle)[row_of(placing, i)];
+            const double scale = placing.scales[i];
             STIFFRK_UNROLL
-            for (int l = 0; l < L; ++l) x[l] = R::rows(bundle)[row_of(placing, i + l)];
-            transpose(x);
-            STIFFRK_UNROLL
-            for (int l = 0; l < L; ++l) {
-                if (parts[l] == nullptr) continue;
-                Doubles part = __builtin_convertvector(x[l], Doubles) * read(placing.scales + i);
-                if (add) part += read(parts[l] + i);
-                std::memcpy(parts[l] + i, &part, sizeof part);
-            }
-        }
-        for (; i < components.end; ++i)
             for (int l = 0; l < L; ++l)
-                if (parts[l] != nullptr)
-                    parts[l][i] =
-                        (add ? parts[l][i] : 0) + R::rows(bundle)[row_of(placing, i)][l] * placing.scales[i];
+                if (parts[l] != nullptr) parts[l][i] = (add ? parts[l][i] : 0) + row[l] * scale;
+        }
     }
 
     static BundleKernels table() { return {dots, combine, pack, unpack}; }

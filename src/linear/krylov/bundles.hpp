@@ -5,7 +5,7 @@
 #include <array>
 #include <complex>
 
-#include "linear/core/solver.hpp"
+#include "linear/core/single_precision.hpp"
 
 namespace stiffrk {
 
@@ -19,6 +19,17 @@ constexpr bool is_single(Format format) { return format != Format::two_doubles; 
 /// The room for a row, in doubles.
 constexpr Index row_size(Format format) { return format == Format::two_singles ? 2 : 4; }
 inline constexpr Index kLargestRow = 4;
+
+/// Returns Kernels<T, L>::table() for a format whose rows have L lanes of type T.
+template <template <class, int> class Kernels>
+auto table_for(Format format) {
+    return format == Format::two_singles    ? Kernels<float, 4>::table()
+           : format == Format::four_singles ? Kernels<float, 8>::table()
+                                            : Kernels<double, 4>::table();
+}
+
+/// Residuals decay to nothing away from a front, in either precision.
+using NoSubnormals = Arithmetic<float>;
 
 struct Rows {
     Index first;

@@ -119,18 +119,12 @@ bool Gmres::extend(const Party& party, int j, Active& active) {
             factors[i][s] = -columns[s][i] / lengths_[s][i];
         }
         factors[j + 1][s] = per_length;
-        // If this is the last step, Pythagoras spares it the new vector.
-        const double whole = products[j + 1][s].real() * square(per_length);
-        stretch_ = std::max(stretch_, std::sqrt(whole));
-        const double rest = std::max(0.0, whole - square(Projection::length(columns[s])));
-        projections_[s].set_column(j, columns[s], std::sqrt(rest + square(resolution(format_)) * whole));
+        stretch_ = std::max(stretch_, std::sqrt(products[j + 1][s].real()) * per_length);
     }
-    if (const Standing now = standing(party); now.error <= now.allowed) return true;
-
     const PerSystem squares = combine(j + 2, factors, basis_[j + 1]);
     for (int s = 0; s < kMostBundled; ++s)
         if (active[s])
-            projections_[s].set_column(j, columns[s], lengths_[s][j + 1] = std::sqrt(squares[s].real()));
+            projections_[s].add_column(columns[s], lengths_[s][j + 1] = std::sqrt(squares[s].real()));
     return true;
 }
 

@@ -56,7 +56,8 @@ class IncompleteSolver final : public Gmres {
 
   private:
     bool takes_single() const {
-        return shifts_.allows_single && options_.choice.without != "single" && pause_ == 0 && single_precision_suffices(stiffness_, shifts_);
+        return shifts_.allows_single && options_.choice.without != "single" && pause_ == 0 &&
+               single_precision_suffices(stiffness_, shifts_);
     }
 
     /// Takes the present weights as the units. Each row is also divided by its diagonal entry of M.
@@ -101,15 +102,13 @@ class IncompleteSolver final : public Gmres {
         is_loaded_ = true;
     }
 
-    /// A lane that has no system repeats the last one.
     IncompleteFactors factors_of(int first) const {
         IncompleteFactors f{pattern_,
                             values_.data(),
                             {},
                             std::copysign(boost_, shifts_.values[0]),
                             factors_.data() + first / systems_in(format_) * party_size_};
-        for (int s = 0; s < kMostBundled; ++s)
-            f.shifts[s] = shift_of(shifts_, std::min(first + s, shifts_.systems() - 1));
+        for (int s = 0; s < kMostBundled; ++s) f.shifts[s] = shift_of(shifts_, first + s);
         return f;
     }
 

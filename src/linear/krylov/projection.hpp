@@ -16,11 +16,13 @@ class Projection {
 
     void begin(double beta) {
         size_ = 0;
+        gain_ = 0;
         tails_[0] = beta;
     }
 
-    /// Makes h, with the real `below` under it, column j and the last. It may replace an earlier guess at it.
-    void set_column(int j, Column h, double below) {
+    /// Appends h, with the real `below` under it.
+    void add_column(Column h, double below) {
+        const int j = size_++;
         for (int i = 0; i < j; ++i) {
             const Complex upper = std::conj(cosines_[i]) * h[i] + sines_[i] * h[i + 1];
             h[i + 1] = cosines_[i] * h[i + 1] - sines_[i] * h[i];
@@ -35,15 +37,14 @@ class Projection {
         for (int k = 0; k < j; ++k)
             for (int i = 0; i <= k; ++i) inverse[i] -= inverse_[k][i] * h[k] / pivot;
         inverse[j] = 1 / pivot;
-        gains_[j] = std::max(j > 0 ? gains_[j - 1] : 0, length(inverse));
-        size_ = j + 1;
+        gain_ = std::max(gain_, length(inverse));
     }
 
     int size() const { return size_; }
     double residual() const { return std::abs(tails_[size_]); }
     double reduction() const { return tails_[0] > 0 ? residual() / tails_[0] : 0; }
     /// The most that the inverse has been seen to magnify a vector.
-    double gain() const { return size_ > 0 ? gains_[size_ - 1] : 0; }
+    double gain() const { return gain_; }
 
     Column solution() const {
         Column y{};
@@ -74,7 +75,7 @@ class Projection {
     Column cosines_{};
     Reals sines_{};
     Reals tails_{};  ///< the last entry of the rotated right-hand side, after each column
-    Reals gains_{};
+    double gain_ = 0;
     std::array<Column, tuning::kRestartLength> inverse_{};
 };
 

@@ -3,7 +3,7 @@
 #define STIFFRK_KERNELS "linear/krylov/sweeps.cpp"
 #include "simd/each_target.hpp"
 
-#include "linear/krylov/row-inl.hpp"
+#include "simd/row-inl.hpp"
 
 HWY_BEFORE_NAMESPACE();
 namespace stiffrk::HWY_NAMESPACE {

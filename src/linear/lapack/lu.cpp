@@ -11,7 +11,7 @@ namespace {
 class LapackBackend final : public Backend {
   public:
     explicit LapackBackend(const Capacity& capacity)
-        : capacity_(capacity),
+        : Backend(capacity),
           n_(static_cast<LapackInt>(capacity.n)),
           pivots_(static_cast<size_t>(size_product(capacity.n, capacity.systems() + 1))),
           scratch_(2 * capacity.n) {}
@@ -20,12 +20,10 @@ class LapackBackend final : public Backend {
         return size_product(n_, height(lower, upper)) * capacity_.planes();
     }
 
-    void bind(const Terms& terms, double* room) override {
-        terms_ = &terms;
-        room_ = room;
-        lower_ = static_cast<LapackInt>(terms.lower);
-        upper_ = static_cast<LapackInt>(terms.upper);
-        ld_ = static_cast<LapackInt>(height(terms.lower, terms.upper));
+    void prepare() override {
+        lower_ = static_cast<LapackInt>(terms_->lower);
+        upper_ = static_cast<LapackInt>(terms_->upper);
+        ld_ = static_cast<LapackInt>(height(lower_, upper_));
     }
 
     Factored factor(const Shifts& shifts) override {
@@ -33,11 +31,7 @@ class LapackBackend final : public Backend {
         LapackInt info = 0;
         for (int k = 0; k < shifts.systems() && info == 0; ++k) {
             const bool real = k < shifts.reals;
-            if (real)
-                assemble_real(k);
-            else
-                assemble_complex(k);
-            spread_infinities(k);
+            real ? assemble<RealPtr>(k) : assemble<ComplexPtr>(k);
             std::fill_n(pivots(k), 2 * n_, 0);  // wide ones run on into those of the next system
             stack_.run([&] {
                 if (is_full())
@@ -50,17 +44,11 @@ class LapackBackend final : public Backend {
         return regular_or_singular(info == 0);
     }
 
-    void solve(double* b) override {
-        const Index stride = capacity_.stride;
-        for (int k = 0; k < shifts_.reals; ++k) substitute(k, b + k * stride);
-        for (int k = shifts_.reals; k < shifts_.systems(); ++k) {
-            const ComplexPtr side = planes_like(ComplexPtr{}, b + shifts_.plane(k) * stride, stride);
-            interleave(side, 0, n_, scratch_.data());
-            substitute(k, scratch_.data());
-            for (Index i = 0; i < n_; ++i) side.set(i, {scratch_[2 * i], scratch_[2 * i + 1]});
-        }
+    void solve_real(int k, double* b) override {
+        if (k < shifts_.reals) return substitute(k, b);
+        solve_interleaved({b, b + capacity_.stride}, n_, scratch_.data(),
+                          [&](double* z) { substitute(k, z); });
     }
-    void solve_real(int k, double* b) override { substitute(k, b); }
 
     const char* name() const override { return "lapack"; }
     LinearCosts costs() const override {
@@ -83,34 +71,16 @@ class LapackBackend final : public Backend {
     Index end_row(Index j) const { return is_full() ? n_ : std::min<Index>(n_, j + lower_ + 1); }
     Index offset(Index j) const { return j * ld_ + (is_full() ? 0 : lower_ + upper_ - j); }
 
-    static void interleave(ComplexPtr from, Index first, Index end, double* to) {
-        for (Index i = first; i < end; ++i) {
-            to[2 * i] = from.re[i];
-            to[2 * i + 1] = from.im[i];
-        }
-    }
-
-    void assemble_real(int k) const {
-        for (Index j = 0; j < n_; ++j)
-            assemble_column(*terms_, shifts_.values[k], j, first_row(j), end_row(j),
-                            RealPtr{matrix(k) + offset(j)});
-    }
-
-    /// As in `reciprocal`, infinity has to spread like NaN.
-    void spread_infinities(int k) const {
-        const Index parts = k < shifts_.reals ? 1 : 2;
+    template <class Ptr>
+    void assemble(int k) const {
+        const Ptr column = planes_like(Ptr{}, scratch_.data(), n_);
+        auto* const entries = reinterpret_cast<typename Ptr::Value*>(matrix(k));
         for (Index j = 0; j < n_; ++j) {
-            double* const column = matrix(k) + parts * offset(j);
-            for (Index i = parts * first_row(j); i < parts * end_row(j); ++i) column[i] *= 1 + 0 * column[i];
-        }
-    }
-
-    void assemble_complex(int k) const {
-        const ComplexPtr column = planes_like(ComplexPtr{}, scratch_.data(), n_);
-        const auto lambda = shift_at<ComplexPtr>(shifts_, shifts_.plane(k));
-        for (Index j = 0; j < n_; ++j) {
-            assemble_column(*terms_, lambda, j, first_row(j), end_row(j), column);
-            interleave(column, first_row(j), end_row(j), matrix(k) + 2 * offset(j));
+            assemble_column(*terms_, shift_at<Ptr>(shifts_, shifts_.plane(k)), j, first_row(j), end_row(j),
+                            column);
+            // As in `reciprocal`, infinity has to spread like NaN.
+            for (Index i = first_row(j); i < end_row(j); ++i)
+                entries[offset(j) + i] = column.get(i) * (1 + 0 * magnitude(column.get(i)));
         }
     }
 
@@ -139,17 +109,13 @@ class LapackBackend final : public Backend {
         }
     }
 
-    Capacity capacity_;
     LapackInt n_;
     SpareStack stack_;
     std::vector<int32_t> pivots_;
     Buffer scratch_;
-    const Terms* terms_ = nullptr;
-    double* room_ = nullptr;
     LapackInt lower_ = 0;
     LapackInt upper_ = 0;
     LapackInt ld_ = 0;
-    Shifts shifts_;
 };
 
 }  // namespace

@@ -10,7 +10,7 @@ namespace {
 class HessenbergBackend final : public Backend {
   public:
     explicit HessenbergBackend(const Capacity& capacity)
-        : capacity_(capacity),
+        : Backend(capacity),
           n_(static_cast<LapackInt>(capacity.n)),
           inner_(by_lapack() ? make_lapack_backend(capacity) : make_compact_backend(capacity)),
           scale_(capacity.n),
@@ -20,22 +20,23 @@ class HessenbergBackend final : public Backend {
         return size_product(n_, n_) + inner_->room_needed(1, n_ - 1);
     }
 
-    void bind(const Terms& terms, double* room) override {
-        reduced_ = MatrixView::full(room, n_, n_, n_);
-        std::fill_n(room, Index{n_} * n_, 0.0);
-        terms.jacobian.for_each_entry([&](Index i, Index j, double value) { reduced_.column(j)[i] = value; });
+    void prepare() override {
+        reduced_ = MatrixView::full(room_, n_, n_, n_);
+        std::fill_n(room_, Index{n_} * n_, 0.0);
+        terms_->jacobian.for_each_entry(
+            [&](Index i, Index j, double value) { reduced_.column(j)[i] = value; });
 
         // The room of the factors is the reduction's workspace. DGEBAL reports a NaN as a bad argument, which
         // may stop the program; such a J fails every Newton iteration anyway.
-        double* factors = room + Index{n_} * n_;
+        double* factors = room_ + Index{n_} * n_;
         const auto work_size = static_cast<LapackInt>(std::min<Index>(Index{n_} * n_, Index{1} << 30));
         LapackInt low = 1;
         LapackInt high = n_;
         LapackInt info = 0;
         std::fill_n(scale_.data(), n_, 1.0);
         stack_.run([&] {
-            if (reduced_.is_finite()) dgebal_("S", &n_, room, &n_, &low, &high, scale_.data(), &info, 1);
-            dgehrd_(&n_, &low, &high, room, &n_, tau_.data(), factors, &work_size, &info);
+            if (reduced_.is_finite()) dgebal_("S", &n_, room_, &n_, &low, &high, scale_.data(), &info, 1);
+            dgehrd_(&n_, &low, &high, room_, &n_, tau_.data(), factors, &work_size, &info);
         });
 
         reduced_.lower = 1;
@@ -44,14 +45,14 @@ class HessenbergBackend final : public Backend {
     }
 
     Factored factor(const Shifts& shifts) override {
-        planes_ = shifts.planes();
+        shifts_ = shifts;
         return inner_->factor(shifts);
     }
 
     void solve(double* b) override {
-        enter(b, planes_);
+        enter(b, shifts_.planes());
         inner_->solve(b);
-        leave(b, planes_);
+        leave(b, shifts_.planes());
     }
     void solve_real(int k, double* b) override {
         enter(b, 1);
@@ -95,7 +96,6 @@ class HessenbergBackend final : public Backend {
             for (Index i = 0; i < n_; ++i) b[plane * capacity_.stride + i] *= scale_[i];
     }
 
-    Capacity capacity_;
     LapackInt n_;
     SpareStack stack_;
     std::unique_ptr<Backend> inner_;
@@ -103,7 +103,6 @@ class HessenbergBackend final : public Backend {
     Buffer tau_;
     MatrixView reduced_;
     Terms hessenberg_;
-    int planes_ = 0;
 };
 
 }  // namespace

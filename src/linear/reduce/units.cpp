@@ -170,15 +170,11 @@ class ScaledSolver final : public LinearSolver {
         const double* __restrict const rows = rows_;
         for (Index j = 0; j < from.columns; ++j) {
             const double unit = columns_[j];
-            if (from.is_sparse()) {
-                for (Index k = from.column_starts[j]; k < from.column_starts[j + 1]; ++k)
-                    to.origin[k] = from.origin[k] * (rows[from.row_indices[k]] * unit);
-            } else {
-                const double* __restrict const source = from.column(j);
-                double* __restrict const target = to.column(j);
-                for (Index i = from.first_row(j), end = from.end_row(j); i < end; ++i)
-                    target[i] = source[i] * (rows[i] * unit);
-            }
+            const double* const source = from.column(j);
+            double* __restrict const target = to.column(j);
+            for_each_in_column(from, j, [&](Index i, const double& entry) {
+                target[&entry - source] = entry * (rows[i] * unit);
+            });
         }
     }
 

@@ -1,58 +1,37 @@
 // The solver for a sparse Jacobian whose pattern changes during a run.
 #include "linear/core/backend.hpp"
+#include "linear/core/copying.hpp"
 
 namespace stiffrk {
 namespace {
 
-class FollowingSolver final : public LinearSolver {
+/// Once its pattern is gone, the inner solver can still solve, but no longer factor.
+class FollowingSolver final : public CopyingSolver {
   public:
     FollowingSolver(const Pencil& pencil, const LinearOptions& options, SolverMaker inner)
-        : given_(pencil), options_(options), make_(inner) {
-        follow();
+        : CopyingSolver(pencil), options_(options), make_(inner) {
+        copy();
     }
 
-    void reset() override {
-        follow();
-        inner().reset();
-    }
     void mass_changed() override {
-        follow();
-        inner().mass_changed();
+        copy();
+        inner_->mass_changed();
     }
-    void jacobian_changed() override { inner().jacobian_changed(); }
-    Factored factor(const Shifts& shifts) override {
-        follow();
-        return inner().factor(shifts);
-    }
-    void solve(double* b) override { inner().solve(b); }
-    void solve_real(int k, double* b) override { inner().solve_real(k, b); }
-    LinearCosts costs() const override { return inner().costs(); }
-    const char* name() const override { return inner().name(); }
+    double* inverses() const override { return nullptr; }
 
   private:
-    /// A solver for one pattern. Once that is gone it can still solve, but no longer factor.
-    struct Fixed {
-        Pencil pencil;
-        std::unique_ptr<LinearSolver> solver;
-    };
-
-    LinearSolver& inner() const { return *fixed_->solver; }
-
-    void follow() {
+    void restart() override { copy(); }
+    void copy() override {
         if (number_ == given_.pattern_number) return;
-        auto next = std::make_unique<Fixed>();
-        next->pencil = {given_.jacobian, given_.mass, {}};
-        next->solver = make_(next->pencil, options_);
-        next->solver->reset();
-        next->solver->jacobian_changed();
-        fixed_ = std::move(next);
+        seen_ = {given_.jacobian, given_.mass, {}};
+        inner_ = make_(seen_, options_);
+        inner_->reset();
+        inner_->jacobian_changed();
         number_ = given_.pattern_number;
     }
 
-    const Pencil& given_;
     const LinearOptions options_;
     const SolverMaker make_;
-    std::unique_ptr<Fixed> fixed_;
     int64_t number_ = 0;
 };
 

@@ -10,8 +10,6 @@ HWY_BEFORE_NAMESPACE();
 namespace stiffrk::HWY_NAMESPACE {
 namespace {
 
-using Work = FrontFactors::Work;
-
 /// Pivots whose update is applied in one pass.
 constexpr Index kPanel = 8;
 
@@ -127,7 +125,7 @@ HWY_INLINE void update_rest(Ptr a, Index ld, Index size, Index first, Index end)
 }
 
 template <class Ptr>
-HWY_INLINE void scale_rows(const Work& work, const double* values) {
+HWY_INLINE void scale_rows(const FrontFactors& work, const double* values) {
     const Buffer& scales = work.row_scales;
     std::fill_n(scales.data(), scales.size(), 1e-300);
     for (Index k = 0; k < std::ssize(work.pattern.rows); ++k)
@@ -138,7 +136,7 @@ HWY_INLINE void scale_rows(const Work& work, const double* values) {
 
 /// Adds up front k from its entries of A and the updates of its children, which it takes off the stack.
 template <class Ptr>
-HWY_INLINE void assemble(Work& work, Index k, const double* values, Ptr& top) {
+HWY_INLINE void assemble(FrontFactors& work, Index k, const double* values, Ptr& top) {
     const FrontTree& tree = work.tree;
     const Front& front = tree.fronts[k];
     const Ptr a = planes<Ptr>(work.front);
@@ -149,9 +147,9 @@ HWY_INLINE void assemble(Work& work, Index k, const double* values, Ptr& top) {
         const Index slot = tree.entries.rows[e];
         a.set(tree.offsets[e], entry<Ptr>(values, slot) * work.row_scales[work.pattern.rows[slot]]);
     }
-    for (Index c = 0; c < front.children; ++c, work.waiting.pop_back()) {
-        const Index rest = work.waiting.back()->rest;
-        const int32_t* places = tree.places.data() + work.waiting.back()->rows;
+    for (Index c = 0, child = k - 1; c < front.children; ++c, child = tree.fronts[child].below) {
+        const Index rest = tree.fronts[child].rest;
+        const int32_t* places = tree.places.data() + tree.fronts[child].rows;
         top = top + -rest * rest;
         for (Index j = 0; j < rest; ++j) {
             const Ptr to = a + places[j] * ld;
@@ -162,9 +160,8 @@ HWY_INLINE void assemble(Work& work, Index k, const double* values, Ptr& top) {
 }
 
 template <class Ptr>
-bool factor_all(Work& work, const double* values) {
+bool factor_all(FrontFactors& work, const double* values) {
     scale_rows<Ptr>(work, values);
-    work.waiting.clear();
     const Ptr a = planes<Ptr>(work.front);
     Ptr top = planes<Ptr>(work.stack);
     for (Index k = 0; k < std::ssize(work.tree.fronts); ++k) {
@@ -186,13 +183,12 @@ bool factor_all(Work& work, const double* values) {
             for (Index i = 0; i < front.width; ++i) upper.set(i * front.rest + j, column.get(i));
             copy(column + front.width, front.rest, top);
         }
-        if (front.rest > 0) work.waiting.push_back(&front);
     }
     return true;
 }
 
 template <class Ptr>
-void solve_all(const Work& work, Ptr b) {
+void solve_all(const FrontFactors& work, Ptr b) {
     const FrontTree& tree = work.tree;
     const Index n = work.pattern.size();
     const Ptr x = planes<Ptr>(work.x);
@@ -229,16 +225,16 @@ void solve_all(const Work& work, Ptr b) {
 
 }  // namespace
 
-bool factor_fronts(Work& work, const double* values) {
-    return work.complex ? factor_all<ComplexPtr>(work, values) : factor_all<RealPtr>(work, values);
+bool factor_fronts(FrontFactors& work, const double* values) {
+    return work.planes == 2 ? factor_all<ComplexPtr>(work, values) : factor_all<RealPtr>(work, values);
 }
 
-void solve_fronts(const Work& work, double* b, Index stride) {
-    work.complex ? solve_all(work, ComplexPtr{b, b + stride}) : solve_all(work, RealPtr{b});
+void solve_fronts(const FrontFactors& work, double* b, Index stride) {
+    work.planes == 2 ? solve_all(work, ComplexPtr{b, b + stride}) : solve_all(work, RealPtr{b});
 }
 
 }  // namespace stiffrk::HWY_NAMESPACE
 HWY_AFTER_NAMESPACE();
 
-STIFFRK_DISPATCH(bool FrontFactors::factor(const double* values), factor_fronts, work_, values)
-STIFFRK_DISPATCH(void FrontFactors::solve(double* b, Index stride), solve_fronts, work_, b, stride)
+STIFFRK_DISPATCH(bool FrontFactors::factor(const double* values), factor_fronts, *this, values)
+STIFFRK_DISPATCH(void FrontFactors::solve(double* b, Index stride) const, solve_fronts, *this, b, stride)

@@ -138,6 +138,7 @@ void lay_out(const SparseMatrix& pattern, FrontTree& tree) {
             stacked -= child->rest * child->rest;
         }
         waiting.resize(waiting.size() - children.size());
+        if (!waiting.empty()) front.below = waiting.back() - tree.fronts.data();
         if (front.rest > 0) waiting.push_back(&front);
         stacked += front.rest * front.rest;
 
@@ -172,16 +173,6 @@ std::optional<FrontTree> plan_fronts(const SparseMatrix& pattern, const int32_t*
     tree.fronts = group_pivots(ordered);
     lay_out(pattern, tree);
     return tree;
-}
-
-FrontFactors::FrontFactors(const SparseMatrix& pattern, const FrontTree& tree, bool complex)
-    : work_{pattern, tree, complex, {}, {}, {}, {}, Buffer::uninitialised(pattern.size()), {}} {
-    const Index planes = complex ? 2 : 1;
-    work_.factors = Buffer::uninitialised(planes * tree.factor_size);
-    work_.front = Buffer::uninitialised(planes * tree.front_size);
-    work_.stack = Buffer::uninitialised(planes * tree.stack_size);
-    work_.x = Buffer::uninitialised(planes * pattern.size());
-    work_.waiting.reserve(tree.fronts.size());
 }
 
 }  // namespace stiffrk

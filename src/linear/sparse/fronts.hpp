@@ -15,7 +15,8 @@ struct Front {
     Index first = 0;  ///< pivot
     Index width = 0;
     Index rest = 0;
-    Index children = 0;  ///< fronts that pass their updates to this one
+    Index children = 0;  ///< fronts that pass their updates to this one; the last comes just before it
+    Index below = 0;     ///< the front whose update lies below its own on the stack
     Index rows = 0;      ///< where its later rows start in FrontTree::rows and ::places
     Index factors = 0;   ///< where its factors start: size() by width for L, then rest by width for U^T
 
@@ -46,32 +47,22 @@ struct FrontTree {
 std::optional<FrontTree> plan_fronts(const SparseMatrix& pattern, const int32_t* row_order,
                                      const int32_t* column_order, double most_entries);
 
-/// The factors of one real or complex matrix.
-class FrontFactors {
-  public:
-    /// Refers to both arguments. Throws std::bad_alloc.
-    FrontFactors(const SparseMatrix& pattern, const FrontTree& tree, bool complex);
-
+/// The factors of one real or complex matrix. Complex numbers are split into two planes, the halves of a
+/// buffer.
+struct FrontFactors {
     /// Complex values are pairs. False if a diagonal pivot is too small beside its column.
     bool factor(const double* values);
     /// The imaginary part lies `stride` after the real one.
-    void solve(double* b, Index stride);
+    void solve(double* b, Index stride) const;
 
-    /// Complex numbers are split into two planes, the halves of a buffer.
-    struct Work {
-        const SparseMatrix& pattern;
-        const FrontTree& tree;
-        bool complex;
-        Buffer factors;
-        Buffer front;
-        Buffer stack;
-        Buffer x;
-        Buffer row_scales;
-        std::vector<const Front*> waiting;  ///< the owners of the updates on the stack
-    };
-
-  private:
-    Work work_;
+    const SparseMatrix& pattern;
+    const FrontTree& tree;
+    Index planes;
+    Buffer factors = Buffer::uninitialised(planes * tree.factor_size);
+    Buffer front = Buffer::uninitialised(planes * tree.front_size);
+    Buffer stack = Buffer::uninitialised(planes * tree.stack_size);
+    Buffer x = Buffer::uninitialised(planes * pattern.size());
+    Buffer row_scales = Buffer::uninitialised(pattern.size());
 };
 
 }  // namespace stiffrk

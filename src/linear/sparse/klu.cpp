@@ -1,12 +1,11 @@
 // KLU orders the pattern of lambda M - J once. Where that fills in much, our multifrontal LU does the work as
 // long as the diagonal pivots are safe. Otherwise KLU factors, and keeps its pivots as long as they are.
-#include "linear/core/backend.hpp"
+#include "linear/core/systems.hpp"
 
 #ifdef STIFFRK_WITH_KLU
 
 #include <klu.h>
 
-#include "base/parallel.hpp"
 #include "linear/sparse/fronts.hpp"
 #include "linear/sparse/graph.hpp"
 #include "platform/memory_limit.hpp"
@@ -72,7 +71,7 @@ class Factors {
         klu_defaults(&common_);
         set_klu_costs(symbolic_->est_flops, symbolic_->lnz + symbolic_->unz + symbolic_->nzoff);
         if (!analysis.fronts) return;
-        fronts_.emplace(analysis.pattern, *analysis.fronts, complex);
+        fronts_.emplace(FrontFactors{analysis.pattern, *analysis.fronts, complex ? 2 : 1});
         by_fronts_ = true;
         const auto entries = static_cast<double>(analysis.fronts->factor_size);
         const double n = symbolic_->n;
@@ -111,20 +110,9 @@ class Factors {
     void solve(double* b, Index stride) {
         if (by_fronts_) return fronts_->solve(b, stride);
         const int n = symbolic_->n;
-        if (!complex_) {
-            klu_solve(symbolic_, numeric_, n, 1, b, &common_);
-            return;
-        }
-        double* z = interleaved_.data();
-        for (Index i = 0; i < n; ++i) {
-            z[2 * i] = b[i];
-            z[2 * i + 1] = b[stride + i];
-        }
-        klu_z_solve(symbolic_, numeric_, n, 1, z, &common_);
-        for (Index i = 0; i < n; ++i) {
-            b[i] = z[2 * i];
-            b[stride + i] = z[2 * i + 1];
-        }
+        if (!complex_) return void(klu_solve(symbolic_, numeric_, n, 1, b, &common_));
+        solve_interleaved({b, b + stride}, n, interleaved_.data(),
+                          [&](double* z) { klu_z_solve(symbolic_, numeric_, n, 1, z, &common_); });
     }
 
     bool by_fronts() const { return by_fronts_; }
@@ -200,21 +188,28 @@ class SparseSolver final : public LinearSolver {
         finite_ = pencil_.jacobian.is_finite();
         if (!finite_) return Factored::ok;
         std::array<Factors::Result, kMaxShifts> results{};
-        for_each_system(costs().factor > tuning::kLeastThreadedSparseFactor, [&](int k) {
-            assemble(k);
-            results[k] = system(k).factor();
-        });
+        for_each_system(shifts_, costs().factor > tuning::kLeastThreadedSparseFactor ? options_.threads : 1,
+                        [&](int k) {
+                            assemble(k);
+                            results[k] = system(k).factor();
+                        });
         const Factors::Result worst = *std::max_element(results.begin(), results.end());
         if (worst == Factors::Result::out_of_memory) throw std::bad_alloc();
         return regular_or_singular(worst == Factors::Result::done);
     }
 
     void solve(double* b) override {
-        const Index stride = pencil_.stride();
-        for_each_system(costs().solve > tuning::kLeastThreadedSparseSolve,
-                        [&](int k) { solve_system(k, b + shifts_.plane(k) * stride); });
+        for_each_system(shifts_, costs().solve > tuning::kLeastThreadedSparseSolve ? options_.threads : 1,
+                        [&](int k) { solve_real(k, b + shifts_.plane(k) * pencil_.stride()); });
     }
-    void solve_real(int k, double* b) override { solve_system(k, b); }
+    /// It serves the complex systems too. A J that is not finite shows in the solution, and the stepper then
+    /// names it as the cause.
+    void solve_real(int k, double* b) override {
+        if (finite_)
+            system(k).solve(b, pencil_.stride());
+        else
+            std::fill_n(b, pencil_.size(), NAN);
+    }
     const char* name() const override { return system(0).by_fronts() ? "multifrontal" : "klu"; }
     LinearCosts costs() const override { return system(0).costs(); }
 
@@ -240,22 +235,6 @@ class SparseSolver final : public LinearSolver {
         return *systems_[k < shifts_.reals ? k : options_.reals + k - shifts_.reals];
     }
 
-    /// A J that is not finite shows in the solution, and the stepper then names it as the cause.
-    void solve_system(int k, double* b) const {
-        if (finite_)
-            system(k).solve(b, pencil_.stride());
-        else
-            std::fill_n(b, pencil_.size(), NAN);
-    }
-
-    /// The complex systems go first, since they take longest.
-    template <class Body>
-    void for_each_system(bool worth_threads, const Body& body) const {
-        const int count = shifts_.systems();
-        parallel_for(worth_threads ? options_.threads : 1, count,
-                     [&](Index k, int) { body(count - 1 - static_cast<int>(k)); });
-    }
-
     void assemble(int k) const {
         const Index width = k < shifts_.reals ? 1 : 2;
         const double* lambda = &shifts_.values[shifts_.plane(k)];
@@ -276,7 +255,7 @@ class SparseSolver final : public LinearSolver {
     std::vector<int32_t> jacobian_slots_;  ///< where each entry goes in the joint pattern
     std::vector<int32_t> mass_slots_;
     std::vector<std::unique_ptr<Factors>> systems_;
-    Shifts shifts_;
+    Shifts shifts_{options_.reals, options_.pairs};  ///< so that `costs` can foretell the first factorisation
     bool finite_ = true;
 };
 

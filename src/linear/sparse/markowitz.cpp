@@ -9,14 +9,8 @@ uint64_t bit(Index i) { return uint64_t{1} << (i & 63); }
 
 }  // namespace
 
-Markowitz::Markowitz(Index n, Aim aim)
-    : aim_(aim),
-      n_(n),
-      words_(words_for(n)),
-      rows_(n * words_),
-      columns_(n * words_),
-      lines_(n),
-      waiting_(n) {}
+Markowitz::Markowitz(Index n)
+    : n_(n), words_(words_for(n)), rows_(n * words_), columns_(n * words_), lines_(n), waiting_(n) {}
 
 void Markowitz::clear() {
     std::fill_n(rows_.data(), n_ * words_, 0);
@@ -36,21 +30,11 @@ void Markowitz::add(Index i, Index j) {
 }
 
 Index Markowitz::choose() {
-    const int64_t price_of_batch = aim_ == Aim::few_batches ? 3 : 0;
-    const Index last = waiting_.size() - 1;
+    uint16_t* const end = waiting_.data() + waiting_.size();
     int64_t best = INT64_MAX;
-    for (Index place = 0; place <= last; ++place) {
-        const Index k = waiting_[place];
-        const int64_t price = updates(k) + (lines_[k].last_batch == batches_ ? price_of_batch : 0);
-        best = std::min(best, price << 16 | place);
-    }
-    uint16_t* const chosen = &waiting_[best & 0xFFFF];
-    const Index k = *chosen;
-    if (aim_ == Aim::few_batches)
-        *chosen = waiting_[last];
-    else
-        std::copy(chosen + 1, &waiting_[last] + 1, chosen);
-    waiting_.resize(last);
+    for (const uint16_t* k = waiting_.data(); k != end; ++k) best = std::min(best, updates(*k) << 16 | *k);
+    const Index k = best & 0xFFFF;
+    waiting_.resize(std::remove(waiting_.data(), end, k) - waiting_.data());
     if (lines_[k].last_batch == batches_) ++batches_;
     return k;
 }

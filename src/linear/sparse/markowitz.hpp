@@ -21,20 +21,14 @@ void for_each_bit(const uint64_t* bits, Index words, const Visit& visit) {
 /// Eliminates a pattern of up to 65,536 rows, pivot by pivot. Only the constructor allocates.
 class Markowitz {
   public:
-    /// A batch is a run of pivots that do not depend on each other, and so overlap in time.
-    enum class Aim : uint8_t {
-        least_fill,   ///< of equal pivots, the first row is taken
-        few_batches,  ///< a pivot that can join the present batch may cost a few more updates
-    };
-
     /// Throws std::bad_alloc.
-    Markowitz(Index n, Aim aim);
+    explicit Markowitz(Index n);
 
     /// Begins a new pattern. It always has the diagonal, and `add` gives it the rest.
     void clear();
     void add(Index i, Index j);
 
-    /// Takes the next pivot, which must be eliminated before another is chosen.
+    /// Takes the next pivot, the first among equals. It must be eliminated before another is chosen.
     Index choose();
     void eliminate(Index k);
 
@@ -43,6 +37,7 @@ class Markowitz {
     const uint64_t* column(Index k) const { return columns_.data() + k * words_; }
     Index entries(Index k) const { return lines_[k].in_row + lines_[k].in_column; }
     Index updates(Index k) const { return Index{lines_[k].in_row} * lines_[k].in_column; }
+    /// A batch is a run of pivots that do not depend on each other, and so overlap in time.
     Index batches() const { return batches_; }
 
   private:
@@ -52,7 +47,6 @@ class Markowitz {
         int32_t last_batch;  ///< that changed it
     };
 
-    Aim aim_;
     Index n_;
     Index words_;
     FixedList<uint64_t> rows_;

@@ -13,7 +13,7 @@ Schedule::Schedule(Index n, Index most_entries, Index most_products)
       products(most_products),
       n_(n),
       words_(words_for(n)),
-      order_(n, Markowitz::Aim::few_batches),
+      order_(n),
       sorted_bits_(n * words_),
       lines_(n),
       next_product_(n) {}

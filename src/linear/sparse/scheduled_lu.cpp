@@ -74,14 +74,12 @@ HWY_INLINE void substitute(const Schedule& schedule, const Factors factors, cons
     }
 }
 
-/// The systems from `first` on, as many as Tag has lanes. All count as complex; lanes beyond the last system
-/// repeat it.
-template <class Tag>
+/// The systems from `first` on, one in each lane. All count as complex; lanes beyond the last system repeat
+/// it.
 struct Group {
-    using V = hn::Vec<Tag>;
-    static constexpr Index kSystems = kLanes<Tag>;
-    static constexpr Index kSlot = 2 * kSystems;
-    using Numbers = Slots<Tag, ComplexPtr, kSlot>;
+    using V = hn::Vec<D>;
+    static constexpr Index kSlot = 2 * kL;
+    using Numbers = Slots<D, ComplexPtr, kSlot>;
 
     const Schedule& schedule;
     const Shifts& shifts;
@@ -89,16 +87,12 @@ struct Group {
     Numbers slots;
     Numbers unknowns;
 
-    HWY_INLINE int system(Index lane) const {
-        return std::min(first + static_cast<int>(lane), shifts.systems() - 1);
-    }
-
     HWY_NOINLINE bool factor(const double* jacobian) const {
-        const Tag d;
+        const D d;
         Complex<V> lambda = zero<ComplexPtr>(d);
         STIFFRK_UNROLL
-        for (Index k = 0; k < kSystems; ++k)
-            lambda = select(is_lane(d, k), splat(d, shift_of(shifts, system(k))), lambda);
+        for (int k = 0; k < kL; ++k)
+            lambda = select(is_lane(d, k), splat(d, shift_of(shifts, first + k)), lambda);
         const Numbers a = slots;
         Numbers out = a;
         const Entry* entry = schedule.entries.data();
@@ -135,62 +129,39 @@ struct Group {
             d, hn::And(hn::Lt(range, hn::Set(d, kGreatestSafeSquare)), hn::Le(excess, hn::Zero(d))));
     }
 
-    /// A real system gives its one vector as both parts, and is solved twice.
-    HWY_NOINLINE void solve(double* b, Index stride) const {
-        const Tag d;
+    /// sides[k] has the real and the imaginary part of the right-hand side in lane k.
+    HWY_NOINLINE void solve(const std::array<std::array<double*, 2>, kL> sides) const {
+        const D d;
         const Index n = schedule.rows.size();
         const Numbers x = unknowns;
-        double* sides[2][kSystems];
-        STIFFRK_UNROLL
-        for (Index k = 0; k < kSystems; ++k) {
-            sides[0][k] = b + shifts.plane(system(k)) * stride;
-            sides[1][k] = sides[0][k] + (system(k) < shifts.reals ? 0 : stride);
-        }
-        const auto for_each_block = [&](const auto& body) STIFFRK_LAMBDA {
+        // Transposes a square of numbers at a time, between the work vectors and the slots.
+        const auto exchange = [&](bool inward) STIFFRK_LAMBDA {
             for (Index i = 0; i < n; i += kL) {
-                body(sides[1], i, x.start + i * kSlot + kSystems);
-                body(sides[0], i, x.start + i * kSlot);
-            }
-        };
-        for_each_block([&](double* const* side, Index i, double* to) STIFFRK_LAMBDA {
-            hn::Vec<D> block[kSystems];
-            STIFFRK_UNROLL
-            for (Index k = 0; k < kSystems; ++k) block[k] = hn::LoadU(D(), side[k] + i);
-            transpose(block);
-            STIFFRK_UNROLL
-            for (Index k = 0; k < kSystems; ++k) {
-                if constexpr (kSystems == kL) {
-                    hn::Store(block[k], d, to + k * kSlot);
-                } else {
-                    hn::Store(LowerHalf(d, block[k]), d, to + k * kSlot);
-                    hn::Store(UpperHalf(d, block[k]), d, to + (k + 2) * kSlot);
+                STIFFRK_UNROLL
+                for (int part = 0; part < 2; ++part) {
+                    double* const slot = x.start + i * kSlot + part * kL;
+                    V block[kL];
+                    STIFFRK_UNROLL
+                    for (Index k = 0; k < kL; ++k)
+                        block[k] = hn::LoadU(d, inward ? sides[k][part] + i : slot + k * kSlot);
+                    transpose(block);
+                    STIFFRK_UNROLL
+                    for (Index k = 0; k < kL; ++k)
+                        hn::StoreU(block[k], d, inward ? slot + k * kSlot : sides[k][part] + i);
                 }
             }
-        });
+        };
+        exchange(true);
         substitute(schedule, slots, x);
-        for_each_block([&](double* const* side, Index i, const double* from) STIFFRK_LAMBDA {
-            hn::Vec<D> block[kSystems];
-            STIFFRK_UNROLL
-            for (Index k = 0; k < kSystems; ++k) {
-                if constexpr (kSystems == kL)
-                    block[k] = hn::Load(d, from + k * kSlot);
-                else
-                    block[k] =
-                        Combine(D(), hn::Load(d, from + (k + 2) * kSlot), hn::Load(d, from + k * kSlot));
-            }
-            transpose(block);
-            STIFFRK_UNROLL
-            for (Index k = 0; k < kSystems; ++k) hn::StoreU(block[k], D(), side[k] + i);
-        });
+        exchange(false);
     }
 };
 
 class ScheduledBackend final : public Backend {
   public:
     explicit ScheduledBackend(const Capacity& capacity)
-        : n_(capacity.n),
-          stride_(capacity.stride),
-          systems_(capacity.systems()),
+        : Backend(capacity),
+          n_(capacity.n),
           words_(words_for(n_)),
           most_entries_(std::min(n_ * n_ / 2 + n_, 40 * n_)),
           pattern_(static_cast<size_t>(n_ * words_)),
@@ -234,35 +205,32 @@ class ScheduledBackend final : public Backend {
     }
 
     Index room_needed(Index /*lower*/, Index /*upper*/) const override {
-        return round_up(systems_, systems_ <= 2 ? 2 : kL) * length();
-    }
-    void bind(const Terms& terms, double* room) override {
-        terms_ = &terms;
-        room_ = room;
+        return round_up(capacity_.systems(), kL) * length();
     }
 
     Factored factor(const Shifts& shifts) override {
         shifts_ = shifts;
         bool stable = true;
-        for_each_group([&](const auto& group)
-                           STIFFRK_LAMBDA { stable = stable && group.factor(terms_->jacobian.origin); });
+        for (int first = 0; first < shifts.systems() && stable; first += kL)
+            stable = group(first).factor(terms_->jacobian.origin);
         return safe_or_declined(stable);
     }
 
     void solve(double* b) override {
         if (shifts_.systems() == 1 && shifts_.reals == 1) return solve_real(0, b);
-        for_each_group([&](const auto& group) STIFFRK_LAMBDA { group.solve(b, stride_); });
+        for (int first = 0; first < shifts_.systems(); first += kL) {
+            std::array<std::array<double*, 2>, kL> sides;
+            for (int k = 0; k < kL; ++k) sides[k] = parts_of(first + k, b);
+            group(first).solve(sides);
+        }
     }
 
     /// Works in b itself.
     void solve_real(int k, double* b) override {
         using One = hn::CappedTag<double, 1>;
-        for_each_group([&]<class Tag>(const Group<Tag>& group) STIFFRK_LAMBDA {
-            if (k >= group.first && k < group.first + kL)
-                substitute(*schedule_,
-                           Slots<One, RealPtr, Group<Tag>::kSlot>{group.slots.start + (k - group.first)},
-                           Slots<One, RealPtr, 1>{b});
-        });
+        const int lane = k % static_cast<int>(kL);
+        substitute(*schedule_, Slots<One, RealPtr, Group::kSlot>{group(k - lane).slots.start + lane},
+                   Slots<One, RealPtr, 1>{b});
     }
 
     const char* name() const override { return "scheduled"; }
@@ -288,24 +256,12 @@ class ScheduledBackend final : public Backend {
     /// The unknowns and the slots of one system.
     Index length() const { return 2 * (round_up(n_, 4) + round_up(most_entries_, 2)); }
 
-    template <class Body>
-    HWY_INLINE void for_each_group(const Body& body) const {
-        for (int first = 0; first < shifts_.systems(); first += kL) {
-            double* const room = room_ + first * length();
-            const auto run = [&]<class Tag>(Tag) STIFFRK_LAMBDA {
-                body(Group<Tag>{
-                    *schedule_, shifts_, first, {room + round_up(n_, 4) * Group<Tag>::kSlot}, {room}});
-            };
-            if (kL == 2 || shifts_.systems() - first <= 2)
-                run(TagFor<2>());
-            else
-                run(D());
-        }
+    Group group(int first) const {
+        double* const room = room_ + first * length();
+        return {*schedule_, shifts_, first, {room + round_up(n_, 4) * Group::kSlot}, {room}};
     }
 
     Index n_;
-    Index stride_;
-    int systems_;
     Index words_;
     Index most_entries_;
     std::vector<uint64_t> pattern_;  ///< of all the Jacobians of this run
@@ -314,10 +270,6 @@ class ScheduledBackend final : public Backend {
     std::array<Analysis, 2> analyses_;
     const Schedule* schedule_ = nullptr;
     bool first_ = true;
-
-    const Terms* terms_ = nullptr;
-    double* room_ = nullptr;
-    Shifts shifts_;
 };
 
 }  // namespace

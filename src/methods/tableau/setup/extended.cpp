@@ -40,12 +40,6 @@ Extended square_root(Extended x) {
     return root + (x - root * root) / (2 * root);
 }
 
-Extended power(Extended x, int exponent) {
-    Extended result = 1;
-    for (int k = 0; k < exponent; ++k) result = result * x;
-    return result;
-}
-
 Matrix zeros(int rows, int columns) { return Matrix(rows, Vector(columns)); }
 
 Matrix identity(int size) {

@@ -23,7 +23,6 @@ inline Extended operator-(Extended x, Extended y) { return x + -y; }
 inline Extended& operator+=(Extended& x, Extended y) { return x = x + y; }
 inline Extended& operator-=(Extended& x, Extended y) { return x = x - y; }
 Extended square_root(Extended x);
-Extended power(Extended x, int exponent);
 
 using Vector = std::vector<Extended>;
 using Matrix = std::vector<Vector>;  ///< by rows

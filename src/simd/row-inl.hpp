@@ -1,5 +1,5 @@
-// A row of a bundle in a register. Its width is fixed by the format and not by the processor, so it is a
-// vector of the compiler's rather than of Highway's.
+// Complex numbers of several systems, side by side in a register. The width is fixed by the storage and not
+// by the processor, so it is a vector of the compiler's rather than of Highway's.
 #if defined(STIFFRK_ROW_INL) == defined(HWY_TARGET_TOGGLE)
 #ifdef STIFFRK_ROW_INL
 #undef STIFFRK_ROW_INL
@@ -7,15 +7,10 @@
 #define STIFFRK_ROW_INL
 #endif
 
-#include "linear/core/single_precision.hpp"
-#include "linear/krylov/bundles.hpp"
 #include "simd/vectors-inl.hpp"
 
 HWY_BEFORE_NAMESPACE();
 namespace stiffrk::HWY_NAMESPACE {
-
-/// Residuals decay to nothing away from a front, in either precision.
-using NoSubnormals = Arithmetic<float>;
 
 template <class T, int L>
 struct Row {
@@ -34,7 +29,7 @@ struct Row {
     static HWY_INLINE V imaginary_parts(V v) { return moved<~1, 1>(v, std::make_integer_sequence<int, L>()); }
 
     /// The first `systems` numbers, repeated to fill the row.
-    static HWY_INLINE V of(const PerSystem& z, int systems = L / 2) {
+    static HWY_INLINE V of(const auto& z, int systems = L / 2) {
         V v{};
         STIFFRK_UNROLL
         for (int l = 0; l < L; ++l)
@@ -53,17 +48,13 @@ struct Row {
     static HWY_INLINE V times(V a, V b) {
         return real_parts(a) * b + imaginary_parts(a) * all(-1, 1) * swapped(b);
     }
+    /// c - a b
+    static HWY_INLINE V minus_product(V c, V a, V b) {
+        return c - real_parts(a) * b - imaginary_parts(a) * all(-1, 1) * swapped(b);
+    }
     /// |z|^2, in both lanes of each number.
     static HWY_INLINE V squares(V v) { return v * v + swapped(v * v); }
 };
-
-/// Returns Kernels<T, L>::table() for a format.
-template <template <class, int> class Kernels>
-auto table_for(Format format) {
-    return format == Format::two_singles    ? Kernels<float, 4>::table()
-           : format == Format::four_singles ? Kernels<float, 8>::table()
-                                            : Kernels<double, 4>::table();
-}
 
 }  // namespace stiffrk::HWY_NAMESPACE
 HWY_AFTER_NAMESPACE();
