@@ -1,4 +1,5 @@
 // Which solver gets which matrix, and what happens when it declines.
+#include "linear/core/matrix.hpp"
 #include "support/pencil.hpp"
 
 namespace stiffrk::tests {
@@ -10,8 +11,7 @@ class Selection : public EachTarget {
     static std::string here(const std::string& name) {
         const bool is_wide = make_crout_backend({9, 16, 1, {}}) != nullptr;
         const bool needs_wide = name == "crout" || name == "wide-inverse";
-        const bool needs_vectors = name == "scheduled" || name == "narrow";
-        return (needs_wide && !is_wide) || (needs_vectors && GetParam() == HWY_SCALAR) ? "tiles" : name;
+        return (needs_wide && !is_wide) || (name == "scheduled" && GetParam() == HWY_SCALAR) ? "tiles" : name;
     }
 };
 STIFFRK_INSTANTIATE_FOR_TARGETS(Selection);
@@ -33,7 +33,7 @@ TEST_P(Selection, GoesByTheShapeAndByTheNeedForSwaps) {
         {{1}, "inverse", "inverse"},
         {{8}, "inverse", "inverse"},
         {{9}, "crout", "tiles"},
-        {{.n = 24, .pairs = 0}, "wide-inverse", "wide-inverse"},
+        {{.n = 24, .pairs = 0}, "wide-inverse", "tiles"},
         {{.n = 25, .pairs = 0}, "crout", "tiles"},
         {{60, {2, 2}}, "two-ended", "narrow"},
         {{60, {6, 6}}, "two-ended", "tiles"},
@@ -73,7 +73,7 @@ TEST_P(Selection, RestsASolverThatHasDeclined) {
     p.force_swaps();
     EXPECT_EQ(Alone(p, make_two_ended_backend).factor(p.shifts), Factored::declined);
     for (int k = 0; k <= tuning::kUnswappedPause; ++k, p.fill_dominant())
-        EXPECT_EQ(solver_of(p, *solver), here("narrow")) << k;
+        EXPECT_EQ(solver_of(p, *solver), "narrow") << k;
     EXPECT_EQ(solver_of(p, *solver), "two-ended");
 }
 
@@ -106,6 +106,19 @@ TEST_P(Selection, DeclinesAPivotThatIsSmallButNotZero) {
         p.force_swap(20, 21);
         p.J(20, 20) += 1e-7, p.J(21, 21) += 1e-7;
         EXPECT_NE(solver_of(p, *p.solver()), name);
+    }
+}
+
+/// GMRES asks the direct solver that it has in reserve.
+TEST(SparseSolver, ForetellsItsCostsForAnyShifts) {
+    if (!kHaveSparseSolver) GTEST_SKIP() << "needs KLU";
+    const SparseMatrix diagonal{{0, 1, 2, 3}, {0, 1, 2}, {-1, -2, -3}};
+    const Pencil pencil{diagonal.view(), {}, {}};
+    for (const auto& [reals, pairs] : {std::pair{1, 0}, {0, 1}, {3, 0}, {1, 2}}) {
+        const auto solver =
+            make_linear_solver(pencil, {.reals = reals, .pairs = pairs, .choice = {LinearLibrary::klu}});
+        EXPECT_GT(solver->costs().factor, 0);
+        EXPECT_STREQ(solver->name(), "klu");
     }
 }
 

@@ -42,4 +42,7 @@ struct Arithmetic<float> {
 };
 #endif
 
+/// So do sparse factors and residuals away from a front, even in double precision.
+using NoSubnormals = Arithmetic<float>;
+
 }  // namespace stiffrk

@@ -2,7 +2,6 @@
 #define STIFFRK_KERNELS "linear/dense/crout_lu.cpp"
 #include "simd/each_target.hpp"
 
-#include <atomic>
 #include <bit>
 
 #include "linear/core/single_precision.hpp"
@@ -80,28 +79,14 @@ class Crout {
         // Once the active part outgrows the caches, the work goes by blocks.
         constexpr Index kLargestUnblocked = 96 / kL;
         shifts_ = shifts;
-        const int systems = shifts.systems();
         const bool blocked = std::min(shape_.lower, shape_.upper) > kLargestUnblocked;
         block_ = blocked ? 32 / kL : shape_.tiles;
         const Span all{0, shape_.tiles};
-        if (!blocked && threading.factor == 1) return eliminate({0, systems}, all, all);
-
-        std::atomic<bool> regular = true;
-        if (blocked && threading.shares_blocks(shifts)) {
-            for (Index round = 0; round * block_ < shape_.tiles && regular; ++round) {
-                parallel_for(threading.factor, tasks_in(round) * systems, [&](Index task, int) {
-                    if (!run_task(systems - 1 - static_cast<int>(task % systems), round, task / systems))
-                        regular = false;
-                });
-            }
-            return regular;
-        }
-        for_each_system(shifts, threading.factor, [&](int k) {
-            for (Index round = 0; round * block_ < shape_.tiles; ++round)
-                for (Index task = tasks_in(round); task-- > 0 && regular;)
-                    if (!run_task(k, round, task)) regular = false;
-        });
-        return regular;
+        if (!blocked && threading.factor == 1) return eliminate({0, shifts.systems()}, all, all);
+        return factor_in_rounds(
+            shifts, threading, blocked, (shape_.tiles + block_ - 1) / block_,
+            [this](int, Index round) { return tasks_in(round); },
+            [this](int k, Index round, Index task) { return run_task(k, round, task); });
     }
 
     HWY_INLINE void solve(int k, double* b, Index stride) const {

@@ -20,8 +20,8 @@ HWY_INLINE hn::Vec<D> from_doubles(D d, const Read& read) {
     } else {
         const hn::Half<D> half;
         const hn::Repartition<double, D> doubles;
-        return hn::Combine(d, hn::DemoteTo(half, read(doubles, kLanes<D> / 2)),
-                           hn::DemoteTo(half, read(doubles, 0)));
+        return Combine(d, hn::DemoteTo(half, read(doubles, kLanes<D> / 2)),
+                       hn::DemoteTo(half, read(doubles, 0)));
     }
 }
 

@@ -2,7 +2,6 @@
 #define STIFFRK_KERNELS "linear/dense/tile_lu.cpp"
 #include "simd/each_target.hpp"
 
-#include <atomic>
 #include <vector>
 
 #include "linear/dense/tiles-inl.hpp"
@@ -36,15 +35,20 @@ class TileBackend final : public Backend {
             std::fill_n(records_[k].top, shape_.rows / kTile, -1);
             records_[k].reach = 0;
         }
-        if (shape_.block > kTile && threading_.shares_blocks(shifts))
-            return regular_or_singular(factor_by_blocks());
-        std::atomic<bool> regular = true;
-        for_each_system(shifts, threading_.factor, [&](int k) {
-            with_matrix(k, [&](const auto& m) STIFFRK_LAMBDA {
-                if (!m.factor()) regular = false;
+        // Round r brings the blocks from r on up to date with block r - 1, as far as that reaches, and
+        // eliminates block r.
+        const Index size = shape_.block;
+        const Index rounds = (shape_.rows + size - 1) / size;
+        const auto tasks = [&](int k, Index round) {
+            return std::clamp<Index>((records_[k].reach + size - 1) / size - round, 1, rounds - round);
+        };
+        const auto run = [&](int k, Index round, Index task) {
+            return with_matrix(k, [&](const auto& m) STIFFRK_LAMBDA {
+                if (round > 0) m.update_block((round - 1) * size, (round + task) * size);
+                return task > 0 || m.factor_block(round * size);
             });
-        });
-        return regular_or_singular(regular);
+        };
+        return regular_or_singular(factor_in_rounds(shifts, threading_, size > kTile, rounds, tasks, run));
     }
 
     void solve_real(int k, double* b) override {
@@ -63,32 +67,11 @@ class TileBackend final : public Backend {
 
   private:
     template <class Body>
-    void with_matrix(int k, const Body& body) {
+    std::invoke_result_t<Body, TileMatrix<RealPtr>> with_matrix(int k, const Body& body) {
         const auto visit = [&]<class Ptr>(Ptr a, int, int plane) STIFFRK_LAMBDA {
-            body(TileMatrix<Ptr>{shape_, *terms_, shift_at<Ptr>(shifts_, plane), records_[k], a.re});
+            return body(TileMatrix<Ptr>{shape_, *terms_, shift_at<Ptr>(shifts_, plane), records_[k], a.re});
         };
-        STIFFRK_VISIT_SYSTEM(shifts_, k, room_, plane_size_, visit);
-    }
-
-    /// Shares out all systems by blocks of columns. In each round the tasks that also eliminate a block come
-    /// first, and the complex systems before the real ones, so that the short tasks even out the end.
-    /// Each entry gets the same operations as on one thread.
-    bool factor_by_blocks() {
-        const int systems = shifts_.systems();
-        const Index size = shape_.block;
-        std::atomic<bool> regular = true;
-        for (Index next = 0; next < shape_.rows && regular; next += size) {
-            const Index blocks = (shape_.rows - next + size - 1) / size;
-            parallel_for(threading_.factor, blocks * systems, [&](Index task, int) {
-                with_matrix(systems - 1 - static_cast<int>(task % systems),
-                            [&](const auto& m) STIFFRK_LAMBDA {
-                                const Index block = next + task / systems * size;
-                                if (next > 0) m.update_block(next - size, block);
-                                if (block == next && !m.factor_block(next)) regular = false;
-                            });
-            });
-        }
-        return regular;
+        return STIFFRK_VISIT_SYSTEM(shifts_, k, room_, plane_size_, visit);
     }
 
     TileShape shape_;

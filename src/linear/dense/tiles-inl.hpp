@@ -231,9 +231,9 @@ struct TileMatrix {
         }
     }
 
-    /// Brings the block at `block` up to date with that at `done`.
+    /// Brings the block at `block` up to date with that at `done`, as far as that reaches.
     HWY_INLINE void update_block(Index done, Index block) const {
-        for (Index column = block; column < shape.block_end(block); column += kTile)
+        for (Index column = block; column < std::min(shape.block_end(block), record.reach); column += kTile)
             update(done, shape.block_end(done), column);
     }
 
@@ -246,19 +246,11 @@ struct TileMatrix {
                 const Index row = sweep_step(panel(column).from(column), shape.bottom(column) - column, step);
                 if (row < 0) return false;
                 record.pivots[column + step] = static_cast<int32_t>(column + row);
-                record.reach = std::max(record.reach, column + (row & -kTile) + kTile + shape.upper);
+                // Threads that share a matrix read this, and it is at its end before they begin.
+                if (record.reach < shape.rows)
+                    record.reach = std::max(record.reach, column + (row & -kTile) + kTile + shape.upper);
             }
             for (Index left = block; left < column; left += kTile) swap_rows(column, column + kTile, left);
-        }
-        return true;
-    }
-
-    HWY_INLINE bool factor() const {
-        for (Index done = 0; done < shape.rows; done += shape.block) {
-            if (!factor_block(done)) return false;
-            for (Index block = done + shape.block; block < std::min(shape.rows, record.reach);
-                 block += shape.block)
-                update_block(done, block);
         }
         return true;
     }

@@ -28,9 +28,6 @@ auto table_for(Format format) {
                                             : Kernels<double, 4>::table();
 }
 
-/// Residuals decay to nothing away from a front, in either precision.
-using NoSubnormals = Arithmetic<float>;
-
 struct Rows {
     Index first;
     Index end;

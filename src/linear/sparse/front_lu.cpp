@@ -4,6 +4,7 @@
 #define STIFFRK_KERNELS "linear/sparse/front_lu.cpp"
 #include "simd/each_target.hpp"
 
+#include "linear/core/single_precision.hpp"
 #include "simd/vectors-inl.hpp"
 
 HWY_BEFORE_NAMESPACE();
@@ -30,13 +31,6 @@ template <class Ptr>
 HWY_INLINE void copy(Ptr from, Index count, Ptr to) {
     std::copy_n(from.re, count, to.re);
     if constexpr (Ptr::kComplex) std::copy_n(from.im, count, to.im);
-}
-
-/// With a short step, fill decays into the subnormal range, where arithmetic is many times slower. Products
-/// of the entries that this keeps stay above it.
-template <class Value>
-HWY_INLINE Value unless_negligible(Value x) {
-    return magnitude(x) < 1e-150 ? Value{} : x;
 }
 
 /// y -= a x
@@ -77,7 +71,7 @@ HWY_INLINE bool factor_panel(Ptr a, Index ld, Index size, Index first, Index end
         column.set(k, inverse);
         Index too_large = 0;
         for (Index i = k + 1; i < size; ++i) {
-            const auto multiplier = unless_negligible(times(column.get(i), inverse));
+            const auto multiplier = times(column.get(i), inverse);
             column.set(i, multiplier);
             too_large += magnitude(multiplier) <= tuning::kLargestFrontMultiplier ? 0 : 1;
         }
@@ -97,8 +91,6 @@ HWY_INLINE void update_rest(Ptr a, Index ld, Index size, Index first, Index end)
     for (Index j = end; j < size; j += kColumns) {
         const Ptr block = a + j * ld;
         for (Index k = first; k < end; ++k) {
-            for (int c = 0; c < kColumns; ++c)
-                block.set(c * ld + k, unless_negligible(block.get(c * ld + k)));
             for (Index i = k + 1; i < end; ++i) {
                 const auto multiplier = a.get(k * ld + i);
                 STIFFRK_UNROLL
@@ -161,6 +153,7 @@ HWY_INLINE void assemble(FrontFactors& work, Index k, const double* values, Ptr&
 
 template <class Ptr>
 bool factor_all(FrontFactors& work, const double* values) {
+    [[maybe_unused]] const NoSubnormals arithmetic;
     scale_rows<Ptr>(work, values);
     const Ptr a = planes<Ptr>(work.front);
     Ptr top = planes<Ptr>(work.stack);

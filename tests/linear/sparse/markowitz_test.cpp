@@ -34,9 +34,9 @@ struct Remainder {
     std::vector<Index> waiting;
 };
 
-void expect_cheap_pivots(Markowitz::Aim aim, Index n) {
+void expect_cheap_pivots(Index n) {
     std::mt19937 random(n);
-    Markowitz order(n, aim);
+    Markowitz order(n);
     for (const Index entries : {3 * n, n}) {
         Remainder rest(n);
         order.clear();
@@ -51,8 +51,7 @@ void expect_cheap_pivots(Markowitz::Aim aim, Index n) {
             const Index best = rest.first_cheapest();
             ASSERT_EQ(std::ranges::count(rest.waiting, k), 1);
             ASSERT_EQ(order.updates(k), rest.updates(k));
-            ASSERT_TRUE(aim == Markowitz::Aim::least_fill ? k == best
-                                                          : rest.updates(k) <= rest.updates(best) + 3);
+            ASSERT_EQ(k, best);
             order.eliminate(k);
             rest.eliminate(k);
         }
@@ -60,8 +59,7 @@ void expect_cheap_pivots(Markowitz::Aim aim, Index n) {
 }
 
 TEST(Markowitz, TakesThePivotWithTheFewestUpdates) {
-    for (const Markowitz::Aim aim : {Markowitz::Aim::least_fill, Markowitz::Aim::few_batches})
-        for (const Index n : {1, 7, 64, 70}) expect_cheap_pivots(aim, n);
+    for (const Index n : {1, 7, 64, 70}) expect_cheap_pivots(n);
 }
 
 }  // namespace
