@@ -36,7 +36,7 @@ struct Group {
 
 constexpr Group kGroups[] = {
     {"auto radau5 sdirk4", 1e-6,
-     "amplifier pendulum2 chemakzo hires transamp nonlocal-5 nonlocal-7 nonlocal-6.crossed "
+     "amplifier chemakzo hires transamp nonlocal-5 nonlocal-7 nonlocal-6.crossed "
      "nonlocal-9 nonlocal-12 nonlocal-14 nonlocal-17 nonlocal-20 nonlocal-24 nonlocal-33 nonlocal-50 "
      "nonlocal-10.crossed nonlocal-16.crossed nonlocal-22.crossed nonlocal-32.crossed nonlocal-50.crossed "
      "pollu network-12 network-20 network-35 network-70 cusp bruss2d-18 bruss2d-128 bruss2d-128.full "

@@ -19,6 +19,12 @@ using TwoPairs = double __attribute__((vector_size(32), may_alias));
 
 HWY_INLINE Pair both(double x) { return Pair{x, x}; }
 
+/// These lanes of a, whose numbering goes on in b.
+template <int... Lane, class V>
+HWY_INLINE auto pick(V a, V b) {
+    return __builtin_shufflevector(a, b, Lane...);
+}
+
 /// One real system.
 struct RealEnds {
     using Lanes = Pair;
@@ -26,9 +32,6 @@ struct RealEnds {
     using Side = double*;
     Pair re;
 
-    static HWY_INLINE RealEnds of(std::complex<double> a, std::complex<double> /*b*/) {
-        return {both(a.real())};
-    }
     HWY_INLINE RealEnds operator+(RealEnds b) const { return {re + b.re}; }
     HWY_INLINE RealEnds operator*(RealEnds b) const { return {re * b.re}; }
     HWY_INLINE RealEnds scaled(Pair b) const { return {re * b}; }
@@ -52,7 +55,7 @@ struct RealEnds {
     }
 };
 
-/// Two complex systems. Either may also be a real one, whose imaginary parts then stay zero.
+/// Two complex systems. The second may also be a real one, whose imaginary parts then stay zero.
 struct ComplexEnds {
     using Lanes = TwoPairs;
     /// The real and the imaginary part of each right-hand side.
@@ -60,12 +63,8 @@ struct ComplexEnds {
     TwoPairs re;
     TwoPairs im;
 
-    static HWY_INLINE ComplexEnds of(std::complex<double> a, std::complex<double> b) {
-        return {TwoPairs{a.real(), a.real(), b.real(), b.real()},
-                TwoPairs{a.imag(), a.imag(), b.imag(), b.imag()}};
-    }
-    static HWY_INLINE TwoPairs twice(Pair x) { return __builtin_shufflevector(x, x, 0, 1, 0, 1); }
-    static HWY_INLINE TwoPairs turn(TwoPairs x) { return __builtin_shufflevector(x, x, 1, 0, 3, 2); }
+    static HWY_INLINE TwoPairs joined(Pair a, Pair b) { return pick<0, 1, 2, 3>(a, b); }
+    static HWY_INLINE TwoPairs twice(Pair x) { return joined(x, x); }
 
     HWY_INLINE ComplexEnds operator+(ComplexEnds b) const { return {re + b.re, im + b.im}; }
     HWY_INLINE ComplexEnds operator*(ComplexEnds b) const {
@@ -80,7 +79,7 @@ struct ComplexEnds {
         return {re - a.re * b, im - a.im * b};
     }
     HWY_INLINE ComplexEnds minus_real(Pair b) const { return {re - twice(b), im}; }
-    HWY_INLINE ComplexEnds turn() const { return {turn(re), turn(im)}; }
+    HWY_INLINE ComplexEnds turn() const { return {pick<1, 0, 3, 2>(re, re), pick<1, 0, 3, 2>(im, im)}; }
     HWY_INLINE TwoPairs norm() const { return re * re + im * im; }
 
     HWY_INLINE TwoPairs divisor() const { return norm(); }
@@ -98,12 +97,50 @@ struct ComplexEnds {
         };
         return {part(0), part(1)};
     }
-    /// Where vectors coincide, the real part of the first system stays.
     HWY_INLINE void scatter(const Side& b, Index top, Index bottom) const {
-        for (int k = 1; k >= 0; --k) {
+        for (int k = 0; k < 2; ++k) {
             RealEnds{Pair{im[2 * k], im[2 * k + 1]}}.scatter(b[k][1], top, bottom);
             RealEnds{Pair{re[2 * k], re[2 * k + 1]}}.scatter(b[k][0], top, bottom);
         }
+    }
+};
+
+/// An array of such numbers.
+template <class Number>
+struct WholeArray {
+    using Ends = Number;
+    Ends* entries;
+
+    HWY_INLINE WholeArray operator+(Index offset) const { return {entries + offset}; }
+    HWY_INLINE Ends get(Index i) const { return entries[i]; }
+    HWY_INLINE void set(Index i, Ends value) const { entries[i] = value; }
+};
+
+/// The same for a complex system and a real one, without the zeros. A long band is bound by the bytes that it
+/// reads.
+struct MixedArray {
+    using Ends = ComplexEnds;
+    Pair* complex;
+    Pair* real;  ///< as in a WholeArray of RealEnds
+
+    HWY_INLINE MixedArray operator+(Index offset) const { return {complex + 2 * offset, real + offset}; }
+    HWY_INLINE Ends get(Index i) const {
+        return {Ends::joined(complex[2 * i], real[i]), Ends::joined(complex[2 * i + 1], Pair{})};
+    }
+    HWY_INLINE void set(Index i, Ends value) const {
+        complex[2 * i] = pick<0, 1>(value.re, value.re);
+        complex[2 * i + 1] = pick<0, 1>(value.im, value.im);
+        real[i] = pick<2, 3>(value.re, value.re);
+    }
+};
+
+/// Writes a MixedArray, or without its `real` a WholeArray, so that one kernel serves both.
+struct EitherArray : MixedArray {
+    HWY_INLINE void set(Index i, Ends value) const {
+        if (real != nullptr)
+            MixedArray::set(i, value);
+        else
+            reinterpret_cast<Ends*>(complex)[i] = value;
     }
 };
 

@@ -79,10 +79,11 @@ constexpr Index start_of_upper(Index k, Index rows) { return (k + 1) * rows; }
 constexpr Index start_of_between(Index k, Index rows) { return (2 * k + 1) * rows; }
 
 /// The active (K + 1)-square of the matrix stays in registers.
-template <int K, class Ends>
+template <int K, class Array>
 struct Elimination {
+    using Ends = typename Array::Ends;
     using Lanes = typename Ends::Lanes;
-    Ends* factors;
+    Array factors;
     Index upper;
     const Ends* coefficients;  ///< of the identity, and then of the further terms
     Ends window[K + 1][K + 1] = {};
@@ -128,12 +129,12 @@ struct Elimination {
         window[0][0] = next;
         STIFFRK_UNROLL
         for (int e = 0; e < K; ++e) {
-            factors[i * (K + 1) + e] = l[e];
-            factors[upper + i * K + e] = u[e] * inverse;
+            factors.set(i * (K + 1) + e, l[e]);
+            factors.set(upper + i * K + e, u[e] * inverse);
             const Lanes size = l[e].norm();
             largest_multiplier = size > largest_multiplier ? size : largest_multiplier;
         }
-        factors[i * (K + 1) + K] = inverse;
+        factors.set(i * (K + 1) + K, inverse);
         extreme_pivot += pivot.range(per_divisor);
     }
 
@@ -183,29 +184,31 @@ struct Elimination {
     }
 };
 
-template <int K, class Ends>
-HWY_NOINLINE bool factor_ends(const Halves& halves, const Borders& borders, const Ends* coefficients,
-                              Ends* factors) {
-    return Elimination<K, Ends>{factors, start_of_upper(K, halves.rows()), coefficients}.run(halves, borders);
+template <int K, class Array>
+HWY_NOINLINE bool factor_ends(const Halves& halves, const Borders& borders,
+                              const typename Array::Ends* coefficients, Array factors) {
+    return Elimination<K, Array>{factors, start_of_upper(K, halves.rows()), coefficients}.run(halves,
+                                                                                              borders);
 }
 
 /// The two substitutions.
-template <int K, class Ends>
+template <int K, class Array>
 struct Substitution {
-    const Ends* lower;
-    const Ends* upper;
-    Ends* between;
+    using Ends = typename Array::Ends;
+    Array lower;
+    Array upper;
+    Array between;
     typename Ends::Side b;
     Ends window[K + 1] = {};
 
     /// `entering` is row i + K of b.
     HWY_INLINE void forward(Index i, Ends entering) {
         const Ends w = window[0];
-        const Ends* const row = lower + i * (K + 1);
+        const Array row = lower + i * (K + 1);
         window[K] = entering;
         STIFFRK_UNROLL
-        for (int e = 0; e < K; ++e) window[e] = window[e + 1].minus(row[e], w);
-        between[i] = w * row[K];
+        for (int e = 0; e < K; ++e) window[e] = window[e + 1].minus(row.get(e), w);
+        between.set(i, w * row.get(K));
     }
 
     template <int Middle>
@@ -219,10 +222,10 @@ struct Substitution {
 
     /// The window holds the K latest unknowns. The newest enters the sum last.
     HWY_INLINE Ends backward(Index i) {
-        Ends x = between[i];
+        Ends x = between.get(i);
         STIFFRK_UNROLL
         for (int e = K - 1; e >= 0; --e) {
-            x = x.minus(upper[i * K + e], window[e]);
+            x = x.minus(upper.get(i * K + e), window[e]);
             window[e + 1] = window[e];
         }
         return window[0] = x;
@@ -248,10 +251,10 @@ struct Substitution {
     }
 };
 
-template <int K, class Ends>
-HWY_NOINLINE void solve_ends(const Halves& halves, Ends* factors, const typename Ends::Side& b) {
+template <int K, class Array>
+HWY_NOINLINE void solve_ends(const Halves& halves, Array factors, const typename Array::Ends::Side& b) {
     const Index rows = halves.rows();
-    Substitution<K, Ends>{factors, factors + start_of_upper(K, rows), factors + start_of_between(K, rows), b}
+    Substitution<K, Array>{factors, factors + start_of_upper(K, rows), factors + start_of_between(K, rows), b}
         .run(halves);
 }
 
@@ -261,8 +264,7 @@ Index kernel_width(Index lower, Index upper) {
     return width <= 4 ? width : std::max(width, tuning::kWidestTwoEnded);
 }
 
-/// Real systems go singly if there are no others. Otherwise all count as complex and go in couples, and each
-/// real one is the first of its couple.
+/// The complex systems go two by two. An odd one takes the last real system as its partner, or else itself.
 class TwoEndedBackend final : public Backend {
   public:
     using Backend::Backend;
@@ -270,13 +272,12 @@ class TwoEndedBackend final : public Backend {
     Index room_needed(Index lower, Index upper) const override {
         const Index k = kernel_width(lower, upper);
         const Index rows = Halves(capacity_.n, k).rows() + k;
-        const Index planes =
-            groups(capacity_.options.reals, capacity_.options.pairs) * (capacity_.options.pairs == 0 ? 1 : 4);
-        return size_product(2 * rows, (2 * k + 2) * planes + (2 * k + 1) * capacity_.terms) +
+        const Index size = std::max<Index>(capacity_.planes(), 2 * round_up(capacity_.options.pairs, 2));
+        return size_product(2 * rows, (2 * k + 2) * size + (2 * k + 1) * capacity_.terms) +
                kTile * (capacity_.terms + 1);
     }
 
-    /// The room holds the coefficients of the terms, the borders and the factors.
+    /// The room holds the coefficients of the terms, the borders, the complex systems and the real ones.
     void prepare() override {
         k_ = kernel_width(terms_->lower, terms_->upper);
         halves_ = Halves(capacity_.n, k_);
@@ -284,6 +285,7 @@ class TwoEndedBackend final : public Backend {
         borders_ = {reinterpret_cast<Pair*>(packed), (halves_.rows() + k_) * (2 * k_ + 1),
                     terms_->further_count()};
         factors_ = packed + round_up(2 * borders_.term_size * capacity_.terms, kTile);
+        real_size_ = 2 * halves_.rows() * (2 * k_ + 2);
         for (Index t = 0; t < capacity_.terms; ++t)
             pack(k_, t == 0 ? terms_->jacobian : terms_->further(t - 1), halves_,
                  borders_.packed + t * borders_.term_size);
@@ -291,17 +293,47 @@ class TwoEndedBackend final : public Backend {
 
     Factored factor(const Shifts& shifts) override {
         shifts_ = shifts;
-        groups_ = groups(shifts.reals, shifts.pairs);
-        return safe_or_declined(shifts.pairs == 0 ? eliminate<RealEnds>() : eliminate<ComplexEnds>());
+        bool stable = true;
+        for (int c = 0; c < couples() && stable; ++c) {
+            auto* const coefficients = reinterpret_cast<ComplexEnds*>(room_);
+            for (Index t = 0; t < capacity_.terms; ++t) {
+                const std::complex<double> a = coefficient(t, member(c, 0));
+                const std::complex<double> b = coefficient(t, member(c, 1));
+                coefficients[t] = {TwoPairs{a.real(), a.real(), b.real(), b.real()},
+                                   TwoPairs{a.imag(), a.imag(), b.imag(), b.imag()}};
+            }
+            with_bandwidth([&](auto width) STIFFRK_LAMBDA {
+                stable = factor_ends<width()>(halves_, borders_, coefficients, EitherArray{couple(c)});
+            });
+        }
+        for (int k = 0; k < lone_reals() && stable; ++k) {
+            auto* const coefficients = reinterpret_cast<RealEnds*>(room_);
+            for (Index t = 0; t < capacity_.terms; ++t) coefficients[t] = {both(coefficient(t, k).real())};
+            with_bandwidth([&](auto width) STIFFRK_LAMBDA {
+                stable = factor_ends<width()>(halves_, borders_, coefficients, real_factors(k));
+            });
+        }
+        return safe_or_declined(stable);
     }
 
     void solve(double* b) override {
-        if (shifts_.pairs == 0) return Backend::solve(b);
-        for (int k = 0; k < groups_; ++k)
-            substitute<ComplexEnds>(k, {parts_of(k, b), parts_of(partner(k), b)});
+        for (int k = 0; k < lone_reals(); ++k) solve_real(k, b + k * capacity_.stride);
+        for (int c = 0; c < couples(); ++c) {
+            const ComplexEnds::Side side{parts_of(member(c, 0), b), parts_of(member(c, 1), b)};
+            with_bandwidth([&](auto width) STIFFRK_LAMBDA {
+                const MixedArray factors = couple(c);
+                if (factors.real != nullptr)
+                    solve_ends<width()>(halves_, factors, side);
+                else
+                    solve_ends<width()>(
+                        halves_, WholeArray<ComplexEnds>{reinterpret_cast<ComplexEnds*>(factors.complex)},
+                        side);
+            });
+        }
     }
+
     void solve_real(int k, double* b) override {
-        shifts_.pairs == 0 ? substitute<RealEnds>(k, b) : substitute<ComplexEnds>(k, {{{b, b}, {b, b}}});
+        with_bandwidth([&](auto width) STIFFRK_LAMBDA { solve_ends<width()>(halves_, real_factors(k), b); });
     }
 
     const char* name() const override { return "two-ended"; }
@@ -320,32 +352,20 @@ class TwoEndedBackend final : public Backend {
             with_constant<1, 4>(k_, body);
     }
 
-    static int groups(int reals, int pairs) { return std::max(reals, (reals + pairs + 1) / 2); }
-    /// The second system of couple k. One that has none takes its first again.
-    int partner(int k) const { return groups_ + k < shifts_.systems() ? groups_ + k : k; }
-    template <class Ends>
-    Ends* factors_of(int k) const {
-        return reinterpret_cast<Ends*>(factors_) + k * halves_.rows() * (2 * k_ + 2);
+    int couples() const { return (shifts_.pairs + 1) / 2; }
+    int lone_reals() const { return std::max(0, shifts_.reals - shifts_.pairs % 2); }
+    bool is_mixed(int c) const { return 2 * c + 1 == shifts_.pairs && shifts_.reals > 0; }
+    /// The system in place m of a couple.
+    int member(int c, int m) const {
+        return m == 1 && is_mixed(c) ? shifts_.reals - 1
+                                     : std::min(shifts_.reals + 2 * c + m, shifts_.systems() - 1);
     }
-
-    template <class Ends>
-    HWY_INLINE bool eliminate() const {
-        auto* const coefficients = reinterpret_cast<Ends*>(room_);
-        bool stable = true;
-        for (int k = 0; k < groups_ && stable; ++k) {
-            for (Index t = 0; t < capacity_.terms; ++t)
-                coefficients[t] = Ends::of(coefficient(t, k), coefficient(t, partner(k)));
-            with_bandwidth([&](auto width) STIFFRK_LAMBDA {
-                stable = factor_ends<width()>(halves_, borders_, coefficients, factors_of<Ends>(k));
-            });
-        }
-        return stable;
+    WholeArray<RealEnds> real_factors(Index k) const {
+        return {reinterpret_cast<RealEnds*>(factors_ + (2 * Index{shifts_.pairs} + k) * real_size_)};
     }
-
-    template <class Ends>
-    HWY_INLINE void substitute(int k, const typename Ends::Side& b) const {
-        with_bandwidth([&](auto width)
-                           STIFFRK_LAMBDA { solve_ends<width()>(halves_, factors_of<Ends>(k), b); });
+    MixedArray couple(int c) const {
+        return {reinterpret_cast<Pair*>(factors_ + 4 * Index{c} * real_size_),
+                is_mixed(c) ? &real_factors(shifts_.reals - 1).entries->re : nullptr};
     }
 
     /// Of the identity for t = 0, and else of further term t - 1, in system k.
@@ -358,7 +378,7 @@ class TwoEndedBackend final : public Backend {
     Halves halves_;
     Borders borders_;
     double* factors_ = nullptr;
-    int groups_ = 0;
+    Index real_size_ = 0;
 };
 
 }  // namespace
