@@ -16,7 +16,9 @@ constexpr int kNodesOfSide = kOrders + 2;
 constexpr int kMostNodes = 42;
 /// Extrapolation magnifies noise by up to 3, and the discrepancy holds that of two nodes.
 constexpr double kNoiseGain = 4;
-/// A discrepancy that has stopped falling, and is this small beside the derivative, is noise.
+/// A discrepancy that has stopped falling may be noise up to the first share of the derivative. Up to the
+/// second it is taken to be, if the other side cannot tell.
+constexpr double kLargestNoiseShare = 1e-2;
 constexpr double kHiddenNoiseShare = 1e-6;
 /// Changes of phi, in units of its noise: the least that shows anything, and one that needs no widening.
 constexpr double kLeastSignal = 16;
@@ -24,6 +26,11 @@ constexpr double kAmpleSignal = 1e10;
 /// Without evidence an increment grows by this factor at a time, and after refusals it shrinks by it.
 constexpr double kLeap = 1024;
 constexpr int kMostRefusals = 8;
+/// Roughnesses: one that needs no sharpening, one that is no chance agreement, and one so high that a zero
+/// from narrower nodes is the better value.
+constexpr double kSharpRoughness = 1e-7;
+constexpr double kTrustedRoughness = 1e-3;
+constexpr double kFlatRoughness = 0.5;
 
 /// w_m = r^(m+1) / (1 - r^(m+1)), which raises the order of an extrapolation from m.
 constexpr std::array<double, kOrders> kWeights = [] {
@@ -37,13 +44,15 @@ constexpr std::array<double, kOrders> kWeights = [] {
 
 Extrapolation::Extrapolation(Index n)
     : n_(n),
-      pool_(5 + kOrders, n),
+      pool_(7 + kOrders, n),
       result_(pool_.take()),
       discrepancy_(pool_.take()),
       earlier_(pool_.take()),
       widest_(pool_.take()),
       noise_(pool_.take()),
-      table_(pool_.take(kOrders)) {}
+      kept_(pool_.take()),
+      table_(pool_.take(kOrders)),
+      mirror_(pool_.take()) {}
 
 // Over moves of 2^-36, phi is linear but for its rounding. Its slope tells the size of its terms, and its
 // bend is a sample of their errors (after Moré and Wild, 2011). One side may hold a jump, so the smoother
@@ -82,6 +91,9 @@ double Extrapolation::error(Index i) const {
            kNoiseGain * ((noise_[i] + kEpsilon * origin_ * size) / std::abs(x_) + kEpsilon * size);
 }
 
+/// Of the derivative: what a discrepancy may have beside the noise of phi.
+double Extrapolation::share() const { return enough_ + kNoiseGain * kEpsilon * (origin_ / std::abs(x_) + 2); }
+
 /// Takes the extrapolation of the latest node one order further, and says whether it needed that.
 bool Extrapolation::agrees(int order) {
     double* __restrict const before = table_ + order * n_;
@@ -89,7 +101,7 @@ bool Extrapolation::agrees(int order) {
     double* __restrict const discrepancy = discrepancy_;
     const double* __restrict const noise = noise_;
     const double per_x = kNoiseGain / std::abs(x_);
-    const double share = enough_ + kEpsilon * (origin_ * per_x + 2 * kNoiseGain);
+    const double share = this->share();
     const double weight = kWeights[order];
     double misses = 0;
     for (Index i = 0; i < n_; ++i) {
@@ -103,24 +115,50 @@ bool Extrapolation::agrees(int order) {
     return misses == 0;
 }
 
-void Extrapolation::learn_noise() {
+/// A discrepancy that has stopped falling is noise, or comes from a kink between the point and the nodes.
+/// Beyond a kink the slope is another, so one call on the other side tells. Says whether noise explains all.
+bool Extrapolation::learn_noise(Line line, const double* at_zero) {
+    const auto is_known = [&](Index i) {
+        return std::abs(discrepancy_[i]) <=
+               noise_[i] * kNoiseGain / std::abs(x_) + share() * std::abs(result_[i]);
+    };
+    const auto has_stopped = [&](Index i) {
+        const double size = std::abs(discrepancy_[i]);
+        return nodes_ > 2 && size >= earlier_[i] && size <= kLargestNoiseShare * std::abs(result_[i]) &&
+               !is_known(i);
+    };
+    bool any = false, all = true;
+    for (Index i = 0; i < n_; ++i) any = any || has_stopped(i);
+    code_ = any && std::abs(x_) <= behind_ ? line(-x_, mirror_) : 1;
     for (Index i = 0; i < n_; ++i) {
         const double size = std::abs(discrepancy_[i]);
-        if (nodes_ > 2 && size >= earlier_[i] && size <= kHiddenNoiseShare * std::abs(result_[i]))
-            noise_[i] = std::max(noise_[i], size * std::abs(x_));
+        const double bend = table_[i] - result_[i];
+        const double miss = (at_zero[i] - mirror_[i]) / x_ - (result_[i] - bend);
+        if (has_stopped(i) && (code_ == 0 ? std::abs(miss) <= 2 * kNoiseGain * size + std::abs(bend) / 8
+                                          : size <= kHiddenNoiseShare * std::abs(result_[i]))) {
+            noise_[i] = size * std::abs(x_);
+            met_noise_ = true;
+        }
+        all = all && is_known(i);
         earlier_[i] = size;
     }
+    return all;
+}
+
+/// Sets the result to the plain quotient at x, if phi allows.
+bool Extrapolation::add_node(Line line, const double* at_zero) {
+    code_ = line(x_, result_);
+    if (code_ != 0) return false;
+    const double per_x = 1 / x_;
+    for (Index i = 0; i < n_; ++i) result_[i] = (result_[i] - at_zero[i]) * per_x;
+    return all_finite(result_, n_);
 }
 
 Extrapolation::Ending Extrapolation::descend(Line line, const double* at_zero, double first, int most_nodes) {
     x_ = stretch * first;
     for (nodes_ = 1;; ++nodes_) {
         if (nodes_ > 1) x_ *= kRatio;
-        code_ = line(x_, result_);
-        if (code_ != 0) return code_ < 0 ? Ending::stopped : Ending::refused;
-        const double per_x = 1 / x_;
-        for (Index i = 0; i < n_; ++i) result_[i] = (result_[i] - at_zero[i]) * per_x;
-        if (!all_finite(result_, n_)) return Ending::refused;
+        if (!add_node(line, at_zero)) return code_ < 0 ? Ending::stopped : Ending::refused;
         const int orders = std::min(nodes_ - 1, kOrders);
         for (int order = 0; order < orders; ++order) {
             if (!agrees(order)) continue;
@@ -132,8 +170,10 @@ Extrapolation::Ending Extrapolation::descend(Line line, const double* at_zero, d
         if (nodes_ == 2)
             for (Index i = 0; i < n_; ++i) widest_[i] = table_[i] - discrepancy_[i];
         if (orders < kOrders) std::copy_n(result_, n_, table_ + orders * n_);
+        const bool is_noise = orders > 0 && learn_noise(line, at_zero);
+        if (code_ < 0) return Ending::stopped;
+        if (is_noise) return Ending::agreed;
         if (nodes_ == most_nodes) return Ending::undecided;
-        if (orders > 0) learn_noise();
     }
 }
 
@@ -206,8 +246,10 @@ int Extrapolation::differentiate(Line line, const double* at_zero, const double*
                                  double enough) {
     enough_ = enough;
     origin_ = increment.origin;
+    behind_ = increment.behind;
+    met_noise_ = false;
     for (Index i = 0; i < n_; ++i) noise_[i] = noise[i] + kEpsilon * std::abs(at_zero[i]);
-    for (bool has_stairs = false;;) {
+    for (bool has_stairs = false, has_narrowed = false;;) {
         if (const int code = find_side(line, at_zero, increment)) return code;
         if (!has_agreed_) {
             std::copy_n(table_, n_, result_);
@@ -222,17 +264,60 @@ int Extrapolation::differentiate(Line line, const double* at_zero, const double*
             }
         }
         const double seen = signal(width);
+        // What was widened blindly may lie far beyond the bends of a phi that now responds.
+        if (seen >= kLeastSignal && increment.before_blind != 0) {
+            increment.first = std::exchange(increment.before_blind, 0);
+            has_narrowed = true;
+            continue;
+        }
+        if (seen < kLeastSignal && !has_narrowed && increment.before_blind == 0 &&
+            kLeap * width < increment.blind)
+            increment.before_blind = increment.first;
         const double wanted =
             seen < kLeastSignal ? increment.blind
                                 : std::clamp(width * kAmpleSignal / seen, increment.usual, increment.widest);
         // A phi that is linear to one part in `seen` stays so that much further. Any other is aimed at four
         // nodes, with a drift that keeps probing for more width.
-        const double safe = nodes_ == 2 ? width * std::max(seen / kLeastSignal, kLeap)
-                                        : 2 * std::abs(x_) / (kRatio * kRatio * kRatio);
+        const double safe =
+            nodes_ == 2 ? width * std::max(seen / kLeastSignal, kLeap)
+                        : 2 * std::abs(x_) / (kRatio * kRatio * kRatio * (met_noise_ ? kRatio * kRatio : 1));
         const double next = std::min(wanted, safe);
         increment.first = std::copysign(next, increment.first);
-        if (met_obstacle_ || next < 4 * width) return 0;
+        if (met_obstacle_ || met_noise_ || next < 4 * width) return 0;
     }
+}
+
+/// The discrepancy beside the derivative, both in units of the noise.
+double Extrapolation::roughness() const {
+    double discrepancy = 0, size = 0;
+    for (Index i = 0; i < n_; ++i) {
+        const double weight = 1 / (noise_[i] + kEpsilon * std::abs(x_ * table_[i]) + 1e-290);
+        discrepancy = std::max(discrepancy, weight * std::abs(discrepancy_[i]));
+        size = std::max(size, weight * std::abs(table_[i]));
+    }
+    return discrepancy == 0 ? 0 : discrepancy / std::max(size, discrepancy);
+}
+
+int Extrapolation::sharpen(Line line, const double* at_zero) {
+    double best = roughness();
+    if (!has_agreed_ || met_noise_ || best <= kSharpRoughness) return 0;
+    std::copy_n(result_, n_, kept_);
+    x_ /= kRatio;
+    for (nodes_ = 1; nodes_ <= kMostNodes && add_node(line, at_zero); ++nodes_, x_ *= kRatio) {
+        const bool is_flat = std::all_of(result_, result_ + n_, [](double q) { return q == 0; });
+        if (is_flat && best > kFlatRoughness) std::fill_n(kept_, n_, 0.0);
+        if (is_flat) break;
+        const int orders = std::min(nodes_ - 1, kOrders);
+        for (int order = 0; order < orders; ++order) agrees(order);
+        if (orders < kOrders) std::copy_n(result_, n_, table_ + orders * n_);
+        if (nodes_ < 3) continue;
+        const double now = roughness();
+        const bool is_better = now < std::min(best, kTrustedRoughness);
+        if (is_better) best = now, std::copy_n(result_, n_, kept_);
+        if (best <= kSharpRoughness || (!is_better && best < kTrustedRoughness && nodes_ > kOrders)) break;
+    }
+    std::copy_n(kept_, n_, result_);
+    return std::min(code_, 0);
 }
 
 }  // namespace stiffrk

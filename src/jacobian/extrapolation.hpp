@@ -42,6 +42,7 @@ struct Increment {
     double widest = kUsualIncrement;  ///< and while it shows a weak one
     double behind = INFINITY;         ///< the widest on the negative side
     double origin = 0;                ///< the size of what x is added to, if the noise of phi leaves that out
+    double before_blind = 0;          ///< `first` as it was before phi showed no change, or else 0
     bool may_be_offset = false;       ///< phi may add x to something far larger still
 
     /// Multiplies what is usual.
@@ -67,6 +68,12 @@ class Extrapolation {
     int differentiate(Line line, const double* at_zero, const double* noise, Increment& increment,
                       double enough = 0);
 
+    /// Follows `differentiate` where the noise is only a bound, as on a line that leaves most arguments of
+    /// phi alone. If that has let a rough result pass, the descent goes on until it meets the true noise, and
+    /// the extrapolation with the least discrepancy counts. Returns the code of a callback that asks to stop,
+    /// or 0.
+    int sharpen(Line line, const double* at_zero);
+
     /// Multiplies all nodes. Another value gives a derivative with other rounding errors.
     double stretch = 1;
 
@@ -82,8 +89,11 @@ class Extrapolation {
     enum class Ending : uint8_t { agreed, undecided, refused, stopped };
 
     Ending descend(Line line, const double* at_zero, double first, int most_nodes);
+    bool add_node(Line line, const double* at_zero);
     bool agrees(int order);
-    void learn_noise();
+    double share() const;
+    double roughness() const;
+    bool learn_noise(Line line, const double* at_zero);
     Ending try_sides(Line line, const double* at_zero, double& first);
     int find_side(Line line, const double* at_zero, Increment& increment);
     int look_for_stairs(Line line, const double* at_zero, double width, bool& found);
@@ -96,13 +106,17 @@ class Extrapolation {
     double* const earlier_;      ///< the size of the discrepancy at the node before
     double* const widest_;       ///< the quotient at the first node
     double* const noise_;
-    double* const table_;  ///< Neville's scheme: a vector for each order
+    double* const kept_;    ///< the result, while `sharpen` tries for a better one
+    double* const table_;   ///< Neville's scheme: a vector for each order
+    double* const mirror_;  ///< phi at minus the latest node
     double enough_ = 0;
+    double behind_ = 0;
     double origin_ = 0;
     double x_ = 0;   ///< the last node,
     int nodes_ = 0;  ///< and how many there were
     int code_ = 0;
     bool has_agreed_ = false;
+    bool met_noise_ = false;  ///< beyond what was known
     bool met_obstacle_ = false;
 };
 

@@ -185,15 +185,20 @@ int Bounds::balance(const Point& at, double* f) {
     return 0;
 }
 
-int Bounds::keep_layered(double tau, const double* y, std::vector<Index>& listed) {
+int Bounds::measure_layers(double tau, const double* y, const std::vector<Index>& listed) {
     if (listed.empty()) return 0;
     for (const auto& [height, f] : {std::pair{0.0, base_f_}, {kFoot, low_f_}, {1.0, high_f_}}) {
         project(y, 1);
         for (const Index i : listed) point_[i] = height * layers_[i];
-        if (const int code = call(accepted(tau, y), f)) {
-            listed.clear();
-            return code;
-        }
+        if (const int code = call(accepted(tau, y), f)) return code;
+    }
+    return 0;
+}
+
+int Bounds::keep_layered(double tau, const double* y, std::vector<Index>& listed) {
+    if (const int code = measure_layers(tau, y, listed)) {
+        listed.clear();
+        return code;
     }
     std::erase_if(listed, [&](Index i) {
         const double within = drop(i, low_f_);

@@ -49,10 +49,12 @@ class Bounds {
 
     /// The top of a component's layer, a share of its atol.
     double layer(Index i) const { return layers_[i]; }
-    /// Keeps those of the listed components whose f changes mostly at the foot of their layer. They move
-    /// together, for three calls of f. Returns its code.
+    /// Takes f at three heights in the layers of the listed components, which move together. Returns its
+    /// code.
+    int measure_layers(double tau, const double* y, const std::vector<Index>& listed);
+    /// Does that, and keeps those whose f changes mostly at the foot of their layer.
     int keep_layered(double tau, const double* y, std::vector<Index>& listed);
-    /// After that: the rate at which a component falls at the top of its layer.
+    /// After either: the rate at which a component falls at the top of its layer.
     double fall(Index i) const { return -push(i, high_f_); }
 
     /// Keeps those of the listed resting components that f would lift out of their layers. Returns its code.

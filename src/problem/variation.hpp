@@ -51,6 +51,7 @@ class Variation {
     Index columns = 0;
     bool is_controlled = true;
     bool is_new = true;        ///< no step of this run has been attempted
+    Index noisy_column = -1;   ///< one that was held to far less than its tolerances, for its noise
     double* values = nullptr;  ///< a work vector for each column, at the accepted point
     /// For each column, what multiple of atol it is held to, as far as the scale of its parameter is known.
     const Range* atol_shares = nullptr;

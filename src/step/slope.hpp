@@ -54,7 +54,6 @@ int solve_for_slope(const Work& work, double h, const auto& evaluate, double* f,
                     double* room) {
     constexpr double kShiftGain = 1e4;
     constexpr int kPasses = 3;
-    if (!work.residual.mass) return evaluate(slope);
     const AsideSolves aside(work.solves, kSlopeSolveShare);
     Shifts shifts{.reals = 1};
     const double lambda = shifts.values[0] = kShiftGain / h;

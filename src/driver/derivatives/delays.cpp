@@ -1,5 +1,7 @@
 #include "driver/derivatives/delays.hpp"
 
+#include <utility>
+
 #include "step/slope.hpp"
 
 namespace stiffrk {
@@ -30,13 +32,14 @@ Delays::Delays(const Config& config, UserSystem& system, UserVariation& variatio
          [&config](double t, double* y, const double*, double* g) {
              return config.host->call(config.events, t, y, g, config.user);
          }),
-      pool_(8 + (count_ > 0 ? variation.columns : 0), stride_),
+      pool_(8 + (count_ > 0 ? Variation::kMostPoints + variation.columns : 0), stride_),
       y_(pool_.take()),
       slope_(pool_.take()),
       tangent_(pool_.take()),
       last_slope_(pool_.take()),
       earlier_slope_(pool_.take()),
       earlier_y_(pool_.take()),
+      last_blocks_(pool_.take(count_ > 0 ? Variation::kMostPoints : 0)),
       f_(pool_.take()),
       room_(pool_.take()),
       values_(pool_.take(count_ > 0 ? variation.columns : 0)),
@@ -58,7 +61,8 @@ void Delays::note_step(const Piece& piece, bool goes_on) {
     usual_step_ = std::max(kStepFading * usual_step_, std::abs(piece.dense.h));
     last_step_ = goes_on ? piece.dense.h : 0;
     if (count_ == 0 || !goes_on) return;
-    piece.dense.evaluate(n_, piece.dense.t_old, earlier_y_, earlier_slope_);
+    last_ = piece.dense;
+    std::copy_n(std::exchange(last_.blocks, last_blocks_), (last_.degree + 1) * last_.stride, last_blocks_);
     piece.dense.evaluate(n_, piece.tau_end, nullptr, last_slope_);
 }
 
@@ -180,7 +184,8 @@ int Delays::refine_point(const Piece& piece, double tau, const Work& work) {
         filter_defect(work, slope_, error, room_);
     }
     for (Index i = 0; i < n_; ++i) {
-        slope_[i] += (other[i] - f_[i]) / way;
+        const double change = other[i] - f_[i], rounding = kLeastRoundings * kEpsilon * std::abs(y_[i]);
+        if (std::abs(change) > rounding) slope_[i] += change / way;
         other[i] = y_[i] + f_[i];
     }
     config_.clip(y_);
@@ -188,6 +193,18 @@ int Delays::refine_point(const Piece& piece, double tau, const Work& work) {
     if (code == 0) refine_slope(work, variation_.shift, f_, slope_, room_);
     if (code != 0 || !all_finite(slope_, n_)) load(piece, tau);
     return code;
+}
+
+/// Sets f_ to the change of y' over a way beyond the step before: by a parabola through the slopes of its
+/// polynomial if the way is short, and else by the line through those at its ends.
+void Delays::extrapolate(double way) {
+    const double end = last_.t_old + last_step_;
+    const bool is_short = 2 * way / last_step_ < 1 && variation_.is_controlled;
+    for (Index i = 0; i < n_; ++i)
+        f_[i] = is_short
+                    ? 2 * last_.slope(i, end) - 3 * last_.slope(i, end - way) + last_.slope(i, end - 2 * way)
+                    : (last_slope_[i] - earlier_slope_[i]) * way / last_step_;
+    rests_.hold(f_);
 }
 
 // The polynomial of a step across a jump has the slope of neither side. But unless the jump is slight the
@@ -199,24 +216,21 @@ int Delays::find_slope(const Piece& piece, double tau, const Work& work) {
     if (jumps && last_step_ != 0) {
         double* const start = values_;
         piece.evaluate(config_, piece.dense.t_old, start, nullptr);
+        last_.evaluate(n_, last_.t_old, earlier_y_, earlier_slope_);
         int code = solve_at(piece.dense.t_old, start, h, work, last_slope_);
         if (code == 0) code = solve_at(piece.dense.t_old - last_step_, earlier_y_, h, work, earlier_slope_);
         if (code < 0) return code;
         piece.dense.evaluate(n_, piece.dense.t_old, nullptr, room_);
         rests_.hold(room_);
         rests_.hold(slope_);
-        for (Index i = 0; i < n_; ++i) {
-            f_[i] = (last_slope_[i] - earlier_slope_[i]) * (tau - piece.dense.t_old) / last_step_;
-            room_[i] -= last_slope_[i];
-        }
+        extrapolate(tau - piece.dense.t_old);
+        for (Index i = 0; i < n_; ++i) room_[i] -= last_slope_[i];
         const ColumnTable& about = variation_.about;
         if (code == 0 && about.norm(room_) * about.norm(last_slope_) > 4 * about.norm(f_) * about.norm(f_)) {
             for (Index i = 0; i < n_; ++i) slope_[i] = last_slope_[i] + f_[i];
             return 0;
         }
-        if (work.residual.mass &&
-            work.linear->factor({.reals = 1, .values = {variation_.shift}}) != Factored::ok)
-            return 0;
+        if (work.linear->factor({.reals = 1, .values = {variation_.shift}}) != Factored::ok) return 0;
     }
     if (jumps && last_step_ == 0) return solve_at(tau, y_, h, work, slope_);
     if (!jumps && !config_.higher_index()) return refine_point(piece, tau, work);

@@ -42,6 +42,7 @@ class Delays {
     int test_along(double tau, std::span<const int32_t> events, double t_end);
     int solve_at(double tau, const double* y, double h, const Work& work, double* slope);
     int refine_point(const Piece& piece, double tau, const Work& work);
+    void extrapolate(double way);
     int find_slope(const Piece& piece, double tau, const Work& work);
     int look_around();
     int find_fixed(int32_t event);
@@ -62,6 +63,7 @@ class Delays {
     double* const last_slope_;     ///< at the end of the step before,
     double* const earlier_slope_;  ///< and at its start
     double* const earlier_y_;
+    double* const last_blocks_;  ///< of its polynomial
     double* const f_;
     double* const room_;
     double* const values_;
@@ -72,6 +74,7 @@ class Delays {
     double* const after_;
     double* const changes_;
     Buffer delays_;
+    DenseOutput last_{};
     double t_ = 0;
     double lead_ = 0;
     double usual_step_ = 0;

@@ -59,6 +59,12 @@ stiffrk_status Jumps::shift(double t, int32_t event, const double* delays, const
                 "two jumps fall together, but a parameter moves them apart. Let one event mark both, "
                 "and take any stop time there away");
         if (is_shifted_ || delay == 0) continue;
+        if (const Problem& problem = system_.problem;
+            problem.algebraic && problem.is_matrix_free() && !problem.pencil.mass.is_diagonal())
+            return refuse(
+                t,
+                "a parameter moves a jump, and products alone do not give y' beside a singular mass "
+                "matrix that is not diagonal. Store the Jacobian, as a band or sparse one if need be");
         variation_.delays[c] = delay;
         for (Index i = 0; i < n_; ++i) variation_.values[c * stride_ + i] += delay * slope[i];
     }

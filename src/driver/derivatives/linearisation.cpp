@@ -89,7 +89,8 @@ int Linearisation::add_by_parameter(const Operands& at, const double* value, Ind
         const MovedParameter parameter(column.parameter, x * outward);
         return call(at, {}, 0, out);
     };
-    const int code = extrapolation_.differentiate(moved, value, noise_.data(), by_parameter_[c]);
+    int code = extrapolation_.differentiate(moved, value, noise_.data(), by_parameter_[c]);
+    if (code == 0) code = extrapolation_.sharpen(moved, value);
     if (code == 0) add_found(outward * column.unit, sum);
     return code;
 }

@@ -1,6 +1,7 @@
 #include "driver/derivatives/sensitivity_run.hpp"
 
 #include <array>
+#include <utility>
 
 namespace stiffrk {
 namespace {
@@ -10,11 +11,14 @@ constexpr int kMostBlocks = 8;
 constexpr double kFixedShare = 1e-6;
 /// An event marks a jump if no column parts them by more than this share of a step and of the delay.
 constexpr double kMarkedShare = 1e-2;
+/// Of its size: what a component may move on the way to the far side of a jump.
+constexpr double kLongestLeadMove = 1e-4;
 
 }  // namespace
 
 SensitivityRun::SensitivityRun(const Config& config, UserSystem& system, Report& report)
     : config_(config),
+      report_(report),
       system_(system),
       n_(config.n),
       stride_(system.problem.pencil.stride()),
@@ -81,6 +85,12 @@ void SensitivityRun::note_step(const Piece& piece, bool goes_on) {
     piece_.dense.stride = size();
     delays_.note_step(piece, goes_on);
     jumps_.note_step();
+    if (const Index c = std::exchange(variation_.noisy_column, -1); c >= 0)
+        report_.note(
+            "noise in the derivatives of f kept column %td of the sensitivities (counting from 0) from "
+            "meeting "
+            "the tolerances. Give those derivatives, or loosen the tolerances",
+            c);
     if ((config_.history & STIFFRK_KEEP_DENSE) != 0) pieces_.add(piece_, size());
 }
 
@@ -138,7 +148,11 @@ stiffrk_status SensitivityRun::cross(const Piece& piece, std::span<const int32_t
     if (is_fixed) return STIFFRK_OK;
     variation_.step_at_jump = piece.dense.h;
     lead = delays_.lead();
-    for (Index i = 0; i < n_; ++i) y[i] += lead * delays_.slope()[i];
+    // An algebraic variable that jumps has any slope.
+    for (Index i = 0; i < n_; ++i) {
+        const double most = kLongestLeadMove * variation_.about.size(i);
+        y[i] += std::clamp(lead * delays_.slope()[i], -most, most);
+    }
     return STIFFRK_OK;
 }
 

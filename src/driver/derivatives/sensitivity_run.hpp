@@ -59,6 +59,7 @@ class SensitivityRun {
     int find_mover(const double* delays, double share, Index& column);
 
     const Config& config_;
+    Report& report_;
     UserSystem& system_;
     const Index n_;
     const Index stride_;

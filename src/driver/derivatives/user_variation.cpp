@@ -39,7 +39,8 @@ UserVariation::UserVariation(const Config& config, UserSystem& system)
       system_(system),
       n_(config.n),
       stride_(system.problem.pencil.stride()),
-      has_jacobian_((config.jacobian.dense != nullptr || config.jacobian.sparse != nullptr) &&
+      has_jacobian_((config.jacobian.dense != nullptr || config.jacobian.sparse != nullptr ||
+                     config.jacobian.product != nullptr) &&
                     !config.is_implicit()),
       groups_(groups_for(config, system)),
       has_matrices_(has_jacobian_ || groups_.count() > 0),
@@ -65,7 +66,7 @@ UserVariation::UserVariation(const Config& config, UserSystem& system)
             *vector = pool_.take();
         point.at = {0, point.y, config.is_implicit() ? point.slope : nullptr};
         point.forcing = Buffer(size_product(about.with_parameter(), stride_));
-        if (!has_matrices_) continue;
+        if (!has_matrices_ || config.is_matrix_free()) continue;
         point.jacobian = config.jacobian.make_storage(config.n);
         point.multiplier.emplace(point.jacobian.view);
     }
@@ -111,6 +112,7 @@ void UserVariation::place(int k, double tau, const double* y, const double* slop
 
 /// Each variable moves away from zero, which is often the edge of f's domain.
 int UserVariation::find_jacobian(Point& point) {
+    if (!point.multiplier) return 0;
     if (has_jacobian_) {
         const int code =
             config_.jacobian.call(*system_.host, point.at.t, point.y, point.jacobian, config_.user);
@@ -135,6 +137,12 @@ int UserVariation::find_jacobian(Point& point) {
     return 0;
 }
 
+int UserVariation::multiply(const Point& point, const double* v, double* out) {
+    if (point.multiplier) return point.multiplier->apply(v, out, 1, stride_), 0;
+    if (system_.bounds != nullptr) v = system_.bounds->without_resting(v, slope_direction_);
+    return system_.host->call(config_.jacobian.product, point.at.t, point.y, v, out, config_.user);
+}
+
 /// A rough Jacobian does for Newton's iteration, but not here. It is passed over in this step if a difference
 /// along an irregular direction departs from it by more than that difference can be wrong.
 int UserVariation::check_jacobian(const Point& point) {
@@ -142,6 +150,13 @@ int UserVariation::check_jacobian(const Point& point) {
         direction_[i] = (point.y[i] < 0 ? -1 : 1) * irregular_share(i) * about.size(i);
     if (const int code = f.along(point.at, point.f, {.y = direction_}, 1, check_increment_))
         return std::min(code, 0);
+    if (!point.multiplier) {
+        const int code = multiply(point, direction_, expected_);
+        for (Index i = 0; i < n_; ++i)
+            if (!(std::abs(expected_[i] - f.found().derivative()[i]) <= f.found().doubt(i)))
+                uses_matrices_ = false;
+        return code;
+    }
     // A matrix by differences has errors of its own, and only its pattern is in question.
     const double own = has_jacobian_ ? 1024 * kEpsilon : kRootEpsilon;
     compare_product(point.jacobian.view, direction_, f.found(), own, expected_, terms_);
@@ -210,7 +225,7 @@ int UserVariation::linearise(int count, const double* sizes) {
         if (code == 0 && k == 0 && uses_matrices_ &&
             (has_jacobian_ || config_.jacobian.layout != Layout::full))
             code = check_jacobian(point);
-        if (code == 0 && uses_matrices_) point.multiplier->load();
+        if (code == 0 && uses_matrices_ && point.multiplier) point.multiplier->load();
         if (code == 0) code = find_forcing(point);
     }
     return code == 0 && !uses_matrices_ ? measure(count) : code;
@@ -219,13 +234,14 @@ int UserVariation::linearise(int count, const double* sizes) {
 int UserVariation::linearise_twin() {
     const Point& first = points_[0];
     Point& twin = points_[kMostPoints];
-    twin.at.t = first.at.t;
+    const auto rounded = [&](double x) { return x * (1 + 8 * kEpsilon * (irregular(++twins_) - 0.5)); };
+    twin.at.t = std::clamp(rounded(first.at.t), system_.clock.earliest, system_.clock.latest);
     std::copy_n(first.slope, n_, twin.slope);
-    for (Index i = 0; i < n_; ++i) twin.y[i] = first.y[i] * (1 + 8 * kEpsilon * (irregular(++twins_) - 0.5));
+    for (Index i = 0; i < n_; ++i) twin.y[i] = rounded(first.y[i]);
     f.set_stretch(1 - 0.4 * irregular(++twins_));
     int code = f.evaluate(twin.at, twin.f);
     if (code == 0 && uses_matrices_) code = find_jacobian(twin);
-    if (code == 0 && uses_matrices_) twin.multiplier->load();
+    if (code == 0 && uses_matrices_ && twin.multiplier) twin.multiplier->load();
     return code == 0 ? find_forcing(twin) : code;
 }
 
@@ -235,7 +251,7 @@ int UserVariation::apply(int k, Index column, const double* value, const double*
                          double* out) {
     const Point& point = points_[k];
     if (uses_matrices_) {
-        point.multiplier->apply(value, out, 1, stride_);
+        if (const int code = multiply(point, value, out)) return code;
     } else {
         for (double* vector : {point.value, point.value_slope, point.product})
             if (!is_correction) std::fill_n(vector, n_, 0.0);

@@ -61,6 +61,7 @@ class UserVariation final : public Variation {
     };
 
     int find_jacobian(Point& point);
+    int multiply(const Point& point, const double* v, double* out);
     int check_jacobian(const Point& point);
     int is_users_own(const Point& point, bool& is_own);
     int find_forcing(Point& point);

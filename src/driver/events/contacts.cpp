@@ -13,6 +13,8 @@ constexpr double kLeastRise = 0.1;
 /// A step is cut this far beyond a contact, so that it has a length, and the next starts on the right side.
 constexpr double kBeyond = 1e-4;
 
+/// An arrival is confirmed if the step began above so many atols.
+constexpr double kLeastConfirmed = 100;
 /// A component is taken to rest in its layer if it would fall through it in this share of the run.
 constexpr double kLongestFall = 1e-3;
 
@@ -160,6 +162,23 @@ double Contacts::find(const Piece& piece, const Work& work) {
     for (Change& change : changes_)
         if (change.x > x) change = {change.component, change.arrives, x};
     return (tau - piece.tau_end) * dense.h < 0 ? tau : piece.tau_end;
+}
+
+int Contacts::confirm(const Piece& piece, const Work& work, const double* y, double& tau) {
+    const DenseOutput& dense = piece.dense;
+    listed_.clear();
+    for (const Change& change : changes_)
+        if (const Index i = change.component;
+            change.arrives && dense.value(i, dense.t_old) > kLeastConfirmed * work.atol[i])
+            listed_.push_back(i);
+    if (const int code = bounds.measure_layers(tau, y, listed_)) return std::min(code, 0);
+    const auto is_doubtful = [&](Index i) {
+        return bounds.fall(i) != 0 && 2 * bounds.fall(i) < std::abs(dense.slope(i, tau));
+    };
+    if (std::ranges::none_of(listed_, is_doubtful)) return 0;
+    changes_.clear();
+    tau = (dense.t_old + tau) / 2;
+    return 0;
 }
 
 void Contacts::note_step(const Piece& piece) {

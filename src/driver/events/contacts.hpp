@@ -40,6 +40,10 @@ class Contacts {
     std::span<const Index> prepare_step(double* y);
     /// After a step: returns the local time of its first contact, or else its end.
     double find(const Piece& piece, const Work& work);
+    /// Follows that, with y at that time. A step that passes through zero has not seen what f does close to
+    /// it. So if f falls far slower there than the step does, this withdraws the contacts, and sets `tau`
+    /// halfway to them. Returns the code of f.
+    int confirm(const Piece& piece, const Work& work, const double* y, double& tau);
     /// Then, once the step has been cut for good.
     void note_step(const Piece& piece);
     /// What the latest search has found.

@@ -287,6 +287,11 @@ stiffrk_status Run::finish_step(bool at_segment_end) {
     clip();
     if (contacts_) cut_step(contacts_->find(piece_, stepper_->work));
     const bool has_contact = contacts_ && !contacts_->changes().empty();
+    if (has_contact && settings_.fixed_step == 0) {
+        double tau = piece_.tau_end;
+        stop_requested_ = contacts_->confirm(piece_, stepper_->work, y(), tau) < 0 || stop_requested_;
+        cut_step(tau);
+    }
     const double tau_of_contact = piece_.tau_end;
     std::optional<double> cut;
     // A jump that an event marks and a stop time lands on is one jump, however the two were rounded.

@@ -102,13 +102,13 @@ stiffrk_status Run::resume_at_stop() {
 /// follow, and the steps die just before it. Then the run goes on as from a stop time. Returns nothing if the
 /// failure has another cause.
 std::optional<stiffrk_status> Run::pass_jump_in_time(Outcome outcome) {
-    if (outcome != Outcome::step_too_small || !corrects() || config_.higher_index() ||
-        settings_.fixed_step > 0 || stop_requested_)
+    if ((outcome != Outcome::step_too_small && outcome != Outcome::singular) || !corrects() ||
+        config_.higher_index() || settings_.fixed_step > 0 || stop_requested_)
         return std::nullopt;
     const double tau = t() - system_.clock.origin;
     const double lead = direction_ * JumpFinder::reach_in_time(t());
     if (!(std::abs(lead) < std::abs(segment_end_ - t()))) return std::nullopt;
-    const Index found = jump_finder_.find_in_time(tau, lead, y());
+    const Index found = jump_finder_.find_in_time(tau - lead, 2 * lead, y());
     stop_requested_ = found == JumpFinder::kStopped;
     if (found < 0) return std::nullopt;
     if (sensitivities_)

@@ -24,6 +24,7 @@ void UserAlgebra::move_to(const JacobianPoint& point) {
     // it for small. The latter is held to a share of the tolerance.
     constexpr double kShareOfValue = 16 * kRootEpsilon;
     constexpr double kShareOfTolerance = 0.1;
+    constexpr double kLeastShareOfValue = 1e5 * kEpsilon;  // however strict the iteration
     constexpr double kLeastMove = 1e-290;
     tau_ = point.t;
     std::copy_n(point.y, config_.n, y_);
@@ -34,7 +35,9 @@ void UserAlgebra::move_to(const JacobianPoint& point) {
         const double share = std::min(kShareOfTolerance, kShareOfValue / tolerances.rtol(i));
         const double tolerance =
             point.weights != nullptr ? 1 / std::abs(point.weights[i]) : tolerances.at(i, y_[i]);
-        per_move_[i] = 1 / std::max({share * tolerance, kShareOfValue * std::abs(y_[i]), kLeastMove});
+        const double usual = std::max(share * tolerance, kShareOfValue * std::abs(y_[i]));
+        per_move_[i] =
+            1 / std::max({point.strictness * usual, kLeastShareOfValue * std::abs(y_[i]), kLeastMove});
     }
 }
 

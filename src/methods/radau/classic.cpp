@@ -196,7 +196,7 @@ Verdict estimate(const Work& work, State& state, Classic& m) {
 }
 
 void commit(Work& work, State& state, Classic& m) {
-    if (m.sensitivities) m.sensitivities->commit();
+    if (m.sensitivities) m.sensitivities->commit(state);
     advance(work, state, m.step);
     compute_weights(work);
 }

@@ -12,6 +12,8 @@ namespace {
 constexpr double kKappa = 0.02;
 /// Passes that need not contract, since those of a variable of index k may grow k - 1 times.
 constexpr int kGrace = 4;
+/// An iteration that contracts by less has met rounding, or will not converge.
+constexpr double kLeastProgress = 0.9;
 /// Without error control the step is to stand, so the iteration is patient.
 constexpr int kMostPasses = 16;
 constexpr int kMostPatientPasses = 200;
@@ -25,6 +27,13 @@ constexpr double kFutileShare = 1e-6;
 constexpr double kNoiseGain = 32;
 constexpr double kNoiseFading = 0.9;
 constexpr int kNoisePeriod = 4;
+/// A sample this far below the largest shows that the noise has fallen, and that one then fades faster.
+constexpr double kFallenShare = 1.0 / 256;
+constexpr double kFastFading = 1.0 / 8;
+/// A column is reported if its tolerances have been widened by this factor.
+constexpr double kReportedSlack = 1e3;
+/// The iteration for y goes on to this share of the tolerances, and of the step's own move.
+constexpr double kPolishedShare = 1e-4;
 /// Of y at the probe, in tolerances.
 constexpr double kLargestCorrection = 10;
 /// Of a linear solver that iterates.
@@ -32,17 +41,17 @@ constexpr double kSolveShare = 1e-2;
 
 }  // namespace
 
-std::unique_ptr<Sensitivities> Sensitivities::make(Work& work, const RadauStep& step, int most_stages) {
+std::unique_ptr<Sensitivities> Sensitivities::make(Work& work, RadauStep& step, int most_stages) {
     return work.problem.variation != nullptr ? std::make_unique<Sensitivities>(work, step, most_stages)
                                              : nullptr;
 }
 
-Sensitivities::Sensitivities(Work& work, const RadauStep& step, int most_stages)
+Sensitivities::Sensitivities(Work& work, RadauStep& step, int most_stages)
     : work_(work),
       step_(step),
       variation_(*work.problem.variation),
       group_((most_stages + 1) * work.stride),
-      pool_(size_product(variation_.columns, 2 * most_stages + 6) + 3 * Index{most_stages} + 4, work.stride),
+      pool_(size_product(variation_.columns, 2 * most_stages + 6) + 3 * Index{most_stages} + 5, work.stride),
       starts_(pool_.take(variation_.columns)),
       w_(pool_.take(variation_.columns * (most_stages + 1))),
       dense_(pool_.take(variation_.columns * (most_stages + 1))),
@@ -53,15 +62,38 @@ Sensitivities::Sensitivities(Work& work, const RadauStep& step, int most_stages)
       f_(pool_.take(most_stages)),
       room_(pool_.take(most_stages)),
       weights_(pool_.take()),
+      worst_weights_(pool_.take()),
       error_(pool_.take()),
       slope_(pool_.take()),
       per_size_(pool_.take()),
-      largest_(variation_.columns),
+      sizes_(variation_.columns),
+      slacks_(variation_.columns),
       is_pinned_(work.n) {}
 
 StageVectors Sensitivities::vectors_of(Index column) const {
     return {work_.stride, starts_ + column * work_.stride, weights_, w_ + column * group_, g_,
             f_,           dense_ + column * group_};
+}
+
+/// What Newton's iteration leaves in y is within its tolerances, but changes J and df/dp by far more than
+/// those of a column where f is stiff or steep. So it goes on for as long as that helps.
+Setback Sensitivities::polish(State& state) {
+    const int s = step_.stages();
+    for (int k = 0; k < s; ++k)
+        combine(work_, s, step_.method->t[k].data(), 1, step_.v.w, state.y, step_.v.g + k * work_.stride);
+    combine(work_, s, step_.method->t[s - 1].data(), 1, step_.v.w, nullptr, error_);
+    const double enough = kPolishedShare * std::min(1.0, std::sqrt(mean_square(work_, error_)));
+    const StageTimes times = stage_times(work_, state, step_);
+    double before = INFINITY;
+    for (int pass = 0; pass < kMostPasses; ++pass) {
+        if (const Setback setback = evaluate_stages(work_, state, step_, times); setback != Setback::none)
+            return setback;
+        ++state.counters.solves;
+        const double size = std::sqrt(correct_stages(work_, step_, s) * step_.per_entry);
+        if (!std::isfinite(size)) return Setback::newton;
+        if (size <= enough || size > kLeastProgress * std::exchange(before, size)) break;
+    }
+    return Setback::none;
 }
 
 /// A stiff component of y is off at the probe by the error of its dense output. That would show in each
@@ -174,8 +206,7 @@ Setback Sensitivities::subtract_delays(const State& state) {
         if (const int code = solve_for_slope(work_, std::abs(h) < std::abs(state.h) ? h : state.h, evaluate,
                                              f_, slope_, room_))
             return setback_of(code);
-        if (work_.residual.mass && work_.linear->factor(step_.shifts) != Factored::ok)
-            return Setback::singular;
+        if (work_.linear->factor(step_.shifts) != Factored::ok) return Setback::singular;
     } else {
         if (const int code = evaluate(f_)) return setback_of(code);
         refine_slope(work_, step_.shifts.values[0], f_, slope_, room_);
@@ -197,7 +228,7 @@ double Sensitivities::size_of(const double* value) const {
 void Sensitivities::weigh(Index column, const StageVectors& v, double least_share) const {
     const double* const end = v.g + (step_.stages() - 1) * v.stride;
     double share = variation_.atol_shares[column].most;
-    if (largest_[column] < kWeakShare * share) {
+    if (sizes_[column].largest() < kWeakShare * share) {
         const double before = size_of(v.y);
         double size = std::max(before, size_of(end));
         // One that a jump or a kink starts off errs by a share of itself in that step, however short. So it
@@ -208,9 +239,12 @@ void Sensitivities::weigh(Index column, const StageVectors& v, double least_shar
     const bool higher_index = work_.settings.higher_index();
     for (Index i = 0; i < work_.n; ++i) {
         const double of_y = work_.atol[i] + work_.rtol[i] * std::abs(work_.y[i]);
-        const double tolerance = share * (work_.atol[i] > 0 ? work_.atol[i] : 1 / work_.weights[i]) +
-                                 work_.rtol[i] * std::max(std::abs(v.y[i]), std::abs(end[i]));
-        weights_[i] = (higher_index && work_.atol[i] > 0 ? work_.weights[i] * of_y : 1) / tolerance;
+        const double magnitude = std::max(std::abs(v.y[i]), std::abs(end[i]));
+        const double tolerance =
+            share * (work_.atol[i] > 0 ? work_.atol[i] : 1 / work_.weights[i]) +
+            work_.rtol[i] * sizes_[column].basis(magnitude, 1 / per_size_[i], work_.rtol[i]);
+        weights_[i] = (higher_index && work_.atol[i] > 0 ? work_.weights[i] * of_y : 1) /
+                      (slacks_[column].factor() * tolerance);
     }
 }
 
@@ -243,7 +277,7 @@ Setback Sensitivities::iterate(const State& state, Index column) {
         // The first rate is measured across a change of weights.
         if (pass > 1 && (size <= kappa || (pass > 2 && theta < 0.5 && 2 * theta * size <= kappa)))
             return Setback::none;
-        if (pass <= kGrace || theta < 0.9) continue;
+        if (pass <= kGrace || theta < kLeastProgress) continue;
         if (size <= 1) return Setback::none;  // rounding
         if (variation_.is_controlled) break;
     }
@@ -252,24 +286,26 @@ Setback Sensitivities::iterate(const State& state, Index column) {
 
 /// Takes from the error what noise explains: that of differences, and what the rounding of y does to f's
 /// derivatives. A sample of it goes through the same filter, so that it counts only where it has an effect.
-/// One is taken if the step would fail, and now and then while a column sets the pace. f_ is that of point 0.
+/// One is taken if the step would fail without it, and now and then while a column sets the pace. f_ is that
+/// of point 0.
 Setback Sensitivities::discount_noise(const State& state, Index column, double square) {
     double* const noise = noise_ + column * work_.stride;
-    const auto discounted = [&](Index i) { return error_[i] - std::clamp(error_[i], -noise[i], noise[i]); };
     double* const sample = f_ + work_.stride;
-    for (Index i = 0; i < work_.n; ++i) sample[i] = discounted(i);
     const bool is_due = has_twin_ || state.counters.steps % kNoisePeriod == 0;
     for (Index i = 0; i < work_.n; ++i) noise[i] *= kNoiseFading;
-    if (square_of(sample) >= 1 || (is_due && square_of(error_) > square)) {
+    if (square_of(error_) >= 1 || (is_due && square_of(error_) > square)) {
         int code = std::exchange(has_twin_, true) ? 0 : variation_.linearise_twin();
         if (code == 0) code = variation_.apply(Variation::kMostPoints, column, g_, slope_, false, sample);
         if (code != 0) return setback_of(code);
         for (Index i = 0; i < work_.n; ++i) sample[i] -= f_[i];
         work_.linear->solve_real(0, sample);
-        for (Index i = 0; i < work_.n; ++i) noise[i] = std::fmax(noise[i], kNoiseGain * std::abs(sample[i]));
+        for (Index i = 0; i < work_.n; ++i) {
+            const double seen = kNoiseGain * std::abs(sample[i]);
+            noise[i] = std::fmax(seen < kFallenShare * noise[i] ? kFastFading * noise[i] : noise[i], seen);
+        }
         if (square_of(noise) > 1) variation_.widen();
     }
-    for (Index i = 0; i < work_.n; ++i) error_[i] = discounted(i);
+    for (Index i = 0; i < work_.n; ++i) error_[i] -= std::clamp(error_[i], -noise[i], noise[i]);
     return Setback::none;
 }
 
@@ -297,18 +333,24 @@ Setback Sensitivities::measure_error(const State& state, Index column, double& s
         (h < kFutileShare * longest_step_ || h < std::sqrt(kFutileShare) * state.h_failed))
         remove_algebraic_part(error_);
     const double own = square_of(error_);
-    square = std::max(square, own);
+    if (own > square) {
+        square = own, worst_ = column;
+        std::copy_n(weights_, work_.stride, worst_weights_);
+    }
     return std::isfinite(own) ? Setback::none : Setback::newton;
 }
 
-Setback Sensitivities::follow(const State& state, double& square) {
+Setback Sensitivities::follow(State& state, double& square) {
     if (std::exchange(variation_.is_new, false)) {
-        std::ranges::fill(largest_, 0.0);
+        std::ranges::fill(sizes_, ColumnSize{});
+        std::ranges::fill(slacks_, Slack{});
         longest_step_ = 0;
         std::fill_n(per_size_, work_.n, 0.0);
         std::fill_n(noise_, variation_.columns * work_.stride, 0.0);
     }
     has_twin_ = false;
+    worst_ = -1;
+    square_of_y_ = square;
     longest_step_ = std::max(longest_step_, std::abs(state.dense.h) * (state.first() ? 0 : 1));
     const bool mends = state.first() && work_.problem.algebraic;
     if (mends) {
@@ -321,7 +363,8 @@ Setback Sensitivities::follow(const State& state, double& square) {
     }
     std::copy_n(variation_.values, variation_.columns * work_.stride, starts_);
     const AsideSolves aside(work_.solves, kSolveShare);
-    Setback setback = subtract_delays(state);
+    Setback setback = variation_.is_controlled ? polish(state) : Setback::none;
+    if (setback == Setback::none) setback = subtract_delays(state);
     if (setback == Setback::none) setback = prepare_points(state);
     if (setback == Setback::none) setback = look_for_front(state);
     for (Index c = 0; c < variation_.columns && setback == Setback::none; ++c) {
@@ -332,15 +375,28 @@ Setback Sensitivities::follow(const State& state, double& square) {
             move_start(error_, v.y, v.w);
         }
         if (setback == Setback::none && variation_.is_controlled) setback = measure_error(state, c, square);
+        if (setback == Setback::newton || worst_ == c)
+            slacks_[c].note_attempt((state.t + work_.residual.system.clock.origin) / work_.settings.span,
+                                    setback == Setback::newton ? INFINITY : square);
     }
     return setback;
 }
 
-void Sensitivities::commit() {
+double Sensitivities::lower_square() const {
+    if (worst_ < 0) return 0;
+    const double* const block = vectors_of(worst_).dense + (step_.stages() - 1) * work_.stride;
+    return work_.kernels.sum_of_squares(work_.stride, block, worst_weights_) * work_.per_n;
+}
+
+void Sensitivities::commit(const State& state) {
+    const double share = std::abs(state.h) / (std::abs(state.t - state.t_start) + std::abs(state.h));
     for (Index c = 0; c < variation_.columns; ++c) {
         step_.kernels.advance(vectors_of(c));
-        largest_[c] = std::max(largest_[c], size_of(starts_ + c * work_.stride));
-        if (largest_[c] > kWeakShare * variation_.atol_shares[c].most) variation_.confine(c);
+        slacks_[c].note_step(square_of_y_, worst_ == c);
+        sizes_[c].note_step(size_of(starts_ + c * work_.stride), share);
+        if (sizes_[c].largest() <= kWeakShare * variation_.atol_shares[c].most) continue;
+        variation_.confine(c);
+        if (slacks_[c].factor() > kReportedSlack) variation_.noisy_column = c;
     }
     std::copy_n(starts_, variation_.columns * work_.stride, variation_.values);
     std::fill_n(variation_.delays, variation_.columns, 0.0);

@@ -3,6 +3,7 @@
 // step's J.
 #pragma once
 
+#include "methods/radau/column_scale.hpp"
 #include "methods/radau/step.hpp"
 #include "problem/variation.hpp"
 
@@ -11,18 +12,21 @@ namespace stiffrk {
 class Sensitivities {
   public:
     /// Null if the problem has none. Refers to both arguments. Throws std::bad_alloc.
-    static std::unique_ptr<Sensitivities> make(Work& work, const RadauStep& step, int most_stages);
-    Sensitivities(Work& work, const RadauStep& step, int most_stages);
+    static std::unique_ptr<Sensitivities> make(Work& work, RadauStep& step, int most_stages);
+    Sensitivities(Work& work, RadauStep& step, int most_stages);
 
     /// Raises `square` to the largest squared error of a column, if they are under control.
-    Setback follow(const State& state, double& square);
+    Setback follow(State& state, double& square);
     /// The attempt is accepted.
-    void commit();
+    void commit(const State& state);
+    /// The squared error that a lower order would have left in the column that erred most in that step.
+    double lower_square() const;
 
   private:
     StageVectors vectors_of(Index column) const;
     /// Point 0 is that of the error estimate, if there is one.
     int point_of(int stage) const { return stage + (variation_.is_controlled ? 1 : 0); }
+    Setback polish(State& state);
     int correct_probe(double t);
     Setback prepare_points(const State& state);
     Setback look_for_front(const State& state);
@@ -40,7 +44,7 @@ class Sensitivities {
     }
 
     Work& work_;
-    const RadauStep& step_;
+    RadauStep& step_;
     Variation& variation_;
     const Index group_;  ///< the distance between two columns' stage vectors
     VectorPool pool_;
@@ -56,13 +60,19 @@ class Sensitivities {
     double* const f_;
     double* const room_;
     double* const weights_;
+    double* const worst_weights_;
     double* const error_;
     double* const slope_;
-    double* const per_size_;       ///< 1 over the largest that y has been
-    std::vector<double> largest_;  ///< `size_of` each column at the accepted points
+    double* const per_size_;  ///< 1 over the largest that y has been
+    std::vector<ColumnSize> sizes_;
+    std::vector<Slack> slacks_;
+    // Of this attempt.
+    Index worst_ = -1;  ///< the column with an error above that of y and all others
+    double square_of_y_ = 0;
+    bool has_twin_ = false;
+    // Of the run.
     double longest_step_ = 0;
     double suspect_until_ = 0;     ///< see `look_for_front`
-    bool has_twin_ = false;        ///< in this attempt
     std::vector<bool> is_pinned_;  ///< for each variable: M says that it is differential
 };
 

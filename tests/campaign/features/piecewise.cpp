@@ -107,6 +107,7 @@ class Piecewise {
                 double reached = t;
                 c = first_crossing(reached);
                 advance(reached);
+                if (c >= 0) go_back_to_level(c);
                 if (c >= 0 && (cross(c) || !goes_on())) return true;
             }
         }
@@ -135,6 +136,14 @@ class Piecewise {
             }
         }
         return first;
+    }
+
+    /// In a fast front, y moves far from one time that exists to the next.
+    void go_back_to_level(int c) {
+        const Vector before = state_at(std::nextafter(t_, -INFINITY));
+        const double share = height(c, y_) / (height(c, y_) - height(c, before));
+        for (size_t i = 0; i < y_.size() && share > 0 && share <= 1; ++i)
+            y_[i] += share * (before[i] - y_[i]);
     }
 
     void advance(double t) {

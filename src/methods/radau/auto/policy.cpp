@@ -125,8 +125,10 @@ void plan_next(const Work& work, State& state, Auto& m) {
     if (is_fixed) return plan_step(settings, state, state.h, m.newton.theta);
 
     const int s = m.step.stages();
-    const double lower =
-        reviews_order(m.costs, m.ledger) ? mean_square(work, m.step.v.dense + (s - 1) * work.stride) : 0;
+    const double lower = reviews_order(m.costs, m.ledger)
+                             ? std::max(mean_square(work, m.step.v.dense + (s - 1) * work.stride),
+                                        m.sensitivities ? m.sensitivities->lower_square() : 0)
+                             : 0;
     const Plan next = make_plan(m.costs, m.ledger,
                                 {s, m.controller.log_error, m.controller.log_growth, m.newton.theta,
                                  m.newton.first_square, troubled, lower});
@@ -244,7 +246,7 @@ inline std::optional<Outcome> retry(const Work& work, State& state, Auto& m, Ver
 inline void commit(const Work& work, State& state, Auto& m) {
     std::swap(m.end_slope, m.next_slope);
     state.singularities = 0;
-    if (m.sensitivities) m.sensitivities->commit();
+    if (m.sensitivities) m.sensitivities->commit(state);
     advance(work, state, m.step);
 }
 
