@@ -322,6 +322,22 @@ TEST(Bounds, AnAlgebraicVariableThatGoesNegativeEndsTheRun) {
     }
 }
 
+// Below zero, f is extrapolated from above the level at which the fall ends, so a step through zero is
+// smooth.
+TEST(Bounds, AComponentThatLevelsOffAboveZeroDoesNotArrive) {
+    Solver s(1, plain([](double, const double* y, double* f) { f[0] = -std::min(1.0, 1e4 * y[0] - 1); }));
+    declare_all(s, 1);
+    stiffrk_set_tolerances(s, 1e-6, 1e-9);
+    Vector y{10};
+    ASSERT_EQ(stiffrk_start(s, 0, 30, y.data()), STIFFRK_OK);
+    while (stiffrk_running(s) != 0) {
+        ASSERT_EQ(stiffrk_step(s, 1), STIFFRK_OK);
+        stiffrk_get_state(s, nullptr, y.data());
+        ASSERT_GT(y[0], 0.9e-4) << s.t();
+    }
+    EXPECT_NEAR(y[0], 1e-4, 1e-6);
+}
+
 TEST(Bounds, ASecondRunAllocatesNothingAndRepeats) {
     Solver s(2, plain(kStores[4].f));
     declare_all(s, 2);
