@@ -247,8 +247,11 @@ int Extrapolation::differentiate(Line line, const double* at_zero, const double*
     enough_ = enough;
     origin_ = increment.origin;
     behind_ = increment.behind;
-    met_noise_ = false;
-    for (Index i = 0; i < n_; ++i) noise_[i] = noise[i] + kEpsilon * std::abs(at_zero[i]);
+    const auto reset_noise = [&] {
+        met_noise_ = false;
+        for (Index i = 0; i < n_; ++i) noise_[i] = noise[i] + kEpsilon * std::abs(at_zero[i]);
+    };
+    reset_noise();
     for (bool has_stairs = false, has_narrowed = false;;) {
         if (const int code = find_side(line, at_zero, increment)) return code;
         if (!has_agreed_) {
@@ -268,6 +271,7 @@ int Extrapolation::differentiate(Line line, const double* at_zero, const double*
         if (seen >= kLeastSignal && increment.before_blind != 0) {
             increment.first = std::exchange(increment.before_blind, 0);
             has_narrowed = true;
+            reset_noise();
             continue;
         }
         if (seen < kLeastSignal && !has_narrowed && increment.before_blind == 0 &&
