@@ -38,6 +38,7 @@ class Variation {
         const double* slope;
         const double* values;
         double span;  ///< of the run
+        int stages;   ///< that have been placed
     };
     /// Says whether f changes between the stages, at a place that moves with a column, and a shorter step
     /// would see how.

@@ -138,6 +138,15 @@ def test_a_front_narrower_than_the_tolerance_is_resolved(width):
     assert_allclose(stiffrk.solve_ivp(fun, (0, 2), [0], **options).dy_dp[..., -1], -2, rtol=1e-3)
 
 
+@pytest.mark.parametrize("level", np.linspace(0.7, 1.3, 12))
+def test_a_front_is_found_wherever_it_falls_between_the_stages(level):
+    def fun(t, y, p):
+        return [2 + np.clip((y[0] - p[0]) / 1e-6, -1, 1)]
+
+    options = {"params": [level], "sensitivities": True, "rtol": 1e-5, "atol": 1e-5}
+    assert_allclose(stiffrk.solve_ivp(fun, (0, 2), [0], **options).dy_dp[..., -1], -2, rtol=1e-3)
+
+
 def test_a_true_or_false_event():
     options = {"fun": lambda t, y, p: -p[0] * y, "t_span": (0, 1), "y0": [1], "params": [1, 0.5], **TIGHT}
     below, add = lambda t, y, p: y[0] < p[1], lambda event, t, y, p: y + 1

@@ -1,24 +1,17 @@
 #include "driver/derivatives/front_finder.hpp"
 
-#include <array>
-
 namespace stiffrk {
 namespace {
 
-constexpr int kCells = 8;
+constexpr Index kSamples = 5;
+/// Of a step: the way over which the rate of f is taken at a stage.
+constexpr double kSecantShare = 0x1p-12;
 /// A change of f stands out if it is this many times that of its neighbours, and this many times the noise.
 constexpr double kContrast = 8;
 constexpr double kAboveNoise = 128;
 constexpr double kNegligibleMove = 1e-3;  // in tolerances
-/// A change that outlasts so many halvings of a cell is a jump.
-constexpr int kHalvings = 44;
-
-using Cells = std::array<double, kCells>;
-
-double median(Cells cells) {
-    std::ranges::nth_element(cells, cells.begin() + kCells / 2);
-    return cells[kCells / 2];
-}
+/// A change that outlasts so many halvings of a step is a jump.
+constexpr int kHalvings = 47;
 
 }  // namespace
 
@@ -26,8 +19,8 @@ FrontFinder::FrontFinder(const ColumnTable& columns, Linearisation& f, Index n)
     : columns_(columns),
       f_(f),
       n_(n),
-      pool_(kCells + 4, padded(n)),
-      samples_(pool_.take(kCells + 2)),
+      pool_(kSamples + 2, padded(n)),
+      samples_(pool_.take(kSamples)),
       floors_(pool_.take()),
       moved_(pool_.take()) {
     rows_.reserve(n);
@@ -40,7 +33,7 @@ int FrontFinder::find_floors(const double* harmless) {
     const Index stride = padded(n_);
     for (Index i = 0; i < n_; ++i) moved_[i] = kNegligibleMove * irregular_share(i) * columns_.tolerance(i);
     std::fill_n(floors_, n_, INFINITY);
-    double* const moved_f = samples_ + (kCells + 1) * stride;
+    double* const moved_f = samples_ + stride;
     for (const double side : {1.0, -1.0}) {
         const int code = f_.evaluate(at_, moved_f, {.y = moved_}, side);
         if (code < 0) return code;
@@ -53,41 +46,41 @@ int FrontFinder::find_floors(const double* harmless) {
     return 0;
 }
 
+// By the mean value theorem, the change of f over a smooth step is within the range that its rates at the
+// stages give, or near it.
 int FrontFinder::search(const Operands& at, const Operands& direction, double length,
-                        const double* harmless) {
+                        std::span<const Stage> stages, const double* harmless) {
     const Index stride = padded(n_);
+    double* const here = samples_ + stride;
+    double* const behind = here + stride;
+    double* const least = behind + stride;
+    double* const most = least + stride;
     at_ = at, direction_ = direction, kind_ = Kind::none;
-    const double width = length / kCells;
-    for (int k = 0; k <= kCells; ++k)
-        if (const int code = f_.evaluate(at, samples_ + k * stride, direction, k * width))
-            return std::min(code, 0);
-    if (const int code = find_floors(harmless)) return code;
-    double best = 1, excess = 0, usual = 0;
-    bool is_inside = false;
-    for (Index i = 0; i < n_; ++i) {
-        Cells changes, sizes;
-        for (int k = 0; k < kCells; ++k)
-            changes[k] = samples_[(k + 1) * stride + i] - samples_[k * stride + i];
-        const double middle = median(changes);
-        for (int k = 0; k < kCells; ++k) sizes[k] = std::abs(changes[k] - middle);
-        const auto top = std::ranges::max_element(sizes) - sizes.begin();
-        const double level = kContrast * median(sizes) + floors_[i];
-        if (!(sizes[top] > best * level)) continue;
-        best = sizes[top] / std::max(level, kEpsilon * sizes[top]);
-        row_ = i, excess = changes[top] - middle, usual = middle;
-        centre_ = (static_cast<double>(top) + 0.5) * width;
-        // A steep stretch that reaches an end of the step has been seen there.
-        is_inside = 4 * std::max(sizes.front(), sizes.back()) < sizes[top];
+    int code = f_.evaluate(at, samples_);
+    if (code == 0) code = find_floors(harmless);
+    std::fill_n(least, n_, INFINITY);
+    std::fill_n(most, n_, -INFINITY);
+    for (const Stage& stage : stages) {
+        if (code == 0) code = f_.evaluate(stage.at, here);
+        if (code == 0)
+            code = f_.evaluate(stage.at, behind, {direction.t, stage.slope}, -kSecantShare * length);
+        for (Index i = 0; i < n_; ++i) {
+            const double change = (here[i] - behind[i]) / kSecantShare;
+            least[i] = std::min(least[i], change), most[i] = std::max(most[i], change);
+        }
     }
-    if (excess == 0) return 0;
+    double best = 1, excess = 0, usual = 0;
+    for (Index i = 0; i < n_ && code == 0; ++i) {
+        const double middle = (least[i] + most[i]) / 2, unexplained = here[i] - samples_[i] - middle;
+        const double level = kContrast * (most[i] - middle) + floors_[i];
+        if (!(std::abs(unexplained) > best * level)) continue;
+        best = std::abs(unexplained) / std::max(level, kEpsilon * std::abs(unexplained));
+        row_ = i, excess = unexplained, usual = middle;
+    }
+    if (excess == 0) return std::min(code, 0);
     rows_.assign(1, row_);
-    half_width_ = width / 2;
-    const int code = narrow(excess, usual / width);
-    const bool is_narrow = 8 * std::abs(half_width_) <= std::abs(width);
-    if (is_narrow)
-        is_inside = std::abs(centre_ - length / 2) + 2 * std::abs(half_width_) < std::abs(length / 2);
-    if (kind_ == Kind::steep && !is_inside) kind_ = Kind::none;
-    return code;
+    centre_ = half_width_ = length / 2;
+    return narrow(excess, usual / length);
 }
 
 /// Bisects for as long as one half holds most of what the change of f has beyond its usual slope.

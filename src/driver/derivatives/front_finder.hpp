@@ -4,6 +4,8 @@
 // derivative of f on either side shows that.
 #pragma once
 
+#include <span>
+
 #include "driver/derivatives/linearisation.hpp"
 
 namespace stiffrk {
@@ -12,14 +14,21 @@ class FrontFinder {
   public:
     enum class Kind : uint8_t { none, steep, jump };
 
+    /// A point of the step's polynomial, and its slope there.
+    struct Stage {
+        Operands at;
+        const double* slope;
+    };
+
     /// Refers to both arguments; `f` knows its noise. Throws std::bad_alloc.
     FrontFinder(const ColumnTable& columns, Linearisation& f, Index n);
 
     // Each of these looks along the line `at` + x `direction`, whose x is a time. They return the code of a
     // callback that asks to stop, or 0. Where f refuses, they find nothing.
-    /// Looks for a front with x from 0 to `length`. `harmless` is the change of f that would move y by its
-    /// tolerance over the whole run.
-    int search(const Operands& at, const Operands& direction, double length, const double* harmless);
+    /// Looks for a front with x from 0 to `length` that none of the stages lies in. `harmless` is the change
+    /// of f that would move y by its tolerance over the whole run.
+    int search(const Operands& at, const Operands& direction, double length, std::span<const Stage> stages,
+               const double* harmless);
     /// Looks for a jump with |x| < half_width, which is a few hundred rounding errors.
     int test(const Operands& at, const Operands& direction, double half_width);
     /// A delay that an event accounts for, and y' before it.

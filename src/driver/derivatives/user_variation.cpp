@@ -1,5 +1,6 @@
 #include "driver/derivatives/user_variation.hpp"
 
+#include <array>
 #include <utility>
 
 #include "jacobian/checker.hpp"
@@ -284,7 +285,13 @@ int UserVariation::look_for_front(const Chord& chord, bool& is_unresolved) {
     if (mass.exists())
         mass.for_each_entry(
             [&](Index i, Index j, double m) { terms_[i] += std::abs(m) * about.tolerance(j) / chord.span; });
-    int code = front.search(at, {pace, chord.slope}, chord.h, terms_);
+    std::array<FrontFinder::Stage, kMostPoints> stages{};
+    const int first = is_controlled ? 1 : 0;
+    for (int k = 0; k < chord.stages; ++k) {
+        const Point& point = points_[first + k];
+        stages[k] = {{point.at.t, point.y, at.slope}, point.slope};
+    }
+    int code = front.search(at, {pace, chord.slope}, chord.h, std::span(stages).first(chord.stages), terms_);
     bool moves = false;
     for (Index c = 0; c < columns && code == 0 && !moves && front.kind() != FrontFinder::Kind::none; ++c) {
         code = front.moves(c, chord.values + c * stride_, {}, kHarmlessDelay * std::abs(chord.h), moves);

@@ -143,7 +143,7 @@ Setback Sensitivities::look_for_front(const State& state) {
     combine(work_, s, step_.method->t[s - 1].data(), step_.per_h, step_.v.w, nullptr, slope_);
     bool is_unresolved = false;
     if (const int code = variation_.look_for_front(
-            {state.t, state.h, state.y, slope_, starts_, work_.settings.span}, is_unresolved))
+            {state.t, state.h, state.y, slope_, starts_, work_.settings.span, s}, is_unresolved))
         return setback_of(code);
     return is_unresolved ? Setback::error_test : Setback::none;
 }
