@@ -54,23 +54,38 @@ HWY_NOINLINE void pack_diagonal(const MatrixView& matrix, Index e, Index first, 
         out[i * pitch] = Pair{*top, *bottom};
 }
 
-HWY_NOINLINE void pack(Index k, const MatrixView& matrix, const Halves& halves, Pair* out) {
+template <int K>
+HWY_NOINLINE void pack(const MatrixView& matrix, const Halves& halves, Pair* out) {
     const Index last = halves.n - 1;
     const auto careful = [&](Index i) STIFFRK_LAMBDA {
-        for (Index e = -k; e <= k; ++e) {
+        for (Index e = -K; e <= K; ++e) {
             const Index row = i - std::max<Index>(e, 0);
             const Index column = i + std::min<Index>(e, 0);
             const double share = i < halves.rows() ? halves.share(std::min(row, column)) : 0.0;
-            out[i * (2 * k + 1) + e + k] =
+            out[i * (2 * K + 1) + e + K] =
                 share == 0 ? both(0)
                            : share * Pair{matrix.at(row, column), matrix.at(last - row, last - column)};
         }
     };
 
-    const Index end = matrix.columns == halves.n ? std::max<Index>(k, halves.outer) : k;
-    for (Index e = -k; e <= k; ++e) pack_diagonal(matrix, e, k, end, out + e + k, 2 * k + 1);
-    for (Index i = 0; i < k; ++i) careful(i);
-    for (Index i = end; i < halves.rows() + k; ++i) careful(i);
+    const bool square = matrix.columns == halves.n;
+    const Index end = square ? std::max<Index>(K, halves.outer) : K;
+    if (square && matrix.lower >= K && matrix.upper >= K) {
+        const Index stride = matrix.stride;
+        const double* top = matrix.column(K) + K;
+        const double* bottom = matrix.column(last - K) + (last - K);
+        for (Index i = K; i < end; ++i, top += stride + 1, bottom -= stride + 1) {
+            STIFFRK_UNROLL
+            for (Index e = -K; e <= K; ++e) {
+                const Index offset = e < 0 ? e * stride : -e;
+                out[i * (2 * K + 1) + e + K] = Pair{top[offset], bottom[-offset]};
+            }
+        }
+    } else {
+        for (Index e = -K; e <= K; ++e) pack_diagonal(matrix, e, K, end, out + e + K, 2 * K + 1);
+    }
+    for (Index i = 0; i < K; ++i) careful(i);
+    for (Index i = end; i < halves.rows() + K; ++i) careful(i);
 }
 
 /// A = L D U with unit L and U. An array has K multipliers and 1 / D for each row, then K entries of U for
@@ -239,6 +254,7 @@ struct Substitution {
         STIFFRK_UNROLL
         for (int e = 0; e < K; ++e) window[e] = side(e);
         Index i = 0;
+#pragma GCC unroll 2
         for (; i + K < halves.outer; ++i) forward(i, Ends::gather(b, i + K, last - i - K));
         for (; i < halves.rows(); ++i) {
             window[K] = side(i + K);
@@ -247,7 +263,8 @@ struct Substitution {
             forward(i, window[K]);
         }
         // What is left in the window lies beyond the last row, and is zero.
-        while (i-- > 0) backward(i).scatter(b, i, last - i);
+#pragma GCC unroll 2
+        for (--i; i >= 0; --i) backward(i).scatter(b, i, last - i);
     }
 };
 
@@ -286,9 +303,11 @@ class TwoEndedBackend final : public Backend {
                     terms_->further_count()};
         factors_ = packed + round_up(2 * borders_.term_size * capacity_.terms, kTile);
         real_size_ = 2 * halves_.rows() * (2 * k_ + 2);
-        for (Index t = 0; t < capacity_.terms; ++t)
-            pack(k_, t == 0 ? terms_->jacobian : terms_->further(t - 1), halves_,
-                 borders_.packed + t * borders_.term_size);
+        with_bandwidth([&](auto width) STIFFRK_LAMBDA {
+            for (Index t = 0; t < capacity_.terms; ++t)
+                pack<width()>(t == 0 ? terms_->jacobian : terms_->further(t - 1), halves_,
+                              borders_.packed + t * borders_.term_size);
+        });
     }
 
     Factored factor(const Shifts& shifts) override {
