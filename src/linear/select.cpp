@@ -243,6 +243,12 @@ std::unique_ptr<LinearSolver> select_solver(const Pencil& pencil, const LinearOp
     return std::make_unique<Chooser>(pencil, options, std::move(candidates));
 }
 
+/// The same in the units of the tolerances, if there are any.
+std::unique_ptr<LinearSolver> make_direct_solver(const Pencil& pencil, const LinearOptions& options) {
+    return options.units.y != nullptr ? make_solver_in_units(pencil, options, select_solver)
+                                      : select_solver(pencil, options);
+}
+
 /// A sparse matrix that is small, or nearly fills its band, is solved faster in full or band storage. Null
 /// for any other.
 std::unique_ptr<LinearSolver> unpack_if_it_pays(const Pencil& pencil, const LinearOptions& options) {
@@ -267,7 +273,7 @@ std::unique_ptr<LinearSolver> iterate_if_it_pays(const Pencil& pencil, const Lin
     const auto n = static_cast<double>(pencil.size());
     width /= n;
     if (width * width * width < kLeastIteratedFill * n) return nullptr;
-    return make_fallback_solver(pencil, options, levels, select_solver);
+    return make_fallback_solver(pencil, options, levels, make_direct_solver);
 }
 
 }  // namespace
@@ -295,8 +301,7 @@ std::unique_ptr<LinearSolver> make_linear_solver(const Pencil& pencil, const Lin
         if (auto solver = unpack_if_it_pays(pencil, options)) return solver;
         if (auto solver = iterate_if_it_pays(pencil, options)) return solver;
     }
-    auto solver = options.units.y != nullptr ? make_solver_in_units(pencil, options, select_solver)
-                                             : select_solver(pencil, options);
+    auto solver = make_direct_solver(pencil, options);
     return pencil.couplings.empty() ? std::move(solver) : make_higher_order_solver(pencil, std::move(solver));
 }
 

@@ -23,7 +23,7 @@ class FallbackSolver final : public LinearSolver {
         active_->reset();
         account_ = {};
     }
-    void mass_changed() override {}
+    void mass_changed() override { active_->mass_changed(); }
     void jacobian_changed() override { active_->jacobian_changed(); }
     Factored factor(const Shifts& shifts) override {
         pairs_ = shifts.pairs;
