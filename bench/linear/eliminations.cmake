@@ -1,4 +1,4 @@
 link_internals(bench_eliminations)
 if(STIFFRK_BUILD_TESTS)
-  add_test(NAME bench.eliminations COMMAND bench_eliminations --only radau5/nonlocal-16)
+  add_test(NAME bench.eliminations COMMAND bench_eliminations --only radau5/nonlocal-17)
 endif()
