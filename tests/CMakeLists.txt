@@ -17,7 +17,16 @@ if(test_sources)
   target_compile_definitions(stiffrk_tests PRIVATE STIFFRK_SOURCE_DIR="${PROJECT_SOURCE_DIR}")
   target_link_libraries(stiffrk_tests PRIVATE
     stiffrk_objects stiffrk_testproblems GTest::gmock GTest::gtest_main rapidcheck)
-  gtest_discover_tests(stiffrk_tests DISCOVERY_MODE PRE_TEST DISCOVERY_TIMEOUT 60 NO_PRETTY_VALUES
+  # A portable build does not know the size of the memory, and leaves no counters of SDIRK4 in /STAT/.
+  set(filter "")
+  if(STIFFRK_PORTABLE)
+    string(JOIN : unfit Memory.* ApiProblems.LegacyMethodsGiveTheLegacyCounters
+      Traps.TheCatalogueThroughTheLegacyDoor LegacyOrder.IsThatOfEachMethodAndItsDenseOutput
+      LegacyResults.MatchTheFortranCodes/sdirk4 LegacyContract.GoesOnFromWhatTheLastCallLeft/sdirk4
+      LegacyContract.ReturnsTheStepTakenAfterASingleStep/sdirk4)
+    set(filter TEST_FILTER -${unfit})
+  endif()
+  gtest_discover_tests(stiffrk_tests ${filter} DISCOVERY_MODE PRE_TEST DISCOVERY_TIMEOUT 60 NO_PRETTY_VALUES
     PROPERTIES TIMEOUT 300)
 endif()
 
