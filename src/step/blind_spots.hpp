@@ -99,7 +99,7 @@ template <class Real>
     return min(whole / steps, if_less(zero, spells.woke_at, wary, whole));
 }
 
-/// f sees t rounded. That is noise in the stages, and reaches the error estimate magnified by up to this.
-inline constexpr double kTimeNoiseGain = 8;
+/// The rounding of t or y is noise in the stages, and reaches the error estimate magnified by up to this.
+inline constexpr double kRoundingGain = 8;
 
 }  // namespace stiffrk

@@ -40,21 +40,16 @@ struct PolynomialRows {
     RadauMethod::Row slope{};
 };
 
+/// By Newton's form, whose first node is 1.
 inline PolynomialRows rows_at(const RadauMethod& method, double x) {
-    PolynomialRows rows;
+    PolynomialRows rows{.value = method.t[method.stages - 1]};
+    double basis = 1, slope = 0;
     for (int j = 0; j < method.stages; ++j) {
-        double lagrange = x, slope = 1, at_node = method.c[j];
-        for (int k = 0; k < method.stages; ++k) {
-            if (k == j) continue;
-            slope = slope * (x - method.c[k]) + lagrange;
-            lagrange *= x - method.c[k];
-            at_node *= method.c[j] - method.c[k];
-        }
-        lagrange /= at_node;
-        slope /= at_node;
-        for (int k = 0; k < method.stages; ++k) {
-            rows.value[k] += lagrange * method.t[j][k];
-            rows.slope[k] += slope * method.t[j][k];
+        slope = slope * (x - method.nodes[j]) + basis;
+        basis *= x - method.nodes[j];
+        for (int k = 0; k < kMostStages; ++k) {
+            rows.value[k] += basis * method.dense[j][k];
+            rows.slope[k] += slope * method.dense[j][k];
         }
     }
     return rows;

@@ -23,6 +23,23 @@ TEST(NoiseFloor, SparesNoDifferentialVariable) {
     }
 }
 
+TEST(NoiseFloor, LetsAFlowComeToRestBesideALargePressure) {
+    // One rounding of the pressure drives a flow of four times atol.
+    Solver s(2, plain([](double, auto y, auto f) {
+                 f[0] = -y[1], f[1] = 1e8 * y[1] * std::abs(y[1]) - (y[0] - 1e5);
+             }));
+    s.set_diagonal_mass({1e-4, 0});
+    stiffrk_set_max_steps(s, 5000);
+    for (int k = 0; k < 100; ++k) {
+        const double rtol = std::pow(10, -3 - 0.05 * k);
+        stiffrk_set_costs(s, k % 2 * 3e-5, 0);
+        stiffrk_set_tolerances(s, rtol, 1e-10);
+        Vector y{5e5, std::sqrt(4e-3)};
+        SOLVE(s, 0, 3000, y);
+        EXPECT_THAT(y, near({1e5, 0}, 1e-6)) << rtol;
+    }
+}
+
 TEST(Slopes, SpareTheProbeWhereNothingIsStiff) {
     Solver s(2, plain([](double, auto y, auto f) { f[0] = y[1], f[1] = -y[0]; }));
     int64_t calls_of_passes = 0;

@@ -22,7 +22,7 @@ inline bool is_time_coarse(const Work& work, const State& state, const Auto& m) 
                                                            const double* slope, double& square) {
     const StageVectors& v = m.step.v;
     const Clock& clock = work.residual.system.clock;
-    const double gain = kTimeNoiseGain * spacing_of_time(work, state);
+    const double gain = kRoundingGain * spacing_of_time(work, state);
     if (gain * gain * mean_square(work, m.next_slope) < 0.1 * square) return Setback::none;
     const double seen = clock.time(t);
     const UserTime next{std::nextafter(seen, seen < clock.latest ? INFINITY : -INFINITY)};
@@ -36,7 +36,7 @@ inline bool is_time_coarse(const Work& work, const State& state, const Auto& m) 
         return Setback::none;
     for (Index i = 0; i < work.n; ++i) {
         const double drift = gain * std::max(std::abs(m.end_slope[i]), std::abs(m.next_slope[i]));
-        const double explained = std::min(kTimeNoiseGain * std::abs(noise[i]), drift);
+        const double explained = std::min(kRoundingGain * std::abs(noise[i]), drift);
         m.error[i] -= std::clamp(m.error[i], -explained, explained);
     }
     square = mean_square(work, m.error);
@@ -109,7 +109,7 @@ inline Setback sample_doubts(const Work& work, State& state, Auto& m, const Extr
 [[gnu::noinline]] inline Setback sample_gaps(const Work& work, State& state, Auto& m, double parts,
                                              double& square) {
     constexpr double kWeight = 1 / (kDisputingError * kDisputingError);
-    if (integer_power(kTimeNoiseGain * spacing_of_time(work, state), 2) * mean_square(work, m.next_slope) > 1)
+    if (integer_power(kRoundingGain * spacing_of_time(work, state), 2) * mean_square(work, m.next_slope) > 1)
         return Setback::none;
     double from = 0;
     for (int k = 0; k < m.step.stages(); ++k) {

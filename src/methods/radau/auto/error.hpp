@@ -28,7 +28,7 @@ inline double judged_error(const Work& work, State& state, Auto& m, double squar
     const bool suspect = m.smoothness.may_hold_jump(state, square, understatement);
     const double factor = suspect ? understatement : 1;
     if (!work.problem.algebraic) return factor * square;
-    const double noise = algebraic_noise(m.floor.rounding);
+    const double noise = std::max(algebraic_noise(m.floor.rounding), kRoundingGain * m.floor.stall);
     const bool futile = square >= 1 && (m.floor.broke_down ||
                                         std::abs(state.h) < m.regime.rules.futile_share * m.floor.usual_step);
     if (!suspect && !futile && noise == 1) return square;

@@ -64,8 +64,8 @@ inline bool factor(Work& work, State& state, Auto& m) {
 /// No eta is carried over. A correction within kappa ends the iteration whatever the rate, which at that size
 /// may be rounding; but a first one only if the residual is small too. A larger one may end it by stalling,
 /// up to `noise` kappas.
-inline Convergence judge(const Work& work, State& state, Auto& m, const NewtonRule& rule, double noise,
-                         double square) {
+[[gnu::always_inline]] inline Convergence judge(const Work& work, State& state, Auto& m,
+                                                const NewtonRule& rule, double noise, double square) {
     Iteration& newton = m.newton;
     const double theta_before = newton.theta;
     const Convergence how = judge_pass(rule, newton, nullptr, square);

@@ -31,7 +31,7 @@ inline double algebraic_noise(double rounding) {
 /// Sizes are in tolerances.
 struct NoiseFloor {
     double rounding = 0;    ///< of y
-    double stall = 0;       ///< the size at which Newton's corrections have lately stopped shrinking
+    double stall = 0;       ///< below which Newton's corrections have lately been noise
     double usual_step = 0;  ///< the longest recent step
     // See kFutileRejections.
     double h_of_leap = 0;

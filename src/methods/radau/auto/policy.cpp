@@ -113,6 +113,15 @@ bool is_pinned(const Auto& m) {
            std::abs(m.controller.log_growth) < 0.5;
 }
 
+/// Trouble that lasts in a DAE may be the rounding of y, which reaches the stages as (g/h M - J)^-1 g/h M y
+/// u. A pressure that is large beside its flow does that.
+void measure_floor(const Work& work, Auto& m) {
+    const double* const mass_y = times_mass(work.residual, work.y, m.step.mass_w);
+    combine(work, 1, m.step.shifts.values.data(), kUnitRoundoff, mass_y, nullptr, m.error);
+    work.linear->solve_real(0, m.error);
+    m.floor.stall = std::max(m.floor.stall, kRoundingGain * std::sqrt(mean_square(work, m.error)));
+}
+
 void plan_next(const Work& work, State& state, Auto& m) {
     const Settings& settings = work.settings;
     const bool troubled = std::exchange(state.rejected, false);
@@ -122,6 +131,7 @@ void plan_next(const Work& work, State& state, Auto& m) {
     m.smoothness.note_step(old_size);
     const bool is_fixed = settings.fixed_step > 0;
     m.recovery.note_step(is_fixed ? 0 : m.newton.theta, !is_fixed && !troubled && is_pinned(m));
+    if (work.problem.algebraic && m.recovery.tightening.is_active()) measure_floor(work, m);
     if (is_fixed) return plan_step(settings, state, state.h, m.newton.theta);
 
     const int s = m.step.stages();

@@ -268,7 +268,7 @@ struct Step {
         repeat<N>(0, k.n, [&](Index i) STIFFRK_LAMBDA { x.set(3 * i, f[i] - x[3 * i]); });
         work.template solve<false>(lanes, b, k);
 
-        const V blur = all(kTimeNoiseGain * 2 * kUnitRoundoff) * (all(lanes.origin) + k.s[row::t]);
+        const V blur = all(kRoundingGain * 2 * kUnitRoundoff) * (all(lanes.origin) + k.s[row::t]);
         const V ratio = k.s[row::h] * k.s[row::per_h_old];
         constexpr double kErrorPerJump = error_per_jump(F::kMethod);
         const V per_jump = hn::IfThenZeroElse(k.s.is(row::accepted, 0), all(kErrorPerJump / kDisputingError));
