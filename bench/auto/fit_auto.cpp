@@ -32,11 +32,12 @@ struct Constant {
 };
 #define CONSTANT(name) \
     Constant { #name, stiffrk::name }
-const std::array kConstants{
-    CONSTANT(kLogSafety),         CONSTANT(kTrendWeight),        CONSTANT(kFiveStageRtol),
-    CONSTANT(kThetaPower),        CONSTANT(kSlowestTheta),       CONSTANT(kOrderMargin),
-    CONSTANT(kHandicapPerStage),  CONSTANT(kExtrapolationDoubt), CONSTANT(kLeastHeldGrowth),
-    CONSTANT(kNegligibleRenewal), CONSTANT(kLastDamping),        CONSTANT(kEarlierDamping)};
+const std::array kConstants{CONSTANT(kLogSafety),        CONSTANT(kTrendWeight),
+                            CONSTANT(kFiveStageRtol),    CONSTANT(kThetaPower),
+                            CONSTANT(kSlowestTheta),     CONSTANT(kOrderMargin),
+                            CONSTANT(kHandicapPerStage), CONSTANT(kExtrapolationDoubt),
+                            CONSTANT(kLeastHeldGrowth),  CONSTANT(kNegligibleRenewal),
+                            CONSTANT(kDamping)};
 
 /// Its `seconds` are the planner's cycles.
 Run modelled_run(const problems::Problem& problem, double rtol) {

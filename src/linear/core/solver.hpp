@@ -87,8 +87,6 @@ struct SolveControl {
     double relative = 0;
 
     double error = 0;       ///< what the latest solve has left, by its own estimate
-    int effort = 0;         ///< the most iterations of one solve, since the method last cleared it
-    bool is_wavy = false;   ///< its preconditioner has been unstable, as waves make it
     bool failed = false;    ///< the latest solve did
     bool is_aside = false;  ///< the solves must leave no trace in those that follow
     bool stopped = false;   ///< a callback has asked to stop, so all further solves fail

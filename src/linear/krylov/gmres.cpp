@@ -197,7 +197,6 @@ void Gmres::solve_party(const Party& party) {
         stretch_ = stretch;
     } else {
         latest_iterations_ = iterations;
-        control_.effort = std::max(control_.effort, iterations);
         usual_iterations_ += (iterations - usual_iterations_) / 8;
         gain_ = converged ? gain_ * kGainFading : 1;
     }

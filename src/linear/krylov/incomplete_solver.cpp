@@ -148,7 +148,6 @@ class IncompleteSolver final : public Gmres {
             boost_ = 2 * std::max(boost_, size);
             unstable_size_ = std::max(unstable_size_, size);
         }
-        control_.is_wavy = boost_ > 0;
         if (size > 0) gain_ = std::max(gain_, 1 + boost_ / size);
         const bool has_drifted = weights_have_drifted();
         if (has_drifted) load(is_single(format_));

@@ -75,22 +75,19 @@ struct RadauFormulas {
         return p;
     }
 
-    /// `beyond`, with the last two terms damped where they are not small beside the ones before. Where the
-    /// terms alternate, that sums them like a geometric series, which is exact for 1 / t and suits decay and
-    /// saturation. The damping is of higher order than the polynomial's own error.
-    static HWY_INLINE V damped_beyond(const Group& differences, V ahead, Damping damping) {
+    /// `beyond`, with the last term damped where it is not small beside the one before. Where the terms
+    /// alternate, that sums them like a geometric series, which suits decay and saturation. The damping is of
+    /// higher order than the polynomial's own error.
+    static HWY_INLINE V damped_beyond(const Group& differences, V ahead, double damping) {
         const D d;
         V p = differences.v[S - 1];
         STIFFRK_UNROLL
         for (int k = S - 1; k > 0; --k) {
             const V term = differences.v[k - 1];
             V tail = hn::Mul(hn::Add(ahead, hn::Set(d, 1 - kMethod.nodes[k])), p);
-            if (k >= S - 2) {
-                const V opposed = hn::ZeroIfNegative(hn::Xor(hn::Neg(tail), hn::And(term, hn::SignBit(d))));
+            if (k == S - 1) {
                 const V size = hn::Add(hn::Abs(term), hn::Set(d, DBL_MIN));
-                const V damper = k == S - 1 ? hn::MulAdd(hn::Set(d, damping.last), hn::Abs(tail), size)
-                                            : hn::MulAdd(hn::Set(d, damping.before_last), opposed, size);
-                tail = hn::Mul(tail, hn::Div(size, damper));
+                tail = hn::Mul(tail, hn::Div(size, hn::MulAdd(hn::Set(d, damping), hn::Abs(tail), size)));
             }
             p = hn::Add(term, tail);
         }

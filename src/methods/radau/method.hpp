@@ -75,14 +75,8 @@ constexpr double error_per_jump(const RadauMethod& method) {
     for (int k = 0; k < method.stages; ++k) defect_at_probe *= 1 - method.probe / method.c[k];
     return method.c[0] + std::max(defect_at_probe, -defect_at_probe) / method.eigenvalues[0];
 }
-/// A polynomial that is far off may cross the solution just at the probe. An error of so many tolerances by
-/// the jump in u' disputes a small one there.
+/// An estimate that may overstate the error, such as the jump in u', disputes a small one at the probe from
+/// so many tolerances on.
 inline constexpr double kDisputingError = 10;
-
-/// The weights in RadauFormulas::damped_beyond.
-struct Damping {
-    double last;
-    double before_last;
-};
 
 }  // namespace stiffrk

@@ -33,7 +33,7 @@ struct Stages {
         }
     }
 
-    static void predict_damped(const StageVectors& vectors, double ratio, Damping damping) {
+    static void predict_damped(const StageVectors& vectors, double ratio, double damping) {
         const D d;
         const StageVectors v = vectors;
         const Index stride = fixed_or<Length>(v.stride);
@@ -48,7 +48,7 @@ struct Stages {
         }
     }
 
-    static void beyond(const StageVectors& v, double ahead, Damping damping, double* out) {
+    static void beyond(const StageVectors& v, double ahead, double damping, double* out) {
         for (Index i = 0; i < v.stride; i += kLanes<D>)
             hn::StoreU(F::damped_beyond(F::load_group(v.dense + v.stride + i, v.stride), hn::Set(D(), ahead),
                                         damping),

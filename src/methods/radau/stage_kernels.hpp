@@ -33,9 +33,9 @@ struct StageKernels {
     /// ratio 0.
     void (*predict)(const StageVectors&, double ratio);
     /// The same with RadauFormulas::damped_beyond, for a positive ratio.
-    void (*predict_damped)(const StageVectors&, double ratio, Damping);
+    void (*predict_damped)(const StageVectors&, double ratio, double damping);
     /// out = u(1 + ahead) - u(1) by that formula.
-    void (*beyond)(const StageVectors&, double ahead, Damping, double* out);
+    void (*beyond)(const StageVectors&, double ahead, double damping, double* out);
     /// g = T^-1 F - (Lambda / h) M W, the right-hand sides of (8.13a). `shifts` is Lambda / h.
     void (*residual)(const StageVectors&, const double* mass_w, const double* shifts);
     /// W += g, then g = the new stage values. Returns the weighted sum of squares of the correction.

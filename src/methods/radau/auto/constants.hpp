@@ -33,9 +33,8 @@ STIFFRK_FITTED kExtrapolationDoubt = 2;
 STIFFRK_FITTED kLeastHeldGrowth = 0.8;
 /// J and the factors are renewed at every step if they cost less than this many passes.
 STIFFRK_FITTED kNegligibleRenewal = 1.5;
-/// The weights of the damped predictor in methods/radau/formulas-inl.hpp.
-STIFFRK_FITTED kLastDamping = 0.7;
-STIFFRK_FITTED kEarlierDamping = 0.2;
+/// The weight of the damped predictor in methods/radau/formulas-inl.hpp.
+STIFFRK_FITTED kDamping = 0.7;
 
 inline constexpr int kLeastAutoStages = 3;
 /// h shrinks by at most 5 and grows by at most 8, as in RADAU5.

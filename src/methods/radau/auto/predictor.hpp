@@ -17,13 +17,12 @@ inline void keep_side(const Work& work, const Auto& m, Index i) {
 }
 
 /// After a change of order, and for an f with a domain, which most often ends at zero.
-[[gnu::noinline]] inline void predict_with_care(const Work& work, const State& state, Auto& m,
-                                                Damping damping) {
+[[gnu::noinline]] inline void predict_with_care(const Work& work, const State& state, Auto& m) {
     const RadauMethod& method = *m.step.method;
     const StageVectors& v = m.step.v;
     const int s = method.stages;
     for (int k = 0; k < s; ++k)
-        m.step.all_kernels[state.dense.degree / 2].beyond(v, method.c[k] * state.h / state.dense.h, damping,
+        m.step.all_kernels[state.dense.degree / 2].beyond(v, method.c[k] * state.h / state.dense.h, kDamping,
                                                           v.g + k * v.stride);
     for (Index i = 0; m.recovery.keeps_sides() && i < work.n; ++i) keep_side(work, m, i);
     start_from_increments(work, state, m.step);
@@ -50,16 +49,15 @@ inline void prepare(Work& work, const State& state, Auto& m) {
     m.corrector.has_first_f = false;
     reweigh(work, m.stagnation);
     set_shifts(m.step, state.h);
-    const Damping damping{kLastDamping, kEarlierDamping};
     if (const double h = std::exchange(m.recovery.h_reusable, 0);
         h != 0 && state.h / h <= 1 && !m.recovery.is_at_cusp())
         start_from_attempt(work, state, m.step, state.h / h);
     else if (state.first() || m.recovery.is_at_cusp())
         predict(work, state, m.step, true);
     else if (state.dense.degree == m.step.stages() && !m.recovery.keeps_sides())
-        m.step.kernels.predict_damped(m.step.v, state.h / state.dense.h, damping);
+        m.step.kernels.predict_damped(m.step.v, state.h / state.dense.h, kDamping);
     else
-        predict_with_care(work, state, m, damping);
+        predict_with_care(work, state, m);
 }
 
 }  // namespace stiffrk
