@@ -95,7 +95,7 @@ TEST(Points, RefusalsAndNansAreThoseOfSinglePoints) {
         std::atomic<int> outside = 0;
         const auto f = [&](double, const double* y, double* out) {
             for (int32_t i = 0; i < n; ++i) out[i] = -(1 + 10 * i) * y[i];
-            if (y[5] <= 1 && y[n - 1] >= -1e-12) return 0;
+            if (y[5] <= 1 && y[n - 1] >= 0) return 0;
             ++outside;
             out[0] = NAN;
             return refuses ? 1 : 0;

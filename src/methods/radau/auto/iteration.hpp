@@ -53,6 +53,7 @@ inline Setback renew_jacobian(Work& work, State& state, Auto& m) {
 inline bool factor(Work& work, State& state, Auto& m) {
     if (!factor_shifts(work, state.counters, m.step.shifts)) {
         m.corrector.look_ahead = false;
+        if (work.settings.fixed_step == 0 && !state.first()) m.recovery.tightening.note_failure();
         return false;
     }
     m.ledger.held_loss = 0;

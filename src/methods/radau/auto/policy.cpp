@@ -113,8 +113,8 @@ bool is_pinned(const Auto& m) {
            std::abs(m.controller.log_growth) < 0.5;
 }
 
-/// Trouble that lasts in a DAE may be the rounding of y, which reaches the stages as (g/h M - J)^-1 g/h M y
-/// u. A pressure that is large beside its flow does that.
+/// Trouble that lasts in a DAE may be the rounding of y, as of a pressure that is large beside its flow. It
+/// reaches the stages as (g/h M - J)^-1 g/h M y times the unit roundoff.
 void measure_floor(const Work& work, Auto& m) {
     const double* const mass_y = times_mass(work.residual, work.y, m.step.mass_w);
     combine(work, 1, m.step.shifts.values.data(), kUnitRoundoff, mass_y, nullptr, m.error);
