@@ -195,16 +195,17 @@ int Delays::refine_point(const Piece& piece, double tau, const Work& work) {
     return code;
 }
 
-/// Sets f_ to the change of y' over a way beyond the step before: by a parabola through the slopes of its
-/// polynomial if the way is short, and else by the line through those at its ends.
+/// Sets f_ to the change of y' over a way beyond the step before, by the line through the slopes at its ends.
+/// Over a short way, a parabola through those of its polynomial is better. But beside a jump the iteration
+/// may have left that rough, so it corrects the line by no more than the line adds.
 void Delays::extrapolate(double way) {
-    const double end = last_.t_old + last_step_;
-    const bool is_short = 2 * way / last_step_ < 1 && variation_.is_controlled;
-    for (Index i = 0; i < n_; ++i)
-        f_[i] = is_short
-                    ? 2 * last_.slope(i, end) - 3 * last_.slope(i, end - way) + last_.slope(i, end - 2 * way)
-                    : (last_slope_[i] - earlier_slope_[i]) * way / last_step_;
-    rests_.hold(f_);
+    const bool is_short = 2 * way / last_step_ < 1;
+    for (Index i = 0; i < n_; ++i) {
+        const auto back = [&](int k) { return last_.slope(i, last_.t_old + last_step_ - k * way); };
+        const double line = (last_slope_[i] - earlier_slope_[i]) * way / last_step_;
+        const double parabola = is_short ? 2 * back(0) - 3 * back(1) + back(2) : line;
+        f_[i] = std::clamp(parabola, line - std::abs(line), line + std::abs(line));
+    }
 }
 
 // The polynomial of a step across a jump has the slope of neither side. But unless the jump is slight the
