@@ -1,0 +1,99 @@
+#include "methods/rosenbrock/derivatives.hpp"
+
+#include "jacobian/increments.hpp"
+
+namespace stiffrk {
+namespace {
+
+/// The increment of t, as a share of the step. With a formula of order 2, its square and the rounding unit over
+/// it are both far below any tolerance that such a step can meet.
+constexpr double kTimeShare = 1e-3;
+/// The widths of the two differences in a check, as shares of the step.
+constexpr double kNarrow = 1e-5;
+constexpr double kWide = 8 * kNarrow;
+/// Derivatives spoil a step if their error moves a component by this many tolerances,
+constexpr double kHarm = 0.25;
+/// and the two differences agree on that within this share. Noise, curvature and a kink nearby do not.
+constexpr double kAgreement = 0.25;
+/// At a kink itself either slope is right, but the solution moves on.
+constexpr int kMostDoubts = 4;
+constexpr int64_t kLongestPause = 32;
+
+/// For a move (v, s) of y and t, which is `width` times a step's, sets
+///     out = v - (lambda M - J)^-1 (lambda M v + s df/dt - (f(t + s, y + v) - f(t, y))),   over `width`.
+/// That is what the errors of J, of df/dt and of the solve add to a stage. Returns the code of f.
+int measure_harm(const Work& work, const State& state, RosenbrockStep& step, const double* direction,
+                 double width, double* v, double* out) {
+    System& system = work.residual.system;
+    const double tau = state.t + (system.has_time_derivative && step.v.f_t != nullptr ? width * state.h : 0);
+    const double s = system.clock.time(tau) - system.clock.time(state.t);
+    double* const point = step.v.memory;
+    combine(work, 1, &width, 1, direction, state.y, point);
+    for (Index i = 0; i < work.n; ++i) v[i] = point[i] - state.y[i];
+    if (const int code = system.extra_rhs(tau, point, nullptr, out)) return code;
+    const double* const mass_v = times_mass(work.residual, v, step.mass_room);
+    for (Index i = 0; i < work.n; ++i)
+        out[i] = step.shifts.values[0] * mass_v[i] + (s != 0 ? s * step.f_t[i] : 0) - (out[i] - work.f0[i]);
+    step.solver.solve(out);
+    for (Index i = 0; i < work.n; ++i) out[i] = (v[i] - out[i]) / width;
+    return 0;
+}
+
+}  // namespace
+
+Setback difference_in_time(const Work& work, const State& state, RosenbrockStep& step) {
+    System& system = work.residual.system;
+    double* const f_t = step.f_t;
+    // Late in a run, the rounding of t within f calls for more. The points stay inside the step.
+    const double t = system.clock.time(state.t);
+    const double size = std::abs(state.h);
+    const double increment =
+        state.direction * std::min(size / 2, std::max(kTimeShare * size, std::sqrt(kEpsilon * std::abs(t) * size)));
+    const double near = system.clock.time(state.t + increment) - t;
+    const double far = system.clock.time(state.t + 2 * increment) - t;
+    step.v.f_t = nullptr;
+    if (near == 0 || far == near) return Setback::none;
+    if (const int code = system.extra_rhs(state.t + increment, state.y, nullptr, f_t)) return setback_of(code);
+    if (std::equal(f_t, f_t + work.n, work.f0)) return Setback::none;
+    if (const int code = system.extra_rhs(state.t + 2 * increment, state.y, nullptr, step.f)) return setback_of(code);
+    // The slope at t of the parabola through the three points.
+    const double by_near = far / (far - near) / near;
+    const double by_far = near / (far - near) / far;
+    for (Index i = 0; i < work.n; ++i) f_t[i] = by_near * (f_t[i] - work.f0[i]) - by_far * (step.f[i] - work.f0[i]);
+    step.v.f_t = f_t;
+    return Setback::none;
+}
+
+Setback check_derivatives(const Work& work, State& state, RosenbrockStep& step, DerivativeCheck& check) {
+    double* const direction = check.room;
+    double* const v = direction + work.stride;
+    double* const narrow = v + work.stride;
+    double* const wide = narrow + work.stride;
+    // A row of J that is far too large holds its component still, so each also moves by about a tolerance.
+    for (Index i = 0; i < work.n; ++i) {
+        const double change = step.y_new()[i] - state.y[i];
+        direction[i] = change + std::copysign((1 + irregular(i)) / step.v.error_weights[i], change);
+    }
+    const auto is_harmed = [&](Index i) { return std::abs(narrow[i] * step.v.error_weights[i]) > kHarm; };
+    const auto first = [&](const auto& test) {
+        for (Index i = 0; i < work.n; ++i)
+            if (test(i)) return i;
+        return Index{-1};
+    };
+    int code = measure_harm(work, state, step, direction, kNarrow, v, narrow);
+    Index culprit = code == 0 ? first(is_harmed) : -1;
+    if (culprit >= 0) {
+        code = measure_harm(work, state, step, direction, kWide, v, wide);
+        culprit = first([&](Index i) {
+            return code == 0 && is_harmed(i) && std::abs(wide[i] - narrow[i]) < kAgreement * std::abs(narrow[i]);
+        });
+    }
+    if (code < 0) return Setback::stopped;
+    check.doubts = culprit >= 0 ? check.doubts + 1 : 0;
+    check.due = state.taken + (culprit >= 0 ? 1 : std::min(3 * state.taken + 2, kLongestPause));
+    if (check.doubts < kMostDoubts) return Setback::none;
+    state.culprit = culprit;
+    return Setback::wrong_jacobian;
+}
+
+}  // namespace stiffrk

@@ -1,0 +1,152 @@
+// The decisions of rodas3, rodas4 and rodas5p.
+#include "methods/rosenbrock/controller.hpp"
+#include "methods/rosenbrock/derivatives.hpp"
+#include "methods/rosenbrock/stepper.hpp"
+#include "step/attempt_loop.hpp"
+#include "step/blind_spots.hpp"
+
+namespace stiffrk {
+namespace {
+
+/// The stages are sums with factors near 100, whose rounding the error estimate must stay above.
+constexpr double kLeastRosenbrockRtol = 1e-13;
+/// In a first step, no component moves by more than this share of its size, or by more than a few tolerances.
+constexpr double kFirstShare = 0.1;
+constexpr double kFirstTolerances = 10;
+/// After so many failed attempts from one point, the algebraic equations are solved afresh there.
+constexpr int kFailuresBeforeRestoring = 3;
+
+struct Rosenbrock {
+    static constexpr int kMostSingularities = 5;
+
+    Rosenbrock(Work& work, const RosenbrockMethod* chosen)
+        : method(*chosen), step(work, method.stages + 1), check{work.pool.take(DerivativeCheck::kVectors)} {
+        RosenbrockMethod::Row nodes = method.c;
+        std::ranges::sort(nodes);
+        for (size_t i = 1; i < nodes.size(); ++i) widest_gap = std::max(widest_gap, nodes[i] - nodes[i - 1]);
+    }
+
+    const RosenbrockMethod& method;
+    RosenbrockStep step;
+    DerivativeCheck check;
+    RosenbrockController controller;
+    double widest_gap = 0;  ///< between the times at which a step looks at f, as a share of it
+    double h_given = 0;     ///< a first step that the user has given is taken to be safe
+    int failures = 0;       ///< from this point
+    bool is_purely_relative = false;  ///< some atol is zero
+};
+
+void begin_run(Work& work, State& state, Rosenbrock& m, double h) {
+    load_tolerances(work);
+    for (Index i = 0; i < work.n; ++i) work.rtol[i] = std::max(work.rtol[i], kLeastRosenbrockRtol);
+    m.is_purely_relative = std::count(work.atol, work.atol + work.n, 0.0) > 0;
+    begin_run(work, state, m.step, m.method);
+    m.controller = {work.settings, m.method.order};
+    m.check = {m.check.room};
+    m.h_given = std::abs(h);
+    state.h = state.h_return = state.direction * std::min(m.h_given, state.h_max);
+}
+
+double first_size(const Work& work, const State& state, const Rosenbrock& m) {
+    if (m.h_given > 0) return m.h_given;
+    double rate = 0;
+    for (Index i = 0; i < work.n; ++i)
+        rate = std::max(rate, std::abs(work.f0[i]) / (kFirstTolerances / work.weights[i] + kFirstShare * std::abs(state.y[i])));
+    const double longest = horizon(work.settings.span, 0) / kSamplesPerHorizon;
+    return std::max(rate * longest > 1 ? 1 / rate : longest, kLeastRosenbrockRtol * std::abs(state.t));
+}
+
+/// A pulse of f between the stages leaves no trace in a step, so their gaps are limited.
+double longest_size(const Work& work, const State& state, const Rosenbrock& m) {
+    if (work.settings.is_autonomous) return INFINITY;
+    const double whole = horizon(work.settings.span, std::abs(state.t - state.t_start));
+    return std::max(m.h_given, whole / (kSamplesPerHorizon * m.widest_gap));
+}
+
+Setback plan(Work& work, State& state, Rosenbrock& m) {
+    const Settings& settings = work.settings;
+    compute_weights(work);
+    if (m.is_purely_relative) borrow_scales(work);
+    if (const Setback setback = evaluate_f0(work, state); setback != Setback::none) return setback;
+    if (settings.fixed_step > 0) {
+        plan_fixed_step(settings, state);
+    } else {
+        const double wanted = state.first() ? first_size(work, state, m) : m.controller.next_size(state);
+        const double size =
+            std::min(std::max(std::min(wanted, longest_size(work, state, m)), settings.min_step), state.h_max);
+        state.h = state.h_return = state.direction * size;
+        if (reaches_end(settings, state, state.direction * std::min(kLastStretch * size, state.h_max)))
+            aim_at_end(state);
+    }
+    state.entry = Entry::jacobian;
+    state.rejected = false;
+    state.singularities = m.failures = 0;
+    return Setback::none;
+}
+
+Setback renew_jacobian(Work& work, State& state, Rosenbrock& m) {
+    System& system = work.residual.system;
+    const Setback setback = refresh_jacobian(work, state);
+    if (setback != Setback::none || work.settings.is_autonomous || !system.has_time_derivative) return setback;
+    m.step.v.f_t = m.step.f_t;
+    return setback_of(system.time_derivative(state.t, state.y, m.step.f_t));
+}
+
+bool factor(Work& work, State& state, Rosenbrock& m) { return factor(work, state, m.step); }
+
+/// Equal steps have no use for the probe.
+Verdict compute_stages(const Work& work, State& state, Rosenbrock& m) {
+    const Settings& settings = work.settings;
+    if (!settings.is_autonomous && !work.residual.system.has_time_derivative)
+        if (const Setback setback = difference_in_time(work, state, m.step); setback != Setback::none) return {setback};
+    const Setback setback = compute_stages(work, state, m.step, m.method.stages + (settings.fixed_step > 0 ? 0 : 1));
+    if (setback != Setback::none || std::isfinite(m.step.square)) return {setback};
+    return {blame(work, m.step), settings.min_ratio};
+}
+
+/// The larger of two errors counts: that of the embedded solution, and that of the dense output at the probe.
+Verdict estimate(const Work& work, State& state, Rosenbrock& m) {
+    RosenbrockStep& step = m.step;
+    const double* const defect = step.stage(m.method.stages);
+    const double at_probe = work.kernels.sum_of_squares(work.stride, defect, step.v.error_weights) * work.per_n;
+    if (!std::isfinite(at_probe)) return {blame(work, step), work.settings.min_ratio};
+    if (at_probe > step.square) work.evidence = defect;
+    const double square = std::max({step.square, at_probe, negativity(work, step.y_new()), kLeastErrorSquare});
+    if (square > 1) return reject(state, m.controller.shrinkage(square));
+
+    const bool has_given = !work.problem.differences || (step.v.f_t != nullptr && work.residual.system.has_time_derivative);
+    if (has_given && state.taken >= m.check.due)
+        if (const Setback setback = check_derivatives(work, state, step, m.check); setback != Setback::none)
+            return {setback};
+    m.controller.accept(work.settings, state.h, square);
+    return {};
+}
+
+/// What an earlier step has left in an algebraic variable shows at the probe, however short this one is.
+std::optional<Outcome> retry(Work& work, State& state, Rosenbrock& m, Verdict verdict) {
+    const Settings& settings = work.settings;
+    if (verdict.setback == Setback::wrong_jacobian) {
+        report(settings, state, verdict.setback);
+        return dead_end(state, verdict.setback);
+    }
+    if (const auto end = shorten(work, state, verdict)) return end;
+    if (++m.failures != kFailuresBeforeRestoring || settings.restore == nullptr || state.first() ||
+        !acts(settings, state, Safeguard::restoration))
+        return std::nullopt;
+    Setback setback = settings.restore(state.t, state.y, settings.context);
+    if (setback == Setback::none) setback = evaluate_f0(work, state);
+    state.entry = Entry::jacobian;
+    return setback == Setback::none ? std::nullopt : std::optional(dead_end(state, setback));
+}
+
+void commit(const Work& /*work*/, State& state, const Rosenbrock& m) { advance(state, m.step); }
+
+}  // namespace
+
+std::unique_ptr<Stepper> make_rosenbrock(const Problem& problem, const Settings& settings,
+                                         const RosenbrockMethod& method) {
+    const Needs needs{1, 0, RosenbrockStep::vectors(method.stages + 1) + DerivativeCheck::kVectors};
+    return std::make_unique<StepperFor<Rosenbrock>>(problem, settings, needs, &method);
+}
+
+}  // namespace stiffrk
