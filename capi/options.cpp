@@ -99,6 +99,10 @@ stiffrk_status stiffrk_set_autonomous(stiffrk_solver* solver, int32_t autonomous
     return set(solver, assign_number(&Config::is_autonomous, "autonomous", autonomous, 0, 1));
 }
 
+stiffrk_status stiffrk_set_time_derivative(stiffrk_solver* solver, stiffrk_rhs_fn dfdt) {
+    return reshape(solver, [&](Config& config) { config.time_derivative = dfdt; });
+}
+
 stiffrk_status stiffrk_set_stop_at_ends(stiffrk_solver* solver, int32_t stops) {
     return set(solver, assign_number(&Config::stop_at_ends, "stops", stops, 0, 1));
 }

@@ -77,7 +77,8 @@ list(FILTER STIFFRK_LEGACY_SOURCES INCLUDE REGEX "/capi/legacy/")
 set_property(SOURCE ${STIFFRK_LEGACY_SOURCES} PROPERTY COMPILE_DEFINITIONS ${STIFFRK_LEGACY_DEFINITIONS})
 set_property(SOURCE capi/problem.cpp PROPERTY COMPILE_DEFINITIONS STIFFRK_VERSION="${PROJECT_VERSION}")
 # A step is one long chain of scalars. Vectors of them would wait for the stores that they straddle.
-file(GLOB steppers src/methods/radau/*.cpp src/methods/radau/auto/*.cpp src/methods/sdirk/*.cpp src/driver/run/run.cpp)
+file(GLOB steppers src/methods/radau/*.cpp src/methods/radau/auto/*.cpp src/methods/sdirk/*.cpp
+  src/methods/rosenbrock/*.cpp src/driver/run/run.cpp)
 set_property(SOURCE ${steppers} PROPERTY COMPILE_OPTIONS -fno-tree-vectorize)
 # The kernels are unrolled and vectorised by hand. -O3 only bloats them, and doubles their compile time.
 foreach(source IN LISTS sources)

@@ -20,6 +20,9 @@ class Reader {
 
     bool read() {
         shape_.code = a_.code;
+        if (a_.code == Code::rodas)
+            return read_size() && read_rodas_integers() && read_structure() && read_matrices() &&
+                   lay_out_work() && read_rodas_reals() && read_tolerances() && read_start();
         return read_size() && read_integer_options() && (sdirk_ || (read_structure() && read_indices())) &&
                (a_.code != Code::radau || read_stages()) && read_matrices() && lay_out_work() &&
                read_real_options() && read_tolerances() && read_newton_tolerance() && read_start();
@@ -81,6 +84,16 @@ class Reader {
         settings_.start_from_zero = iwork(4) != 0;
         settings_.predictive = iwork(8) <= 1;
         return true;
+    }
+
+    bool read_rodas_integers() {
+        settings_.is_autonomous = *a_.ifcn == 0;
+        settings_.predictive = iwork(3) <= 1;
+        if (iwork(1) != 0) settings_.max_steps = iwork(1);
+        if (iwork(2) != 0) settings_.coefficient_set = static_cast<int>(iwork(2));
+        return require_pointer(settings_.is_autonomous || *a_.idfx == 0 || a_.dfx != nullptr, "DFX") &&
+               require(iwork(1) >= 0, "IWORK(1)", iwork(1), "0 or a positive number of steps") &&
+               require(iwork(2) >= 0 && iwork(2) <= 3, "IWORK(2)", iwork(2), "between 0 and 3");
     }
 
     bool read_structure() {
@@ -155,7 +168,7 @@ class Reader {
             shape_.mass = lower == rest ? full : Band{lower, *a_.mumas, lower + *a_.mumas + 1};
         }
 
-        const bool wanted = iwork(1) != 0 && shape_.n > 2;
+        const bool wanted = a_.code != Code::rodas && iwork(1) != 0 && shape_.n > 2;
         const bool possible = jacobian.full && *a_.imas == 0 && shape_.m1 == 0;
         shape_.hessenberg = wanted && possible;
         return require(!sdirk_ || !wanted || possible, "IWORK(1)", iwork(1),
@@ -177,6 +190,12 @@ class Reader {
                 !require_length("LRCONT", *a_.lrcont, 5 * n + 2))
                 return false;
             call_.dfy = a_.work + 7 + 12 * shape_.n;
+        } else if (a_.code == Code::rodas) {
+            if (!require_length("LWORK", *a_.lwork, n * (ldfy + 14) + rest * (lmas + le) + 20) ||
+                !require_length("LIWORK", *a_.liwork, rest + 20))
+                return false;
+            call_.cont = a_.work + 20 + 10 * shape_.n;
+            call_.dfy = call_.cont + 4 * shape_.n;
         } else {
             if (!require_length("LWORK", *a_.lwork,
                                 n * (ldfy + 3 * stages + 3) + rest * (lmas + stages * le) + 20) ||
@@ -214,6 +233,24 @@ class Reader {
         return a_.code != Code::radau ||
                (real_option(10, rule.up, any, "finite") && real_option(11, rule.down, any, "finite") &&
                 real_option(12, rule.high, any, "finite") && real_option(13, rule.low, any, "finite"));
+    }
+
+    bool read_rodas_reals() {
+        Settings& s = settings_;
+        s.max_ratio = 6;
+        const bool are_valid =
+            real_option(
+                1, s.uround, [](double v) { return v >= 1e-16 && v < 1; }, "at least 1e-16 and below 1") &&
+            real_option(
+                2, s.max_step, [](double) { return true; }, "finite") &&
+            real_option(
+                3, s.min_ratio, [](double v) { return v > 0 && v <= 1; }, "positive and at most 1") &&
+            real_option(
+                4, s.max_ratio, [](double v) { return v >= 1; }, "at least 1") &&
+            real_option(
+                5, s.safety, [](double v) { return v > 0.001 && v < 1; }, "between 0.001 and 1");
+        s.max_step = std::abs(s.max_step);
+        return are_valid;
     }
 
     bool read_tolerances() {

@@ -1,4 +1,4 @@
-// One call of RADAU5, RADAU or SDIRK4: its arguments, and what they mean once they have been checked.
+// One call of RADAU5, RADAU, SDIRK4 or RODAS: its arguments, and what they mean once they have been checked.
 #pragma once
 
 #include <cstdint>
@@ -10,7 +10,7 @@ namespace stiffrk::legacy {
 
 using Int = stiffrk_fint;
 
-enum class Code : uint8_t { radau5, radau, sdirk4 };
+enum class Code : uint8_t { radau5, radau, sdirk4, rodas };
 
 const char* name_of(Code code);
 
@@ -46,6 +46,9 @@ struct Arguments {
     double* rpar = nullptr;
     Int* ipar = nullptr;
     const Int* lrcont = nullptr;
+    const Int* ifcn = nullptr;
+    AnyFunction dfx = nullptr;
+    const Int* idfx = nullptr;
 };
 
 /// The storage of J or M. A full matrix has both bandwidths equal to its size.

@@ -36,7 +36,8 @@ void deliver(const char* line) {
 }  // namespace
 
 const char* name_of(Code code) {
-    return code == Code::radau5 ? "RADAU5" : code == Code::radau ? "RADAU" : "SDIRK4";
+    constexpr std::array kNames{"RADAU5", "RADAU", "SDIRK4", "RODAS"};
+    return kNames[static_cast<size_t>(code)];
 }
 
 bool report(Code code, const char* format, ...) {

@@ -1,10 +1,11 @@
-// RADAU5, RADAU, SDIRK4 and their dense-output functions.
+// RADAU5, RADAU, SDIRK4, RODAS and their dense-output functions.
 #include <algorithm>
 #include <array>
 #include <new>
 
 #include "driver/run/diagnosis.hpp"
 #include "messages.hpp"
+#include "rodas_cont.hpp"
 #include "stat_block.hpp"
 #include "workspace.hpp"
 
@@ -36,8 +37,11 @@ void publish(const Arguments& a, const Call& call, const Lease& lease) {
     const Index n = call.shape.n;
     *a.x = state.t;
     std::copy_n(state.y, n, a.y);
-    for (int k = 0; call.cont != nullptr && k <= state.dense.degree; ++k)
-        std::copy_n(state.dense.blocks + k * state.dense.stride, n, call.cont + k * n);
+    if (a.code == Code::rodas)
+        write_rodas_cont(state.dense, n, call.cont);
+    else
+        for (int k = 0; call.cont != nullptr && k <= state.dense.degree; ++k)
+            std::copy_n(state.dense.blocks + k * state.dense.stride, n, call.cont + k * n);
     lease.show();
 }
 
@@ -58,7 +62,7 @@ bool call_solout(const Arguments& a, const Call& call, const Lease& lease) {
         workspace.host->call(reinterpret_cast<stiffrk_sdirk_solout*>(a.solout), &nr, &xold, &x,
                              workspace.y_copy.data(), &n, &irtrn);
     } else {
-        Int lrc = static_cast<Int>((state.order + 3) / 2 * call.shape.n);
+        Int lrc = static_cast<Int>((a.code == Code::rodas ? 4 : (state.order + 3) / 2) * call.shape.n);
         workspace.host->call(reinterpret_cast<stiffrk_radau_solout*>(a.solout), &nr, &xold, &x, a.y,
                              call.cont, &lrc, &n, a.rpar, a.ipar, &irtrn);
         std::copy_n(a.y, call.shape.n, state.y);
@@ -70,8 +74,8 @@ bool call_solout(const Arguments& a, const Call& call, const Lease& lease) {
 Idid explain(Code code, Outcome outcome, const State& state, const Settings& settings) {
     switch (outcome) {
         case Outcome::too_many_steps:
-            report(code, "more than NMAX = %lld steps are needed (IWORK(2)), at X = %.16g with H = %g",
-                   static_cast<long long>(settings.max_steps), state.t, state.h);
+            report(code, "more than NMAX = %lld steps are needed (IWORK(%d)), at X = %.16g with H = %g",
+                   static_cast<long long>(settings.max_steps), code == Code::rodas ? 1 : 2, state.t, state.h);
             return too_many;
         case Outcome::step_too_small:
             report(code, "the step size is too small at X = %.16g with H = %g: %s", state.t, state.h,
@@ -109,6 +113,10 @@ Idid integrate(const Arguments& a, const Call& call, const Lease& lease, Host& h
         if (outcome != Outcome::accepted && outcome != Outcome::finished) break;
     }
 
+    // RODAS tests NMAX before it looks whether it has arrived.
+    if (a.code == Code::rodas && outcome == Outcome::finished &&
+        state.counters.steps > call.settings.max_steps)
+        outcome = Outcome::too_many_steps;
     publish(a, call, lease);
     *a.h = outcome == Outcome::finished ? state.h_return : state.h;
     write_counters(a, state.counters);
@@ -152,7 +160,9 @@ Idid integrate(const Arguments& a, const Call& call, const Lease& lease, Host& h
         dense.blocks = cont;
         dense.stride = workspace->shape.n;
     }
-    const volatile double value = dense.value(i - 1, s);  // is computed before the visit ends
+    // It is computed before the visit ends.
+    const volatile double value =
+        code == Code::rodas && cont != nullptr ? rodas_cont_value(dense, i - 1, s) : dense.value(i - 1, s);
     return value;
 }
 
@@ -199,12 +209,29 @@ void STIFFRK_F77(sdirk4)(const Int* n, stiffrk_sdirk_fcn* fcn, double* x, double
     *idid = result == done ? 1 : -1;
 }
 
+void STIFFRK_F77(rodas)(const Int* n, stiffrk_radau_fcn* fcn, const Int* ifcn, double* x, double* y,
+                        const double* xend, double* h, const double* rtol, const double* atol,
+                        const Int* itol, stiffrk_radau_jac* jac, const Int* ijac, const Int* mljac,
+                        const Int* mujac, stiffrk_radau_fcn* dfx, const Int* idfx, stiffrk_radau_mas* mas,
+                        const Int* imas, const Int* mlmas, const Int* mumas, stiffrk_radau_solout* solout,
+                        const Int* iout, double* work, const Int* lwork, Int* iwork, const Int* liwork,
+                        double* rpar, Int* ipar, Int* idid) {
+    *idid = stiffrk::legacy::solve({Code::rodas, n,     any(fcn),    x,    y,        xend,  h,        rtol,
+                                    atol,        itol,  any(jac),    ijac, mljac,    mujac, any(mas), imas,
+                                    mlmas,       mumas, any(solout), iout, work,     lwork, iwork,    liwork,
+                                    rpar,        ipar,  nullptr,     ifcn, any(dfx), idfx});
+}
+
 double STIFFRK_F77(contr5)(const Int* i, const double* s, const double* cont, const Int* /*lrc*/) {
     return stiffrk::legacy::interpolate(Code::radau5, *i, *s, cont);
 }
 
 double STIFFRK_F77(contra)(const Int* i, const double* s, const double* cont, const Int* /*lrc*/) {
     return stiffrk::legacy::interpolate(Code::radau, *i, *s, cont);
+}
+
+double STIFFRK_F77(contro)(const Int* i, const double* s, const double* cont, const Int* /*lrc*/) {
+    return stiffrk::legacy::interpolate(Code::rodas, *i, *s, cont);
 }
 
 double STIFFRK_F77(conts4)(const Int* i, const double* s) {

@@ -7,6 +7,7 @@
 #include "base/parallel.hpp"
 #include "messages.hpp"
 #include "methods/radau/stepper.hpp"
+#include "methods/rosenbrock/stepper.hpp"
 #include "methods/sdirk/stepper.hpp"
 
 namespace stiffrk::legacy {
@@ -38,6 +39,8 @@ Workspace::Workspace(const Call& call) : shape(call.shape), n_(static_cast<Int>(
     if (shape.code == Code::sdirk4) {
         stepper = make_sdirk4(problem_, settings_);
         y_copy = Buffer::uninitialised(shape.n);
+    } else if (shape.code == Code::rodas) {
+        stepper = make_rodas(problem_, settings_);
     } else {
         stepper = shape.code == Code::radau5
                       ? make_radau5(problem_, settings_)
@@ -72,6 +75,7 @@ void Workspace::attach(const Arguments& arguments, const Call& call, Host& calle
     fortran_ = {reinterpret_cast<decltype(fortran_.fcn)>(arguments.fcn), &n_, arguments.rpar, arguments.ipar};
     point_at(call);
     settings_ = call.settings;
+    has_time_derivative = shape.code == Code::rodas && !settings_.is_autonomous && *arguments.idfx != 0;
     const std::span<const Index> variables = variables_;
     settings_.index3 = variables.last(static_cast<size_t>(call.index3));
     settings_.index2 = variables.last(static_cast<size_t>(call.index2 + call.index3))
@@ -109,6 +113,12 @@ int Workspace::jacobian(const JacobianPoint& point) {
     else
         host->call(reinterpret_cast<stiffrk_radau_jac*>(a.jac), &n_, &point.t, point.y, dfy_, &ld, a.rpar,
                    a.ipar);
+    return 0;
+}
+
+int Workspace::time_derivative(double x, double* y, double* f_x) {
+    const Arguments& a = *arguments_;
+    host->call(reinterpret_cast<stiffrk_radau_fcn*>(a.dfx), &n_, &x, y, f_x, a.rpar, a.ipar);
     return 0;
 }
 

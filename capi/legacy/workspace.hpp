@@ -24,6 +24,7 @@ class Workspace final : public System {
     bool fetch_mass() const;
 
     int jacobian(const JacobianPoint& point) override;
+    int time_derivative(double x, double* y, double* f_x) override;
 
     const Shape shape;
     std::unique_ptr<Stepper> stepper;

@@ -1,5 +1,5 @@
 /** @file
- *  C prototypes of the drop-in replacements for RADAU5, RADAU, SDIRK4 and the routines of decsol.f.
+ *  C prototypes of the drop-in replacements for RADAU5, RADAU, SDIRK4, RODAS and the routines of decsol.f.
  *
  *  The argument lists are those of Hairer and Wanner; docs/migration.md describes each argument.
  *  Everything goes by reference, matrices are column-major, and indices start at 1. */
@@ -90,13 +90,27 @@ STIFFRK_API void STIFFRK_F77(sdirk4)(
  */
 STIFFRK_API double STIFFRK_F77(conts4)(const stiffrk_fint* i, const double* s);
 
+/** Solves M y' = f(x, y) by a Rosenbrock method of order 4. ifcn = 0 declares that f does not depend on x.
+ * Else dfx sets df/dx, or with idfx = 0 a difference does. The other callbacks are those of RADAU5. */
+STIFFRK_API void STIFFRK_F77(rodas)(
+    const stiffrk_fint* n, stiffrk_radau_fcn* fcn, const stiffrk_fint* ifcn, double* x, double* y,
+    const double* xend, double* h, const double* rtol, const double* atol, const stiffrk_fint* itol,
+    stiffrk_radau_jac* jac, const stiffrk_fint* ijac, const stiffrk_fint* mljac, const stiffrk_fint* mujac,
+    stiffrk_radau_fcn* dfx, const stiffrk_fint* idfx, stiffrk_radau_mas* mas, const stiffrk_fint* imas,
+    const stiffrk_fint* mlmas, const stiffrk_fint* mumas, stiffrk_radau_solout* solout,
+    const stiffrk_fint* iout, double* work, const stiffrk_fint* lwork, stiffrk_fint* iwork,
+    const stiffrk_fint* liwork, double* rpar, stiffrk_fint* ipar, stiffrk_fint* idid);
+/** Component i of the solution at s, from RODAS's last accepted step on this thread. NaN if there is none. */
+STIFFRK_API double STIFFRK_F77(contro)(const stiffrk_fint* i, const double* s, const double* cont,
+                                       const stiffrk_fint* lrc);
+
 /** Receives the one line, without a newline, that explains a failure of a legacy routine. */
 typedef void stiffrk_message_hook(const char* line, void* user);
 /** Sends the legacy routines' messages, from all threads, to hook. NULL restores the default: stderr, or
  *  the file that the environment variable STIFFRK_MESSAGES names, or nowhere if its value is "off". */
 STIFFRK_API void stiffrk_set_legacy_message_hook(stiffrk_message_hook* hook, void* user);
 
-/** stiffrk_linear_solver() for the latest call of RADAU5, RADAU or SDIRK4 on this thread that began to
+/** stiffrk_linear_solver() for the latest call of RADAU5, RADAU, SDIRK4 or RODAS on this thread that began to
  * integrate. With the environment variable STIFFRK_LINEAR_SOLVER=lapack, it is "lapack" or
  * "lapack-hessenberg". */
 STIFFRK_API const char* stiffrk_legacy_linear_solver(void);

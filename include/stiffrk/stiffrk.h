@@ -60,7 +60,8 @@ enum stiffrk_cause_code {
     STIFFRK_CAUSE_ACCUMULATION = 5, /**< The zeros of an event function accumulate. It is the culprit. */
     STIFFRK_CAUSE_CHATTERING = 6,   /**< The culprit, a component of f, jumps back and forth. */
     STIFFRK_CAUSE_BLOW_UP = 7,      /**< The culprit, a component of y, or its slope grows without bound. */
-    STIFFRK_CAUSE_JACOBIAN = 8      /**< The culprit, a row of the Jacobian, is far too large. */
+    STIFFRK_CAUSE_JACOBIAN = 8      /**< The culprit, a row of the Jacobian, is far too large; or a Rosenbrock
+ method has found J or df/dt wrong, with an effect on the culprit. */
 };
 
 /** @name Callbacks
@@ -301,7 +302,8 @@ STIFFRK_API stiffrk_status stiffrk_get_event_sensitivities(const stiffrk_solver*
 /** @name The method
  *  @{ */
 
-/** "auto" (the default), "radau5", "radau", "sdirk4" or another of stiffrk_method_name(), in any case. */
+/** "auto" (the default), "radau5", "radau", "sdirk4", "rodas4" or another of stiffrk_method_name(), in any
+ * case. */
 STIFFRK_API stiffrk_status stiffrk_set_method(stiffrk_solver* solver, const char* name);
 /** Keeps the local error of y_i near atol + rtol |y_i|. The defaults are 1e-6 and 1e-9. One of the two may be
  *  zero, except with "radau5", "radau" and "sdirk4". */
@@ -328,8 +330,11 @@ STIFFRK_API stiffrk_status stiffrk_set_newton_tolerance(stiffrk_solver* solver, 
 STIFFRK_API stiffrk_status stiffrk_set_costs(stiffrk_solver* solver, double rhs_seconds,
                                              double jacobian_seconds);
 /** With 1, declares that f does not depend on t. "auto" then does not guard against pulses, which saves steps
- * and calls in short runs and at rest. The default is 0. */
+ * and calls in short runs and at rest, and a Rosenbrock method takes no df/dt. The default is 0. */
 STIFFRK_API stiffrk_status stiffrk_set_autonomous(stiffrk_solver* solver, int32_t autonomous);
+/** A callback that sets the n values of df/dt, for the Rosenbrock methods; the others do not call it. NULL,
+ * the default, takes differences. */
+STIFFRK_API stiffrk_status stiffrk_set_time_derivative(stiffrk_solver* solver, stiffrk_rhs_fn dfdt);
 /** Who solves Newton's systems. "auto", the default, takes the fastest of our solvers that is safe for each.
  *  "lapack" sends full and band matrices of any size to LAPACK's LU with partial pivoting, and "klu" sends
  *  sparse ones to KLU; a run whose Jacobian has the other form is refused. "gmres" iterates, with incomplete

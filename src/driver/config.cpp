@@ -34,6 +34,7 @@ void check_linear_solver(const Config& config) {
     if (config.asks_for_gmres() && library != LinearLibrary::automatic && library != LinearLibrary::gmres)
         refuse(STIFFRK_BAD_OPTION, "linear_solver is \"%s\" but must be auto or gmres with a %s", name,
                config.user_solver.solve != nullptr ? "preconditioner" : "Jacobian that is not stored");
+    if (config.asks_for_gmres()) config.method.require(kIterativeSolvers, "for GMRES");
     const bool sparse = config.jacobian.layout == Layout::sparse;
     if (library == (sparse ? LinearLibrary::lapack : LinearLibrary::klu))
         refuse(STIFFRK_BAD_OPTION, "linear_solver is \"%s\" but must be auto or %s with a %s Jacobian", name,

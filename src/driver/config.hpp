@@ -74,6 +74,7 @@ struct Config {
     // A run's memory is laid out for these. Whoever changes one adds 1 to `revision`.
     int64_t revision = 0;
     stiffrk_batch_rhs_fn batch = nullptr;
+    stiffrk_rhs_fn time_derivative = nullptr;
     Method method;
     JacobianConfig jacobian;
     SparseMatrix mass;             ///< merged and without zeros; the identity if it does not exist

@@ -5,7 +5,8 @@
 namespace stiffrk {
 namespace {
 
-/// A solve may lose this many tolerances in any component. The stages of a step magnify that up to a hundredfold.
+/// A solve may lose this many tolerances in any component. The stages of a step magnify that up to a
+/// hundredfold.
 constexpr double kHarmlessLoss = 1e-4;
 /// A solve that has lost less vouches for so many factorisations,
 constexpr int kTrustedFactorisations = 32;
@@ -28,7 +29,8 @@ void AccurateSolver::subtract_product(const double* x, double* r) const {
     const Index m1 = pencil_.m1();
     const Index m2 = pencil_.m2();
     for (Index i = 0; i < m1; ++i) r[i] += x[i + m2];
-    for (Index k = 0; k < std::ssize(pencil_.couplings); ++k) add_product(pencil_.couplings[k], 1, x + k * m2, r + m1);
+    for (Index k = 0; k < std::ssize(pencil_.couplings); ++k)
+        add_product(pencil_.couplings[k], 1, x + k * m2, r + m1);
     add_product(pencil_.jacobian, 1, x + m1, r + m1);
     add_product(pencil_.mass, -lambda_, x + m1, r + m1);
     const Index plain_rows = pencil_.mass.exists() ? m1 : pencil_.size();

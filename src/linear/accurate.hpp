@@ -1,8 +1,9 @@
 // The accurate mode of the direct solvers, for a method that has no iteration to correct a solve.
 //
 // The solvers buy speed with lenient pivots and explicit inverses, which can cost a solve some digits. Here a
-// solve is now and then followed by a pass of iterative refinement, x += E^-1 (b - E x) with E = lambda M - J,
-// whose correction shows what it had lost. While that matters beside the tolerance, every solve is refined.
+// solve is now and then followed by a pass of iterative refinement, x += E^-1 (b - E x) with E = lambda M -
+// J, whose correction shows what it had lost. While that matters beside the tolerance, every solve is
+// refined.
 #pragma once
 
 #include "linear/core/solver.hpp"
@@ -14,9 +15,10 @@ class AccurateSolver {
   public:
     static constexpr Index kVectors = 2;
 
-    /// Refers to all its arguments. The weights are 1 / tolerance, and `room` has kVectors work vectors. Nothing
-    /// is refined unless the pencil `is_factored`, as it need not be by a solver of the user's.
-    AccurateSolver(const Pencil& pencil, LinearSolver& inner, const double* weights, double* room, bool is_factored)
+    /// Refers to all its arguments. The weights are 1 / tolerance, and `room` has kVectors work vectors.
+    /// Nothing is refined unless the pencil `is_factored`, as it need not be by a solver of the user's.
+    AccurateSolver(const Pencil& pencil, LinearSolver& inner, const double* weights, double* room,
+                   bool is_factored)
         : pencil_(pencil), inner_(inner), weights_(weights), room_(room), is_factored_(is_factored) {}
 
     /// Call it at the start of each run,

@@ -5,6 +5,8 @@
 #include "base/names.hpp"
 #include "base/refusal.hpp"
 #include "methods/radau/stepper.hpp"
+#include "methods/rosenbrock/coefficients.hpp"
+#include "methods/rosenbrock/stepper.hpp"
 #include "methods/sdirk/stepper.hpp"
 #include "methods/tableau/setup/families.hpp"
 #include "methods/tableau/stepper.hpp"
@@ -36,19 +38,28 @@ std::unique_ptr<Stepper> make_fitting_auto(const Problem& problem, const Setting
     }
 }
 
-constexpr unsigned kRadau = kIndex2And3 | kImplicitSystems | kSensitivities;
+constexpr unsigned kRadau = kIndex2And3 | kImplicitSystems | kSensitivities | kIterativeSolvers;
 constexpr unsigned kModern = kZeroTolerances | kRelativeTime | kScaledIncrements | kPolishedStart;
 
+template <const RosenbrockMethod& Coefficients>
+constexpr Method::Row rosenbrock(const char* name) {
+    return {
+        name, kModern, {1, 32}, [](auto& p, auto& s, auto&) { return make_rosenbrock(p, s, Coefficients); }};
+}
+
 /// The first is the default.
-constexpr std::array<Method::Row, 4> kMethods{{
+constexpr std::array<Method::Row, 7> kMethods{{
     {"auto", kRadau | kModern | kBatchCallback | kInexactMatrices | kVigilance, auto_appetite(3),
      make_fitting_auto},
     {"radau5", kRadau | kBatchCallback, {3, 24}, [](auto& p, auto& s, auto&) { return make_radau5(p, s); }},
     {"radau", kRadau, {7, 40}, [](auto& p, auto& s, auto&) { return make_radau(p, s); }},
-    {"sdirk4", 0, {1, 24}, [](auto& p, auto& s, auto&) { return make_sdirk4(p, s); }},
+    {"sdirk4", kIterativeSolvers, {1, 24}, [](auto& p, auto& s, auto&) { return make_sdirk4(p, s); }},
+    rosenbrock<kRodas3>("rodas3"),
+    rosenbrock<kRodas4>("rodas4"),
+    rosenbrock<kRodas5p>("rodas5p"),
 }};
 /// All tableaux share this row. Scheme::objection narrows it by the coefficients.
-constexpr Method::Row kTableaux{"a tableau", kModern | kIndex2And3 | kTableauOptions};
+constexpr Method::Row kTableaux{"a tableau", kModern | kIndex2And3 | kIterativeSolvers | kTableauOptions};
 
 std::string names_with(unsigned capabilities) {
     std::string names;

@@ -19,16 +19,17 @@ enum Capability : uint16_t {
     kIndex2And3 = 1 << 0,
     kImplicitSystems = 1 << 1,
     kSensitivities = 1 << 2,
-    kZeroTolerances = 1 << 3,  ///< it does not transform the tolerances, bar a floor set by rounding
-    kBatchCallback = 1 << 4,   ///< of an ensemble, whose lanes then run the method
-    kTableauOptions = 1 << 5,  ///< diagonal iteration and Cash's control
+    kZeroTolerances = 1 << 3,    ///< it does not transform the tolerances, bar a floor set by rounding
+    kBatchCallback = 1 << 4,     ///< of an ensemble, whose lanes then run the method
+    kTableauOptions = 1 << 5,    ///< diagonal iteration and Cash's control
+    kIterativeSolvers = 1 << 6,  ///< GMRES, with or without a stored J
 
     // What is done for it. A method that takes the steps of a Fortran code has none of these.
-    kRelativeTime = 1 << 6,  ///< time is counted from the start, so that steps may be below the spacing of t
-    kScaledIncrements = 1 << 7,  ///< differences follow jacobian/increments.hpp
-    kPolishedStart = 1 << 8,     ///< initial values that are nearly consistent are made so
-    kInexactMatrices = 1 << 9,   ///< unasked, the linear systems may be solved by GMRES
-    kVigilance = 1 << 10,        ///< dense output, rests, bounces and stalls are watched beside the error
+    kRelativeTime = 1 << 7,  ///< time is counted from the start, so that steps may be below the spacing of t
+    kScaledIncrements = 1 << 8,  ///< differences follow jacobian/increments.hpp
+    kPolishedStart = 1 << 9,     ///< initial values that are nearly consistent are made so
+    kInexactMatrices = 1 << 10,  ///< unasked, the linear systems may be solved by GMRES
+    kVigilance = 1 << 11,        ///< dense output, rests, bounces and stalls are watched beside the error
 };
 
 /// What a method keeps in memory: factors, of which complex ones count twice, and about so many work vectors.

@@ -44,6 +44,7 @@ enum class Setback : uint8_t {
     singular,             ///< an iteration matrix had a zero pivot
     rhs_not_finite,       ///< f gave NaN or infinity
     jacobian_not_finite,  ///< J did
+    wrong_jacobian,       ///< J or df/dt does not match f, and the method relies on them
     refused,              ///< a callback asked for a smaller step
     stopped,              ///< a callback asked to stop
 };
@@ -104,6 +105,7 @@ struct Settings {
     int first_stages = 3;        ///< RADAU only
     OrderRule order_rule;        ///< RADAU only
     bool gamma_quarter = false;  ///< SDIRK4 only: gamma = 1/4 in place of 4/15
+    int coefficient_set = 1;     ///< RODAS only: 1, 2 or 3
 
     void (*observe_attempt)(const AttemptReport&, void* context) = nullptr;
     /// If there is one, solves the algebraic equations afresh at an accepted point. Overwrites J.

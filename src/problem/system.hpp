@@ -103,6 +103,8 @@ class System {
     }
     /// Fills the Jacobian storage that the problem's pencil points to.
     virtual int jacobian(const JacobianPoint& point) = 0;
+    /// Sets df/dt at a stepper's time, if the system `has_time_derivative`.
+    virtual int time_derivative(double /*tau*/, double* /*y*/, double* /*f_t*/) { return 0; }
 
     Host* host = nullptr;      ///< the door sets it
     Points* points = nullptr;  ///< if several points are better evaluated at once than in turn
@@ -110,6 +112,7 @@ class System {
     double* accepted_slope = nullptr;  ///< y' at the accepted point, if the system is implicit
     Bounds* bounds = nullptr;          ///< during a run with nonnegative components
     Clock clock;                       ///< the legacy door leaves it as it is
+    bool has_time_derivative = false;
     int64_t extra_calls = 0;
     Index calls_per_jacobian = 0;  ///< of f, for the latest Jacobian by differences; 0 before the first
 

@@ -6,13 +6,15 @@ namespace stiffrk {
 namespace {
 
 /// In the order of Setback.
-constexpr std::array<Meaning, 8> kMeanings{{
+constexpr std::array<Meaning, 9> kMeanings{{
     {STIFFRK_ACCEPTED, STIFFRK_CAUSE_ERROR_TEST, "the error test allows no larger step"},
     {STIFFRK_REJECTED_ERROR, STIFFRK_CAUSE_ERROR_TEST, "the error test allows no larger step"},
     {STIFFRK_REJECTED_NEWTON, STIFFRK_CAUSE_NEWTON, "the Newton iteration did not converge"},
     {STIFFRK_REJECTED_SINGULAR, STIFFRK_CAUSE_NONE, "the iteration matrix is singular"},
     {STIFFRK_REJECTED_NOT_FINITE, STIFFRK_CAUSE_NONE, "f returned a value that is not finite"},
     {STIFFRK_REJECTED_NOT_FINITE, STIFFRK_CAUSE_NONE, "the Jacobian has an entry that is not finite"},
+    {STIFFRK_REJECTED_ERROR, STIFFRK_CAUSE_JACOBIAN,
+     "the Jacobian or df/dt does not match f, and this method needs them exact. Correct them, or do without"},
     {STIFFRK_REJECTED_CALLBACK, STIFFRK_CAUSE_REFUSED, "a callback kept asking for a smaller step"},
     {STIFFRK_REJECTED_CALLBACK, STIFFRK_CAUSE_NONE, "a callback asked to stop"},
 }};
@@ -34,7 +36,7 @@ void look_for_blow_up(Index n, const double* y, const double* slope, const Toler
     constexpr double kNearOverflow = 1e150;
     constexpr double kLeastRate = 1e8;
     if (failure.cause.code != STIFFRK_CAUSE_NONE || failure.setback == Setback::refused ||
-        failure.outcome == Outcome::too_many_steps)
+        failure.setback == Setback::wrong_jacobian || failure.outcome == Outcome::too_many_steps)
         return;
     double highest = kLeastRate;
     for (Index i = 0; i < n; ++i) {
@@ -94,8 +96,8 @@ stiffrk_status report_failure(Report& report, const Failure& failure, double t, 
                                     : ", in f[%d] (counting from 0)",
                           cause.culprit);
         std::snprintf(text.data(), text.size(), "%s%s%s",
-                      !too_small         ? ""
-                      : limit != nullptr ? limit
+                      !too_small || failure.setback == Setback::wrong_jacobian ? ""
+                      : limit != nullptr                                       ? limit
                                          : "the step cannot be shortened further: ",
                       describe(failure.setback), culprit.data());
     }

@@ -14,6 +14,7 @@ UserSystem::UserSystem(const Config& config) : config_(config) {
     if ((config.batch != nullptr || threads > 1) && !config.is_implicit())
         points = &points_.emplace(config.f, config.batch, &config.user, threads);
     host = config.host;
+    has_time_derivative = config.time_derivative != nullptr;
     problem.system = this;
     problem.threads = config.threads;
     problem.linear = config.linear;
@@ -117,6 +118,12 @@ int UserSystem::jacobian(const JacobianPoint& point) {
             return code;
     }
     return within_bounds(moved);
+}
+
+int UserSystem::time_derivative(double tau, double* y, double* f_t) {
+    JacobianPoint point{tau, y, nullptr, nullptr, nullptr, 0};
+    if (bounds != nullptr) bounds->move_inside(point, false);
+    return host->call(config_.time_derivative, clock.time(tau), point.y, f_t, config_.user);
 }
 
 bool UserSystem::displace_further() {

@@ -28,6 +28,7 @@ class UserSystem final : public System {
     /// Forgets what an earlier run has counted or learnt. Throws std::bad_alloc.
     void forget();
     int jacobian(const JacobianPoint& point) override;
+    int time_derivative(double tau, double* y, double* f_t) override;
 
     /// Raises `displacement`, unless it is at its largest.
     bool displace_further();

@@ -29,7 +29,7 @@ void begin_run(Work& work, State& state, Rodas& m, double h) {
 }
 
 /// An attempt counts once it is made, and only the first from a point is held to NMAX.
-std::optional<Outcome> admit(const Work& work, const State& state, const Rodas& /*m*/) {
+std::optional<Outcome> admit(const Work& work, State& state, const Rodas& /*m*/) {
     if (!state.rejected && state.counters.steps > work.settings.max_steps) return Outcome::too_many_steps;
     if (!state.last && below_rounding(work.settings, state.t, state.h)) return Outcome::step_too_small;
     return std::nullopt;
@@ -40,7 +40,8 @@ Setback plan(Work& work, State& state, Rodas& m) {
     if (!state.first()) state.h = state.direction * m.controller.next_size(state);
     state.h_return = state.h;
     state.rejected = false;
-    if (state.counters.steps <= work.settings.max_steps && reaches_end(work.settings, state, kStretch * state.h))
+    if (state.counters.steps <= work.settings.max_steps &&
+        reaches_end(work.settings, state, kStretch * state.h))
         aim_at_end(state);
     // A step that will not be admitted gets no f, no J and no factors.
     state.entry = admit(work, state, m) ? Entry::solve : Entry::jacobian;

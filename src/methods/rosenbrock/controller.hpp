@@ -26,8 +26,8 @@ class RosenbrockController {
         const double root = error_root(square, order_);
         double quotient = root * per_safety_;
         if (settings.predictive && root_accepted_ > 0)
-            quotient =
-                std::max(quotient, predictive_quotient(root, h, root_accepted_, h_accepted_, settings.safety));
+            quotient = std::max(quotient,
+                                predictive_quotient(root, h, root_accepted_, h_accepted_, settings.safety));
         h_accepted_ = h;
         root_accepted_ = std::max(root, least_root_);
         size_ = std::abs(h) / limited(quotient, least_quotient_, most_quotient_);

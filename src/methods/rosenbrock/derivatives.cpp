@@ -5,8 +5,8 @@
 namespace stiffrk {
 namespace {
 
-/// The increment of t, as a share of the step. With a formula of order 2, its square and the rounding unit over
-/// it are both far below any tolerance that such a step can meet.
+/// The increment of t, as a share of the step. With a formula of order 2, its square and the rounding unit
+/// over it are both far below any tolerance that such a step can meet.
 constexpr double kTimeShare = 1e-3;
 /// The widths of the two differences in a check, as shares of the step.
 constexpr double kNarrow = 1e-5;
@@ -48,18 +48,22 @@ Setback difference_in_time(const Work& work, const State& state, RosenbrockStep&
     const double t = system.clock.time(state.t);
     const double size = std::abs(state.h);
     const double increment =
-        state.direction * std::min(size / 2, std::max(kTimeShare * size, std::sqrt(kEpsilon * std::abs(t) * size)));
+        state.direction *
+        std::min(size / 2, std::max(kTimeShare * size, std::sqrt(kEpsilon * std::abs(t) * size)));
     const double near = system.clock.time(state.t + increment) - t;
     const double far = system.clock.time(state.t + 2 * increment) - t;
     step.v.f_t = nullptr;
     if (near == 0 || far == near) return Setback::none;
-    if (const int code = system.extra_rhs(state.t + increment, state.y, nullptr, f_t)) return setback_of(code);
+    if (const int code = system.extra_rhs(state.t + increment, state.y, nullptr, f_t))
+        return setback_of(code);
     if (std::equal(f_t, f_t + work.n, work.f0)) return Setback::none;
-    if (const int code = system.extra_rhs(state.t + 2 * increment, state.y, nullptr, step.f)) return setback_of(code);
+    if (const int code = system.extra_rhs(state.t + 2 * increment, state.y, nullptr, step.f))
+        return setback_of(code);
     // The slope at t of the parabola through the three points.
     const double by_near = far / (far - near) / near;
     const double by_far = near / (far - near) / far;
-    for (Index i = 0; i < work.n; ++i) f_t[i] = by_near * (f_t[i] - work.f0[i]) - by_far * (step.f[i] - work.f0[i]);
+    for (Index i = 0; i < work.n; ++i)
+        f_t[i] = by_near * (f_t[i] - work.f0[i]) - by_far * (step.f[i] - work.f0[i]);
     step.v.f_t = f_t;
     return Setback::none;
 }
@@ -85,7 +89,8 @@ Setback check_derivatives(const Work& work, State& state, RosenbrockStep& step, 
     if (culprit >= 0) {
         code = measure_harm(work, state, step, direction, kWide, v, wide);
         culprit = first([&](Index i) {
-            return code == 0 && is_harmed(i) && std::abs(wide[i] - narrow[i]) < kAgreement * std::abs(narrow[i]);
+            return code == 0 && is_harmed(i) &&
+                   std::abs(wide[i] - narrow[i]) < kAgreement * std::abs(narrow[i]);
         });
     }
     if (code < 0) return Setback::stopped;

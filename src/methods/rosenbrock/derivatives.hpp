@@ -6,7 +6,8 @@
 
 namespace stiffrk {
 
-/// Sets the step's df/dt by differences that suit the h of this attempt: one call of f if it is zero, else two.
+/// Sets the step's df/dt by differences that suit the h of this attempt: one call of f if it is zero, else
+/// two.
 Setback difference_in_time(const Work& work, const State& state, RosenbrockStep& step);
 
 /// Looks at the first steps, then at ever fewer, and at each step after a doubt.
@@ -18,8 +19,8 @@ struct DerivativeCheck {
     int doubts = 0;   ///< at consecutive steps
 };
 
-/// For an attempt that has passed the error test. Gives Setback::wrong_jacobian, with State::culprit, once the
-/// derivatives have spoilt several steps in a row.
+/// For an attempt that has passed the error test. Gives Setback::wrong_jacobian, with State::culprit, once
+/// the derivatives have spoilt several steps in a row.
 Setback check_derivatives(const Work& work, State& state, RosenbrockStep& step, DerivativeCheck& check);
 
 }  // namespace stiffrk

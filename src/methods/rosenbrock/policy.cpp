@@ -30,9 +30,9 @@ struct Rosenbrock {
     RosenbrockStep step;
     DerivativeCheck check;
     RosenbrockController controller;
-    double widest_gap = 0;  ///< between the times at which a step looks at f, as a share of it
-    double h_given = 0;     ///< a first step that the user has given is taken to be safe
-    int failures = 0;       ///< from this point
+    double widest_gap = 0;            ///< between the times at which a step looks at f, as a share of it
+    double h_given = 0;               ///< a first step that the user has given is taken to be safe
+    int failures = 0;                 ///< from this point
     bool is_purely_relative = false;  ///< some atol is zero
 };
 
@@ -51,7 +51,8 @@ double first_size(const Work& work, const State& state, const Rosenbrock& m) {
     if (m.h_given > 0) return m.h_given;
     double rate = 0;
     for (Index i = 0; i < work.n; ++i)
-        rate = std::max(rate, std::abs(work.f0[i]) / (kFirstTolerances / work.weights[i] + kFirstShare * std::abs(state.y[i])));
+        rate = std::max(rate, std::abs(work.f0[i]) /
+                                  (kFirstTolerances / work.weights[i] + kFirstShare * std::abs(state.y[i])));
     const double longest = horizon(work.settings.span, 0) / kSamplesPerHorizon;
     return std::max(rate * longest > 1 ? 1 / rate : longest, kLeastRosenbrockRtol * std::abs(state.t));
 }
@@ -72,8 +73,8 @@ Setback plan(Work& work, State& state, Rosenbrock& m) {
         plan_fixed_step(settings, state);
     } else {
         const double wanted = state.first() ? first_size(work, state, m) : m.controller.next_size(state);
-        const double size =
-            std::min(std::max(std::min(wanted, longest_size(work, state, m)), settings.min_step), state.h_max);
+        const double size = std::min(
+            std::max(std::min(wanted, longest_size(work, state, m)), settings.min_step), state.h_max);
         state.h = state.h_return = state.direction * size;
         if (reaches_end(settings, state, state.direction * std::min(kLastStretch * size, state.h_max)))
             aim_at_end(state);
@@ -87,7 +88,8 @@ Setback plan(Work& work, State& state, Rosenbrock& m) {
 Setback renew_jacobian(Work& work, State& state, Rosenbrock& m) {
     System& system = work.residual.system;
     const Setback setback = refresh_jacobian(work, state);
-    if (setback != Setback::none || work.settings.is_autonomous || !system.has_time_derivative) return setback;
+    if (setback != Setback::none || work.settings.is_autonomous || !system.has_time_derivative)
+        return setback;
     m.step.v.f_t = m.step.f_t;
     return setback_of(system.time_derivative(state.t, state.y, m.step.f_t));
 }
@@ -98,8 +100,10 @@ bool factor(Work& work, State& state, Rosenbrock& m) { return factor(work, state
 Verdict compute_stages(const Work& work, State& state, Rosenbrock& m) {
     const Settings& settings = work.settings;
     if (!settings.is_autonomous && !work.residual.system.has_time_derivative)
-        if (const Setback setback = difference_in_time(work, state, m.step); setback != Setback::none) return {setback};
-    const Setback setback = compute_stages(work, state, m.step, m.method.stages + (settings.fixed_step > 0 ? 0 : 1));
+        if (const Setback setback = difference_in_time(work, state, m.step); setback != Setback::none)
+            return {setback};
+    const Setback setback =
+        compute_stages(work, state, m.step, m.method.stages + (settings.fixed_step > 0 ? 0 : 1));
     if (setback != Setback::none || std::isfinite(m.step.square)) return {setback};
     return {blame(work, m.step), settings.min_ratio};
 }
@@ -108,13 +112,16 @@ Verdict compute_stages(const Work& work, State& state, Rosenbrock& m) {
 Verdict estimate(const Work& work, State& state, Rosenbrock& m) {
     RosenbrockStep& step = m.step;
     const double* const defect = step.stage(m.method.stages);
-    const double at_probe = work.kernels.sum_of_squares(work.stride, defect, step.v.error_weights) * work.per_n;
+    const double at_probe =
+        work.kernels.sum_of_squares(work.stride, defect, step.v.error_weights) * work.per_n;
     if (!std::isfinite(at_probe)) return {blame(work, step), work.settings.min_ratio};
     if (at_probe > step.square) work.evidence = defect;
-    const double square = std::max({step.square, at_probe, negativity(work, step.y_new()), kLeastErrorSquare});
+    const double square =
+        std::max({step.square, at_probe, negativity(work, step.y_new()), kLeastErrorSquare});
     if (square > 1) return reject(state, m.controller.shrinkage(square));
 
-    const bool has_given = !work.problem.differences || (step.v.f_t != nullptr && work.residual.system.has_time_derivative);
+    const bool has_given =
+        !work.problem.differences || (step.v.f_t != nullptr && work.residual.system.has_time_derivative);
     if (has_given && state.taken >= m.check.due)
         if (const Setback setback = check_derivatives(work, state, step, m.check); setback != Setback::none)
             return {setback};

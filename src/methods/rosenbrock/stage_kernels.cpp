@@ -128,7 +128,8 @@ struct Stages {
                 load_stages<kCount>(v.k + i, stride, k);
                 // y is added last, so that it is rounded once.
                 const V y_new = hn::Add(b.times(k, hn::Zero(d)), hn::LoadU(d, v.y + i));
-                const V scale = hn::MulAdd(hn::LoadU(d, v.rtol + i), hn::Abs(y_new), hn::LoadU(d, v.atol + i));
+                const V scale =
+                    hn::MulAdd(hn::LoadU(d, v.rtol + i), hn::Abs(y_new), hn::LoadU(d, v.atol + i));
                 const V weight = hn::Min(hn::LoadU(d, v.weights + i), hn::Div(hn::Set(d, 1.0), scale));
                 hn::StoreU(y_new, d, v.u + i);
                 hn::StoreU(weight, d, v.error_weights + i);

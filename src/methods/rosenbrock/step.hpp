@@ -33,7 +33,7 @@ struct RosenbrockStep {
           mass_room(work.pool.take()),
           kernels(rosenbrock_kernels(work.n, work.stride)),
           solver(work.problem.pencil, *work.linear, work.weights, work.pool.take(AccurateSolver::kVectors),
-                     work.problem.linear.callbacks == nullptr) {}
+                 work.problem.linear.callbacks == nullptr) {}
 
     RosenbrockStages v;
     double* const f;    ///< of the stage in hand
@@ -83,8 +83,8 @@ inline bool factor(Work& work, State& state, RosenbrockStep& step) {
     int i = 0;
     for (; method.is_at_start(i); ++i) solve_stage(work, step, i, count, work.f0);
     for (; i < count; ++i) {
-        const Setback setback =
-            evaluate(work.residual, state.counters.rhs, state.t + method.c[i] * state.h, step.v.u, nullptr, step.f);
+        const Setback setback = evaluate(work.residual, state.counters.rhs, state.t + method.c[i] * state.h,
+                                         step.v.u, nullptr, step.f);
         if (setback != Setback::none) return setback;
         solve_stage(work, step, i, count, step.f);
     }
