@@ -1,4 +1,4 @@
-// The arguments of one call to RADAU5, RADAU or SDIRK4, for any library that exports these routines.
+// The arguments of one call to RADAU5, RADAU, SDIRK4 or RODAS, for any library that exports these routines.
 #pragma once
 
 #include <algorithm>
@@ -11,13 +11,13 @@
 
 namespace stiffrk::testproblems {
 
-enum class LegacySolver { radau5, radau, sdirk4 };
+enum class LegacySolver { radau5, radau, sdirk4, rodas };
 
 inline const char* name_of(LegacySolver solver) {
-    return std::array{"radau5", "radau", "sdirk4"}[static_cast<int>(solver)];
+    return std::array{"radau5", "radau", "sdirk4", "rodas"}[static_cast<int>(solver)];
 }
 
-/// Any function. The three solvers and their callbacks differ in type but take only pointers.
+/// Any function. The solvers and their callbacks differ in type but take only pointers.
 using Routine = void (*)();
 template <class Function>
 Routine as_routine(Function* function) {
@@ -42,18 +42,30 @@ struct LegacyArguments {
         work.resize(real_options());
         iwork.resize(integer_options());
         if (!is_sdirk()) {
-            std::ranges::copy(shape.index_counts, &IWORK(5));
+            if (!is_rodas()) std::ranges::copy(shape.index_counts, &IWORK(5));
             IWORK(9) = shape.m1, IWORK(10) = shape.m2;
         }
         fit_workspace();
     }
 
     [[nodiscard]] bool is_sdirk() const { return solver == LegacySolver::sdirk4; }
+    [[nodiscard]] bool is_rodas() const { return solver == LegacySolver::rodas; }
     /// How many leading slots of WORK and of IWORK are not scratch space.
     [[nodiscard]] int real_options() const { return is_sdirk() ? 7 : 20; }
     [[nodiscard]] int integer_options() const { return is_sdirk() ? 4 : 20; }
     double& WORK(std::int64_t i) { return work.at(i - 1); }
     stiffrk_fint& IWORK(std::int64_t i) { return iwork.at(i - 1); }
+    /// The slots of NMAX and of the largest step.
+    stiffrk_fint& NMAX() { return IWORK(is_rodas() ? 1 : 2); }
+    double& HMAX() { return WORK(is_rodas() ? 2 : 7); }
+    /// Asks for a new Jacobian at every step, which RODAS takes anyway.
+    void renew_jacobians() {
+        if (!is_rodas()) WORK(3) = -0.001;
+    }
+    /// RODAS has no such option.
+    void ask_for_hessenberg_form() {
+        if (!is_rodas()) IWORK(1) = 1;
+    }
 
     /// The stage count that the workspace of the Radau codes is laid out for.
     [[nodiscard]] stiffrk_fint most_stages() const {
@@ -71,6 +83,7 @@ struct LegacyArguments {
         lwork =
             is_sdirk() ? n * (ldfy + lmas + le + 12) + 7 : n * (ldfy + 3 * s + 3) + r * (lmas + s * le) + 20;
         liwork = is_sdirk() ? 2 * n + 4 : (2 + (s - 1) / 2) * r + 20;
+        if (is_rodas()) lwork = n * (ldfy + 14) + r * (lmas + le) + 20, liwork = r + 20;
         work.resize(lwork, junk);
         iwork.resize(liwork, junk);
         work.shrink_to_fit();
@@ -85,7 +98,12 @@ struct LegacyArguments {
                    iwork.data(), &liwork, last...);
         };
         stiffrk_fint idid = 0;
-        is_sdirk() ? call_with(&lrcont, &idid) : call_with(rpar, ipar, &idid);
+        if (is_rodas())
+            invoke(entry, &n, fcn, &ifcn, &x, y.data(), &xend, &h, rtol.data(), atol.data(), &itol, jac,
+                   &ijac, &mljac, &mujac, dfx, &idfx, mas, &imas, &mlmas, &mumas, solout, &iout, work.data(),
+                   &lwork, iwork.data(), &liwork, rpar, ipar, &idid);
+        else
+            is_sdirk() ? call_with(&lrcont, &idid) : call_with(rpar, ipar, &idid);
         return idid;
     }
 
@@ -96,8 +114,8 @@ struct LegacyArguments {
     std::vector<double> y, rtol, atol, work;
     std::vector<stiffrk_fint> iwork;
     stiffrk_fint n = 0, itol = 0, ijac = 1, mljac = 0, mujac = 0, imas = 0, mlmas = 0, mumas = 0, iout = 0;
-    stiffrk_fint lwork = 0, liwork = 0, lrcont = 0;
-    Routine fcn = nullptr, jac = nullptr, mas = nullptr, solout = nullptr;
+    stiffrk_fint lwork = 0, liwork = 0, lrcont = 0, ifcn = 1, idfx = 0;
+    Routine fcn = nullptr, jac = nullptr, dfx = nullptr, mas = nullptr, solout = nullptr;
     double* rpar = nullptr;
     stiffrk_fint* ipar = nullptr;
 

@@ -47,6 +47,11 @@ module c_stiffrk
             type(c_ptr), value :: solver
             type(c_funptr), value :: f
         end function
+        integer(c_int32_t) function c_set_time_derivative(solver, dfdt) bind(c, name="stiffrk_set_time_derivative")
+            import
+            type(c_ptr), value :: solver
+            type(c_funptr), value :: dfdt
+        end function
         integer(c_int32_t) function c_set_dense_jacobian(solver, jacobian) &
             bind(c, name="stiffrk_set_dense_jacobian")
             import

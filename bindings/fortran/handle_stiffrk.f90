@@ -106,7 +106,7 @@ module handle_stiffrk
     type :: callbacks
         integer :: n = 0, entries = 0, event_count = 0, mass_entries = 0, parameter_count = 0, columns = 0
         integer :: run_columns = 0  ! of the sensitivities of the latest run
-        procedure(stiffrk_rhs_fn), pointer, nopass :: rhs => null()
+        procedure(stiffrk_rhs_fn), pointer, nopass :: rhs => null(), time_derivative => null()
         procedure(stiffrk_batch_rhs_fn), pointer, nopass :: batch_rhs => null()
         procedure(stiffrk_jacobian_fn), pointer, nopass :: jacobian => null()
         procedure(stiffrk_sparse_jacobian_fn), pointer, nopass :: sparse_jacobian => null()
@@ -145,6 +145,16 @@ contains
         type(callbacks), pointer :: c
         call c_f_pointer(user, c)
         call_rhs = c%rhs(t, y(:c%n), dydt(:c%n), c%user)
+    end function
+
+    integer(c_int) function call_time_derivative(t, y, dfdt, user) bind(c, name="")
+        real(c_double), value :: t
+        real(c_double), intent(in) :: y(*)
+        real(c_double), intent(inout) :: dfdt(*)
+        type(c_ptr), value :: user
+        type(callbacks), pointer :: c
+        call c_f_pointer(user, c)
+        call_time_derivative = c%time_derivative(t, y(:c%n), dfdt(:c%n), c%user)
     end function
 
     integer(c_int) function call_residual(t, y, yp, residual, user) bind(c, name="")

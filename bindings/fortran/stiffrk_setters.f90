@@ -15,6 +15,7 @@ module stiffrk_setters
     public :: stiffrk_set_min_step, stiffrk_set_max_step, stiffrk_set_newton_tolerance
     public :: stiffrk_set_max_steps, stiffrk_set_equal_steps, stiffrk_set_consistency, stiffrk_set_threads
     public :: stiffrk_set_history, stiffrk_set_concurrent_callbacks, stiffrk_set_costs, stiffrk_set_batch_rhs
+    public :: stiffrk_set_time_derivative
 
 contains
 
@@ -24,6 +25,15 @@ contains
         status = passed(solver, c_set_batch_rhs(solver%handle, address_if(present(f), c_funloc(call_batch_rhs))))
         if (status /= STIFFRK_OK) return
         if (present(f)) solver%context%batch_rhs => f
+    end function
+
+    integer function stiffrk_set_time_derivative(solver, dfdt) result(status)
+        type(stiffrk_solver), intent(in) :: solver
+        procedure(stiffrk_rhs_fn), optional :: dfdt
+        status = passed(solver, c_set_time_derivative(solver%handle, address_if(present(dfdt), &
+                                c_funloc(call_time_derivative))))
+        if (status /= STIFFRK_OK) return
+        if (present(dfdt)) solver%context%time_derivative => dfdt
     end function
 
     integer function stiffrk_set_dense_jacobian(solver, jacobian) result(status)

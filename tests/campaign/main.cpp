@@ -42,7 +42,10 @@ constexpr std::array kContestants{Contestant{"auto", "auto", false, true},
                                   Contestant{"varying-mass", "auto", false, true, Variant::varying_mass},
                                   Contestant{"implicit", "auto", false, true, Variant::implicit},
                                   Contestant{"lanes", "auto", true, true},
-                                  Contestant{"radau5", "radau5", false, false}};
+                                  Contestant{"radau5", "radau5", false, false},
+                                  Contestant{"rodas3", "rodas3", false, false},
+                                  Contestant{"rodas4", "rodas4", false, false},
+                                  Contestant{"rodas5p", "rodas5p", false, false}};
 
 struct Tally {
     double runs = 0, far = 0, failed = 0, worst = 0, log_calls = 0;

@@ -24,7 +24,7 @@ std::vector<double> solved(const Problem& problem, const Handle& handle) {
 }
 
 TEST(ApiProblems, LegacyMethodsGiveTheLegacyCounters) {
-    for (const Solver solver : all_solvers) {
+    for (const Solver solver : {Solver::radau5, Solver::radau, Solver::sdirk4}) {
         for (const char* name :
              {"vdpol", "rober", "hires", "bruss1d-40", "fem-24", "chemakzo", "pendulum2"}) {
             if (solver == Solver::sdirk4 && name == std::string("pendulum2")) continue;

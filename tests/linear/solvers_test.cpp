@@ -393,7 +393,7 @@ TEST(InstructionSets, TakeTheSameSteps) {
         for (const int64_t target : hwy::SupportedAndGeneratedTargets()) {
             SCOPED_TRACE(problem.name + " on " + hwy::TargetName(target));
             hwy::SetSupportedTargetsForTest(target);
-            for (std::size_t k = 0; k < (problem.layout.m1 == 0 ? 3 : 2); ++k) {
+            for (std::size_t k = 0; k < (problem.layout.m1 == 0 ? 4 : 2); ++k) {
                 LegacyCall call(all_solvers[k], problem, 1e-6);
                 // A thread keeps its workspace, and with it the kernels.
                 std::thread([&] { EXPECT_EQ(call.run(), 1); }).join();

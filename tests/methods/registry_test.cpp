@@ -79,6 +79,12 @@ stiffrk_status with_zero_rtol(const char* method) {
     return solve(s, method);
 }
 
+stiffrk_status with_gmres(const char* method) {
+    const Decay s;
+    stiffrk_set_linear_solver(s, "gmres");
+    return solve(s, method);
+}
+
 stiffrk_status with_batch(const char* method) {
     const Ensemble e(1, 0, [](const BatchPoint& point) {
         point.out[0] = -point.y[0];
@@ -106,6 +112,7 @@ TEST(Registry, TheManualSaysWhatTheTableHasAndTheLibraryRefuses) {
         {"Implicit systems", {kImplicitSystems, with_residual}},
         {"Sensitivities", {kSensitivities, with_sensitivities}},
         {"A zero rtol or atol", {kZeroTolerances, with_zero_rtol}},
+        {"GMRES", {kIterativeSolvers, with_gmres}},
         {"An ensemble's batch callback", {kBatchCallback, with_batch}},
         {"Diagonal iteration",
          {kTableauOptions, with_option<stiffrk_set_diagonal_iterations, STIFFRK_UNTIL_CONVERGED>}},
@@ -136,8 +143,9 @@ TEST(Registry, ARefusalNamesTheMethodsThatWouldDo) {
     EXPECT_EQ(solve(s, "SDIRK4"), STIFFRK_UNSUPPORTED);
     EXPECT_EQ(s.message(), "method is sdirk4 but must be auto, radau5 or radau for sensitivities");
     EXPECT_EQ(stiffrk_set_method(s, "euler"), STIFFRK_BAD_OPTION);
-    EXPECT_TRUE(s.message().starts_with(
-        "method is \"euler\" but must be one of auto, radau5, radau, sdirk4, gauss_S"));
+    EXPECT_TRUE(
+        s.message().starts_with("method is \"euler\" but must be one of auto, radau5, radau, sdirk4, rodas3, "
+                                "rodas4, rodas5p, gauss_S"));
 }
 
 }  // namespace

@@ -71,7 +71,7 @@ TEST_F(Traps, TheCatalogueThroughTheLegacyDoor) {
         for (const Solver solver : all_solvers) {
             if (solver == Solver::sdirk4 && problem.layout.m1 > 0) continue;
             LegacyCall call(solver, quiet, 1e-4);
-            call.IWORK(2) = problem.n > 100 ? 6 : 300;
+            call.NMAX() = problem.n > 100 ? 6 : 300;
             call.on_solout = [](const Step& step) { EXPECT_TRUE(std::isfinite(step.at(1, step.x))); };
             call.run();
             EXPECT_GT(call.counters()[NJAC], 0) << problem.name;
@@ -86,7 +86,7 @@ TEST_F(Traps, TheCatalogueThroughTheApi) {
         current = &problem;
         quiet.f = quiet_f;
         for (const char* method :
-             {"auto", "radau5", "radau", "sdirk4", "gauss_2", "lobatto_iiia_3", "cash_4"}) {
+             {"auto", "radau5", "radau", "sdirk4", "rodas4", "gauss_2", "lobatto_iiia_3", "cash_4"}) {
             for (const Storage storage : {Storage::natural, Storage::sparse}) {
                 if (storage == Storage::sparse && (!kHaveSparseSolver || method[0] != 'a')) continue;
                 const auto s = make_handle(quiet, 1e-4, storage, method[0] != 'r');

@@ -24,7 +24,7 @@ using Fint = stiffrk_fint;
 using Solver = testproblems::LegacySolver;
 using testproblems::as_routine, testproblems::make_problem, testproblems::Problem;
 
-inline constexpr std::array all_solvers = {Solver::radau5, Solver::radau, Solver::sdirk4};
+inline constexpr std::array all_solvers = {Solver::radau5, Solver::radau, Solver::sdirk4, Solver::rodas};
 inline constexpr std::array radau_solvers = {Solver::radau5, Solver::radau};
 
 /// Instantiates a suite whose parameter is a Solver.
@@ -48,6 +48,7 @@ struct Step {
     /// Component i, from 1, of the dense output at s.
     [[nodiscard]] double at(Fint i, double s) const {
         if (solver == Solver::sdirk4) return STIFFRK_F77(conts4)(&i, &s);
+        if (solver == Solver::rodas) return STIFFRK_F77(contro)(&i, &s, cont, &lrc);
         return (solver == Solver::radau ? STIFFRK_F77(contra) : STIFFRK_F77(contr5))(&i, &s, cont, &lrc);
     }
 };
@@ -58,6 +59,7 @@ class LegacyCall : public testproblems::LegacyArguments {
         : LegacyArguments(which, what, tolerance), problem(std::move(what)) {
         fcn = is_sdirk() ? as_routine(call_fcn) : as_routine(call_radau_fcn);
         jac = as_routine(call_jac);
+        dfx = as_routine(call_dfx);
         mas = as_routine(call_mas);
         solout = is_sdirk() ? as_routine(call_sdirk_solout) : as_routine(call_radau_solout);
         iout = 1;
@@ -70,6 +72,7 @@ class LegacyCall : public testproblems::LegacyArguments {
         running = this;
         outputs = 0;
         if (is_sdirk()) return call(as_routine(STIFFRK_F77(sdirk4)));
+        if (is_rodas()) return call(as_routine(STIFFRK_F77(rodas)));
         return call(as_routine(solver == Solver::radau ? STIFFRK_F77(radau) : STIFFRK_F77(radau5)));
     }
 
@@ -97,6 +100,7 @@ class LegacyCall : public testproblems::LegacyArguments {
     /// These run after the problem's own f, J and M.
     std::function<void(double x, double* y, double* f)> on_fcn;
     std::function<void(double x, double* y, double* dfy)> on_jac;
+    std::function<void(double x, double* y, double* fx)> on_dfx;  ///< is all that DFX does
     std::function<void(double* am)> on_mas;
     std::function<void(const Step&)> on_solout;
     bool fill_matrices = true;  ///< whether JAC and MAS write anything
@@ -126,6 +130,10 @@ class LegacyCall : public testproblems::LegacyArguments {
         if (running->fill_matrices)
             write_jacobian(problem, problem.layout, *x, y, dfy, static_cast<int>(*ldfy));
         running->run_hook(running->on_jac, *x, y, dfy);
+    }
+    static void call_dfx(const Fint* n, const double* x, double* y, double* fx, double* rpar, Fint* ipar) {
+        EXPECT_TRUE(*n == running->n && rpar == running->rpar && ipar == running->ipar);
+        running->run_hook(running->on_dfx, *x, y, fx);
     }
     static void call_mas(const Fint* n, double* am, const Fint* lmas) {
         const Problem& problem = running->problem;

@@ -57,7 +57,9 @@ def solve_ivp(
         jit: True compiles fun, jac and the events with Numba. By default, only those that are @njit are
             called without Python, and only without `recoverable`; with False, none is.
         recoverable: Exception classes. Raised by fun or jac, these ask for a smaller step.
-        autonomous: Declares that fun does not depend on t, so that "auto" need not guard against pulses.
+        autonomous: Declares that fun does not depend on t, so that "auto" need not guard against pulses,
+            and a Rosenbrock method needs no df/dt.
+        dfdt: dfdt(t, y, *args) gives df/dt, for "rodas3", "rodas4" and "rodas5p". By default, differences.
         rhs_cost, jac_cost: Roughly the seconds that a call of fun or jac takes, which "auto" weighs against
             its own work. 0 declares nothing. The default is about 3e-5 for a fun in Python, else 0.
         jac: df/dy as a full or sparse matrix, or a function jac(t, y, *args) that gives one.

@@ -125,6 +125,7 @@ SIGNATURES = {
     "message": "s:p",
     "cause": "i:pp",
     "set_batch_rhs": "i:pp",
+    "set_time_derivative": "i:pp",
     "set_dense_jacobian": "i:pp",
     "set_band_jacobian": "i:piip",
     "set_sparse_jacobian": "i:pppp",

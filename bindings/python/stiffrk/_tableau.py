@@ -14,7 +14,7 @@ from .native._tableau_handle import Part, Property, TableauHandle
 from .plot._stability import Window, draw_stability_region
 
 #: These have steppers of their own.
-WITHOUT_TABLEAU = ("auto", "radau5", "radau", "sdirk4")
+WITHOUT_TABLEAU = ("auto", "radau5", "radau", "sdirk4", "rodas3", "rodas4", "rodas5p")
 
 
 class Tableau(TableauHandle):

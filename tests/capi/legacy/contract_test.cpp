@@ -22,10 +22,10 @@ std::vector<LegacyCall> storage_kinds(Solver solver) {
     std::vector<LegacyCall> calls;
     for (const char* name : {"backward", "hires", "bruss1d-40", "amplifier", "fem-24", "nonlocal-13"})
         calls.emplace_back(solver, name, 1e-4);
-    calls.back().IWORK(1) = 1;
+    calls.back().ask_for_hessenberg_form();
     if (solver != Solver::sdirk4)
-        for (const char* name : {"pendulum3", "string-20", "heavy-string-20"})
-            calls.emplace_back(solver, name, 1e-4);
+        for (const char* name : {"string-20", "heavy-string-20"}) calls.emplace_back(solver, name, 1e-4);
+    if (solver == Solver::radau5 || solver == Solver::radau) calls.emplace_back(solver, "pendulum3", 1e-4);
     return calls;
 }
 
@@ -57,6 +57,12 @@ TEST_P(LegacyContract, TakesConstantsAliasesAndDummiesAsArguments) {
         (&n, fcn, &x, y, &xend, &h, &tolerance, &tolerance, &off, forbidden<stiffrk_sdirk_jac>(), &off, &n,
          unused, forbidden<stiffrk_sdirk_mas>(), &off, unused, unused, forbidden<stiffrk_sdirk_solout>(),
          &off, work, &lwork, iwork, &liwork, &lrcont, &idid);
+    } else if (GetParam() == Solver::rodas) {
+        STIFFRK_F77(rodas)
+        (&n, fcn, &off, &x, y, &xend, &h, &tolerance, &tolerance, &off, forbidden<stiffrk_radau_jac>(), &off,
+         &n, unused, forbidden<stiffrk_radau_fcn>(), unused, forbidden<stiffrk_radau_mas>(), &off, unused,
+         unused, forbidden<stiffrk_radau_solout>(), &off, work, &lwork, iwork, &liwork, nullptr, nullptr,
+         &idid);
     } else {
         (GetParam() == Solver::radau ? STIFFRK_F77(radau) : STIFFRK_F77(radau5))(
             &n, fcn, &x, y, &xend, &h, &tolerance, &tolerance, &off, forbidden<stiffrk_radau_jac>(), &off, &n,
@@ -131,14 +137,14 @@ TEST_P(LegacyContract, IgnoresTheCornersOfBandStorage) {
 TEST_P(LegacyContract, KeepsContDfyAndAmWhereTheFortranDoes) {
     LegacyCall call(GetParam(), "fem-24");
     const Fint n = call.n, s = call.most_stages();
-    const Fint cont = 21 + (2 * s + 2) * n;
+    const Fint cont = 21 + (call.is_rodas() ? 10 : 2 * s + 2) * n;
     const Fint dfy = call.is_sdirk() ? 8 + 12 * n : cont + (s + 1) * n;
     call.on_jac = [&](double, double*, double* matrix) { EXPECT_EQ(matrix, &call.WORK(dfy)); };
     call.on_mas = [&](double* matrix) { EXPECT_EQ(matrix, &call.WORK(dfy + 3 * n)); };
     call.on_solout = [&](const Step& step) {
         if (call.is_sdirk()) return;
         EXPECT_EQ(step.cont, &call.WORK(cont));
-        EXPECT_TRUE(std::equal(step.y, step.y + n, step.cont));
+        EXPECT_TRUE(std::equal(step.y, step.y + n, step.cont + (call.is_rodas() ? n : 0)));
         EXPECT_TRUE(call.solver == Solver::radau || step.lrc == 4 * n);
     };
     EXPECT_EQ(call.run(), 1);
@@ -153,7 +159,7 @@ TEST_P(LegacyContract, LetsJacAndMasFillTheirMatricesOnlyOnce) {
         const int ldfy = problem.layout.lower < 0 ? rows : problem.layout.lower + problem.layout.upper + 1;
         // Both runs work with the first Jacobian throughout; only one of them writes it again.
         once.xend = once.x + (once.xend - once.x) / 100;
-        once.WORK(3) = -0.01;
+        once.renew_jacobians();
         LegacyCall always = once;
         always.on_jac = [&](double, double*, double* dfy) {
             write_jacobian(problem, problem.layout, problem.t0, problem.y0.data(), dfy, ldfy);
@@ -214,7 +220,7 @@ TEST_P(LegacyContract, EndsExactlyAtXendWhateverRemains) {
     for (int k = 1; k < 200; ++k) {
         // Equal steps of hmax leave a remainder of a few rounding errors, of either sign.
         call.x = 4, call.y = call.problem.y0;
-        call.h = call.WORK(7) = 1e-5 * k / 7;
+        call.h = call.HMAX() = 1e-5 * k / 7;
         call.xend = 4 - 10 * call.h - (k % 5) * 1e-15;
         ASSERT_EQ(call.run(), 1) << k;
         ASSERT_EQ(call.x, call.xend) << k;
@@ -297,7 +303,7 @@ void interrupt_in(LegacyCall& call, int callback, const std::function<void()>& a
     const auto late = [&call, action](auto...) {
         if (call.outputs > 3) action();
     };
-    call.WORK(3) = -0.001;
+    call.renew_jacobians();
     if (callback == 0) call.on_fcn = late;
     if (callback == 1) call.on_jac = late;
     if (callback == 2) call.on_solout = late;

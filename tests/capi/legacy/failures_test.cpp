@@ -33,7 +33,15 @@ void expect_refusal(LegacyCall& call, const std::string& argument) {
 }
 
 /// The solvers that a rule binds, as bits in the order of Solver.
-enum Scope { only_radau5 = 1, only_radau = 2, radau_codes = 3, only_sdirk4 = 4, all = 7 };
+enum Scope {
+    only_radau5 = 1,
+    only_radau = 2,
+    radau_codes = 3,
+    only_sdirk4 = 4,
+    newton_codes = 7,
+    only_rodas = 8,
+    all = 15
+};
 bool binds(int scope, Solver solver) { return (scope >> static_cast<int>(solver) & 1) != 0; }
 
 TEST_P(LegacyFailures, BadOptionsAreRefusedByName) {
@@ -42,13 +50,18 @@ TEST_P(LegacyFailures, BadOptionsAreRefusedByName) {
         std::vector<double> values;
     };
     const BadValues real_options[] = {{all, 1, {1e-20, 1, -1e-16, NAN}},
-                                      {all, 2, {0.001, 1, NAN}},
-                                      {all, 3, {1, NAN}},
+                                      {newton_codes, 2, {0.001, 1, NAN}},
+                                      {newton_codes, 3, {1, NAN}},
                                       {only_radau5 | only_sdirk4, 4, {-1, NAN, INFINITY}},
                                       {only_radau5, 4, {1e-15}},
                                       {all, 5, {1.01, NAN}},
-                                      {all, 6, {0.99, NAN}},
-                                      {all, 7, {NAN}},
+                                      {newton_codes, 6, {0.99, NAN}},
+                                      {newton_codes, 7, {NAN}},
+                                      {only_rodas, 1, {9e-17}},
+                                      {only_rodas, 2, {NAN}},
+                                      {only_rodas, 3, {-0.1, 1.01, NAN}},
+                                      {only_rodas, 4, {0.99, NAN}},
+                                      {only_rodas, 5, {0.001, 1}},
                                       {radau_codes, 8, {1.01, NAN}},
                                       {radau_codes, 9, {0.99, NAN}},
                                       {only_radau, 10, {NAN}},
@@ -56,10 +69,12 @@ TEST_P(LegacyFailures, BadOptionsAreRefusedByName) {
                                       {only_radau, 12, {NAN}},
                                       {only_radau, 13, {NAN}}};
     const BadValues integer_options[] = {{all, 2, {-1}},
-                                         {all, 3, {-1}},
+                                         {newton_codes, 3, {-1}},
+                                         {only_rodas, 1, {-1}},
+                                         {only_rodas, 2, {4}},
                                          {only_radau, 3, {51}},
                                          {radau_codes, 5, {7, 9}},
-                                         {radau_codes, 9, {-1, 5, 8}},
+                                         {radau_codes | only_rodas, 9, {-1, 5, 8}},
                                          {only_radau, 13, {-1, 2, 4, 9}}};
     const auto try_each = [&](const auto& options, const std::string& array) {
         for (const auto& [scope, slot, values] : options) {
@@ -120,6 +135,7 @@ TEST_P(LegacyFailures, BadArgumentsAreRefusedByName) {
         {all, "LWORK", "hires", [](C& c) { c.lwork = -1; }},
         {all, "LWORK", "hires", [](C& c) { c.lwork = 1, c.work = std::vector{0.0}; }},
         {all, "LIWORK", "hires", [](C& c) { c.liwork = 1, c.iwork = std::vector<Fint>{0}; }},
+        {only_rodas, "DFX", "hires", [](C& c) { c.idfx = 1, c.dfx = nullptr; }},
         {only_sdirk4, "LRCONT", "hires", [](C& c) { --c.lrcont; }},
         {only_sdirk4, "IWORK(1)", "bruss1d-40", [](C& c) { c.IWORK(1) = 1; }},
         {only_sdirk4, "IWORK(1)", "pendulum3", [](C& c) { c.IWORK(1) = 1; }},
@@ -160,7 +176,7 @@ TEST_P(LegacyFailures, MessageGivesRoutineValueAndRule) {
     const Fint needed = call.lwork;
     call.lwork = 77;
     EXPECT_EQ(call.run(), -1);
-    const char* routine = std::array{"RADAU5", "RADAU", "SDIRK4"}[static_cast<int>(GetParam())];
+    const char* routine = std::array{"RADAU5", "RADAU", "SDIRK4", "RODAS"}[static_cast<int>(GetParam())];
     EXPECT_THAT(messages.lines,
                 ElementsAre(AllOf(HasSubstr(routine), HasSubstr("77"), HasSubstr(std::to_string(needed)))));
 }
@@ -181,7 +197,7 @@ void expect_failure(LegacyCall& call, Fint idid, const char* cause) {
 TEST_P(LegacyFailures, LeaveTheLastAcceptedPoint) {
     LegacyCall many_steps(GetParam(), "hires"), blow_up(GetParam(), "blow-up"),
         singular(GetParam(), "singular");
-    many_steps.IWORK(2) = 12;
+    many_steps.NMAX() = 12;
     expect_failure(many_steps, -2, "steps");
     expect_failure(blow_up, -3, "small");
     expect_failure(singular, -4, "singular");
@@ -213,7 +229,7 @@ void expect_failure_with_entry_of_j(Solver solver, double bad) {
             SCOPED_TRACE(testing::Message() << name << ", RADAU's stages " << stages);
             LegacyCall call(solver, name);
             if (solver == Solver::radau) call.IWORK(11) = stages;
-            call.WORK(3) = -0.001;
+            call.renew_jacobians();
             const int diagonal = call.mljac < call.n ? 1 : 0;
             call.on_jac = [&](double, double*, double* dfy) {
                 if (call.outputs > 3) dfy[diagonal] = bad;

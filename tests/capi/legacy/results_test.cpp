@@ -53,20 +53,21 @@ const std::map<std::string, void (*)(LegacyCall&)> call_variations = {
     {"h0", [](LegacyCall& c) { c.h = 0; }},
     {"hbig", [](LegacyCall& c) { c.h = 1e3; }},
     {"vector-tol", use_vector_tolerances},
-    {"hessenberg", [](LegacyCall& c) { c.IWORK(1) = 1; }},
-    {"nmax", [](LegacyCall& c) { c.IWORK(2) = 12; }},
+    {"hessenberg", [](LegacyCall& c) { c.ask_for_hessenberg_form(); }},
+    {"nmax", [](LegacyCall& c) { c.NMAX() = 12; }},
     {"nit", [](LegacyCall& c) { c.IWORK(3) = 10; }},
     {"zero-start", [](LegacyCall& c) { c.IWORK(4) = 1; }},
     {"gamma-quarter", [](LegacyCall& c) { c.IWORK(4) = 1; }},
-    {"classical", [](LegacyCall& c) { c.IWORK(8) = 2; }},
+    {"classical", [](LegacyCall& c) { c.IWORK(c.is_rodas() ? 3 : 8) = 2; }},
     {"uround", [](LegacyCall& c) { c.WORK(1) = 2.2e-16; }},
-    {"safe", [](LegacyCall& c) { c.WORK(2) = 0.75; }},
+    {"safe", [](LegacyCall& c) { c.WORK(c.is_rodas() ? 5 : 2) = 0.75; }},
     {"thet", [](LegacyCall& c) { c.WORK(3) = 0.1; }},
     {"thet-negative", [](LegacyCall& c) { c.WORK(3) = -0.01; }},
     {"fnewt", [](LegacyCall& c) { c.WORK(4) = 0.003; }},
     {"quot", [](LegacyCall& c) { c.WORK(3) = 0.1, c.WORK(5) = 0.99, c.WORK(6) = 2; }},
-    {"hmax", [](LegacyCall& c) { c.WORK(7) = c.xend / 150; }},
-    {"ratio-limits", [](LegacyCall& c) { c.WORK(8) = 0.5, c.WORK(9) = 2; }},
+    {"hmax", [](LegacyCall& c) { c.HMAX() = c.xend / (c.is_rodas() ? 150.5 : 150); }},
+    {"ratio-limits",
+     [](LegacyCall& c) { c.WORK(c.is_rodas() ? 3 : 8) = 0.5, c.WORK(c.is_rodas() ? 4 : 9) = 2; }},
     {"order-rule",
      [](LegacyCall& c) {
          std::ranges::copy(std::array{0.02, 0.5, 1.5, 0.7}, &c.WORK(10));
@@ -74,6 +75,9 @@ const std::map<std::string, void (*)(LegacyCall&)> call_variations = {
     {"interrupt", [](LegacyCall& c) { stop_at(c, 9); }},
     {"interrupt-first", [](LegacyCall& c) { stop_at(c, 1); }},
     {"clip", nudge_y_in_solout},
+    {"autonomous", [](LegacyCall& c) { c.ifcn = 0; }},
+    {"method2", [](LegacyCall& c) { c.IWORK(2) = 2; }},
+    {"method3", [](LegacyCall& c) { c.IWORK(2) = 3; }},
     {"stages3", [](LegacyCall& c) { limit_stages(c, 3, 3); }},
     {"stages5", [](LegacyCall& c) { limit_stages(c, 5, 5); }},
     {"stages7", [](LegacyCall& c) { limit_stages(c, 7, 7); }},
@@ -147,7 +151,7 @@ TEST_P(LegacyResults, MatchTheFortranCodes) {
         replay(GetParam(), again);
         const bool reduced = line.find("hessenberg") != std::string::npos;
         const bool factors =
-            !testing::Value(line, testing::ContainsRegex("interrupt-first|^radau5? singular"));
+            !testing::Value(line, testing::ContainsRegex("interrupt-first|^(radau5?|rodas) singular"));
         EXPECT_STREQ(stiffrk_legacy_linear_solver(), !factors  ? ""
                                                      : reduced ? "lapack-hessenberg"
                                                                : "lapack");
@@ -179,9 +183,10 @@ struct Method {
 /// The errors at the end, and inside the first step, of a run with equal steps.
 std::pair<double, double> errors_with_equal_steps(const Method& method, double h) {
     LegacyCall call(method.solver, define<Oscillator>({.y0 = {1, 0}, .t_end = 8, .first_step = h}), 1e3);
-    call.WORK(7) = h;
+    call.HMAX() = h;
     if (method.solver == Solver::radau) limit_stages(call, method.stages_or_set, method.stages_or_set);
     if (method.solver == Solver::sdirk4) call.IWORK(4) = method.stages_or_set;
+    if (call.is_rodas()) call.IWORK(2) = method.stages_or_set;
     const auto error = [](double t, double y1, double y2) {
         return std::hypot(y1 - std::cos(t), y2 + std::sin(t));
     };
@@ -199,13 +204,47 @@ TEST(LegacyOrder, IsThatOfEachMethodAndItsDenseOutput) {
          {Method{Solver::radau5, 3, 5, 4, 0.25}, Method{Solver::radau, 1, 1, 2, 1.0 / 64},
           Method{Solver::radau, 3, 5, 4, 0.25}, Method{Solver::radau, 5, 9, 6, 1},
           Method{Solver::radau, 7, 13, 8, 4}, Method{Solver::sdirk4, 1, 4, 4, 1.0 / 16},
-          Method{Solver::sdirk4, 2, 4, 4, 1.0 / 16}}) {
+          Method{Solver::sdirk4, 2, 4, 4, 1.0 / 16}, Method{Solver::rodas, 1, 4, 4, 1.0 / 16},
+          Method{Solver::rodas, 2, 4, 4, 1.0 / 16}, Method{Solver::rodas, 3, 4, 4, 1.0 / 16}}) {
         SCOPED_TRACE(testing::Message() << name_of(method.solver) << " " << method.stages_or_set);
         const auto [coarse, coarse_dense] = errors_with_equal_steps(method, method.h);
         const auto [fine, fine_dense] = errors_with_equal_steps(method, method.h / 2);
         EXPECT_NEAR(std::log2(coarse / fine), method.order, 0.35);
         EXPECT_GT(std::log2(coarse_dense / fine_dense), method.dense_order - 0.5);
     }
+}
+
+TEST(LegacyRodas, TakesTheDerivativeByXFromDfxOrADifferenceOrNotAtAll) {
+    const auto run = [](Fint ifcn, Fint idfx) {
+        LegacyCall call(Solver::rodas, define<Oscillator>({.y0 = {1, 0}, .t_end = 8}), 1e-7);
+        call.ifcn = ifcn, call.idfx = idfx;
+        Fint evaluations = 0, derivatives = 0;
+        call.on_fcn = [&](double x, double*, double* f) { ++evaluations, f[1] += ifcn * std::sin(2 * x); };
+        call.on_dfx = [&](double x, double*, double* fx) { ++derivatives, fx[1] = 2 * std::cos(2 * x); };
+        EXPECT_EQ(call.run(), 1);
+        const Counters counters = call.counters();
+        EXPECT_EQ(derivatives, ifcn * idfx * counters[NJAC]);
+        EXPECT_EQ(evaluations, counters[NFCN] + ifcn * (1 - idfx) * counters[NJAC]);
+        EXPECT_NEAR(call.y[0], std::cos(8) + ifcn * (2 * std::sin(8) - std::sin(16)) / 3, 1e-5);
+    };
+    for (const Fint ifcn : {0, 1})
+        for (const Fint idfx : {0, 1}) run(ifcn, idfx);
+}
+
+TEST(LegacyRodas, HasTheBlocksOfContThatCallersRead) {
+    LegacyCall call(Solver::rodas, "hires", 1e-4);
+    std::vector<double> old = call.y;
+    call.on_solout = [&](const Step& step) {
+        for (int i = 0; i < call.n && step.nr > 1; ++i) {
+            const auto block = [&](int k) { return step.cont[k * call.n + i]; };
+            EXPECT_EQ(block(0), old[i]);
+            const double x = 0.25;
+            EXPECT_NEAR(step.at(i + 1, step.xold + x * (step.x - step.xold)),
+                        (1 - x) * block(0) + x * (block(1) + (1 - x) * (block(2) + x * block(3))), 1e-13);
+        }
+        old.assign(step.y, step.y + call.n);
+    };
+    EXPECT_EQ(call.run(), 1);
 }
 
 TEST(LegacyRadau, OneStageMethodConvergesWithTheTolerance) {
@@ -320,7 +359,8 @@ TEST_P(LegacyResults, AreTheSameWithAnIdentityMassOrHessenbergForm) {
         expect_same_run(with_mass, varied_call(GetParam(), problem, "tol3"));
         const LinearSolverVariable variable("lapack");
         expect_same_run(with_mass, varied_call(GetParam(), problem, "tol3,full,hessenberg"));
-        EXPECT_STREQ(stiffrk_legacy_linear_solver(), problem.n > 2 ? "lapack-hessenberg" : "lapack");
+        EXPECT_STREQ(stiffrk_legacy_linear_solver(),
+                     problem.n > 2 && !with_mass.is_rodas() ? "lapack-hessenberg" : "lapack");
     }
 }
 
@@ -348,7 +388,7 @@ TEST_P(LegacyResults, HaveADenseOutputThatJoinsTheSteps) {
 }
 
 TEST(LegacyHigherOrder, StructureChangesNoStep) {
-    for (const Solver solver : radau_solvers) {
+    for (const Solver solver : {Solver::radau5, Solver::radau, Solver::rodas}) {
         for (const char* name :
              {"string-6", "string-34", "heavy-string-14", "third-order-9", "third-order-51"}) {
             SCOPED_TRACE(name);

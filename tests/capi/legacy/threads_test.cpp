@@ -67,7 +67,7 @@ TEST_P(LegacyThreads, MayFailWhileTheHookIsBeingChanged) {
 LegacyCall short_call(Solver solver, const char* name, bool hessenberg = false) {
     LegacyCall call(solver, name, 1e-4);
     call.xend = call.x + 1e-5;
-    call.IWORK(1) = hessenberg ? 1 : 0;
+    if (hessenberg) call.ask_for_hessenberg_form();
     return call;
 }
 
@@ -100,7 +100,8 @@ TEST_P(LegacyThreads, AllocateNothingInARepeatedCall) {
             const HeapWatch heap;
             EXPECT_EQ(call.run(), 1);
             EXPECT_EQ(heap.allocations, 0) << name;
-            EXPECT_EQ(stiffrk_legacy_linear_solver() == std::string("lapack-hessenberg"), reduced);
+            EXPECT_EQ(stiffrk_legacy_linear_solver() == std::string("lapack-hessenberg"),
+                      reduced && !call.is_rodas());
         }
     }
 }

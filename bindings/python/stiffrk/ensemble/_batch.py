@@ -59,6 +59,7 @@ REFUSED = (
     "lband",
     "uband",
     "jac_params",
+    "dfdt",
     "jvp",
     "preconditioner",
     "complex_shifts",

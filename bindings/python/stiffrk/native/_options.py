@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from .._inputs import Array, integer, integers, numbers, real, sequence, unknown, vector, warn
-from .._library import METHODS, START_CHECK, START_CORRECT, START_TRUST, lib
+from .._library import METHODS, START_CHECK, START_CORRECT, START_TRUST, VECTOR_FN, lib
 from . import _callbacks
 from ._handle import Handle
 from ._implicit import set_mass_function
@@ -19,6 +19,8 @@ from ._tableau_handle import STEP_CONTROLS, UNTIL_CONVERGED, TableauHandle
 LEAST_RTOL = 100 * math.ulp(1.0)
 #: These methods cannot do without a relative tolerance.
 LEGACY_METHODS = ("radau5", "radau", "sdirk4")
+#: Only these use df/dt.
+ROSENBROCK_METHODS = ("rodas3", "rodas4", "rodas5p")
 #: The seconds that a call of a Python `fun` is taken to cost, and what each variable adds.
 PYTHON_COST, PYTHON_COST_PER_VARIABLE = 3e-5, 2e-7
 LINEAR_SOLVERS = ("auto", "lapack", "klu", "gmres")
@@ -127,6 +129,19 @@ def _set_observer(solver: Handle, function: Any) -> None:
     solver.check(lib.stiffrk_set_observer(solver.handle, solver.keep(callback)))
 
 
+def _set_time_derivative(solver: Handle, function: Any) -> None:
+    states, args, call = solver.states, solver.args, solver.guard.refusing(function)
+
+    def body(t: float, y: int, out: int, _: int) -> None:
+        value = call(t, states[y].copy(), *args)
+        states[out][:] = vector("the result of dfdt", value, states.count, states.dtype)
+
+    callback = _callbacks.compiled("dfdt", function, _callbacks.VECTOR_SIGNATURE)
+    callback = callback or solver.guard.wrap(VECTOR_FN, body)
+    if solver.n:
+        solver.check(lib.stiffrk_set_time_derivative(solver.handle, solver.keep(callback)))
+
+
 def _set_consistency(solver: Handle, mode: Any) -> None:
     if str(mode).lower() not in CONSISTENCY:
         raise ValueError(unknown("consistency", mode, CONSISTENCY))
@@ -196,6 +211,7 @@ SETTERS: dict[str, Setter] = {
     "tstops": _set_stop_times,
     "stop_at_ends": _switch("stop_at_ends"),
     "autonomous": _switch("autonomous"),
+    "dfdt": _set_time_derivative,
     "handler": _set_handler,
     "observer": _set_observer,
     "linear_solver": _set_linear_solver,
@@ -222,7 +238,7 @@ OPTIONS = (
     *SETTERS,
 )
 #: Only these can draw a warning from `_warn_of_idle_options`.
-_MAYBE_IDLE = frozenset(("consistency", "recoverable", *COST_OPTIONS))
+_MAYBE_IDLE = frozenset(("consistency", "recoverable", "dfdt", *COST_OPTIONS))
 
 
 def apply_options(
@@ -265,6 +281,10 @@ def _warn_of_idle_options(solver: Handle, fun: Any, options: dict[str, Any]) -> 
     if options.get("recoverable") and not any(in_python):
         message = "recoverable has no effect: a compiled callback asks for a smaller step by returning 1"
         warn(message)
+    if options.get("dfdt") is not None and options.get("autonomous"):
+        warn("dfdt has no effect: fun is declared autonomous")
+    elif options.get("dfdt") is not None and solver.method not in ROSENBROCK_METHODS:
+        warn(f"dfdt has no effect: only the Rosenbrock methods use it, not {solver.method}")
     for name in COST_OPTIONS:
         if not options.get(name):
             continue

@@ -44,7 +44,7 @@ int main(void) {
     const double xend = 3, tolerance = 1e-8;
     stiffrk_radau_routine* const radau_codes[] = {STIFFRK_F77(radau5), STIFFRK_F77(radau)};
 
-    for (int solver = 0; solver < 3; ++solver) {
+    for (int solver = 0; solver < 4; ++solver) {
         double x = 0, y = 1, h = 0, work[work_size] = {0};
         stiffrk_fint iwork[iwork_size] = {0}, idid = -99;
         if (solver < 2) {
@@ -52,6 +52,13 @@ int main(void) {
                                 &zero, &one, NULL, NULL, &zero, NULL, NULL, NULL, &zero, work, &lwork, iwork,
                                 &liwork, NULL, NULL, &idid);
             CHECK(iwork[16] > 0 && iwork[16] <= iwork[15]);
+        } else if (solver == 2) {
+            const stiffrk_fint lrc = 4;
+            STIFFRK_F77(rodas)
+            (&one, radau_fcn, &one, &x, &y, &xend, &h, &tolerance, &tolerance, &zero, NULL, &zero, &one, NULL,
+             NULL, &zero, NULL, &zero, NULL, NULL, NULL, &zero, work, &lwork, iwork, &liwork, NULL, NULL,
+             &idid);
+            CHECK(fabs(STIFFRK_F77(contro)(&one, &x, &work[30], &lrc) - y) < 1e-12);
         } else {
             STIFFRK_F77(sdirk4)
             (&one, sdirk_fcn, &x, &y, &xend, &h, &tolerance, &tolerance, &zero, NULL, &zero, &one, NULL, NULL,
