@@ -25,7 +25,7 @@ std::string solver_of(const std::string& name, const char* method, const char* c
 
 TEST(LinearSolverChoice, LapackServesEveryMethodAndSize) {
     for (const char* name : {"hs-5.1", "vdpol", "amplifier", "pollu", "bruss1d-40", "fem-24"}) {
-        for (const char* method : {"auto", "radau5", "radau", "sdirk4", "radau_iia_2"}) {
+        for (const char* method : {"auto", "radau5", "radau", "sdirk4", "rodas4", "radau_iia_2"}) {
             EXPECT_EQ(solver_of(name, method, "LAPACK", Storage::natural), "lapack");
             EXPECT_NE(solver_of(name, method, "auto", Storage::natural), "lapack");
         }

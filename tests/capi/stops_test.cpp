@@ -58,7 +58,7 @@ TEST(StopAtEnds, WithoutAHandlerThereIsNothingToNote) {
 }
 
 TEST(StopAtEnds, EachReachesTheHandlerOnce) {
-    for (const char* method : {"auto", "radau5", "radau", "sdirk4"}) {
+    for (const char* method : {"auto", "radau5", "radau", "sdirk4", "rodas4"}) {
         SCOPED_TRACE(method);
         Dosing s({2, 9, 0, 1, 0});
         ASSERT_EQ(stiffrk_set_stop_at_ends(s, 1), STIFFRK_OK);

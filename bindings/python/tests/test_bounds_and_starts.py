@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from stiffrk import solve_dae, solve_ensemble, solve_ivp
 
-METHODS = ["auto", "radau5", "radau", "sdirk4"]
+METHODS = ["auto", "radau5", "radau", "sdirk4", "rodas4"]
 
 
 @pytest.mark.parametrize("method", METHODS)

@@ -54,5 +54,5 @@ def test_bad_input_is_named():
 @pytest.mark.parametrize("method", METHODS)
 def test_an_ensemble_takes_them_one_system_at_a_time(method):
     y0 = np.array([[1.0, 2.0, 3.0]])
-    result = stiffrk.solve_ensemble(lambda t, y: -y, (0, 1), y0, method=method, vectorized=False, **TIGHT)
+    result = stiffrk.solve_ensemble(lambda t, y, p: -y, (0, 1), y0, method=method, vectorized=False, **TIGHT)
     np.testing.assert_allclose(np.ravel(result.y), y0[0] / np.e, rtol=1e-6)

@@ -50,11 +50,8 @@ Setback plan(Work& work, State& state, Rodas& m) {
     return evaluate_f0(work, state);
 }
 
-Setback renew_jacobian(Work& work, State& state, Rodas& m) {
-    const Setback setback = refresh_jacobian(work, state);
-    if (setback != Setback::none || work.settings.is_autonomous) return setback;
+Setback take_time_derivative(const Work& work, const State& state, double* f_t) {
     System& system = work.residual.system;
-    double* const f_t = m.step.f_t;
     if (system.has_time_derivative) return setback_of(system.time_derivative(state.t, state.y, f_t));
     const double increment = std::sqrt(work.settings.uround * std::max(1e-5, std::abs(state.t)));
     const int code = system.extra_rhs(state.t + increment, state.y, nullptr, f_t);
@@ -65,10 +62,18 @@ Setback renew_jacobian(Work& work, State& state, Rodas& m) {
     return setback_of(code);
 }
 
+Setback renew_jacobian(Work& work, State& state, Rodas& m) {
+    const Setback setback = refresh_jacobian(work, state);
+    if (setback != Setback::none || work.settings.is_autonomous) return setback;
+    return take_time_derivative(work, state, m.step.f_t);
+}
+
 bool factor(Work& work, State& state, Rodas& m) { return factor(work, state, m.step); }
 
 Verdict compute_stages(const Work& work, State& state, Rodas& m) {
     ++state.counters.steps;
+    // The difference looks ahead of x, so it is a trial like any other. RODAS's callbacks cannot refuse.
+    if (state.rejected && !all_finite(m.step.f_t, work.n)) take_time_derivative(work, state, m.step.f_t);
     return {compute_stages(work, state, m.step, Rodas::kStages)};
 }
 

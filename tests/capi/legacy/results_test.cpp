@@ -199,13 +199,14 @@ std::pair<double, double> errors_with_equal_steps(const Method& method, double h
     return {error(8, call.y[0], call.y[1]), dense_error};
 }
 
+/// RODAS's second set gains an order on a linear problem.
 TEST(LegacyOrder, IsThatOfEachMethodAndItsDenseOutput) {
     for (const Method& method :
          {Method{Solver::radau5, 3, 5, 4, 0.25}, Method{Solver::radau, 1, 1, 2, 1.0 / 64},
           Method{Solver::radau, 3, 5, 4, 0.25}, Method{Solver::radau, 5, 9, 6, 1},
           Method{Solver::radau, 7, 13, 8, 4}, Method{Solver::sdirk4, 1, 4, 4, 1.0 / 16},
           Method{Solver::sdirk4, 2, 4, 4, 1.0 / 16}, Method{Solver::rodas, 1, 4, 4, 1.0 / 16},
-          Method{Solver::rodas, 2, 4, 4, 1.0 / 16}, Method{Solver::rodas, 3, 4, 4, 1.0 / 16}}) {
+          Method{Solver::rodas, 2, 5, 4, 1.0 / 16}, Method{Solver::rodas, 3, 4, 4, 1.0 / 16}}) {
         SCOPED_TRACE(testing::Message() << name_of(method.solver) << " " << method.stages_or_set);
         const auto [coarse, coarse_dense] = errors_with_equal_steps(method, method.h);
         const auto [fine, fine_dense] = errors_with_equal_steps(method, method.h / 2);

@@ -133,7 +133,7 @@ class Stores : public testing::TestWithParam<Store> {
 };
 
 TEST_P(Stores, UnderEachMethod) {
-    for (const char* method : {"auto", "radau5", "radau", "sdirk4", "gauss_2", "lobatto_iiia_3"}) {
+    for (const char* method : {"auto", "radau5", "radau", "sdirk4", "rodas4", "gauss_2", "lobatto_iiia_3"}) {
         SCOPED_TRACE(method);
         Solver s(n, plain([&](double t, const double* y, double* f) {
                      EXPECT_GE(*std::min_element(y, y + n), 0);

@@ -59,16 +59,17 @@ struct Forced : Solver {
 
 TEST_P(Rosenbrock, HasItsOrderWithEqualSteps) {
     for (const bool algebraic : {false, true}) {
-        const auto error = [&](int steps, double t_end) {
+        const auto error = [&](int count, double t_end) {
             const Forced s(algebraic);
             choose(s, 1e-6, 1e-6);
-            stiffrk_set_equal_steps(s, steps);
+            stiffrk_set_equal_steps(s, count);
             Vector y{0, 1};
             EXPECT_EQ(stiffrk_solve(s, 0, t_end, y.data()), STIFFRK_OK);
-            EXPECT_EQ(s.count(STIFFRK_COUNT_STEPS), steps);
+            EXPECT_EQ(s.count(STIFFRK_COUNT_STEPS), count);
             return Forced::error(t_end, y);
         };
-        EXPECT_NEAR(std::log2(error(40, 2) / error(80, 2)), GetParam().order, 0.35) << algebraic;
+        const int steps = GetParam().order < 5 ? 320 : 40;  // as many as rounding allows
+        EXPECT_NEAR(std::log2(error(steps, 2) / error(2 * steps, 2)), GetParam().order, 0.35) << algebraic;
     }
 }
 
