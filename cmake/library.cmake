@@ -78,7 +78,7 @@ set_property(SOURCE ${STIFFRK_LEGACY_SOURCES} PROPERTY COMPILE_DEFINITIONS ${STI
 set_property(SOURCE capi/problem.cpp PROPERTY COMPILE_DEFINITIONS STIFFRK_VERSION="${PROJECT_VERSION}")
 # A step is one long chain of scalars. Vectors of them would wait for the stores that they straddle.
 file(GLOB steppers src/methods/radau/*.cpp src/methods/radau/auto/*.cpp src/methods/sdirk/*.cpp
-  src/methods/rosenbrock/*.cpp src/driver/run/run.cpp)
+  src/methods/rosenbrock/classic.cpp src/methods/rosenbrock/policy.cpp src/driver/run/run.cpp)
 set_property(SOURCE ${steppers} PROPERTY COMPILE_OPTIONS -fno-tree-vectorize)
 # The kernels are unrolled and vectorised by hand. -O3 only bloats them, and doubles their compile time.
 foreach(source IN LISTS sources)

@@ -13,7 +13,7 @@ struct Rodas {
     static constexpr int kMostSingularities = 5;
     static constexpr int kStages = kRodas4.stages;
 
-    explicit Rodas(Work& work) : step(work, kStages) {}
+    explicit Rodas(Work& work) : step(work, kStages, false) {}
 
     RosenbrockStep step;
     RosenbrockController controller;
@@ -91,7 +91,7 @@ void commit(const Work& /*work*/, State& state, const Rodas& m) { advance(state,
 
 std::unique_ptr<Stepper> make_rodas(const Problem& problem, const Settings& settings) {
     return std::make_unique<StepperFor<Rodas>>(problem, settings,
-                                               Needs{1, 0, RosenbrockStep::vectors(Rodas::kStages)});
+                                               Needs{1, 0, RosenbrockStep::vectors(Rodas::kStages, false)});
 }
 
 }  // namespace stiffrk

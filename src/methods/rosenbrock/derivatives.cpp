@@ -8,14 +8,15 @@ namespace {
 /// The increment of t, as a share of the step. With a formula of order 2, its square and the rounding unit
 /// over it are both far below any tolerance that such a step can meet.
 constexpr double kTimeShare = 1e-3;
-/// The widths of the two differences in a check, as shares of the step.
-constexpr double kNarrow = 1e-5;
-constexpr double kWide = 8 * kNarrow;
+/// The width of a check's first difference, as a share of the step.
+constexpr double kWidth = 1.0 / 128;
 /// Derivatives spoil a step if their error moves a component by this many tolerances,
 constexpr double kHarm = 0.25;
-/// and the two differences agree on that within this share. Noise, curvature and a kink nearby do not.
+/// and two more differences agree on that within this share: a wide one that looks back, which noise and a
+/// kink do not pass, and a narrow one, for an f that turns within a tolerance.
 constexpr double kAgreement = 0.25;
-/// At a kink itself either slope is right, but the solution moves on.
+constexpr double kWidthRatio = 8;
+/// They may do so by chance, but not so often in a row.
 constexpr int kMostDoubts = 4;
 constexpr int64_t kLongestPause = 32;
 
@@ -57,41 +58,48 @@ Setback difference_in_time(const Work& work, const State& state, RosenbrockStep&
     if (const int code = system.extra_rhs(state.t + increment, state.y, nullptr, f_t))
         return setback_of(code);
     if (std::equal(f_t, f_t + work.n, work.f0)) return Setback::none;
-    if (const int code = system.extra_rhs(state.t + 2 * increment, state.y, nullptr, step.f))
+    if (const int code = system.extra_rhs(state.t + 2 * increment, state.y, nullptr, step.f(0)))
         return setback_of(code);
     // The slope at t of the parabola through the three points.
     const double by_near = far / (far - near) / near;
     const double by_far = near / (far - near) / far;
     for (Index i = 0; i < work.n; ++i)
-        f_t[i] = by_near * (f_t[i] - work.f0[i]) - by_far * (step.f[i] - work.f0[i]);
+        f_t[i] = by_near * (f_t[i] - work.f0[i]) - by_far * (step.f(0)[i] - work.f0[i]);
     step.v.f_t = f_t;
     return Setback::none;
 }
 
-Setback check_derivatives(const Work& work, State& state, RosenbrockStep& step, DerivativeCheck& check) {
-    double* const direction = check.room;
+Setback check_derivatives(const Work& work, State& state, RosenbrockStep& step, DerivativeCheck& check,
+                          double* room) {
+    double* const direction = room;
     double* const v = direction + work.stride;
-    double* const narrow = v + work.stride;
-    double* const wide = narrow + work.stride;
+    double* const harm = v + work.stride;
+    double* const again = harm + work.stride;
+    const double* const weights = step.v.error_weights;
+    double narrow = kWidth / kWidthRatio;
     // A row of J that is far too large holds its component still, so each also moves by about a tolerance.
     for (Index i = 0; i < work.n; ++i) {
         const double change = step.y_new()[i] - state.y[i];
-        direction[i] = change + std::copysign((1 + irregular(i)) / step.v.error_weights[i], change);
+        direction[i] = change + std::copysign((1 + irregular(i)) / weights[i], change);
+        narrow = std::min(narrow, kRootEpsilon / std::abs(direction[i] * weights[i] * work.rtol[i]));
     }
-    const auto is_harmed = [&](Index i) { return std::abs(narrow[i] * step.v.error_weights[i]) > kHarm; };
-    const auto first = [&](const auto& test) {
-        for (Index i = 0; i < work.n; ++i)
-            if (test(i)) return i;
-        return Index{-1};
+    int code = measure_harm(work, state, step, direction, kWidth, v, harm);
+    // Gives the first component that is harmed and passes, or -1, and forgets the harm of those that do not.
+    const auto sift = [&](const auto& passes) {
+        Index first = -1;
+        for (Index i = work.n - 1; i >= 0 && code == 0; --i)
+            if (std::abs(harm[i] * weights[i]) > kHarm && passes(i))
+                first = i;
+            else
+                harm[i] = 0;
+        return first;
     };
-    int code = measure_harm(work, state, step, direction, kNarrow, v, narrow);
-    Index culprit = code == 0 ? first(is_harmed) : -1;
-    if (culprit >= 0) {
-        code = measure_harm(work, state, step, direction, kWide, v, wide);
-        culprit = first([&](Index i) {
-            return code == 0 && is_harmed(i) &&
-                   std::abs(wide[i] - narrow[i]) < kAgreement * std::abs(narrow[i]);
-        });
+    Index culprit = sift([](Index) { return true; });
+    for (const double width : {-kWidthRatio * kWidth, narrow}) {
+        if (culprit < 0) break;
+        code = measure_harm(work, state, step, direction, width, v, again);
+        culprit =
+            sift([&](Index i) { return std::abs(again[i] - harm[i]) < kAgreement * std::abs(harm[i]); });
     }
     if (code < 0) return Setback::stopped;
     check.doubts = culprit >= 0 ? check.doubts + 1 : 0;

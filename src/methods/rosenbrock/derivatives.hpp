@@ -14,13 +14,13 @@ Setback difference_in_time(const Work& work, const State& state, RosenbrockStep&
 struct DerivativeCheck {
     static constexpr Index kVectors = 4;
 
-    double* room;
     int64_t due = 0;  ///< the number of accepted steps at which it looks next
     int doubts = 0;   ///< at consecutive steps
 };
 
 /// For an attempt that has passed the error test. Gives Setback::wrong_jacobian, with State::culprit, once
 /// the derivatives have spoilt several steps in a row.
-Setback check_derivatives(const Work& work, State& state, RosenbrockStep& step, DerivativeCheck& check);
+Setback check_derivatives(const Work& work, State& state, RosenbrockStep& step, DerivativeCheck& check,
+                          double* room);
 
 }  // namespace stiffrk

@@ -1,6 +1,7 @@
 // The decisions of rodas3, rodas4 and rodas5p.
 #include "methods/rosenbrock/controller.hpp"
 #include "methods/rosenbrock/derivatives.hpp"
+#include "methods/rosenbrock/residual_check.hpp"
 #include "methods/rosenbrock/stepper.hpp"
 #include "step/attempt_loop.hpp"
 #include "step/blind_spots.hpp"
@@ -18,9 +19,10 @@ constexpr int kFailuresBeforeRestoring = 3;
 
 struct Rosenbrock {
     static constexpr int kMostSingularities = 5;
+    static constexpr Index kRoom = std::max(DerivativeCheck::kVectors, kResidualCheckVectors);
 
     Rosenbrock(Work& work, const RosenbrockMethod* chosen)
-        : method(*chosen), step(work, method.stages + 1), check{work.pool.take(DerivativeCheck::kVectors)} {
+        : method(*chosen), step(work, method.stages + 1, true), room(work.pool.take(kRoom)) {
         RosenbrockMethod::Row nodes = method.c;
         std::ranges::sort(nodes);
         for (size_t i = 1; i < nodes.size(); ++i) widest_gap = std::max(widest_gap, nodes[i] - nodes[i - 1]);
@@ -28,6 +30,7 @@ struct Rosenbrock {
 
     const RosenbrockMethod& method;
     RosenbrockStep step;
+    double* const room;  ///< for the two checks
     DerivativeCheck check;
     RosenbrockController controller;
     double widest_gap = 0;            ///< between the times at which a step looks at f, as a share of it
@@ -42,7 +45,7 @@ void begin_run(Work& work, State& state, Rosenbrock& m, double h) {
     m.is_purely_relative = std::count(work.atol, work.atol + work.n, 0.0) > 0;
     begin_run(work, state, m.step, m.method);
     m.controller = {work.settings, m.method.order};
-    m.check = {m.check.room};
+    m.check = {};
     m.h_given = std::abs(h);
     state.h = state.h_return = state.direction * std::min(m.h_given, state.h_max);
 }
@@ -119,11 +122,14 @@ Verdict estimate(const Work& work, State& state, Rosenbrock& m) {
     const double square =
         std::max({step.square, at_probe, negativity(work, step.y_new()), kLeastErrorSquare});
     if (square > 1) return reject(state, m.controller.shrinkage(square));
+    if (const Setback setback = check_residuals(work, state, step, m.room); setback != Setback::none)
+        return reject(state, work.settings.min_ratio, setback);
 
     const bool has_given =
         !work.problem.differences || (step.v.f_t != nullptr && work.residual.system.has_time_derivative);
     if (has_given && state.taken >= m.check.due)
-        if (const Setback setback = check_derivatives(work, state, step, m.check); setback != Setback::none)
+        if (const Setback setback = check_derivatives(work, state, step, m.check, m.room);
+            setback != Setback::none)
             return {setback};
     m.controller.accept(work.settings, state.h, square);
     return {};
@@ -137,8 +143,8 @@ std::optional<Outcome> retry(Work& work, State& state, Rosenbrock& m, Verdict ve
         return dead_end(state, verdict.setback);
     }
     if (const auto end = shorten(work, state, verdict)) return end;
-    if (++m.failures != kFailuresBeforeRestoring || settings.restore == nullptr || state.first() ||
-        !acts(settings, state, Safeguard::restoration))
+    if (++m.failures != kFailuresBeforeRestoring || settings.restore == nullptr ||
+        state.counters.accepted == 0 || !acts(settings, state, Safeguard::restoration))
         return std::nullopt;
     Setback setback = settings.restore(state.t, state.y, settings.context);
     if (setback == Setback::none) setback = evaluate_f0(work, state);
@@ -152,7 +158,7 @@ void commit(const Work& /*work*/, State& state, const Rosenbrock& m) { advance(s
 
 std::unique_ptr<Stepper> make_rosenbrock(const Problem& problem, const Settings& settings,
                                          const RosenbrockMethod& method) {
-    const Needs needs{1, 0, RosenbrockStep::vectors(method.stages + 1) + DerivativeCheck::kVectors};
+    const Needs needs{1, 0, RosenbrockStep::vectors(method.stages + 1, true) + Rosenbrock::kRoom};
     return std::make_unique<StepperFor<Rosenbrock>>(problem, settings, needs, &method);
 }
 

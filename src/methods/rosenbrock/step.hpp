@@ -8,12 +8,12 @@
 namespace stiffrk {
 
 struct RosenbrockStep {
-    /// For so many stages.
-    static constexpr Index vectors(int stages) {
-        return stages + kMostRosenbrockDegree + 8 + AccurateSolver::kVectors;
+    /// For so many stages, whose values of f are all kept or share one vector.
+    static constexpr Index vectors(int stages, bool keeps_f) {
+        return stages + (keeps_f ? stages : 1) + kMostRosenbrockDegree + 7 + AccurateSolver::kVectors;
     }
 
-    RosenbrockStep(Work& work, int stages)
+    RosenbrockStep(Work& work, int stages, bool keeps_f)
         : v{.method = nullptr,
             .h = 0,
             .per_h = 0,
@@ -28,7 +28,8 @@ struct RosenbrockStep {
             .memory = work.pool.take(),
             .error_weights = work.pool.take(),
             .dense = work.pool.take(kMostRosenbrockDegree + 2)},
-          f(work.pool.take()),
+          first_f(work.pool.take(keeps_f ? stages : 1)),
+          f_stride(keeps_f ? work.stride : 0),
           f_t(work.pool.take()),
           mass_room(work.pool.take()),
           kernels(rosenbrock_kernels(work.n, work.stride)),
@@ -36,7 +37,8 @@ struct RosenbrockStep {
                  work.problem.linear.callbacks == nullptr) {}
 
     RosenbrockStages v;
-    double* const f;    ///< of the stage in hand
+    double* const first_f;
+    const Index f_stride;
     double* const f_t;  ///< room for df/dt
     double* const mass_room;
     const RosenbrockKernels kernels;
@@ -45,6 +47,8 @@ struct RosenbrockStep {
     double square = 0;          ///< the mean square of k_s, in tolerances
 
     const double* stage(int i) const { return v.k + i * v.stride; }
+    /// Not for a stage that takes f0, whose vector is free for other uses.
+    double* f(int i) const { return first_f + i * f_stride; }
     const double* y_new() const { return v.u; }
 };
 
@@ -84,9 +88,9 @@ inline bool factor(Work& work, State& state, RosenbrockStep& step) {
     for (; method.is_at_start(i); ++i) solve_stage(work, step, i, count, work.f0);
     for (; i < count; ++i) {
         const Setback setback = evaluate(work.residual, state.counters.rhs, state.t + method.c[i] * state.h,
-                                         step.v.u, nullptr, step.f);
+                                         step.v.u, nullptr, step.f(i));
         if (setback != Setback::none) return setback;
-        solve_stage(work, step, i, count, step.f);
+        solve_stage(work, step, i, count, step.f(i));
     }
     state.counters.solves += count;
     step.square = step.kernels.finish(step.v) * work.per_n;
@@ -94,14 +98,14 @@ inline bool factor(Work& work, State& state, RosenbrockStep& step) {
     return Setback::none;
 }
 
-/// Names the cause of an error that is not finite. Only the last stage's f is left, and it has inherited any
+/// Names the cause of an error that is not finite. The last stage's f has inherited any
 /// NaN of an earlier one.
 inline Setback blame(const Work& work, const RosenbrockStep& step) {
     if (step.v.f_t != nullptr && all_finite(work.f0, work.n) && !all_finite(step.f_t, work.n)) {
         work.evidence = step.f_t;
         return Setback::rhs_not_finite;
     }
-    return blame(work, step.f, 1, Setback::error_test);
+    return blame(work, step.f(step.v.method->stages - 1), 1, Setback::error_test);
 }
 
 inline void advance(State& state, const RosenbrockStep& step) {

@@ -235,6 +235,25 @@ TEST_P(Rosenbrock, BlamesNoJacobianForNoiseOrKinks) {
     SOLVE(s, 0, 40, y);
 }
 
+TEST_P(Rosenbrock, BlamesNoJacobianThatHoldsOnlyInAThinLayer) {
+    Solver s(1, plain([](double, auto y, auto f) { f[0] = -std::clamp(1e7 * (y[0] - 1), -1.0, 1.0); }));
+    s.set_dense_jacobian(plain([](double, auto y, auto j) { j[0] = std::abs(y[0] - 1) < 1e-7 ? -1e7 : 0; }));
+    choose(s, 1e-3, 1e-3);
+    Vector y{1};
+    SOLVE(s, 0, 10, y);
+    EXPECT_EQ(y[0], 1);
+}
+
+TEST_P(Rosenbrock, NoticesWhenTheStiffnessCollapsesWithinAStep) {
+    const Solver s(1,
+                   plain([](double t, auto y, auto f) { f[0] = (t < 1.03 ? 1e12 : 0) * (1 - y[0]) - y[0]; }));
+    choose(s, 1e-4, 1e-4);
+    Vector y{1};
+    SOLVE(s, 0, 3, y);
+    EXPECT_NEAR(y[0], std::exp(1.03 - 3), 2e-4);
+    EXPECT_GT(s.count(STIFFRK_COUNT_HIDDEN_ERRORS), 0);
+}
+
 TEST_P(Rosenbrock, FindsEventsAndGoesOnFromTheirHandler) {
     Solver s(2, plain([](double, auto y, auto f) { f[0] = y[1], f[1] = -y[0]; }));
     choose(s, 1e-8, 1e-8);
