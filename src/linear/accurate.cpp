@@ -2,6 +2,8 @@
 
 #include <utility>
 
+#include "linear/dense/product.hpp"
+
 namespace stiffrk {
 namespace {
 
@@ -13,14 +15,6 @@ constexpr int kTrustedFactorisations = 32;
 /// and for shifts that are smaller by up to this factor. The loss grows with the condition of E, and with x.
 constexpr double kTrustedFall = 1e3;
 constexpr int kMostPasses = 3;
-
-/// r += factor A x
-void add_product(const MatrixView& a, double factor, const double* x, double* __restrict r) {
-    for (Index j = 0; j < a.columns; ++j) {
-        const double scaled = factor * x[j];
-        for_each_in_column(a, j, [&](Index i, double entry) { r[i] += entry * scaled; });
-    }
-}
 
 }  // namespace
 

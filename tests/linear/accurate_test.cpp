@@ -3,6 +3,10 @@
 
 #include <gtest/gtest.h>
 
+#include <numeric>
+
+#include "linear/dense/product.hpp"
+
 namespace stiffrk::tests {
 namespace {
 
@@ -81,6 +85,24 @@ TEST_P(Accurate, LooksAgainAfterAWhileAndWhenTheShiftHasFallen) {
     int spoilt = 0;
     for (int k = 0; k < 100; ++k) spoilt += step(1) > 1 ? 1 : 0;
     EXPECT_LT(spoilt, 32);
+}
+
+TEST(AccurateProduct, ReadsOnlyTheBandAndLeavesThePadding) {
+    for (Index n = 1; n < 20; ++n) {
+        for (const Index lower : {Index{0}, n / 2, n - 1}) {
+            const Index upper = n / 3;
+            std::vector<double> storage(n * (lower + upper + 1), NAN), x(n), r(padded(n), 1);
+            const MatrixView a = MatrixView::band(storage.data(), n, lower, upper);
+            std::iota(x.begin(), x.end(), -3);
+            std::vector<double> expected = r;
+            a.for_each_place([&](Index i, Index j) {
+                a.column(j)[i] = static_cast<double>(i - 2 * j);
+                expected[i] += 2 * a.at(i, j) * x[j];
+            });
+            add_product(a, 2, x.data(), r.data());
+            EXPECT_EQ(r, expected) << n << " " << lower;
+        }
+    }
 }
 
 }  // namespace
