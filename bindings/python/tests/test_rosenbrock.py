@@ -36,6 +36,15 @@ def test_a_wrong_jacobian_ends_the_run():
     assert "does not match f" in result.message
 
 
+def test_a_solver_of_ones_own_serves():
+    def setup(t, y, shift, jacobian, rate):
+        return lambda b: b / (shift + rate)
+
+    result = stiffrk.solve_ivp(tracking, (0, 5), [1.0], "rodas4", args=(1e4,), linear_solver=setup, **TIGHT)
+    assert result.success
+    assert result.y[0, -1] == pytest.approx(np.cos(5), abs=1e-6)
+
+
 @pytest.mark.parametrize("options", [{}, {"method": "rodas4", "autonomous": True}])
 def test_an_idle_dfdt_draws_a_warning(options):
     with pytest.warns(UserWarning, match="dfdt has no effect"):

@@ -1,6 +1,7 @@
 // RODAS's choice of the step size [HW, IV.7], which all the Rosenbrock methods share.
 #pragma once
 
+#include "base/rough_log.hpp"
 #include "step/controller.hpp"
 #include "step/state.hpp"
 
@@ -18,12 +19,12 @@ class RosenbrockController {
 
     /// h_new / h after an attempt that has failed the error test with this squared error.
     double shrinkage(double square) const {
-        return 1 / limited(error_root(square, order_) * per_safety_, least_quotient_, most_quotient_);
+        return 1 / limited(root_of(square) * per_safety_, least_quotient_, most_quotient_);
     }
 
     /// Takes note of an attempt that has passed.
     void accept(const Settings& settings, double h, double square) {
-        const double root = error_root(square, order_);
+        const double root = root_of(square);
         double quotient = root * per_safety_;
         if (settings.predictive && root_accepted_ > 0)
             quotient = std::max(quotient,
@@ -39,6 +40,11 @@ class RosenbrockController {
     }
 
   private:
+    /// err^(1 / order). RODAS needs it exactly; for the other orders, pow would take a tenth of a small step.
+    double root_of(double square) const {
+        return order_ == 4 ? error_root(square, 4) : rough_exp2(rough_log2(square) * (0.5 / order_));
+    }
+
     int order_ = 0;
     double per_safety_ = 0;
     double least_quotient_ = 0;

@@ -35,6 +35,7 @@ int measure_harm(const Work& work, const State& state, RosenbrockStep& step, con
     const double* const mass_v = times_mass(work.residual, v, step.mass_room);
     for (Index i = 0; i < work.n; ++i)
         out[i] = step.shifts.values[0] * mass_v[i] + (s != 0 ? s * step.f_t[i] : 0) - (out[i] - work.f0[i]);
+    std::fill(out + work.n, out + work.stride, 0.0);  // an earlier solve may have left NaN
     step.solver.solve(out);
     for (Index i = 0; i < work.n; ++i) out[i] = (v[i] - out[i]) / width;
     return 0;

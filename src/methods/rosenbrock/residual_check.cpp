@@ -72,8 +72,9 @@ Setback check_residuals(const Work& work, State& state, RosenbrockStep& step, do
     double* const move = r + work.stride;
     const int last = step.v.method->stages - 1;
     // Most equations need no call. M responds to any move, and the last two stages have made one at one time.
-    for (Index i = 0; i < work.n; ++i) move[i] = kReach * step.shifts.values[0] / step.v.error_weights[i];
-    const double* const inertia = times_mass(work.residual, move, step.mass_room);
+    for (Index i = 0; i < work.n; ++i)
+        allowance[i] = kReach * step.shifts.values[0] / step.v.error_weights[i];
+    const double* const inertia = times_mass(work.residual, allowance, step.mass_room);
     const double gain = kReach / std::max(kReach, largest_in_tolerances(work, step, step.stage(last - 1)));
     const double* const f = step.f(last);
     const double* const f_before = step.f(last - 1);
