@@ -36,7 +36,7 @@ def test_the_mirror_agrees_with_the_header():
 
 
 def test_every_method_runs():
-    assert len(stiffrk.METHODS) == 126
+    assert len(stiffrk.METHODS) == 129
     for method in stiffrk.METHODS:
         result = solve_ivp(lambda t, y: -y, (0, 1), [1.0], method, rtol=1e-4)
         assert result.success, method
