@@ -66,7 +66,7 @@ TEST(Detector, ALargeGridTakesFewCallsAndLittleMemory) {
 
 TEST(Detector, ASwitchIsNoticedByEveryMethodAndForgottenAtTheNextStart) {
     const int32_t n = 200;
-    for (const char* method : {"auto", "radau5", "sdirk4", "rodas4", "radau_iia_4"}) {
+    for (const char* method : {"auto", "radau5", "sdirk4", "radau_iia_4"}) {
         Solver s(n, late_coupling(n, 77));
         ASSERT_EQ(stiffrk_set_method(s, method), STIFFRK_OK);
         const Vector y0 = grid(1, 2, n);

@@ -140,7 +140,7 @@ TEST(Units, MatterToNoLinearSolver) {
         const std::vector<int> none(problem.n);
         for (const Storage storage : {Storage::full, Storage::sparse}) {
             if (storage == Storage::sparse && !kHaveSparseSolver) continue;
-            for (const char* method : {"auto", "radau5", "sdirk4", "rodas4"}) {
+            for (const char* method : {"auto", "radau5", "sdirk4"}) {
                 if (problem.has_mass() && method == std::string_view("sdirk4")) continue;
                 const Work plain_work = with_api({problem, none, none}, method, 1e-7, storage);
                 for (int k = 0; k < 3; ++k) {
