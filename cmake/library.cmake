@@ -93,6 +93,16 @@ set_property(SOURCE ${lane_sources} APPEND PROPERTY COMPILE_OPTIONS -ffp-contrac
 # These run only when a method is set up, and -O1 saves a third of their compile time.
 file(GLOB tableau_setup src/methods/tableau/setup/*.cpp src/methods/registry.cpp capi/tableau.cpp capi/methods.cpp)
 set_property(SOURCE ${tableau_setup} PROPERTY COMPILE_OPTIONS $<$<CONFIG:Release>:-O1>)
+# Without Xbyak, generated programs are interpreted.
+if(STIFFRK_WITH_XBYAK AND CMAKE_SYSTEM_PROCESSOR MATCHES "x86_64|AMD64" AND CMAKE_SIZEOF_VOID_P EQUAL 8)
+  find_path(XBYAK_INCLUDE_DIR xbyak/xbyak.h)
+  if(XBYAK_INCLUDE_DIR)
+    set_source_files_properties(src/codegen/emitter.cpp PROPERTIES COMPILE_DEFINITIONS STIFFRK_WITH_XBYAK
+      COMPILE_OPTIONS "-idirafter${XBYAK_INCLUDE_DIR};$<$<CONFIG:Release>:-O2>" SKIP_PRECOMPILE_HEADERS ON)
+  else()
+    message(STATUS "Xbyak was not found, so there will be no native code")
+  endif()
+endif()
 stiffrk_add_objects(stiffrk_objects ${sources})
 if(CMAKE_SYSTEM_PROCESSOR MATCHES "x86_64|AMD64")
   set(intrinsics immintrin.h)

@@ -2,6 +2,7 @@
 
 option(STIFFRK_WITH_KLU "Sparse Jacobians through SuiteSparse's KLU" ON)
 option(STIFFRK_WITH_OPENMP "Threads through OpenMP" ON)
+option(STIFFRK_WITH_XBYAK "Native code through Xbyak, on x86-64 and if its header is found" ON)
 option(STIFFRK_PORTABLE "Standard C++ in place of every call of the operating system" OFF)
 option(STIFFRK_INT64 "The legacy routines take 64-bit INTEGERs" OFF)
 option(STIFFRK_NO_UNDERSCORE "The legacy routines' symbols have no trailing underscore" OFF)

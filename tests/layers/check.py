@@ -22,13 +22,14 @@ LAYERS = [
     "src/problem",
     "src/linear",
     "src/linear/core",
+    "src/codegen",
     "src/simd",
     "src/base",
     "src/platform",
     "include",
 ]
 # C++'s own headers have no ending. Any other is taken for the system's, unless it is named here.
-LIBRARY_HEADER = re.compile(r"[a-z_]+|hwy/.*|klu\.h|omp\.h|[a-z]+intrin\.h")
+LIBRARY_HEADER = re.compile(r"[a-z_]+|hwy/.*|xbyak/.*|klu\.h|omp\.h|[a-z]+intrin\.h")
 INCLUDE = re.compile(r'^\s*#\s*include\s*(["<])([^">]+)', re.MULTILINE)
 
 
