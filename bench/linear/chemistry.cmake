@@ -1,0 +1,1 @@
+link_internals(bench_chemistry)
