@@ -46,7 +46,7 @@ class RandomProgram {
     }
 
     /// The varying arguments after a run.
-    std::vector<double> results(const codegen::Routine& routine) const {
+    std::vector<double> results(auto&& routine) const {
         Arrays a = start_;
         routine.run(a[1].data(), a[2].data(), a[3].data(), a[4].data());
         return joined(a);
