@@ -8,6 +8,7 @@
 #include "base/names.hpp"
 #include "linear/core/backend.hpp"
 #include "linear/core/matrix.hpp"
+#include "linear/sparse/generated.hpp"
 #include "linear/sparse/graph.hpp"
 
 namespace stiffrk {
@@ -16,6 +17,11 @@ namespace {
 using namespace tuning;
 
 constexpr int kNever = 1 << 30;
+
+bool is_narrow_band(Index n, Index lower, Index upper) {
+    const Index width = std::max(lower, upper);
+    return width <= kWidestTwoEnded && 3 * width < n;
+}
 
 /// What a choice rests on.
 struct Facts {
@@ -29,10 +35,7 @@ struct Facts {
     bool is_plain_and_full() const {
         return terms.only_jacobian() && std::min(terms.lower, terms.upper) == n() - 1;
     }
-    bool is_narrow() const {
-        const Index width = std::max(terms.lower, terms.upper);
-        return width <= kWidestTwoEnded && 3 * width < n();
-    }
+    bool is_narrow() const { return is_narrow_band(n(), terms.lower, terms.upper); }
     /// With threads of our own we keep to our kernels, and so never compete with a threaded BLAS.
     bool is_large() const {
         return options.threads == 1 && n() >= kLeastLapackSize &&
@@ -81,18 +84,19 @@ const Row kSolvers[] = {
      .suits = [](F f) { return f.is_narrow(); },
      .widest = kWidestTwoEnded,
      .pause = kUnswappedPause},
-    {.backend = make_wide_inverse_backend,
-     .may_serve = [](F f) { return f.options.pairs == 0 && f.n() <= kLargestWideInverse; },
-     .pause = kUnswappedPause},
-    {.backend = make_scheduled_backend,
-     .may_serve = [](F f) { return f.is_plain_and_full() && f.n() > kTile && f.n() <= kLargestScheduled; },
+    {.backend = [](const Capacity& capacity) { return make_generated_backend(capacity, nullptr); },
+     .may_serve = [](F f) { return f.is_plain_and_full() && f.n() > kTile && f.n() <= kLargestGenerated; },
      .suits = [](F f) { return !f.is_narrow(); },
      .pays =
          [](F f, C own, C next) {
              const int solves = f.options.pairs > 0 ? 3 : 9;
-             return f.cost(own, solves) < f.cost(next, solves);
+             const double search = static_cast<double>(f.n() * f.n()) / 4;  // for new entries
+             return search + f.cost(own, solves) < f.cost(next, solves);
          },
-     .chances = kScheduleChances},
+     .chances = kGeneratedChances},
+    {.backend = make_wide_inverse_backend,
+     .may_serve = [](F f) { return f.options.pairs == 0 && f.n() <= kLargestWideInverse; },
+     .pause = kUnswappedPause},
     {.backend = make_lapack_backend,
      .may_serve = [](F f) { return f.is_large(); },
      .suits = [](F f) { return f.is_large(); }},
@@ -257,8 +261,27 @@ std::unique_ptr<LinearSolver> unpack_if_it_pays(const Pencil& pencil, const Line
     const Index places = n * std::min(n, band_of(pencil.mass, band_of(pencil.jacobian)).width());
     const bool fills_band = places <= kMostPlacesPerEntry * (pencil.jacobian.column_starts[n] + n);
     if (!fills_band && n > largest_unpacked(pencil.mass.exists())) return nullptr;
-    // Only in full storage is a sparse pattern noticed, and given a schedule.
     return make_unpacking_solver(pencil, options, fills_band, make_linear_solver);
+}
+
+/// Up to a size, the products of an elimination are counted, and compared with those of full or band storage.
+/// Null if that leaves the choice open.
+std::unique_ptr<LinearSolver> choose_by_fill(const Pencil& pencil, const LinearOptions& options) {
+    const Index n = pencil.size();
+    const Bandwidths band = band_of(pencil.mass, band_of(pencil.jacobian));
+    if (n <= kTile || n > kLargestGenerated || is_narrow_band(n, band.lower, band.upper)) return nullptr;
+    auto elimination = Elimination::of(SparsePattern(pencil.jacobian));
+    Index products = 0;
+    for (Index rest = 1; rest < n; ++rest)
+        products += std::min(rest, band.lower) * std::min(rest, band.upper);
+    const LinearCosts unpacked{0.2 * static_cast<double>(products) + 90 * static_cast<double>(n)};
+    const int pairs = std::min(options.pairs, 2);
+    if (elimination->fits() && !pencil.mass.exists() && options.choice.without != "generated" &&
+        elimination->costs(options.reals > 1 || pairs > 0).factor_with(pairs) < unpacked.factor_with(pairs))
+        return make_declared_solver(pencil, options, std::move(elimination), make_linear_solver);
+    if (kSparseProductCost * elimination->products() < products || options.choice.without == "unpacking")
+        return nullptr;
+    return make_unpacking_solver(pencil, options, band.width() < n, make_linear_solver);
 }
 
 /// A sparse matrix whose factors would fill in is iterated first. Null for any other.
@@ -298,6 +321,7 @@ std::unique_ptr<LinearSolver> make_linear_solver(const Pencil& pencil, const Lin
                    ? make_incomplete_solver(pencil, options, find_levels(Graph(pencil.jacobian, pencil.mass)))
                    : make_thinning_solver(pencil, options, make_linear_solver);
     if (pencil.jacobian.is_sparse() && choice.library == LinearLibrary::automatic) {
+        if (auto solver = choose_by_fill(pencil, options)) return solver;
         if (auto solver = unpack_if_it_pays(pencil, options)) return solver;
         if (auto solver = iterate_if_it_pays(pencil, options)) return solver;
     }

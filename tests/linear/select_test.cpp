@@ -1,5 +1,6 @@
 // Which solver gets which matrix, and what happens when it declines.
 #include "linear/core/matrix.hpp"
+#include "linear/sparse/elimination.hpp"  // TEMP
 #include "support/pencil.hpp"
 
 namespace stiffrk::tests {
@@ -11,7 +12,7 @@ class Selection : public EachTarget {
     static std::string here(const std::string& name) {
         const bool is_wide = make_crout_backend({9, 16, 1, {}}) != nullptr;
         const bool needs_wide = name == "crout" || name == "wide-inverse";
-        return (needs_wide && !is_wide) || (name == "scheduled" && GetParam() == HWY_SCALAR) ? "tiles" : name;
+        return needs_wide && !is_wide ? "tiles" : name;
     }
 };
 STIFFRK_INSTANTIATE_FOR_TARGETS(Selection);
@@ -77,20 +78,19 @@ TEST_P(Selection, RestsASolverThatHasDeclined) {
     EXPECT_EQ(solver_of(p, *solver), "two-ended");
 }
 
-TEST_P(Selection, SchedulesASparsePatternUntilItHasDeclinedTooOften) {
-    if (here("scheduled") != "scheduled") GTEST_SKIP() << "needs vectors";
+TEST_P(Selection, GeneratesTheLuOfASparsePatternUntilItHasDeclinedTooOften) {
     TestPencil p({60});
     const auto solver = p.solver();
-    for (int k = 0; k < tuning::kScheduleChances; ++k) {
+    for (int k = 0; k < tuning::kGeneratedChances; ++k) {
         make_arrow(p);
-        EXPECT_EQ(solver_of(p, *solver), "scheduled") << k;
+        EXPECT_EQ(solver_of(p, *solver), "generated") << k;
         p.force_swap(20, 50);
         EXPECT_EQ(solver_of(p, *solver), "tiles") << k;
     }
     make_arrow(p);
-    EXPECT_NE(solver_of(p, *solver), "scheduled");
+    EXPECT_NE(solver_of(p, *solver), "generated");
     solver->reset();
-    EXPECT_EQ(solver_of(p, *solver), "scheduled");
+    EXPECT_EQ(solver_of(p, *solver), "generated");
     p.fill_dominant();
     EXPECT_EQ(solver_of(p, *solver), here("crout")) << "a full pattern";
 }
@@ -98,7 +98,7 @@ TEST_P(Selection, SchedulesASparsePatternUntilItHasDeclinedTooOften) {
 TEST_P(Selection, DeclinesAPivotThatIsSmallButNotZero) {
     // Each of these would go through with a loss of nine digits.
     for (const auto& [shape, name] :
-         {std::pair{Shape{60}, "scheduled"}, {{60, {2, 2}}, "two-ended"}, {{60, {9, 9}}, "crout"}}) {
+         {std::pair{Shape{60}, "generated"}, {{60, {2, 2}}, "two-ended"}, {{60, {9, 9}}, "crout"}}) {
         TestPencil p(shape);
         if (shape.band.lower < 0) make_arrow(p);
         EXPECT_EQ(solver_of(p, *p.solver()), here(name));

@@ -277,6 +277,14 @@ TEST_P(Linalg, ForgetsEarlierRunsAndAllocatesNothing) {
             if (kind == 1) p.force_swaps();
             if (kind == 2 && shape.band.lower < 0 && shape.n > 3) p.fill_chemistry();
             const auto fresh = p.solver();
+            // A new pattern allocates, and so does the run that turns its code native.
+            used->reset();
+            used->jacobian_changed();
+            p.solutions(*used);
+            for (int k = 0; k < 700 && used->name() == std::string("generated"); ++k) {
+                used->factor(p.shifts);
+                used->solve(b.data());
+            }
             used->reset();
             for (int k = 0; k < 4; ++k) {
                 {
