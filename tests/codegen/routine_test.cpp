@@ -1,9 +1,12 @@
 // Straight-line programs: what they mean, that native code gives the same bits, and when it is used.
 #include "codegen/routine.hpp"
 
+#ifdef __linux__
+#include <sys/prctl.h>
+#endif
+
 #include <fstream>
 
-#include "codegen/cache.hpp"
 #include "support/heap.hpp"
 #include "support/pencil.hpp"
 #include "support/programs.hpp"
@@ -144,48 +147,21 @@ TEST_F(Native, GivesWayToTheInterpreterWhenMemoryRunsOut) {
     }
 }
 
-struct Item : Cached {
-    explicit Item(const Key& key) : size(key[1]), routine(source.program) {}
-    Index bytes() const override { return size; }
-
-    Index size;
-    RandomProgram source{{.lanes = 4}};
-    Routine routine;
-};
-
-TEST(Cache, SharesARoutineAndItsCountBetweenThreads) {
-    clear_cache();
-    const auto first = cached<Item>({0, 1});
-    const auto expected = first->source.results(first->routine);
-    std::vector<std::jthread> threads;
-    for (int t = 0; t < 4; ++t)
-        threads.emplace_back([&] {
-            for (Index k = 0; k < first->routine.interpreted_runs() / 2; ++k) {
-                const auto item = cached<Item>({0, 1});
-                EXPECT_EQ(item, first);
-                EXPECT_TRUE(same_bits(item->source.results(item->routine), expected));
-            }
-        });
-    threads.clear();
-    EXPECT_EQ(first->routine.is_native(), is_native_target());
-}
-
-TEST(Cache, DropsWhatWasAskedForLongestAgo) {
-    clear_cache();
-    const auto ask = [](int32_t name, Index bytes) {
-        return std::weak_ptr(cached<Item>({name, static_cast<int32_t>(bytes)}));
+#ifdef __linux__
+TEST_F(Native, GivesWayToTheInterpreterWhereTheSystemRefuses) {
+    // Memory-deny-write-execute, from Linux 6.3 on. It cannot be undone, so a child process sets it.
+    constexpr int kSetDenial = 65, kGetDenial = 66;
+    if (prctl(kGetDenial, 0L, 0L, 0L, 0L) < 0) GTEST_SKIP() << "needs PR_SET_MDWE";
+    const auto is_interpreted = [] {
+        const RandomProgram source({});
+        const Routine routine(source.program);
+        warm_up(routine, source);
+        return !routine.is_native() && same_bits(source.results(routine), source.expected(true));
     };
-    const Index share = kMostCachedBytes * 2 / 5;
-    const auto first = ask(1, share), second = ask(2, share);
-    ask(1, share);
-    const auto third = ask(3, share);
-    EXPECT_TRUE(ask(4, kMostCachedBytes + 1).expired());
-    EXPECT_TRUE(!first.expired() && second.expired() && !third.expired());
-    for (int32_t k = 1; k < kMostCachedItems; ++k) ask(k, 0);
-    EXPECT_TRUE(first.expired() && !third.expired());
-    clear_cache();
-    EXPECT_TRUE(third.expired());
+    EXPECT_EXIT(_exit(prctl(kSetDenial, 1L, 0L, 0L, 0L) == 0 && is_interpreted() ? 0 : 1),
+                testing::ExitedWithCode(0), "");
 }
+#endif
 
 }  // namespace
 }  // namespace stiffrk::tests

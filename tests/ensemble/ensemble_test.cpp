@@ -201,6 +201,7 @@ TEST(Ensemble, MemoryDoesNotGrowWithTheMembers) {
             EXPECT_EQ(status, fail_from == INT64_MAX ? STIFFRK_OK : STIFFRK_OUT_OF_MEMORY);
             return std::pair(heap.allocations, heap.peak_bytes);
         };
+        use(1600);  // generates the code that later runs share
         const auto few = use(520), many = use(1600);
         EXPECT_EQ(many.first, few.first);
         EXPECT_LT(many.second, few.second + 1000);  // the allocator rounds

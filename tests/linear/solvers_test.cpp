@@ -281,7 +281,7 @@ TEST_P(Linalg, ForgetsEarlierRunsAndAllocatesNothing) {
             used->reset();
             used->jacobian_changed();
             p.solutions(*used);
-            for (int k = 0; k < 700 && used->name() == std::string("generated"); ++k) {
+            for (int k = 0; k < 1000 && used->name() == std::string("generated"); ++k) {
                 used->factor(p.shifts);
                 used->solve(b.data());
             }

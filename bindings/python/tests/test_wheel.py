@@ -80,3 +80,4 @@ def test_its_metadata_name_every_licence_and_every_text():
     assert set(distribution.metadata.get_all("License-File")) == texts
     assert {"LICENSE", "LGPL-2.1", "GPL-3", "Apache-2.0"} <= texts
     assert "University of Tennessee" in distribution.read_text("licenses/liblapack3.copyright")
+    assert "MITSUNARI Shigeo" in distribution.read_text("licenses/libxbyak-dev.copyright")

@@ -126,8 +126,7 @@ std::unique_ptr<Backend> make_two_ended_backend(const Capacity& capacity);
 std::unique_ptr<Backend> make_narrow_backend(const Capacity& capacity);
 std::unique_ptr<Backend> make_compact_backend(const Capacity& capacity);
 
-/// sparse/: a sparse J in full storage beside M = I, without row swaps.
-std::unique_ptr<Backend> make_scheduled_backend(const Capacity& capacity);
+/// sparse/: the generated LU has a header of its own.
 /// Compressed columns, whose pattern is fixed. The first hands over to KLU where its fronts would not pay or
 /// are not safe. KLU allocates when it chooses pivots, so these two may also throw from `factor`.
 std::unique_ptr<LinearSolver> make_multifrontal_solver(const Pencil& pencil, const Capacity& capacity);

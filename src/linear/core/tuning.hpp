@@ -23,9 +23,9 @@ inline constexpr double kLargestBandMultiplier = 16;
 inline constexpr double kLargestFrontMultiplier = 1000;
 /// KLU's old pivots are given up once an entry of U outgrows its column by the inverse of this.
 inline constexpr double kLeastReciprocalGrowth = 1e-4;
-/// A fixed order of elimination may change a diagonal entry by this many times its size. A large multiplier
+/// A fixed order of elimination may make a diagonal entry this many times as large. A large multiplier
 /// does harm only where it comes round to the diagonal again, and this ratio is the same in any units.
-inline constexpr double kLargestScheduledGrowth = 1e4;
+inline constexpr double kLargestFixedGrowth = 1e4;
 /// The same in the lanes of an ensemble, where the alternative is far slower.
 inline constexpr double kLargestLaneGrowth = 1e6;
 /// Single precision may change a row by this share of lambda.
@@ -56,8 +56,12 @@ inline constexpr Index kLeastNarrowSize = 17;
 inline constexpr Index kWidestTwoEnded = 6;
 /// Up to this bandwidth, what the widest vectors gain they lose again by lowering the clock.
 inline constexpr Index kWidestNarrowTiled = 12;
-/// The choice of a schedule's pivots takes a time of order n^2.
-inline constexpr Index kLargestScheduled = 1000;
+/// The choice of the generated LU's pivots takes a time of order n^2.
+inline constexpr Index kLargestGenerated = 1000;
+/// It takes so many times as long where there is no native code. A product of KLU or the fronts costs as much
+/// as the next number of a dense or band LU (bench/linear/chemistry.cpp).
+inline constexpr double kInterpreterSlowness = 3;
+inline constexpr Index kSparseProductCost = 15;
 /// From this size and this lesser bandwidth on, LAPACK is as fast as the tiles, and a threaded one is faster.
 inline constexpr Index kLeastLapackSize = 1500;
 inline constexpr Index kLeastLapackBandwidth = 1000;
@@ -66,7 +70,7 @@ inline constexpr Index kLeastHessenbergSize = 400;
 /// The reduction has paid for itself after about this many factorisations.
 constexpr Index factorisations_per_reduction(Index n) { return 4 + 3000 / n; }
 /// A sparse matrix is unpacked if its band has at most so many places for each entry, or up to a size. That
-/// is less beside a mass matrix, which rules out a schedule.
+/// is less beside a mass matrix, which rules out the generated LU.
 inline constexpr Index kMostPlacesPerEntry = 8;
 constexpr Index largest_unpacked(bool has_mass) { return has_mass ? 40 : 128; }
 /// Fronts beat KLU from this many flops for each entry of the factors (bench_sparse, near n = 1000).
@@ -78,8 +82,8 @@ inline constexpr double kZeroShare = 0.1;
 
 /// After a Jacobian that needed row swaps, the eliminations without them sit out this many.
 inline constexpr int kUnswappedPause = 3;
-/// After so many such Jacobians, a run gives up on the schedule.
-inline constexpr int kScheduleChances = 4;
+/// After so many such Jacobians, a run gives up on the generated LU.
+inline constexpr int kGeneratedChances = 4;
 
 /// Nested dissection is tried where minimum degree leaves this many flops for each entry of the factors.
 inline constexpr double kLeastDissectedIntensity = 100;

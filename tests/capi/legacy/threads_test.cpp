@@ -3,6 +3,8 @@
 #include <cstdlib>
 #include <thread>
 
+#include "codegen/cache.hpp"
+#include "codegen/native.hpp"
 #include "support/heap.hpp"
 #include "support/legacy_call.hpp"
 
@@ -97,12 +99,30 @@ TEST_P(LegacyThreads, AllocateNothingInARepeatedCall) {
             call.ijac = ijac;
             EXPECT_EQ(call.run(), 1);
             call.xend *= 2;
+            // The generated LU allocates when it meets a new pattern, and when its code turns native.
+            for (int k = 0; k < 500 && stiffrk_legacy_linear_solver() == std::string("generated"); ++k)
+                call.run();
             const HeapWatch heap;
             EXPECT_EQ(call.run(), 1);
             EXPECT_EQ(heap.allocations, 0) << name;
             EXPECT_EQ(stiffrk_legacy_linear_solver() == std::string("lapack-hessenberg"), reduced);
         }
     }
+}
+
+TEST_P(LegacyThreads, ShareTheGeneratedCodeOfShortCalls) {
+    codegen::clear_cache();
+    const Index before = codegen::native_bytes();
+    LegacyCall first = short_call(GetParam(), "pollu");
+    // Each call has a thread, and so a workspace, of its own.
+    for (int k = 0; k < 150; ++k)
+        std::thread([&] {
+            LegacyCall call = short_call(GetParam(), "pollu");
+            EXPECT_EQ(call.run(), 1);
+            if (k == 0) first.y = call.y;
+            EXPECT_EQ(call.y, first.y);
+        }).join();
+    EXPECT_EQ(codegen::native_bytes() > before, codegen::is_native_target());
 }
 
 TEST_P(LegacyThreads, NeedAtMostTwiceLworkAndAMegabyte) {

@@ -44,7 +44,7 @@ TEST(Unpacking, TakesSmallAndNarrowMatricesAndAgreesWithKlu) {
                          {30, 17, true, true},
                          {100, 47, false, true},
                          {100, 47, true, false},
-                         {300, 147, false, false},
+                         {300, 147, true, false},
                          {300, 1, false, true},
                          {300, 1, true, true}}) {
         std::string used;
