@@ -1,6 +1,5 @@
 // Which solver gets which matrix, and what happens when it declines.
 #include "linear/core/matrix.hpp"
-#include "linear/sparse/elimination.hpp"  // TEMP
 #include "support/pencil.hpp"
 
 namespace stiffrk::tests {

@@ -83,11 +83,11 @@ LinearCosts Elimination::costs(bool in_lanes) const {
     const auto batches = static_cast<double>(batches_);
     // Straight-line code runs as fast as it can be fetched, which is slower once it outgrows the caches.
     const double each =
-        (0.7 + std::min(1.2, operations / 20'000)) * (is_native_target_ ? 1 : tuning::kInterpreterSlowness);
+        (0.7 + std::min(1.0, operations / 25'000)) * (is_native_target_ ? 1 : tuning::kInterpreterSlowness);
     const double factor = each * operations + 6 * batches;
     const double solve = each * slots + 4 * batches;
     if (!in_lanes) return {factor, solve};
-    return {3.3 * factor, 2.5 * solve + 4 * static_cast<double>(n_), 0.05, 0.15};
+    return {2.7 * factor, 2.3 * solve + 4 * static_cast<double>(n_), 0.05, 0.15};
 }
 
 const EliminationRoutines& Elimination::routines(Index lanes) const {

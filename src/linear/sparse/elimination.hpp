@@ -11,14 +11,6 @@
 
 namespace stiffrk {
 
-namespace tuning {  // TEMP
-inline constexpr double kLargestFixedGrowth = 1e4;
-inline constexpr Index kLargestGenerated = 1000;
-inline constexpr Index kSparseProductCost = 15;
-inline constexpr double kInterpreterSlowness = 2;
-inline constexpr int kGeneratedChances = 4;
-}  // namespace tuning
-
 /// Where J has entries, and where they are stored. Entries with the same row and column add up.
 class SparsePattern {
   public:
