@@ -73,17 +73,20 @@ TEST(Detector, ASwitchIsNoticedByEveryMethodAndForgottenAtTheNextStart) {
         Vector expected = y0, y = y0, again = y0;
         SOLVE(s, 0, 2, expected);
         const int64_t steps = s.count(STIFFRK_COUNT_STEPS), calls = s.count(STIFFRK_COUNT_EXTRA_RHS);
+        const int64_t all_calls = calls + s.count(STIFFRK_COUNT_RHS);
 
         stiffrk_set_detected_jacobian(s);
         stiffrk_set_history(s, STIFFRK_KEEP_DENSE);
         SOLVE(s, 0, 2, y);
         EXPECT_THAT(y, near(expected, 1e-5)) << method;
         EXPECT_EQ(pattern_of(s).size(), 2 * n) << method;
-        // The steps of `auto` follow the cost of its linear solver.
+        // The steps of `auto`, and how often it renews J, follow the cost of its linear solver.
         if (method != std::string("auto")) {
             EXPECT_LT(s.count(STIFFRK_COUNT_STEPS), 1.2 * static_cast<double>(steps)) << method;
+            EXPECT_LT(s.count(STIFFRK_COUNT_EXTRA_RHS), calls / 4) << method;
         }
-        EXPECT_LT(s.count(STIFFRK_COUNT_EXTRA_RHS), calls / 4) << method;
+        EXPECT_LT(s.count(STIFFRK_COUNT_EXTRA_RHS), s.count(STIFFRK_COUNT_JACOBIANS) * n / 4) << method;
+        EXPECT_LT(s.count(STIFFRK_COUNT_EXTRA_RHS) + s.count(STIFFRK_COUNT_RHS), all_calls) << method;
 
         const int64_t detecting_calls = s.count(STIFFRK_COUNT_EXTRA_RHS);
         SOLVE(s, 0, 2, again);
