@@ -53,9 +53,10 @@ struct IndexRules {
     double magnification = kLargestMagnification;  ///< of the rounding of y, in the stages
     double futile_share = kFutileShare;            ///< see noise_floor.hpp
     double most_log_growth = kMostLogGrowth;
+    double largest_last = 1;  ///< the share of y that a correction may be, and still end the iteration
 };
 inline constexpr IndexRules kIndex0;
-inline constexpr IndexRules kIndex1{.kappa_share = 0.1, .costly_kappa_share = 0.5};
+inline constexpr IndexRules kIndex1{.kappa_share = 0.1, .costly_kappa_share = 0.5, .largest_last = 1e-2};
 inline constexpr IndexRules kHigherIndex{1e-11, 0.01, 0.01, 1e4, 1e-2, 1.6};
 
 }  // namespace stiffrk

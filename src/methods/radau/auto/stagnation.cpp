@@ -69,7 +69,7 @@ Setback second_test(const Work& work, State& state, RadauStep& step, Stagnation&
 
         const Index before = doubtful;
         for (Index i = 0; i < work.n; ++i) {
-            const double change = std::abs(test.f[i] - f[i]);
+            const double change = std::max(0.0, residual[i] > 0 ? f[i] - test.f[i] : test.f[i] - f[i]);
             const double allowance = reach * std::abs(step.shifts.values[0]) * test.inertia[i] / v.weights[i];
             if (residual[i] == 0 || change + allowance < std::abs(residual[i])) continue;
             residual[i] = 0;

@@ -37,6 +37,10 @@ inline constexpr int kMostSecondTests = 6;
 /// Where f is not defined, a move is shortened by this factor, down to twice the correction.
 inline constexpr double kRetreat = 1.0 / 64;
 
+/// Far up an exponential, a move further up outweighs any residual. So in an algebraic equation, a response
+/// that adds to the residual counts for only this share. In the second test it counts for nothing.
+inline constexpr double kUphillShare = 1e-4;
+
 /// The vectors of the test.
 struct Stagnation {
     static constexpr Index kVectors = 4;
@@ -93,6 +97,10 @@ Setback second_test(const Work& work, State& state, RadauStep& step, Stagnation&
                                     stage_slope(step, s - 1), v.f_before + last);
     if (beyond == Setback::stopped) return beyond;
     if (beyond != Setback::none) std::copy_n(v.f + last, work.n, v.f_before + last);
+    for (Index i = 0; work.problem.algebraic && i < work.n; ++i) {
+        const double f = v.f[last + i], response = v.f_before[last + i] - f;
+        if (test.inertia[i] == 0 && (response > 0) == (f > 0)) v.f_before[last + i] = f + kUphillShare * response;
+    }
 
     const double* const mass_w = times_mass(work.residual, v.w, step.mass_w, s);
     const StagnationTest evidence{test.inertia, reach, 1, moved > 0 ? reach / moved : 0};
