@@ -1,4 +1,6 @@
-// RADAU5, RADAU, SDIRK4, RODAS and their dense-output functions.
+// A call of any of the legacy codes, and the entry points of RADAU5, RADAU and SDIRK4.
+#include "solvers.hpp"
+
 #include <algorithm>
 #include <array>
 #include <new>
@@ -11,15 +13,6 @@
 
 namespace stiffrk::legacy {
 namespace {
-
-enum Idid : int8_t {
-    done = 1,
-    interrupted = 2,
-    bad_input = -1,
-    too_many = -2,
-    too_small = -3,
-    singular = -4
-};
 
 void write_counters(const Arguments& a, const Counters& c) {
     const auto narrow = [](auto... counts) { return std::array{static_cast<Int>(counts)...}; };
@@ -124,6 +117,8 @@ Idid integrate(const Arguments& a, const Call& call, const Lease& lease, Host& h
     return explain(a.code, outcome, state, call.settings);
 }
 
+}  // namespace
+
 /// An exception from a callback passes through, as it does through the Fortran.
 [[gnu::noinline]] Idid solve(const Arguments& a) {
     Host host;
@@ -166,12 +161,6 @@ Idid integrate(const Arguments& a, const Call& call, const Lease& lease, Host& h
     return value;
 }
 
-template <class Function>
-AnyFunction any(Function* function) {
-    return reinterpret_cast<AnyFunction>(function);
-}
-
-}  // namespace
 }  // namespace stiffrk::legacy
 
 using stiffrk::legacy::any;
@@ -209,29 +198,12 @@ void STIFFRK_F77(sdirk4)(const Int* n, stiffrk_sdirk_fcn* fcn, double* x, double
     *idid = result == done ? 1 : -1;
 }
 
-void STIFFRK_F77(rodas)(const Int* n, stiffrk_radau_fcn* fcn, const Int* ifcn, double* x, double* y,
-                        const double* xend, double* h, const double* rtol, const double* atol,
-                        const Int* itol, stiffrk_radau_jac* jac, const Int* ijac, const Int* mljac,
-                        const Int* mujac, stiffrk_radau_fcn* dfx, const Int* idfx, stiffrk_radau_mas* mas,
-                        const Int* imas, const Int* mlmas, const Int* mumas, stiffrk_radau_solout* solout,
-                        const Int* iout, double* work, const Int* lwork, Int* iwork, const Int* liwork,
-                        double* rpar, Int* ipar, Int* idid) {
-    *idid = stiffrk::legacy::solve({Code::rodas, n,     any(fcn),    x,    y,        xend,  h,        rtol,
-                                    atol,        itol,  any(jac),    ijac, mljac,    mujac, any(mas), imas,
-                                    mlmas,       mumas, any(solout), iout, work,     lwork, iwork,    liwork,
-                                    rpar,        ipar,  nullptr,     ifcn, any(dfx), idfx});
-}
-
 double STIFFRK_F77(contr5)(const Int* i, const double* s, const double* cont, const Int* /*lrc*/) {
     return stiffrk::legacy::interpolate(Code::radau5, *i, *s, cont);
 }
 
 double STIFFRK_F77(contra)(const Int* i, const double* s, const double* cont, const Int* /*lrc*/) {
     return stiffrk::legacy::interpolate(Code::radau, *i, *s, cont);
-}
-
-double STIFFRK_F77(contro)(const Int* i, const double* s, const double* cont, const Int* /*lrc*/) {
-    return stiffrk::legacy::interpolate(Code::rodas, *i, *s, cont);
 }
 
 double STIFFRK_F77(conts4)(const Int* i, const double* s) {

@@ -21,7 +21,7 @@ void interpret(const codegen::Program& program, const codegen::Addresses& addres
     unsigned uniform = 0;
     for (int k = 0; k < codegen::kMostArrays; ++k) {
         origins[k] = reinterpret_cast<uintptr_t>(addresses[k]) - k;
-        if (kLanes < D >> 1 && program.is_uniform(k)) uniform |= 1 << k;
+        if (kLanes<D> != 1 && program.is_uniform(k)) uniform |= 1 << k;
     }
     const auto in = [](uintptr_t origin, Place p)
                         STIFFRK_LAMBDA { return reinterpret_cast<double*>(origin + p.bits); };

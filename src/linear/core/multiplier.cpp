@@ -23,7 +23,7 @@ template <Index Length>
 void by_columns(const Multiplier::Packed& a, const double* xs, double* ys, int count, Index stride,
                 bool add) {
     using D = TagFor<Length>;
-    constexpr Index kRows = fixed_or<Length>(kLanes < D >> 1 ? kTile : 2);
+    constexpr Index kRows = fixed_or<Length>(kLanes<D> != 1 ? kTile : 2);
     constexpr Index kVectors = kRows / kLanes<D>;
     const D d;
     const Index ld = fixed_or<Length>(a.ld);

@@ -1,6 +1,7 @@
 // Each shortcut in the Newton iteration of `auto` meets the input that defeats it.
 #include <cmath>
 
+#include "jacobian/increments.hpp"
 #include "support/circuits.hpp"
 #include "support/safeguards.hpp"
 
@@ -103,6 +104,37 @@ TEST(Restoring, APointBesideASteepConstraintIsNoDeadEnd) {
         restorations += s.count(STIFFRK_COUNT_RESTORATIONS);
     }
     EXPECT_GT(restorations, 0);
+}
+
+// At these tolerances, the current grows manyfold within one of them.
+TEST(Stagnation, NoStepEndsFarUpTheExponentialOfADiode) {
+    const auto diode = [](double drop) {
+        const double x = drop / 0.026;
+        return 1e-12 * (x < 200 ? std::expm1(x) : std::exp(200) * (x - 199));
+    };
+    for (int k = 0; k < 3000; ++k) {
+        const auto draw = [k](int j, double low, double high) {
+            return low * std::pow(high / low, irregular(4 * k + j));
+        };
+        const double amplitude = draw(0, 5, 50), source = draw(1, 1, 100), load = draw(2, 30, 300),
+                     rtol = draw(3, 1e-3, 1e-2);
+        Solver s(2, plain([&](double t, auto y, auto f) {
+                     f[0] = diode(y[1] - y[0]) - y[0] / load;
+                     f[1] = (amplitude * std::sin(314 * t) - y[1]) / source - diode(y[1] - y[0]);
+                 }));
+        s.set_diagonal_mass({1e-3, 0});
+        stiffrk_set_tolerances(s, rtol, rtol / 10);
+        stiffrk_set_costs(s, 1e-6, 0);
+        const int32_t first = 0;
+        stiffrk_set_nonnegative(s, k % 2, &first);
+        Vector y(2);
+        ASSERT_EQ(stiffrk_start(s, 0, 0.1, y.data()), STIFFRK_OK);
+        while (stiffrk_running(s) != 0) {
+            ASSERT_EQ(stiffrk_step(s, 1), STIFFRK_OK) << k << ": " << s.message();
+            stiffrk_get_state(s, nullptr, y.data());
+            ASSERT_LT(y[1] - y[0], 0.85 + 10 * amplitude * rtol) << k;
+        }
+    }
 }
 
 TEST(Restoring, StagesThatHaveRunAwayAreNotHandedOn) {

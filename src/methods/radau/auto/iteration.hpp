@@ -78,9 +78,12 @@ inline bool factor(Work& work, State& state, Auto& m) {
     }
     // A rate between corrections that do not matter must not hold h back.
     if (newton.previous_square <= 1) newton.theta = std::min(newton.theta, theta_before);
-    // A rate says nothing of what follows a correction that is a good share of y, as up a diode's exponential.
+    // A rate says nothing of what follows a correction that is a good share of y, as up a diode's
+    // exponential.
     const double largest = m.regime.rules.largest_last / (m.corrector.kappa_in_use * m.regime.least_rtol);
-    if (how == Convergence::converged && square <= largest * largest && work.solves.error <= m.corrector.kappa_in_use) return how;
+    if (how == Convergence::converged && square <= largest * largest &&
+        work.solves.error <= m.corrector.kappa_in_use)
+        return how;
     const bool has_stalled = square > 1 && square <= noise * noise && 4 * newton.rate_square > 1 &&
                              acts(work.settings, state, Safeguard::noise_floor);
     if (has_stalled) m.floor.stall = std::sqrt(square) * m.corrector.kappa_in_use;

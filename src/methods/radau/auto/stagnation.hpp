@@ -99,7 +99,8 @@ Setback second_test(const Work& work, State& state, RadauStep& step, Stagnation&
     if (beyond != Setback::none) std::copy_n(v.f + last, work.n, v.f_before + last);
     for (Index i = 0; work.problem.algebraic && i < work.n; ++i) {
         const double f = v.f[last + i], response = v.f_before[last + i] - f;
-        if (test.inertia[i] == 0 && (response > 0) == (f > 0)) v.f_before[last + i] = f + kUphillShare * response;
+        if (test.inertia[i] == 0 && (response > 0) == (f > 0))
+            v.f_before[last + i] = f + kUphillShare * response;
     }
 
     const double* const mass_w = times_mass(work.residual, v.w, step.mass_w, s);
