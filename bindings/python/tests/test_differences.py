@@ -137,10 +137,11 @@ def test_noise_does_not_shorten_the_steps(options):
         sensitivities=True,
         jac=lambda t, y, p: [[-p[0] - 2, p[1]], [p[0], -p[1] - p[2]]],
         jac_params=lambda t, y, p: [[-y[0], y[1], 0], [y[0], -y[1], -y[1]]],
+        method=options.get("method", "auto"),
         **EXCHANGE,
     )
     result = stiffrk.solve_ivp(exchange, sensitivities=True, **EXCHANGE, **options)
-    assert result.nsteps < 3 * exact.nsteps
+    assert result.nsteps < 2 * exact.nsteps
     sizes = abs(exact.dy_dp).max(axis=(0, 2))
     assert_allclose(result.dy_dp[..., -1] / sizes, exact.dy_dp[..., -1] / sizes, atol=1e-6)
 
