@@ -147,6 +147,21 @@ def test_a_front_is_found_wherever_it_falls_between_the_stages(level):
     assert_allclose(stiffrk.solve_ivp(fun, (0, 2), [0], **options).dy_dp[..., -1], -2, rtol=1e-3)
 
 
+@pytest.mark.parametrize("rtol", [1e-10, 5e-11, 1e-12])
+def test_steps_near_the_spacing_of_t_feign_no_front(rtol):
+    def fun(t, y, p):
+        return [min(max((p[0] * np.sin(3 * t) - y[0]) * 1e4, -p[1]), p[1]), y[0] - y[1]]
+
+    def gradient(rtol):
+        result = stiffrk.solve_ivp(
+            fun, (0, 3), [0, 0], params=[5, 8], sensitivities=True, rtol=rtol, atol=rtol / 10
+        )
+        assert result.success, result.message
+        return result.dy_dp[..., -1]
+
+    assert_allclose(gradient(rtol), gradient(1e-8), atol=1e-5)
+
+
 def test_a_true_or_false_event():
     options = {"fun": lambda t, y, p: -p[0] * y, "t_span": (0, 1), "y0": [1], "params": [1, 0.5], **TIGHT}
     below, add = lambda t, y, p: y[0] < p[1], lambda event, t, y, p: y + 1

@@ -4,7 +4,7 @@ namespace stiffrk {
 namespace {
 
 constexpr Index kSamples = 5;
-/// Of a step: the way over which the rate of f is taken at a stage.
+/// Of a step: the way over which the rate of f is taken at a stage, if t resolves that.
 constexpr double kSecantShare = 0x1p-12;
 /// A change of f stands out if it is this many times that of its neighbours, and this many times the noise.
 constexpr double kContrast = 8;
@@ -58,21 +58,22 @@ int FrontFinder::search(const Operands& at, const Operands& direction, double le
     at_ = at, direction_ = direction, kind_ = Kind::none;
     int code = f_.evaluate(at, samples_);
     if (code == 0) code = find_floors(harmless);
+    const double share =
+        std::clamp(kAboveNoise * kEpsilon * std::abs(at.t / length), kSecantShare, 1 / kContrast);
     std::fill_n(least, n_, INFINITY);
     std::fill_n(most, n_, -INFINITY);
     for (const Stage& stage : stages) {
         if (code == 0) code = f_.evaluate(stage.at, here);
-        if (code == 0)
-            code = f_.evaluate(stage.at, behind, {direction.t, stage.slope}, -kSecantShare * length);
+        if (code == 0) code = f_.evaluate(stage.at, behind, {direction.t, stage.slope}, -share * length);
         for (Index i = 0; i < n_; ++i) {
-            const double change = (here[i] - behind[i]) / kSecantShare;
+            const double change = (here[i] - behind[i]) / share;
             least[i] = std::min(least[i], change), most[i] = std::max(most[i], change);
         }
     }
     double best = 1, excess = 0, usual = 0;
     for (Index i = 0; i < n_ && code == 0; ++i) {
         const double middle = (least[i] + most[i]) / 2, unexplained = here[i] - samples_[i] - middle;
-        const double level = kContrast * (most[i] - middle) + floors_[i];
+        const double level = kContrast * (most[i] - middle) + f_.noise()[i] / share + floors_[i];
         if (!(std::abs(unexplained) > best * level)) continue;
         best = std::abs(unexplained) / std::max(level, kEpsilon * std::abs(unexplained));
         row_ = i, excess = unexplained, usual = middle;
