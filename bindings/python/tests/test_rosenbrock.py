@@ -2,7 +2,6 @@
 
 import numpy as np
 import pytest
-
 import stiffrk
 
 METHODS = ["rodas3", "rodas4", "rodas5p"]
