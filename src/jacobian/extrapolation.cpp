@@ -306,8 +306,9 @@ int Extrapolation::sharpen(Line line, const double* at_zero) {
     double best = roughness();
     if (!has_agreed_ || met_noise_ || best <= kSharpRoughness) return 0;
     std::copy_n(result_, n_, kept_);
-    x_ /= kRatio;
-    for (nodes_ = 1; nodes_ <= kMostNodes && add_node(line, at_zero); ++nodes_, x_ *= kRatio) {
+    for (nodes_ = 1; nodes_ <= kMostNodes; ++nodes_) {
+        x_ = nodes_ == 1 ? x_ / kRatio : x_ * kRatio;
+        if (!add_node(line, at_zero)) break;
         const bool is_flat = std::all_of(result_, result_ + n_, [](double q) { return q == 0; });
         if (is_flat && best > kFlatRoughness) std::fill_n(kept_, n_, 0.0);
         if (is_flat) break;

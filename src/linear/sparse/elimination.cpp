@@ -43,7 +43,9 @@ FactorPattern lay_out(const codegen::Key& key, const Markowitz& order, const std
         const int32_t* const found = std::lower_bound(columns + row.first, columns + row.end, number[j]);
         pattern.sources.push_back({static_cast<int32_t>(found - columns), source});
     });
-    std::ranges::sort(pattern.sources);
+    std::ranges::sort(pattern.sources, {}, [](FactorPattern::Source s) {
+        return std::pair{s.slot, s.place};
+    });
     return pattern;
 }
 

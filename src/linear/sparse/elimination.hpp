@@ -41,7 +41,6 @@ struct FactorPattern {
     struct Source {
         int32_t slot;
         int32_t place;  ///< in the storage of J
-        auto operator<=>(const Source&) const = default;
     };
 
     std::vector<Row> rows;
