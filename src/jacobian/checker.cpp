@@ -97,7 +97,8 @@ Discrepancy find_overstated_row(System& system, double t, const double* y, const
     const Index n = jacobian.rows;
     Comparison c{system, t, y, jacobian};
     for (Index j = 0; j < n; ++j)
-        c.v[j] = irregular_share(j) * tolerances.at(j, y[j]) / std::max(tolerances.rtol(j), 1e-6);
+        c.v[j] =
+            irregular_share(j) * (std::abs(y[j]) + tolerances.atol(j) / std::max(tolerances.rtol(j), 1e-6));
     if (const int code = c.begin()) return {.code = code};
 
     std::vector<double> largest(n);
