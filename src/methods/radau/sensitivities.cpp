@@ -32,6 +32,8 @@ constexpr double kFallenShare = 1.0 / 256;
 constexpr double kFastFading = 1.0 / 8;
 /// A column is reported if its tolerances have been widened by this factor.
 constexpr double kReportedSlack = 1e3;
+/// No slack takes rtol beyond this. Nor does the iteration get any: it might diverge unnoticed.
+constexpr double kLoosestSlackRtol = 1e-2;
 /// The iteration for y goes on to this share of the tolerances, and of the step's own move.
 constexpr double kPolishedShare = 1e-4;
 /// Of y at the probe, in tolerances.
@@ -225,7 +227,7 @@ double Sensitivities::size_of(const double* value) const {
 
 /// As for y, whose weights also tell the factors for a higher index. The stage values are in g. A weak column
 /// takes the scale that makes it as large as y, down to `least_share` of atol.
-void Sensitivities::weigh(Index column, const StageVectors& v, double least_share) const {
+void Sensitivities::weigh(Index column, const StageVectors& v, double least_share, double slack) const {
     const double* const end = v.g + (step_.stages() - 1) * v.stride;
     double share = variation_.atol_shares[column].most;
     if (sizes_[column].largest() < kWeakShare * share) {
@@ -240,11 +242,10 @@ void Sensitivities::weigh(Index column, const StageVectors& v, double least_shar
     for (Index i = 0; i < work_.n; ++i) {
         const double of_y = work_.atol[i] + work_.rtol[i] * std::abs(work_.y[i]);
         const double magnitude = std::max(std::abs(v.y[i]), std::abs(end[i]));
-        const double tolerance =
-            share * (work_.atol[i] > 0 ? work_.atol[i] : 1 / work_.weights[i]) +
-            work_.rtol[i] * sizes_[column].basis(magnitude, 1 / per_size_[i], work_.rtol[i]);
-        weights_[i] = (higher_index && work_.atol[i] > 0 ? work_.weights[i] * of_y : 1) /
-                      (slacks_[column].factor() * tolerance);
+        const double rtol = std::min(slack * work_.rtol[i], std::max(work_.rtol[i], kLoosestSlackRtol));
+        const double tolerance = slack * share * (work_.atol[i] > 0 ? work_.atol[i] : 1 / work_.weights[i]) +
+                                 rtol * sizes_[column].basis(magnitude, 1 / per_size_[i], work_.rtol[i]);
+        weights_[i] = (higher_index && work_.atol[i] > 0 ? work_.weights[i] * of_y : 1) / tolerance;
     }
 }
 
@@ -259,7 +260,7 @@ Setback Sensitivities::iterate(const State& state, Index column) {
     const double least_share = kEpsilon * variation_.atol_shares[column].least;
     double before = 0;
     for (int pass = 1; pass <= (variation_.is_controlled ? kMostPasses : kMostPatientPasses); ++pass) {
-        if (pass <= 2) weigh(column, v, least_share);
+        if (pass <= 2) weigh(column, v, least_share, 1);
         for (int k = 0; k < s; ++k) {
             if (work_.residual.system.implicit != nullptr)
                 combine(work_, s, stage_slope_row(*step_.method, k).data(), step_.per_h, v.w, nullptr,
@@ -313,7 +314,7 @@ Setback Sensitivities::discount_noise(const State& state, Index column, double s
 Setback Sensitivities::measure_error(const State& state, Index column, double& square) {
     const StageVectors v = vectors_of(column);
     const RadauMethod& method = *step_.method;
-    weigh(column, v, variation_.atol_shares[column].least);
+    weigh(column, v, variation_.atol_shares[column].least, slacks_[column].factor());
     step_.kernels.slopes(v, step_.per_h, end_slopes_ + column * v.stride, error_,
                          next_slopes_ + column * v.stride);
     // From index 2 on, no shorter step mends the jump in slope, or the variables of that index.
@@ -375,9 +376,9 @@ Setback Sensitivities::follow(State& state, double& square) {
             move_start(error_, v.y, v.w);
         }
         if (setback == Setback::none && variation_.is_controlled) setback = measure_error(state, c, square);
-        if (setback == Setback::newton || worst_ == c)
+        if (worst_ == c)
             slacks_[c].note_attempt((state.t + work_.residual.system.clock.origin) / work_.settings.span,
-                                    setback == Setback::newton ? INFINITY : square);
+                                    square);
     }
     return setback;
 }

@@ -35,7 +35,7 @@ class Sensitivities {
     void move_start(const double* change, double* start, double* w) const;
     Setback subtract_delays(const State& state);
     double size_of(const double* value) const;
-    void weigh(Index column, const StageVectors& v, double least_share) const;
+    void weigh(Index column, const StageVectors& v, double least_share, double slack) const;
     Setback iterate(const State& state, Index column);
     Setback discount_noise(const State& state, Index column, double square);
     Setback measure_error(const State& state, Index column, double& square);
