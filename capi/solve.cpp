@@ -193,7 +193,7 @@ const char* stiffrk_linear_solver(const stiffrk_solver* solver) {
 }
 
 int64_t stiffrk_count(const stiffrk_solver* solver, int32_t counter) {
-    if (solver == nullptr || counter < 0 || counter > STIFFRK_COUNT_NOISE_FLOORS) return -1;
+    if (solver == nullptr || counter < 0 || counter > STIFFRK_COUNT_ROSENBROCK_STEPS) return -1;
     return solver->run ? solver->run->count(counter) : 0;
 }
 

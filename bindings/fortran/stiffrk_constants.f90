@@ -64,6 +64,7 @@ module stiffrk_constants
     integer, parameter :: STIFFRK_COUNT_RESTORATIONS = 15
     integer, parameter :: STIFFRK_COUNT_HIDDEN_ERRORS = 16
     integer, parameter :: STIFFRK_COUNT_NOISE_FLOORS = 17
+    integer, parameter :: STIFFRK_COUNT_ROSENBROCK_STEPS = 18
 
     ! stiffrk_constant
     integer, parameter :: STIFFRK_NO_EVENT = -1

@@ -154,7 +154,9 @@ enum stiffrk_counter {
     STIFFRK_COUNT_TIGHTENINGS = 14,   /**< Attempts with a tightened iteration. */
     STIFFRK_COUNT_RESTORATIONS = 15,  /**< Times that the algebraic equations were solved anew. */
     STIFFRK_COUNT_HIDDEN_ERRORS = 16, /**< Errors that only a further sample of f showed. */
-    STIFFRK_COUNT_NOISE_FLOORS = 17   /**< Corrections and errors that were put down to rounding or a jump. */
+    STIFFRK_COUNT_NOISE_FLOORS = 17,  /**< Corrections and errors that were put down to rounding or a jump. */
+    /** The accepted steps that "auto" took with its Rosenbrock method. The others are those of Radau IIA. */
+    STIFFRK_COUNT_ROSENBROCK_STEPS = 18
 };
 
 /** Other constants. */

@@ -50,6 +50,7 @@ void AccurateSolver::refine(double* x) {
         for (Index i = 0; i < n; ++i) x[i] += correction[i];
         has_lost_ = has_lost_ || loss > kHarmlessLoss;
     }
+    is_measured_ = true;
     is_idle_ = !has_lost_;
     trusted_ = has_lost_ ? 0 : kTrustedFactorisations;
     least_trusted_shift_ = std::abs(lambda_) * std::max(1 / kTrustedFall, std::sqrt(loss / kHarmlessLoss));

@@ -27,11 +27,14 @@ class AccurateSolver {
     void note_shift(double lambda) {
         lambda_ = lambda;
         is_idle_ = !is_factored_ || (--trusted_ > 0 && std::abs(lambda) > least_trusted_shift_);
-        has_lost_ = false;
+        has_lost_ = is_measured_ = false;
     }
 
     /// `solve` would only call the inner solver, so its inverses may be used.
     bool is_idle() const { return is_idle_; }
+    /// What the latest refinement has corrected last: about what the rounding of J does to a solve. It is
+    /// null unless a solve with these factors has been refined.
+    const double* loss() const { return is_measured_ ? room_ + pencil_.stride() : nullptr; }
     void solve(double* b) { is_idle_ ? inner_.solve_real(0, b) : refine(b); }
 
   private:
@@ -47,6 +50,7 @@ class AccurateSolver {
     double least_trusted_shift_ = 0;
     int64_t trusted_ = 0;  ///< factorisations until the next look
     bool is_idle_ = false;
+    bool is_measured_ = false;
     bool has_lost_ = false;  ///< a solve with these factors has needed its refinement
 };
 

@@ -6,6 +6,7 @@
 #include "base/refusal.hpp"
 #include "methods/radau/stepper.hpp"
 #include "methods/rosenbrock/coefficients.hpp"
+#include "methods/rosenbrock/opening.hpp"
 #include "methods/rosenbrock/stepper.hpp"
 #include "methods/sdirk/stepper.hpp"
 #include "methods/tableau/setup/families.hpp"
@@ -19,6 +20,7 @@ struct Method::Row {
     unsigned capabilities;
     Appetite least{};
     std::unique_ptr<Stepper> (*make)(const Problem&, const Settings&, const RoomCheck&) = nullptr;
+    const RosenbrockMethod* opening = nullptr;
 };
 
 namespace {
@@ -50,7 +52,7 @@ constexpr Method::Row rosenbrock(const char* name) {
 /// The first is the default.
 constexpr std::array<Method::Row, 7> kMethods{{
     {"auto", kRadau | kModern | kBatchCallback | kInexactMatrices | kVigilance, auto_appetite(3),
-     make_fitting_auto},
+     make_fitting_auto, &kRodas4},
     {"radau5", kRadau | kBatchCallback, {3, 24}, [](auto& p, auto& s, auto&) { return make_radau5(p, s); }},
     {"radau", kRadau, {7, 40}, [](auto& p, auto& s, auto&) { return make_radau(p, s); }},
     {"sdirk4", kIterativeSolvers, {1, 24}, [](auto& p, auto& s, auto&) { return make_sdirk4(p, s); }},
@@ -133,6 +135,14 @@ std::unique_ptr<Stepper> Method::make(const Problem& problem, const Settings& se
                                       const RoomCheck& require_room) const {
     return scheme_ ? tableau::make_stepper(problem, settings, *scheme_, {options_.cash_control})
                    : row_->make(problem, settings, require_room);
+}
+
+bool Method::has_opening(const Problem& problem, const Settings& settings) const {
+    return row_->opening != nullptr && suits_rosenbrock(problem, settings);
+}
+
+std::unique_ptr<Stepper> Method::make_opening(const Problem& problem, const Settings& settings) const {
+    return make_rosenbrock(problem, settings, *row_->opening, true);
 }
 
 const char* method_name(int k) {

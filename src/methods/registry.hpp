@@ -73,6 +73,10 @@ class Method {
     /// The stepper refers to this object or a copy of it.
     std::unique_ptr<Stepper> make(const Problem& problem, const Settings& settings,
                                   const RoomCheck& require_room) const;
+    /// Whether it opens such a run with a cheaper stepper. That one fails at the first trouble, and the
+    /// method's own then goes on from the same point.
+    bool has_opening(const Problem& problem, const Settings& settings) const;
+    std::unique_ptr<Stepper> make_opening(const Problem& problem, const Settings& settings) const;
 
   private:
     Method(const Row& row, Options options);

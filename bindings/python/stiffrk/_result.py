@@ -28,6 +28,7 @@ class Result(dict[str, Any]):
         nfev_extra: Further calls of fun, for differences and for consistent initial values.
         nsteps, naccept, nreject, nsolve: Attempted steps, accepted ones, failed error tests, linear solves.
         nliter, nprec: Iterations of GMRES, and solves with the preconditioner.
+        nrosenbrock: The accepted steps that "auto" took with its Rosenbrock method, and not with Radau IIA.
         safeguards: How often each safeguard of "auto" has acted, by name.
         linear_solver: The name of the one that made the last factorisation, or "".
         pattern: With jac_sparsity="detect", the rows and the columns of the entries that were found.
@@ -64,6 +65,7 @@ class Result(dict[str, Any]):
     nsolve: int
     nliter: int
     nprec: int
+    nrosenbrock: int
     safeguards: dict[str, int]
     linear_solver: str
     pattern: tuple[Array, Array] | None

@@ -212,6 +212,7 @@ class Solver(Handle):
     def counters(self) -> dict[str, int]:
         handle = ctypes.c_void_p(self.handle)
         counts = {name: _count(handle, counter) for name, counter in COUNTERS.items()}
+        counts["nrosenbrock"] = _count(handle, _library.COUNT_ROSENBROCK_STEPS)
         if self._earlier_counts:
             counts = {name: counts[name] + earlier for name, earlier in self._earlier_counts.items()}
         if self.constant_jacobian:

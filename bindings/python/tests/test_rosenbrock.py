@@ -64,3 +64,13 @@ def test_an_ensemble_takes_them_one_system_at_a_time(method):
     y0 = np.array([[1.0, 2.0, 3.0]])
     result = stiffrk.solve_ensemble(lambda t, y, p: -y, (0, 1), y0, method=method, vectorized=False, **TIGHT)
     np.testing.assert_allclose(np.ravel(result.y), y0[0] / np.e, rtol=1e-6)
+
+
+def test_auto_counts_the_steps_of_its_rosenbrock_method():
+    def run(**options):
+        return stiffrk.solve_ivp(lambda t, y: -y, (0, 5), [1.0], jac=lambda t, y: [[-1.0]], rtol=1e-2, **options)
+
+    cheap = run(rhs_cost=0)
+    assert cheap.nrosenbrock == cheap.naccept > 0
+    assert cheap.y[0, -1] == pytest.approx(np.exp(-5), rel=3e-2)
+    assert run().nrosenbrock == 0

@@ -3,6 +3,7 @@
 #include <cmath>
 
 #include "base/parallel.hpp"
+#include "step/blind_spots.hpp"
 
 namespace stiffrk {
 namespace {
@@ -23,10 +24,12 @@ Run::Run(const Config& config, Report& report)
       revision_(config.revision),
       method_(config.method),
       system_(config),
+      settings_(config.settings()),
       sensitivities_(config.sensitivities.columns > 0
                          ? std::make_unique<SensitivityRun>(config, system_, report)
                          : nullptr),
-      stepper_(method_.make(system_.problem, settings_, [&](Appetite a) { require_room(config, a); })),
+      is_opening_(method_.has_opening(system_.problem, settings_)),
+      stepper_(make_stepper(is_opening_)),
       y_before_(Buffer::uninitialised(config.n)),
       y_spare_(Buffer::uninitialised(config.n)),
       y_start_(Buffer::uninitialised(config.n)),
@@ -44,6 +47,32 @@ Run::Run(const Config& config, Report& report)
     events_ = std::make_unique<Events>(
         config, system_, report, (config.history & STIFFRK_KEEP_EVENTS) != 0 ? &history_.events : nullptr,
         std::move(listener));
+}
+
+std::unique_ptr<Stepper> Run::make_stepper(bool opening) {
+    return opening ? method_.make_opening(system_.problem, settings_)
+                   : method_.make(system_.problem, settings_, [&](Appetite a) { require_room(config_, a); });
+}
+
+/// The last step stays readable, in the memory of the stepper that took it.
+void Run::change_stepper() {
+    if (!other_stepper_) other_stepper_ = make_stepper(!is_opening_);
+    std::copy_n(y(), config_.n, other_stepper_->state.y);
+    other_stepper_->state.counters = stepper_->state.counters;
+    other_stepper_->work.solves = stepper_->work.solves;
+    stepper_.swap(other_stepper_);
+    is_opening_ = !is_opening_;
+}
+
+/// Has the method's own stepper take the step that the opening has given up, and all later ones.
+Outcome Run::leave_opening() {
+    const State& left = stepper_->state;
+    change_stepper();
+    has_left_opening_ = true;
+    // A first step that is given is trusted, so it must be too short to pass over a pulse.
+    const double safe = horizon(settings_.span, std::abs(t() - t0_)) / kMostStepsAwake;
+    stepper_->start(left.t, left.t_end, left.first() ? next_h_ : std::min(std::abs(left.h), safe));
+    return stepper_->step();
 }
 
 void Run::load_settings() {
@@ -72,7 +101,8 @@ stiffrk_status Run::start(double t0, double t_end, const double* y) {
     direction_ = t_end < t0 ? -1 : 1;
     stepper_->state.counters = {};
     stepper_->work.solves = {};
-    outputs_ = 0;
+    outputs_ = opening_steps_ = 0;
+    has_left_opening_ = false;
     troubles_due_ = kFirstTroubles;
     t_reviewed_ = INFINITY;
     history_.points.shrink(0, 0);
@@ -123,6 +153,8 @@ stiffrk_status Run::begin_at(double t, const double* y, bool fresh) {
     std::fill_n(slope_.data(), config_.n, 0.0);
     progress_ = Progress(stepper_->state.counters, std::abs(t - t0_));
     load_settings();
+    if (is_opening_ != (!has_left_opening_ && method_.has_opening(system_.problem, settings_)))
+        change_stepper();
     renew(contacts_, config_, system_, direction_);
     gather_team(*config_.host, config_.threads);
     if (const stiffrk_status status = check_method(config_, system_.problem.algebraic, report_))
@@ -236,11 +268,13 @@ bool Run::leave_degenerate_point(Outcome outcome) {
 }
 
 inline stiffrk_status Run::one_step() {
-    const State& state = stepper_->state;
     if (contacts_)
         if (const stiffrk_status status = prepare_contacts()) return status;
     if (!stepper_started_) start_stepper();
     Outcome outcome = stepper_->step();
+    if (is_opening_ && (outcome == Outcome::step_too_small || outcome == Outcome::singular))
+        outcome = leave_opening();
+    const State& state = stepper_->state;
     if (origin_can_move(outcome)) {
         system_.clock.origin = t();
         next_h_ = std::abs(state.h);
@@ -263,6 +297,7 @@ inline stiffrk_status Run::one_step() {
     piece_.t_end = piece_.origin + state.t;
     if (finished || (piece_.t_end - segment_end_) * direction_ > 0) piece_.t_end = segment_end_;
     order_ = state.order;
+    opening_steps_ += is_opening_ ? 1 : 0;
     if (std::abs(piece_.t_end) < near_zero_ && piece_.t_end != segment_end_) {
         system_.clock.origin = 0;
         next_h_ = std::abs(state.h);
@@ -391,6 +426,7 @@ void Run::interpolate_sensitivities(double t, double* values) const {
 }
 
 int64_t Run::count(int32_t counter) const {
+    if (counter == STIFFRK_COUNT_ROSENBROCK_STEPS) return opening_steps_;
     const Counters& c = stepper_->state.counters;
     const std::array values{c.rhs,
                             c.jacobians,

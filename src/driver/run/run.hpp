@@ -78,6 +78,9 @@ class Run {
     int64_t count(int32_t counter) const;
 
   private:
+    std::unique_ptr<Stepper> make_stepper(bool opening);
+    void change_stepper();
+    Outcome leave_opening();
     void load_settings();
     stiffrk_status begin_at(double t, const double* y, bool fresh);
     void plan_segment();
@@ -122,7 +125,9 @@ class Run {
     Settings settings_;
     std::unique_ptr<SensitivityRun> sensitivities_;
     std::vector<int32_t> calls_;  ///< of the handler, at one time
+    bool is_opening_;             ///< `stepper_` is the one of Method::make_opening
     std::unique_ptr<Stepper> stepper_;
+    std::unique_ptr<Stepper> other_stepper_;  ///< once both have been needed
     std::unique_ptr<Consistency> consistency_;
     std::unique_ptr<Events> events_;
     std::unique_ptr<Contacts> contacts_;  ///< if there are nonnegative components
@@ -147,7 +152,9 @@ class Run {
     double t_reviewed_ = 0;     ///< where a pole was last looked for
     int64_t troubles_due_ = 0;  ///< the count at which the user's J is next looked at
     int64_t outputs_ = 0;
+    int64_t opening_steps_ = 0;
     int64_t current_stop_ = -1;
+    bool has_left_opening_ = false;
     bool has_noted_floor_ = false;  ///< of rtol, since the tolerances were read
     bool has_stop_at_start_ = false;
     bool stop_is_due_ = false;  ///< that stop; put off, so that the initial values stay readable

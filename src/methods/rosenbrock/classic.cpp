@@ -24,7 +24,7 @@ void begin_run(Work& work, State& state, Rodas& m, double h) {
     load_tolerances(work);
     begin_run(work, state, m.step, *kSets[settings.coefficient_set - 1]);
     if (!settings.is_autonomous) m.step.v.f_t = m.step.f_t;
-    m.controller = {settings, state.order};
+    m.controller = {settings, state.order, settings.max_ratio};
     plan_legacy_first_step(settings, state, h, 0);
 }
 

@@ -10,10 +10,10 @@ namespace stiffrk {
 class RosenbrockController {
   public:
     RosenbrockController() = default;
-    RosenbrockController(const Settings& settings, int order)
+    RosenbrockController(const Settings& settings, int order, double most_growth)
         : order_(order),
           per_safety_(1 / settings.safety),
-          least_quotient_(1 / settings.max_ratio),
+          least_quotient_(1 / most_growth),
           most_quotient_(1 / settings.min_ratio),
           least_root_(error_root(kLeastRememberedSquare, order)) {}
 

@@ -28,7 +28,7 @@ int measure_harm(const Work& work, const State& state, RosenbrockStep& step, con
     System& system = work.residual.system;
     const double tau = state.t + (system.has_time_derivative && step.v.f_t != nullptr ? width * state.h : 0);
     const double s = system.clock.time(tau) - system.clock.time(state.t);
-    double* const point = step.v.memory;
+    double* const point = step.v.memories;
     combine(work, 1, &width, 1, direction, state.y, point);
     for (Index i = 0; i < work.n; ++i) v[i] = point[i] - state.y[i];
     if (const int code = system.extra_rhs(tau, point, nullptr, out)) return code;

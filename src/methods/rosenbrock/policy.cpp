@@ -1,6 +1,7 @@
 // The decisions of rodas3, rodas4 and rodas5p.
 #include "methods/rosenbrock/controller.hpp"
 #include "methods/rosenbrock/derivatives.hpp"
+#include "methods/rosenbrock/opening.hpp"
 #include "methods/rosenbrock/residual_check.hpp"
 #include "methods/rosenbrock/stepper.hpp"
 #include "step/attempt_loop.hpp"
@@ -11,9 +12,12 @@ namespace {
 
 /// The stages are sums with factors near 100, whose rounding the error estimate must stay above.
 constexpr double kLeastRosenbrockRtol = 1e-13;
-/// In a first step, no component moves by more than this share of its size, or by more than a few tolerances.
-constexpr double kFirstShare = 0.1;
-constexpr double kFirstTolerances = 10;
+/// In a first step, no component moves by more than this share of its size, or by more than so many
+/// tolerances.
+constexpr double kFirstShare = 0.4;
+constexpr double kFirstTolerances = 40;
+/// No iteration has to converge, so h may grow faster than in Radau IIA, as it must after a transient.
+constexpr double kMostGrowth = 32;
 /// After so many failed attempts from one point, the algebraic equations are solved afresh there.
 constexpr int kFailuresBeforeRestoring = 3;
 
@@ -21,18 +25,25 @@ struct Rosenbrock {
     static constexpr int kMostSingularities = 5;
     static constexpr Index kRoom = std::max(DerivativeCheck::kVectors, kResidualCheckVectors);
 
-    Rosenbrock(Work& work, const RosenbrockMethod* chosen)
-        : method(*chosen), step(work, method.stages + 1, true), room(work.pool.take(kRoom)) {
+    Rosenbrock(Work& work, const RosenbrockMethod* chosen, bool opens)
+        : method(*chosen),
+          is_opening(opens),
+          step(work, method.stages + 1, true),
+          room(work.pool.take(kRoom)) {
         RosenbrockMethod::Row nodes = method.c;
         std::ranges::sort(nodes);
         for (size_t i = 1; i < nodes.size(); ++i) widest_gap = std::max(widest_gap, nodes[i] - nodes[i - 1]);
     }
 
+    bool gives_way() const { return is_opening && roughness.is_rough; }
+
     const RosenbrockMethod& method;
+    const bool is_opening;
     RosenbrockStep step;
     double* const room;  ///< for the two checks
     DerivativeCheck check;
     RosenbrockController controller;
+    Roughness roughness;
     double widest_gap = 0;            ///< between the times at which a step looks at f, as a share of it
     double h_given = 0;               ///< a first step that the user has given is taken to be safe
     int failures = 0;                 ///< from this point
@@ -44,20 +55,40 @@ void begin_run(Work& work, State& state, Rosenbrock& m, double h) {
     for (Index i = 0; i < work.n; ++i) work.rtol[i] = std::max(work.rtol[i], kLeastRosenbrockRtol);
     m.is_purely_relative = std::count(work.atol, work.atol + work.n, 0.0) > 0;
     begin_run(work, state, m.step, m.method);
-    m.controller = {work.settings, m.method.order};
+    m.controller = {work.settings, m.method.order, kMostGrowth};
     m.check = {};
+    m.roughness = {};
     m.h_given = std::abs(h);
     state.h = state.h_return = state.direction * std::min(m.h_given, state.h_max);
 }
 
-double first_size(const Work& work, const State& state, const Rosenbrock& m) {
-    if (m.h_given > 0) return m.h_given;
+/// The time in which some component moves as far as a first step should let it. Algebraic equations have no
+/// say.
+double time_to_move(const Work& work, const State& state, const Rosenbrock& m) {
+    const auto move = [&](Index j) {
+        return kFirstTolerances / work.weights[j] + kFirstShare * std::abs(state.y[j]);
+    };
+    const MatrixView& mass = work.problem.pencil.mass;
+    double* const reach = m.room;
+    for (Index i = 0; i < work.n; ++i) reach[i] = mass.exists() ? 0 : move(i);
+    mass.for_each_entry([&](Index i, Index j, double entry) { reach[i] += std::abs(entry) * move(j); });
     double rate = 0;
     for (Index i = 0; i < work.n; ++i)
-        rate = std::max(rate, std::abs(work.f0[i]) /
-                                  (kFirstTolerances / work.weights[i] + kFirstShare * std::abs(state.y[i])));
-    const double longest = horizon(work.settings.span, 0) / kSamplesPerHorizon;
-    return std::max(rate * longest > 1 ? 1 / rate : longest, kLeastRosenbrockRtol * std::abs(state.t));
+        if (reach[i] > 0) rate = std::max(rate, std::abs(work.f0[i]) / reach[i]);
+    return std::max(1 / rate, kLeastRosenbrockRtol * std::abs(state.t));
+}
+
+double first_size(const Work& work, const State& state, const Rosenbrock& m) {
+    if (m.h_given > 0) return m.h_given;
+    const double whole = horizon(work.settings.span, 0);
+    return std::min(time_to_move(work, state, m),
+                    work.settings.is_autonomous ? whole : whole / kSamplesPerHorizon);
+}
+
+/// Radau IIA has the better guard for a system that waits for a pulse, and takes a short run in one step.
+bool starts_at_rest(const Work& work, const State& state, const Rosenbrock& m) {
+    return state.first() && !work.settings.is_autonomous &&
+           time_to_move(work, state, m) > horizon(work.settings.span, 0);
 }
 
 /// A pulse of f between the stages leaves no trace in a step, so their gaps are limited.
@@ -69,9 +100,12 @@ double longest_size(const Work& work, const State& state, const Rosenbrock& m) {
 
 Setback plan(Work& work, State& state, Rosenbrock& m) {
     const Settings& settings = work.settings;
+    if (!state.first()) m.roughness.note_step(state);
+    if (m.gives_way()) return Setback::error_test;
     compute_weights(work);
     if (m.is_purely_relative) borrow_scales(work);
     if (const Setback setback = evaluate_f0(work, state); setback != Setback::none) return setback;
+    if (m.is_opening && starts_at_rest(work, state, m)) return Setback::error_test;
     if (settings.fixed_step > 0) {
         plan_fixed_step(settings, state);
     } else {
@@ -111,6 +145,14 @@ Verdict compute_stages(const Work& work, State& state, Rosenbrock& m) {
     return {blame(work, m.step), settings.min_ratio};
 }
 
+/// What the rounding of J takes from a conserved quantity stays, however small y becomes later.
+bool loses_atol(const Work& work, const RosenbrockStep& step) {
+    const double* const loss = step.solver.loss();
+    for (Index i = 0; loss != nullptr && i < work.n; ++i)
+        if (std::abs(loss[i]) > work.atol[i]) return true;
+    return false;
+}
+
 /// The larger of two errors counts: that of the embedded solution, and that of the dense output at the probe.
 Verdict estimate(const Work& work, State& state, Rosenbrock& m) {
     RosenbrockStep& step = m.step;
@@ -122,8 +164,10 @@ Verdict estimate(const Work& work, State& state, Rosenbrock& m) {
     const double square =
         std::max({step.square, at_probe, negativity(work, step.y_new()), kLeastErrorSquare});
     if (square > 1) return reject(state, m.controller.shrinkage(square));
-    if (const Setback setback = check_residuals(work, state, step, m.room); setback != Setback::none)
+    if (const Setback setback = check_residuals(work, state, step, m.room); setback != Setback::none) {
+        m.roughness.is_rough = true;
         return reject(state, work.settings.min_ratio, setback);
+    }
 
     const bool has_given =
         !work.problem.differences || (step.v.f_t != nullptr && work.residual.system.has_time_derivative);
@@ -131,6 +175,7 @@ Verdict estimate(const Work& work, State& state, Rosenbrock& m) {
         if (const Setback setback = check_derivatives(work, state, step, m.check, m.room);
             setback != Setback::none)
             return {setback};
+    if (m.is_opening && (m.check.doubts > 0 || loses_atol(work, step))) return {Setback::wrong_jacobian};
     m.controller.accept(work.settings, state.h, square);
     return {};
 }
@@ -138,12 +183,20 @@ Verdict estimate(const Work& work, State& state, Rosenbrock& m) {
 /// What an earlier step has left in an algebraic variable shows at the probe, however short this one is.
 std::optional<Outcome> retry(Work& work, State& state, Rosenbrock& m, Verdict verdict) {
     const Settings& settings = work.settings;
-    if (verdict.setback == Setback::wrong_jacobian) {
+    m.roughness.note_failure(state, verdict.setback, ++m.failures);
+    if (verdict.setback == Setback::wrong_jacobian ||
+        (m.gives_way() && verdict.setback != Setback::stopped)) {
         report(settings, state, verdict.setback);
         return dead_end(state, verdict.setback);
     }
+    // Until a step resolves a transient, its error hardly falls with h.
+    if (m.failures > 1) {
+        const double guess = state.first() ? time_to_move(work, state, m) : INFINITY;
+        const double size = std::min(settings.min_ratio * std::abs(state.h), guess);
+        verdict.ratio = std::min(verdict.ratio, std::max(size, 2 * settings.min_step) / std::abs(state.h));
+    }
     if (const auto end = shorten(work, state, verdict)) return end;
-    if (++m.failures != kFailuresBeforeRestoring || settings.restore == nullptr ||
+    if (m.failures != kFailuresBeforeRestoring || settings.restore == nullptr ||
         state.counters.accepted == 0 || !acts(settings, state, Safeguard::restoration))
         return std::nullopt;
     Setback setback = settings.restore(state.t, state.y, settings.context);
@@ -157,9 +210,9 @@ void commit(const Work& /*work*/, State& state, const Rosenbrock& m) { advance(s
 }  // namespace
 
 std::unique_ptr<Stepper> make_rosenbrock(const Problem& problem, const Settings& settings,
-                                         const RosenbrockMethod& method) {
+                                         const RosenbrockMethod& method, bool is_opening) {
     const Needs needs{1, 0, RosenbrockStep::vectors(method.stages + 1, true) + Rosenbrock::kRoom};
-    return std::make_unique<StepperFor<Rosenbrock>>(problem, settings, needs, &method);
+    return std::make_unique<StepperFor<Rosenbrock>>(problem, settings, needs, &method, is_opening);
 }
 
 }  // namespace stiffrk

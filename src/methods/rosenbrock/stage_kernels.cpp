@@ -59,7 +59,8 @@ struct Stages {
         HWY_INLINE void store(const RosenbrockStages& v, Index i, const V (&k)[Count]) const {
             const D d;
             hn::StoreU(a.times(k, hn::LoadU(d, v.y + i)), d, v.u + i);
-            hn::StoreU(hn::Mul(hn::Set(d, v.per_h), coupling.times(k, hn::Zero(d))), d, v.memory + i);
+            hn::StoreU(hn::Mul(hn::Set(d, v.per_h), coupling.times(k, hn::Zero(d))), d,
+                       v.memories + (Count & 1) * fixed_or<Length>(v.stride) + i);
         }
     };
 
@@ -105,7 +106,8 @@ struct Stages {
             V k[Stage + 1];
             load_stages<Stage>(v.k + i, Length, k);
             k[Stage] = latest;
-            if constexpr (Stage < kLastStage) Next<Stage + 1>(*v.method).store(v, i, k);
+            if constexpr (Stage < kLastStage)
+                if (Stage < v.method->stages) Next<Stage + 1>(*v.method).store(v, i, k);
             hn::StoreU(latest, d, v.k + Stage * Length + i);
         });
     }
@@ -137,6 +139,31 @@ struct Stages {
             }
             return sum_of_lanes(d, squares);
         });
+    }
+
+    static double largest(const RosenbrockStages& v, const double* x) {
+        const D d;
+        V most = hn::Zero(d);
+        for (Index i = 0; i < fixed_or<Length>(v.stride); i += kLanes<D>)
+            most = hn::Max(most, hn::Abs(hn::Mul(hn::LoadU(d, x + i), hn::LoadU(d, v.error_weights + i))));
+        return hn::GetLane(hn::MaxOfLanes(d, most));
+    }
+
+    static bool excess(Index length, const double* f, const double* mass_memory,
+                       const RosenbrockKernels::Allowance& given, double* r) {
+        const D d;
+        const Index stride = fixed_or<Length>(length);
+        const auto [limit, weights, gain, pair] = given;
+        auto any = hn::FirstN(d, 0);
+        for (Index i = 0; i < stride; i += kLanes<D>) {
+            const V side = hn::Add(hn::LoadU(d, f + i), hn::LoadU(d, mass_memory + i));
+            const V change = hn::Abs(hn::Sub(hn::LoadU(d, pair + i), hn::LoadU(d, pair + stride + i)));
+            const V rest = hn::NegMulAdd(hn::Set(d, gain), change, hn::Abs(side));
+            const auto exceeds = hn::Gt(hn::Mul(rest, hn::LoadU(d, weights + i)), hn::Set(d, limit));
+            hn::StoreU(hn::IfThenElseZero(exceeds, side), d, r + i);
+            any = hn::Or(any, exceeds);
+        }
+        return !hn::AllFalse(d, any);
     }
 
     static void advance(const RosenbrockStages& stages) {
@@ -174,8 +201,8 @@ RosenbrockKernels choose_rosenbrock_kernels(Index n, Index stride) {
         });
     return with_length(stride, [&](auto length) STIFFRK_LAMBDA {
         using Chosen = Stages<length()>;
-        return RosenbrockKernels{Chosen::right_side, Chosen::prepare_next, whole, Chosen::finish,
-                                 Chosen::advance};
+        return RosenbrockKernels{Chosen::right_side, Chosen::prepare_next, whole,          Chosen::finish,
+                                 Chosen::largest,    Chosen::excess,       Chosen::advance};
     });
 }
 

@@ -20,9 +20,11 @@ struct RosenbrockStages {
     const double* weights;
     double* k;              ///< one for each stage
     double* u;              ///< the argument of f for the stage in hand, and in the end y_new
-    double* memory;         ///< sum_j C_ij k_j / h for that stage
+    double* memories;       ///< sum_j C_ij k_j / h, for the latest even stage and the latest odd one
     double* error_weights;  ///< the lesser of `weights` and those at y_new
     double* dense;          ///< the blocks of Newton's form for kRosenbrockNodes, and then the old y
+
+    double* memory(int i) const { return memories + (i & 1) * stride; }
 };
 
 inline constexpr std::array<double, kMostRosenbrockDegree> kRosenbrockNodes{1};
@@ -39,6 +41,18 @@ struct RosenbrockKernels {
     const WholeStage* whole_stages;
     /// Sets u = y_new and the error's weights. Returns the weighted sum of squares of k_s.
     double (*finish)(const RosenbrockStages&);
+    /// The largest |x_i| in the error's weights.
+    double (*largest)(const RosenbrockStages&, const double* x);
+    /// Sets r = f + M memory, but to zero where |r| <= allowance + gain |a - b|, for the two consecutive
+    /// vectors a and b of `pair`. The allowance is `limit` over the weights. Returns whether anything is
+    /// left.
+    struct Allowance {
+        double limit;
+        const double* weights;
+        double gain;
+        const double* pair;
+    };
+    bool (*excess)(Index stride, const double* f, const double* mass_memory, const Allowance&, double* r);
     /// The dense output, and y = y_new.
     void (*advance)(const RosenbrockStages&);
 };

@@ -10,7 +10,7 @@ namespace stiffrk {
 struct RosenbrockStep {
     /// For so many stages, whose values of f are all kept or share one vector.
     static constexpr Index vectors(int stages, bool keeps_f) {
-        return stages + (keeps_f ? stages : 1) + kMostRosenbrockDegree + 7 + AccurateSolver::kVectors;
+        return stages + (keeps_f ? stages : 1) + kMostRosenbrockDegree + 8 + AccurateSolver::kVectors;
     }
 
     RosenbrockStep(Work& work, int stages, bool keeps_f)
@@ -25,7 +25,7 @@ struct RosenbrockStep {
             .weights = work.weights,
             .k = work.pool.take(stages),
             .u = work.pool.take(),
-            .memory = work.pool.take(),
+            .memories = work.pool.take(2),
             .error_weights = work.pool.take(),
             .dense = work.pool.take(kMostRosenbrockDegree + 2)},
           first_f(work.pool.take(keeps_f ? stages : 1)),
@@ -72,7 +72,8 @@ inline bool factor(Work& work, State& state, RosenbrockStep& step) {
 [[gnu::always_inline]] inline void solve_stage(const Work& work, RosenbrockStep& step, int i, int count,
                                                const double* f) {
     const RosenbrockStages& v = step.v;
-    const double* const mass_memory = i > 0 ? times_mass(work.residual, v.memory, step.mass_room) : nullptr;
+    const double* const mass_memory =
+        i > 0 ? times_mass(work.residual, v.memory(i), step.mass_room) : nullptr;
     if (work.inverses != nullptr && step.solver.is_idle())
         return step.kernels.whole_stages[i](v, f, mass_memory, work.inverses);
     step.kernels.right_side(v, i, f, mass_memory);

@@ -140,15 +140,17 @@ TEST(Units, MatterToNoLinearSolver) {
         const std::vector<int> none(problem.n);
         for (const Storage storage : {Storage::full, Storage::sparse}) {
             if (storage == Storage::sparse && !kHaveSparseSolver) continue;
-            for (const char* method : {"auto", "radau5", "sdirk4"}) {
+            for (const char* method : {"auto", "radau5", "sdirk4", "rodas4"}) {
                 if (problem.has_mass() && method == std::string_view("sdirk4")) continue;
-                const Work plain_work = with_api({problem, none, none}, method, 1e-7, storage);
+                // The dense output of rodas4 is of order 2 in algebraic variables.
+                const double rtol = method == std::string_view("rodas4") ? 1e-5 : 1e-7;
+                const Work plain_work = with_api({problem, none, none}, method, rtol, storage);
                 for (int k = 0; k < 3; ++k) {
                     SCOPED_TRACE(testing::Message()
                                  << name << " " << method << " " << static_cast<int>(storage));
                     const std::vector<int> powers = random_powers(problem.n, bits);
                     expect_alike(
-                        with_api({problem, powers, random_powers(problem.n, bits)}, method, 1e-7, storage),
+                        with_api({problem, powers, random_powers(problem.n, bits)}, method, rtol, storage),
                         plain_work);
                 }
             }
