@@ -68,7 +68,9 @@ def test_an_ensemble_takes_them_one_system_at_a_time(method):
 
 def test_auto_counts_the_steps_of_its_rosenbrock_method():
     def run(**options):
-        return stiffrk.solve_ivp(lambda t, y: -y, (0, 5), [1.0], jac=lambda t, y: [[-1.0]], rtol=1e-2, **options)
+        return stiffrk.solve_ivp(
+            lambda t, y: -y, (0, 5), [1.0], jac=lambda t, y: [[-1.0]], rtol=1e-2, **options
+        )
 
     cheap = run(rhs_cost=0)
     assert cheap.nrosenbrock == cheap.naccept > 0

@@ -41,7 +41,8 @@ struct Chain : Solver {
         Vector y{1, 0};
         stiffrk_set_history(*this, STIFFRK_KEEP_DENSE);
         EXPECT_EQ(stiffrk_solve(*this, 0, 4, y.data()), STIFFRK_OK) << message();
-        for (double t = 4; t > 1e-5; t *= 0.9) {
+        for (int k = 0; k < 123; ++k) {
+            const double t = 4 * std::pow(0.9, k);
             stiffrk_interpolate(*this, 1, &t, y.data(), nullptr);
             EXPECT_THAT(y, near(exact(t), 3e-3 * std::exp(-t))) << t;
         }
