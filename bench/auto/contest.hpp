@@ -42,10 +42,10 @@ inline std::vector<Contestant> contestants_in(const Library& library) {
 }
 
 /// `auto`, and every solver in these libraries. The default ones are Debian's.
-inline std::vector<Contestant> contestants_of(std::vector<std::string> peers) {
+inline std::vector<Contestant> contestants_of(std::vector<std::string> peers, bool autonomous = false) {
     if (peers.empty()) peers = {desolve, STIFFRK_CVODE};
-    std::vector<Contestant> all = {{"auto", "stiffrk", [](const Problem& problem, double rtol) {
-                                        return solve_with_handle(problem, rtol);
+    std::vector<Contestant> all = {{"auto", "stiffrk", [=](const Problem& problem, double rtol) {
+                                        return solve_with_handle(problem, rtol, nullptr, 1, autonomous);
                                     }}};
     for (const std::string& path : peers)
         std::ranges::copy(contestants_in(Library(path)), std::back_inserter(all));

@@ -51,7 +51,8 @@ void run_command(const std::vector<std::string>& words) {
     const Format format = format_named(options["--format"], usage);
     if (!matches(options["--seed"], "^[0-9]{1,6}$") || !matches(options["--count"], "^[1-9][0-9]{0,3}$"))
         throw std::runtime_error(usage);
-    const std::vector<Contestant> all = contestants_of(peers);
+    // `auto` is told, as RODAS is, that f does not depend on t.
+    const std::vector<Contestant> all = contestants_of(peers, true);
 
     Table ratios{
         "networks",

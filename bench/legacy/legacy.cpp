@@ -40,6 +40,10 @@ std::vector<Case> all_cases() {
     for (const LegacySolver solver : {sdirk4, radau})
         for (const char* problem : {"vdpol", "hires", "pollu", "nonlocal-50", "bruss1d-1000"})
             cases.push_back({solver, problem, solver == radau ? 1e-10 : 1e-6});
+    for (const char* problem : {"vdpol", "rober", "orego", "hires", "pollu", "bruss1d-1000"})
+        cases.push_back({.solver = rodas, .problem = problem, .autonomous = true});
+    for (const char* problem : {"amplifier", "nonlocal-50", "fem-2000", "bruss2d-800"})
+        cases.push_back({rodas, problem});
     return cases;
 }
 
@@ -74,7 +78,7 @@ std::vector<Run> race(const std::vector<Library>& libraries, const Case& c, cons
 std::vector<Table> speed(const std::vector<Case>& cases, const std::vector<Library>& libraries) {
     Table table{"speed",
                 {"case", "n", "ms", "peer_ms", "speedup", "steps", "peer_steps", "callback_share", "peer"}};
-    std::array<std::vector<double>, 3> ratios;
+    std::array<std::vector<double>, 4> ratios;
     for (const Case& c : cases) {
         const Problem problem = c.make();
         const std::vector<Run> runs = race(libraries, c, problem);
@@ -88,7 +92,7 @@ std::vector<Table> speed(const std::vector<Case>& cases, const std::vector<Libra
                               peer_name});
     }
     Table summary{"summary", {"solver", "cases", "geometric_mean", "lowest"}};
-    for (int solver = 0; solver < 3; ++solver) {
+    for (int solver = 0; solver < std::ssize(ratios); ++solver) {
         if (ratios[solver].empty()) continue;
         const auto count = static_cast<double>(ratios[solver].size());
         summary.rows.push_back({name_of(static_cast<LegacySolver>(solver)), count,

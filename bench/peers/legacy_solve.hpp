@@ -1,4 +1,4 @@
-// A timed call of RADAU5, RADAU or SDIRK4 in any library.
+// A timed call of RADAU5, RADAU, SDIRK4 or RODAS in any library.
 #pragma once
 
 #include "bench/peers/library.hpp"
@@ -21,7 +21,8 @@ struct Case {
     std::string problem;
     double tolerance = 1e-6;
     bool full = false, differences = false, hessenberg = false;
-    int calls = 1;  ///< the interval is cut into this many
+    bool autonomous = false;  ///< RODAS is told that f does not depend on t
+    int calls = 1;            ///< the interval is cut into this many
 
     [[nodiscard]] std::string name() const {
         return name_of(solver) + ("/" + problem) + (full ? ".full" : "") + (differences ? ".fd" : "") +
@@ -56,8 +57,9 @@ class Solve {
             library.find("getconra_") ? as_routine(desolve_jac) : as_routine(Sdirk4Callbacks::jac);
         arguments.mas = as_routine(Sdirk4Callbacks::mas);
         arguments.ijac = c.differences ? 0 : 1;
-        arguments.IWORK(1) = c.hessenberg ? 1 : 0;
-        if (!arguments.is_sdirk()) arguments.IWORK(2) = 10000000;
+        arguments.ifcn = c.autonomous ? 0 : 1;
+        if (c.hessenberg) arguments.ask_for_hessenberg_form();
+        if (!arguments.is_sdirk()) arguments.NMAX() = 10000000;
         arguments.rpar = &rpar_, arguments.ipar = ipar_;  // deSolve reads them
     }
 
