@@ -20,7 +20,7 @@ struct Method::Row {
     unsigned capabilities;
     Appetite least{};
     std::unique_ptr<Stepper> (*make)(const Problem&, const Settings&, const RoomCheck&) = nullptr;
-    const RosenbrockMethod* opening = nullptr;
+    bool has_opening = false;
 };
 
 namespace {
@@ -46,13 +46,13 @@ constexpr unsigned kModern = kZeroTolerances | kRelativeTime | kScaledIncrements
 template <const RosenbrockMethod& Coefficients>
 constexpr Method::Row rosenbrock(const char* name) {
     return {
-        name, kModern, {1, 32}, [](auto& p, auto& s, auto&) { return make_rosenbrock(p, s, Coefficients); }};
+        name, kModern, {1, 32}, [](auto& p, auto& s, auto&) { return make_rosenbrock(p, s, &Coefficients); }};
 }
 
 /// The first is the default.
 constexpr std::array<Method::Row, 7> kMethods{{
     {"auto", kRadau | kModern | kBatchCallback | kInexactMatrices | kVigilance, auto_appetite(3),
-     make_fitting_auto, &kRodas4},
+     make_fitting_auto, true},
     {"radau5", kRadau | kBatchCallback, {3, 24}, [](auto& p, auto& s, auto&) { return make_radau5(p, s); }},
     {"radau", kRadau, {7, 40}, [](auto& p, auto& s, auto&) { return make_radau(p, s); }},
     {"sdirk4", kIterativeSolvers, {1, 24}, [](auto& p, auto& s, auto&) { return make_sdirk4(p, s); }},
@@ -138,11 +138,11 @@ std::unique_ptr<Stepper> Method::make(const Problem& problem, const Settings& se
 }
 
 bool Method::has_opening(const Problem& problem, const Settings& settings) const {
-    return row_->opening != nullptr && suits_rosenbrock(problem, settings);
+    return row_->has_opening && suits_rosenbrock(problem, settings);
 }
 
-std::unique_ptr<Stepper> Method::make_opening(const Problem& problem, const Settings& settings) const {
-    return make_rosenbrock(problem, settings, *row_->opening, true);
+std::unique_ptr<Stepper> Method::make_opening(const Problem& problem, const Settings& settings) {
+    return make_rosenbrock(problem, settings, nullptr);
 }
 
 const char* method_name(int k) {

@@ -76,7 +76,7 @@ class Method {
     /// Whether it opens such a run with a cheaper stepper. That one fails at the first trouble, and the
     /// method's own then goes on from the same point.
     bool has_opening(const Problem& problem, const Settings& settings) const;
-    std::unique_ptr<Stepper> make_opening(const Problem& problem, const Settings& settings) const;
+    static std::unique_ptr<Stepper> make_opening(const Problem& problem, const Settings& settings);
 
   private:
     Method(const Row& row, Options options);

@@ -37,6 +37,7 @@ struct Contestant {
 };
 constexpr std::array kContestants{Contestant{"auto", "auto", false, true},
                                   Contestant{"costly", "auto", false, true, Variant::costly},
+                                  Contestant{"autonomous", "auto", false, true, Variant::autonomous},
                                   Contestant{"gmres", "auto", false, true, Variant::gmres},
                                   Contestant{"matrix-free", "auto", false, true, Variant::matrix_free},
                                   Contestant{"varying-mass", "auto", false, true, Variant::varying_mass},
@@ -103,9 +104,9 @@ class Campaign {
             tables.push_back({kContestants[c].name, {"family", "runs", "far", "failed", "worst", "calls"}});
             for (size_t k = 0; k < tallies_.size(); ++k) {
                 const Tally& tally = tallies_[k][c];
-                tables.back().rows.push_back({k < families_.size() ? families_[k].name : "all", tally.runs,
-                                              tally.far, tally.failed, tally.worst,
-                                              std::round(std::exp(tally.log_calls / tally.runs))});
+                tables.back().rows.push_back(
+                    {k < families_.size() ? families_[k].name : "all", tally.runs, tally.far, tally.failed,
+                     tally.worst, std::round(std::exp(tally.log_calls / std::max(1.0, tally.runs)))});
             }
         }
         return tables;

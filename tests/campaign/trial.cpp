@@ -17,6 +17,7 @@ void configure(stiffrk_solver* solver, const Group& group, const Setup& setup) {
     stiffrk_set_max_steps(solver, 100'000);
     if (setup.bounded) stiffrk_set_max_step(solver, family.max_step);
     if (setup.variant == Variant::costly) stiffrk_set_costs(solver, 1e-3, 0);
+    if (setup.variant == Variant::autonomous) stiffrk_set_autonomous(solver, 1);
     if (setup.variant == Variant::gmres) {
         const int width = std::min(family.bandwidth, group.n - 1);
         stiffrk_set_band_jacobian(solver, width, width, nullptr);
@@ -27,6 +28,16 @@ void configure(stiffrk_solver* solver, const Group& group, const Setup& setup) {
     for (int e = 0; e < group.n * group.n; ++e)
         mass.push_back(family.mass(group.n, e % group.n, e / group.n));
     stiffrk_set_dense_mass(solver, mass.data(), group.n);
+}
+
+bool depends_on_time(const Group& group, size_t k) {
+    const Path& path = group.references[k];
+    Vector now(group.n), at_start(group.n);
+    for (size_t m = 0; m < path.times.size() && now == at_start; ++m) {
+        group.family.f(group.n, path.times[m], path.states[m].data(), group.members[k].p.data(), now.data());
+        group.family.f(group.n, 0, path.states[m].data(), group.members[k].p.data(), at_start.data());
+    }
+    return now != at_start;
 }
 
 void note(Verdict& verdict, double t, double distance) {
@@ -204,7 +215,9 @@ std::vector<Verdict> try_group(const Group& group, const Setup& setup) {
     const size_t count = setup.variant == Variant::matrix_free ? 1
                          : setup.variant >= Variant::gmres     ? 2
                                                                : group.members.size();
-    for (size_t k = 0; k < count; ++k) verdicts.push_back(run_alone(group, setup, k));
+    for (size_t k = 0; k < count; ++k)
+        if (setup.variant != Variant::autonomous || !depends_on_time(group, k))
+            verdicts.push_back(run_alone(group, setup, k));
     return verdicts;
 }
 

@@ -17,7 +17,8 @@ struct Group {
 
 enum class Variant : uint8_t {
     plain,
-    costly,  ///< f is declared to take a millisecond
+    costly,      ///< f is declared to take a millisecond
+    autonomous,  ///< f is declared not to depend on t; members whose f does are left out
     gmres,
     matrix_free,   ///< and without a preconditioner
     varying_mass,  ///< each equation is multiplied by a function of t and y

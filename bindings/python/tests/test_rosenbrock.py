@@ -72,7 +72,7 @@ def test_auto_counts_the_steps_of_its_rosenbrock_method():
             lambda t, y: -y, (0, 5), [1.0], jac=lambda t, y: [[-1.0]], rtol=1e-2, **options
         )
 
-    cheap = run(rhs_cost=0)
+    cheap = run(rhs_cost=0, autonomous=True)
     assert cheap.nrosenbrock == cheap.naccept > 0
     assert cheap.y[0, -1] == pytest.approx(np.exp(-5), rel=3e-2)
-    assert run().nrosenbrock == 0
+    assert run(autonomous=True).nrosenbrock == 0

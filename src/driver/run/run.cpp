@@ -50,7 +50,7 @@ Run::Run(const Config& config, Report& report)
 }
 
 std::unique_ptr<Stepper> Run::make_stepper(bool opening) {
-    return opening ? method_.make_opening(system_.problem, settings_)
+    return opening ? Method::make_opening(system_.problem, settings_)
                    : method_.make(system_.problem, settings_, [&](Appetite a) { require_room(config_, a); });
 }
 

@@ -1,4 +1,6 @@
 // The decisions of rodas3, rodas4 and rodas5p.
+#include <numeric>
+
 #include "methods/rosenbrock/controller.hpp"
 #include "methods/rosenbrock/derivatives.hpp"
 #include "methods/rosenbrock/opening.hpp"
@@ -25,20 +27,14 @@ struct Rosenbrock {
     static constexpr int kMostSingularities = 5;
     static constexpr Index kRoom = std::max(DerivativeCheck::kVectors, kResidualCheckVectors);
 
-    Rosenbrock(Work& work, const RosenbrockMethod* chosen, bool opens)
-        : method(*chosen),
-          is_opening(opens),
-          step(work, method.stages + 1, true),
-          room(work.pool.take(kRoom)) {
-        RosenbrockMethod::Row nodes = method.c;
-        std::ranges::sort(nodes);
-        for (size_t i = 1; i < nodes.size(); ++i) widest_gap = std::max(widest_gap, nodes[i] - nodes[i - 1]);
-    }
+    Rosenbrock(Work& work, const RosenbrockMethod* method, int stages)
+        : named(method), step(work, stages, true), room(work.pool.take(kRoom)) {}
 
-    bool gives_way() const { return is_opening && roughness.is_rough; }
+    bool is_opening() const { return named == nullptr; }
+    bool gives_way() const { return is_opening() && roughness.is_rough; }
+    int stages() const { return step.v.method->stages; }
 
-    const RosenbrockMethod& method;
-    const bool is_opening;
+    const RosenbrockMethod* const named;
     RosenbrockStep step;
     double* const room;  ///< for the two checks
     DerivativeCheck check;
@@ -54,8 +50,12 @@ void begin_run(Work& work, State& state, Rosenbrock& m, double h) {
     load_tolerances(work);
     for (Index i = 0; i < work.n; ++i) work.rtol[i] = std::max(work.rtol[i], kLeastRosenbrockRtol);
     m.is_purely_relative = std::count(work.atol, work.atol + work.n, 0.0) > 0;
-    begin_run(work, state, m.step, m.method);
-    m.controller = {work.settings, m.method.order, kMostGrowth};
+    begin_run(work, state, m.step, m.is_opening() ? opening_method(work.settings) : *m.named);
+    RosenbrockMethod::Row nodes = m.step.v.method->c;
+    std::ranges::sort(nodes);
+    std::adjacent_difference(nodes.begin(), nodes.end(), nodes.begin());
+    m.widest_gap = std::ranges::max(nodes);
+    m.controller = {work.settings, state.order, kMostGrowth};
     m.check = {};
     m.roughness = {};
     m.h_given = std::abs(h);
@@ -78,11 +78,15 @@ double time_to_move(const Work& work, const State& state, const Rosenbrock& m) {
     return std::max(1 / rate, kLeastRosenbrockRtol * std::abs(state.t));
 }
 
+/// After a restart with new rates, the transient may well be within the tolerance. Only an attempt can tell,
+/// and an opening can afford one.
 double first_size(const Work& work, const State& state, const Rosenbrock& m) {
     if (m.h_given > 0) return m.h_given;
     const double whole = horizon(work.settings.span, 0);
-    return std::min(time_to_move(work, state, m),
-                    work.settings.is_autonomous ? whole : whole / kSamplesPerHorizon);
+    const double gap = whole / kSamplesPerHorizon;
+    const double guess = time_to_move(work, state, m);
+    return work.settings.is_autonomous ? std::clamp(guess, m.is_opening() ? gap : 0, whole)
+                                       : std::min(guess, gap);
 }
 
 /// Radau IIA has the better guard for a system that waits for a pulse, and takes a short run in one step.
@@ -105,7 +109,7 @@ Setback plan(Work& work, State& state, Rosenbrock& m) {
     compute_weights(work);
     if (m.is_purely_relative) borrow_scales(work);
     if (const Setback setback = evaluate_f0(work, state); setback != Setback::none) return setback;
-    if (m.is_opening && starts_at_rest(work, state, m)) return Setback::error_test;
+    if (m.is_opening() && starts_at_rest(work, state, m)) return Setback::error_test;
     if (settings.fixed_step > 0) {
         plan_fixed_step(settings, state);
     } else {
@@ -140,7 +144,7 @@ Verdict compute_stages(const Work& work, State& state, Rosenbrock& m) {
         if (const Setback setback = difference_in_time(work, state, m.step); setback != Setback::none)
             return {setback};
     const Setback setback =
-        compute_stages(work, state, m.step, m.method.stages + (settings.fixed_step > 0 ? 0 : 1));
+        compute_stages(work, state, m.step, m.stages() + (settings.fixed_step > 0 ? 0 : 1));
     if (setback != Setback::none || std::isfinite(m.step.square)) return {setback};
     return {blame(work, m.step), settings.min_ratio};
 }
@@ -156,7 +160,7 @@ bool loses_atol(const Work& work, const RosenbrockStep& step) {
 /// The larger of two errors counts: that of the embedded solution, and that of the dense output at the probe.
 Verdict estimate(const Work& work, State& state, Rosenbrock& m) {
     RosenbrockStep& step = m.step;
-    const double* const defect = step.stage(m.method.stages);
+    const double* const defect = step.stage(m.stages());
     const double at_probe =
         work.kernels.sum_of_squares(work.stride, defect, step.v.error_weights) * work.per_n;
     if (!std::isfinite(at_probe)) return {blame(work, step), work.settings.min_ratio};
@@ -175,7 +179,7 @@ Verdict estimate(const Work& work, State& state, Rosenbrock& m) {
         if (const Setback setback = check_derivatives(work, state, step, m.check, m.room);
             setback != Setback::none)
             return {setback};
-    if (m.is_opening && (m.check.doubts > 0 || loses_atol(work, step))) return {Setback::wrong_jacobian};
+    if (m.is_opening() && (m.check.doubts > 0 || loses_atol(work, step))) return {Setback::wrong_jacobian};
     m.controller.accept(work.settings, state.h, square);
     return {};
 }
@@ -190,7 +194,7 @@ std::optional<Outcome> retry(Work& work, State& state, Rosenbrock& m, Verdict ve
         return dead_end(state, verdict.setback);
     }
     // Until a step resolves a transient, its error hardly falls with h.
-    if (m.failures > 1) {
+    if (m.failures > 1 || state.first()) {
         const double guess = state.first() ? time_to_move(work, state, m) : INFINITY;
         const double size = std::min(settings.min_ratio * std::abs(state.h), guess);
         verdict.ratio = std::min(verdict.ratio, std::max(size, 2 * settings.min_step) / std::abs(state.h));
@@ -210,9 +214,10 @@ void commit(const Work& /*work*/, State& state, const Rosenbrock& m) { advance(s
 }  // namespace
 
 std::unique_ptr<Stepper> make_rosenbrock(const Problem& problem, const Settings& settings,
-                                         const RosenbrockMethod& method, bool is_opening) {
-    const Needs needs{1, 0, RosenbrockStep::vectors(method.stages + 1, true) + Rosenbrock::kRoom};
-    return std::make_unique<StepperFor<Rosenbrock>>(problem, settings, needs, &method, is_opening);
+                                         const RosenbrockMethod* method) {
+    const int stages = method != nullptr ? method->stages + 1 : kMostRosenbrockStages;
+    const Needs needs{1, 0, RosenbrockStep::vectors(stages, true) + Rosenbrock::kRoom};
+    return std::make_unique<StepperFor<Rosenbrock>>(problem, settings, needs, method, stages);
 }
 
 }  // namespace stiffrk

@@ -18,21 +18,29 @@ Ran ran(const stiffrk_solver* s) {
                                                                : Ran::both;
 }
 
+Handle autonomous_handle(const Problem& problem) {
+    Handle handle = make_handle(problem, 1e-3);
+    stiffrk_set_autonomous(handle.get(), 1);
+    return handle;
+}
+
 double digits(const Problem& problem, const Handle& handle) {
     Vector y = problem.y0;
     EXPECT_EQ(stiffrk_solve(handle.get(), problem.t0, problem.t_end, y.data()), STIFFRK_OK) << problem.name;
     return correct_digits(problem, y);
 }
 
-/// y0' = -y0, y1' = 1000 (y0 - y1), from (1, 0). From `spoilt_from` on, J is multiplied by `factor`.
+/// y0' = -y0, y1' = 1000 (y0 - y1), from (1, 0). Once y1 has reached `spoilt_from`, J is multiplied by
+/// `factor`.
 struct Chain : Solver {
     explicit Chain(double factor = 1, double spoilt_from = 0)
         : Solver(2, plain([](double, auto y, auto f) { f[0] = -y[0], f[1] = 1000 * (y[0] - y[1]); })) {
-        set_dense_jacobian(plain([=, this](double t, auto, auto j) {
-            const double scale = t >= spoilt_from ? factor : 1;
+        set_dense_jacobian(plain([=, this](double, auto y, auto j) {
+            const double scale = y[1] >= spoilt_from ? factor : 1;
             j[0] = -scale, j[1] = 1000 * scale, j[ld + 1] = -1000 * scale;
         }));
         stiffrk_set_tolerances(*this, 1e-3, 1e-6);
+        stiffrk_set_autonomous(*this, 1);
     }
     static Vector exact(double t) { return {std::exp(-t), (std::exp(-t) - std::exp(-1000 * t)) / 0.999}; }
 
@@ -52,7 +60,8 @@ struct Chain : Solver {
 
 TEST(Opening, IsForLooseTolerancesAndACheapGivenJacobian) {
     EXPECT_EQ(Chain().run(), Ran::rosenbrock);
-    const std::array<std::function<void(const Chain&)>, 8> changes{
+    const std::array<std::function<void(const Chain&)>, 9> changes{
+        [](auto& s) { stiffrk_set_autonomous(s, 0); },
         [](auto& s) { stiffrk_set_tolerances(s, 9e-4, 1e-6); },
         [](auto& s) { stiffrk_set_dense_jacobian(s, nullptr); },
         [](auto& s) { stiffrk_set_costs(s, 1e-3, 0); },
@@ -68,7 +77,7 @@ TEST(Opening, IsForLooseTolerancesAndACheapGivenJacobian) {
     }
     for (const char* name : {"chemakzo", "pendulum2", "nonlocal-120"}) {
         const Problem problem = make_problem(name);
-        const Handle handle = make_handle(problem, 1e-3);
+        const Handle handle = autonomous_handle(problem);
         Vector y = problem.y0;
         SOLVE(handle.get(), problem.t0, problem.t_end, y);
         EXPECT_EQ(ran(handle.get()), Ran::radau) << name;
@@ -78,10 +87,42 @@ TEST(Opening, IsForLooseTolerancesAndACheapGivenJacobian) {
 TEST(Opening, TakesKineticsToTheEnd) {
     for (const char* name : {"rober", "pollu"}) {
         const Problem problem = make_problem(name);
-        const Handle handle = make_handle(problem, 1e-3);
+        const Handle handle = autonomous_handle(problem);
         EXPECT_GT(digits(problem, handle), 3) << name;
         EXPECT_EQ(ran(handle.get()), Ran::rosenbrock) << name;
     }
+}
+
+TEST(Opening, TakesTheHigherOrderIfFIsAutonomous) {
+    const Problem problem = make_problem("pollu");
+    const Handle handle = make_handle(problem, 1e-3);
+    for (const int autonomous : {0, 1, 0}) {
+        stiffrk_set_autonomous(handle.get(), autonomous);
+        EXPECT_GT(digits(problem, handle), 3);
+        int32_t order = 0, degree = 0;
+        double t = 0, h = 0;
+        stiffrk_get_step(handle.get(), &t, &h, &order, &degree);
+        EXPECT_EQ(ran(handle.get()), Ran::rosenbrock);
+        EXPECT_EQ(order, 4 + autonomous);
+        EXPECT_EQ(degree, 3 + autonomous);
+    }
+}
+
+/// A long L-stable step damps a growing mode too, and would end at the unstable equilibrium 0.
+TEST(Opening, PassesOverASmallTransientButNotOverGrowth) {
+    const auto steps = [](double y0) {
+        Solver s(1, plain([](double, auto y, auto f) { f[0] = 1e8 * y[0] * (1 - y[0]); }));
+        s.set_dense_jacobian(plain([](double, auto y, auto j) { j[0] = 1e8 * (1 - 2 * y[0]); }));
+        stiffrk_set_tolerances(s, 1e-2, 1e-8);
+        stiffrk_set_autonomous(s, 1);
+        Vector y{y0};
+        EXPECT_EQ(stiffrk_solve(s, 0, 1, y.data()), STIFFRK_OK);
+        EXPECT_NEAR(y[0], 1, 1e-2) << y0;
+        EXPECT_EQ(ran(s), Ran::rosenbrock) << y0;
+        return s.count(STIFFRK_COUNT_STEPS);
+    };
+    EXPECT_LE(steps(1.002), 3);
+    for (const double y0 : {1e-2, 1e-4, 1e-6}) EXPECT_GT(steps(y0), 8);
 }
 
 TEST(Opening, GivesWayToAJacobianThatIsRough) {
@@ -91,19 +132,19 @@ TEST(Opening, GivesWayToAJacobianThatIsRough) {
         // The first steps are so short that J hardly enters them.
         EXPECT_LE(s.count(STIFFRK_COUNT_ROSENBROCK_STEPS), 10) << factor;
     }
-    EXPECT_EQ(Chain(0.5, 1e-3).run(), Ran::both);
+    EXPECT_EQ(Chain(0.5, 0.6).run(), Ran::both);
 }
 
 TEST(Opening, GivesWayBeforeRoundingSpoilsAnInvariant) {
     const Problem problem = make_problem("e5");
-    const Handle handle = make_handle(problem, 1e-3);
+    const Handle handle = autonomous_handle(problem);
     EXPECT_GT(digits(problem, handle), 3);
     EXPECT_EQ(ran(handle.get()), Ran::both);
 }
 
 TEST(Opening, GivesWayForGoodAndAllocatesOnlyTheFirstTime) {
     const Problem problem = make_problem("vdpol");
-    const Handle handle = make_handle(problem, 1e-3);
+    const Handle handle = autonomous_handle(problem);
     stiffrk_solver* const s = handle.get();
     ASSERT_EQ(stiffrk_start(s, problem.t0, problem.t_end, problem.y0.data()), STIFFRK_OK);
     while (ran(s) != Ran::both) ASSERT_EQ(stiffrk_step(s, 1), STIFFRK_OK);
@@ -120,7 +161,7 @@ TEST(Opening, GivesWayForGoodAndAllocatesOnlyTheFirstTime) {
     SOLVE(s, problem.t0, problem.t_end, y);
     EXPECT_EQ(watch.allocations, 0);
     EXPECT_EQ(stiffrk_count(s, STIFFRK_COUNT_ROSENBROCK_STEPS), steps);
-    EXPECT_EQ(correct_digits(problem, y), digits(problem, make_handle(problem, 1e-3)));
+    EXPECT_EQ(correct_digits(problem, y), digits(problem, autonomous_handle(problem)));
     EXPECT_GT(correct_digits(problem, y), 3);
 }
 
@@ -137,11 +178,16 @@ TEST(Opening, FollowsTheTolerancesOfARestart) {
 }
 
 TEST(Opening, LeavesRestsSwitchesAndLongRunsToRadau) {
+    // Nine copies of one equation are the fewest that get an opening undeclared.
     const auto outcome = [](const Solver::Function& f, double j, double expected) {
-        Solver s(1, f);
-        s.set_dense_jacobian(plain([=](double, auto, auto matrix) { matrix[0] = j; }));
+        Solver s(9, plain([&](double t, auto y, auto out) {
+                     for (int i = 0; i < 9; ++i) f(t, y + i, out + i);
+                 }));
+        s.set_dense_jacobian(plain([&](double, auto, auto matrix) {
+            for (int i = 0; i < 9; ++i) matrix[i * (s.ld + 1)] = j;
+        }));
         stiffrk_set_tolerances(s, 1e-3, 1e-3);
-        Vector y{0};
+        Vector y(9);
         EXPECT_EQ(stiffrk_solve(s, 0, 1, y.data()), STIFFRK_OK);
         EXPECT_NEAR(y[0], expected, 2e-2);
         return ran(s);
@@ -159,7 +205,7 @@ TEST(Opening, LeavesRestsSwitchesAndLongRunsToRadau) {
 TEST(Opening, LeavesAFailureToRadauButAStopIsFinal) {
     for (const int code : {1, -1}) {
         Chain s;
-        s.f = [code, f = s.f](double t, auto y, auto out) { return t > 1 ? code : f(t, y, out); };
+        s.f = [code, f = s.f](double t, auto y, auto out) { return y[0] < 0.3 ? code : f(t, y, out); };
         Vector y{1, 0};
         EXPECT_EQ(stiffrk_solve(s, 0, 4, y.data()), code > 0 ? STIFFRK_STEP_TOO_SMALL : STIFFRK_STOPPED);
         EXPECT_EQ(ran(s), code > 0 ? Ran::both : Ran::rosenbrock);
