@@ -10,9 +10,8 @@ namespace {
 
 /// From one node to the next: the inverse square of the golden ratio, so that no two round alike.
 constexpr double kRatio = 0.3819660112501051;
-constexpr int kOrders = 4;
 /// A side is given up after so many nodes, and the search after these, which span 17 decades.
-constexpr int kNodesOfSide = kOrders + 2;
+constexpr int kNodesOfSide = Extrapolation::kOrders + 2;
 constexpr int kMostNodes = 42;
 /// Extrapolation magnifies noise by up to 3, and the discrepancy holds that of two nodes.
 constexpr double kNoiseGain = 4;
@@ -31,14 +30,6 @@ constexpr int kMostRefusals = 8;
 constexpr double kSharpRoughness = 1e-7;
 constexpr double kTrustedRoughness = 1e-3;
 constexpr double kFlatRoughness = 0.5;
-
-/// w_m = r^(m+1) / (1 - r^(m+1)), which raises the order of an extrapolation from m.
-constexpr std::array<double, kOrders> kWeights = [] {
-    std::array<double, kOrders> weights{};
-    double power = 1;
-    for (double& weight : weights) power *= kRatio, weight = power / (1 - power);
-    return weights;
-}();
 
 }  // namespace
 
@@ -70,15 +61,18 @@ int Extrapolation::measure_noise(Line line, const double* at_zero, double* noise
         for (Index i = 0; i < n_; ++i) slopes[k][i] = (slopes[k][i] - at_zero[i]) * per_x;
     }
     for (Index i = 0; i < n_; ++i) {
+        const auto sample = [&](int side) { return kNear * (slopes[side][i] - slopes[side + 1][i]); };
+        // Curvature cancels between the two sides.
         const auto rounding = [&](int side) {
             return 4 * kEpsilon * std::abs(slopes[side][i]) +
-                   kNear * std::abs(slopes[side][i] - slopes[side + 1][i]);
+                   std::fmin(std::abs(sample(side)), std::abs(sample(0) + sample(3)));
         };
         const double near = slopes[0][i], far = slopes[2][i];
         const double bend = std::abs(far - slopes[5][i]);
-        const bool is_coarse = std::abs(near) < std::abs(far) && 4 * bend < std::abs(far - near);
-        const double found = std::fmin(rounding(0), rounding(3)) +
-                             (is_coarse ? kFar * bend + 0x1p-24 * std::abs(far - near) : 0);
+        const double fine = std::fmin(rounding(0), rounding(3));
+        const double rounded = (rounding(0) + rounding(3) + 2 * kEpsilon * std::abs(at_zero[i])) / kNear;
+        const bool is_coarse = std::abs(near) < std::abs(far) && 4 * bend + rounded < std::abs(far - near);
+        const double found = fine + (is_coarse ? kFar * bend + 0x1p-24 * std::abs(far - near) : 0);
         if (std::isfinite(found)) noise[i] = std::max(noise[i], found);
     }
     return 0;
@@ -102,7 +96,7 @@ bool Extrapolation::agrees(int order) {
     const double* __restrict const noise = noise_;
     const double per_x = kNoiseGain / std::abs(x_);
     const double share = this->share();
-    const double weight = kWeights[order];
+    const double weight = x_ / (last_nodes_[order + 1] - x_);
     double misses = 0;
     for (Index i = 0; i < n_; ++i) {
         const double value = result[i];
@@ -124,8 +118,8 @@ bool Extrapolation::learn_noise(Line line, const double* at_zero) {
     };
     const auto has_stopped = [&](Index i) {
         const double size = std::abs(discrepancy_[i]);
-        return nodes_ > 2 && size >= earlier_[i] && size <= kLargestNoiseShare * std::abs(result_[i]) &&
-               !is_known(i);
+        const double most = kLargestNoiseShare * std::abs(result_[i]) + kLeap * noise_[i] / std::abs(x_);
+        return nodes_ > 2 && size >= earlier_[i] && size <= most && !is_known(i);
     };
     bool any = false, all = true;
     for (Index i = 0; i < n_; ++i) any = any || has_stopped(i);
@@ -145,8 +139,13 @@ bool Extrapolation::learn_noise(Line line, const double* at_zero) {
     return all;
 }
 
-/// Sets the result to the plain quotient at x, if phi allows.
+/// Sets the result to the plain quotient at x, if phi allows. The node is rounded so that it adds exactly to
+/// the origin, or else to anything below 4.
 bool Extrapolation::add_node(Line line, const double* at_zero) {
+    const double grid = origin_ > 0 ? origin_ : 4;
+    if (std::abs(x_) > kLeap * kEpsilon * grid) x_ = (grid + x_) - grid;
+    std::shift_right(last_nodes_.begin(), last_nodes_.end(), 1);
+    last_nodes_[0] = x_;
     code_ = line(x_, result_);
     if (code_ != 0) return false;
     const double per_x = 1 / x_;

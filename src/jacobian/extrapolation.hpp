@@ -7,6 +7,8 @@
 // All components share their nodes, so whatever cancels between two of them still does.
 #pragma once
 
+#include <array>
+
 #include "base/storage.hpp"
 #include "jacobian/increments.hpp"
 
@@ -55,6 +57,8 @@ struct Increment {
 
 class Extrapolation {
   public:
+    static constexpr int kOrders = 4;
+
     /// For a phi of n components. Throws std::bad_alloc.
     explicit Extrapolation(Index n);
 
@@ -106,9 +110,10 @@ class Extrapolation {
     double* const earlier_;      ///< the size of the discrepancy at the node before
     double* const widest_;       ///< the quotient at the first node
     double* const noise_;
-    double* const kept_;    ///< the result, while `sharpen` tries for a better one
-    double* const table_;   ///< Neville's scheme: a vector for each order
-    double* const mirror_;  ///< phi at minus the latest node
+    double* const kept_;                            ///< the result, while `sharpen` tries for a better one
+    double* const table_;                           ///< Neville's scheme: a vector for each order
+    double* const mirror_;                          ///< phi at minus the latest node
+    std::array<double, kOrders + 1> last_nodes_{};  ///< the latest first
     double enough_ = 0;
     double behind_ = 0;
     double origin_ = 0;

@@ -67,6 +67,12 @@ int solve_for_slope(const Work& work, double h, const auto& evaluate, double* f,
         if (!all_finite(f, work.n)) return 1;
         combine(work, 1, &lambda, 1, f, slope, slope);
     }
+    // Products by differences may be off by any amount, once a component has come to rest.
+    const MatrixView& mass = work.problem.pencil.mass;
+    if (!work.problem.is_matrix_free() || (mass.exists() && !mass.is_diagonal())) return 0;
+    if (const int code = evaluate(f)) return code;
+    if (!mass.exists()) std::copy_n(f, work.n, slope);
+    mass.for_each_entry([&](Index i, Index, double m) { slope[i] = m != 0 ? f[i] / m : slope[i]; });
     return 0;
 }
 

@@ -158,10 +158,11 @@ int Delays::find_fixed(int32_t event) {
     return 0;
 }
 
-/// Sets `slope`, which holds a guess, from f just before a point.
-int Delays::solve_at(double tau, const double* y, double h, const Work& work, double* slope) {
+/// Sets `slope`, which holds a guess, from f just before a point on this tangent.
+int Delays::solve_at(double tau, const double* y, const double* tangent, double h, const Work& work,
+                     double* slope) {
     const Operands at{system_.clock.time(tau - lead_), y, config_.is_implicit() ? slope : nullptr};
-    const auto evaluate = [&](double* f) { return variation_.f.evaluate(at, f, {0, tangent_}, -lead_); };
+    const auto evaluate = [&](double* f) { return variation_.f.evaluate(at, f, {0, tangent}, -lead_); };
     const int code = solve_for_slope(work, h, evaluate, f_, slope, room_);
     rests_.hold(slope);
     return code;
@@ -210,35 +211,44 @@ void Delays::extrapolate(double way) {
 
 // The polynomial of a step across a jump has the slope of neither side. But unless the jump is slight the
 // step is short, and the slopes at the two ends of the step before can be extrapolated. That errs by about
-// the square of what it adds, so the polynomial stands if its slope at its start is as near as that.
+// the square of what it adds, so the polynomial stands in each component whose slope at its start is as near
+// as that.
 int Delays::find_slope(const Piece& piece, double tau, const Work& work) {
     const bool jumps = variation_.front.kind() == FrontFinder::Kind::jump;
     const double h = piece.dense.h;
+    bool is_factored = true;
+    double* const extrapolated = earlier_y_;
     if (jumps && last_step_ != 0) {
         double* const start = values_;
         piece.evaluate(config_, piece.dense.t_old, start, nullptr);
         last_.evaluate(n_, last_.t_old, earlier_y_, earlier_slope_);
-        int code = solve_at(piece.dense.t_old, start, h, work, last_slope_);
-        if (code == 0) code = solve_at(piece.dense.t_old - last_step_, earlier_y_, h, work, earlier_slope_);
+        int code = solve_at(piece.dense.t_old, start, earlier_slope_, h, work, last_slope_);
+        if (code == 0)
+            code = solve_at(piece.dense.t_old - last_step_, earlier_y_, nullptr, h, work, earlier_slope_);
         if (code < 0) return code;
+        if (code > 0) {
+            last_.evaluate(n_, last_.t_old, nullptr, earlier_slope_);
+            last_.evaluate(n_, last_.t_old + last_step_, nullptr, last_slope_);
+        }
         piece.dense.evaluate(n_, piece.dense.t_old, nullptr, room_);
         rests_.hold(room_);
         rests_.hold(slope_);
         extrapolate(tau - piece.dense.t_old);
-        for (Index i = 0; i < n_; ++i) room_[i] -= last_slope_[i];
-        const ColumnTable& about = variation_.about;
-        if (code == 0 && about.norm(room_) * about.norm(last_slope_) > 4 * about.norm(f_) * about.norm(f_)) {
-            for (Index i = 0; i < n_; ++i) slope_[i] = last_slope_[i] + f_[i];
-            return 0;
+        for (Index i = 0; i < n_; ++i) {
+            const double added = std::abs(f_[i]), size = std::max(added, std::abs(last_slope_[i]));
+            const bool is_off = std::abs(room_[i] - last_slope_[i]) * size > 4 * added * added;
+            extrapolated[i] = is_off ? last_slope_[i] + f_[i] : NAN;
         }
-        if (work.linear->factor({.reals = 1, .values = {variation_.shift}}) != Factored::ok) return 0;
+        is_factored = work.linear->factor({.reals = 1, .values = {variation_.shift}}) == Factored::ok;
     }
-    if (jumps && last_step_ == 0) return solve_at(tau, y_, h, work, slope_);
+    if (jumps && last_step_ == 0) return solve_at(tau, y_, tangent_, h, work, slope_);
     if (!jumps && !config_.higher_index()) return refine_point(piece, tau, work);
     const double back = jumps ? -lead_ : 0;
     const int code =
         variation_.f.evaluate({system_.clock.time(tau + back), y_, point().slope}, f_, {0, tangent_}, back);
-    if (code == 0) refine_slope(work, variation_.shift, f_, slope_, room_);
+    if (code == 0 && is_factored) refine_slope(work, variation_.shift, f_, slope_, room_);
+    for (Index i = 0; i < n_ && jumps; ++i)
+        if (!std::isnan(extrapolated[i])) slope_[i] = extrapolated[i];
     return code;
 }
 

@@ -40,7 +40,8 @@ class Delays {
     Operands point() const { return {t_, y_, config_.is_implicit() ? slope_ : nullptr}; }
     int find_rates(double* slope);
     int test_along(double tau, std::span<const int32_t> events, double t_end);
-    int solve_at(double tau, const double* y, double h, const Work& work, double* slope);
+    int solve_at(double tau, const double* y, const double* tangent, double h, const Work& work,
+                 double* slope);
     int refine_point(const Piece& piece, double tau, const Work& work);
     void extrapolate(double way);
     int find_slope(const Piece& piece, double tau, const Work& work);

@@ -68,6 +68,10 @@ int Linearisation::along(const Operands& at, const double* value, const Operands
     return extrapolation_.differentiate(moved, value, noise_.data(), increment);
 }
 
+int Linearisation::sharpen(const Operands& at, const double* value, const Operands& direction) {
+    return extrapolation_.sharpen([&](double x, double* out) { return call(at, direction, x, out); }, value);
+}
+
 void Linearisation::add_found(double factor, double* sum) const {
     for (Index i = 0; i < outputs_; ++i) sum[i] += factor * extrapolation_.derivative()[i];
 }
@@ -75,6 +79,11 @@ void Linearisation::add_found(double factor, double* sum) const {
 int Linearisation::add_by_state(const Operands& at, const double* value, Index c, const Operands& direction,
                                 double time_scale, double* sum) {
     const double norm = std::max(columns_.norm(direction.y), std::abs(direction.t) / time_scale);
+    return add_along(at, value, c, direction, norm, sum);
+}
+
+int Linearisation::add_along(const Operands& at, const double* value, Index c, const Operands& direction,
+                             double norm, double* sum) {
     if (norm < 1e-200) return 0;
     const int code = std::isfinite(norm) ? along(at, value, direction, 1 / norm, by_state_[c]) : 1;
     if (code == 0) add_found(norm, sum);

@@ -43,9 +43,14 @@ class Linearisation {
     /// Finds the derivative along a direction, of which x = 1 should move nothing by more than its size.
     int along(const Operands& at, const double* value, const Operands& direction, double length,
               Increment& increment);
+    /// Follows that, for a length of 1, where the moves were exact. See Extrapolation::sharpen.
+    int sharpen(const Operands& at, const double* value, const Operands& direction);
     /// Adds the derivative along a column's direction to `sum`. Times count as large beside `time_scale`.
     int add_by_state(const Operands& at, const double* value, Index c, const Operands& direction,
                      double time_scale, double* sum);
+    /// The same for a direction whose norm is given.
+    int add_along(const Operands& at, const double* value, Index c, const Operands& direction, double norm,
+                  double* sum);
     /// The same for the column's parameter, if it has one.
     int add_by_parameter(const Operands& at, const double* value, Index c, double* sum);
 

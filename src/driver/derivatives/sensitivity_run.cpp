@@ -83,6 +83,7 @@ void SensitivityRun::note_step(const Piece& piece, bool goes_on) {
     piece_ = piece;
     piece_.dense.blocks = blocks_.data();
     piece_.dense.stride = size();
+    variation_.unbroken = goes_on ? variation_.unbroken + std::abs(piece.dense.h) : 0;
     delays_.note_step(piece, goes_on);
     jumps_.note_step();
     if (const Index c = std::exchange(variation_.noisy_column, -1); c >= 0)
@@ -149,6 +150,7 @@ stiffrk_status SensitivityRun::cross(const Piece& piece, std::span<const int32_t
     variation_.step_at_jump = piece.dense.h;
     lead = delays_.lead();
     // An algebraic variable that jumps has any slope.
+    if (system_.implicit != nullptr) std::copy_n(delays_.slope(), n_, system_.accepted_slope);
     for (Index i = 0; i < n_; ++i) {
         const double most = kLongestLeadMove * variation_.about.size(i);
         y[i] += std::clamp(lead * delays_.slope()[i], -most, most);

@@ -17,9 +17,8 @@ constexpr int kMostWidenings = 5;
 constexpr double kHarmlessDelay = 8;
 
 ColumnGroups groups_for(const Config& config, const UserSystem& system) {
-    if (!config.jacobian.by_differences() || config.jacobian.detected || config.is_implicit() ||
-        config.is_matrix_free())
-        return {};
+    const bool is_given = !config.jacobian.by_differences() && !config.is_implicit();
+    if (is_given || config.jacobian.detected || config.is_matrix_free()) return {};
     ColumnGroups groups(system.problem.pencil.jacobian);
     return groups.count() <= kGroupsPerColumn * config.sensitivities.columns ? std::move(groups)
                                                                              : ColumnGroups();
@@ -90,7 +89,7 @@ void UserVariation::start(const double* y) {
             values[c * stride_ + i] = about[c].unit * initial[c * n_ + i];
     }
     is_new = true;
-    step_at_jump = 0;
+    step_at_jump = unbroken = 0;
 }
 
 DenseOutput UserVariation::dense_of(const Piece& piece, Index column) const {
@@ -111,7 +110,8 @@ void UserVariation::place(int k, double tau, const double* y, const double* slop
     for (const Index i : config_.nonnegative) point.y[i] = system_.bounds->rests(i) ? 0 : std::abs(y[i]);
 }
 
-/// Each variable moves away from zero, which is often the edge of f's domain.
+/// Each variable moves away from zero, which is often the edge of f's domain. It moves by the nodes times a
+/// power of two, and so exactly.
 int UserVariation::find_jacobian(Point& point) {
     if (!point.multiplier) return 0;
     if (has_jacobian_) {
@@ -124,10 +124,12 @@ int UserVariation::find_jacobian(Point& point) {
     }
     std::fill_n(direction_, n_, 0.0);
     for (Index group = 0; group < groups_.count(); ++group) {
-        groups_.for_each_column(
-            group, [&](Index j) { direction_[j] = point.y[j] < 0 ? -about.size(j) : about.size(j); });
-        if (const int code = f.along(point.at, point.f, {.y = direction_}, 1, increments_[group]))
-            return code;
+        groups_.for_each_column(group, [&](Index j) {
+            direction_[j] = std::ldexp(point.y[j] < 0 ? -1.0 : 1.0, std::ilogb(about.size(j)));
+        });
+        int code = f.along(point.at, point.f, {.y = direction_}, 1, increments_[group]);
+        if (code == 0 && widenings_ > 0) code = f.sharpen(point.at, point.f, {.y = direction_});
+        if (code != 0) return code;
         groups_.for_each_column(group, [&](Index j) {
             const double per_move = 1 / std::exchange(direction_[j], 0);
             const double* const changes = f.found().derivative();
@@ -145,23 +147,27 @@ int UserVariation::multiply(const Point& point, const double* v, double* out) {
 }
 
 /// A rough Jacobian does for Newton's iteration, but not here. It is passed over in this step if a difference
-/// along an irregular direction departs from it by more than that difference can be wrong.
+/// along an irregular direction departs from it by more than that difference can be wrong. One side may
+/// hold a switch of f, so both must.
 int UserVariation::check_jacobian(const Point& point) {
-    for (Index i = 0; i < n_; ++i)
-        direction_[i] = (point.y[i] < 0 ? -1 : 1) * irregular_share(i) * about.size(i);
-    if (const int code = f.along(point.at, point.f, {.y = direction_}, 1, check_increment_))
-        return std::min(code, 0);
-    if (!point.multiplier) {
-        const int code = multiply(point, direction_, expected_);
-        for (Index i = 0; i < n_; ++i)
-            if (!(std::abs(expected_[i] - f.found().derivative()[i]) <= f.found().doubt(i)))
-                uses_matrices_ = false;
-        return code;
-    }
     // A matrix by differences has errors of its own, and only its pattern is in question.
     const double own = has_jacobian_ ? 1024 * kEpsilon : kRootEpsilon;
-    compare_product(point.jacobian.view, direction_, f.found(), own, expected_, terms_);
-    uses_matrices_ = std::all_of(terms_, terms_ + n_, [](double excess) { return excess <= 0; });
+    for (Index i = 0; i < n_; ++i)
+        direction_[i] = (point.y[i] < 0 ? -1 : 1) * irregular_share(i) * about.size(i);
+    for (int side = 0; side < 2; ++side) {
+        if (const int code = f.along(point.at, point.f, {.y = direction_}, 1, check_increment_))
+            return std::min(code, 0);
+        if (point.multiplier) {
+            compare_product(point.jacobian.view, direction_, f.found(), own, expected_, terms_);
+        } else {
+            if (const int code = multiply(point, direction_, expected_)) return code;
+            for (Index i = 0; i < n_; ++i)
+                terms_[i] = std::abs(expected_[i] - f.found().derivative()[i]) - f.found().doubt(i);
+        }
+        uses_matrices_ = std::all_of(terms_, terms_ + n_, [](double excess) { return excess <= 0; });
+        if (uses_matrices_) break;
+        check_increment_.first = -check_increment_.first;
+    }
     return 0;
 }
 
@@ -219,7 +225,8 @@ int UserVariation::linearise(int count, const double* sizes) {
     if (code == 0 && uses_forcing_) code = is_users_own(points_[0], uses_forcing_);
     if (code == 0 && !(has_jacobian_ && (uses_forcing_ || about.with_parameter() == 0)))
         code = measure(count);
-    uses_matrices_ = has_matrices_;
+    // Beside a difference along S', a matrix saves no calls. But it has less noise.
+    uses_matrices_ = has_matrices_ && (!config_.is_implicit() || widenings_ > 0);
     for (int k = 0; k < count && code == 0; ++k) {
         Point& point = points_[k];
         if (uses_matrices_) code = find_jacobian(point);
@@ -251,18 +258,21 @@ int UserVariation::linearise_twin() {
 int UserVariation::apply(int k, Index column, const double* value, const double* slope, bool is_correction,
                          double* out) {
     const Point& point = points_[k];
-    if (uses_matrices_) {
-        if (const int code = multiply(point, value, out)) return code;
-    } else {
+    if (!uses_matrices_)
+        std::fill_n(out, n_, 0.0);
+    else if (const int code = multiply(point, value, out))
+        return code;
+    if (!uses_matrices_ || point.at.slope != nullptr) {
         for (double* vector : {point.value, point.value_slope, point.product})
             if (!is_correction) std::fill_n(vector, n_, 0.0);
         for (Index i = 0; i < n_; ++i) direction_[i] = value[i] - std::exchange(point.value[i], value[i]);
         for (Index i = 0; point.at.slope != nullptr && i < n_; ++i)
             slope_direction_[i] = slope[i] - std::exchange(point.value_slope[i], slope[i]);
-        if (const int code = f.add_by_state(point.at, point.f, column, {0, direction_, slope_direction_}, 1,
-                                            point.product))
+        if (const int code = f.add_along(point.at, point.f, column,
+                                         {0, uses_matrices_ ? nullptr : direction_, slope_direction_},
+                                         about.norm(direction_), point.product))
             return code;
-        std::copy_n(point.product, n_, out);
+        for (Index i = 0; i < n_; ++i) out[i] += point.product[i];
     }
     if (column < about.with_parameter())
         for (Index i = 0; i < n_; ++i) out[i] += point.forcing[column * stride_ + i];

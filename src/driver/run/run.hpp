@@ -89,6 +89,8 @@ class Run {
     stiffrk_status make_consistent(std::optional<Consistency::Goal> goal, double tau, double* y);
     stiffrk_status one_step();
     bool leave_degenerate_point(Outcome outcome);
+    bool is_at_jump_in_time();
+    stiffrk_status resume_beyond_jump();
     std::optional<stiffrk_status> pass_jump_in_time(Outcome outcome);
     bool origin_can_move(Outcome outcome) const;
     stiffrk_status finish_step(bool at_segment_end);

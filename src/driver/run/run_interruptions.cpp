@@ -62,6 +62,7 @@ stiffrk_status Run::interrupt(bool at_event, bool at_stop_time) {
     if (at_stop_time) calls_.push_back(STIFFRK_NO_EVENT);
     if (const stiffrk_status status = call_handlers(false)) return status;
 
+    if (running_ && !at_stop_time && !sensitivities_ && is_at_jump_in_time()) return resume_beyond_jump();
     stiffrk_status status = STIFFRK_OK;
     if (running_)
         status = at_stop_time && events_ && corrects() ? resume_at_stop() : settle(Consistency::Goal::resume);
@@ -98,32 +99,39 @@ stiffrk_status Run::resume_at_stop() {
     return running_ ? settle(Consistency::Goal::resume) : STIFFRK_OK;
 }
 
-/// Where f jumps at a time that is no stop, the algebraic variables may jump further than any step can
-/// follow, and the steps die just before it. Then the run goes on as from a stop time. Returns nothing if the
-/// failure has another cause.
-std::optional<stiffrk_status> Run::pass_jump_in_time(Outcome outcome) {
-    if ((outcome != Outcome::step_too_small && outcome != Outcome::singular) || !corrects() ||
-        config_.higher_index() || settings_.fixed_step > 0 || stop_requested_)
-        return std::nullopt;
-    const double tau = t() - system_.clock.origin;
+/// Whether f jumps at this time, and may take algebraic variables with it.
+bool Run::is_at_jump_in_time() {
     const double lead = direction_ * JumpFinder::reach_in_time(t());
-    if (!(std::abs(lead) < std::abs(segment_end_ - t()))) return std::nullopt;
-    const Index found = jump_finder_.find_in_time(tau - lead, 2 * lead, y());
+    if (!corrects() || config_.higher_index() || settings_.fixed_step > 0 || stop_requested_ ||
+        !(std::abs(lead) < std::abs(segment_end_ - t())))
+        return false;
+    const Index found = jump_finder_.find_in_time(t() - system_.clock.origin - lead, 2 * lead, y());
     stop_requested_ = found == JumpFinder::kStopped;
-    if (found < 0) return std::nullopt;
+    return found >= 0;
+}
+
+/// Goes on as from a stop time. `y_before_` is the state before any handler.
+stiffrk_status Run::resume_beyond_jump() {
+    lead_ = direction_ * JumpFinder::reach_in_time(t());
+    next_h_ = config_.first_step;
+    const stiffrk_status status = events_ ? resume_at_stop() : settle(Consistency::Goal::resume);
+    lead_ = 0;
+    return status == STIFFRK_OK && y_has_jumped() ? publish() : status;
+}
+
+/// Where f jumps at a time that is no stop, the algebraic variables may jump further than any step can
+/// follow, and the steps die just before it. Returns nothing if the failure has another cause.
+std::optional<stiffrk_status> Run::pass_jump_in_time(Outcome outcome) {
+    if ((outcome != Outcome::step_too_small && outcome != Outcome::singular) || !is_at_jump_in_time())
+        return std::nullopt;
     if (sensitivities_)
         return fail_at(
             STIFFRK_UNSUPPORTED,
             "the sensitivities cannot be carried on: the algebraic variables jump further than a step "
             "can follow. Add a stop time there, beside any event");
-
-    lead_ = lead;
-    next_h_ = config_.first_step;
     clip();
     std::copy_n(y(), config_.n, y_before_.data());
-    const stiffrk_status status = events_ ? resume_at_stop() : settle(Consistency::Goal::resume);
-    lead_ = 0;
-    return status == STIFFRK_OK && y_has_jumped() ? publish() : status;
+    return resume_beyond_jump();
 }
 
 /// Makes the calls in `calls_`. The events `are_fixed` if a stop time has caused them.

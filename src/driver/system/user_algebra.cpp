@@ -1,5 +1,7 @@
 #include "driver/system/user_algebra.hpp"
 
+#include <utility>
+
 #include "jacobian/increments.hpp"
 #include "problem/bounds.hpp"
 
@@ -27,6 +29,9 @@ void UserAlgebra::move_to(const JacobianPoint& point) {
     constexpr double kLeastShareOfValue = 1e5 * kEpsilon;  // however strict the iteration
     constexpr double kLeastMove = 1e-290;
     tau_ = point.t;
+    h_ = point.h;
+    is_first_ = true;
+    is_beside_jump_ = false;
     std::copy_n(point.y, config_.n, y_);
     if (!is_matrix_free || config_.jacobian.product != nullptr) return;
     std::copy_n(point.f0, config_.n, f_);
@@ -63,9 +68,25 @@ int UserAlgebra::multiply(const double* v, double* out) {
     };
     const auto is_outward = [&](Index i) { return (v[i] < 0) == (y_[i] < 0); };
     int code = add_difference(1 / size, [](Index) { return true; });
+    if (code == 0 && (std::exchange(is_first_, false) || is_beside_jump_))
+        return discard_jumps(v, 1 / size, out);
     if (code <= 0) return code;
     code = add_difference(1 / size, is_outward);
     return code != 0 ? code : add_difference(-1 / size, [&](Index i) { return !is_outward(i); });
+}
+
+/// A difference that straddles a jump of f holds y still, and one to the other side does not. The first
+/// product at a point is along the way that y goes. If that meets a jump, so may the others.
+int UserAlgebra::discard_jumps(const double* v, double step, double* out) {
+    constexpr double kContrast = 64;
+    for (Index i = 0; i < config_.n; ++i) moved_[i] = y_[i] - step * v[i];
+    const int code = system_.extra_rhs(tau_, moved_, nullptr, f_moved_);
+    for (Index i = 0; i < config_.n && code == 0; ++i) {
+        const double other = (f_[i] - f_moved_[i]) / step;
+        const bool matters = std::abs(out[i] * step * h_) * per_move_[i] > 1;
+        if (matters && kContrast * std::abs(other) < std::abs(out[i])) out[i] = other, is_beside_jump_ = true;
+    }
+    return std::min(code, 0);
 }
 
 int UserAlgebra::set_up(int system, std::complex<double> shift) {

@@ -18,11 +18,16 @@ class UserAlgebra final : public LinearCallbacks {
     int solve(int system, double* real, double* imaginary) override;
 
   private:
+    int discard_jumps(const double* v, double step, double* out);
+
     const Config& config_;
     System& system_;
     const OwnedMatrix& jacobian_;
     VectorPool pool_;
     double tau_ = 0;
+    double h_ = 0;
+    bool is_first_ = true;  ///< of the products at this point
+    bool is_beside_jump_ = false;
     double* const y_;
     double* const f_;
     double* const per_move_;  ///< 1 over the most that a difference may move each component

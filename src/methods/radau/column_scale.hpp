@@ -13,6 +13,7 @@ namespace stiffrk {
 /// in a 64th of the time that has passed.
 class ColumnSize {
   public:
+    /// Of its means over the run so far, in which a brief peak counts for little.
     double largest() const { return largest_; }
 
     /// What rtol applies to, for a component of this magnitude and a y of that one.
@@ -22,20 +23,24 @@ class ColumnSize {
                              : std::min(magnitude, std::max(least * magnitude, kFreePeak * lasting_ * of_y));
     }
 
-    /// Follows a step that made up this share of the time since the last start.
-    void note_step(double size, double share) {
+    /// Follows a step of length h that made up this share of the time since the last start.
+    void note_step(double size, double h, double share) {
         const double most = std::exp2(64 * share);
-        largest_ = std::max(largest_, size);
+        integral_ += size * h;
+        elapsed_ += h;
+        largest_ = std::max(largest_, integral_ / elapsed_);
         lasting_ = lasting_ > 0 ? std::clamp(size, lasting_ / most, lasting_ * most) : size;
     }
 
   private:
     /// Lower peaks leave errors that any run has.
-    static constexpr double kFreePeak = 32;
-    /// That costs up to twice the steps within a peak. Below this rtol, rounding would take over.
-    static constexpr double kMostTightening = 32;
+    static constexpr double kFreePeak = 16;
+    /// That costs up to four times the steps within a peak. Below this rtol, rounding would take over.
+    static constexpr double kMostTightening = 256;
     static constexpr double kLeastTightenedRtol = 1e-11;
 
+    double integral_ = 0;
+    double elapsed_ = 0;
     double largest_ = 0;
     double lasting_ = 0;
 };
@@ -65,13 +70,13 @@ class Slack {
     }
 
   private:
-    /// Passing a jump takes about 15 leaps. A spell has several times as many, within this share of the run.
-    static constexpr int kPatience = 64;
+    /// Passing a jump takes about 15 leaps. A spell has many times as many, within this share of the run.
+    static constexpr int kPatience = 192;
     static constexpr double kLongestSpell = 1e-2;
     /// A squared error below this holds no step back.
     static constexpr double kLeastLeap = 1e-3;
-    /// Below this error, y would allow steps some thirty times as long.
-    static constexpr double kIdleError = 1e-6;
+    /// Below this error, y would allow steps some ten times as long.
+    static constexpr double kIdleError = 1e-4;
     /// This balances one leap in 35 steps.
     static constexpr double kFading = 0.98;
 

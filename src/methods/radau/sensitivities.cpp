@@ -24,12 +24,16 @@ constexpr double kWeakShare = 1e-3;
 constexpr double kFutileShare = 1e-6;
 /// The error estimate holds the noise of every stage, magnified by interpolation. So it may be this many
 /// times a sample of the noise at one point. The largest sample counts, and fades with each attempt.
-constexpr double kNoiseGain = 32;
+constexpr double kNoiseGain = 16;
 constexpr double kNoiseFading = 0.9;
 constexpr int kNoisePeriod = 4;
+/// A sample across a kink is no noise. So it counts for no more than this many times the noise so far.
+constexpr double kNoiseGrowth = 32;
 /// A sample this far below the largest shows that the noise has fallen, and that one then fades faster.
 constexpr double kFallenShare = 1.0 / 256;
 constexpr double kFastFading = 1.0 / 8;
+/// The estimate is no less than this share of what the trend of the divided differences predicts.
+constexpr double kTrendShare = 0.125;
 /// A column is reported if its tolerances have been widened by this factor.
 constexpr double kReportedSlack = 1e3;
 /// No slack takes rtol beyond this. Nor does the iteration get any: it might diverge unnoticed.
@@ -257,10 +261,12 @@ Setback Sensitivities::iterate(const State& state, Index column) {
         !state.first() && state.dense.degree == s && std::abs(state.h / state.dense.h) < 10;
     kernels.predict(v, extrapolates ? state.h / state.dense.h : 0);
     const double kappa = work_.problem.algebraic ? kKappa / 10 : kKappa;
-    const double least_share = kEpsilon * variation_.atol_shares[column].least;
+    const double least_share = variation_.atol_shares[column].least;
     double before = 0;
     for (int pass = 1; pass <= (variation_.is_controlled ? kMostPasses : kMostPatientPasses); ++pass) {
-        if (pass <= 2) weigh(column, v, least_share, 1);
+        // A weak column that converges slowly settles for the weights of its error test.
+        const bool is_relaxed = pass == kMostPasses / 2;
+        if (pass <= 2 || is_relaxed) weigh(column, v, is_relaxed ? least_share : kEpsilon * least_share, 1);
         for (int k = 0; k < s; ++k) {
             if (work_.residual.system.implicit != nullptr)
                 combine(work_, s, stage_slope_row(*step_.method, k).data(), step_.per_h, v.w, nullptr,
@@ -275,8 +281,8 @@ Setback Sensitivities::iterate(const State& state, Index column) {
         if (!std::isfinite(size)) break;
         if (size == 0) return Setback::none;
         const double theta = size / std::exchange(before, size);
-        // The first rate is measured across a change of weights.
-        if (pass > 1 && (size <= kappa || (pass > 2 && theta < 0.5 && 2 * theta * size <= kappa)))
+        const bool has_same_weights = pass > 2 && !is_relaxed;
+        if (pass > 1 && (size <= kappa || (has_same_weights && theta < 0.5 && 2 * theta * size <= kappa)))
             return Setback::none;
         if (pass <= kGrace || theta < kLeastProgress) continue;
         if (size <= 1) return Setback::none;  // rounding
@@ -301,13 +307,34 @@ Setback Sensitivities::discount_noise(const State& state, Index column, double s
         for (Index i = 0; i < work_.n; ++i) sample[i] -= f_[i];
         work_.linear->solve_real(0, sample);
         for (Index i = 0; i < work_.n; ++i) {
-            const double seen = kNoiseGain * std::abs(sample[i]);
+            const double seen = std::fmin(kNoiseGain * std::abs(sample[i]),
+                                          kNoiseGrowth * std::max(noise[i], 1 / weights_[i]));
             noise[i] = std::fmax(seen < kFallenShare * noise[i] ? kFastFading * noise[i] : noise[i], seen);
         }
         if (square_of(noise) > 1) variation_.widen();
     }
     for (Index i = 0; i < work_.n; ++i) error_[i] -= std::clamp(error_[i], -noise[i], noise[i]);
     return Setback::none;
+}
+
+/// Across a kink, the estimate changes its sign with the kink's place, and so can be small by chance. The
+/// last two divided differences of the polynomial do not fall there. Returns a share of the error that their
+/// trend predicts, without its stiff part and its noise.
+double Sensitivities::square_by_trend(const State& state, Index column) {
+    const RadauMethod& method = *step_.method;
+    const int s = method.stages;
+    const auto difference = [&](int order, double scale) {
+        combine(work_, s, method.dense[order - 1].data(), scale, vectors_of(column).w, nullptr, error_);
+        return square_of(error_);
+    };
+    const double lower = difference(s - 1, 1), upper = difference(s, 1);
+    const double share = kTrendShare * std::exp2(1.7 - 2.1 * s) * std::min(std::sqrt(upper / lower), 4.0);
+    if (!(share * share * upper >= 1) || state.first()) return 0;
+    difference(s, share);
+    remove_algebraic_part(error_);
+    const double* const noise = noise_ + column * work_.stride;
+    for (Index i = 0; i < work_.n; ++i) error_[i] -= std::clamp(error_[i], -noise[i], noise[i]);
+    return square_of(error_);
 }
 
 /// As `measure_error` of auto/error.hpp.
@@ -333,7 +360,8 @@ Setback Sensitivities::measure_error(const State& state, Index column, double& s
     if (work_.problem.algebraic &&
         (h < kFutileShare * longest_step_ || h < std::sqrt(kFutileShare) * state.h_failed))
         remove_algebraic_part(error_);
-    const double own = square_of(error_);
+    double own = square_of(error_);
+    if (own > square / 1024 && own < 1) own = std::max(own, square_by_trend(state, column));
     if (own > square) {
         square = own, worst_ = column;
         std::copy_n(weights_, work_.stride, worst_weights_);
@@ -390,11 +418,11 @@ double Sensitivities::lower_square() const {
 }
 
 void Sensitivities::commit(const State& state) {
-    const double share = std::abs(state.h) / (std::abs(state.t - state.t_start) + std::abs(state.h));
+    const double share = std::abs(state.h) / (variation_.unbroken + std::abs(state.h));
     for (Index c = 0; c < variation_.columns; ++c) {
         step_.kernels.advance(vectors_of(c));
         slacks_[c].note_step(square_of_y_, worst_ == c);
-        sizes_[c].note_step(size_of(starts_ + c * work_.stride), share);
+        sizes_[c].note_step(size_of(starts_ + c * work_.stride), std::abs(state.h), share);
         if (sizes_[c].largest() <= kWeakShare * variation_.atol_shares[c].most) continue;
         variation_.confine(c);
         if (slacks_[c].factor() > kReportedSlack) variation_.noisy_column = c;

@@ -38,6 +38,7 @@ class Sensitivities {
     void weigh(Index column, const StageVectors& v, double least_share, double slack) const;
     Setback iterate(const State& state, Index column);
     Setback discount_noise(const State& state, Index column, double square);
+    double square_by_trend(const State& state, Index column);
     Setback measure_error(const State& state, Index column, double& square);
     double square_of(const double* v) const {
         return work_.kernels.sum_of_squares(work_.stride, v, weights_) * work_.per_n;

@@ -13,6 +13,9 @@ constexpr int64_t kMostSteps = 20'000;
 /// A component has left its bound once it is this share of its size above it. One that is nearer than that to
 /// a level has not moved off it.
 constexpr double kHair = 1e-8;
+/// If a cue's jump takes it back across its level by less, an error of y that the judge allows decides
+/// whether it occurs again.
+constexpr double kClearance = 1e-4;
 
 class Piecewise {
   public:
@@ -92,6 +95,8 @@ class Piecewise {
             if (is_past_[c] == (height(c, y_) > 0)) continue;
             if (c != latest_ || !cue(c).changes_state())
                 solution_.flaw = "a jump crosses another cue's level";
+            if (std::abs(height(c, y_)) < kClearance * scenario_.sizes[cue(c).watched])
+                solution_.flaw = "a jump ends beside its own level";
             is_past_[c] = !is_past_[c];
         }
     }
