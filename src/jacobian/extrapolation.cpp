@@ -19,6 +19,10 @@ constexpr double kNoiseGain = 4;
 /// second it is taken to be, if the other side cannot tell.
 constexpr double kLargestNoiseShare = 1e-2;
 constexpr double kHiddenNoiseShare = 1e-6;
+/// Nodes at this share of the last one miss a kink that has passed for noise. It errs by up to so many times
+/// that.
+constexpr double kNarrowShare = 0.04;
+constexpr double kKinkGain = 16;
 /// Changes of phi, in units of its noise: the least that shows anything, and one that needs no widening.
 constexpr double kLeastSignal = 16;
 constexpr double kAmpleSignal = 1e10;
@@ -153,7 +157,8 @@ bool Extrapolation::add_node(Line line, const double* at_zero) {
     return all_finite(result_, n_);
 }
 
-Extrapolation::Ending Extrapolation::descend(Line line, const double* at_zero, double first, int most_nodes) {
+Extrapolation::Ending Extrapolation::descend(Line line, const double* at_zero, double first, int most_nodes,
+                                             bool learns) {
     x_ = stretch * first;
     for (nodes_ = 1;; ++nodes_) {
         if (nodes_ > 1) x_ *= kRatio;
@@ -169,11 +174,37 @@ Extrapolation::Ending Extrapolation::descend(Line line, const double* at_zero, d
         if (nodes_ == 2)
             for (Index i = 0; i < n_; ++i) widest_[i] = table_[i] - discrepancy_[i];
         if (orders < kOrders) std::copy_n(result_, n_, table_ + orders * n_);
-        const bool is_noise = orders > 0 && learn_noise(line, at_zero);
+        const bool is_noise = orders > 0 && learns && learn_noise(line, at_zero);
         if (code_ < 0) return Ending::stopped;
         if (is_noise) return Ending::agreed;
         if (nodes_ == most_nodes) return Ending::undecided;
     }
+}
+
+/// A slight kink within the nodes looks like noise, and passes the test of the other side. But then narrower
+/// nodes agree better, near the same value. Within one stair they agree too, but far from it.
+int Extrapolation::rule_out_kinks(Line line, const double* at_zero, const double* noise) {
+    const double x = x_;
+    std::copy_n(result_, n_, kept_);
+    std::copy_n(discrepancy_, n_, earlier_);
+    std::copy_n(noise_, n_, mirror_);
+    reset_noise(at_zero, noise);
+    const Ending ending = descend(line, at_zero, kNarrowShare * x, kOrders, false);
+    for (Index i = 0; i < n_; ++i) {
+        const double seen = mirror_[i] > noise_[i] ? kNoiseGain * mirror_[i] / std::abs(x) : 0;
+        if (ending != Ending::refused && error(i) + std::abs(result_[i] - kept_[i]) < kKinkGain * seen)
+            discrepancy_[i] = error(i);
+        else
+            result_[i] = kept_[i], discrepancy_[i] = earlier_[i], noise_[i] = mirror_[i];
+    }
+    x_ = x;
+    met_noise_ = true;
+    return ending == Ending::stopped ? code_ : 0;
+}
+
+void Extrapolation::reset_noise(const double* at_zero, const double* noise) {
+    met_noise_ = false;
+    for (Index i = 0; i < n_; ++i) noise_[i] = noise[i] + kEpsilon * std::abs(at_zero[i]);
 }
 
 /// Tries the side that served last, then the other, and then narrows on one that phi does not refuse.
@@ -246,11 +277,7 @@ int Extrapolation::differentiate(Line line, const double* at_zero, const double*
     enough_ = enough;
     origin_ = increment.origin;
     behind_ = increment.behind;
-    const auto reset_noise = [&] {
-        met_noise_ = false;
-        for (Index i = 0; i < n_; ++i) noise_[i] = noise[i] + kEpsilon * std::abs(at_zero[i]);
-    };
-    reset_noise();
+    reset_noise(at_zero, noise);
     for (bool has_stairs = false, has_narrowed = false;;) {
         if (const int code = find_side(line, at_zero, increment)) return code;
         if (!has_agreed_) {
@@ -270,7 +297,7 @@ int Extrapolation::differentiate(Line line, const double* at_zero, const double*
         if (seen >= kLeastSignal && increment.before_blind != 0) {
             increment.first = std::exchange(increment.before_blind, 0);
             has_narrowed = true;
-            reset_noise();
+            reset_noise(at_zero, noise);
             continue;
         }
         if (seen < kLeastSignal && !has_narrowed && increment.before_blind == 0 &&
@@ -286,7 +313,8 @@ int Extrapolation::differentiate(Line line, const double* at_zero, const double*
                         : 2 * std::abs(x_) / (kRatio * kRatio * kRatio * (met_noise_ ? kRatio * kRatio : 1));
         const double next = std::min(wanted, safe);
         increment.first = std::copysign(next, increment.first);
-        if (met_obstacle_ || met_noise_ || next < 4 * width) return 0;
+        if (met_noise_) return rule_out_kinks(line, at_zero, noise);
+        if (met_obstacle_ || next < 4 * width) return 0;
     }
 }
 

@@ -92,7 +92,9 @@ class Extrapolation {
   private:
     enum class Ending : uint8_t { agreed, undecided, refused, stopped };
 
-    Ending descend(Line line, const double* at_zero, double first, int most_nodes);
+    Ending descend(Line line, const double* at_zero, double first, int most_nodes, bool learns = true);
+    void reset_noise(const double* at_zero, const double* noise);
+    int rule_out_kinks(Line line, const double* at_zero, const double* noise);
     bool add_node(Line line, const double* at_zero);
     bool agrees(int order);
     double share() const;

@@ -42,6 +42,14 @@ TEST(Extrapolation, DoesNotTakeANearKinkForNoise) {
     EXPECT_NEAR(Scalar().derivative(kinked, 0), -1, 1e-6);
 }
 
+TEST(Extrapolation, DoesNotTakeAJumpOfCurvatureForNoise) {
+    for (int k = 0; k < 200; ++k) {
+        const double knot = 1e-4 * std::pow(0.98, k);
+        const auto spline = [=](double x) { return 1 + x + x * x - std::pow(std::max(0.0, x - knot), 2); };
+        ASSERT_NEAR(Scalar().derivative(spline, 0), 1, 1e-8) << knot;
+    }
+}
+
 TEST(Extrapolation, ForgetsABlindWidthOnceTheFunctionResponds) {
     Scalar scalar{.increment = {.first = 1e-15, .blind = 0.25, .widest = INFINITY, .behind = 1e-12}};
     EXPECT_EQ(scalar.derivative([](double) { return 1.0; }, 0), 0);

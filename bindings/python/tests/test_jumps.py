@@ -244,6 +244,14 @@ def test_a_dose_of_zero():
     assert_allclose(stiffrk.solve_ivp(*arguments, param_scales=1, **options).dy_dp[..., -1], 1 / E, rtol=1e-7)
 
 
+def test_a_reset_to_the_same_value():
+    arguments = lambda t, y, p: -y * (t > 1), (0, 2), [3]
+    options = {"params": [3], "tstops": [1], "handler": lambda k, t, y, p: [p[0]], **TIGHT}
+    with pytest.warns(UserWarning, match="If it assigns parameter 0 .* a scale in param_scales"):
+        stiffrk.solve_ivp(*arguments, **options)
+    assert_allclose(stiffrk.solve_ivp(*arguments, param_scales=1, **options).dy_dp[..., -1], 1 / E, rtol=1e-7)
+
+
 def test_doses_at_both_ends():
     def dose(event, t, y, p):
         return y + p[1 + stiffrk.current_stop()]

@@ -89,22 +89,24 @@ stiffrk_status Jumps::before_handler(double t, const double* y) {
     return code == 0 ? STIFFRK_OK : refuse(t, "", code);
 }
 
-/// A handler that leaves everything as it is may still add a parameter that is zero. But it may also keep a
-/// count, so it is called again only if the user has marked a parameter as near zero, by a scale.
+/// A handler that leaves everything as it is may still add a parameter that is zero, or set a component to
+/// one that it equals. But it may also keep a count, so it is called again only if that parameter has a
+/// scale.
 bool Jumps::may_hide_parameter(const double* y) {
     double largest = 0;
     for (Index i = 0; i < n_; ++i) largest = std::max(largest, std::abs(y[i]));
     for (Index c = 0; c < variation_.about.with_parameter(); ++c) {
         const Column& column = variation_.about[c];
-        if (std::abs(*column.parameter) > kEpsilon * largest) continue;
-        if (column.has_scale && std::abs(*column.parameter) < kUsualIncrement * column.most_scale)
-            return true;
-        if (variation_.about.norm(variation_.values + c * stride_) == 0)
+        const double p = *column.parameter;
+        const bool is_unused = variation_.about.norm(variation_.values + c * stride_) == 0;
+        const bool is_in_y = is_unused && p != 0 && std::find(y, y + n_, p) != y + n_;
+        if (std::abs(p) > kEpsilon * largest && !is_in_y) continue;
+        if (column.has_scale && (is_in_y || std::abs(p) < kUsualIncrement * column.most_scale)) return true;
+        if (is_unused)
             report_.note(
-                "a call of the handler left y as it was, so it was not differentiated. If it adds parameter "
-                "%td "
-                "(counting from 0), which is %g, give that a scale",
-                column.number, *column.parameter);
+                "a call of the handler left y as it was, so it was not differentiated. If it %s parameter "
+                "%td (counting from 0), which is %g, give that a scale",
+                is_in_y ? "assigns" : "adds", column.number, p);
     }
     return false;
 }

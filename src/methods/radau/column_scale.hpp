@@ -13,8 +13,8 @@ namespace stiffrk {
 /// in a 64th of the time that has passed.
 class ColumnSize {
   public:
-    /// Of its means over the run so far, in which a brief peak counts for little.
-    double largest() const { return largest_; }
+    /// Whether it has never mattered beside y, at the scale of its parameter. That may then be near zero.
+    bool is_weak(double scale) const { return largest_ < kWeakShare * scale; }
 
     /// What rtol applies to, for a component of this magnitude and a y of that one.
     double basis(double magnitude, double of_y, double rtol) const {
@@ -33,6 +33,7 @@ class ColumnSize {
     }
 
   private:
+    static constexpr double kWeakShare = 1e-3;
     /// Lower peaks leave errors that any run has.
     static constexpr double kFreePeak = 16;
     /// That costs up to four times the steps within a peak. Below this rtol, rounding would take over.
@@ -41,7 +42,7 @@ class ColumnSize {
 
     double integral_ = 0;
     double elapsed_ = 0;
-    double largest_ = 0;
+    double largest_ = 0;  ///< of its means over the run so far, in which a brief peak counts for little
     double lasting_ = 0;
 };
 

@@ -21,6 +21,8 @@ class Sensitivities {
     void commit(const State& state);
     /// The squared error that a lower order would have left in the column that erred most in that step.
     double lower_square() const;
+    /// Whether the largest error is that of a column whose noise exceeds its tolerances.
+    bool is_noisy() const;
 
   private:
     StageVectors vectors_of(Index column) const;

@@ -78,7 +78,8 @@ inline Verdict estimate(const Work& work, State& state, Auto& m) {
     if (square >= 1 || negative >= 1)
         return reject(state, m.controller.retreat(state),
                       std::isfinite(square) ? Setback::error_test : blame(work, m.step.v.f));
-    m.controller.propose_growth(state.h, m.regime.rules.most_log_growth, m.floor.is_near());
+    m.controller.propose_growth(state.h, m.regime.rules.most_log_growth,
+                                m.floor.is_near() || (m.sensitivities && m.sensitivities->is_noisy()));
     return {};
 }
 
