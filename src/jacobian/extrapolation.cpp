@@ -331,7 +331,7 @@ double Extrapolation::roughness() const {
 
 int Extrapolation::sharpen(Line line, const double* at_zero) {
     double best = roughness();
-    if (!has_agreed_ || met_noise_ || best <= kSharpRoughness) return 0;
+    if (!has_agreed_ || best <= (met_noise_ ? kLargestNoiseShare : kSharpRoughness)) return 0;
     std::copy_n(result_, n_, kept_);
     for (nodes_ = 1; nodes_ <= kMostNodes; ++nodes_) {
         x_ = nodes_ == 1 ? x_ / kRatio : x_ * kRatio;

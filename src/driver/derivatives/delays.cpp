@@ -236,7 +236,7 @@ int Delays::find_slope(const Piece& piece, double tau, const Work& work) {
         extrapolate(tau - piece.dense.t_old);
         for (Index i = 0; i < n_; ++i) {
             const double added = std::abs(f_[i]), size = std::max(added, std::abs(last_slope_[i]));
-            const bool is_off = std::abs(room_[i] - last_slope_[i]) * size > 4 * added * added;
+            const bool is_off = std::abs(room_[i] - last_slope_[i]) * size >= 4 * added * added;
             extrapolated[i] = is_off ? last_slope_[i] + f_[i] : NAN;
         }
         is_factored = work.linear->factor({.reals = 1, .values = {variation_.shift}}) == Factored::ok;
