@@ -120,10 +120,12 @@ bool Extrapolation::learn_noise(Line line, const double* at_zero) {
         return std::abs(discrepancy_[i]) <=
                noise_[i] * kNoiseGain / std::abs(x_) + share() * std::abs(result_[i]);
     };
+    const auto is_within = [&](Index i, double share) {
+        return std::abs(discrepancy_[i]) <= share * std::abs(result_[i]) + kLeap * noise_[i] / std::abs(x_);
+    };
     const auto has_stopped = [&](Index i) {
-        const double size = std::abs(discrepancy_[i]);
-        const double most = kLargestNoiseShare * std::abs(result_[i]) + kLeap * noise_[i] / std::abs(x_);
-        return nodes_ > 2 && size >= earlier_[i] && size <= most && !is_known(i);
+        return nodes_ > 2 && std::abs(discrepancy_[i]) >= earlier_[i] && is_within(i, kLargestNoiseShare) &&
+               !is_known(i);
     };
     bool any = false, all = true;
     for (Index i = 0; i < n_; ++i) any = any || has_stopped(i);
@@ -133,7 +135,7 @@ bool Extrapolation::learn_noise(Line line, const double* at_zero) {
         const double bend = table_[i] - result_[i];
         const double miss = (at_zero[i] - mirror_[i]) / x_ - (result_[i] - bend);
         if (has_stopped(i) && (code_ == 0 ? std::abs(miss) <= 2 * kNoiseGain * size + std::abs(bend) / 8
-                                          : size <= kHiddenNoiseShare * std::abs(result_[i]))) {
+                                          : is_within(i, kHiddenNoiseShare))) {
             noise_[i] = size * std::abs(x_);
             met_noise_ = true;
         }
