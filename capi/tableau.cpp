@@ -32,7 +32,7 @@ constexpr const char* kCoefficientRule = "at most 1e9 in magnitude";
 
 bool is_coefficient(double x) { return std::abs(x) <= kLargestCoefficient; }
 
-stiffrk_tableau analysed(Tableau t) {
+stiffrk_tableau analysed(Tableau t, const Report& refusal) {
     // Stages that serve only the error estimate are no part of the method.
     const Tableau method = with_stages(t, needed_stages(t.a, t.b));
     const StabilityFunction r = stability_function(method);
@@ -44,43 +44,30 @@ stiffrk_tableau analysed(Tableau t) {
             {rounded(transposed(t.a)), rounded(t.b), rounded(t.c), rounded(t.embedded), rounded(t.diagonal),
              rounded(r.numerator), rounded(r.denominator)},
             {},
-            {}};
+            refusal};
 }
+
+/// A setter that only adds to the tableau does not make up for an earlier refusal.
+enum class Change : uint8_t { defines, adds };
 
 /// Runs body(tableau) on a copy, and keeps that unless the body throws.
 template <class Body>
-stiffrk_status attempt(stiffrk_tableau* handle, const Body& body) {
+stiffrk_status attempt(stiffrk_tableau* handle, Change change, const Body& body) {
+    if (handle == nullptr) return STIFFRK_BAD_OPTION;
     const BriefVisit visit;
+    stiffrk_status status = STIFFRK_OK;
     try {
         Tableau t = handle->tableau;
         body(t);
-        *handle = analysed(std::move(t));
-        return STIFFRK_OK;
+        *handle = analysed(std::move(t), change == Change::adds ? handle->refusal : Report());
     } catch (const Refusal& refusal) {
-        return handle->report.fail(refusal);
+        status = handle->report.fail(refusal);
     } catch (const Unsupported& refusal) {
-        return handle->report.fail(STIFFRK_UNSUPPORTED, "the tableau %s", refusal.what());
+        status = handle->report.fail(STIFFRK_UNSUPPORTED, "the tableau %s", refusal.what());
     } catch (const std::bad_alloc&) {
-        return handle->report.fail(STIFFRK_OUT_OF_MEMORY, "memory ran out");
+        status = handle->report.fail(STIFFRK_OUT_OF_MEMORY, "memory ran out");
     }
-}
-
-/// `attempt` for a setter that defines the tableau anew.
-template <class Body>
-stiffrk_status define(stiffrk_tableau* handle, const Body& body) {
-    if (handle == nullptr) return STIFFRK_BAD_OPTION;
-    const stiffrk_status status = attempt(handle, body);
-    handle->refusal = handle->report;
-    return status;
-}
-
-/// `attempt` for a setter that adds to the tableau, and so does not make up for an earlier refusal.
-template <class Body>
-stiffrk_status add(stiffrk_tableau* handle, const Body& body) {
-    if (handle == nullptr) return STIFFRK_BAD_OPTION;
-    const Report earlier = handle->refusal;
-    const stiffrk_status status = attempt(handle, body);
-    handle->refusal = status == STIFFRK_OK ? earlier : handle->report;
+    if (status != STIFFRK_OK) handle->refusal = handle->report;
     return status;
 }
 
@@ -107,7 +94,7 @@ const char* stiffrk_tableau_message(const stiffrk_tableau* tableau) {
 }
 
 stiffrk_status stiffrk_tableau_set_name(stiffrk_tableau* tableau, const char* name) {
-    return define(tableau, [&](Tableau& t) {
+    return attempt(tableau, Change::defines, [&](Tableau& t) {
         check_present("name", name);
         const std::optional<int> k = find_method(name);
         if (!k) refuse(STIFFRK_BAD_OPTION, "name is \"%.40s\" but must be one of %s", name, kNamePatterns);
@@ -116,7 +103,7 @@ stiffrk_status stiffrk_tableau_set_name(stiffrk_tableau* tableau, const char* na
 }
 
 stiffrk_status stiffrk_tableau_set_nodes(stiffrk_tableau* tableau, int32_t stages, const double* c) {
-    return define(tableau, [&](Tableau& t) {
+    return attempt(tableau, Change::defines, [&](Tableau& t) {
         const double* next = c;
         const auto is_new = [&](double x) {
             return std::none_of(c, next++, [&](double other) { return std::abs(other - x) < 1e-8; });
@@ -131,7 +118,7 @@ stiffrk_status stiffrk_tableau_set_nodes(stiffrk_tableau* tableau, int32_t stage
 
 stiffrk_status stiffrk_tableau_set_coefficients(stiffrk_tableau* tableau, int32_t stages, const double* a,
                                                 const double* b, const double* c) {
-    return define(tableau, [&](Tableau& t) {
+    return attempt(tableau, Change::defines, [&](Tableau& t) {
         check_range("stages", stages, 1, kMaxStages);
         const Vector columns = read("a", a, stages * stages);
         Matrix matrix = zeros(stages, stages);
@@ -142,7 +129,7 @@ stiffrk_status stiffrk_tableau_set_coefficients(stiffrk_tableau* tableau, int32_
 }
 
 stiffrk_status stiffrk_tableau_set_embedded(stiffrk_tableau* tableau, const double* weights) {
-    return add(tableau, [&](Tableau& t) {
+    return attempt(tableau, Change::adds, [&](Tableau& t) {
         t.embedded = read_addition("embedded weights", weights, t);
         if (weights == nullptr) return;
         const double sum = dot(t.embedded, Vector(t.stages(), 1)).high;
@@ -154,7 +141,7 @@ stiffrk_status stiffrk_tableau_set_embedded(stiffrk_tableau* tableau, const doub
 }
 
 stiffrk_status stiffrk_tableau_set_diagonal(stiffrk_tableau* tableau, const double* diagonal) {
-    return add(tableau, [&](Tableau& t) {
+    return attempt(tableau, Change::adds, [&](Tableau& t) {
         int stage = 0;
         t.diagonal = read_addition("diagonal", diagonal, t);
         check_each("diagonal", diagonal, length(t.diagonal),

@@ -12,8 +12,6 @@ using Int = stiffrk_fint;
 
 enum class Code : uint8_t { radau5, radau, sdirk4, rodas };
 
-const char* name_of(Code code);
-
 /// A callback of either family. It is cast back to its own type before it is called.
 using AnyFunction = void (*)();
 
@@ -89,7 +87,10 @@ struct Call {
     double* am = nullptr;
 };
 
-/// Checks the arguments and fills `call`. On false, the first fault has been reported.
-bool read_arguments(const Arguments& arguments, Call& call);
+/// Throws a Refusal at the first fault.
+Call read_arguments(const Arguments& arguments);
+
+/// Sends "stiffrk: CODE: text", the one line that explains a failure, to the hook, the file or stderr.
+[[gnu::format(printf, 2, 3), gnu::cold]] void report(Code code, const char* format, ...);
 
 }  // namespace stiffrk::legacy

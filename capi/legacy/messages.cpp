@@ -1,11 +1,12 @@
-#include "messages.hpp"
-
+// Where the messages of the legacy routines go.
 #include <array>
 #include <cstdarg>
 #include <cstdio>
 #include <cstdlib>
 #include <cstring>
 #include <mutex>
+
+#include "call.hpp"
 
 namespace stiffrk::legacy {
 namespace {
@@ -35,21 +36,16 @@ void deliver(const char* line) {
 
 }  // namespace
 
-const char* name_of(Code code) {
+void report(Code code, const char* format, ...) {
     constexpr std::array kNames{"RADAU5", "RADAU", "SDIRK4", "RODAS"};
-    return kNames[static_cast<size_t>(code)];
-}
-
-bool report(Code code, const char* format, ...) {
     std::array<char, 320> line{};
-    const auto start =
-        static_cast<size_t>(std::snprintf(line.data(), line.size(), "stiffrk: %s: ", name_of(code)));
+    const auto start = static_cast<size_t>(
+        std::snprintf(line.data(), line.size(), "stiffrk: %s: ", kNames[static_cast<size_t>(code)]));
     va_list values;
     va_start(values, format);
     std::vsnprintf(line.data() + start, line.size() - start, format, values);
     va_end(values);
     deliver(line.data());
-    return false;
 }
 
 }  // namespace stiffrk::legacy

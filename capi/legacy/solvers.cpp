@@ -3,10 +3,9 @@
 
 #include <algorithm>
 #include <array>
-#include <new>
 
+#include "base/refusal.hpp"
 #include "driver/run/diagnosis.hpp"
-#include "messages.hpp"
 #include "rodas_cont.hpp"
 #include "stat_block.hpp"
 #include "workspace.hpp"
@@ -92,7 +91,7 @@ Idid integrate(const Arguments& a, const Call& call, const Lease& lease, Host& h
     Stepper& stepper = *workspace.stepper;
     State& state = stepper.state;
     workspace.attach(a, call, host);
-    if (!workspace.fetch_mass()) return bad_input;
+    workspace.fetch_mass();
 
     std::copy_n(a.y, call.shape.n, state.y);
     state.counters = {};
@@ -123,20 +122,15 @@ Idid integrate(const Arguments& a, const Call& call, const Lease& lease, Host& h
 [[gnu::noinline]] Idid solve(const Arguments& a) {
     Host host;
     const Visit visit(host);
-    Call call;
-    if (!read_arguments(a, call)) return bad_input;
-    if (*a.x == *a.xend) {
+    try {
+        const Call call = read_arguments(a);
+        if (*a.x != *a.xend) return integrate(a, call, Lease(call, __builtin_frame_address(0)), host);
         write_counters(a, {});
         return done;
-    }
-    std::optional<Lease> lease;
-    try {
-        lease.emplace(call, __builtin_frame_address(0));
-    } catch (const std::bad_alloc&) {
-        report(a.code, "N is %td, and there is not enough memory for a problem of this size", call.shape.n);
+    } catch (const Refusal& refusal) {
+        report(a.code, "%s", refusal.text.data());
         return bad_input;
     }
-    return integrate(a, call, *lease, host);
 }
 
 [[gnu::noinline]] double interpolate(Code code, Int i, double s, const double* cont) {

@@ -2,6 +2,7 @@
 #include <algorithm>
 #include <utility>
 
+#include "base/refusal.hpp"
 #include "workspace.hpp"
 
 namespace stiffrk::legacy {
@@ -73,8 +74,12 @@ bool covers(const Workspace& workspace, double s) {
 
 }  // namespace
 
-Lease::Lease(const Call& call, const void* frame)
-    : workspace(take(thread_record(), call, frame)), clock_(&this_thread->clock) {}
+Lease::Lease(const Call& call, const void* frame) try
+    : workspace(take(thread_record(), call, frame)), clock_(&this_thread->clock) {
+} catch (const std::bad_alloc&) {
+    refuse(STIFFRK_OUT_OF_MEMORY, "N is %td, and there is not enough memory for a problem of this size",
+           call.shape.n);
+}
 
 const Workspace* find_shown(Code code, const double* cont, double s, const void* frame) {
     if (this_thread == nullptr) return nullptr;

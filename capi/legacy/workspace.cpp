@@ -5,7 +5,7 @@
 #include <numeric>
 
 #include "base/parallel.hpp"
-#include "messages.hpp"
+#include "base/refusal.hpp"
 #include "methods/radau/stepper.hpp"
 #include "methods/rosenbrock/stepper.hpp"
 #include "methods/sdirk/stepper.hpp"
@@ -82,8 +82,8 @@ void Workspace::attach(const Arguments& arguments, const Call& call, Host& calle
                            .first(static_cast<size_t>(call.index2));
 }
 
-bool Workspace::fetch_mass() const {
-    if (shape.mass.ld == 0) return true;
+void Workspace::fetch_mass() const {
+    if (shape.mass.ld == 0) return;
     const Arguments& a = *arguments_;
     Int rest = static_cast<Int>(shape.n - shape.m1);
     Int ld = static_cast<Int>(shape.mass.ld);
@@ -92,13 +92,11 @@ bool Workspace::fetch_mass() const {
     else
         host->call(reinterpret_cast<stiffrk_radau_mas*>(a.mas), &rest, am_, &ld, a.rpar, a.ipar);
 
-    bool finite = true;
-    problem_.pencil.mass.for_each_entry([&](Index i, Index j, double value) {
-        finite = finite && (std::isfinite(value) ||
-                            report(shape.code, "entry (%td, %td) from MAS is %g but must be finite", i + 1,
-                                   j + 1, value));
+    problem_.pencil.mass.for_each_entry([](Index i, Index j, double value) {
+        if (!std::isfinite(value))
+            refuse(STIFFRK_BAD_OPTION, "entry (%td, %td) from MAS is %g but must be finite", i + 1, j + 1,
+                   value);
     });
-    return finite;
 }
 
 int Workspace::jacobian(const JacobianPoint& point) {

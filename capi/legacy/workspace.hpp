@@ -20,8 +20,8 @@ class Workspace final : public System {
 
     /// Takes the callbacks, the settings and the places in WORK of a call with this shape.
     void attach(const Arguments& arguments, const Call& call, Host& caller);
-    /// Calls MAS, if there is one. False, with a report, if M is not finite.
-    bool fetch_mass() const;
+    /// Calls MAS, if there is one. Throws a Refusal if M is not finite.
+    void fetch_mass() const;
 
     int jacobian(const JacobianPoint& point) override;
     int time_derivative(double x, double* y, double* f_x) override;
@@ -53,7 +53,7 @@ class Workspace final : public System {
 /// Holds one of this thread's workspaces for the call whose stack frame is given.
 class Lease {
   public:
-    /// Throws std::bad_alloc.
+    /// Throws a Refusal if there is no memory for it.
     Lease(const Call& call, const void* frame);
     Lease(const Lease&) = delete;
     Lease& operator=(const Lease&) = delete;
