@@ -1,13 +1,10 @@
 // The routines of decsol.f. They are weak, so that a program's own definitions take their place, and nothing
 // in the library calls them. The factors have the originals' layout.
 #include <algorithm>
-#include <vector>
 
 #include "call.hpp"
-#include "linear/band/band_lu.hpp"
-#include "linear/lapack/routines.hpp"
+#include "linear/lapack/lu.hpp"
 #include "platform/host.hpp"
-#include "platform/spare_stack.hpp"
 
 namespace stiffrk::legacy {
 namespace {
@@ -19,77 +16,56 @@ constexpr Index kLeastLapackSize = 96;
 RealPtr planes(const double* re) { return {const_cast<double*>(re)}; }
 ComplexPtr planes(const double* re, const double* im) { return {planes(re).re, planes(im).re}; }
 
-BandShape full_shape(Int n, Int ndim, Int lower) { return {n, ndim, std::min(lower, n - 1), Index{n} - 1}; }
-BandShape band_shape(Int n, Int ndim, Int lower, Int upper) { return {n, Index{ndim} - 1, lower, upper}; }
+/// A matrix as the caller stores it.
+struct Storage {
+    BandShape shape;
+    bool is_band;
 
-/// Whether the dimensions describe a matrix. If not, a factorisation gives IER = -1 and a solve does nothing.
-bool is_valid(const BandShape& shape, bool banded) {
-    return shape.n > 0 && shape.lower >= 0 && shape.upper >= 0 &&
-           shape.stride >= (banded ? 2 * shape.lower + shape.upper : shape.n);
+    /// If not, a factorisation gives IER = -1 and a solve does nothing.
+    bool is_valid() const {
+        return shape.n > 0 && shape.lower >= 0 && shape.upper >= 0 &&
+               shape.stride >= (is_band ? 2 * shape.lower + shape.upper : shape.n);
+    }
+    Index origin() const { return is_band ? shape.lower + shape.upper : 0; }
+};
+
+Storage full(Int n, Int ndim, Int lower) { return {{n, ndim, std::min(lower, n - 1), Index{n} - 1}, false}; }
+Storage band(Int n, Int ndim, Int lower, Int upper) { return {{n, Index{ndim} - 1, lower, upper}, true}; }
+
+/// band_factor, or LAPACK where that is faster and there is memory for it. The former skips zeros.
+Index factor_fastest(const BandShape& shape, RealPtr a, Int* ip) {
+    const Index n = shape.n;
+    const bool is_sparse = a.get(n - 1) == 0 && a.get((n - 1) * shape.stride) == 0;
+    if (n < kLeastLapackSize || shape.stride > INT32_MAX || is_sparse) return band_factor(shape, a, ip);
+    try {
+        return LapackLu(n).factor(shape, true, a, ip);
+    } catch (const std::bad_alloc&) {
+        return band_factor(shape, a, ip);
+    }
 }
 
-/// IP(N) is the sign of the permutation, or 0 for a singular matrix.
-Int finish(Index n, Int* ip, Index singular_stage) {
+/// The first ML rows of a band take the fill, and need not be set by the caller. IP(N) becomes the sign of
+/// the permutation, or 0 for a singular matrix.
+template <class Ptr>
+Int factor(const Storage& storage, Ptr a, Int* ip,
+           Index (*eliminate)(const BandShape&, Ptr, Int*) = band_factor) {
+    if (!storage.is_valid()) return -1;
+    const BriefVisit visit;
+    const BandShape& shape = storage.shape;
+    for (Index j = 0; storage.is_band && j < shape.n; ++j)
+        for (Index row = 0; row < shape.lower; ++row) a.set(j * (shape.stride + 1) + row, {});
+    const Index singular_stage = eliminate(shape, a + storage.origin(), ip);
     Int sign = singular_stage == 0 ? 1 : 0;
-    for (Index k = 0; sign != 0 && k + 1 < n; ++k)
+    for (Index k = 0; sign != 0 && k + 1 < shape.n; ++k)
         if (ip[k] != k + 1) sign = -sign;
-    ip[n - 1] = sign;
+    ip[shape.n - 1] = sign;
     return static_cast<Int>(singular_stage);
 }
 
-/// DGETRF, with its result put into LINPACK's form: negated multipliers that later stages do not swap.
-/// False if LAPACK does not suit or there is no memory for it.
-bool factor_with_lapack(const BandShape& shape, double* a, Int* ip, Int* ier) {
-    const BriefVisit visit;
-    const Index n = shape.n;
-    const bool is_sparse = a[n - 1] == 0 && a[(n - 1) * shape.stride] == 0;  // band_factor skips zeros
-    if (n < kLeastLapackSize || shape.stride > INT32_MAX || is_sparse) return false;
-    const auto size = static_cast<LapackInt>(n);
-    const auto ld = static_cast<LapackInt>(shape.stride);
-    LapackInt info = 0;
-    try {
-        std::vector<int32_t> pivots(2 * static_cast<size_t>(n));
-        SpareStack().run([&] { dgetrf_(&size, &size, a, &ld, pivots.data(), &info); });
-        narrow_pivots(pivots.data(), n);
-        std::copy_n(pivots.begin(), n, ip);
-    } catch (const std::bad_alloc&) {
-        return false;
-    }
-    for (Index j = 0; j < n; ++j) {
-        double* column = a + j * shape.stride;
-        for (Index k = n - 1; k > j; --k) std::swap(column[k], column[ip[k] - 1]);
-        for (Index i = j + 1; i < n; ++i) column[i] = -column[i];
-    }
-    *ier = finish(n, ip, info);
-    return true;
-}
-
 template <class Ptr>
-Int factor_full(const BandShape& shape, Ptr a, Int* ip) {
+void substitute(const Storage& storage, Ptr a, const Int* ip, Ptr b) {
     const BriefVisit visit;
-    return is_valid(shape, false) ? finish(shape.n, ip, band_factor(shape, a, ip)) : -1;
-}
-
-template <class Ptr>
-void solve_full(const BandShape& shape, Ptr a, const Int* ip, Ptr b) {
-    const BriefVisit visit;
-    if (is_valid(shape, false)) band_solve(shape, a, ip, b);
-}
-
-/// The first ML rows take the fill, and need not be set by the caller.
-template <class Ptr>
-Int factor_band(const BandShape& shape, Ptr a, Int* ip) {
-    if (!is_valid(shape, true)) return -1;
-    const BriefVisit visit;
-    for (Index j = 0; j < shape.n; ++j)
-        for (Index row = 0; row < shape.lower; ++row) a.set(j * (shape.stride + 1) + row, {});
-    return finish(shape.n, ip, band_factor(shape, a + (shape.lower + shape.upper), ip));
-}
-
-template <class Ptr>
-void solve_band(const BandShape& shape, Ptr a, const Int* ip, Ptr b) {
-    const BriefVisit visit;
-    if (is_valid(shape, true)) band_solve(shape, a + (shape.lower + shape.upper), ip, b);
+    if (storage.is_valid()) band_solve(storage.shape, a + storage.origin(), ip, b);
 }
 
 /// Clears column m - 1 below the subdiagonal by one similarity (Martin and Wilkinson, Numer. Math. 12, 1968),
@@ -122,64 +98,62 @@ Index eliminate_column(double* a, Index ld, Index n, Index end, Index m) {
 using namespace stiffrk::legacy;
 
 [[gnu::weak]] void STIFFRK_F77(dec)(const Int* n, const Int* ndim, double* a, Int* ip, Int* ier) {
-    const stiffrk::BandShape shape = full_shape(*n, *ndim, *n);
-    if (!is_valid(shape, false) || !factor_with_lapack(shape, a, ip, ier))
-        *ier = factor_full(shape, planes(a), ip);
+    *ier = factor(full(*n, *ndim, *n), planes(a), ip, factor_fastest);
 }
 
 [[gnu::weak]] void STIFFRK_F77(sol)(const Int* n, const Int* ndim, const double* a, double* b,
                                     const Int* ip) {
-    solve_full(full_shape(*n, *ndim, *n), planes(a), ip, planes(b));
+    substitute(full(*n, *ndim, *n), planes(a), ip, planes(b));
 }
 
 [[gnu::weak]] void STIFFRK_F77(decc)(const Int* n, const Int* ndim, double* ar, double* ai, Int* ip,
                                      Int* ier) {
-    *ier = factor_full(full_shape(*n, *ndim, *n), planes(ar, ai), ip);
+    *ier = factor(full(*n, *ndim, *n), planes(ar, ai), ip);
 }
 
 [[gnu::weak]] void STIFFRK_F77(solc)(const Int* n, const Int* ndim, const double* ar, const double* ai,
                                      double* br, double* bi, const Int* ip) {
-    solve_full(full_shape(*n, *ndim, *n), planes(ar, ai), ip, planes(br, bi));
+    substitute(full(*n, *ndim, *n), planes(ar, ai), ip, planes(br, bi));
 }
 
 [[gnu::weak]] void STIFFRK_F77(decb)(const Int* n, const Int* ndim, double* a, const Int* ml, const Int* mu,
                                      Int* ip, Int* ier) {
-    *ier = factor_band(band_shape(*n, *ndim, *ml, *mu), planes(a), ip);
+    *ier = factor(band(*n, *ndim, *ml, *mu), planes(a), ip);
 }
 
 [[gnu::weak]] void STIFFRK_F77(solb)(const Int* n, const Int* ndim, const double* a, const Int* ml,
                                      const Int* mu, double* b, const Int* ip) {
-    solve_band(band_shape(*n, *ndim, *ml, *mu), planes(a), ip, planes(b));
+    substitute(band(*n, *ndim, *ml, *mu), planes(a), ip, planes(b));
 }
 
 [[gnu::weak]] void STIFFRK_F77(decbc)(const Int* n, const Int* ndim, double* ar, double* ai, const Int* ml,
                                       const Int* mu, Int* ip, Int* ier) {
-    *ier = factor_band(band_shape(*n, *ndim, *ml, *mu), planes(ar, ai), ip);
+    *ier = factor(band(*n, *ndim, *ml, *mu), planes(ar, ai), ip);
 }
 
 [[gnu::weak]] void STIFFRK_F77(solbc)(const Int* n, const Int* ndim, const double* ar, const double* ai,
                                       const Int* ml, const Int* mu, double* br, double* bi, const Int* ip) {
-    solve_band(band_shape(*n, *ndim, *ml, *mu), planes(ar, ai), ip, planes(br, bi));
+    substitute(band(*n, *ndim, *ml, *mu), planes(ar, ai), ip, planes(br, bi));
 }
 
 [[gnu::weak]] void STIFFRK_F77(dech)(const Int* n, const Int* ndim, double* a, const Int* lb, Int* ip,
                                      Int* ier) {
-    *ier = factor_full(full_shape(*n, *ndim, *lb), planes(a), ip);
+    *ier = factor(full(*n, *ndim, *lb), planes(a), ip);
 }
 
 [[gnu::weak]] void STIFFRK_F77(solh)(const Int* n, const Int* ndim, const double* a, const Int* lb, double* b,
                                      const Int* ip) {
-    solve_full(full_shape(*n, *ndim, *lb), planes(a), ip, planes(b));
+    substitute(full(*n, *ndim, *lb), planes(a), ip, planes(b));
 }
 
 [[gnu::weak]] void STIFFRK_F77(dechc)(const Int* n, const Int* ndim, double* ar, double* ai, const Int* lb,
                                       Int* ip, Int* ier) {
-    *ier = factor_full(full_shape(*n, *ndim, *lb), planes(ar, ai), ip);
+    *ier = factor(full(*n, *ndim, *lb), planes(ar, ai), ip);
 }
 
 [[gnu::weak]] void STIFFRK_F77(solhc)(const Int* n, const Int* ndim, const double* ar, const double* ai,
                                       const Int* lb, double* br, double* bi, const Int* ip) {
-    solve_full(full_shape(*n, *ndim, *lb), planes(ar, ai), ip, planes(br, bi));
+    substitute(full(*n, *ndim, *lb), planes(ar, ai), ip, planes(br, bi));
 }
 
 [[gnu::weak]] void STIFFRK_F77(elmhes)(const Int* nm, const Int* n, const Int* low, const Int* igh, double* a,

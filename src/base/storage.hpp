@@ -77,17 +77,15 @@ template <class T>
 class FixedList {
   public:
     explicit FixedList(Index capacity)
-        : items_(std::make_unique_for_overwrite<T[]>(static_cast<size_t>(capacity))), capacity_(capacity) {}
+        : items_(std::make_unique_for_overwrite<T[]>(static_cast<size_t>(capacity))) {}
     T* data() const { return items_.get(); }
     T& operator[](Index i) const { return data()[i]; }
     Index size() const { return size_; }
-    bool has_room(Index count) const { return size_ + count <= capacity_; }
     void push(const T& item) { data()[size_++] = item; }
     void resize(Index size) { size_ = size; }
 
   private:
     std::unique_ptr<T[]> items_;
-    Index capacity_;
     Index size_ = 0;
 };
 

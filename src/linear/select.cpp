@@ -67,8 +67,7 @@ struct Row {
 /// The first row that suits a matrix gets it. If that declines, the next does.
 const Row kSolvers[] = {
 #ifdef STIFFRK_WITH_KLU
-    {.alone = make_multifrontal_solver, .may_serve = [](F f) { return f.is_sparse(); }},
-    {.alone = make_klu_solver, .on_request = true, .may_serve = [](F f) { return f.is_sparse(); }},
+    {.alone = make_sparse_solver, .on_request = true, .may_serve = [](F f) { return f.is_sparse(); }},
 #endif
     {.alone = make_inverse_solver, .may_serve = [](F f) { return f.n() <= kTile; }},
     {.backend = make_hessenberg_backend,
@@ -289,7 +288,7 @@ std::unique_ptr<LinearSolver> iterate_if_it_pays(const Pencil& pencil, const Lin
     if (!options.choice.may_iterate || options.choice.without == "gmres" ||
         pencil.size() < kLeastIteratedSize)
         return nullptr;
-    const Levels levels = find_levels(Graph(pencil.jacobian, pencil.mass));
+    const Levels levels = find_levels(graph_of(pencil.jacobian, pencil.mass));
     // Dissection ends with a dense matrix on a separator, which a level is. This is its mean width by node.
     double width = 0;
     for (Index l = 0; l < levels.count(); ++l) width += std::pow(static_cast<double>(levels.width(l)), 2);
@@ -318,7 +317,8 @@ std::unique_ptr<LinearSolver> make_linear_solver(const Pencil& pencil, const Lin
     if (pencil.pattern_number != 0) return make_following_solver(pencil, options, make_linear_solver);
     if (choice.library == LinearLibrary::gmres)
         return pencil.jacobian.is_sparse()
-                   ? make_incomplete_solver(pencil, options, find_levels(Graph(pencil.jacobian, pencil.mass)))
+                   ? make_incomplete_solver(pencil, options,
+                                            find_levels(graph_of(pencil.jacobian, pencil.mass)))
                    : make_thinning_solver(pencil, options, make_linear_solver);
     if (pencil.jacobian.is_sparse() && choice.library == LinearLibrary::automatic) {
         if (auto solver = choose_by_fill(pencil, options)) return solver;

@@ -1,5 +1,7 @@
 #include "driver/initial/structure_probe.hpp"
 
+#include <utility>
+
 #include "jacobian/increments.hpp"
 
 namespace stiffrk {
@@ -22,91 +24,66 @@ constexpr std::array<Probe, 9> kProbes{{{1, 1, 0},
                                         {1, 1, 1e8},
                                         {1, 1, -1e8}}};
 
-/// A maximum matching, grown by breadth-first searches for alternating paths.
-class Matching {
-  public:
-    explicit Matching(const SparseMatrix& by_rows)
-        : by_rows_(by_rows),
-          equation_of_(by_rows.size(), -1),
-          variable_of_(by_rows.size(), -1),
-          reached_from_(by_rows.size()),
-          searched_for_(by_rows.size(), -1) {}
+/// Adds the places at which M or J is nonzero to those of `by_rows`, whose column i lists the variables of
+/// equation i. An entry of M adds 1 to the value, and one of J nothing.
+void add_incidence(const Pencil& pencil, SparseMatrix& by_rows) {
+    by_rows = SparseMatrix::collect(pencil.size(), [&](const auto& add) {
+        if (by_rows.exists()) by_rows.view().for_each_entry(add);
+        for (const bool is_mass : {true, false})
+            (is_mass ? pencil.mass : pencil.jacobian).for_each_entry([&](Index i, Index j, double value) {
+                if (value != 0) add(j, i, is_mass ? 1 : 0);
+            });
+    });
+    by_rows.merge(false);
+}
 
-    bool pair(Index equation) {
-        queue_.assign(1, equation);
-        for (size_t next = 0; next < queue_.size(); ++next) {
-            const Index i = queue_[next];
-            for (Index k = by_rows_.starts[i]; k < by_rows_.starts[i + 1]; ++k) {
-                Index j = by_rows_.rows[k];
-                if (searched_for_[j] == equation) continue;
-                searched_for_[j] = equation;
-                reached_from_[j] = i;
-                if (equation_of_[j] >= 0) {
-                    queue_.push_back(equation_of_[j]);
+/// Grows a maximum matching of equations with variables, by breadth-first searches for alternating paths. If
+/// some are left over, then lambda M - J was singular for every lambda.
+std::optional<Unpaired> find_unpaired(const SparseMatrix& by_rows) {
+    const Index n = by_rows.size();
+    std::vector<Index> equation_of(n, -1);
+    std::vector<Index> variable_of(n, -1);
+    std::vector<Index> reached_from(n);
+    std::vector<Index> searched_for(n, -1);
+    std::vector<Index> queue;
+    const auto pair = [&](Index equation) {
+        queue.assign(1, equation);
+        for (size_t next = 0; next < queue.size(); ++next) {
+            for (Index j : by_rows.rows_of(queue[next])) {
+                if (std::exchange(searched_for[j], equation) == equation) continue;
+                reached_from[j] = queue[next];
+                if (equation_of[j] >= 0) {
+                    queue.push_back(equation_of[j]);
                     continue;
                 }
                 while (j >= 0) {
-                    equation_of_[j] = reached_from_[j];
-                    std::swap(j, variable_of_[equation_of_[j]]);
+                    equation_of[j] = reached_from[j];
+                    std::swap(j, variable_of[equation_of[j]]);
                 }
                 return true;
             }
         }
         return false;
-    }
+    };
 
-    Index free_variable() const {
-        return std::find(equation_of_.begin(), equation_of_.end(), -1) - equation_of_.begin();
-    }
-
-  private:
-    const SparseMatrix& by_rows_;
-    std::vector<Index> equation_of_;
-    std::vector<Index> variable_of_;
-    std::vector<Index> reached_from_;
-    std::vector<Index> searched_for_;
-    std::vector<Index> queue_;
-};
-
-/// The places at which M or J has been seen to be nonzero.
-class Incidence {
-  public:
-    /// Adds those of the present values, and pairs equations with variables through all. If some are left
-    /// over, then lambda M - J was singular for every lambda.
-    std::optional<Unpaired> add(const Pencil& pencil) {
-        is_differential_.resize(pencil.size());
-        pencil.mass.for_each_entry(
-            [&](Index i, Index, double m) { is_differential_[i] = is_differential_[i] || m != 0; });
-        by_rows_ = SparseMatrix::collect(pencil.size(), [&](const auto& put) {
-            if (by_rows_.exists()) by_rows_.view().for_each_entry(put);
-            for (const MatrixView& matrix : {pencil.mass, pencil.jacobian})
-                matrix.for_each_entry([&](Index i, Index j, double value) {
-                    if (value != 0) put(j, i, 1.0);
-                });
-        });
-        by_rows_.merge(false);
-
-        // The differential equations choose first, so that the blame falls on an algebraic one.
-        Matching matching(by_rows_);
-        Index left_over = -1;
-        for (const bool turn : {true, false})
-            for (Index i = 0; i < pencil.size(); ++i)
-                if (is_differential_[i] == turn && !matching.pair(i) && left_over < 0) left_over = i;
-        if (left_over < 0) return std::nullopt;
-        return Unpaired{left_over, matching.free_variable()};
-    }
-
-  private:
-    SparseMatrix by_rows_;
-    std::vector<bool> is_differential_;
-};
+    // The differential equations choose first, so that the blame falls on an algebraic one.
+    std::vector<double> masses(n);
+    by_rows.view().for_each_entry([&](Index, Index i, double value) { masses[i] += value; });
+    Index left_over = -1;
+    for (const bool turn : {true, false})
+        for (Index i = 0; i < n; ++i)
+            if ((masses[i] > 0) == turn && !pair(i) && left_over < 0) left_over = i;
+    if (left_over < 0) return std::nullopt;
+    return Unpaired{left_over, std::ranges::find(equation_of, -1) - equation_of.begin()};
+}
 
 }  // namespace
 
 std::optional<Singularity> probe_structure(const Config& config, UserSystem& system, double tau,
                                            double tau_end, const double* y) {
-    Incidence incidence;
-    const std::optional<Unpaired> at_point = incidence.add(system.problem.pencil);
+    SparseMatrix incidence;
+    add_incidence(system.problem.pencil, incidence);
+    const std::optional<Unpaired> at_point = find_unpaired(incidence);
     if (!at_point) return std::nullopt;
 
     const Tolerances tolerances = config.tolerances();
@@ -133,15 +110,13 @@ std::optional<Singularity> probe_structure(const Config& config, UserSystem& sys
         if (code != 0 || !all_finite(f, config.n)) continue;
         code = system.jacobian({time, point, slopes, f, weights, tau_end - tau});
         if (code != 0 || !system.problem.pencil.jacobian.is_finite()) continue;
+        add_incidence(system.problem.pencil, incidence);
+        const std::optional<Unpaired> left = find_unpaired(incidence);
+        if (!left) return Singularity{*at_point, false};
         has_seen_others = true;
-        const std::optional<Unpaired> left = incidence.add(system.problem.pencil);
-        if (!left) {
-            has_seen_others = false;
-            break;
-        }
         unpaired = *left;
     }
-    return Singularity{has_seen_others ? unpaired : *at_point, has_seen_others};
+    return Singularity{unpaired, has_seen_others};
 }
 
 }  // namespace stiffrk

@@ -1,73 +1,91 @@
-// The backend around band_factor and band_solve.
-#include <vector>
-
-#include "linear/band/band_lu.hpp"
+// The backend around band_solve, with the factors of band_factor or of LAPACK.
 #include "linear/core/systems.hpp"
+#include "linear/lapack/lu.hpp"
 
 namespace stiffrk {
 namespace {
 
 class CompactBackend final : public Backend {
+    /// Calls body(shape, matrix) for system k. Each complex column has its two parts together.
+    auto with_matrix(int k, const auto& body) const {
+        const bool is_real = k < shifts_.reals;
+        const BandShape shape{n_, (is_real ? ld_ : 2 * ld_) - (is_full_ ? 0 : 1), terms_->lower,
+                              terms_->upper};
+        double* const origin =
+            room_ + shifts_.plane(k) * n_ * ld_ + (is_full_ ? 0 : shape.lower + shape.upper);
+        return is_real ? body(shape, RealPtr{origin}) : body(shape, ComplexPtr{origin, origin + ld_});
+    }
+
   public:
-    explicit CompactBackend(const Capacity& capacity)
-        : Backend(capacity), pivots_(static_cast<size_t>(size_product(capacity.n, capacity.systems()))) {}
+    CompactBackend(const Capacity& capacity, bool by_lapack)
+        : Backend(capacity), pivots_(static_cast<size_t>(size_product(n_, capacity.systems()))) {
+        if (by_lapack) lapack_.emplace(n_);
+    }
 
     Index room_needed(Index lower, Index upper) const override {
-        return size_product(capacity_.n, height(lower, upper)) * capacity_.planes();
+        return size_product(n_, height(lower, upper)) * capacity_.planes();
     }
 
     void prepare() override {
-        const Index n = capacity_.n;
-        const Index ld = height(terms_->lower, terms_->upper);
-        shape_ = {n, ld == n ? n : ld - 1, terms_->lower, terms_->upper};
-        origin_ = ld == n ? room_ : room_ + terms_->lower + terms_->upper;
-        plane_size_ = n * ld;
+        is_full_ = is_full(terms_->lower, terms_->upper);
+        ld_ = height(terms_->lower, terms_->upper);
     }
 
     Factored factor(const Shifts& shifts) override {
         shifts_ = shifts;
-        const Index n = capacity_.n;
-        const auto factor_one = [&]<class Ptr>(Ptr a, int k, int plane) {
-            const auto lambda = shift_at<Ptr>(shifts, plane);
-            for (Index j = 0; j < n; ++j)
-                assemble_column(*terms_, lambda, j, std::max<Index>(0, j - shape_.lower - shape_.upper),
-                                std::min(n, j + shape_.lower + 1), a + j * shape_.stride);
-            return band_factor(shape_, a, pivots_.data() + k * n) == 0;
-        };
-        for (int k = 0; k < shifts.systems(); ++k)
-            if (!STIFFRK_VISIT_SYSTEM(shifts, k, origin_, plane_size_, factor_one)) return Factored::singular;
+        for (int k = 0; k < shifts.systems(); ++k) {
+            const auto factor_one = [&]<class Ptr>(const BandShape& shape, Ptr a) {
+                const auto lambda = shift_at<Ptr>(shifts, shifts.plane(k));
+                for (Index j = 0; j < n_; ++j)
+                    assemble_column(*terms_, lambda, j,
+                                    is_full_ ? 0 : std::max<Index>(0, j - shape.lower - shape.upper),
+                                    is_full_ ? n_ : std::min(n_, j + shape.lower + 1), a + j * shape.stride);
+                int32_t* const pivots = &pivots_[k * n_];
+                return lapack_ ? lapack_->factor(shape, is_full_, a, pivots) : band_factor(shape, a, pivots);
+            };
+            if (with_matrix(k, factor_one) != 0) return Factored::singular;
+        }
         return Factored::ok;
     }
 
     void solve_real(int k, double* b) override {
-        const auto solve_one = [&](auto a, int, int) {
-            band_solve(shape_, a, pivots_.data() + k * capacity_.n, planes_like(a, b, capacity_.stride));
-        };
-        STIFFRK_VISIT_SYSTEM(shifts_, k, origin_, plane_size_, solve_one);
+        with_matrix(k, [&](const BandShape& shape, auto a) {
+            band_solve(shape, a, &pivots_[k * n_], planes_like(a, b, capacity_.stride));
+        });
     }
 
-    const char* name() const override { return "compact"; }
+    const char* name() const override { return lapack_ ? "lapack" : "compact"; }
     LinearCosts costs() const override {
-        const auto n = static_cast<double>(capacity_.n);
-        const auto lower = static_cast<double>(shape_.lower);
-        const auto upper = static_cast<double>(shape_.upper);
+        const auto n = static_cast<double>(n_);
+        const auto lower = static_cast<double>(terms_->lower);
+        const auto upper = static_cast<double>(terms_->upper);
+        if (lapack_)
+            return {is_full_ ? n * n * n / 33 : n * lower * upper / 11, n * static_cast<double>(ld_) / 2};
         return {n * (40 + (lower + 4) * (lower + upper)), n * (20 + lower + upper / 4)};
     }
 
   private:
-    /// Band storage, or full storage where that is smaller.
-    Index height(Index lower, Index upper) const { return std::min(capacity_.n, 2 * lower + upper + 1); }
+    /// Band storage serves while it is hardly larger than full storage, and so for a Hessenberg matrix too.
+    bool is_full(Index lower, Index upper) const { return lower == n_ - 1 || 2 * lower + upper > n_ + 1; }
+    Index height(Index lower, Index upper) const {
+        return is_full(lower, upper) ? n_ : 2 * lower + upper + 1;
+    }
 
+    const Index n_ = capacity_.n;
     std::vector<int32_t> pivots_;
-    double* origin_ = nullptr;
-    Index plane_size_ = 0;
-    BandShape shape_{};
+    std::optional<LapackLu> lapack_;
+    Index ld_ = 0;
+    bool is_full_ = false;
 };
 
 }  // namespace
 
 std::unique_ptr<Backend> make_compact_backend(const Capacity& capacity) {
-    return std::make_unique<CompactBackend>(capacity);
+    return std::make_unique<CompactBackend>(capacity, false);
+}
+
+std::unique_ptr<Backend> make_lapack_backend(const Capacity& capacity) {
+    return std::make_unique<CompactBackend>(capacity, true);
 }
 
 }  // namespace stiffrk

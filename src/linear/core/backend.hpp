@@ -121,16 +121,17 @@ std::unique_ptr<Backend> make_wide_inverse_backend(const Capacity& capacity);
 std::unique_ptr<Backend> make_crout_backend(const Capacity& capacity);
 std::unique_ptr<Backend> make_tile_backend(const Capacity& capacity);
 
-/// band/: narrow bands without row swaps and with them; and any band, in the least storage.
+/// band/: narrow bands without row swaps and with them; and any band, in the least storage, with our factors
+/// or with LAPACK's.
 std::unique_ptr<Backend> make_two_ended_backend(const Capacity& capacity);
 std::unique_ptr<Backend> make_narrow_backend(const Capacity& capacity);
 std::unique_ptr<Backend> make_compact_backend(const Capacity& capacity);
+std::unique_ptr<Backend> make_lapack_backend(const Capacity& capacity);
 
 /// sparse/: the generated LU has a header of its own.
-/// Compressed columns, whose pattern is fixed. The first hands over to KLU where its fronts would not pay or
-/// are not safe. KLU allocates when it chooses pivots, so these two may also throw from `factor`.
-std::unique_ptr<LinearSolver> make_multifrontal_solver(const Pencil& pencil, const Capacity& capacity);
-std::unique_ptr<LinearSolver> make_klu_solver(const Pencil& pencil, const Capacity& capacity);
+/// Compressed columns, whose pattern is fixed: by fronts, or by KLU where those would not pay or are not
+/// safe. KLU allocates when it chooses pivots, so this may also throw from `factor`.
+std::unique_ptr<LinearSolver> make_sparse_solver(const Pencil& pencil, const Capacity& capacity);
 
 /// Compressed columns, copied into full or band storage for the solvers of those.
 std::unique_ptr<LinearSolver> make_unpacking_solver(const Pencil& pencil, const LinearOptions& options,
@@ -152,9 +153,6 @@ std::unique_ptr<LinearSolver> make_thinning_solver(const Pencil& pencil, const L
 std::unique_ptr<LinearSolver> make_callback_solver(const Pencil& pencil, const LinearOptions& options);
 /// Leaves everything to those callbacks.
 std::unique_ptr<LinearSolver> make_custom_solver(const Pencil& pencil, const LinearOptions& options);
-
-/// lapack/: any full or band matrix, with partial pivoting.
-std::unique_ptr<Backend> make_lapack_backend(const Capacity& capacity);
 
 /// reduce/: a full J beside M = I, in Hessenberg form.
 std::unique_ptr<Backend> make_hessenberg_backend(const Capacity& capacity);

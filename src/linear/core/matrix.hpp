@@ -2,6 +2,7 @@
 #pragma once
 
 #include <numeric>
+#include <span>
 #include <vector>
 
 #include "linear/core/matrix_view.hpp"
@@ -16,28 +17,31 @@ struct SparseMatrix {
 
     bool exists() const { return !starts.empty(); }
     Index size() const { return std::ssize(starts) - 1; }
+    std::span<const int32_t> rows_of(Index j) const {
+        return {rows.data() + starts[j], rows.data() + starts[j + 1]};
+    }
     MatrixView view() const {
         return MatrixView::sparse(const_cast<double*>(values.data()), size(), starts.data(), rows.data());
     }
 
-    /// Collects what source(add) passes to add(i, j, value), and keeps the order within each column.
-    /// Calls source twice. Throws std::bad_alloc.
+    /// Collects what source(add) passes to add(i, j, value), or for a pattern to add(i, j), and keeps the
+    /// order within each column. Calls source twice. Throws std::bad_alloc.
     template <class Source>
     static SparseMatrix collect(Index n, const Source& source) {
         SparseMatrix matrix;
         matrix.starts.assign(n + 2, 0);
         Index total = 0;
-        source([&](Index, Index j, double) {
+        source([&](Index, Index j, auto...) {
             if (++total > INT32_MAX) throw std::bad_alloc();
             ++matrix.starts[j + 2];
         });
         std::partial_sum(matrix.starts.begin(), matrix.starts.end(), matrix.starts.begin());
         matrix.rows.resize(total);
-        matrix.values.resize(total);
-        source([&](Index i, Index j, double value) {
+        source([&](Index i, Index j, auto... value) {
+            if (sizeof...(value) > 0 && matrix.values.empty()) matrix.values.resize(total);
             const int32_t slot = matrix.starts[j + 1]++;
             matrix.rows[slot] = static_cast<int32_t>(i);
-            matrix.values[slot] = value;
+            ((matrix.values[slot] = static_cast<double>(value)), ...);
         });
         matrix.starts.pop_back();
         return matrix;

@@ -45,30 +45,27 @@ struct MatrixView {
         return j >= 0 && j < columns && i >= first_row(j) && i < end_row(j) ? column(j)[i] : 0.0;
     }
 
+    /// Calls visit(i, k) for each stored entry of column j, whose value is column(j)[k].
+    template <class Visit>
+    void for_each_slot(Index j, const Visit& visit) const {
+        if (is_sparse()) {
+            for (Index k = column_starts[j]; k < column_starts[j + 1]; ++k) visit(Index{row_indices[k]}, k);
+        } else {
+            for (Index i = first_row(j), end = end_row(j); i < end; ++i) visit(i, i);
+        }
+    }
+
     /// Calls visit(i, j, value) for each stored entry, column by column.
     template <class Visit>
     void for_each_entry(const Visit& visit) const {
-        for (Index j = 0; j < columns; ++j) {
-            if (is_sparse()) {
-                for (Index k = column_starts[j]; k < column_starts[j + 1]; ++k)
-                    visit(Index{row_indices[k]}, j, origin[k]);
-            } else {
-                for (Index i = first_row(j); i < end_row(j); ++i) visit(i, j, column(j)[i]);
-            }
-        }
+        for (Index j = 0; j < columns; ++j)
+            for_each_slot(j, [&](Index i, Index k) { visit(i, j, column(j)[k]); });
     }
 
     /// Calls visit(i, j) for the same. A sparse pattern needs no values for this.
     template <class Visit>
     void for_each_place(const Visit& visit) const {
-        for (Index j = 0; j < columns; ++j) {
-            if (is_sparse()) {
-                for (Index k = column_starts[j]; k < column_starts[j + 1]; ++k)
-                    visit(Index{row_indices[k]}, j);
-            } else {
-                for (Index i = first_row(j); i < end_row(j); ++i) visit(i, j);
-            }
-        }
+        for (Index j = 0; j < columns; ++j) for_each_slot(j, [&](Index i, Index) { visit(i, j); });
     }
 
     bool is_diagonal() const {
@@ -88,13 +85,7 @@ struct MatrixView {
 /// Calls visit(i, entry) with a reference to each stored entry of column j.
 template <class Visit>
 void for_each_in_column(const MatrixView& matrix, Index j, const Visit& visit) {
-    if (matrix.is_sparse()) {
-        for (Index k = matrix.column_starts[j]; k < matrix.column_starts[j + 1]; ++k)
-            visit(Index{matrix.row_indices[k]}, matrix.origin[k]);
-    } else {
-        double* __restrict column = matrix.column(j);
-        for (Index i = matrix.first_row(j), end = matrix.end_row(j); i < end; ++i) visit(i, column[i]);
-    }
+    matrix.for_each_slot(j, [&, column = matrix.column(j)](Index i, Index k) { visit(i, column[k]); });
 }
 
 /// The same full or band matrix without the outer diagonals that hold only zeros.

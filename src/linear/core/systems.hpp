@@ -30,15 +30,6 @@ template <class Ptr>
          : (body)(planes_like(ComplexPtr{}, (room) + (shifts).plane(k) * (plane_size), (plane_size)), (k), \
                   (shifts).plane(k)))
 
-/// Calls solve(room) with b in the form that libraries take: real and imaginary parts in turn.
-template <class Solve>
-void solve_interleaved(ComplexPtr b, Index n, double* room, const Solve& solve) {
-    auto* const z = reinterpret_cast<std::complex<double>*>(room);
-    for (Index i = 0; i < n; ++i) z[i] = b.get(i);
-    solve(room);
-    for (Index i = 0; i < n; ++i) b.set(i, z[i]);
-}
-
 /// Writes rows [first, end) of column j of E(lambda). They cover the band of the terms.
 template <class Ptr>
 [[gnu::always_inline]] inline void assemble_column(const Terms& terms, typename Ptr::Value lambda, Index j,

@@ -33,14 +33,6 @@ void dgbtrf_(LapackIn m, LapackIn n, LapackIn lower, LapackIn upper, double* a, 
              LapackInt* info);
 void zgbtrf_(LapackIn m, LapackIn n, LapackIn lower, LapackIn upper, double* a, LapackIn lda, int32_t* pivots,
              LapackInt* info);
-void dtrsv_(const char* triangle, const char* trans, const char* diagonal, LapackIn n, const double* a,
-            LapackIn lda, double* x, LapackIn incx, std::size_t, std::size_t, std::size_t);
-void ztrsv_(const char* triangle, const char* trans, const char* diagonal, LapackIn n, const double* a,
-            LapackIn lda, double* x, LapackIn incx, std::size_t, std::size_t, std::size_t);
-void dtbsv_(const char* triangle, const char* trans, const char* diagonal, LapackIn n, LapackIn width,
-            const double* a, LapackIn lda, double* x, LapackIn incx, std::size_t, std::size_t, std::size_t);
-void ztbsv_(const char* triangle, const char* trans, const char* diagonal, LapackIn n, LapackIn width,
-            const double* a, LapackIn lda, double* x, LapackIn incx, std::size_t, std::size_t, std::size_t);
 void dgebal_(const char* job, LapackIn n, double* a, LapackIn lda, LapackInt* low, LapackInt* high,
              double* scale, LapackInt* info, std::size_t);
 void dgehrd_(LapackIn n, LapackIn low, LapackIn high, double* a, LapackIn lda, double* tau, double* work,
@@ -50,7 +42,6 @@ void dgeev_(const char* want_left, const char* want_right, LapackIn n, double* a
             LapackIn lwork, LapackInt* info, std::size_t, std::size_t);
 double ddot_(LapackIn n, const double* x, LapackIn incx, const double* y, LapackIn incy);
 void daxpy_(LapackIn n, const double* alpha, const double* x, LapackIn incx, double* y, LapackIn incy);
-void zaxpy_(LapackIn n, const double* alpha, const double* x, LapackIn incx, double* y, LapackIn incy);
 }
 
 }  // namespace stiffrk

@@ -172,9 +172,7 @@ class ScaledSolver final : public LinearSolver {
             const double unit = columns_[j];
             const double* const source = from.column(j);
             double* __restrict const target = to.column(j);
-            for_each_in_column(from, j, [&](Index i, const double& entry) {
-                target[&entry - source] = entry * (rows[i] * unit);
-            });
+            from.for_each_slot(j, [&](Index i, Index k) { target[k] = source[k] * (rows[i] * unit); });
         }
     }
 

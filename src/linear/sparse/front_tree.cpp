@@ -1,6 +1,5 @@
 #include "linear/sparse/fronts.hpp"
 
-#include <span>
 #include <utility>
 
 namespace stiffrk {
@@ -19,15 +18,13 @@ template <class Visit>
 void for_each_permuted(const SparseMatrix& pattern, const FrontTree& tree, const Visit& visit) {
     const Indices row = inverse(tree.row_order);
     const Indices column = inverse(tree.column_order);
-    for (Index j = 0; j < pattern.size(); ++j)
-        for (Index k = pattern.starts[j]; k < pattern.starts[j + 1]; ++k)
-            visit(row[pattern.rows[k]], column[j]);
+    pattern.view().for_each_place([&](Index i, Index j) { visit(row[i], column[j]); });
 }
 
 /// The upper triangle of A + A^T, in pivot order.
 SparseMatrix upper_triangle(const SparseMatrix& pattern, const FrontTree& tree) {
     return SparseMatrix::collect(pattern.size(), [&](const auto& add) {
-        for_each_permuted(pattern, tree, [&](Index i, Index j) { add(std::min(i, j), std::max(i, j), 0); });
+        for_each_permuted(pattern, tree, [&](Index i, Index j) { add(std::min(i, j), std::max(i, j)); });
     });
 }
 
@@ -101,7 +98,7 @@ void lay_out(const SparseMatrix& pattern, FrontTree& tree) {
     std::vector<std::array<int32_t, 2>> at;
     for_each_permuted(pattern, tree, [&](int32_t i, int32_t j) { at.push_back({i, j}); });
     tree.entries = SparseMatrix::collect(std::ssize(tree.fronts), [&](const auto& add) {
-        for (Index k = 0; k < std::ssize(at); ++k) add(k, front_of[std::min(at[k][0], at[k][1])], 0);
+        for (Index k = 0; k < std::ssize(at); ++k) add(k, front_of[std::min(at[k][0], at[k][1])]);
     });
 
     std::vector<const Front*> waiting;
@@ -110,8 +107,7 @@ void lay_out(const SparseMatrix& pattern, FrontTree& tree) {
     Index stacked = 0;
     for (int32_t k = 0; k < std::ssize(tree.fronts); ++k) {
         Front& front = tree.fronts[k];
-        const std::span entries(tree.entries.rows.begin() + tree.entries.starts[k],
-                                tree.entries.rows.begin() + tree.entries.starts[k + 1]);
+        const std::span entries = tree.entries.rows_of(k);
         while (front.children < std::ssize(waiting) &&
                front_of[tree.rows[waiting.rbegin()[front.children]->rows]] == k)
             ++front.children;

@@ -1,7 +1,5 @@
 #include "linear/sparse/graph.hpp"
 
-#include <numeric>
-
 namespace stiffrk {
 namespace {
 
@@ -9,14 +7,14 @@ namespace {
 constexpr Index kLargestLeaf = 8;
 
 /// Appends the levels of the root's component among the open nodes, and closes those.
-void spread(const Graph& graph, int32_t root, std::vector<uint8_t>& is_open, Levels& levels) {
+void spread(const SparseMatrix& graph, int32_t root, std::vector<uint8_t>& is_open, Levels& levels) {
     is_open[root] = 0;
     levels.nodes.push_back(root);
     while (levels.starts.back() < std::ssize(levels.nodes)) {
         const int32_t first = levels.starts.back();
         levels.starts.push_back(static_cast<int32_t>(levels.nodes.size()));
         for (Index k = first; k < levels.starts.back(); ++k)
-            for (const int32_t j : graph.around(levels.nodes[k]))
+            for (const int32_t j : graph.rows_of(levels.nodes[k]))
                 if (is_open[j] != 0) {
                     is_open[j] = 0;
                     levels.nodes.push_back(j);
@@ -25,7 +23,8 @@ void spread(const Graph& graph, int32_t root, std::vector<uint8_t>& is_open, Lev
 }
 
 /// `spread` from the node that is farthest from the given one.
-void spread_from_afar(const Graph& graph, int32_t node, std::vector<uint8_t>& is_open, Levels& levels) {
+void spread_from_afar(const SparseMatrix& graph, int32_t node, std::vector<uint8_t>& is_open,
+                      Levels& levels) {
     const size_t nodes = levels.nodes.size();
     const size_t starts = levels.starts.size();
     spread(graph, node, is_open, levels);
@@ -50,21 +49,16 @@ Index best_cut(const Levels& levels) {
 
 }  // namespace
 
-Graph::Graph(const MatrixView& first, const MatrixView& second) : starts(first.rows + 2) {
-    const auto for_each_edge = [&](const auto& visit) {
+SparseMatrix graph_of(const MatrixView& first, const MatrixView& second) {
+    return SparseMatrix::collect(first.rows, [&](const auto& add) {
         for (const MatrixView& matrix : {first, second})
             matrix.for_each_place([&](Index i, Index j) {
-                if (i != j) visit(i, j), visit(j, i);
+                if (i != j) add(j, i), add(i, j);
             });
-    };
-    for_each_edge([&](Index i, Index) { ++starts[i + 2]; });
-    std::partial_sum(starts.begin(), starts.end(), starts.begin());
-    neighbours.resize(starts.back());
-    for_each_edge([&](Index i, Index j) { neighbours[starts[i + 1]++] = static_cast<int32_t>(j); });
-    starts.pop_back();
+    });
 }
 
-Levels find_levels(const Graph& graph) {
+Levels find_levels(const SparseMatrix& graph) {
     Levels levels;
     std::vector<uint8_t> is_open(graph.size(), 1);
     for (int32_t i = 0; i < graph.size(); ++i)
@@ -72,7 +66,7 @@ Levels find_levels(const Graph& graph) {
     return levels;
 }
 
-std::vector<int32_t> dissect(const Graph& graph) {
+std::vector<int32_t> dissect(const SparseMatrix& graph) {
     // Filled from the last pivot backward. A separator's nodes stay closed, so the sides fall apart by
     // themselves.
     std::vector<int32_t> order;
@@ -90,7 +84,7 @@ std::vector<int32_t> dissect(const Graph& graph) {
             std::for_each(beyond, levels.nodes.end(), [&](int32_t i) { is_open[i] = 1; });
             // A node of the level that touches nothing beyond it separates nothing.
             const auto separator = std::stable_partition(beyond - levels.width(cut), beyond, [&](int32_t i) {
-                return std::ranges::none_of(graph.around(i), [&](int32_t j) { return is_open[j] != 0; });
+                return std::ranges::none_of(graph.rows_of(i), [&](int32_t j) { return is_open[j] != 0; });
             });
             order.insert(order.end(), separator, beyond);
             std::for_each(levels.nodes.begin(), separator, [&](int32_t i) { is_open[i] = 1; });

@@ -1,27 +1,13 @@
 // Orderings from breadth-first searches of a sparse pattern.
 #pragma once
 
-#include <span>
-#include <vector>
-
-#include "linear/core/matrix_view.hpp"
+#include "linear/core/matrix.hpp"
 
 namespace stiffrk {
 
-/// Joins i and j if some matrix has the entry (i, j) or (j, i). Edges may repeat. Everything here throws
-/// std::bad_alloc.
-struct Graph {
-    /// The matrices are in compressed columns. The second need not exist.
-    explicit Graph(const MatrixView& first, const MatrixView& second = {});
-
-    Index size() const { return std::ssize(starts) - 1; }
-    std::span<const int32_t> around(Index i) const {
-        return {neighbours.data() + starts[i], neighbours.data() + starts[i + 1]};
-    }
-
-    std::vector<Index> starts;
-    std::vector<int32_t> neighbours;
-};
+/// Joins i and j if either sparse matrix has the entry (i, j) or (j, i); the second need not exist. Column i
+/// lists the neighbours of node i, which may repeat. Everything here throws std::bad_alloc.
+SparseMatrix graph_of(const MatrixView& first, const MatrixView& second = {});
 
 /// Nodes by their distance from a far end of their component (Cuthill and McKee), one component after
 /// another. No edge skips a level, so each level is a separator.
@@ -33,10 +19,10 @@ struct Levels {
     Index width(Index level) const { return starts[level + 1] - starts[level]; }
 };
 
-Levels find_levels(const Graph& graph);
+Levels find_levels(const SparseMatrix& graph);
 
 /// A pivot order by George and Liu's automatic nested dissection: a narrow level near the middle goes last,
 /// and both sides are ordered alike.
-std::vector<int32_t> dissect(const Graph& graph);
+std::vector<int32_t> dissect(const SparseMatrix& graph);
 
 }  // namespace stiffrk

@@ -15,9 +15,10 @@ namespace {
 
 /// The pattern of lambda M - J and KLU's analysis of it, which all systems share.
 struct Analysis {
-    Analysis(SparseMatrix entries, bool with_fronts, const LinearOptions& options)
-        : pattern(std::move(entries)) {
+    Analysis(SparseMatrix entries, const LinearOptions& options) : pattern(std::move(entries)) {
         const double planes = options.reals + 2 * options.pairs;
+        const bool with_fronts =
+            options.choice.library != LinearLibrary::klu && options.choice.without != "multifrontal";
         const bool may_dissect = options.choice.without != "dissection";
         klu_common common;
         klu_defaults(&common);
@@ -33,7 +34,7 @@ struct Analysis {
         if (!with_fronts || symbolic->est_flops < tuning::kLeastFrontIntensity * filled) return;
         if (symbolic->est_flops >= tuning::kLeastDissectedIntensity * filled && may_dissect &&
             std::equal(symbolic->P, symbolic->P + pattern.size(), symbolic->Q)) {
-            const std::vector<int32_t> order = dissect(Graph(pattern.view()));
+            const std::vector<int32_t> order = dissect(graph_of(pattern.view()));
             fronts = plan_fronts(pattern, order.data(), order.data(), filled / 2);
             if (fronts && fronts->flops > symbolic->est_flops) fronts.reset();
         }
@@ -111,8 +112,11 @@ class Factors {
         if (by_fronts_) return fronts_->solve(b, stride);
         const int n = symbolic_->n;
         if (!complex_) return void(klu_solve(symbolic_, numeric_, n, 1, b, &common_));
-        solve_interleaved({b, b + stride}, n, interleaved_.data(),
-                          [&](double* z) { klu_z_solve(symbolic_, numeric_, n, 1, z, &common_); });
+        const ComplexPtr parts{b, b + stride};
+        auto* const z = reinterpret_cast<std::complex<double>*>(interleaved_.data());
+        for (Index i = 0; i < n; ++i) z[i] = parts.get(i);
+        klu_z_solve(symbolic_, numeric_, n, 1, interleaved_.data(), &common_);
+        for (Index i = 0; i < n; ++i) parts.set(i, z[i]);
     }
 
     bool by_fronts() const { return by_fronts_; }
@@ -161,8 +165,8 @@ class Factors {
 
 class SparseSolver final : public LinearSolver {
   public:
-    SparseSolver(const Pencil& pencil, const LinearOptions& options, bool with_fronts)
-        : pencil_(pencil), options_(options), analysis_(joint_pattern(), with_fronts, options) {
+    SparseSolver(const Pencil& pencil, const LinearOptions& options)
+        : pencil_(pencil), options_(options), analysis_(joint_pattern(), options) {
         require_memory(sizeof(double) * analysis_.factor_size * (options.reals + 2 * options.pairs));
         const SparseMatrix& pattern = analysis_.pattern;
         const auto slot = [&](Index i, Index j) {
@@ -261,12 +265,8 @@ class SparseSolver final : public LinearSolver {
 
 }  // namespace
 
-std::unique_ptr<LinearSolver> make_multifrontal_solver(const Pencil& pencil, const Capacity& capacity) {
-    return std::make_unique<SparseSolver>(pencil, capacity.options, true);
-}
-
-std::unique_ptr<LinearSolver> make_klu_solver(const Pencil& pencil, const Capacity& capacity) {
-    return std::make_unique<SparseSolver>(pencil, capacity.options, false);
+std::unique_ptr<LinearSolver> make_sparse_solver(const Pencil& pencil, const Capacity& capacity) {
+    return std::make_unique<SparseSolver>(pencil, capacity.options);
 }
 
 }  // namespace stiffrk

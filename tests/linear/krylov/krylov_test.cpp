@@ -259,7 +259,7 @@ TEST(Dissection, BeatsTheBandOnACube) {
     const SparseMatrix matrix{p.column_starts, p.rows, Vector(p.rows.size())};
     std::vector<int32_t> natural(matrix.size());
     std::iota(natural.begin(), natural.end(), 0);
-    const std::vector<int32_t> order = dissect(Graph(matrix.view()));
+    const std::vector<int32_t> order = dissect(graph_of(matrix.view()));
     ASSERT_TRUE(std::ranges::is_permutation(order, natural));
     const auto flops = [&](const auto& o) {
         return plan_fronts(matrix, o.data(), o.data(), 1e9).value_or(FrontTree{}).flops;
