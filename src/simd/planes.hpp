@@ -76,19 +76,13 @@ inline constexpr T kSafeRange = sizeof(T) == sizeof(double) ? kGreatestSafeSquar
     return square > kLeastSafeSquare && square < kGreatestSafeSquare;
 }
 
-/// 1 / z, given a safe |z|^2.
-[[gnu::always_inline]] inline double reciprocal(double x, double /*square*/) { return 1.0 / x; }
-[[gnu::always_inline]] inline std::complex<double> reciprocal(std::complex<double> z, double square) {
-    return std::conj(z) * (1.0 / square);
-}
-
 /// 1 / z, also where |z|^2 is out of range. NaN for an infinite z: zero would let Newton's iteration converge
 /// with an unknown that never moves.
 [[gnu::always_inline]] inline double reciprocal(double x) { return (1.0 + 0 * x) / x; }
 [[gnu::always_inline]] inline std::complex<double> reciprocal(std::complex<double> z) {
     const double square = z.real() * z.real() + z.imag() * z.imag();
     if (is_safe_square(square)) [[likely]]
-        return reciprocal(z, square);
+        return std::conj(z) * (1.0 / square);
     const double size = magnitude(z);
     const double re = z.real() / size;
     const double im = z.imag() / size;

@@ -98,21 +98,12 @@ HWY_INLINE Number<D, Ptr> zero(D d) {
 }
 
 template <class V>
-HWY_INLINE V add(V a, V b) {
-    return hn::Add(a, b);
+HWY_INLINE Complex<V> operator+(Complex<V> a, Complex<V> b) {
+    return {a.re + b.re, a.im + b.im};
 }
 template <class V>
-HWY_INLINE Complex<V> add(Complex<V> a, Complex<V> b) {
-    return {hn::Add(a.re, b.re), hn::Add(a.im, b.im)};
-}
-
-template <class V>
-HWY_INLINE V sub(V a, V b) {
-    return hn::Sub(a, b);
-}
-template <class V>
-HWY_INLINE Complex<V> sub(Complex<V> a, Complex<V> b) {
-    return {hn::Sub(a.re, b.re), hn::Sub(a.im, b.im)};
+HWY_INLINE Complex<V> operator-(Complex<V> a, Complex<V> b) {
+    return {a.re - b.re, a.im - b.im};
 }
 
 template <class V>
@@ -134,6 +125,10 @@ HWY_INLINE Complex<V> plus_product(Complex<V> c, Complex<V> a, Complex<V> b) {
     return {hn::NegMulAdd(a.im, b.im, hn::MulAdd(a.re, b.re, c.re)),
             hn::MulAdd(a.re, b.im, hn::MulAdd(a.im, b.re, c.im))};
 }
+template <class V>
+HWY_INLINE Complex<V> plus_product(Complex<V> c, Complex<V> a, V x) {
+    return {hn::MulAdd(a.re, x, c.re), hn::MulAdd(a.im, x, c.im)};
+}
 
 /// c - a b
 template <class V>
@@ -144,16 +139,6 @@ template <class V>
 HWY_INLINE Complex<V> minus_product(Complex<V> c, Complex<V> a, Complex<V> b) {
     return {hn::MulAdd(a.im, b.im, hn::NegMulAdd(a.re, b.re, c.re)),
             hn::NegMulAdd(a.im, b.re, hn::NegMulAdd(a.re, b.im, c.im))};
-}
-
-/// c + a x for a real x
-template <class V>
-HWY_INLINE V plus_multiple(V c, V a, V x) {
-    return hn::MulAdd(a, x, c);
-}
-template <class V>
-HWY_INLINE Complex<V> plus_multiple(Complex<V> c, Complex<V> a, V x) {
-    return {hn::MulAdd(a.re, x, c.re), hn::MulAdd(a.im, x, c.im)};
 }
 
 /// |a|^2
@@ -192,15 +177,6 @@ HWY_INLINE V select(M mask, V yes, V no) {
 template <class M, class V>
 HWY_INLINE Complex<V> select(M mask, Complex<V> yes, Complex<V> no) {
     return {hn::IfThenElse(mask, yes.re, no.re), hn::IfThenElse(mask, yes.im, no.im)};
-}
-
-template <class M, class V>
-HWY_INLINE V zero_where(M mask, V v) {
-    return hn::IfThenZeroElse(mask, v);
-}
-template <class M, class V>
-HWY_INLINE Complex<V> zero_where(M mask, Complex<V> v) {
-    return {hn::IfThenZeroElse(mask, v.re), hn::IfThenZeroElse(mask, v.im)};
 }
 
 template <class D>
@@ -265,12 +241,7 @@ class RowWindow {
 
 template <class D>
 HWY_INLINE double sum_of_lanes(D d, hn::Vec<D> v) {
-    if constexpr (kLanes<D> <= 2) {
-        return hn::GetLane(hn::SumOfLanes(d, v));
-    } else {
-        const hn::Half<D> half;
-        return sum_of_lanes(half, hn::Add(LowerHalf(half, v), UpperHalf(half, v)));
-    }
+    return hn::GetLane(hn::SumOfLanes(d, v));
 }
 
 /// Calls body with a compile-time constant equal to value, which lies in [First, Last].

@@ -1,11 +1,4 @@
 // Numbers with two lanes for each system: one for the top end of a band, and one for the bottom.
-#if defined(STIFFRK_ENDS_INL) == defined(HWY_TARGET_TOGGLE)
-#ifdef STIFFRK_ENDS_INL
-#undef STIFFRK_ENDS_INL
-#else
-#define STIFFRK_ENDS_INL
-#endif
-
 #include <array>
 
 #include "simd/vectors-inl.hpp"
@@ -105,46 +98,16 @@ struct ComplexEnds {
     }
 };
 
-/// An array of such numbers.
-template <class Number>
-struct WholeArray {
+/// An array of such numbers, which lie Step apart.
+template <class Number, Index Step = 1>
+struct EndsArray {
     using Ends = Number;
     Ends* entries;
 
-    HWY_INLINE WholeArray operator+(Index offset) const { return {entries + offset}; }
-    HWY_INLINE Ends get(Index i) const { return entries[i]; }
-    HWY_INLINE void set(Index i, Ends value) const { entries[i] = value; }
-};
-
-/// The same for a complex system and a real one, without the zeros. A long band is bound by the bytes that it
-/// reads.
-struct MixedArray {
-    using Ends = ComplexEnds;
-    Pair* complex;
-    Pair* real;  ///< as in a WholeArray of RealEnds
-
-    HWY_INLINE MixedArray operator+(Index offset) const { return {complex + 2 * offset, real + offset}; }
-    HWY_INLINE Ends get(Index i) const {
-        return {Ends::joined(complex[2 * i], real[i]), Ends::joined(complex[2 * i + 1], Pair{})};
-    }
-    HWY_INLINE void set(Index i, Ends value) const {
-        complex[2 * i] = pick<0, 1>(value.re, value.re);
-        complex[2 * i + 1] = pick<0, 1>(value.im, value.im);
-        real[i] = pick<2, 3>(value.re, value.re);
-    }
-};
-
-/// Writes a MixedArray, or without its `real` a WholeArray, so that one kernel serves both.
-struct EitherArray : MixedArray {
-    HWY_INLINE void set(Index i, Ends value) const {
-        if (real != nullptr)
-            MixedArray::set(i, value);
-        else
-            reinterpret_cast<Ends*>(complex)[i] = value;
-    }
+    HWY_INLINE EndsArray operator+(Index offset) const { return {entries + Step * offset}; }
+    HWY_INLINE Ends get(Index i) const { return entries[Step * i]; }
+    HWY_INLINE void set(Index i, Ends value) const { entries[Step * i] = value; }
 };
 
 }  // namespace stiffrk::HWY_NAMESPACE
 HWY_AFTER_NAMESPACE();
-
-#endif

@@ -35,25 +35,6 @@ struct Borders {
     Index further = 0;
 };
 
-/// Entry e of the borders first .. end - 1, which lie away from the ends. A diagonal outside the band stays
-/// on a zero.
-HWY_NOINLINE void pack_diagonal(const MatrixView& matrix, Index e, Index first, Index end, Pair* out,
-                                Index pitch) {
-    static constexpr double kZero = 0;
-    const Index last = matrix.rows - 1;
-    const Index row = first - std::max<Index>(e, 0);
-    const Index column = first + std::min<Index>(e, 0);
-    const bool has_top = first < end && -e <= matrix.lower && e <= matrix.upper;
-    const bool has_bottom = first < end && e <= matrix.lower && -e <= matrix.upper;
-    const double* top = has_top ? matrix.column(column) + row : &kZero;
-    const double* bottom = has_bottom ? matrix.column(last - column) + (last - row) : &kZero;
-    const Index top_step = has_top ? matrix.stride + 1 : 0;
-    const Index bottom_step = has_bottom ? -(matrix.stride + 1) : 0;
-#pragma GCC unroll 4
-    for (Index i = first; i < end; ++i, top += top_step, bottom += bottom_step)
-        out[i * pitch] = Pair{*top, *bottom};
-}
-
 template <int K>
 HWY_NOINLINE void pack(const MatrixView& matrix, const Halves& halves, Pair* out) {
     const Index last = halves.n - 1;
@@ -68,21 +49,24 @@ HWY_NOINLINE void pack(const MatrixView& matrix, const Halves& halves, Pair* out
         }
     };
 
-    const bool square = matrix.columns == halves.n;
-    const Index end = square ? std::max<Index>(K, halves.outer) : K;
-    if (square && matrix.lower >= K && matrix.upper >= K) {
-        const Index stride = matrix.stride;
-        const double* top = matrix.column(K) + K;
-        const double* bottom = matrix.column(last - K) + (last - K);
-        for (Index i = K; i < end; ++i, top += stride + 1, bottom -= stride + 1) {
-            STIFFRK_UNROLL
-            for (Index e = -K; e <= K; ++e) {
-                const Index offset = e < 0 ? e * stride : -e;
-                out[i * (2 * K + 1) + e + K] = Pair{top[offset], bottom[-offset]};
-            }
+    // Away from the ends, a diagonal outside the band reads the main one, and drops it.
+    Index offsets[2 * K + 1][2];
+    decltype(Pair{} < Pair{}) is_kept[2 * K + 1];
+    for (Index e = -K; e <= K; ++e) {
+        for (const int lane : {0, 1}) {
+            const Index sign = 1 - 2 * lane;
+            is_kept[e + K][lane] = -sign * e <= matrix.lower && sign * e <= matrix.upper ? -1 : 0;
+            offsets[e + K][lane] = is_kept[e + K][lane] & (sign * (e < 0 ? e * matrix.stride : -e));
         }
-    } else {
-        for (Index e = -K; e <= K; ++e) pack_diagonal(matrix, e, K, end, out + e + K, 2 * K + 1);
+    }
+    const Index end = matrix.columns == halves.n ? std::max<Index>(K, halves.outer) : K;
+    for (Index i = K; i < end; ++i) {
+        const double* const top = matrix.column(i) + i;
+        const double* const bottom = matrix.column(last - i) + (last - i);
+        STIFFRK_UNROLL
+        for (Index e = 0; e <= 2 * K; ++e)
+            out[i * (2 * K + 1) + e] =
+                is_kept[e] != 0 ? Pair{top[offsets[e][0]], bottom[offsets[e][1]]} : Pair{};
     }
     for (Index i = 0; i < K; ++i) careful(i);
     for (Index i = end; i < halves.rows() + K; ++i) careful(i);
@@ -289,7 +273,7 @@ class TwoEndedBackend final : public Backend {
     Index room_needed(Index lower, Index upper) const override {
         const Index k = kernel_width(lower, upper);
         const Index rows = Halves(capacity_.n, k).rows() + k;
-        const Index size = std::max<Index>(capacity_.planes(), 2 * round_up(capacity_.options.pairs, 2));
+        const Index size = capacity_.options.reals + 2 * round_up(capacity_.options.pairs, 2);
         return size_product(2 * rows, (2 * k + 2) * size + (2 * k + 1) * capacity_.terms) +
                kTile * (capacity_.terms + 1);
     }
@@ -322,7 +306,7 @@ class TwoEndedBackend final : public Backend {
                                    TwoPairs{a.imag(), a.imag(), b.imag(), b.imag()}};
             }
             with_bandwidth([&](auto width) STIFFRK_LAMBDA {
-                stable = factor_ends<width()>(halves_, borders_, coefficients, EitherArray{couple(c)});
+                stable = factor_ends<width()>(halves_, borders_, coefficients, couple(c));
             });
         }
         for (int k = 0; k < lone_reals() && stable; ++k) {
@@ -339,20 +323,17 @@ class TwoEndedBackend final : public Backend {
         for (int k = 0; k < lone_reals(); ++k) solve_real(k, b + k * capacity_.stride);
         for (int c = 0; c < couples(); ++c) {
             const ComplexEnds::Side side{parts_of(member(c, 0), b), parts_of(member(c, 1), b)};
-            with_bandwidth([&](auto width) STIFFRK_LAMBDA {
-                const MixedArray factors = couple(c);
-                if (factors.real != nullptr)
-                    solve_ends<width()>(halves_, factors, side);
-                else
-                    solve_ends<width()>(
-                        halves_, WholeArray<ComplexEnds>{reinterpret_cast<ComplexEnds*>(factors.complex)},
-                        side);
-            });
+            with_bandwidth([&](auto width) STIFFRK_LAMBDA { solve_ends<width()>(halves_, couple(c), side); });
         }
     }
 
     void solve_real(int k, double* b) override {
-        with_bandwidth([&](auto width) STIFFRK_LAMBDA { solve_ends<width()>(halves_, real_factors(k), b); });
+        with_bandwidth([&](auto width) STIFFRK_LAMBDA {
+            if (k < lone_reals()) return solve_ends<width()>(halves_, real_factors(k), b);
+            // A partner's factors are the second quarter of each number.
+            auto* const first = reinterpret_cast<RealEnds*>(couple(couples() - 1).entries);
+            solve_ends<width()>(halves_, EndsArray<RealEnds, 4>{first + 1}, b);
+        });
     }
 
     const char* name() const override { return "two-ended"; }
@@ -379,12 +360,11 @@ class TwoEndedBackend final : public Backend {
         return m == 1 && is_mixed(c) ? shifts_.reals - 1
                                      : std::min(shifts_.reals + 2 * c + m, shifts_.systems() - 1);
     }
-    WholeArray<RealEnds> real_factors(Index k) const {
-        return {reinterpret_cast<RealEnds*>(factors_ + (2 * Index{shifts_.pairs} + k) * real_size_)};
+    EndsArray<RealEnds> real_factors(Index k) const {
+        return {reinterpret_cast<RealEnds*>(factors_ + (4 * Index{couples()} + k) * real_size_)};
     }
-    MixedArray couple(int c) const {
-        return {reinterpret_cast<Pair*>(factors_ + 4 * Index{c} * real_size_),
-                is_mixed(c) ? &real_factors(shifts_.reals - 1).entries->re : nullptr};
+    EndsArray<ComplexEnds> couple(Index c) const {
+        return {reinterpret_cast<ComplexEnds*>(factors_ + 4 * c * real_size_)};
     }
 
     /// Of the identity for t = 0, and else of further term t - 1, in system k.

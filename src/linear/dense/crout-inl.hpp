@@ -4,13 +4,6 @@
 //     C_ij = (J - lambda M)_ij + sum_k L_ik U_kj,    U_ij = C_ij,    P_j = -C_jj^-1,    L_ij = C_ij P_j.
 // With these signs, (lambda M - J) x = b is solved by
 //     w_i = b_i + sum_k L_ik w_k,    x_i = P_i (w_i + sum_j U_ij x_j).
-#if defined(STIFFRK_CROUT_INL) == defined(HWY_TARGET_TOGGLE)
-#ifdef STIFFRK_CROUT_INL
-#undef STIFFRK_CROUT_INL
-#else
-#define STIFFRK_CROUT_INL
-#endif
-
 #include "linear/dense/inversion-inl.hpp"
 #include "linear/dense/strips-inl.hpp"
 
@@ -150,7 +143,7 @@ struct CroutTiles {
         STIFFRK_UNROLL
         for (Index j = 0; j < kL; ++j)
             inversion.a[j][0] =
-                sub(select(is_lane(d, j), diagonal, zero<Ptr>(d)), load(d, at(tile + j * kColumn)));
+                select(is_lane(d, j), diagonal, zero<Ptr>(d)) - load(d, at(tile + j * kColumn));
         STIFFRK_UNROLL
         for (Index k = 0; k < kL; ++k)
             if (k >= first) inversion.step(k);
@@ -169,7 +162,7 @@ struct CroutTiles {
             for (Index k = 0; k < kL; ++k)
                 sum[k % 4] = plus_product(sum[k % 4], held(tile + k * kColumn), splat(d, at(x).get(k)));
         }
-        return add(add(sum[0], sum[1]), add(sum[2], sum[3]));
+        return (sum[0] + sum[1]) + (sum[2] + sum[3]);
     }
 
     /// Turns w_j into x_j, and adds U_ij x_j to the `count` parts of w above it, the nearest first.
@@ -188,7 +181,7 @@ struct CroutTiles {
             STIFFRK_UNROLL
             for (Index k = 1; k < kL; ++k)
                 sum[(k + 1) % 2] = plus_product(sum[(k + 1) % 2], held(tile + k * kColumn), x[k]);
-            store(add(sum[0], sum[1]), d, at(w));
+            store(sum[0] + sum[1], d, at(w));
         }
     }
 
@@ -233,6 +226,4 @@ struct CroutTiles {
 
 }  // namespace stiffrk::HWY_NAMESPACE
 HWY_AFTER_NAMESPACE();
-#endif
-
 #endif

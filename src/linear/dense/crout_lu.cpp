@@ -171,7 +171,7 @@ class Crout {
                 splat(d, typename Ptr::Value(-terms_->coefficient(k, shift_at<Ptr>(shifts_, plane))));
             read_strip(d, matrix, row, first, end, [&](Index at, V entries) STIFFRK_LAMBDA {
                 const Ptr target = Tiles<Ptr>::at(tile + (at - column) * Tiles<Ptr>::kColumn);
-                store(plus_multiple(load(d, target), factor, entries), d, target);
+                store(plus_product(load(d, target), factor, entries), d, target);
             });
         }
     }

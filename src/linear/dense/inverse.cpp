@@ -21,23 +21,10 @@ struct Small {
 
     /// Copies a matrix to padded columns.
     static HWY_INLINE void pack(const MatrixView& matrix, double* out) {
-        const double* origin = matrix.origin;
-        const Index stride = matrix.stride;
-        const bool full = matrix.lower == N - 1 && matrix.upper == N - 1;
         for_each_vector<N>(D(), [&](Index i) STIFFRK_LAMBDA {
-            if (full) {
-                const RowWindow<D> window(i, 0, N, N);
-                STIFFRK_UNROLL
-                for (Index j = 0; j < N; ++j) {
-                    const double* column = origin + j * stride;
-                    hn::StoreU(i + kL <= N ? hn::LoadU(D(), column + i) : window.load(column), D(),
-                               out + j * kRows + i);
-                }
-            } else {
-                RowWindow<D> window(i, -matrix.upper, matrix.lower + 1, N);
-                for (Index j = 0; j < N; ++j, window.slide())
-                    hn::StoreU(window.load(origin + j * stride), D(), out + j * kRows + i);
-            }
+            read_strip(D(), matrix, i, 0, N, [&](Index j, V entries) STIFFRK_LAMBDA {
+                hn::StoreU(entries, D(), out + j * kRows + i);
+            });
         });
     }
 
@@ -96,8 +83,8 @@ struct Small {
             const auto x11 = lane(d, a[1][0], 1);
             const auto none = zero<Ptr>(d);
             const Divisor divisor(minus_product(mul(x00, x11), x01, x10), excess);
-            a[0][0] = divisor.divide(select(top, x11, sub(none, x10)));
-            a[1][0] = divisor.divide(select(top, sub(none, x01), x00));
+            a[0][0] = divisor.divide(select(top, x11, none - x10));
+            a[1][0] = divisor.divide(select(top, none - x01, x00));
         }
 
         /// The steps gave (P A)^-1, and A^-1 = (P A)^-1 P.

@@ -70,7 +70,8 @@ struct Inversion {
             const auto u = lane(d, column[home], k % kL);
             STIFFRK_UNROLL
             for (Index v = 0; v < kVectors; ++v)
-                column[v] = minus_product(v == home ? zero_where(is_pivot, column[v]) : column[v], l[v], u);
+                column[v] =
+                    minus_product(v == home ? select(is_pivot, zero<Ptr>(d), column[v]) : column[v], l[v], u);
         }
         STIFFRK_UNROLL
         for (Index v = 0; v < kVectors; ++v) a[k][v] = l[v];

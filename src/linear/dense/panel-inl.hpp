@@ -57,7 +57,7 @@ HWY_NOINLINE void assemble_panel(const Terms& terms, typename Ptr::Value lambda,
              row += kLanes<D>)
             read_strip(d, matrix, row, column, stop, [&](Index j, hn::Vec<D> entries) STIFFRK_LAMBDA {
                 const Ptr target = panel.at(row, j - column);
-                store(plus_multiple(load(d, target), c, entries), d, target);
+                store(plus_product(load(d, target), c, entries), d, target);
             });
     }
     // Whole vectors, since a load across a number that was just stored on its own would stall.
@@ -69,7 +69,7 @@ HWY_NOINLINE void assemble_panel(const Terms& terms, typename Ptr::Value lambda,
     for (Index j = 0; j < Columns; ++j) {
         const Ptr p = square_part.at(j & -kLanes<D>, j);
         const auto entries = load(d, p);
-        store(select(is_lane(d, j % kLanes<D>), j < columns ? add(entries, shift) : one, entries), d, p);
+        store(select(is_lane(d, j % kLanes<D>), j < columns ? entries + shift : one, entries), d, p);
     }
 }
 

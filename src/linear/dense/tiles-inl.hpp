@@ -3,13 +3,6 @@
 // With D the diagonal tile of a panel, A = [I 0; L I] [D U; 0 S], L = A21 D^-1, U = A12 and S = A22 - L U.
 // A sweep of the panel leaves D^-1 and L, so U needs no triangular solve, and a solve is a chain of products
 // with panels. The pivots are those of ordinary LU with threshold pivoting.
-#if defined(STIFFRK_TILES_INL) == defined(HWY_TARGET_TOGGLE)
-#ifdef STIFFRK_TILES_INL
-#undef STIFFRK_TILES_INL
-#else
-#define STIFFRK_TILES_INL
-#endif
-
 #include "linear/dense/panel-inl.hpp"
 
 HWY_BEFORE_NAMESPACE();
@@ -121,7 +114,7 @@ HWY_INLINE Index sweep_step(Panel<Ptr> panel, Index rows, Index k) {
         STIFFRK_UNROLL
         for (Index j = 1; j < kTile; ++j) {
             const auto entries = load(d, slab.at(i, j));
-            store(minus_product(is_top ? zero_where(is_pivot, entries) : entries, l, u[j]), d,
+            store(minus_product(is_top ? select(is_pivot, zero<Ptr>(d), entries) : entries, l, u[j]), d,
                   slab.at(i, j - 1));
         }
         store(l, d, slab.at(i, kTile - 1));
@@ -278,7 +271,7 @@ struct TileMatrix {
         const Broadcasts<kTile, Wide, Ptr> x(b + column);
         for (const Panel<Ptr> p = panel(column); row != end; row += step) {
             for_each_vector<kTile>(d, [&](Index i) STIFFRK_LAMBDA {
-                store(sub(load(d, b + (row + i)), x.times_rows(p.from(row).at(i, 0))), d, b + (row + i));
+                store(load(d, b + (row + i)) - x.times_rows(p.from(row).at(i, 0)), d, b + (row + i));
             });
         }
     }
@@ -286,5 +279,3 @@ struct TileMatrix {
 
 }  // namespace stiffrk::HWY_NAMESPACE
 HWY_AFTER_NAMESPACE();
-
-#endif

@@ -87,7 +87,8 @@ std::optional<Outcome> admit(const Work& work, State& state, const Sdirk& /*m*/)
     const double* mass_gap = times_mass(work.residual, m.v.gap, m.mass_room);
     if (work.inverses != nullptr)
         return m.kernels.whole_pass(m.v, z, mass_gap, m.shifts.values[0], work.inverses);
-    m.kernels.residual(m.v, mass_gap, m.shifts.values[0]);
+    constexpr double kOne = 1;
+    combine(work, 1, &kOne, m.shifts.values[0], mass_gap, m.v.f, m.v.g);
     work.linear->solve_real(0, m.v.g);
     return m.kernels.correct(m.v, z);
 }
@@ -145,7 +146,9 @@ Verdict compute_stages(const Work& work, State& state, Sdirk& m) {
 /// err = || (M / (gamma h) - J)^-1 M (z_5 - zhat) / (gamma h) ||
 Verdict estimate(const Work& work, State& state, Sdirk& m) {
     const double negative = negativity(work, m.v.g);
-    m.kernels.gap_of_embedded(m.v, *m.method, m.shifts.values[0]);
+    SdirkMethod::Row zhat_less_z = m.method->embedded();
+    zhat_less_z.back() = -1;
+    combine(work, kSdirkStages, zhat_less_z.data(), -m.shifts.values[0], m.v.z, nullptr, m.v.g);
     double* error = work.residual.mass ? m.mass_room : m.v.g;
     double square = filtered_error(work, times_mass(work.residual, m.v.g, error), nullptr, error);
     if (std::isnan(square)) return {blame(work, m.v.f)};

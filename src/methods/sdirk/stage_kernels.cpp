@@ -35,14 +35,6 @@ struct SdirkStages {
         });
     }
 
-    static void residual(const SdirkVectors& vectors, const double* mass_gap, double shift) {
-        const D d;
-        const SdirkVectors v = vectors;
-        for (Index i = 0; i < fixed_or<Length>(v.stride); i += kLanes<D>)
-            hn::StoreU(hn::MulAdd(hn::Set(d, shift), hn::LoadU(d, mass_gap + i), hn::LoadU(d, v.f + i)), d,
-                       v.g + i);
-    }
-
     /// Applies the correction of the components from i on, and returns it weighted.
     static HWY_INLINE hn::Vec<D> apply(const SdirkVectors v, double* z, Index i, hn::Vec<D> correction) {
         const D d;
@@ -81,22 +73,6 @@ struct SdirkStages {
         return sum_of_lanes(d, squares);
     }
 
-    static void gap_of_embedded(const SdirkVectors& vectors, const SdirkMethod& method, double scale) {
-        const D d;
-        const SdirkVectors v = vectors;
-        const Index stride = fixed_or<Length>(v.stride);
-        const SdirkMethod::Row& row = method.embedded();
-        for (Index i = 0; i < stride; i += kLanes<D>) {
-            auto sum = hn::Zero(d);
-            STIFFRK_UNROLL
-            for (int j = 0; j + 1 < kSdirkStages; ++j)
-                sum = hn::MulAdd(hn::Set(d, row[j]), hn::LoadU(d, v.z + j * stride + i), sum);
-            hn::StoreU(
-                hn::Mul(hn::Set(d, scale), hn::Sub(hn::LoadU(d, v.z + (kSdirkStages - 1) * stride + i), sum)),
-                d, v.g + i);
-        }
-    }
-
     static void advance(const SdirkVectors& vectors, const SdirkMethod& method) {
         const D d;
         const SdirkVectors v = vectors;
@@ -129,8 +105,7 @@ SdirkKernels choose_sdirk_kernels(Index n, Index stride) {
         [](auto size) STIFFRK_LAMBDA { return &SdirkStages<padded(size())>::template whole_pass<size()>; });
     return with_length(stride, [&](auto length) STIFFRK_LAMBDA {
         using Chosen = SdirkStages<length()>;
-        return SdirkKernels{Chosen::begin_stage,     Chosen::residual, Chosen::correct, whole,
-                            Chosen::gap_of_embedded, Chosen::advance};
+        return SdirkKernels{Chosen::begin_stage, Chosen::correct, whole, Chosen::advance};
     });
 }
 

@@ -24,16 +24,12 @@ struct SdirkKernels {
     /// with it.
     void (*begin_stage)(const SdirkVectors&, double* z, int count, const double* a, const double* guess,
                         const double* sources);
-    /// g = f + shift M gap
-    void (*residual)(const SdirkVectors&, const double* mass_gap, double shift);
     /// z_i += g, with the gap and the stage value. Returns the weighted sum of squares of the correction.
     double (*correct)(const SdirkVectors&, double* z);
-    /// `residual`, the solve and `correct` without a trip through memory, given LinearSolver::inverses.
-    /// Null unless the system fits in two vectors.
+    /// The residual f + shift M gap, the solve and `correct` without a trip through memory, given
+    /// LinearSolver::inverses. Null unless the system fits in two vectors.
     double (*whole_pass)(const SdirkVectors&, double* z, const double* mass_gap, double shift,
                          const double* inverse);
-    /// g = scale (z_5 - zhat)
-    void (*gap_of_embedded)(const SdirkVectors&, const SdirkMethod&, double scale);
     /// The dense output, and y += z_5.
     void (*advance)(const SdirkVectors&, const SdirkMethod&);
 };
