@@ -74,7 +74,7 @@ int Detector::review(const JacobianPoint& point, const Tolerances& tolerances, D
                      SparseMatrix& larger) {
     if (std::ssize(pattern.rows) == n_ * n_) return 0;
     spent_ += calls;
-    const int probed = differences.probe(system_, point, false, misses_);
+    const int probed = differences.probe(system_, point, misses_);
     if (probed < 0) return probed;
     if (probed > 0) std::fill_n(misses_, n_, INFINITY);
     const Index worst = find_suspects(point, tolerances, differences, jacobian);

@@ -12,15 +12,9 @@ namespace {
 constexpr Index kChunkNumbers = Index{1} << 15;
 /// But each thread gets at least this many points.
 constexpr Index kLeastShare = 4;
-/// With no more doubtful groups than this, a probe would save too little.
-constexpr Index kMostUnprobed = 2;
-/// A column whose error adds less than this to Newton's rate needs no second difference. Where the step
-/// grows until it matters, the rate calls for a new J.
+/// An error in J that adds less than this to Newton's rate is left alone. Where the step grows until it
+/// matters, the rate calls for a new J.
 constexpr double kHarmlessRate = 1e-2;
-/// A variable is leaving zero if its tolerance is about to grow by this factor.
-constexpr double kMostGrowth = 16;
-/// With kHarmlessRate, this allows for algebraic equations whose condition is 10,000.
-constexpr double kAlgebraicLeeway = 1e-4;
 /// Terms that y does not show are taken for no larger than would make an increment 1000 atol. That rises
 /// above their rounding wherever atol itself does.
 constexpr double kMostHiddenAtols = 1e3 / kRootEpsilon;
@@ -48,7 +42,7 @@ Differences::Differences(const Pencil& pencil, const Points* points)
       pool_(7, pencil.stride()),
       increments_(pool_.take()),
       second_(pool_.take()),
-      saved_(pool_.take()),
+      moved_(pool_.take()),
       f_(pool_.take()),
       terms_(pool_.take()),
       misses_(pool_.take()),
@@ -60,16 +54,13 @@ Differences::Differences(const Pencil& pencil, const Points* points)
     chunk_f_ = Buffer(chunk_y_.size());
 }
 
-/// Sets f_ to f with the columns of one group moved.
+/// Sets f_ to f with the columns of one group moved in moved_, which is a copy of y.
 int Differences::perturb(System& system, const JacobianPoint& point, const Block& block, Index group,
                          const double* increments) {
-    double* y = point.y + block.first_column;
-    block.groups.for_each_column(group, [&](Index j) {
-        saved_[j] = y[j];
-        y[j] += increments[block.first_column + j];
-    });
-    const int code = system.extra_rhs(point.t, point.y, point.slope, f_);
-    block.groups.for_each_column(group, [&](Index j) { y[j] = saved_[j]; });
+    const Index first = block.first_column;
+    block.groups.for_each_column(group, [&](Index j) { moved_[first + j] += increments[first + j]; });
+    const int code = system.extra_rhs(point.t, moved_, point.slope, f_);
+    block.groups.for_each_column(group, [&](Index j) { moved_[first + j] = point.y[first + j]; });
     return code;
 }
 
@@ -94,6 +85,7 @@ Points::Outcome Differences::evaluate_chunk(System& system, const JacobianPoint&
 template <class Wanted, class Use>
 int Differences::sweep(System& system, const JacobianPoint& point, const Block& block,
                        const double* increments, const Wanted& wanted, const Use& use) {
+    std::copy_n(point.y, pencil_.size(), moved_);
     Index group = 0;
     for (; chunk_.empty() && group < block.groups.count(); ++group)
         if (wanted(group))
@@ -202,6 +194,25 @@ bool Differences::has_blind_equation() const {
     return std::count(is_seen, is_seen + pencil_.size(), 0.0) > 0;
 }
 
+/// Takes the second differences. Each of their entries q becomes mend(i, j, q, the change of f_i).
+int Differences::retake(System& system, const JacobianPoint& point, const auto& mend) {
+    const auto wanted = [&](Index group) {
+        bool doubtful = false;
+        groups_.for_each_column(group, [&](Index j) { doubtful = doubtful || second_[j] != 0; });
+        return doubtful;
+    };
+    const Block block{pencil_.jacobian, groups_, 0};
+    return sweep(system, point, block, second_, wanted, [&](Index group, int code, const double* f) {
+        if (!usable(code, f)) return std::min(code, 0);
+        groups_.for_each_column(group, [&](Index j) {
+            if (second_[j] == 0) return;
+            for_each_in_column(block.matrix, j,
+                               [&](Index i, double& q) { q = mend(i, j, q, f[i] - point.f0[i]); });
+        });
+        return 0;
+    });
+}
+
 int Differences::take_scaled(System& system, const JacobianPoint& point, const Tolerances& tolerances,
                              double algebraic_scale, double most_atols) {
     const bool doubtful = choose_increments(point.y, tolerances, algebraic_scale, most_atols);
@@ -227,21 +238,12 @@ int Differences::take_scaled(System& system, const JacobianPoint& point, const T
             if (code == 0) store_quotients(point, block, group, f);
             return code;
         });
-    return failure == 0 && doubtful ? refine(system, point, tolerances, algebraic_scale > 0) : failure;
-}
-
-/// Takes the second differences. Each of their entries q becomes mend(i, j, q, the change of f_i).
-int Differences::retake(System& system, const JacobianPoint& point, const auto& mend) {
-    const auto wanted = [&](Index group) { return is_doubtful(group); };
-    const Block block{pencil_.jacobian, groups_, 0};
-    return sweep(system, point, block, second_, wanted, [&](Index group, int code, const double* f) {
-        if (!usable(code, f)) return std::min(code, 0);
-        groups_.for_each_column(group, [&](Index j) {
-            if (second_[j] == 0) return;
-            for_each_in_column(block.matrix, j,
-                               [&](Index i, double& q) { q = mend(i, j, q, f[i] - point.f0[i]); });
-        });
-        return 0;
+    if (failure != 0 || !doubtful) return failure;
+    // A second difference mends what curvature and rounding have done to the first.
+    sum_terms(point, terms_);
+    return retake(system, point, [&](Index i, Index j, double q, double change) {
+        return Refinement::of({increments_[j], second_[j]})
+            .quotient(q, change, terms_[i], algebraic_scale > 0);
     });
 }
 
@@ -266,8 +268,8 @@ int Differences::find_straight_share(System& system, const JacobianPoint& point,
     double x = 1;
     for (int level = 0; level < kMostNarrowings; ++level) {
         x *= kNarrowing;
-        for (Index j = 0; j < n; ++j) saved_[j] = point.y[j] + x * move(j);
-        const int code = system.extra_rhs(point.t, saved_, point.slope, f_);
+        for (Index j = 0; j < n; ++j) moved_[j] = point.y[j] + x * move(j);
+        const int code = system.extra_rhs(point.t, moved_, point.slope, f_);
         if (!usable(code, f_)) return std::min(code, 0);
         bool agrees = true;
         for (Index i = 0; i < n; ++i) {
@@ -324,89 +326,15 @@ void Differences::find_leeway(const JacobianPoint& point, const Tolerances& tole
     for (Index i = 0; i < pencil_.size(); ++i) add(i, i, 1);
 }
 
-/// An algebraic equation has no leeway from M, and gets a little from its largest term. Returns false unless
-/// M is diagonal, since any rows may else combine to such an equation.
-bool Differences::find_algebraic_leeway(const JacobianPoint& point, const Tolerances& tolerances) {
-    if (!pencil_.mass.exists() || !pencil_.mass.is_diagonal()) return false;
-    std::fill_n(misses_, pencil_.size(), 0.0);
-    pencil_.jacobian.for_each_entry([&](Index i, Index j, double q) {
-        misses_[i] = std::max(misses_[i], std::abs(q) * tolerances.at(j, point.y[j]));
-    });
-    for (Index i = 0; i < pencil_.size(); ++i)
-        if (leeway_[i] == 0) leeway_[i] = kAlgebraicLeeway * misses_[i];
-    return true;
-}
-
-int Differences::probe(System& system, const JacobianPoint& point, bool only_doubtful, double* misses) {
+int Differences::probe(System& system, const JacobianPoint& point, double* misses) {
     const Index n = pencil_.size();
-    for (Index j = 0; j < n; ++j)
-        saved_[j] = point.y[j] + (only_doubtful && second_[j] == 0 ? 0 : (2 + irregular(j)) * increments_[j]);
-    if (const int code = system.extra_rhs(point.t, saved_, point.slope, f_)) return code;
+    for (Index j = 0; j < n; ++j) moved_[j] = point.y[j] + (2 + irregular(j)) * increments_[j];
+    if (const int code = system.extra_rhs(point.t, moved_, point.slope, f_)) return code;
     for (Index i = 0; i < n; ++i) misses[i] = f_[i] - point.f0[i];
     for (Index j = 0; j < n; ++j)
-        if (const double move = saved_[j] - point.y[j]; move != 0)
+        if (const double move = moved_[j] - point.y[j]; move != 0)
             for_each_in_column(pencil_.jacobian, j, [&](Index i, double q) { misses[i] -= q * move; });
     return 0;
-}
-
-bool Differences::is_doubtful(Index group) const {
-    bool doubtful = false;
-    groups_.for_each_column(group, [&](Index j) { doubtful = doubtful || second_[j] != 0; });
-    return doubtful;
-}
-
-/// Whether a doubtful variable may grow by orders of magnitude while J is kept. Errors that leave Newton's
-/// rate alone then spoil the linear invariants, which shows once the variable has decayed again. In a first
-/// step there is no telling. Later, f_j is taken to last for as long as the run has, unless J_jj damps it.
-bool Differences::may_leave_zero(const JacobianPoint& point, const Tolerances& tolerances) const {
-    if (std::abs(point.t) <= std::abs(point.h)) return true;
-    for (Index j = 0; j < pencil_.size(); ++j) {
-        if (second_[j] == 0) continue;
-        double damping = leeway_[j] * std::abs(point.h / point.t);
-        const double growth = tolerances.rtol(j) * std::abs(point.f0[j]);
-        if (!(growth > kMostGrowth * damping)) continue;
-        for_each_in_column(pencil_.jacobian, j, [&](Index i, double q) {
-            if (i == j && q * point.h < 0) damping += std::abs(q) * tolerances.at(j, point.y[j]);
-        });
-        if (growth > kMostGrowth * damping) return true;
-    }
-    return false;
-}
-
-/// A second difference mends what curvature and rounding have done to the first. One probe measures the
-/// curvature of all doubtful columns together, and a column can have had no larger share in a row's miss than
-/// its own change of f_i. Where that and the rounding are harmless in every row, the first difference stands.
-int Differences::clear_doubts(System& system, const JacobianPoint& point, const Tolerances& tolerances,
-                              bool algebraic) {
-    Index doubtful = 0;
-    for (Index group = 0; group < groups_.count(); ++group) doubtful += is_doubtful(group) ? 1 : 0;
-    if (doubtful <= kMostUnprobed) return 0;
-    find_leeway(point, tolerances, leeway_);
-    if (algebraic && !find_algebraic_leeway(point, tolerances)) return 0;
-    if (may_leave_zero(point, tolerances)) return 0;
-    const int code = probe(system, point, true, misses_);
-    if (!usable(code, misses_)) return std::min(code, 0);
-    for (Index j = 0; j < pencil_.size(); ++j) {
-        if (second_[j] == 0) continue;
-        const double d = std::abs(increments_[j]);
-        const double allowed = kHarmlessRate * d / std::max(d, tolerances.at(j, point.y[j]));
-        bool harmless = true;
-        for_each_in_column(pencil_.jacobian, j, [&](Index i, double q) {
-            const double error = std::min(std::abs(q) * d, std::abs(misses_[i])) + kEpsilon * terms_[i];
-            harmless &= error <= allowed * leeway_[i];
-        });
-        if (harmless) second_[j] = 0;
-    }
-    return 0;
-}
-
-int Differences::refine(System& system, const JacobianPoint& point, const Tolerances& tolerances,
-                        bool algebraic) {
-    sum_terms(point, terms_);
-    if (const int code = clear_doubts(system, point, tolerances, algebraic)) return code;
-    return retake(system, point, [&](Index i, Index j, double q, double change) {
-        return Refinement::of({increments_[j], second_[j]}).quotient(q, change, terms_[i], algebraic);
-    });
 }
 
 }  // namespace stiffrk

@@ -8,7 +8,7 @@
 namespace stiffrk {
 
 /// Fills the Jacobian of a pencil, whose pattern repeats no entry. Both ways of doing so return the first
-/// code from f that they cannot get round, and restore y.
+/// code from f that they cannot get round, and leave y alone.
 class Differences {
   public:
     /// `points` is that of the system. Throws std::bad_alloc.
@@ -35,7 +35,7 @@ class Differences {
 
     /// Moves each y_j by a different multiple, from 2 to 3, of its latest increment, and leaves in `misses`
     /// by how much each f_i then departs from what J predicts. Takes one call of f, and returns its code.
-    int probe(System& system, const JacobianPoint& point, bool only_doubtful, double* misses);
+    int probe(System& system, const JacobianPoint& point, double* misses);
     /// Sets terms_i = |f_i| + sum_j |J_ij y_j|, which is about the size of the terms of f_i.
     void sum_terms(const JacobianPoint& point, double* terms) const;
     /// Sets for each row the error in J_ij tolerance_j that would slow Newton's iteration by the factor 1.
@@ -67,12 +67,6 @@ class Differences {
     bool has_blind_equation() const;
     int retake(System& system, const JacobianPoint& point, const auto& mend);
     int find_straight_share(System& system, const JacobianPoint& point, double& share);
-    bool is_doubtful(Index group) const;
-    bool may_leave_zero(const JacobianPoint& point, const Tolerances& tolerances) const;
-    bool find_algebraic_leeway(const JacobianPoint& point, const Tolerances& tolerances);
-    int clear_doubts(System& system, const JacobianPoint& point, const Tolerances& tolerances,
-                     bool algebraic);
-    int refine(System& system, const JacobianPoint& point, const Tolerances& tolerances, bool algebraic);
     bool usable(int code, const double* f) const { return code == 0 && all_finite(f, pencil_.size()); }
 
     const Pencil& pencil_;
@@ -80,7 +74,7 @@ class Differences {
     VectorPool pool_;
     double* increments_;
     double* second_;  ///< the increment of a doubtful column's second difference, or 0
-    double* saved_;
+    double* moved_;
     double* f_;
     double* terms_;  ///< see Refinement::quotient
     double* misses_;

@@ -11,7 +11,7 @@ namespace {
 
 constexpr int32_t kSize = 20;
 
-/// The difference Jacobian at y = (first, 0, 0, ...), for a step h. By default the rest leave zero slowly.
+/// The difference Jacobian at y = (first, 0, 0, ...), for a step h.
 struct Taken {
     Taken(Solver::Function rhs, double h, double t = 10, double first = 1e-3, SparseMatrix mass_matrix = {})
         : f(std::move(rhs)), mass(std::move(mass_matrix)), system(config) {
@@ -39,23 +39,17 @@ struct Taken {
     UserSystem system;
 };
 
-TEST(Differences, HarmlessColumnsAtZeroShareOneProbe) {
-    const Taken taken(reaction_chain(kSize, 1), 1);
-    EXPECT_EQ(taken.system.calls_per_jacobian, kSize + 1);
-    EXPECT_NEAR(taken.at(6, 5), 6, 1e-6);
-}
-
-TEST(Differences, TheProbeFindsTheColumnWhoseCurvatureMatters) {
+TEST(Differences, ASecondDifferenceTakesOutTheCurvatureAtZero) {
     const Solver::Function chain = reaction_chain(kSize, 0);
     const auto f = plain([&](double t, const double* y, double* out) {
         chain(t, y, out);
         out[kSize - 1] = 1e10 * y[7] * y[7];
     });
     // One difference would give 0.15.
-    const Taken long_step(f, 1);
-    EXPECT_NEAR(long_step.at(kSize - 1, 7), 0, 1e-9);
-    EXPECT_EQ(long_step.system.calls_per_jacobian, kSize + 2);
-    EXPECT_EQ(Taken(f, 1e-6).system.calls_per_jacobian, kSize + 1);
+    const Taken taken(f, 1);
+    EXPECT_NEAR(taken.at(kSize - 1, 7), 0, 1e-9);
+    EXPECT_NEAR(taken.at(6, 5), 6, 1e-6);
+    EXPECT_EQ(taken.system.calls_per_jacobian, 2 * kSize - 1);
 }
 
 TEST(Differences, AnEntryThatDrownsInRoundingIsTakenAgain) {
@@ -78,13 +72,10 @@ TEST(Differences, AnAlgebraicEquationExcusesNoErrorThatShowsInIt) {
     });
     const Taken taken(f, 1e-6, 10, 1e-3, mass);
     EXPECT_NEAR(taken.at(kSize - 1, 7), 0, 1e-9);
-    EXPECT_LE(taken.system.calls_per_jacobian, kSize + 3);
 }
 
 // Four copies of E5, whose last digits hang on y_2 - y_3 - y_4 = 0.
-TEST(Differences, VariablesThatLeaveZeroKeepTheirSecondDifferences) {
-    EXPECT_EQ(Taken(reaction_chain(kSize, 1), 1, 0).system.calls_per_jacobian, 2 * kSize - 1);
-    EXPECT_EQ(Taken(reaction_chain(kSize, 1), 1, 10, 1).system.calls_per_jacobian, 2 * kSize - 1);
+TEST(Differences, VariablesThatLeaveZeroKeepTheirInvariant) {
     double start = 0;
     Solver s(16, plain([&](double t, const double* y, double* f) {
                  for (int copy = 0; copy < 4; ++copy, y += 4, f += 4) {
@@ -117,11 +108,11 @@ TEST(Differences, TheirBaseIsAStageOfTheFirstPass) {
     EXPECT_LT(10 * repeats, s.count(STIFFRK_COUNT_JACOBIANS));
 }
 
-TEST(Differences, AWholeRunTakesAboutOneCallAColumn) {
+TEST(Differences, AWholeRunTakesAtMostTwoCallsAColumn) {
     Solver s(60, reaction_chain(60, 10));
     Vector y = first_alone(60);
     SOLVE(s, 0, 1, y);
-    EXPECT_LE(s.count(STIFFRK_COUNT_EXTRA_RHS), 61 * s.count(STIFFRK_COUNT_JACOBIANS) + 60);
+    EXPECT_LE(s.count(STIFFRK_COUNT_EXTRA_RHS), 120 * s.count(STIFFRK_COUNT_JACOBIANS));
     EXPECT_NEAR(std::reduce(y.begin(), y.end()), 1, 1e-7);
 }
 

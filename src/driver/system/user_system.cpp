@@ -49,7 +49,6 @@ UserSystem::UserSystem(const Config& config) : config_(config) {
     if (config.jacobian.by_differences() && config.derivatives == nullptr && is_stored) {
         jacobian_.clear();
         differences_.emplace(problem.pencil, points);
-        y_copy_ = Buffer::uninitialised(config.n);
     }
 }
 
@@ -77,14 +76,6 @@ void UserSystem::adopt(SparseMatrix pattern) {
 int UserSystem::batch_of_one(double t, const double* y, double* f, void* self) {
     const Config& config = static_cast<UserSystem*>(self)->config_;
     return config.batch(1, &t, y, f, static_cast<int32_t>(config.n), config.user);
-}
-
-/// Differences move a copy of y, so that the state survives an exception from f.
-JacobianPoint UserSystem::on_copy(const JacobianPoint& point) const {
-    JacobianPoint copy = point;
-    copy.y = y_copy_.data();
-    std::copy_n(point.y, config_.n, copy.y);
-    return copy;
 }
 
 /// Evaluates the user's derivatives, or differences of the user's own f, on the near side of the
@@ -207,9 +198,8 @@ int UserSystem::take_differences(const JacobianPoint& point) {
     if (displacement > 0) scale *= std::max(std::ranges::min(config_.tolerances().atols), kEpsilon);
     const int64_t before = extra_calls;
     if (legacy) differences_->use_legacy_increments(point.y, Settings().uround);
-    const int code = legacy
-                         ? differences_->evaluate(*this, on_copy(point))
-                         : differences_->evaluate_scaled(*this, on_copy(point), config_.tolerances(), scale);
+    const int code = legacy ? differences_->evaluate(*this, point)
+                            : differences_->evaluate_scaled(*this, point, config_.tolerances(), scale);
     // A detected pattern costs one more for its probe. Searches are left out, since they do not recur.
     if (code == 0) calls_per_jacobian = extra_calls - before + (detector_ ? 1 : 0);
     return code == 0 && !legacy && point.h != 0 ? review_increments(point) : code;
@@ -224,7 +214,7 @@ int UserSystem::review_increments(const JacobianPoint& point) {
     if (kShrinkage * h > longest_h_ && !has_narrowed_) return 0;
     longest_h_ = h;
     bool narrows = false;
-    const int code = differences_->narrow(*this, on_copy(point), config_.tolerances(), narrows);
+    const int code = differences_->narrow(*this, point, config_.tolerances(), narrows);
     has_narrowed_ = has_narrowed_ || narrows;
     return code;
 }

@@ -56,7 +56,6 @@ class UserSystem final : public System {
     static int batch_of_one(double t, const double* y, double* f, void* self);
     int user_jacobian(const JacobianPoint& point);
     int within_bounds(const JacobianPoint& point);
-    JacobianPoint on_copy(const JacobianPoint& point) const;
     int take_differences(const JacobianPoint& point);
     int review_increments(const JacobianPoint& point);
     int fill(const JacobianPoint& point);
@@ -77,7 +76,6 @@ class UserSystem final : public System {
     SparseMatrix no_entries_;
     std::optional<UserAlgebra> algebra_;
     std::optional<Differences> differences_;
-    Buffer y_copy_;
     std::optional<Detector> detector_;
     SparseMatrix pattern_;
     double longest_h_ = 0;       ///< at a J since the increments were last reviewed
