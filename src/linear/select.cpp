@@ -93,9 +93,6 @@ const Row kSolvers[] = {
              return search + f.cost(own, solves) < f.cost(next, solves);
          },
      .chances = kGeneratedChances},
-    {.backend = make_wide_inverse_backend,
-     .may_serve = [](F f) { return f.options.pairs == 0 && f.n() <= kLargestWideInverse; },
-     .pause = kUnswappedPause},
     {.backend = make_lapack_backend,
      .may_serve = [](F f) { return f.is_large(); },
      .suits = [](F f) { return f.is_large(); }},

@@ -13,6 +13,13 @@
 HWY_BEFORE_NAMESPACE();
 namespace stiffrk::HWY_NAMESPACE {
 
+/// Runs body(row) for each vector of the first Rows rows.
+template <Index Rows, class D, class Body>
+HWY_INLINE void for_each_vector(D /*d*/, const Body& body) {
+    STIFFRK_UNROLL
+    for (Index row = 0; row < Rows; row += kLanes<D>) body(row);
+}
+
 /// Lane k in all lanes.
 template <class D>
 HWY_INLINE hn::Vec<D> lane(D d, hn::Vec<D> v, Index k) {
@@ -92,10 +99,10 @@ struct Broadcasts {
         for (int j = 0; j < Width; ++j) x[j] = entry(j);
     }
 
-    /// One vector of rows times x. Solves wait for this sum, so it runs as four short chains.
+    /// One vector of rows times x. Solves wait for this sum, so it runs as several short chains.
     template <Index Ld = kTile>
     HWY_INLINE Number<D, Ptr> times_rows(Ptr a) const {
-        constexpr int kChains = Ptr::kComplex || Width > 8 ? 4 : Width >= 4 ? 2 : 1;
+        constexpr int kChains = Ptr::kComplex ? 4 : Width >= 4 ? 2 : 1;
         const D d;
         hn::Vec<D> sum[kChains];
         STIFFRK_UNROLL
@@ -115,14 +122,20 @@ struct Broadcasts {
         }
         if constexpr (Ptr::kComplex)
             return {hn::Sub(sum[0], sum[1]), hn::Add(sum[2], sum[3])};
-        else if constexpr (kChains == 4)
-            return hn::Add(hn::Add(sum[0], sum[1]), hn::Add(sum[2], sum[3]));
         else if constexpr (kChains == 2)
             return hn::Add(sum[0], sum[1]);
         else
             return sum[0];
     }
 };
+
+/// b = A b for a matrix of N columns that lie Ld apart.
+template <int N, Index Ld, class D, class Ptr>
+HWY_INLINE void multiply_in_place(Ptr a, Ptr b) {
+    const Broadcasts<N, D, Ptr> x(b);
+    for_each_vector<N>(D(),
+                       [&](Index i) STIFFRK_LAMBDA { store(x.template times_rows<Ld>(a + i), D(), b + i); });
+}
 
 /// Calls use(i, rows of A x from i on) for a matrix of N padded columns, where entry(j) has x_j in all lanes.
 template <int N, class Entry, class Use>

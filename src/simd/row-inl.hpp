@@ -1,12 +1,5 @@
 // Complex numbers of several systems, side by side in a register. The width is fixed by the storage and not
 // by the processor, so it is a vector of the compiler's rather than of Highway's.
-#if defined(STIFFRK_ROW_INL) == defined(HWY_TARGET_TOGGLE)
-#ifdef STIFFRK_ROW_INL
-#undef STIFFRK_ROW_INL
-#else
-#define STIFFRK_ROW_INL
-#endif
-
 #include "simd/vectors-inl.hpp"
 
 HWY_BEFORE_NAMESPACE();
@@ -58,5 +51,3 @@ struct Row {
 
 }  // namespace stiffrk::HWY_NAMESPACE
 HWY_AFTER_NAMESPACE();
-
-#endif

@@ -1,5 +1,6 @@
 // Real and complex vectors with one spelling, so that each kernel is written once for both.
-// Like every -inl.hpp file, this one is read again for each instruction set.
+// Like every -inl.hpp file, this one is read again for each instruction set. Only those that a source may
+// reach twice need a guard.
 #if defined(STIFFRK_SIMD_INL) == defined(HWY_TARGET_TOGGLE)
 #ifdef STIFFRK_SIMD_INL
 #undef STIFFRK_SIMD_INL

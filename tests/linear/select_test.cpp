@@ -10,7 +10,7 @@ class Selection : public EachTarget {
     /// The name, if this instruction set has that solver, and else that of its stand-in.
     static std::string here(const std::string& name) {
         const bool is_wide = make_crout_backend({9, 16, 1, {}}) != nullptr;
-        const bool needs_wide = name == "crout" || name == "wide-inverse";
+        const bool needs_wide = name == "crout";
         return needs_wide && !is_wide ? "tiles" : name;
     }
 };
@@ -33,7 +33,7 @@ TEST_P(Selection, GoesByTheShapeAndByTheNeedForSwaps) {
         {{1}, "inverse", "inverse"},
         {{8}, "inverse", "inverse"},
         {{9}, "crout", "tiles"},
-        {{.n = 24, .pairs = 0}, "wide-inverse", "tiles"},
+        {{.n = 24, .pairs = 0}, "crout", "tiles"},
         {{.n = 25, .pairs = 0}, "crout", "tiles"},
         {{60, {2, 2}}, "two-ended", "narrow"},
         {{60, {6, 6}}, "two-ended", "tiles"},

@@ -114,8 +114,6 @@ using SolverMaker = std::unique_ptr<LinearSolver> (*)(const Pencil&, const Linea
 
 /// dense/: explicit inverses of matrices of up to kTile rows.
 std::unique_ptr<LinearSolver> make_inverse_solver(const Pencil& pencil, const Capacity& capacity);
-/// The same for real shifts and up to tuning::kLargestWideInverse rows, without row swaps.
-std::unique_ptr<Backend> make_wide_inverse_backend(const Capacity& capacity);
 
 /// Block LU of full matrices and bands, without row swaps and with them.
 std::unique_ptr<Backend> make_crout_backend(const Capacity& capacity);

@@ -46,8 +46,6 @@ inline constexpr double kLargestRowSpread = 0x1p16;
 inline constexpr Index kLeastTrimmedSize = 25;
 /// Single precision pays from this size on.
 inline constexpr Index kLeastSingleSize = 32;
-/// Methods with real shifts alone solve a dozen times with each matrix, which pays for a larger inverse.
-inline constexpr int kLargestWideInverse = 24;
 /// Beyond these subdiagonals and superdiagonals, or below this size, the tiles are as fast as the narrow LU.
 inline constexpr Index kDeepestNarrow = 4;
 inline constexpr Index kWidestNarrow = 12;

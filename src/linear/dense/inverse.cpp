@@ -2,9 +2,10 @@
 #define STIFFRK_KERNELS "linear/dense/inverse.cpp"
 #include "simd/each_target.hpp"
 
+#include "linear/core/systems.hpp"
 #include "linear/dense/inversion-inl.hpp"
-#include "linear/dense/panel-inl.hpp"
 #include "linear/dense/row_orders.hpp"
+#include "linear/dense/strips-inl.hpp"
 
 HWY_BEFORE_NAMESPACE();
 namespace stiffrk::HWY_NAMESPACE {
@@ -111,10 +112,7 @@ struct Small {
 
     template <class Ptr>
     static HWY_INLINE void multiply(double* inverse, Ptr b) {
-        const Broadcasts<N, D, Ptr> x(b);
-        for_each_vector<N>(D(), [&](Index i) STIFFRK_LAMBDA {
-            store(x.template times_rows<kRows>(planes_like(b, inverse + i, kPlane)), D(), b + i);
-        });
+        multiply_in_place<N, kRows, D>(planes_like(b, inverse, kPlane), b);
     }
 };
 

@@ -1,11 +1,4 @@
 // Gauss-Jordan elimination of a matrix that stays in registers, with the pivots on its diagonal.
-#if defined(STIFFRK_INVERSION_INL) == defined(HWY_TARGET_TOGGLE)
-#ifdef STIFFRK_INVERSION_INL
-#undef STIFFRK_INVERSION_INL
-#else
-#define STIFFRK_INVERSION_INL
-#endif
-
 #include "linear/core/tuning.hpp"
 #include "simd/registers-inl.hpp"
 
@@ -80,5 +73,3 @@ struct Inversion {
 
 }  // namespace stiffrk::HWY_NAMESPACE
 HWY_AFTER_NAMESPACE();
-
-#endif

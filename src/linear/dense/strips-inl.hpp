@@ -1,11 +1,4 @@
 // Reads a full or band matrix by strips of rows, as vectors of doubles or of floats.
-#if defined(STIFFRK_STRIPS_INL) == defined(HWY_TARGET_TOGGLE)
-#ifdef STIFFRK_STRIPS_INL
-#undef STIFFRK_STRIPS_INL
-#else
-#define STIFFRK_STRIPS_INL
-#endif
-
 #include "linear/core/matrix_view.hpp"
 #include "simd/vectors-inl.hpp"
 
@@ -57,5 +50,3 @@ HWY_INLINE void read_strip(D d, const MatrixView& matrix, Index row, Index first
 
 }  // namespace stiffrk::HWY_NAMESPACE
 HWY_AFTER_NAMESPACE();
-
-#endif

@@ -3,13 +3,66 @@
 // With D the diagonal tile of a panel, A = [I 0; L I] [D U; 0 S], L = A21 D^-1, U = A12 and S = A22 - L U.
 // A sweep of the panel leaves D^-1 and L, so U needs no triangular solve, and a solve is a chain of products
 // with panels. The pivots are those of ordinary LU with threshold pivoting.
-#include "linear/dense/panel-inl.hpp"
+#include "linear/core/systems.hpp"
+#include "linear/dense/strips-inl.hpp"
+#include "simd/registers-inl.hpp"
 
 HWY_BEFORE_NAMESPACE();
 namespace stiffrk::HWY_NAMESPACE {
 
 /// Columns that one pass of the update holds in registers.
 inline constexpr Index kGroup = 4;
+
+/// A panel is a stack of slabs. Each slab holds 8 rows, column after column, and then their imaginary parts.
+/// So every offset within a slab is a constant, and a pass down the panel reads memory in order.
+template <class Ptr>
+struct Panel {
+    static constexpr Index kPlane = kTile * kTile;
+    static constexpr Index kSlab = Ptr::kComplex ? 2 * kPlane : kPlane;
+    double* top;
+
+    HWY_INLINE Ptr at(Index row, Index column) const {
+        return planes_like(Ptr{}, top + (row >> 3) * kSlab + column * kTile + (row & 7), kPlane);
+    }
+    /// The panel from a row on, which is a multiple of 8.
+    HWY_INLINE Panel from(Index row) const { return {top + row * (kSlab / kTile)}; }
+
+    HWY_INLINE void swap_rows(Index first, Index second) const {
+        const Ptr a = at(first, 0);
+        const Index distance = at(second, 0).re - a.re;
+        for (Index j = 0; j < kTile; ++j) swap_entries(a, j * kTile, j * kTile + distance);
+    }
+};
+
+/// Writes rows [first, end) of E(lambda) to the panel that starts at `column`, filled up with the identity.
+template <class Ptr>
+HWY_NOINLINE void assemble_panel(const Terms& terms, typename Ptr::Value lambda, Index column, Index first,
+                                 Index end, Panel<Ptr> panel) {
+    const Wide d;
+    std::fill(panel.from(first).top, panel.from(end).top, 0.0);
+    for (Index k = -1; k < terms.further_count(); ++k) {
+        const MatrixView matrix = k < 0 ? terms.jacobian : terms.further(k);
+        const auto c = splat(d, k < 0 ? -1 : terms.coefficient(k, lambda));
+        const Index stop = std::min(column + kTile, matrix.columns);
+        for (Index row = matrix.first_row(column) & -kLanes<Wide>; row < matrix.end_row(stop - 1);
+             row += kLanes<Wide>)
+            read_strip(d, matrix, row, column, stop, [&](Index j, hn::Vec<Wide> entries) STIFFRK_LAMBDA {
+                const Ptr target = panel.at(row, j - column);
+                store(plus_product(load(d, target), c, entries), d, target);
+            });
+    }
+    // Whole vectors, since a load across a number that was just stored on its own would stall.
+    const auto shift = splat(d, terms.mass.exists() ? typename Ptr::Value{} : lambda);
+    const auto one = splat(d, typename Ptr::Value{1});
+    const Index columns = terms.size() - column;
+    const auto square_part = panel.from(column);
+    STIFFRK_UNROLL
+    for (Index j = 0; j < kTile; ++j) {
+        const Ptr p = square_part.at(j & -kLanes<Wide>, j);
+        const auto entries = load(d, p);
+        store(select(is_lane(d, j % kLanes<Wide>), j < columns ? entries + shift : one, entries), d, p);
+    }
+}
 
 /// Where the tiles of a full or band matrix lie. All sizes are multiples of 8.
 struct TileShape {
@@ -259,7 +312,7 @@ struct TileMatrix {
                 subtract_products(column, column + kTile, shape.bottom(column), kTile, b);
         }
         for (Index column = shape.rows - kTile; column >= 0; column -= kTile) {
-            multiply_in_place<kTile>(panel(column).from(column), b + column);
+            multiply_in_place<kTile, kTile, Wide>(panel(column).from(column).at(0, 0), b + column);
             subtract_products(column, column - kTile, record.top[column >> 3] - kTile, -kTile, b);
         }
     }
