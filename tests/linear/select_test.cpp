@@ -10,8 +10,7 @@ class Selection : public EachTarget {
     /// The name, if this instruction set has that solver, and else that of its stand-in.
     static std::string here(const std::string& name) {
         const bool is_wide = make_crout_backend({9, 16, 1, {}}) != nullptr;
-        const bool needs_wide = name == "crout";
-        return needs_wide && !is_wide ? "tiles" : name;
+        return name == "crout" && !is_wide ? "tiles" : name;
     }
 };
 STIFFRK_INSTANTIATE_FOR_TARGETS(Selection);

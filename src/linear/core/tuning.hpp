@@ -89,11 +89,6 @@ inline constexpr double kLeastDissectedIntensity = 100;
 // Iteration. Those that affect only speed were set with bench_large.
 
 inline constexpr int kRestartLength = 20;
-/// With our own factors, a long cycle costs more in orthogonalisation than it saves, unless a solve is hard.
-inline constexpr int kShortCycle = 10;
-inline constexpr int kIterationsInShortCycles = 30;
-/// The share of the dropped fill that goes to the pivot.
-inline constexpr double kLumpedFill = 0.8;
 /// A solve fails once it is not on course to converge within so many iterations.
 inline constexpr int kMostIterations = 600;
 /// Whatever is asked, a solve leaves no more than the first share of its solution as error, and need leave no

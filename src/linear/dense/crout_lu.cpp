@@ -225,9 +225,6 @@ class Crout {
                 read_strip(d, jacobian, i * kL - filling, std::max<Index>(0, column), span.end * kL - filling,
                            [&](Index at, V entries)
                                STIFFRK_LAMBDA { hn::Store(entries, d, strip + (at - column) * kL); });
-                if (block_ < shape_.tiles)
-                    prefetch(jacobian, (i + 2) * kL - filling - 1, std::max<Index>(0, column),
-                             span.end * kL - filling);
                 for (Index k = systems.first; k < systems.end; ++k)
                     with_system(static_cast<int>(k), [&]<class Ptr>(Ptr, int plane) STIFFRK_LAMBDA {
                         regular = regular && finish_tiles<Ptr>(plane, i, span, strip);
@@ -235,11 +232,6 @@ class Crout {
             }
         }
         return regular;
-    }
-
-    /// The processor does not foresee a walk across the columns of a large matrix.
-    static HWY_INLINE void prefetch(const MatrixView& matrix, Index row, Index first, Index end) {
-        for (Index j = first; j < end; ++j) __builtin_prefetch(matrix.column(j) + row, 0, 2);
     }
 
     const Terms* terms_ = nullptr;

@@ -129,10 +129,10 @@ bool Gmres::extend(const Party& party, int j, Active& active) {
 }
 
 /// Goes on from the residual in the first bundle, whose projections have begun.
-bool Gmres::run_cycle(const Party& party, int length, int& iterations) {
+bool Gmres::run_cycle(const Party& party, int& iterations) {
     Active active{};
     for (int s = 0; s < kMostBundled; ++s) active[s] = lengths_[s][0] > 0;
-    for (int j = 0; j < length && active != Active{}; ++j) {
+    for (int j = 0; j < kRestartLength && active != Active{}; ++j) {
         ++iterations;
         if (!extend(party, j, active)) return false;
         const Standing now = standing(party);
@@ -160,9 +160,7 @@ bool Gmres::iterate(const Party& party, int& iterations) {
             before += squares[s].real();
         }
         const int at_start = iterations;
-        const bool is_short = !pays_per_system_ && iterations < kIterationsInShortCycles;
-        if (!std::isfinite(before) || !run_cycle(party, is_short ? kShortCycle : kRestartLength, iterations))
-            return false;
+        if (!std::isfinite(before) || !run_cycle(party, iterations)) return false;
         const Standing now = standing(party);
         double* const x = basis_[kRestartLength + 1];
         double solved = 0;
@@ -181,7 +179,7 @@ bool Gmres::iterate(const Party& party, int& iterations) {
         }
         const double cycles_left =
             static_cast<double>(kMostIterations - iterations) / (iterations - at_start);
-        if (!is_short && !(now.error * std::pow(after / before, cycles_left) <= now.allowed)) return false;
+        if (!(now.error * std::pow(after / before, cycles_left) <= now.allowed)) return false;
         squares = combine_columns(&Projection::remainder, 1, basis_[0]);
     }
 }

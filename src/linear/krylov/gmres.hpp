@@ -73,7 +73,7 @@ class Gmres : public LinearSolver {
     void prepare_solve();
     void solve_party(const Party& party);
     bool iterate(const Party& party, int& iterations);
-    bool run_cycle(const Party& party, int length, int& iterations);
+    bool run_cycle(const Party& party, int& iterations);
     bool extend(const Party& party, int j, Active& active);
     Standing standing(const Party& party) const;
     Sums dots(int count, const double* w);

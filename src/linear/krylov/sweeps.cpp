@@ -59,10 +59,9 @@ struct Sweeps {
                 R::of(f.shifts)};
     }
 
-    /// Takes `multiplier` times the upper part of row k from row i, where that has entries. What it lacks
-    /// room for is added to `dropped`, if both factors are negative.
+    /// Takes `multiplier` times the upper part of row k from row i, where that has entries.
     template <bool kHasOwn>
-    static HWY_INLINE void eliminate(const Matrix& m, Index i, Index k, V multiplier, V& pivot, V& dropped) {
+    static HWY_INLINE void eliminate(const Matrix& m, Index i, Index k, V multiplier, V& pivot) {
         const auto subtract_from_own = [&](int32_t j, V product) STIFFRK_LAMBDA {
             if constexpr (!kHasOwn) return false;
             const int32_t* const end = m.own.columns + m.own.whole(i).end;
@@ -72,15 +71,10 @@ struct Sweeps {
             return true;
         };
         T mirror = 0;
-        T diffusion = 0;
         m.plain.for_each(k, 1, [&](int32_t j, T entry) STIFFRK_LAMBDA {
-            if (subtract_from_own(j, multiplier * entry)) return;
-            const T on_diagonal = static_cast<T>(j == i) * entry;
-            mirror += on_diagonal;
-            diffusion += (entry - on_diagonal) - std::abs(entry - on_diagonal);
+            if (!subtract_from_own(j, multiplier * entry)) mirror += static_cast<T>(j == i) * entry;
         });
         pivot -= multiplier * mirror;
-        dropped += multiplier[0] < 0 ? multiplier * (diffusion / 2) : V{};
         for (auto [e, end] = m.own.upper(k); e < end; ++e) {
             const V product = R::times(multiplier, m.factors[e]);
             if (m.own.columns[e] == i)
@@ -91,7 +85,7 @@ struct Sweeps {
     }
 
     /// The same for the whole lower part of a row that has own entries, in the order of the columns.
-    static HWY_INLINE void eliminate_with_own(const Matrix& m, Index i, V& pivot, V& dropped) {
+    static HWY_INLINE void eliminate_with_own(const Matrix& m, Index i, V& pivot) {
         for (auto [e, end] = m.own.whole(i); e < end; ++e)
             m.factors[e] = m.own.values[e] * R::all(1, 0) + m.own_mass[e] * m.shifts;
         auto [own, own_end] = m.own.lower(i);
@@ -104,7 +98,7 @@ struct Sweeps {
             eliminate<true>(
                 m, i, k,
                 is_plain ? m.plain.values[plain++] * m.pivots[k] : R::times(m.factors[own++], m.pivots[k]),
-                pivot, dropped);
+                pivot);
         }
     }
 
@@ -129,17 +123,12 @@ struct Sweeps {
         for (Index i = rows.first; i < rows.end; ++i) {
             V pivot = m.diagonal[i] * one + m.mass_diagonal[i] * m.shifts;
             const V least = kCancelled * R::squares(pivot);
-            V dropped{};
             if (m.own.has(i))
-                eliminate_with_own(m, i, pivot, dropped);
+                eliminate_with_own(m, i, pivot);
             else
                 m.plain.for_each(i, 0, [&](int32_t k, T entry) STIFFRK_LAMBDA {
-                    eliminate<false>(m, i, k, entry * m.pivots[k], pivot, dropped);
+                    eliminate<false>(m, i, k, entry * m.pivots[k], pivot);
                 });
-            // The fill of diffusion mostly goes to the pivot, which suits smooth modes.
-            pivot -= 4 * R::squares(dropped) < R::squares(pivot)
-                         ? static_cast<T>(tuning::kLumpedFill) * dropped
-                         : V{};
             const auto has_vanished = R::squares(pivot) <= least;
             bool any = false;
             STIFFRK_UNROLL
