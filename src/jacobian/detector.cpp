@@ -15,15 +15,7 @@ constexpr int64_t kPatience = 4;
 
 }  // namespace
 
-Detector::Detector(System& system, Index n)
-    : system_(system),
-      n_(n),
-      search_(system, n),
-      pool_(4, n),
-      misses_(pool_.take()),
-      terms_(pool_.take()),
-      leeway_(pool_.take()),
-      changes_(pool_.take()) {
+Detector::Detector(System& system, Index n) : system_(system), n_(n), search_(system, n) {
     suspects_.reserve(n);
 }
 

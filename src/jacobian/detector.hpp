@@ -27,11 +27,11 @@ class Detector {
     System& system_;
     const Index n_;
     PatternSearch search_;
-    VectorPool pool_;
-    double* const misses_;
-    double* const terms_;
-    double* const leeway_;
-    double* const changes_;
+    VectorPool pool_{4, n_};
+    double* const misses_ = pool_.take();
+    double* const terms_ = pool_.take();
+    double* const leeway_ = pool_.take();
+    double* const changes_ = pool_.take();
     std::vector<int32_t> suspects_;
     int64_t spent_ = 0;     ///< calls for Jacobians since the last search
     int64_t patience_ = 0;  ///< after so many, suspects are searched without further evidence

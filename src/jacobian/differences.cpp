@@ -39,14 +39,6 @@ Index chunk_size(const Pencil& pencil, Index groups, const Points* points) {
 Differences::Differences(const Pencil& pencil, const Points* points)
     : pencil_(pencil),
       groups_(pencil.jacobian),
-      pool_(7, pencil.stride()),
-      increments_(pool_.take()),
-      second_(pool_.take()),
-      moved_(pool_.take()),
-      f_(pool_.take()),
-      terms_(pool_.take()),
-      misses_(pool_.take()),
-      leeway_(pool_.take()),
       chunk_(chunk_size(pencil, pencil.pattern_number != 0 ? pencil.size() : groups_.count(), points)),
       chunk_times_(chunk_.size()) {
     if (chunk_.empty()) return;
@@ -126,20 +118,19 @@ void Differences::use_legacy_increments(const double* y, double uround) {
 }
 
 int Differences::evaluate(System& system, const JacobianPoint& point) {
+    const auto take = [&](const Block& block) {
+        return sweep(system, point, block, increments_, kEveryGroup,
+                     [&](Index group, int code, const double* f) {
+                         if (code == 0) store_quotients(point, block, group, f);
+                         return code;
+                     });
+    };
     Index first_column = 0;
     for (const MatrixView& matrix : pencil_.couplings) {
-        if (const int code = evaluate_block(system, point, {matrix, ColumnGroups(matrix), first_column}))
-            return code;
+        if (const int code = take({matrix, ColumnGroups(matrix), first_column})) return code;
         first_column += matrix.columns;
     }
-    return evaluate_block(system, point, {pencil_.jacobian, groups_, first_column});
-}
-
-int Differences::evaluate_block(System& system, const JacobianPoint& point, const Block& block) {
-    return sweep(system, point, block, increments_, kEveryGroup, [&](Index group, int code, const double* f) {
-        if (code == 0) store_quotients(point, block, group, f);
-        return code;
-    });
+    return take({pencil_.jacobian, groups_, first_column});
 }
 
 /// Returns true if a column is doubtful. The variables may each have a unit of their own, which only atol

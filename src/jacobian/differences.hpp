@@ -59,7 +59,6 @@ class Differences {
                                    const double* increments, int count);
     void store_quotients(const JacobianPoint& point, const Block& block, Index group,
                          const double* moved) const;
-    int evaluate_block(System& system, const JacobianPoint& point, const Block& block);
     bool choose_increments(const double* y, const Tolerances& tolerances, double algebraic_scale,
                            double most_atols);
     int take_scaled(System& system, const JacobianPoint& point, const Tolerances& tolerances,
@@ -71,14 +70,14 @@ class Differences {
 
     const Pencil& pencil_;
     ColumnGroups groups_;
-    VectorPool pool_;
-    double* increments_;
-    double* second_;  ///< the increment of a doubtful column's second difference, or 0
-    double* moved_;
-    double* f_;
-    double* terms_;  ///< see Refinement::quotient
-    double* misses_;
-    double* leeway_;
+    VectorPool pool_{7, pencil_.stride()};
+    double* increments_ = pool_.take();
+    double* second_ = pool_.take();  ///< the increment of a doubtful column's second difference, or 0
+    double* moved_ = pool_.take();
+    double* f_ = pool_.take();
+    double* terms_ = pool_.take();  ///< see Refinement::quotient
+    double* misses_ = pool_.take();
+    double* leeway_ = pool_.take();
     bool is_held_back_ = false;  ///< atol has kept an increment below what the algebraic scale asks for
 
     // Room for the groups that are evaluated at once; none if the system takes its points in turn.

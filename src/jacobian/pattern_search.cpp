@@ -14,17 +14,7 @@ constexpr std::array<double, 4> kTries{1, -1, 0x1p-16, -0x1p-16};
 
 }  // namespace
 
-PatternSearch::PatternSearch(System& system, Index n)
-    : system_(system),
-      n_(n),
-      pool_(5, n),
-      base_(pool_.take()),
-      f0_(pool_.take()),
-      moves_(pool_.take()),
-      y_(pool_.take()),
-      f_(pool_.take()) {
-    moved_.reserve(n);
-}
+PatternSearch::PatternSearch(System& system, Index n) : system_(system), n_(n) { moved_.reserve(n); }
 
 int PatternSearch::stand_at(const JacobianPoint& point, const Tolerances& tolerances) {
     t_ = point.t;

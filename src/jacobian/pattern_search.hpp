@@ -32,12 +32,12 @@ class PatternSearch {
 
     System& system_;
     const Index n_;
-    VectorPool pool_;
-    double* const base_;
-    double* const f0_;
-    double* const moves_;
-    double* const y_;
-    double* const f_;
+    VectorPool pool_{5, n_};
+    double* const base_ = pool_.take();
+    double* const f0_ = pool_.take();
+    double* const moves_ = pool_.take();
+    double* const y_ = pool_.take();
+    double* const f_ = pool_.take();
     std::vector<int32_t> moved_;  ///< the columns that `try_moves` moves
     double t_ = 0;
     const double* slope_ = nullptr;

@@ -37,18 +37,7 @@ Bounds::Bounds(const Problem& problem, std::vector<Index> components)
       components_(std::move(components)),
       states_(n_),
       equations_(n_),
-      row_lengths_(n_),
-      pool_(10, problem.pencil.stride()),
-      point_(pool_.take()),
-      base_f_(pool_.take()),
-      other_f_(pool_.take()),
-      low_f_(pool_.take()),
-      high_f_(pool_.take()),
-      layers_(pool_.take()),
-      inflows_(pool_.take()),
-      capacities_(pool_.take()),
-      inside_(pool_.take()),
-      inside_f_(pool_.take()) {}
+      row_lengths_(n_) {}
 
 void Bounds::reset(double direction, const Tolerances& tolerances) {
     for (const Index i : components_) layers_[i] = std::max(kLayer * tolerances.atol(i), kJustAbove);

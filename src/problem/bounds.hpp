@@ -113,17 +113,17 @@ class Bounds {
     std::vector<Equation> equations_;
     std::vector<Index> row_lengths_;
     double direction_ = 1;
-    VectorPool pool_;
-    double* const point_;
-    double* const base_f_;  ///< with the resting components at zero
-    double* other_f_;
-    double* low_f_;
-    double* high_f_;
-    double* const layers_;
-    double* const inflows_;     ///< that `balance` has met so far
-    double* const capacities_;  ///< the outflow at the top of the layer
-    double* const inside_;
-    double* const inside_f_;
+    VectorPool pool_{10, problem_.pencil.stride()};
+    double* const point_ = pool_.take();
+    double* const base_f_ = pool_.take();  ///< with the resting components at zero
+    double* other_f_ = pool_.take();
+    double* low_f_ = pool_.take();
+    double* high_f_ = pool_.take();
+    double* const layers_ = pool_.take();
+    double* const inflows_ = pool_.take();     ///< that `balance` has met so far
+    double* const capacities_ = pool_.take();  ///< the outflow at the top of the layer
+    double* const inside_ = pool_.take();
+    double* const inside_f_ = pool_.take();
 };
 
 }  // namespace stiffrk

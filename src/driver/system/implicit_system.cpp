@@ -39,13 +39,7 @@ ImplicitSystem::ImplicitSystem(const Config& config, System& system, const Owned
                                                                           : ColumnGroups()),
       increments_(groups_.count()),
       extrapolation_(groups_.count() > 0 ? config.n : 0),
-      pool_(7, stride),
-      noise_(pool_.take()),
-      base_(pool_.take()),
-      moved_(pool_.take()),
-      changed_(pool_.take()),
-      units_(pool_.take()),
-      probe_(pool_.take()) {
+      pool_(7, stride) {
     system.accepted_slope = pool_.take();
     is_nonlinear = config.residual != nullptr;
     multiplier_.load();

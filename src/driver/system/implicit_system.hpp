@@ -47,12 +47,12 @@ class ImplicitSystem final : public Implicit {
     std::vector<Increment> increments_;  ///< of y', for each group
     Extrapolation extrapolation_;
     VectorPool pool_;
-    double* const noise_;
-    double* const base_;
-    double* const moved_;
-    double* const changed_;
-    double* const units_;   ///< of the moves of y'
-    double* const probe_;   ///< the residual with all of y' moved
+    double* const noise_ = pool_.take();
+    double* const base_ = pool_.take();
+    double* const moved_ = pool_.take();
+    double* const changed_ = pool_.take();
+    double* const units_ = pool_.take();  ///< of the moves of y'
+    double* const probe_ = pool_.take();  ///< the residual with all of y' moved
     int linear_pause_ = 0;  ///< so many more M are taken without trying whether F is linear in y'
 };
 

@@ -10,15 +10,7 @@ using Role = LinearCallbacks::Role;
 class CallbackSolver final : public Gmres {
   public:
     CallbackSolver(const Pencil& pencil, const LinearOptions& options)
-        : Gmres(pencil, options, true),
-          user_(*options.choice.callbacks),
-          first_number_(user_.systems_taken),
-          pool_(12, pencil.stride()),
-          tolerances_(pool_.take()),
-          mass_diagonal_(pool_.take()),
-          mass_v_(pool_.take(2)),
-          v_(pool_.take(4)),
-          result_(pool_.take(4)) {
+        : Gmres(pencil, options, true), user_(*options.choice.callbacks), first_number_(user_.systems_taken) {
         user_.systems_taken += user_.role == Role::complex_preconditioner ? options.reals + options.pairs : 1;
     }
 
@@ -147,12 +139,12 @@ class CallbackSolver final : public Gmres {
 
     LinearCallbacks& user_;
     const int first_number_;
-    VectorPool pool_;
-    double* const tolerances_;
-    double* const mass_diagonal_;
-    double* const mass_v_;
-    double* const v_;
-    double* const result_;
+    VectorPool pool_{12, pencil_.stride()};
+    double* const tolerances_ = pool_.take();
+    double* const mass_diagonal_ = pool_.take();
+    double* const mass_v_ = pool_.take(2);
+    double* const v_ = pool_.take(4);
+    double* const result_ = pool_.take(4);
 };
 
 }  // namespace
