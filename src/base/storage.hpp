@@ -72,23 +72,6 @@ class Buffer {
     Index size_ = 0;
 };
 
-/// A list whose room is set aside once and not touched until it is used.
-template <class T>
-class FixedList {
-  public:
-    explicit FixedList(Index capacity)
-        : items_(std::make_unique_for_overwrite<T[]>(static_cast<size_t>(capacity))) {}
-    T* data() const { return items_.get(); }
-    T& operator[](Index i) const { return data()[i]; }
-    Index size() const { return size_; }
-    void push(const T& item) { data()[size_++] = item; }
-    void resize(Index size) { size_ = size; }
-
-  private:
-    std::unique_ptr<T[]> items_;
-    Index size_ = 0;
-};
-
 /// Hands out consecutive groups of work vectors from one zeroed block.
 class VectorPool {
   public:

@@ -8,19 +8,9 @@ namespace {
 /// Trying in vain whether F is linear in y' then adds about a twentieth to the calls.
 constexpr int kLinearPause = 8;
 
-OwnedMatrix cleared(OwnedMatrix matrix) {
-    matrix.clear();
-    return matrix;
-}
-
 SparseMatrix pattern_beside(const MatrixView& given, const MatrixView& jacobian) {
     if (!jacobian.is_sparse()) return {};
     return SparseMatrix::collect(given.rows, [&](const auto& add) { given.for_each_entry(add); });
-}
-
-OwnedMatrix room_for(const MatrixView& given, const SparseMatrix& pattern) {
-    if (pattern.exists()) return cleared(OwnedMatrix::sparse(pattern));
-    return cleared(OwnedMatrix::enclosing(given.rows, band_of(given)));
 }
 
 }  // namespace
@@ -30,10 +20,10 @@ ImplicitSystem::ImplicitSystem(const Config& config, System& system, const Owned
     : config_(config),
       system_(system),
       jacobian_(jacobian),
-      given_(cleared(
-          (config.residual != nullptr ? config.jacobian : config.mass_function).make_storage(config.n))),
+      given_((config.residual != nullptr ? config.jacobian : config.mass_function).make_storage(config.n)),
       pattern_(pattern_beside(given_.view, jacobian.view)),
-      frozen_(room_for(given_.view, pattern_)),
+      frozen_(pattern_.exists() ? OwnedMatrix::sparse(pattern_)
+                                : OwnedMatrix::enclosing(config.n, band_of(given_.view))),
       multiplier_(frozen_.view),
       groups_(config.residual != nullptr && config.derivatives == nullptr ? ColumnGroups(given_.view)
                                                                           : ColumnGroups()),

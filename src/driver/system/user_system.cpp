@@ -27,7 +27,6 @@ UserSystem::UserSystem(const Config& config) : config_(config) {
         problem.pencil.mass = config.mass.view();
     } else if (config.mass.exists()) {
         mass_ = OwnedMatrix::enclosing(config.n, band_of(config.mass.view()));
-        mass_.clear();
         config.mass.view().for_each_entry([&](Index i, Index j, double m) { mass_.view.column(j)[i] = m; });
         problem.pencil.mass = mass_.view;
     }
@@ -46,10 +45,8 @@ UserSystem::UserSystem(const Config& config) : config_(config) {
         pattern_ = config.jacobian.pattern;
         detector_.emplace(*this, config.n);
     }
-    if (config.jacobian.by_differences() && config.derivatives == nullptr && is_stored) {
-        jacobian_.clear();
+    if (config.jacobian.by_differences() && config.derivatives == nullptr && is_stored)
         differences_.emplace(problem.pencil, points);
-    }
 }
 
 void UserSystem::forget() {
@@ -65,7 +62,6 @@ void UserSystem::forget() {
 /// Changes nothing if memory runs out.
 void UserSystem::adopt(SparseMatrix pattern) {
     OwnedMatrix jacobian = OwnedMatrix::sparse(pattern);
-    jacobian.clear();
     differences_->regroup(ColumnGroups(jacobian.view));
     pattern_ = std::move(pattern);
     jacobian_ = std::move(jacobian);

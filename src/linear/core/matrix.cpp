@@ -32,19 +32,19 @@ void SparseMatrix::merge(bool drop_zeros) {
 }
 
 OwnedMatrix OwnedMatrix::full(Index n) {
-    Buffer storage = Buffer::uninitialised(size_product(n, n));
+    Buffer storage(size_product(n, n));
     const MatrixView view = MatrixView::full(storage.data(), n, n, n);
     return {std::move(storage), view, n};
 }
 
 OwnedMatrix OwnedMatrix::band(Index n, Index lower, Index upper) {
-    Buffer storage = Buffer::uninitialised(size_product(n, lower + upper + 1));
+    Buffer storage(size_product(n, lower + upper + 1));
     const MatrixView view = MatrixView::band(storage.data(), n, lower, upper);
     return {std::move(storage), view, lower + upper + 1};
 }
 
 OwnedMatrix OwnedMatrix::sparse(const SparseMatrix& pattern) {
-    Buffer storage = Buffer::uninitialised(std::ssize(pattern.rows));
+    Buffer storage(std::ssize(pattern.rows));
     const MatrixView view =
         MatrixView::sparse(storage.data(), pattern.size(), pattern.starts.data(), pattern.rows.data());
     return {std::move(storage), view, 0};

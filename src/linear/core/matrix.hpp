@@ -76,7 +76,7 @@ struct OwnedMatrix {
     MatrixView view;
     Index ld = 0;  ///< of full or band storage
 
-    // None of these fills the storage. They throw std::bad_alloc.
+    // Each begins with zeros. They throw std::bad_alloc.
     static OwnedMatrix full(Index n);
     static OwnedMatrix band(Index n, Index lower, Index upper);
     /// Refers to the pattern.

@@ -29,23 +29,9 @@ struct Small {
         });
     }
 
-    static HWY_NOINLINE void reorder(const double* matrix, const uint8_t* rows, double* out) {
-        const D d;
-        for_each_vector<N>(d, [&](Index i) STIFFRK_LAMBDA {
-            V columns[N];
-            STIFFRK_UNROLL
-            for (Index k = 0; k < kL; ++k) {
-                const double* row = matrix + rows[std::min<Index>(i + k, N - 1)];
-                STIFFRK_UNROLL
-                for (Index j = 0; j < N; ++j) {
-                    const V before = k == 0 ? hn::Zero(d) : columns[j];
-                    columns[j] = i + k < N ? hn::IfThenElse(is_lane(d, k), hn::Set(d, row[j * kRows]), before)
-                                           : before;
-                }
-            }
-            STIFFRK_UNROLL
-            for (Index j = 0; j < N; ++j) hn::StoreU(columns[j], d, out + j * kRows + i);
-        });
+    static HWY_NOINLINE void reorder(const double* matrix, const uint8_t* rows, double* __restrict out) {
+        for (Index j = 0; j < kPlane; j += kRows)
+            for (Index i = 0; i < kRows; ++i) out[j + i] = i < N ? matrix[j + rows[i]] : 0;
     }
 
     /// The inversion of lambda M - J.

@@ -13,11 +13,11 @@ Markowitz::Markowitz(Index n)
     : n_(n), words_(words_for(n)), rows_(n * words_), columns_(n * words_), lines_(n), waiting_(n) {}
 
 void Markowitz::clear() {
-    std::fill_n(rows_.data(), n_ * words_, 0);
-    std::fill_n(columns_.data(), n_ * words_, 0);
-    std::fill_n(lines_.data(), n_, Line{});
+    std::ranges::fill(rows_, 0);
+    std::ranges::fill(columns_, 0);
+    std::ranges::fill(lines_, Line{});
     waiting_.resize(n_);
-    std::iota(waiting_.data(), waiting_.data() + n_, 0);
+    std::iota(waiting_.begin(), waiting_.end(), 0);
     batches_ = 1;
 }
 
@@ -30,11 +30,10 @@ void Markowitz::add(Index i, Index j) {
 }
 
 Index Markowitz::choose() {
-    uint16_t* const end = waiting_.data() + waiting_.size();
     int64_t best = INT64_MAX;
-    for (const uint16_t* k = waiting_.data(); k != end; ++k) best = std::min(best, updates(*k) << 16 | *k);
+    for (const Index k : waiting_) best = std::min<int64_t>(best, updates(k) << 16 | k);
     const Index k = best & 0xFFFF;
-    waiting_.resize(std::remove(waiting_.data(), end, k) - waiting_.data());
+    std::erase(waiting_, k);
     if (lines_[k].last_batch == batches_) ++batches_;
     return k;
 }

@@ -3,6 +3,7 @@
 
 #include <bit>
 #include <cstdint>
+#include <vector>
 
 #include "base/storage.hpp"
 
@@ -49,10 +50,10 @@ class Markowitz {
 
     Index n_;
     Index words_;
-    FixedList<uint64_t> rows_;
-    FixedList<uint64_t> columns_;
-    FixedList<Line> lines_;
-    FixedList<uint16_t> waiting_;  ///< the rows not yet chosen
+    std::vector<uint64_t> rows_;
+    std::vector<uint64_t> columns_;
+    std::vector<Line> lines_;
+    std::vector<uint16_t> waiting_;  ///< the rows not yet chosen
     int32_t batches_ = 0;
 };
 

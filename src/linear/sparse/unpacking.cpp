@@ -17,11 +17,9 @@ class UnpackingSolver final : public CopyingSolver {
         : CopyingSolver(pencil) {
         const Index n = pencil.size();
         jacobian_ = in_band ? OwnedMatrix::enclosing(n, band_of(pencil.jacobian)) : OwnedMatrix::full(n);
-        jacobian_.clear();
         seen_.jacobian = jacobian_.view;
         if (pencil.mass.exists()) {
             mass_ = OwnedMatrix::enclosing(n, band_of(pencil.mass));
-            mass_.clear();
             seen_.mass = mass_.view;
             unpack(given_.mass, seen_.mass);
         }
