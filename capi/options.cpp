@@ -27,11 +27,6 @@ auto assign_number(T Config::*field, const char* name, int64_t value, int64_t le
     };
 }
 
-template <class Callback>
-stiffrk_status set_callback(stiffrk_solver* solver, Callback Config::*field, Callback callback) {
-    return set(solver, [&](Config& config) { config.*field = callback; });
-}
-
 using Role = LinearCallbacks::Role;
 
 void assign_solver(Config& config, const UserSolver& given) {
@@ -163,13 +158,13 @@ stiffrk_status stiffrk_set_history(stiffrk_solver* solver, int32_t keep) {
 }
 
 stiffrk_status stiffrk_set_handler(stiffrk_solver* solver, stiffrk_handler_fn handler) {
-    return set_callback(solver, &Config::handler, handler);
+    return set(solver, [&](Config& config) { config.handler = handler; });
 }
 
 stiffrk_status stiffrk_set_observer(stiffrk_solver* solver, stiffrk_observer_fn observer) {
-    return set_callback(solver, &Config::observer, observer);
+    return set(solver, [&](Config& config) { config.observer = observer; });
 }
 
 stiffrk_status stiffrk_set_attempt_observer(stiffrk_solver* solver, stiffrk_attempt_fn observer) {
-    return set_callback(solver, &Config::attempt_observer, observer);
+    return set(solver, [&](Config& config) { config.attempt_observer = observer; });
 }

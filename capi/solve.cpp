@@ -1,6 +1,4 @@
 // The functions that run the solver, and those that read its results.
-#include <utility>
-
 #include "jacobian/checker.hpp"
 #include "solver.hpp"
 

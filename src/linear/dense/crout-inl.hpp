@@ -61,6 +61,7 @@ struct CroutTiles {
     using T = hn::TFromD<D>;
     using V = hn::Vec<D>;
     using Column = Number<D, Ptr>;
+    static constexpr D d{};
     static constexpr Index kL = kLanes<D>;
     static constexpr Index kColumn = Ptr::kComplex ? 2 * kL : kL;
     static constexpr Index kSize = kL * kColumn;
@@ -78,7 +79,6 @@ struct CroutTiles {
     /// AVX-512 a multiply-add can broadcast an operand from memory for free, but compilers do so only if it
     /// is used once.
     static HWY_INLINE Column gather(Column sum, Column column, T* entry, [[maybe_unused]] T* again) {
-        const D d;
         const Column x = splat(d, at(entry).get(0));
         if constexpr (Ptr::kComplex && sizeof(V) > 32)
             return {hn::NegMulAdd(column.im, x.im, hn::MulAdd(column.re, x.re, sum.re)),
@@ -93,7 +93,6 @@ struct CroutTiles {
     static HWY_NOINLINE V product(T* out, const T* base, T* a, T* b, Index skipped, Index depth) {
         // AVX2 has registers for eight sums.
         constexpr Index kGroup = HWY_TARGET <= HWY_AVX3 ? kL : std::min<Index>(kL, 8 * kL / kColumn);
-        const D d;
         V squares = hn::Zero(d);
 #pragma GCC unroll 1
         for (Index group = 0; group < kL; group += kGroup) {
@@ -137,7 +136,6 @@ struct CroutTiles {
     /// Replaces a tile with the inverse of shift I - tile, leaving out the rows and columns before `first`.
     /// Returns Inversion::excess.
     static HWY_NOINLINE V invert(T* tile, typename Ptr::Value shift, Index first) {
-        const D d;
         Inversion<kL, D, Ptr> inversion;
         const Column diagonal = splat(d, shift);
         STIFFRK_UNROLL
@@ -155,7 +153,6 @@ struct CroutTiles {
     /// start + the product of a row of `count` tiles with a vector, which is laid out like their columns.
     /// Solves wait for this sum, so it runs as four short chains.
     static HWY_INLINE Column row_product(Column start, T* tile, T* x, Index count) {
-        const D d;
         Column sum[4] = {start, zero<Ptr>(d), zero<Ptr>(d), zero<Ptr>(d)};
         for (; count > 0; --count, tile += kSize, x += kColumn) {
             STIFFRK_UNROLL
@@ -167,7 +164,6 @@ struct CroutTiles {
 
     /// Turns w_j into x_j, and adds U_ij x_j to the `count` parts of w above it, the nearest first.
     static HWY_INLINE void backward(T* tile, T* w, Index count) {
-        const D d;
         store(row_product(zero<Ptr>(d), tile, w, 1), d, at(w));
         // Under another name, so that x is broadcast from memory, which is faster than from the register.
         asm("" : "+r"(w));
@@ -187,7 +183,6 @@ struct CroutTiles {
 
     /// Solves in b, whose imaginary part lies `stride` after the real one, by way of w.
     static HWY_NOINLINE void solve(const CroutShape shape, T* tiles, T* w, double* b, Index stride) {
-        const D d;
         const Index filling = shape.filling;
         T* tile = tiles;
         for (Index i = 0; i < shape.tiles; ++i) {

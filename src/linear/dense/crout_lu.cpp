@@ -30,6 +30,7 @@ template <class D>
 class Crout {
     using T = hn::TFromD<D>;
     using V = hn::Vec<D>;
+    static constexpr D d{};
     static constexpr Index kL = kLanes<D>;
     template <class Ptr>
     using Tiles = CroutTiles<D, Ptr>;
@@ -55,7 +56,6 @@ class Crout {
     /// Sums |J_ij| along each row, and returns the largest sum. From now on a multiplier may also be as large
     /// as it would have been had the rows been scaled by these sums.
     HWY_NOINLINE double measure_rows() {
-        const D d;
         if (std::exchange(measured_, true)) return largest_size_;
         [[maybe_unused]] const Arithmetic<T> arithmetic;
         const MatrixView jacobian = terms_->jacobian;
@@ -144,7 +144,6 @@ class Crout {
     /// Whether the multipliers of tile (i, j), given as each row's sum of squares, are small enough.
     HWY_INLINE bool allows(V squares, Index i, Index j, T shift) const {
         constexpr T kLargestRatio = 1e12;
-        const D d;
         const V bound = hn::Set(d, tuning::kLargestBlockMultiplier * tuning::kLargestBlockMultiplier);
         if (hn::AllTrue(d, hn::Le(squares, bound))) [[likely]]
             return true;
@@ -159,7 +158,6 @@ class Crout {
     /// Subtracts the further terms from tile (i, j) of a system.
     template <class Ptr>
     HWY_NOINLINE void subtract_terms(T* tile, Index i, Index j, int plane) const {
-        const D d;
         const Index row = i * kL - shape_.filling;
         const Index column = j * kL - shape_.filling;
         for (Index k = 0; k < terms_->further_count(); ++k) {
@@ -210,7 +208,6 @@ class Crout {
     HWY_NOINLINE bool eliminate(Span systems, Span rows, Span columns) const {
         constexpr Index kStrip = 64 / kL;
         [[maybe_unused]] const Arithmetic<T> arithmetic;
-        const D d;
         const Index filling = shape_.filling;
         const MatrixView jacobian = terms_->jacobian;
         bool regular = true;

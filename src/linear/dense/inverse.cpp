@@ -17,6 +17,7 @@ struct Small {
     static constexpr Index kPlane = kRows * N;
     using D = TagFor<kRows>;
     using V = hn::Vec<D>;
+    static constexpr D d{};
     static constexpr Index kL = kLanes<D>;
     static constexpr Index kVectors = (N + kL - 1) / kL;
 
@@ -44,8 +45,6 @@ struct Small {
         /// Couplings give J an imaginary part.
         HWY_INLINE ShiftedInversion(typename Ptr::Value lambda, const double* mass, const double* jacobian,
                                     const double* im_jacobian) {
-            const D d;
-
             const auto shift = splat(d, lambda);
             STIFFRK_UNROLL
             for (Index e = 0; e < N * kVectors; ++e) {
@@ -62,7 +61,6 @@ struct Small {
 
         /// A 2 by 2 inverse is the adjugate over the determinant, which needs one division and no row order.
         HWY_INLINE void adjugate() {
-            const D d;
             const auto top = is_lane(d, 0);
             const auto x00 = lane(d, a[0][0], 0);
             const auto x10 = lane(d, a[0][0], 1);
@@ -76,7 +74,6 @@ struct Small {
 
         /// The steps gave (P A)^-1, and A^-1 = (P A)^-1 P.
         HWY_INLINE bool finish(const uint8_t* rows, double* out) const {
-            const D d;
             STIFFRK_UNROLL
             for (Index e = 0; e < N * kVectors; ++e)
                 store(a[e / kVectors][e % kVectors], d,

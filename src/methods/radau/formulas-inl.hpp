@@ -66,19 +66,10 @@ struct RadauFormulas {
         return hn::Mul(ahead, p);
     }
 
-    /// u'(1), from the same.
-    static HWY_INLINE V final_slope(const Group& differences) {
-        V p = differences.v[S - 1];
-        STIFFRK_UNROLL
-        for (int k = S - 1; k > 0; --k)
-            p = hn::MulAdd(hn::Set(D(), 1 - kMethod.nodes[k]), p, differences.v[k - 1]);
-        return p;
-    }
-
-    /// `beyond`, with the last term damped where it is not small beside the one before. Where the terms
+    /// The same, with the last term damped where it is not small beside the one before. Where the terms
     /// alternate, that sums them like a geometric series, which suits decay and saturation. The damping is of
     /// higher order than the polynomial's own error.
-    static HWY_INLINE V damped_beyond(const Group& differences, V ahead, double damping) {
+    static HWY_INLINE V beyond(const Group& differences, V ahead, double damping) {
         const D d;
         V p = differences.v[S - 1];
         STIFFRK_UNROLL
@@ -94,11 +85,21 @@ struct RadauFormulas {
         return hn::Mul(ahead, p);
     }
 
+    /// u'(1), from the same.
+    static HWY_INLINE V final_slope(const Group& differences) {
+        V p = differences.v[S - 1];
+        STIFFRK_UNROLL
+        for (int k = S - 1; k > 0; --k)
+            p = hn::MulAdd(hn::Set(D(), 1 - kMethod.nodes[k]), p, differences.v[k - 1]);
+        return p;
+    }
+
     /// z_i = u(1 + c_i ratio) - u(1)
-    static HWY_INLINE Group extrapolate(const Group& differences, V ratio) {
+    static HWY_INLINE Group extrapolate(const Group& differences, V ratio, auto... damping) {
         Group z;
         STIFFRK_UNROLL
-        for (int i = 0; i < S; ++i) z.v[i] = beyond(differences, hn::Mul(hn::Set(D(), kMethod.c[i]), ratio));
+        for (int i = 0; i < S; ++i)
+            z.v[i] = beyond(differences, hn::Mul(hn::Set(D(), kMethod.c[i]), ratio), damping...);
         return z;
     }
 

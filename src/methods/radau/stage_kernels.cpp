@@ -13,11 +13,12 @@ namespace {
 template <int S, Index Length>
 struct Stages {
     using D = TagFor<Length>;
+    static constexpr D d{};
     using F = RadauFormulas<S, D>;
     using Group = typename F::Group;
 
-    static void predict(const StageVectors& vectors, double ratio) {
-        const D d;
+    template <class... Damping>
+    static void predict(const StageVectors& vectors, double ratio, Damping... damping) {
         const StageVectors v = vectors;
         const Index stride = fixed_or<Length>(v.stride);
         for (Index i = 0; i < stride; i += kLanes<D>) {
@@ -26,23 +27,9 @@ struct Stages {
                 STIFFRK_UNROLL
                 for (int k = 0; k < S; ++k) z.v[k] = hn::Zero(d);
             } else {
-                z = F::extrapolate(F::load_group(v.dense + stride + i, stride), hn::Set(d, ratio));
+                z = F::extrapolate(F::load_group(v.dense + stride + i, stride), hn::Set(d, ratio),
+                                   damping...);
             }
-            F::store_group(F::plus(hn::LoadU(d, v.y + i), z), v.g + i, stride);
-            F::store_group(F::product(F::kMethod.t_inverse, z), v.w + i, stride);
-        }
-    }
-
-    static void predict_damped(const StageVectors& vectors, double ratio, double damping) {
-        const D d;
-        const StageVectors v = vectors;
-        const Index stride = fixed_or<Length>(v.stride);
-        for (Index i = 0; i < stride; i += kLanes<D>) {
-            const Group differences = F::load_group(v.dense + stride + i, stride);
-            Group z;
-            STIFFRK_UNROLL
-            for (int k = 0; k < S; ++k)
-                z.v[k] = F::damped_beyond(differences, hn::Set(d, F::kMethod.c[k] * ratio), damping);
             F::store_group(F::plus(hn::LoadU(d, v.y + i), z), v.g + i, stride);
             F::store_group(F::product(F::kMethod.t_inverse, z), v.w + i, stride);
         }
@@ -50,9 +37,9 @@ struct Stages {
 
     static void beyond(const StageVectors& v, double ahead, double damping, double* out) {
         for (Index i = 0; i < v.stride; i += kLanes<D>)
-            hn::StoreU(F::damped_beyond(F::load_group(v.dense + v.stride + i, v.stride), hn::Set(D(), ahead),
-                                        damping),
-                       D(), out + i);
+            hn::StoreU(
+                F::beyond(F::load_group(v.dense + v.stride + i, v.stride), hn::Set(D(), ahead), damping), D(),
+                out + i);
     }
 
     static void residual(const StageVectors& vectors, const double* mass_w, const double* shifts) {
@@ -60,7 +47,7 @@ struct Stages {
         const Index stride = fixed_or<Length>(v.stride);
         Group lambda;
         STIFFRK_UNROLL
-        for (int k = 0; k < S; ++k) lambda.v[k] = hn::Set(D(), shifts[k]);
+        for (int k = 0; k < S; ++k) lambda.v[k] = hn::Set(d, shifts[k]);
         for (Index i = 0; i < stride; i += kLanes<D>)
             F::store_group(
                 F::residual(F::load_group(v.f + i, stride), F::load_group(mass_w + i, stride), lambda),
@@ -68,7 +55,6 @@ struct Stages {
     }
 
     static double correct(const StageVectors& vectors) {
-        const D d;
         const StageVectors v = vectors;
         const Index stride = fixed_or<Length>(v.stride);
         auto sum = hn::Zero(d);
@@ -83,7 +69,6 @@ struct Stages {
     }
 
     static void start_slope(const StageVectors& vectors, double scale, const double* base, double* out) {
-        const D d;
         const StageVectors v = vectors;
         const Index stride = fixed_or<Length>(v.stride);
         for (Index i = 0; i < stride; i += kLanes<D>)
@@ -95,7 +80,6 @@ struct Stages {
 
     static double slopes(const StageVectors& vectors, double per_h, const double* old_slope, double* jump,
                          double* new_slope) {
-        const D d;
         const StageVectors v = vectors;
         const Index stride = fixed_or<Length>(v.stride);
         const auto scale = hn::Set(d, per_h);
@@ -113,7 +97,6 @@ struct Stages {
     }
 
     static void probe(const StageVectors& vectors, double per_h, double share, const double* jump) {
-        const D d;
         const StageVectors v = vectors;
         const Index stride = fixed_or<Length>(v.stride);
         for (Index i = 0; i < stride; i += kLanes<D>) {
@@ -125,7 +108,6 @@ struct Stages {
     }
 
     static void overshoot(const StageVectors& vectors, double reach) {
-        const D d;
         const StageVectors v = vectors;
         const Index stride = fixed_or<Length>(v.stride);
         const double* const end = v.g + (S - 1) * stride;
@@ -146,7 +128,6 @@ struct Stages {
     static HWY_INLINE void for_each_residual(const StageVectors& vectors, const double* mass_w,
                                              const double* shifts, const StagnationTest& given,
                                              const Use& use) {
-        const D d;
         const StageVectors v = vectors;
         const StagnationTest test = given;
         const Index stride = fixed_or<Length>(v.stride);
@@ -192,7 +173,6 @@ struct Stages {
     }
 
     static void advance(const StageVectors& vectors) {
-        const D d;
         const StageVectors v = vectors;
         const Index stride = fixed_or<Length>(v.stride);
         for (Index i = 0; i < stride; i += kLanes<D>) {
@@ -248,9 +228,9 @@ StageKernels choose_stage_kernels(int stages, Index n, Index stride) {
         return with_length(stride, [&](auto length) STIFFRK_LAMBDA {
             using Chosen = Stages<kStages, length()>;
             return StageKernels{
-                Chosen::predict, Chosen::predict_damped, Chosen::beyond, Chosen::residual, Chosen::correct,
-                whole,           Chosen::start_slope,    Chosen::slopes, Chosen::probe,    Chosen::overshoot,
-                Chosen::doubt,   Chosen::keep_doubtful,  Chosen::advance};
+                Chosen::predict, Chosen::predict,       Chosen::beyond, Chosen::residual, Chosen::correct,
+                whole,           Chosen::start_slope,   Chosen::slopes, Chosen::probe,    Chosen::overshoot,
+                Chosen::doubt,   Chosen::keep_doubtful, Chosen::advance};
         });
     });
 }

@@ -32,7 +32,7 @@ struct StageKernels {
     /// Sets W and the stage values from the last step's polynomial, for h = ratio h_old (8.5'); to Z = 0 for
     /// ratio 0.
     void (*predict)(const StageVectors&, double ratio);
-    /// The same with RadauFormulas::damped_beyond, for a positive ratio.
+    /// The same with the damping of RadauFormulas::beyond.
     void (*predict_damped)(const StageVectors&, double ratio, double damping);
     /// out = u(1 + ahead) - u(1) by that formula.
     void (*beyond)(const StageVectors&, double ahead, double damping, double* out);

@@ -12,10 +12,10 @@ namespace {
 template <Index Length>
 struct SdirkStages {
     using D = TagFor<Length>;
+    static constexpr D d{};
 
     static void begin_stage(const SdirkVectors& vectors, double* z, int count, const double* a,
                             const double* guess, const double* sources) {
-        const D d;
         const SdirkVectors v = vectors;
         const Index stride = fixed_or<Length>(v.stride);
         with_constant<0, kSdirkStages>(count, [&](auto terms) STIFFRK_LAMBDA {
@@ -37,7 +37,6 @@ struct SdirkStages {
 
     /// Applies the correction of the components from i on, and returns it weighted.
     static HWY_INLINE hn::Vec<D> apply(const SdirkVectors v, double* z, Index i, hn::Vec<D> correction) {
-        const D d;
         const auto increment = hn::LoadU(d, z + i);
         const auto scaled = hn::Mul(correction, hn::LoadU(d, v.weights + i));
         hn::StoreU(hn::Add(hn::Add(hn::LoadU(d, v.y + i), increment), correction), d, v.g + i);
@@ -47,7 +46,6 @@ struct SdirkStages {
     }
 
     static double correct(const SdirkVectors& vectors, double* z) {
-        const D d;
         const SdirkVectors v = vectors;
         auto sum = hn::Zero(d);
         for (Index i = 0; i < fixed_or<Length>(v.stride); i += kLanes<D>) {
@@ -60,7 +58,6 @@ struct SdirkStages {
     template <int N>
     static double whole_pass(const SdirkVectors& vectors, double* z, const double* mass_gap, double shift,
                              const double* inverse) {
-        const D d;
         const SdirkVectors v = vectors;
         auto squares = hn::Zero(d);
         const auto residual = [&](int j) STIFFRK_LAMBDA {
@@ -74,7 +71,6 @@ struct SdirkStages {
     }
 
     static void advance(const SdirkVectors& vectors, const SdirkMethod& method) {
-        const D d;
         const SdirkVectors v = vectors;
         const Index stride = fixed_or<Length>(v.stride);
         for (Index i = 0; i < stride; i += kLanes<D>) {

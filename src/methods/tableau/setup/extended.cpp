@@ -1,6 +1,5 @@
 #include "methods/tableau/setup/extended.hpp"
 
-#include <algorithm>
 #include <cmath>
 #include <utility>
 
