@@ -63,9 +63,18 @@ stiffrk_status stiffrk_ensemble_set_batch(stiffrk_ensemble* ensemble, stiffrk_ba
     return set_with(ensemble, [&](EnsembleConfig& config) {
         if (f == nullptr && jacobian != nullptr)
             refuse(STIFFRK_BAD_OPTION, "f must not be NULL if there is a batch Jacobian");
-        config.rhs = f;
-        config.jacobian = jacobian;
-        config.user = user;
+        config.set_batch(f, jacobian, user, {});
+    });
+}
+
+stiffrk_status stiffrk_ensemble_set_sparse_batch(stiffrk_ensemble* ensemble, stiffrk_batch_fn f,
+                                                 const int32_t* starts, const int32_t* rows,
+                                                 stiffrk_batch_fn jacobian, void* user) {
+    return set_with(ensemble, [&](EnsembleConfig& config) {
+        if (f == nullptr) refuse(STIFFRK_BAD_OPTION, "f must not be NULL");
+        const Index n = ensemble->model.config.n;
+        check_pattern(n, starts, rows);
+        config.set_batch(f, jacobian, user, {{starts, starts + n + 1}, {rows, rows + starts[n]}, {}});
     });
 }
 

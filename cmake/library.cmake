@@ -89,7 +89,7 @@ foreach(source IN LISTS sources)
 endforeach()
 # An ensemble's members must get the same bits whichever path through the code their neighbours choose.
 set(lane_sources ${sources})
-list(FILTER lane_sources INCLUDE REGEX "/src/(ensemble|methods/radau/lanes)/")
+list(FILTER lane_sources INCLUDE REGEX "/src/ensemble/")
 set_property(SOURCE ${lane_sources} APPEND PROPERTY COMPILE_OPTIONS -ffp-contract=off -Wno-psabi)
 # These run only when a method is set up, and -O1 saves a third of their compile time.
 file(GLOB tableau_setup src/methods/tableau/setup/*.cpp src/methods/registry.cpp capi/tableau.cpp capi/methods.cpp)

@@ -1,5 +1,5 @@
-// Times ensembles beside a loop over another library's RADAU5 at equal achieved error, and measures how they
-// scale with threads and with the number of members.
+// Times ensembles beside a loop over another library's RADAU5 or RODAS at equal achieved error, and measures
+// how they scale with threads and with the number of members.
 #include <dlfcn.h>
 
 #include <filesystem>
@@ -19,29 +19,33 @@ using Values = std::vector<double>;
 
 constexpr const char* usage =
     "usage: bench_ensemble [--only robertson|pollution] [--part speed|scaling] [--callbacks O2|native]\n"
-    "                      [--jacobian given|differences] [--rtol 1e-6] [--fraction 1] [--batch-size 0]\n"
-    "                      [--format text|csv|json] [PEER.so...]\n"
-    "The default peer is the RADAU5 in Debian's r-cran-desolve. --fraction scales the number of members.";
+    "                      [--jacobian given|differences] [--method auto] [--rtol 1e-6] [--fraction 1]\n"
+    "                      [--batch-size 0] [--format text|csv|json] [PEER.so...]\n"
+    "A peer exports RADAU5, or else RODAS; the default is Debian's r-cran-desolve. --fraction scales the "
+    "number of members.";
 constexpr const char* desolve = "/usr/lib/R/site-library/deSolve/libs/deSolve.so";
 /// Errors are measured on this many members.
-constexpr std::size_t kSample = 1000;
+constexpr std::size_t kSample = 200;
 
 struct Peer {
     explicit Peer(const std::string& path) : name(std::filesystem::path(path).filename()) {
         // Deep binding keeps our DEC and SOL from taking the place of the peer's.
         void* handle = dlopen(std::filesystem::absolute(path).c_str(), RTLD_NOW | RTLD_LOCAL | RTLD_DEEPBIND);
         if (handle == nullptr) throw std::runtime_error(dlerror());
-        radau5 = dlsym(handle, "radau5_");
-        if (radau5 == nullptr) throw std::runtime_error(name + " has no RADAU5");
+        entry = dlsym(handle, "radau5_");
+        is_rodas = entry == nullptr;
+        if (is_rodas) entry = dlsym(handle, "rodas_");
+        if (entry == nullptr) throw std::runtime_error(name + " has neither RADAU5 nor RODAS");
         is_desolve = dlsym(handle, "getconra_") != nullptr;
     }
     template <class... Pointers>
     void call(Pointers... arguments) const {
-        reinterpret_cast<void (*)(Pointers...)>(radau5)(arguments...);
+        reinterpret_cast<void (*)(Pointers...)>(entry)(arguments...);
     }
 
     std::string name;
-    void* radau5;
+    void* entry;
+    bool is_rodas;
     bool is_desolve;
 };
 
@@ -59,13 +63,14 @@ struct Case {
     const Chemistry& chemistry;
     bool differences;
     int batch_size;
+    std::string method;
     Values rates;  ///< of all members
 
     [[nodiscard]] Result peer(const Peer& library, std::size_t count, double tolerance,
                               std::size_t first = 0) const {
         Result result{.y = stiffrk::testproblems::repeated(chemistry.y0, count)};
         const int n = static_cast<int>(chemistry.y0.size()), zero = 0, ijac = differences ? 0 : 1;
-        const int lwork = 4 * n * n + 12 * n + 20, liwork = 3 * n + 20;
+        const int lwork = 4 * n * n + 14 * n + 20, liwork = 3 * n + 20;
         Values work(lwork);
         std::vector<int> iwork(liwork);
         const auto jac = library.is_desolve ? reinterpret_cast<void (*)()>(chemistry.desolve_jac)
@@ -76,9 +81,15 @@ struct Case {
             std::fill_n(iwork.begin(), 20, 0);
             double t = 0, h = 1e-6, rtol = tolerance, atol = tolerance * chemistry.atol_over_rtol;
             int ipar[3] = {}, idid = 0;
-            library.call(&n, chemistry.fcn, &t, &result.y[k * n], &chemistry.t_end, &h, &rtol, &atol, &zero,
-                         jac, &ijac, &n, &n, jac, &zero, &zero, &zero, jac, &zero, work.data(), &lwork,
-                         iwork.data(), &liwork, &rates[(first + k) * chemistry.rates.size()], ipar, &idid);
+            const double* const own = &rates[(first + k) * chemistry.rates.size()];
+            if (library.is_rodas)
+                library.call(&n, chemistry.fcn, &zero, &t, &result.y[k * n], &chemistry.t_end, &h, &rtol,
+                             &atol, &zero, jac, &ijac, &n, &n, jac, &zero, jac, &zero, &zero, &zero, jac,
+                             &zero, work.data(), &lwork, iwork.data(), &liwork, own, ipar, &idid);
+            else
+                library.call(&n, chemistry.fcn, &t, &result.y[k * n], &chemistry.t_end, &h, &rtol, &atol,
+                             &zero, jac, &ijac, &n, &n, jac, &zero, &zero, &zero, jac, &zero, work.data(),
+                             &lwork, iwork.data(), &liwork, own, ipar, &idid);
             if (idid != 1) throw std::runtime_error(library.name + " failed on " + chemistry.name);
             result.steps += iwork[15] / static_cast<double>(count);
         }
@@ -101,6 +112,9 @@ struct Case {
         stiffrk_ensemble_set_threads(e.get(), threads);
         stiffrk_solver* model = stiffrk_ensemble_model(e.get());
         stiffrk_set_dense_jacobian(model, differences ? nullptr : chemistry.jacobian);
+        stiffrk_set_autonomous(model, 1);
+        if (stiffrk_set_method(model, method.c_str()) != STIFFRK_OK)
+            throw std::runtime_error(stiffrk_message(model));
         stiffrk_set_tolerances(model, tolerance, tolerance * chemistry.atol_over_rtol);
         if (stiffrk_ensemble_solve(e.get(), 0, chemistry.t_end, static_cast<int64_t>(count), result.y.data(),
                                    rates.data(), reports.data()) != STIFFRK_OK)
@@ -134,7 +148,7 @@ void keep_faster(Result& best, Result latest) {
 /// The fastest peer at `rtol`, against stiffrk at a tolerance that gives no larger an error.
 std::vector<Cell> speed(const Case& c, std::size_t count, double rtol, const std::vector<Peer>& peers) {
     const std::size_t sample = std::min(count, kSample);
-    const Values reference = c.peer(peers[0], sample, std::min(1e-11, 1e-4 * rtol)).y;
+    const Values reference = c.peer(peers[0], sample, std::clamp(1e-4 * rtol, 1e-13, 1e-11)).y;
     const Peer* peer = nullptr;
     Result theirs;
     for (int round = 0; round < 3; ++round) {
@@ -144,7 +158,7 @@ std::vector<Cell> speed(const Case& c, std::size_t count, double rtol, const std
         }
     }
     const double goal = c.error(theirs.y, reference);
-    double tolerance = std::min(1e-2, 100 * rtol);
+    double tolerance = std::min(1e-1, 100 * rtol);
     while (c.error(c.ours(sample, tolerance).y, reference) > goal) tolerance *= 0.9;
 
     // Whole ensembles take turns with parts of the peer's loop, so that both meet the same noise.
@@ -191,8 +205,9 @@ std::vector<Cell> scaling(const Case& c, std::size_t count, double rtol) {
 
 void run_command(const std::vector<std::string>& words) {
     std::map<std::string, std::string> options = {
-        {"--only", ""},     {"--part", ""},      {"--callbacks", ""},   {"--jacobian", ""},
-        {"--rtol", "1e-6"}, {"--fraction", "1"}, {"--batch-size", "0"}, {"--format", "text"}};
+        {"--only", ""},      {"--part", ""},        {"--callbacks", ""},
+        {"--jacobian", ""},  {"--rtol", "1e-6"},    {"--method", "auto"},
+        {"--fraction", "1"}, {"--batch-size", "0"}, {"--format", "text"}};
     std::vector<std::string> paths = parse_options(words, options, usage);
     const auto wanted = [&](const char* option, const char* value) {
         return options[option].empty() || options[option] == value;
@@ -217,7 +232,7 @@ void run_command(const std::vector<std::string>& words) {
                     std::max(1.0, chemistry.count * std::stod(options["--fraction"])));
                 const bool scales = wanted("--part", "scaling") && native && !differences;
                 const Case c{
-                    chemistry, differences, std::stoi(options["--batch-size"]),
+                    chemistry, differences, std::stoi(options["--batch-size"]), options["--method"],
                     stiffrk::testproblems::varied_rates(chemistry.rates, scales ? 10 * count : count)};
                 const auto add = [&](Table& table, std::vector<Cell> row) {
                     row.insert(row.begin(),

@@ -34,6 +34,13 @@ module c_stiffrk_ensemble
             type(c_ptr), value :: ensemble, user
             type(c_funptr), value :: f, jacobian
         end function
+        integer(c_int32_t) function c_ensemble_set_sparse_batch(ensemble, f, starts, rows, jacobian, user) &
+            bind(c, name="stiffrk_ensemble_set_sparse_batch")
+            import
+            type(c_ptr), value :: ensemble, user
+            type(c_funptr), value :: f, jacobian
+            integer(c_int32_t), intent(in) :: starts(*), rows(*)
+        end function
         integer(c_int32_t) function c_ensemble_set_batch_size(ensemble, size) &
             bind(c, name="stiffrk_ensemble_set_batch_size")
             import

@@ -13,6 +13,7 @@ module stiffrk_ensembles
     public :: stiffrk_ensemble_set_pivot_order, stiffrk_ensemble_set_threads
     public :: stiffrk_ensemble_solve, stiffrk_ensemble_solve_at, stiffrk_ensemble_cause
     public :: stiffrk_ensemble_solve_sensitivities, stiffrk_ensemble_stop
+    public :: stiffrk_ensemble_set_sparse_batch, stiffrk_batch_sparse_jacobian_fn
 
     ! The first index runs over the points of the batch.
     abstract interface
@@ -27,6 +28,13 @@ module stiffrk_ensembles
             import
             real(c_double), intent(in) :: t(:), y(:, :), parameters(:, :)
             real(c_double), intent(inout) :: matrix(:, :, :)
+            integer(c_int32_t), intent(inout) :: codes(:)
+            class(*), intent(inout) :: user
+        end function
+        integer function stiffrk_batch_sparse_jacobian_fn(t, y, parameters, values, codes, user)
+            import
+            real(c_double), intent(in) :: t(:), y(:, :), parameters(:, :)
+            real(c_double), intent(inout) :: values(:, :)
             integer(c_int32_t), intent(inout) :: codes(:)
             class(*), intent(inout) :: user
         end function
@@ -51,6 +59,8 @@ module stiffrk_ensembles
         logical :: no_user = .true.  ! stands in if the caller gave none
         integer(c_int32_t), allocatable :: causes(:, :)  ! and culprits, if the members were solved in parts
         logical :: stop_requested = .false.  ! C forgets a request from one part to the next
+        integer :: entries = 0
+        procedure(stiffrk_batch_sparse_jacobian_fn), pointer, nopass :: sparse_jacobian => null()
     end type
 
     type :: stiffrk_ensemble
@@ -148,21 +158,52 @@ contains
         procedure(stiffrk_batch_fn) :: f
         procedure(stiffrk_batch_jacobian_fn), optional :: jacobian
         class(*), target, optional :: user
-        status = STIFFRK_BAD_OPTION
-        if (.not. associated(e%batch)) return
-        if (associated(e%model%context%rhs)) then
-            e%model%context%message = "an ensemble for batch callbacks must be created without f"
-            call remember_refusal(e%model)
-            return
-        end if
+        if (refuses_batch(e, status)) return
         status = passed(e%model, c_ensemble_set_batch(e%handle, c_funloc(call_batch), &
                                  address_if(present(jacobian), c_funloc(call_batch_jacobian)), c_loc(e%batch)))
         if (status /= STIFFRK_OK) return
-        e%batch%rhs => f
+        call keep_batch(e%batch, f, user)
         if (present(jacobian)) e%batch%jacobian => jacobian
-        e%batch%user => e%batch%no_user
-        if (present(user)) e%batch%user => user
     end function
+
+    ! The pattern is as for stiffrk_set_sparse_jacobian, and entry i of point k goes to values(k, i).
+    integer function stiffrk_ensemble_set_sparse_batch(e, f, starts, rows, jacobian, user) result(status)
+        type(stiffrk_ensemble), intent(in) :: e
+        procedure(stiffrk_batch_fn) :: f
+        integer, intent(in) :: starts(:), rows(:)
+        procedure(stiffrk_batch_sparse_jacobian_fn), optional :: jacobian
+        class(*), target, optional :: user
+        if (refuses_batch(e, status)) return
+        if (setting_misshapen(e%model, "starts", shape(starts), [e%model%n + 1], status)) return
+        if (setting_misshapen(e%model, "rows", shape(rows), [starts(size(starts)) - 1], status)) return
+        status = passed(e%model, c_ensemble_set_sparse_batch(e%handle, c_funloc(call_batch), starts - 1, rows - 1, &
+                                 address_if(present(jacobian), c_funloc(call_batch_sparse_jacobian)), c_loc(e%batch)))
+        if (status /= STIFFRK_OK) return
+        call keep_batch(e%batch, f, user)
+        if (present(jacobian)) e%batch%sparse_jacobian => jacobian
+        e%batch%entries = size(rows)
+    end function
+
+    logical function refuses_batch(e, status)
+        type(stiffrk_ensemble), intent(in) :: e
+        integer, intent(out) :: status
+        status = STIFFRK_BAD_OPTION
+        refuses_batch = .true.
+        if (.not. associated(e%batch)) return
+        refuses_batch = associated(e%model%context%rhs)
+        if (.not. refuses_batch) return
+        e%model%context%message = "an ensemble for batch callbacks must be created without f"
+        call remember_refusal(e%model)
+    end function
+
+    subroutine keep_batch(batch, f, user)
+        type(batch_callbacks), pointer, intent(in) :: batch
+        procedure(stiffrk_batch_fn) :: f
+        class(*), target, optional :: user
+        batch%rhs => f
+        batch%user => batch%no_user
+        if (present(user)) batch%user => user
+    end subroutine
 
     integer function stiffrk_ensemble_set_batch_size(e, size) result(status)
         type(stiffrk_ensemble), intent(in) :: e
@@ -366,6 +407,18 @@ contains
         call c_f_pointer(result, matrix, [ld, c%n, c%n])
         call_batch_jacobian = c%jacobian(t, y(:count, :c%n), parameters(:count, :c%parameter_count), &
                                          matrix(:count, :, :), codes, c%user)
+    end function
+
+    integer(c_int) function call_batch_sparse_jacobian(count, ld, t, y, parameters, values, codes, user) bind(c, name="")
+        integer(c_int32_t), value :: count, ld
+        real(c_double), intent(in) :: t(count), y(ld, *), parameters(ld, *)
+        real(c_double), intent(inout) :: values(ld, *)
+        integer(c_int32_t), intent(inout) :: codes(count)
+        type(c_ptr), value :: user
+        type(batch_callbacks), pointer :: c
+        call c_f_pointer(user, c)
+        call_batch_sparse_jacobian = c%sparse_jacobian(t, y(:count, :c%n), parameters(:count, :c%parameter_count), &
+                                                       values(:count, :c%entries), codes, c%user)
     end function
 
 end module stiffrk_ensembles

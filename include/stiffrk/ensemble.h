@@ -65,21 +65,31 @@ STIFFRK_API int32_t stiffrk_ensemble_cause(const stiffrk_ensemble* ensemble, int
  *  stiffrk_message() if one of them fails. It has no run, so stiffrk_current_stop() gives -1. */
 STIFFRK_API stiffrk_solver* stiffrk_ensemble_model(stiffrk_ensemble* ensemble);
 
-/** Runs the three-stage Radau IIA method across SIMD lanes, with these callbacks in place of the model's. A
- *  NULL `jacobian` means differences, and a NULL f restores the default, one member at a time.
+/** Runs a Rosenbrock method across SIMD lanes, with these callbacks in place of the model's. A NULL
+ * `jacobian` means differences, and a NULL f restores the default, one member at a time.
  *
- *  The tolerances mean what they do for "radau5", and with "auto" they bound the dense output too. Of the
- *  model's other settings, the mass matrix, the nonnegative components, the limits on steps and the Newton
- *  tolerance apply. So does stiffrk_set_consistency(); without it, initial values are trusted. Other methods
- *  and their options, an index above 1, events, stop times, observers and equal steps are
+ *  The model may name "rodas3", "rodas4" or "rodas5p"; with "auto" and "radau5", rtol chooses. The tolerances
+ *  bound the outputs too. A member whose Jacobian proves rough starts again with differences, and one that
+ * the lanes cannot serve as a single system under "auto", with one point to a call.
+ *
+ *  Of the model's other settings, the mass matrix, the nonnegative components, the limits on steps and
+ *  stiffrk_set_autonomous() apply. So does stiffrk_set_consistency(); without it, initial values are trusted.
+ *  Other methods and their options, an index above 1, events, stop times, observers and equal steps are
  *  #STIFFRK_UNSUPPORTED. */
 STIFFRK_API stiffrk_status stiffrk_ensemble_set_batch(stiffrk_ensemble* ensemble, stiffrk_batch_fn f,
                                                       stiffrk_batch_fn jacobian, void* user);
+/** stiffrk_ensemble_set_batch() for a Jacobian with this pattern, which is as for
+ *  stiffrk_set_sparse_jacobian(). Entry e of point k goes to result[e * ld + k], which is zeroed. A NULL
+ *  `jacobian` means coloured differences. */
+STIFFRK_API stiffrk_status stiffrk_ensemble_set_sparse_batch(stiffrk_ensemble* ensemble, stiffrk_batch_fn f,
+                                                             const int32_t* starts, const int32_t* rows,
+                                                             stiffrk_batch_fn jacobian, void* user);
 /** The most points in a call of a batch callback, rounded up to a multiple of 8. 0, the default, suits
  *  compiled code. A callback with a high cost for each call wants hundreds or more, up to 65536. */
 STIFFRK_API stiffrk_status stiffrk_ensemble_set_batch_size(stiffrk_ensemble* ensemble, int32_t size);
-/** The order in which the lanes eliminate the n variables. With NULL, the default, systems of 8 equations or
- *  more get one that keeps their factors sparse, at the cost of one Jacobian for each member. */
+/** The order in which the lanes eliminate the n variables. With NULL, the default, they get one that keeps
+ *  the factors sparse: from the declared pattern, or else, from 8 equations on, from one more Jacobian for
+ *  each member. */
 STIFFRK_API stiffrk_status stiffrk_ensemble_set_pivot_order(stiffrk_ensemble* ensemble, const int32_t* order);
 /** Spreads the members over this many threads, from 1 (the default) to 1024. More than one is a promise that
  *  the callbacks may run at the same time. */

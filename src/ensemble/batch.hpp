@@ -2,7 +2,7 @@
 #pragma once
 
 #include "driver/run/diagnosis.hpp"
-#include "methods/radau/lanes/problem.hpp"
+#include "ensemble/lanes/problem.hpp"
 
 namespace stiffrk {
 
@@ -35,7 +35,7 @@ struct Ending {
 class Recorder {
   public:
     virtual void record(Index member, const Ending& ending) = 0;
-    /// In place of that: solves the member from its start as a single system, which can rest at a bound.
+    /// In place of that: solves the member from its start as a single system, with the method `auto`.
     virtual void hand_over(Index member) = 0;
 
   protected:

@@ -20,26 +20,42 @@ constexpr Index kMostLaneMemory = Index{1} << 26;
 /// More lanes make for fewer calls and fuller Jacobian batches, and fewer stay in the cache. Set with
 /// bench/ensemble.cpp.
 Index batch_width(Index n, const EnsembleConfig& config, Index count) {
-    const Index weight = config.jacobian != nullptr ? 2 * n : n;
-    const Index best = weight <= 24 ? 64 : weight <= 64 ? 32 : weight <= 128 ? 16 : kTile;
+    const Index best = n <= 8 ? 40 : n <= 32 ? 24 : kTile;
     const Index wanted = config.batch_size > 0 ? config.batch_size : best;
-    const Index affordable = kMostLaneMemory / (8 * n * n + 52 * n + 2 * config.parameters + row::count);
+    const Index affordable = kMostLaneMemory / (2 * n * n + 30 * n + config.parameters + row::count);
     return round_up(std::max<Index>(1, std::min({wanted, affordable, count})), kTile);
 }
 
-BatchProblem batch_problem(const Config& model, const EnsembleConfig& config, Index count) {
+/// Unless the model names a Rosenbrock method, the tightest rtol chooses one.
+const RosenbrockMethod& lane_method(const Config& model) {
+    if (const RosenbrockMethod* const named = model.method.rosenbrock()) return *named;
+    const double rtol = std::ranges::min(model.tolerances().rtols);
+    return rtol >= 1e-5 ? kRodas4 : kRodas5p;
+}
+
+/// The probe guards the dense output, and looks between the stages at what t or a constraint does. Where
+/// neither matters, a step may pass over a transient that has died out by its end.
+bool needs_probe(const Config& model, const Members& members) {
+    const auto is_inside = [&](double t) { return t != members.t0 && t != members.t_end; };
+    return !model.is_autonomous || model.mass.exists() || !model.nonnegative.empty() ||
+           std::ranges::any_of(members.times, is_inside);
+}
+
+BatchProblem batch_problem(const Config& model, const EnsembleConfig& config, const Members& members) {
     BatchProblem problem{
         .n = model.n,
         .parameters = config.parameters,
         .rhs = config.rhs,
         .jacobian = config.jacobian,
+        .pattern = config.pattern.exists() ? &config.pattern : nullptr,
         .user = config.user,
-        .is_vigilant = model.method.has(kVigilance),
+        .method = &lane_method(model),
+        .probes = needs_probe(model, members),
         .has_mass = model.mass.exists(),
         .algebraic = model.mass.exists() && !find_algebraic_equations(model.mass).rows.empty(),
         .mass = {},
         .pivot_order = config.pivot_order,
-        .width = batch_width(model.n, config, count),
+        .width = batch_width(model.n, config, members.count),
         .first_step = model.first_step,
         .settings = model.settings()};
     if (problem.has_mass)
@@ -100,18 +116,22 @@ class alignas(64) Worker final : Recorder {
     const Report& latest() const { return latest_; }
 
   private:
+    void make_solo() {
+        if (!solo_) solo_.emplace(job_->model, job_->problem, job_->members, Caller{host, job_->stop});
+    }
+
     bool prepare() {
         if (run_ || orders_) return true;
         try {
-            if (job_->problem.rhs != nullptr) {
-                solo_.emplace(job_->model, job_->problem, job_->members, Caller{host, job_->stop});
-                if (job_->problem.algebraic) first_calls_.resize(job_->share);
+            if (job_->problem.rhs != nullptr && job_->problem.algebraic) {
+                make_solo();
+                first_calls_.resize(job_->share);
             }
             // An empty interval needs no callback, so the single-system run can serve it.
             if (job_->problem.rhs != nullptr && job_->members.t0 != job_->members.t_end) {
                 queue_.reserve(job_->share);
-                engine_.emplace(job_->problem, job_->members, static_cast<Recorder&>(*this), *solo_,
-                                Caller{host, job_->stop});
+                engine_.emplace(job_->problem, job_->members, job_->share, static_cast<Recorder&>(*this),
+                                solo_ ? &*solo_ : nullptr, Caller{host, job_->stop});
                 orders_.emplace(*engine_, job_->members, job_->share);
             } else {
                 config_ = job_->model;
@@ -153,7 +173,8 @@ class alignas(64) Worker final : Recorder {
         if (report.status == STIFFRK_OK) return;
         ++failures;
         try {
-            if (latest_.cause().code != STIFFRK_CAUSE_NONE) causes[k] = latest_.cause();
+            if (const Cause cause = latest_.cause(); cause.code != STIFFRK_CAUSE_NONE || cause.culprit >= 0)
+                causes[k] = cause;
         } catch (const std::bad_alloc&) {  // the status still stands
         }
         if (k > first_failed) return;
@@ -228,6 +249,7 @@ class alignas(64) Worker final : Recorder {
     void hand_over(Index k) override {
         try {
             if (!run_) {
+                make_solo();
                 config_ = solo_->config;
                 config_.consistency = STIFFRK_START_TRUST;
                 run_.emplace(config_, latest_);
@@ -301,7 +323,7 @@ stiffrk_status solve_ensemble(const Config& model, const EnsembleConfig& config,
                               std::atomic<bool>& stop, Causes& causes, Report& report) {
     causes.clear();
     if (members.count == 0) return STIFFRK_OK;
-    BatchProblem problem = batch_problem(model, config, members.count);
+    BatchProblem problem = batch_problem(model, config, members);
     const Index share = share_size(problem, members.count, config.threads);
     Job job{model, members, std::move(problem), share, stop};
     const Index shares = (members.count - 1) / share + 1;

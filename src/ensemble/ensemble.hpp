@@ -18,10 +18,18 @@ struct EnsembleConfig {
     Index parameters = 0;
     stiffrk_batch_fn rhs = nullptr;  ///< null: one member at a time
     stiffrk_batch_fn jacobian = nullptr;
+    SparseMatrix pattern;  ///< of the Jacobian, if it is declared
     void* user = nullptr;
     Index batch_size = 0;
     std::vector<Index> pivot_order;
     int threads = 1;
+
+    void set_batch(stiffrk_batch_fn f, stiffrk_batch_fn dfdy, void* context, SparseMatrix places) {
+        rhs = f;
+        jacobian = dfdy;
+        user = context;
+        pattern = std::move(places);
+    }
 };
 
 /// Throws a Refusal for the settings of a model that the lanes cannot honour.

@@ -4,66 +4,58 @@
 #include <span>
 #include <vector>
 
+#include "ensemble/lanes/lanes.hpp"
 #include "ensemble/solo.hpp"
-#include "methods/radau/lanes/jacobians.hpp"
 
 namespace stiffrk {
 
-/// One thread's lanes. Only the constructor allocates.
+/// One thread's lanes. A round gives each lane one attempt. Which lanes share a round or a call depends on
+/// the neighbours, but a member's own arithmetic never does.
 ///
-/// A round gives each lane one attempt: Jacobians, factors, Newton passes, their check, error test. Which
-/// lanes share a round or a call depends on the neighbours, but a member's own arithmetic never does.
-///
-/// The lanes only clip nonnegative components. A member that presses on a bound, or fails near one or at a
-/// degenerate point, is handed over to the single solver.
+/// The lanes serve smooth runs. A member whose J proves wrong starts again with differences. One that presses
+/// on a bound, turns rough or fails is handed over to the single solver, which can also say why.
 class LaneEngine {
   public:
-    LaneEngine(const BatchProblem& problem, const Members& members, Recorder& recorder, Solo& solo,
-               Caller caller);
+    /// For up to `most` members at a time. A DAE needs `solo`. Throws std::bad_alloc.
+    LaneEngine(const BatchProblem& problem, const Members& members, Index most, Recorder& recorder,
+               Solo* solo, Caller caller);
 
     /// Runs the listed members, whose values are finite, and records each.
     void run(std::span<const Index> queue);
 
     Lanes lanes;
-    BatchCalls calls;
-    LaneJacobians jacobians;
 
   private:
-    void fill(Index k, Index member);
-    void copy_lane(Index from, Index to);
-    void close_ranks();
-    void retire(Index k, Failure failure);
-    void retire(Index k, Outcome outcome);
-    bool may_do_alone(Index k, const Failure& failure) const;
-    void hand_over(Index k);
-    void refill(Index k);
+    /// What is known of a lane's member beside its rows.
+    struct Tenant {
+        Index member = 0;
+        Index outputs = 0;  ///< that it has written
+        Progress progress;
+        double failures = 0;  ///< of its attempts, at the last review
+    };
 
-    void refresh_jacobians();
-    void admit_entries(Index columns);
-    void evaluate_stages();
-    void evaluate_aside(const Columns& stage, bool may_refuse);
-    void test_for_stagnation();
-    void fail(Index k, int32_t code);
-    DenseOutput dense_output(Index k) const;
-    void write_outputs(Index k);
-    double* select(Index k);
-    bool restore(Index k);
-    bool is_held_back(Index k);
-    std::optional<Failure> review(Index k);
+    void run_rounds(std::span<const Index> queue);
+    void fill(Index k, Index member);
+    void refill(Index k);
+    void close_ranks();
     void attend(Index k);
-    Counters counters(Index k) const;
+    void write_outputs(Index k);
+    double* copy_out(const double* array, Index k, double* to) const;
+    bool restore(Index k);
+    bool is_rough(Index k);
+    void give_up(Index k);
+    void withdraw(Index k, bool has_wrong_jacobian);
+    void retire(Index k, const Failure& failure);
 
     const BatchProblem& problem_;
     const Members& members_;
     Recorder& recorder_;
-    Solo& solo_;
+    Solo* const solo_;
 
     std::span<const Index> queue_;
-    // For each lane.
-    std::vector<Index> member_;
-    std::vector<Index> outputs_;  ///< that it has written
-    std::vector<Progress> progress_;
-    Buffer one_;  ///< a vector of one member
+    std::vector<Index> doubted_;  ///< the members that wait for a run with differences
+    std::vector<Tenant> tenants_;
+    Buffer one_;  ///< two vectors of one member
     Index busy_ = 0;
 };
 

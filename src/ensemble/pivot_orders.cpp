@@ -20,8 +20,9 @@ PivotOrders::PivotOrders(LaneEngine& engine, const Members& members, Index most)
       members_(members),
       n_(engine.lanes.n),
       words_(words_for(n_ * n_)),
-      in_use_(n_ >= kLeastReordered && engine.lanes.problem.pivot_order.empty()),
-      markowitz_(n_) {
+      in_use_(n_ >= kLeastReordered && engine.lanes.problem.pivot_order.empty() &&
+              engine.lanes.problem.pattern == nullptr),
+      markowitz_(in_use_ ? n_ : 0) {
     if (!in_use_) return;
     const Index patterns = kMostPatterns + engine.lanes.problem.width;
     seen_.resize(words_ * engine.lanes.ld);
@@ -58,8 +59,8 @@ void PivotOrders::run(std::span<const Index> queue) {
 void PivotOrders::probe(std::span<const Index> batch) {
     Lanes& lanes = engine_.lanes;
     const Index parameters = lanes.problem.parameters;
-    const Index columns = round_up(std::ssize(batch), kTile);
-    for (Index k = 0; k < columns; ++k) {
+    lanes.columns = round_up(std::ssize(batch), kTile);
+    for (Index k = 0; k < lanes.columns; ++k) {
         const Index member = batch[k < std::ssize(batch) ? k : 0];
         const double* const y = members_.y + member * n_;
         double least = INFINITY;
@@ -67,19 +68,18 @@ void PivotOrders::probe(std::span<const Index> batch) {
         if (std::isinf(least)) least = 0;
         for (Index i = 0; i < n_; ++i) {
             const double nudge = lanes.atol[i] + kNudge * std::max(std::abs(y[i]), least);
-            lanes.side.y[i * lanes.ld + k] = y[i] + nudge;
-            lanes.increments[i * lanes.ld + k] = nudge;
+            lanes.y[i * lanes.ld + k] = y[i] + nudge;
+            lanes.u[0][i * lanes.ld + k] = nudge;
         }
-        lanes.side.t[k] = members_.t0;
+        lanes.t_start[k] = members_.t0;
+        lanes.f0[k] = 0;
         for (Index i = 0; i < parameters; ++i)
-            lanes.side.parameters[i * lanes.ld + k] = members_.parameters[member * parameters + i];
+            lanes.parameters[i * lanes.ld + k] = members_.parameters[member * parameters + i];
     }
-    engine_.jacobians.probe(columns);
-    lanes.kernels.fingerprint(lanes, columns, seen_.data());
+    find_patterns(lanes, seen_.data());
     // Where a callback objected, it may have left another member's values.
-    for (Index k = 0; k < columns; ++k)
-        for (Index word = 0; engine_.calls.verdicts[k] != 0 && word < words_; ++word)
-            seen_[word * lanes.ld + k] = 0;
+    for (Index k = 0; k < lanes.columns; ++k)
+        for (Index word = 0; std::isnan(lanes.f0[k]) && word < words_; ++word) seen_[word * lanes.ld + k] = 0;
 }
 
 Index PivotOrders::group_of(Index column) {

@@ -4,7 +4,7 @@ namespace stiffrk {
 namespace {
 
 Index result_rows(const BatchProblem& problem) {
-    return problem.jacobian != nullptr ? problem.n * problem.n : problem.n;
+    return std::max(problem.jacobian != nullptr ? problem.jacobian_size() : 0, problem.n);
 }
 
 }  // namespace
@@ -15,19 +15,25 @@ Config Solo::adapted(Config model, const BatchProblem& problem, Solo* self) {
     model.f = [](double t, const double* y, double* dydt, void* user) {
         Solo& solo = *static_cast<Solo*>(user);
         const int code = solo.call(solo.problem_.rhs, t, y);
-        for (Index i = 0; i < solo.problem_.n; ++i) dydt[i] = solo.point_.f[i * kTile];
+        for (Index i = 0; i < solo.problem_.n; ++i) dydt[i] = solo.point_.result[i * kTile];
         return code;
     };
+    model.method = {};
     model.batch = nullptr;
+    model.time_derivative = nullptr;
     model.threads = 1;
     model.jacobian = {};
     if (problem.jacobian == nullptr) return model;
     model.jacobian.dense = [](double t, const double* y, double* matrix, int32_t ld, void* user) {
         Solo& solo = *static_cast<Solo*>(user);
         const Index n = solo.problem_.n;
-        std::fill_n(solo.point_.f, n * n * kTile, 0.0);
+        const double* const values = solo.point_.result;
+        std::fill_n(solo.point_.result, solo.problem_.jacobian_size() * kTile, 0.0);
         const int code = solo.call(solo.problem_.jacobian, t, y);
-        for (Index e = 0; e < n * n; ++e) matrix[e % n + e / n * ld] = solo.point_.f[e * kTile];
+        const SparseMatrix* const pattern = solo.problem_.pattern;
+        Index e = 0;
+        const MatrixView places = pattern != nullptr ? pattern->view() : MatrixView::full(matrix, n, n, ld);
+        places.for_each_place([&](Index i, Index j) { matrix[i + j * ld] += values[e++ * kTile]; });
         return code;
     };
     return model;
@@ -41,8 +47,7 @@ Solo::Solo(const Config& model, const BatchProblem& problem, const Members& memb
       pool_(1 + problem.n + problem.parameters + result_rows(problem), kTile),
       point_{pool_.take(), pool_.take(problem.n), pool_.take(problem.parameters),
              pool_.take(result_rows(problem))},
-      system_(config),
-      jump_finder(system_, problem.n) {
+      system_(config) {
     system_.clock = {members.t0, std::min(members.t0, members.t_end), std::max(members.t0, members.t_end)};
     if (problem.algebraic) consistency_.emplace(config, system_, report);
 }
@@ -57,8 +62,8 @@ void Solo::select(Index member) {
 int Solo::call(stiffrk_batch_fn function, double t, const double* y) {
     std::fill_n(point_.t, kTile, t);
     for (Index i = 0; i < problem_.n; ++i) std::fill_n(point_.y + i * kTile, kTile, y[i]);
-    calls_.attempt(function, kTile, point_, point_.f);
-    return calls_.stopped() ? -1 : calls_.codes[0];
+    calls_.call(function, kTile, point_);
+    return calls_.codes[0];
 }
 
 stiffrk_status Solo::start(double* y) {

@@ -4,7 +4,7 @@
 #include "driver/initial/consistency.hpp"
 #include "driver/run/progress.hpp"
 #include "ensemble/batch.hpp"
-#include "methods/radau/lanes/calls.hpp"
+#include "ensemble/lanes/calls.hpp"
 
 namespace stiffrk {
 
@@ -41,9 +41,6 @@ class Solo {
     const Columns point_;
     UserSystem system_;
     std::optional<Consistency> consistency_;
-
-  public:
-    JumpFinder jump_finder;
 };
 
 }  // namespace stiffrk

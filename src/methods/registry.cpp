@@ -21,6 +21,7 @@ struct Method::Row {
     Appetite least{};
     std::unique_ptr<Stepper> (*make)(const Problem&, const Settings&, const RoomCheck&) = nullptr;
     bool has_opening = false;
+    const RosenbrockMethod* rosenbrock = nullptr;
 };
 
 namespace {
@@ -45,8 +46,9 @@ constexpr unsigned kModern = kZeroTolerances | kRelativeTime | kScaledIncrements
 
 template <const RosenbrockMethod& Coefficients>
 constexpr Method::Row rosenbrock(const char* name) {
-    return {
-        name, kModern, {1, 32}, [](auto& p, auto& s, auto&) { return make_rosenbrock(p, s, &Coefficients); }};
+    return {name,    kModern | kBatchCallback,
+            {1, 32}, [](auto& p, auto& s, auto&) { return make_rosenbrock(p, s, &Coefficients); },
+            false,   &Coefficients};
 }
 
 /// The first is the default.
@@ -112,6 +114,8 @@ void Method::require(Capability capability, const char* purpose) const {
     if (const size_t last = names.rfind(','); last != std::string::npos) names.replace(last, 1, " or");
     refuse(STIFFRK_UNSUPPORTED, "method is %s but must be %s %s", name_, names.c_str(), purpose);
 }
+
+const RosenbrockMethod* Method::rosenbrock() const { return row_->rosenbrock; }
 
 Appetite Method::least_appetite() const {
     if (!scheme_) return row_->least;

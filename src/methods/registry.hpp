@@ -9,6 +9,8 @@
 
 namespace stiffrk {
 
+struct RosenbrockMethod;
+
 namespace tableau {
 struct Tableau;
 struct Scheme;
@@ -20,7 +22,7 @@ enum Capability : uint16_t {
     kImplicitSystems = 1 << 1,
     kSensitivities = 1 << 2,
     kZeroTolerances = 1 << 3,    ///< it does not transform the tolerances, bar a floor set by rounding
-    kBatchCallback = 1 << 4,     ///< of an ensemble, whose lanes then run the method
+    kBatchCallback = 1 << 4,     ///< of an ensemble, whose lanes run a Rosenbrock method
     kTableauOptions = 1 << 5,    ///< diagonal iteration and Cash's control
     kIterativeSolvers = 1 << 6,  ///< GMRES, with or without a stored J
 
@@ -64,6 +66,8 @@ class Method {
     bool has(Capability capability) const { return (capabilities_ & capability) != 0; }
     /// Throws a Refusal that names the methods which have it. `purpose` ends the sentence.
     void require(Capability capability, const char* purpose) const;
+    /// Null unless it is a Rosenbrock method.
+    const RosenbrockMethod* rosenbrock() const;
     Appetite least_appetite() const;
     /// It has nodes outside its step, and so needs f before the start and beyond the end of a run.
     bool overshoots() const;

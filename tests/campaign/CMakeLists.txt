@@ -8,13 +8,7 @@ target_compile_options(campaign_shared PUBLIC $<$<CONFIG:Release>:-O2>)
 add_executable(campaign main.cpp trial.cpp)
 target_link_libraries(campaign PRIVATE campaign_shared stiffrk Threads::Threads)
 add_test(NAME campaign COMMAND campaign --groups 1 --solvers "auto|costly|gmres|matrix-free|varying-mass|implicit")
-# The lanes take no samples between their stages, and can miss a first pulse in the two families of hydrology.
-set(circuits "peak detector|rectifier|diode ladder|voltage doubler|bipolar inverters|MOS inverters|inrush|Jiles-Atherton")
-set(reactions "voltammetry|electrode|ignition|flame|Hill cascade|enzymes|titration|Gompertz")
-set(machines "contact|friction|tanks|valve|rate limiter|servo drive|thermostat|stick-slip|LuGre")
-set(bodies "infusions|target binding|squid axon")
-add_test(NAME campaign.lanes
-  COMMAND campaign --groups 1 --solvers lanes --only "^(${circuits}|${reactions}|${machines}|${bodies})$")
+add_test(NAME campaign.lanes COMMAND campaign --groups 1 --solvers lanes)
 
 file(GLOB feature_sources CONFIGURE_DEPENDS features/*.cpp)
 add_executable(feature_campaign ${feature_sources})

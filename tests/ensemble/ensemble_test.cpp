@@ -198,7 +198,12 @@ TEST(Ensemble, MemoryDoesNotGrowWithTheMembers) {
             heap.fail_from = fail_from;
             const stiffrk_status status =
                 stiffrk_ensemble_solve(e, 0, 1e-9, count, e.y0.data(), e.rates.data(), nullptr);
-            EXPECT_EQ(status, fail_from == INT64_MAX ? STIFFRK_OK : STIFFRK_OUT_OF_MEMORY);
+            // The lanes can do without the code for a new pattern.
+            const bool may_succeed = fail_from == INT64_MAX || kind == Callbacks::batch;
+            heap.fail_from = INT64_MAX;
+            EXPECT_TRUE(status == STIFFRK_OK ? may_succeed
+                                             : status == STIFFRK_OUT_OF_MEMORY && fail_from < INT64_MAX)
+                << status;
             return std::pair(heap.allocations, heap.peak_bytes);
         };
         use(1600);  // generates the code that later runs share

@@ -83,6 +83,8 @@ def solve_ensemble(
 
     Keyword Args:
         jac: jac(t, y, params) gives df/dy, of shape (n, n, m). By default it is found by differences.
+        jac_sparsity: The pattern of df/dy, as a matrix. jac then gives only its entries, column by column, of
+            shape (entries, m); differences take fewer calls.
         jit: True compiles fun and jac, written for one system, with Numba. They run in the lanes if the
             other options allow that, and else as if `vectorized` were false. By default an @njit function
             gets columns, unless it shows that it is written for one system; with False it always does.
@@ -91,7 +93,8 @@ def solve_ensemble(
         mass: As for `solve_ivp`, but constant.
         recoverable: As for `solve_ivp`. A vectorized call that raises is repeated on halves of its columns.
         consistency: As for `solve_ivp`, but if `vectorized` is true the default is "trust".
-        method, index, tstops, n_steps, step_control, diagonal_iterations, rhs_cost, jac_cost: As for
+        method: "rodas3", "rodas4" or "rodas5p"; by default rtol chooses. If `vectorized` is false, any.
+        index, tstops, n_steps, step_control, diagonal_iterations, rhs_cost, jac_cost: As for
             `solve_ivp`, if `vectorized` is false. So are a linear_solver given by name, sensitivities,
             sensitivity_control, dy0_dp, param_indices and param_scales.
 

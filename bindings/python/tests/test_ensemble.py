@@ -55,6 +55,27 @@ def bar(monkeypatch, capsys):
     return lambda: capsys.readouterr().err
 
 
+def entries(t, y, k):
+    b, c, square = k[2] * y[2], k[2] * y[1], 2 * k[1] * y[1]
+    return -k[0], k[0], b, -b - square, square, c, -c
+
+
+@pytest.mark.parametrize("options", [{}, {"vectorized": False}, {"jit": True}])
+def test_a_jacobian_as_the_values_of_its_pattern(options):
+    if options.get("jit"):
+        pytest.importorskip("numba")
+    pattern = [[1, 1, 1], [1, 1, 1], [0, 1, 0]]
+    expected = solve(jac=jacobian, vectorized=options.get("vectorized", True))
+    result = solve(jac=entries, jac_sparsity=pattern, **options)
+    assert_allclose(result.y_eval, expected.y_eval, rtol=1e-5, atol=1e-9)
+    assert result.nfev_extra.sum() <= 1.1 * expected.nfev_extra.sum()
+    assert_allclose(solve(jac_sparsity=pattern, **options).y, expected.y, rtol=1e-5)
+    with pytest.raises(ValueError, match="the result of jac has shape"):
+        solve(jac=entries, jac_sparsity=np.ones((3, 3)), **options)
+    with pytest.raises(TypeError, match="takes only a matrix"):
+        solve(jac_sparsity="detect", **options)
+
+
 @pytest.mark.parametrize(
     "jac",
     [None, jacobian, lambda t, y, k: np.array([np.broadcast_arrays(*row) for row in jacobian(t, y, k)])],
@@ -63,7 +84,7 @@ def bar(monkeypatch, capsys):
 def test_agrees_with_solve_ivp(jac, vectorized):
     result = solve(rates=RATES[:, :3], jac=jac, vectorized=vectorized)
     assert result.success.tolist() == [True] * 3
-    assert (result.nfev_extra > 0).all() == (jac is None)
+    assert (result.nfev_extra > (2 * result.nsteps if vectorized else 0)).all() == (jac is None)
     assert result.nsteps.max() < 120
     for k in range(3):
         exact = stiffrk.solve_ivp(

@@ -11,7 +11,8 @@ void for_each_entry(const codegen::Key& key, const auto& visit) {
     for (size_t k = 1; k < key.size(); k += 3) visit(key[k], key[k + 1], key[k + 2]);
 }
 
-/// Numbers the slots, once `order` has eliminated the given pivots.
+}  // namespace
+
 FactorPattern lay_out(const codegen::Key& key, const Markowitz& order, const std::vector<int32_t>& pivots) {
     const Index n = std::ssize(pivots);
     const Index words = words_for(n);
@@ -48,8 +49,6 @@ FactorPattern lay_out(const codegen::Key& key, const Markowitz& order, const std
     });
     return pattern;
 }
-
-}  // namespace
 
 SparsePattern::SparsePattern(const MatrixView& matrix)
     : SparsePattern(matrix.rows, matrix.column_starts[matrix.columns]) {

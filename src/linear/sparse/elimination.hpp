@@ -48,6 +48,10 @@ struct FactorPattern {
     std::vector<Source> sources;   ///< sorted
 };
 
+class Markowitz;
+/// Numbers the slots for the key of a SparsePattern, once `order` has eliminated the given pivots.
+FactorPattern lay_out(const codegen::Key& key, const Markowitz& order, const std::vector<int32_t>& pivots);
+
 /// A number is real if there is one lane. With more, each lane has a system of its own, and a number is a
 /// vector of real parts and then one of imaginary parts. Slots and unknowns are consecutive numbers.
 struct EliminationRoutines {
@@ -64,6 +68,10 @@ struct EliminationRoutines {
     /// The same for a lane whose shift is real, with the factors from that lane on, and a plain vector.
     codegen::Routine solve_real;
 };
+
+/// `factor` and `solve` for real numbers, where each lane has a J of its own too.
+codegen::Program write_lane_factor(const FactorPattern& pattern, Index lanes);
+codegen::Program write_lane_solve(const FactorPattern& pattern, Index lanes);
 
 class Elimination final : public codegen::Cached {
   public:

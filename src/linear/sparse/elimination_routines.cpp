@@ -22,10 +22,10 @@ struct Parts {
 /// Arithmetic on the numbers of a program, whether they are real or complex.
 class Writer {
   public:
-    explicit Writer(Index lanes) : program(lanes) {}
+    Writer(Index lanes, bool is_complex) : program(lanes), is_complex_(is_complex) {}
 
-    bool is_complex() const { return program.lanes() > 1; }
-    Index pitch() const { return is_complex() ? 2 * program.lanes() : 1; }
+    bool is_complex() const { return is_complex_; }
+    Index pitch() const { return (is_complex() ? 2 : 1) * program.lanes(); }
     Place temporary() { return program.temporary(is_complex() ? 2 : 1); }
     Parts parts(Place number) const { return {number, is_complex() ? program.imaginary(number) : kZero}; }
 
@@ -58,15 +58,20 @@ class Writer {
     }
 
     Program program;
+
+  private:
+    const bool is_complex_;
 };
 
 class FactorWriter : Writer {
   public:
-    FactorWriter(const FactorPattern& pattern, Index lanes)
-        : Writer(lanes),
+    /// Lanes that share their J have complex shifts.
+    FactorWriter(const FactorPattern& pattern, Index lanes, Kind jacobian)
+        : Writer(lanes, lanes > 1 && jacobian == Kind::uniform),
           pattern_(pattern),
           source_(pattern.sources.begin()),
-          products_(pattern.rows.size()) {}
+          products_(pattern.rows.size()),
+          jacobian_(program.argument(jacobian)) {}
 
     Program write() && {
         program.copy(least_ratio_, one_);
@@ -145,7 +150,7 @@ class FactorWriter : Writer {
     std::vector<FactorPattern::Source>::const_iterator source_;
     std::vector<std::vector<codegen::Term>> products_;  ///< of the present row, by column
 
-    const Place jacobian_ = program.argument(Kind::uniform);
+    const Place jacobian_;
     const Place lambda_ = program.argument(Kind::varying);
     const Place factors_ = program.argument(Kind::varying);
     const Place least_ratio_ = program.argument(Kind::varying);
@@ -161,8 +166,7 @@ class FactorWriter : Writer {
 };
 
 /// The slots lie `pitch` doubles apart. The newest unknown enters each sum last.
-Program write_solve(const FactorPattern& pattern, Index lanes, Index pitch) {
-    Writer writer(lanes);
+Program write_solve(const FactorPattern& pattern, Writer writer, Index pitch) {
     const Place factors = writer.program.argument(Kind::varying);
     const Place b = writer.program.argument(Kind::varying);
     const Place sum = writer.temporary();
@@ -188,9 +192,17 @@ Program write_solve(const FactorPattern& pattern, Index lanes, Index pitch) {
 
 }  // namespace
 
+Program write_lane_factor(const FactorPattern& pattern, Index lanes) {
+    return FactorWriter(pattern, lanes, Kind::varying).write();
+}
+
+Program write_lane_solve(const FactorPattern& pattern, Index lanes) {
+    return write_solve(pattern, {lanes, false}, lanes);
+}
+
 EliminationRoutines::EliminationRoutines(const FactorPattern& pattern, Index lanes)
-    : factor(FactorWriter(pattern, lanes).write()),
-      solve(lanes == 1 ? Program(1) : write_solve(pattern, lanes, 2 * lanes)),
-      solve_real(write_solve(pattern, 1, lanes == 1 ? 1 : 2 * lanes)) {}
+    : factor(FactorWriter(pattern, lanes, Kind::uniform).write()),
+      solve(lanes == 1 ? Program(1) : write_solve(pattern, {lanes, true}, 2 * lanes)),
+      solve_real(write_solve(pattern, {1, false}, lanes == 1 ? 1 : 2 * lanes)) {}
 
 }  // namespace stiffrk

@@ -1,24 +1,16 @@
 #include "methods/rosenbrock/derivatives.hpp"
 
 #include "jacobian/increments.hpp"
+#include "methods/rosenbrock/rules.hpp"
 
 namespace stiffrk {
 namespace {
 
-/// The increment of t, as a share of the step. With a formula of order 2, its square and the rounding unit
-/// over it are both far below any tolerance that such a step can meet.
-constexpr double kTimeShare = 1e-3;
-/// The width of a check's first difference, as a share of the step.
+/// The width of a check's first difference, as a share of the step, and its ratio to the other two.
 constexpr double kWidth = 1.0 / 128;
-/// Derivatives spoil a step if their error moves a component by this many tolerances,
-constexpr double kHarm = 0.25;
-/// and two more differences agree on that within this share: a wide one that looks back, which noise and a
-/// kink do not pass, and a narrow one, for an f that turns within a tolerance.
-constexpr double kAgreement = 0.25;
 constexpr double kWidthRatio = 8;
-/// They may do so by chance, but not so often in a row.
+/// They may agree by chance, but not so often in a row.
 constexpr int kMostDoubts = 4;
-constexpr int64_t kLongestPause = 32;
 
 /// For a move (v, s) of y and t, which is `width` times a step's, sets
 ///     out = v - (lambda M - J)^-1 (lambda M v + s df/dt - (f(t + s, y + v) - f(t, y))),   over `width`.
@@ -51,7 +43,7 @@ Setback difference_in_time(const Work& work, const State& state, RosenbrockStep&
     const double size = std::abs(state.h);
     const double increment =
         state.direction *
-        std::min(size / 2, std::max(kTimeShare * size, std::sqrt(kEpsilon * std::abs(t) * size)));
+        std::min(size / 2, std::max(rosenbrock::kTimeShare * size, std::sqrt(kEpsilon * std::abs(t) * size)));
     const double near = system.clock.time(state.t + increment) - t;
     const double far = system.clock.time(state.t + 2 * increment) - t;
     step.v.f_t = nullptr;
@@ -89,7 +81,7 @@ Setback check_derivatives(const Work& work, State& state, RosenbrockStep& step, 
     const auto sift = [&](const auto& passes) {
         Index first = -1;
         for (Index i = work.n - 1; i >= 0 && code == 0; --i)
-            if (std::abs(harm[i] * weights[i]) > kHarm && passes(i))
+            if (std::abs(harm[i] * weights[i]) > rosenbrock::kHarm && passes(i))
                 first = i;
             else
                 harm[i] = 0;
@@ -99,12 +91,13 @@ Setback check_derivatives(const Work& work, State& state, RosenbrockStep& step, 
     for (const double width : {-kWidthRatio * kWidth, narrow}) {
         if (culprit < 0) break;
         code = measure_harm(work, state, step, direction, width, v, again);
-        culprit =
-            sift([&](Index i) { return std::abs(again[i] - harm[i]) < kAgreement * std::abs(harm[i]); });
+        culprit = sift([&](Index i) {
+            return std::abs(again[i] - harm[i]) < rosenbrock::kAgreement * std::abs(harm[i]);
+        });
     }
     if (code < 0) return Setback::stopped;
     check.doubts = culprit >= 0 ? check.doubts + 1 : 0;
-    check.due = state.taken + (culprit >= 0 ? 1 : std::min(3 * state.taken + 2, kLongestPause));
+    check.due = state.taken + (culprit >= 0 ? 1 : std::min(3 * state.taken + 2, rosenbrock::kLongestPause));
     if (check.doubts < kMostDoubts) return Setback::none;
     state.culprit = culprit;
     return Setback::wrong_jacobian;

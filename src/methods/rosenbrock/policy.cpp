@@ -1,27 +1,15 @@
 // The decisions of rodas3, rodas4 and rodas5p.
-#include <numeric>
-
 #include "methods/rosenbrock/controller.hpp"
 #include "methods/rosenbrock/derivatives.hpp"
 #include "methods/rosenbrock/opening.hpp"
 #include "methods/rosenbrock/residual_check.hpp"
+#include "methods/rosenbrock/rules.hpp"
 #include "methods/rosenbrock/stepper.hpp"
 #include "step/attempt_loop.hpp"
 #include "step/blind_spots.hpp"
 
 namespace stiffrk {
 namespace {
-
-/// The stages are sums with factors near 100, whose rounding the error estimate must stay above.
-constexpr double kLeastRosenbrockRtol = 1e-13;
-/// In a first step, no component moves by more than this share of its size, or by more than so many
-/// tolerances.
-constexpr double kFirstShare = 0.4;
-constexpr double kFirstTolerances = 40;
-/// No iteration has to converge, so h may grow faster than in Radau IIA, as it must after a transient.
-constexpr double kMostGrowth = 32;
-/// After so many failed attempts from one point, the algebraic equations are solved afresh there.
-constexpr int kFailuresBeforeRestoring = 3;
 
 struct Rosenbrock {
     static constexpr int kMostSingularities = 5;
@@ -48,14 +36,11 @@ struct Rosenbrock {
 
 void begin_run(Work& work, State& state, Rosenbrock& m, double h) {
     load_tolerances(work);
-    for (Index i = 0; i < work.n; ++i) work.rtol[i] = std::max(work.rtol[i], kLeastRosenbrockRtol);
+    for (Index i = 0; i < work.n; ++i) work.rtol[i] = std::max(work.rtol[i], rosenbrock::kLeastRtol);
     m.is_purely_relative = std::count(work.atol, work.atol + work.n, 0.0) > 0;
     begin_run(work, state, m.step, m.is_opening() ? opening_method(work.settings) : *m.named);
-    RosenbrockMethod::Row nodes = m.step.v.method->c;
-    std::ranges::sort(nodes);
-    std::adjacent_difference(nodes.begin(), nodes.end(), nodes.begin());
-    m.widest_gap = std::ranges::max(nodes);
-    m.controller = {work.settings, state.order, kMostGrowth};
+    m.widest_gap = rosenbrock::widest_gap(*m.step.v.method);
+    m.controller = {work.settings, state.order, rosenbrock::kMostGrowth};
     m.check = {};
     m.roughness = {};
     m.h_given = std::abs(h);
@@ -66,7 +51,8 @@ void begin_run(Work& work, State& state, Rosenbrock& m, double h) {
 /// say.
 double time_to_move(const Work& work, const State& state, const Rosenbrock& m) {
     const auto move = [&](Index j) {
-        return kFirstTolerances / work.weights[j] + kFirstShare * std::abs(state.y[j]);
+        return rosenbrock::kFirstTolerances / work.weights[j] +
+               rosenbrock::kFirstShare * std::abs(state.y[j]);
     };
     const MatrixView& mass = work.problem.pencil.mass;
     double* const reach = m.room;
@@ -75,7 +61,7 @@ double time_to_move(const Work& work, const State& state, const Rosenbrock& m) {
     double rate = 0;
     for (Index i = 0; i < work.n; ++i)
         if (reach[i] > 0) rate = std::max(rate, std::abs(work.f0[i]) / reach[i]);
-    return std::max(1 / rate, kLeastRosenbrockRtol * std::abs(state.t));
+    return std::max(1 / rate, rosenbrock::kLeastRtol * std::abs(state.t));
 }
 
 /// After a restart with new rates, the transient may well be within the tolerance. Only an attempt can tell,
@@ -200,7 +186,7 @@ std::optional<Outcome> retry(Work& work, State& state, Rosenbrock& m, Verdict ve
         verdict.ratio = std::min(verdict.ratio, std::max(size, 2 * settings.min_step) / std::abs(state.h));
     }
     if (const auto end = shorten(work, state, verdict)) return end;
-    if (m.failures != kFailuresBeforeRestoring || settings.restore == nullptr ||
+    if (m.failures != rosenbrock::kFailuresBeforeRestoring || settings.restore == nullptr ||
         state.counters.accepted == 0 || !acts(settings, state, Safeguard::restoration))
         return std::nullopt;
     Setback setback = settings.restore(state.t, state.y, settings.context);

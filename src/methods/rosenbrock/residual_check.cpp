@@ -1,12 +1,9 @@
 #include "methods/rosenbrock/residual_check.hpp"
 
+#include "methods/rosenbrock/rules.hpp"
+
 namespace stiffrk {
 namespace {
-
-/// The length of a move, in tolerances.
-constexpr double kReach = 2;
-/// A move speaks for the equations that need the longest one. The others get up to so many more.
-constexpr int kMostMoves = 6;
 
 /// Moves from the stage's argument in the direction that J recommends for the doubtful equations alone,
 /// which are those where r is not zero.
@@ -15,12 +12,12 @@ Setback settle(const Work& work, State& state, RosenbrockStep& step, int stage, 
     const double* const f = step.f(stage);
     double* const f_moved = move + work.stride;
     Index doubtful = work.n - std::count(r, r + work.n, 0.0);
-    for (int round = 0; round < kMostMoves; ++round) {
+    for (int round = 0; round < rosenbrock::kMostMoves; ++round) {
         work.kernels.copy(work.stride, r, move);
         step.solver.solve(move);
         const double size = step.kernels.largest(v, move);
         if (!(size > 0 && size < INFINITY)) break;
-        const double stretch = std::max(kReach / size, kReach);
+        const double stretch = std::max(rosenbrock::kReach / size, rosenbrock::kReach);
         combine(work, 1, &stretch, 1, move, nullptr, move);
         combine(work, stage, v.method->a[stage].data(), 1, v.k, state.y, v.memories);
         add(work, v.memories, move, v.memories);
@@ -52,8 +49,9 @@ Setback check_residuals(const Work& work, State& state, RosenbrockStep& step, do
     double* const spare = room + 2 * work.stride;
     // Most equations need no call. M responds to any move, and the last two stages have made one at one time.
     RosenbrockKernels::Allowance allowance{
-        kReach * std::abs(step.shifts.values[0]), v.error_weights,
-        kReach / std::max(kReach, step.kernels.largest(v, step.stage(last - 1))), step.f(last - 1)};
+        rosenbrock::kReach * std::abs(step.shifts.values[0]), v.error_weights,
+        rosenbrock::kReach / std::max(rosenbrock::kReach, step.kernels.largest(v, step.stage(last - 1))),
+        step.f(last - 1)};
     if (work.residual.mass) {
         for (Index i = 0; i < work.stride; ++i) spare[i] = i < work.n ? 1 / v.error_weights[i] : 0;
         const double* const inertia = times_mass(work.residual, spare, step.mass_room);

@@ -3,6 +3,7 @@
 #define STIFFRK_KERNELS "methods/rosenbrock/stage_kernels.cpp"
 #include "simd/each_target.hpp"
 
+#include "methods/rosenbrock/formulas-inl.hpp"
 #include "simd/registers-inl.hpp"
 
 HWY_BEFORE_NAMESPACE();
@@ -12,41 +13,12 @@ namespace {
 /// The probe comes last, and has no next stage.
 constexpr int kLastStage = kMostRosenbrockStages - 1;
 
-/// Calls body with the stage count of a method as a compile-time constant. All are even.
-template <class Body>
-HWY_INLINE auto with_stages(const RosenbrockMethod& method, const Body& body) {
-    return with_constant<2, kLastStage / 2>(method.stages / 2, [&](auto half) STIFFRK_LAMBDA {
-        return body(std::integral_constant<int, 2 * half()>());
-    });
-}
-
 template <Index Length>
 struct Stages {
     using D = TagFor<Length>;
     using V = hn::Vec<D>;
-
-    /// The first Count numbers of a row, each in all lanes.
     template <int Count>
-    struct Factors {
-        V factors[Count];
-
-        HWY_INLINE explicit Factors(const RosenbrockMethod::Row& row) {
-            STIFFRK_UNROLL
-            for (int j = 0; j < Count; ++j) factors[j] = hn::Set(D(), row[j]);
-        }
-        /// The latest stage comes last, so that the rest of the sum need not wait for it.
-        HWY_INLINE V times(const V (&k)[Count], V sum) const {
-            STIFFRK_UNROLL
-            for (int j = 0; j < Count; ++j) sum = hn::MulAdd(factors[j], k[j], sum);
-            return sum;
-        }
-    };
-
-    template <int Count>
-    static HWY_INLINE void load_stages(const double* first, Index stride, V* k) {
-        STIFFRK_UNROLL
-        for (int j = 0; j < Count; ++j) k[j] = hn::LoadU(D(), first + j * stride);
-    }
+    using Factors = RowFactors<D, Count>;
 
     /// The argument and the memory of the stage after the first Count.
     template <int Count>
@@ -85,7 +57,7 @@ struct Stages {
             const Next<kCount> next(*v.method);
             for (Index i = 0; i < stride; i += kLanes<D>) {
                 V k[kCount];
-                load_stages<kCount>(v.k + i, stride, k);
+                load_stages<D, kCount>(v.k + i, stride, k);
                 next.store(v, i, k);
             }
         });
@@ -104,7 +76,7 @@ struct Stages {
         };
         matrix_times_each<N>(inverse, right_side, [&](Index i, V latest) STIFFRK_LAMBDA {
             V k[Stage + 1];
-            load_stages<Stage>(v.k + i, Length, k);
+            load_stages<D, Stage>(v.k + i, Length, k);
             k[Stage] = latest;
             if constexpr (Stage < kLastStage)
                 if (Stage < v.method->stages) Next<Stage + 1>(*v.method).store(v, i, k);
@@ -127,7 +99,7 @@ struct Stages {
             V squares = hn::Zero(d);
             for (Index i = 0; i < stride; i += kLanes<D>) {
                 V k[kCount];
-                load_stages<kCount>(v.k + i, stride, k);
+                load_stages<D, kCount>(v.k + i, stride, k);
                 // y is added last, so that it is rounded once.
                 const V y_new = hn::Add(b.times(k, hn::Zero(d)), hn::LoadU(d, v.y + i));
                 const V scale =
@@ -180,7 +152,7 @@ struct Stages {
                 hn::StoreU(y_new, d, v.dense + i);
                 hn::StoreU(y, d, v.dense + (degree + 1) * stride + i);
                 V k[kCount];
-                load_stages<kCount>(v.k + i, stride, k);
+                load_stages<D, kCount>(v.k + i, stride, k);
                 // Not y_new - y, which has lost the slope of a short step to rounding.
                 hn::StoreU(Factors<kCount>(v.method->b).times(k, hn::Zero(d)), d, v.dense + stride + i);
                 for (int m = 2; m <= degree; ++m)

@@ -37,6 +37,16 @@ contains
         matrix(:, 2, 1) = 1
         batch_jacobian = 0
     end function
+
+    recursive integer function sparse_jacobian(t, y, parameters, values, codes, user)
+        real(c_double), intent(in) :: t(:), y(:, :), parameters(:, :)
+        real(c_double), intent(inout) :: values(:, :)
+        integer(c_int32_t), intent(inout) :: codes(:)
+        class(*), intent(inout) :: user
+        values(:, 1) = 1
+        values(:, 2) = -parameters(:, 1)
+        sparse_jacobian = merge(0, -1, size(values, 2) == 2)
+    end function
 end module decay
 
 program fortran_ensemble
@@ -51,10 +61,15 @@ program fortran_ensemble
     allocate (y(2, members), values(2, 1, members), reports(members))
     p = reshape([(1 + k*1d-4, k=1, members)], [1, members])
     p(1, stopped) = 0
-    do kind = 1, 2
+    do kind = 1, 3
         if (kind == 1) then
             e = stiffrk_ensemble_create(2, 1, single)
             call check(stiffrk_ensemble_set_batch(e, batch) == STIFFRK_BAD_OPTION, "both kinds")
+        else if (kind == 2) then
+            e = stiffrk_ensemble_create(2, 1)
+            call check(stiffrk_ensemble_set_sparse_batch(e, batch, [1, 3], [2, 1]) == STIFFRK_BAD_OPTION, "few starts")
+            call check(stiffrk_ensemble_set_sparse_batch(e, batch, [1, 3, 3], [2, 1], sparse_jacobian) == STIFFRK_OK, &
+                       "set_sparse_batch")
         else
             e = stiffrk_ensemble_create(2, 1)
             call check(stiffrk_ensemble_set_batch(e, batch, batch_jacobian) == STIFFRK_OK, "set_batch")
@@ -73,6 +88,8 @@ program fortran_ensemble
         call check(maxval(abs(y(1, :) - exp(-p(1, :)))) < 1d-4, "end values")
         call check(maxval(abs(values(1, 1, :) - exp(-p(1, :)/2)), p(1, :) > 0) < 1d-3, "outputs")
         call check(reports(members)%counts(STIFFRK_COUNT_OUTPUTS) == 1 .and. reports(members)%h > 0, "report")
+        call check(kind == 1 .or. all(reports%counts(STIFFRK_COUNT_EXTRA_RHS) < 2*reports%counts(STIFFRK_COUNT_STEPS) + 9), &
+                   "no differences for J")
 
         call check(stiffrk_ensemble_solve(e, 1d0, 2d0, y(:, 1:9:2), p(:, 1:9:2)) == STIFFRK_OK, "sections")
         call check(abs(y(1, 9) - exp(-2*p(1, 9))) < 1d-4, "values in sections")

@@ -2,6 +2,7 @@
 
 import contextvars
 import functools
+import math
 import threading
 from collections.abc import Callable
 from ctypes import CFUNCTYPE, byref, c_int, c_int32, c_void_p
@@ -21,7 +22,7 @@ from ..native._callbacks import (
     pointer_of,
 )
 from ..native._handle import EXCEPTIONS, Handle
-from ..native._matrices import full, is_sparse
+from ..native._matrices import compressed, entries, full, is_sparse, pattern_of, positions
 from ..native._options import apply_options
 from ..numba._block import CannotCompile
 from ..numba._frozen import is_jitted
@@ -36,6 +37,7 @@ ENSEMBLE_SIGNATURES = {
     "ensemble_set_batch": "i:pppp",
     "ensemble_set_batch_size": "i:pi",
     "ensemble_set_pivot_order": "i:pp",
+    "ensemble_set_sparse_batch": "i:pppppp",
     "ensemble_set_threads": "i:pi",
     "ensemble_solve_sensitivities": "i:pddlppplppp",
     "ensemble_stop": "v:p",
@@ -55,7 +57,6 @@ REFUSED = (
     "handler",
     "observer",
     "stop_at_ends",
-    "jac_sparsity",
     "lband",
     "uband",
     "jac_params",
@@ -69,6 +70,9 @@ KEYWORDS = ("method", "t_eval", "vectorized", "executor", "chunk_size", "progres
 BATCH_SIZE = 2048
 #: How often a compiled run is looked in on, for Ctrl-C and for exceptions.
 POLL_SECONDS = 0.02
+
+#: Of a result for one system: f, the values of a pattern, or a full Jacobian.
+Shape = tuple[int, ...]
 
 
 class Task(NamedTuple):
@@ -96,7 +100,7 @@ class Chunk(NamedTuple):
     sensitivities: Array  # for each output time and the end, each column and each variable
 
 
-def _batch_callback(name: str, function: Any, task: Task, guard: Guard) -> Any:
+def _batch_callback(name: str, function: Any, shape: Shape, task: Task, guard: Guard) -> Any:
     n, label = task.n, f"the result of {name}"
 
     @functools.cache
@@ -104,9 +108,7 @@ def _batch_callback(name: str, function: Any, task: Task, guard: Guard) -> Any:
         return view(start, count * ld).reshape(count, ld)
 
     def body(count: int, ld: int, t: int, y: int, params: int, result: int, codes: int, _: int) -> None:
-        target = (
-            rows(result, ld, n) if name == "fun" else rows(result, ld, n * n).reshape(n, n, ld).swapaxes(0, 1)
-        )
+        target = rows(result, ld, math.prod(shape)).reshape(*shape, ld).swapaxes(0, -2)
         # A refusal does not say which systems are to blame, so the halves are tried, down to single ones.
         parts = [slice(0, count)]
         while parts:
@@ -128,7 +130,7 @@ def _batch_callback(name: str, function: Any, task: Task, guard: Guard) -> Any:
     return guard.wrap(BATCH_FN, body)
 
 
-def _single_callback(name: str, function: Any, task: Task, guard: Guard, skipped: int) -> Any:
+def _single_callback(name: str, function: Any, shape: Shape, task: Task, guard: Guard, skipped: int) -> Any:
     """The user's parameters follow `skipped` others."""
     n = task.n
 
@@ -137,13 +139,13 @@ def _single_callback(name: str, function: Any, task: Task, guard: Guard, skipped
             t, view(y, n).copy(), view(params, skipped + task.p)[skipped:].copy() if task.p else np.empty(0)
         )
 
-    def rhs(t: float, y: int, f: int, params: int) -> None:
-        view(f, n)[:] = vector("the result of fun", call(t, y, params), n)
+    def values(t: float, y: int, result: int, params: int) -> None:
+        view(result, shape[0])[:] = vector(f"the result of {name}", call(t, y, params), shape[0])
 
     def jacobian(t: float, y: int, matrix: int, ld: int, params: int) -> None:
         view(matrix, n * ld).reshape(n, ld).T[:n] = full("the result of jac", call(t, y, params), n, REAL)
 
-    return guard.wrap(VECTOR_FN, rhs) if name == "fun" else guard.wrap(JACOBIAN_FN, jacobian)
+    return guard.wrap(VECTOR_FN, values) if len(shape) == 1 else guard.wrap(JACOBIAN_FN, jacobian)
 
 
 def _refuse_what_cannot_be_shared(options: dict[str, Any]) -> None:
@@ -173,6 +175,12 @@ def _to_compile(task: Task, shares_user: bool) -> tuple[str, ...]:
     return tuple(name for name, function in functions.items() if is_jitted(function))
 
 
+def _pattern(sparsity: Any, n: int) -> Array:
+    if isinstance(sparsity, str):
+        raise TypeError(f"jac_sparsity is {sparsity!r:.80}, but solve_ensemble takes only a matrix")
+    return pattern_of(positions(entries("jac_sparsity", sparsity, n, REAL), n))
+
+
 class Ensemble(Handle):
     """Owns an ensemble. As a `Handle` it stands for the ensemble's model, so that the same setters apply."""
 
@@ -197,24 +205,22 @@ class Ensemble(Handle):
             self.jit.serve_ensemble(task.vectorized, task.p)
             self.jit.horizon = task.t_end
         self.in_python: set[str] = set()
-        f = self._callback("fun", task.fun, VECTOR_SIGNATURE)
-        jac = (
-            None if options.get("jac") is None else self._callback("jac", options["jac"], JACOBIAN_SIGNATURE)
-        )
+        f = self._callback("fun", task.fun, (task.n,))
+        pattern = None if options.get("jac_sparsity") is None else _pattern(options["jac_sparsity"], task.n)
+        shape = (task.n, task.n) if pattern is None else (pattern.size,)
+        jac = None if options.get("jac") is None else self._callback("jac", options["jac"], shape)
         self._ensemble = lib.stiffrk_ensemble_create(
             task.n, self._skipped + task.p, None if task.vectorized else f
         )
         if not self._ensemble:
             raise MemoryError(f"cannot make an ensemble of {task.n} equations")
         self.handle = lib.stiffrk_ensemble_model(self._ensemble)
-        if task.vectorized:
-            self.check(lib.stiffrk_ensemble_set_batch(self._ensemble, f, jac, self.jit and self.jit.address))
-        else:
-            self.check(lib.stiffrk_set_dense_jacobian(self.handle, jac))
-        if self.in_python:
+        self._set_callbacks(f, jac, pattern)
+        if self.in_python and pattern is None:
             # With one order for all, systems of different sparsity still share their calls.
             order = np.arange(task.n, dtype=np.int32).tobytes()
             self.check(lib.stiffrk_ensemble_set_pivot_order(self._ensemble, order))
+        if self.in_python:
             self.check(lib.stiffrk_ensemble_set_batch_size(self._ensemble, BATCH_SIZE))
 
         self.is_compiled = "fun" not in self.in_python
@@ -229,14 +235,26 @@ class Ensemble(Handle):
     def __del__(self, destroy: Any = lib.stiffrk_ensemble_destroy) -> None:
         destroy(self._ensemble)
 
-    def _callback(self, name: str, function: Any, single_signature: str) -> Any:
+    def _set_callbacks(self, f: Any, jac: Any, pattern: Array | None) -> None:
+        places = () if pattern is None else compressed(pattern, self.n)
+        if self.task.vectorized:
+            setter = lib.stiffrk_ensemble_set_sparse_batch if places else lib.stiffrk_ensemble_set_batch
+            self.check(setter(self._ensemble, f, *places, jac, self.jit and self.jit.address))
+        else:
+            setter = lib.stiffrk_set_sparse_jacobian if places else lib.stiffrk_set_dense_jacobian
+            self.check(setter(self.handle, *places, jac))
+
+    def _callback(self, name: str, function: Any, shape: Shape) -> Any:
+        single_signature = VECTOR_SIGNATURE if len(shape) == 1 else JACOBIAN_SIGNATURE
         pointer = compiled(name, function, BATCH_SIGNATURE if self.task.vectorized else single_signature)
         if pointer is not None:
             return self.keep(pointer)
         task, call = self.task, self.guard.refusing(function)
-        single = self.keep(_single_callback(name, call, task, self.guard, self._skipped))
+        single = self.keep(_single_callback(name, call, shape, task, self.guard, self._skipped))
         if name in self._to_compile:
             try:
+                if name == "jac" and len(shape) == 1:
+                    return self.front("values", [function], single, *shape)
                 return self.front("fun" if name == "fun" else "matrix", [function], single)
             except CannotCompile:
                 if task.vectorized or task.options.get("jit"):
@@ -245,8 +263,8 @@ class Ensemble(Handle):
         if not task.vectorized:
             return single
         if is_jitted(function) and task.options.get("jit") is None:
-            call = watched(name, function, call, task.n)
-        return self.keep(_batch_callback(name, call, task, self.guard))
+            call = watched(name, function, call, shape)
+        return self.keep(_batch_callback(name, call, shape, task, self.guard))
 
     def _run_aside(self, run: Callable[[], int]) -> int:
         """Compiled code heeds neither Ctrl-C nor the guard. So it gets a thread, and this one keeps watch."""

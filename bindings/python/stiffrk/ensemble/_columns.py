@@ -24,9 +24,12 @@ class ForOneSystem(Exception):
     """The function with this name does not take columns, but does take one system. The solve begins anew."""
 
 
-def watched(name: str, function: Any, call: Callable[..., Any], n: int) -> Callable[..., Any]:
-    """`call`, which stands for `function`, repeated on one column and on those to either side of it."""
-    shape, label = (n,) if name == "fun" else (n, n), f"the result of {name}"
+def watched(name: str, function: Any, call: Callable[..., Any], shape: tuple[int, ...]) -> Callable[..., Any]:
+    """`call`, which stands for `function`, repeated on one column and on those to either side of it.
+
+    `shape` is that of its result for one system.
+    """
+    label = f"the result of {name}"
     turns = itertools.count()
     in_doubt = True
 
@@ -51,7 +54,7 @@ def watched(name: str, function: Any, call: Callable[..., Any], n: int) -> Calla
         nonlocal in_doubt
         try:
             value = function(t, y.copy(), params.copy())
-            vector(label, value, n) if name == "fun" else full(label, value, n, REAL)
+            vector(label, value, *shape) if len(shape) == 1 else full(label, value, shape[0], REAL)
         except Exception:
             # If it has compiled for one system, it has raised an error of its own, or given a wrong shape.
             in_doubt = any(

@@ -146,7 +146,8 @@ def _source(kind: str, form: Form) -> str:
     slot = {"fun": "FUN", "events": "EVENTS"}.get(kind, "JAC")
     has_ld = kind in ("matrix", "band")
     if caller == "lanes":
-        size, ld = ("n * n", "np.int32(n), ") if has_ld else ("n", "")
+        size = {"matrix": "n * n", "values": "words[FIRST_SIZE]"}.get(kind, "n")
+        ld = "np.int32(n), " if has_ld else ""
         return ATTEMPT.format(calls=calls) + LANES.format(
             shape=form.shape, size=size, target=target, slot=slot, ld=ld
         )

@@ -21,12 +21,8 @@
 namespace stiffrk {
 
 /// A point within tolerance may still be too far from steep algebraic equations for J there to serve, and
-/// then no h helps. So after this many failed iterations from one point, `auto` and the lanes solve those
-/// equations anew.
+/// then no h helps. So after this many failed iterations from one point, `auto` solves those equations anew.
 inline constexpr int kFailuresBeforeRestoring = 4;
-/// Newton's tolerance was then too loose for those equations. This is the share of it that a lane goes on
-/// with.
-inline double stricter(double share) { return std::max(1.0 / 32, share / 2); }
 
 /// The reach, given Newton's tolerance.
 inline double reach_of(double kappa) { return std::max(1.0, 4 * kappa); }

@@ -14,8 +14,9 @@ using Values = Ensemble::Values;
 template <class Kinetics>
 void check_accuracy() {
     Reactors<Kinetics> single(11, Callbacks::ordinary);
-    stiffrk_set_method(single.model(), "radau5");
+    stiffrk_set_method(single.model(), "rodas5p");
     const auto alike = single.run();
+    stiffrk_set_method(single.model(), "radau5");
     stiffrk_set_tolerances(single.model(), 1e-12, 1e-16);
     const auto exact = single.run();
     for (const Callbacks kind : {Callbacks::batch, Callbacks::batch_differences}) {
@@ -29,8 +30,10 @@ void check_accuracy() {
             EXPECT_EQ(counts[STIFFRK_COUNT_OUTPUTS], 5);
             EXPECT_LE(counts[STIFFRK_COUNT_STEPS],
                       5 + alike.reports[k].counts[STIFFRK_COUNT_STEPS] * 11 / 10);
-            EXPECT_LE(counts[STIFFRK_COUNT_SOLVES], 3 * counts[STIFFRK_COUNT_STEPS]);
-            EXPECT_EQ(counts[STIFFRK_COUNT_EXTRA_RHS] > 0, kind == Callbacks::batch_differences);
+            // Eight stages and the probe, so it has stayed in its lane.
+            EXPECT_EQ(counts[STIFFRK_COUNT_SOLVES], 9 * counts[STIFFRK_COUNT_STEPS]);
+            EXPECT_EQ(counts[STIFFRK_COUNT_EXTRA_RHS] > 2 * counts[STIFFRK_COUNT_STEPS],
+                      kind == Callbacks::batch_differences);
         }
     }
 }
@@ -178,19 +181,126 @@ TEST(Ensemble, ASystemAtRestDoesNotLeapOverALateJump) {
     expect_close(e.solve({0, 0}, {1000, 2000}).y, {1 - std::exp(-2), 1 - std::exp(-4)}, 0, 1e-4);
 }
 
-TEST(Ensemble, AJacobianMayRefuseAPredictedPoint) {
-    // Only accepted points lie this close to the solution.
+TEST(Ensemble, AJacobianIsTakenOnlyAtAcceptedPoints) {
+    // Only those lie this close to the solution.
     int refusals = 0;
     Ensemble e(1, 1, decay, [&](const BatchPoint& x) {
-        x.out[0] = -0.9 * x.p[0];
+        x.out[0] = -x.p[0];
         const bool off = std::abs(x.y[0] * std::exp(x.t) - 1) > 1e-5;
         refusals += off ? 1 : 0;
         return off ? 1 : 0;
     });
-    stiffrk_set_newton_tolerance(e.model(), 1e-4);
     e.t_end = 3;
     expect_close(e.solve({1}, {1}).y, {std::exp(-3)}, 1e-5, 0);
-    EXPECT_GT(refusals, 0);
+    EXPECT_EQ(refusals, 0);
+}
+
+int van_der_pol(double /*t*/, const double* y, double* dydt, void* mu) {
+    dydt[0] = y[1];
+    dydt[1] = *static_cast<double*>(mu) * ((1 - y[0] * y[0]) * y[1] - y[0]);
+    return 0;
+}
+
+TEST(Ensemble, AToleranceMeansWhatItDoesForOneSystem) {
+    Ensemble single(2, 1, van_der_pol);
+    Ensemble lanes(2, 1, [](const BatchPoint& x) {
+        std::array<double, 3> own{x.y[0], x.y[1], x.p[0]};
+        std::array<double, 2> f{};
+        van_der_pol(x.t, own.data(), f.data(), &own[2]);
+        return x.out[0] = f[0], x.out[1] = f[1], 0;
+    });
+    // Up to the first jump, whose timing magnifies any error.
+    for (int k = 1; k <= 70; ++k) single.times.push_back(k / 100.0);
+    lanes.times = single.times;
+    lanes.t_end = single.t_end = 0.7;
+    const Values y0 = repeated(Values{2, -0.66}, 3), mu{1e2, 1e4, 1e6};
+    stiffrk_set_tolerances(single.model(), 1e-14, 1e-14);
+    const auto exact = single.solve(y0, mu);
+    for (const double tolerance : {1e-3, 1e-6, 1e-10}) {
+        stiffrk_set_tolerances(lanes.model(), tolerance, tolerance);
+        expect_close(lanes.solve(y0, mu).values, exact.values, 2 * tolerance, 2 * tolerance);
+    }
+}
+
+TEST(Ensemble, TheModelNamesTheMethodOfTheLanes) {
+    Reactors<RobertsonKinetics> e(3, Callbacks::batch);
+    const auto chosen = e.run();
+    e.times = {};
+    for (const auto& [method, stages] : {std::pair{"rodas3", 4}, {"rodas4", 6}, {"rodas5p", 8}}) {
+        stiffrk_set_method(e.model(), method);
+        for (const int autonomous : {0, 1}) {  // which, without outputs, needs no probe
+            stiffrk_set_autonomous(e.model(), autonomous);
+            const auto s = e.run();
+            expect_close(s.y, chosen.y, 1e-5, 1e-9);
+            const int64_t* counts = s.reports[0].counts;
+            EXPECT_EQ(counts[STIFFRK_COUNT_SOLVES], (stages + 1 - autonomous) * counts[STIFFRK_COUNT_STEPS]);
+        }
+    }
+}
+
+/// y_i' = p (y_(i-1) - y_i^2), whose Jacobian lists each diagonal entry twice, in halves.
+struct Chain : Ensemble {
+    static constexpr int kSize = 12;
+
+    Chain() : Ensemble(kSize, 1) {
+        for (int j = 0; j < kSize; ++j) {
+            rows.insert(rows.end(), {j, (j + 1) % kSize, j});
+            starts.push_back(3 * (j + 1));
+        }
+        y0[0] = y0[kSize] = y0[size_t{2} * kSize] = 5;
+        stiffrk_set_autonomous(model(), 1);
+    }
+    static int rhs(int32_t count, int32_t ld, const double* /*t*/, const double* y, const double* p,
+                   double* dydt, int32_t* /*codes*/, void* /*user*/) {
+        for (int i = 0; i < kSize; ++i)
+            for (int k = 0; k < count; ++k)
+                dydt[i * ld + k] =
+                    p[k] * (y[(i + kSize - 1) % kSize * ld + k] - y[i * ld + k] * y[i * ld + k]);
+        return 0;
+    }
+    static int entries(int32_t count, int32_t ld, const double* /*t*/, const double* y, const double* p,
+                       double* values, int32_t* /*codes*/, void* /*user*/) {
+        for (int e = 0; e < 3 * kSize; ++e)
+            for (int k = 0; k < count; ++k)
+                values[e * ld + k] += e % 3 == 1 ? p[k] : -p[k] * y[e / 3 * ld + k];
+        return 0;
+    }
+    Solution run(stiffrk_batch_fn dfdy) const {
+        EXPECT_EQ(stiffrk_ensemble_set_sparse_batch(*this, rhs, starts.data(), rows.data(), dfdy, nullptr),
+                  STIFFRK_OK);
+        return solve(y0, {1, 10, 100});
+    }
+
+    std::vector<int32_t> starts{0}, rows;
+    Values y0 = Values(size_t{3} * kSize, 0.5);
+};
+
+TEST_P(Lanes, ADeclaredPatternSparesCalls) {
+    const Chain e;
+    stiffrk_ensemble_set_batch(e, Chain::rhs, nullptr, nullptr);
+    const auto full = e.solve(e.y0, {1, 10, 100}), given = e.run(Chain::entries), coloured = e.run(nullptr);
+    expect_close(given.y, full.y, 1e-6, 0);
+    expect_close(coloured.y, full.y, 1e-6, 0);
+    const auto calls = [](const Ensemble::Solution& s) {
+        return s.reports[2].counts[STIFFRK_COUNT_EXTRA_RHS] / s.reports[2].counts[STIFFRK_COUNT_STEPS];
+    };
+    EXPECT_EQ(calls(given), 0);
+    EXPECT_EQ(calls(coloured), 2);
+    EXPECT_EQ(calls(full), Chain::kSize);
+}
+
+TEST(Ensemble, APatternThatLacksEntriesCostsOnlyTime) {
+    Chain e;
+    const auto right = e.run(nullptr);
+    for (int j = 0; j < Chain::kSize; ++j) e.rows[3 * j + 1] = j;
+    expect_close(e.run(nullptr).y, right.y, 1e-5, 0);
+    expect_close(e.run(Chain::entries).y, right.y, 1e-5, 0);
+
+    e.rows[1] = Chain::kSize;
+    EXPECT_EQ(
+        stiffrk_ensemble_set_sparse_batch(e, Chain::rhs, e.starts.data(), e.rows.data(), nullptr, nullptr),
+        STIFFRK_BAD_OPTION);
+    EXPECT_NE(e.message().find("rows[1]"), std::string::npos) << e.message();
 }
 
 }  // namespace

@@ -3,10 +3,13 @@
 
 #include <vector>
 
+#include "linear/core/matrix.hpp"
 #include "step/state.hpp"
 #include "stiffrk/ensemble.h"
 
 namespace stiffrk {
+
+struct RosenbrockMethod;
 
 struct MassEntry {
     Index row;
@@ -19,16 +22,22 @@ struct BatchProblem {
     Index n = 0;
     Index parameters = 0;
     stiffrk_batch_fn rhs = nullptr;
-    stiffrk_batch_fn jacobian = nullptr;  ///< null for differences
+    stiffrk_batch_fn jacobian = nullptr;    ///< null for differences
+    const SparseMatrix* pattern = nullptr;  ///< null if J is in full storage
     void* user = nullptr;
-    bool is_vigilant = true;  ///< else the dense output and rests go untested, as under radau5
+    const RosenbrockMethod* method = nullptr;
+    bool probes = true;  ///< each step tests its dense output
     bool has_mass = false;
     bool algebraic = false;  ///< M is singular
     std::vector<MassEntry> mass;
-    std::span<const Index> pivot_order;  ///< empty: each member's own pattern decides
+    std::span<const Index> pivot_order;  ///< empty: the declared pattern, or else each member's own, decides
     Index width = 0;                     ///< members in flight, a multiple of kTile
     double first_step = 0;
     Settings settings;
+
+    /// The numbers that the Jacobian callback gives for a point.
+    Index jacobian_size() const { return pattern != nullptr ? std::ssize(pattern->rows) : n * n; }
+    Tolerances tolerances() const { return {settings.rtol, settings.atol}; }
 };
 
 }  // namespace stiffrk

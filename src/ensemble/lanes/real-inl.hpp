@@ -6,9 +6,9 @@
 #define STIFFRK_ENSEMBLE_REAL_INL
 #endif
 
-#include <bit>
+#include <utility>
 
-#include "methods/radau/lanes/lanes.hpp"
+#include "ensemble/lanes/lanes.hpp"
 #include "simd/vectors-inl.hpp"
 
 HWY_BEFORE_NAMESPACE();
@@ -22,9 +22,8 @@ inline constexpr Index kWidth = kLanes<Wide>;
 HWY_INLINE V all(double x) { return hn::Set(Wide(), x); }
 HWY_INLINE bool any(Mask mask) { return !hn::AllFalse(Wide(), mask); }
 HWY_INLINE V one_where(Mask mask) { return hn::IfThenElseZero(mask, all(1)); }
-HWY_INLINE Index count_of(Mask mask) { return static_cast<Index>(hn::CountTrue(Wide(), mask)); }
-/// Zero for a finite x, else NaN; added to `sum`.
-HWY_INLINE V taint(V sum, V x) { return hn::MulAdd(x, all(0), sum); }
+/// Stays zero while every x is finite, and else turns NaN.
+HWY_INLINE V taint(V seen, V x) { return hn::Or(seen, hn::Sub(x, x)); }
 HWY_INLINE Mask is_finite(V x) { return hn::Abs(x) < all(INFINITY); }
 
 HWY_INLINE uint8_t bits_of(Mask mask) {
@@ -46,6 +45,23 @@ struct Rows {
     HWY_INLINE void count(Index r, Mask where) const { set(r, where, (*this)[r] + all(1)); }
     HWY_INLINE Mask is(Index r, double x) const { return (*this)[r] == all(x); }
 };
+
+/// A block's part of an array that callbacks see.
+HWY_INLINE Rows across(const Lanes& lanes, double* array, Index b) { return {array + b * kWidth, lanes.ld}; }
+
+HWY_INLINE Mask is_pending(Rows s) { return s.is(row::verdict, verdict::pending); }
+HWY_INLINE Mask has_passed(Rows s) { return hn::And(is_pending(s), s[row::square] <= all(1)); }
+
+HWY_INLINE V tolerance_at(const Lanes& lanes, Index i, V size) {
+    return hn::MulAdd(all(lanes.rtol[i]), size, all(lanes.atol[i]));
+}
+
+/// t + x h, as the callbacks see it.
+HWY_INLINE V time_in_step(const Lanes& lanes, Rows s, double x) {
+    const V t = hn::MulAdd(all(x), s[row::h], all(lanes.origin) + s[row::t]);
+    if (x == 1) return select(s.is(row::last, 1), all(lanes.t_last), t);
+    return lanes.direction > 0 ? hn::Min(t, all(lanes.t_last)) : hn::Max(t, all(lanes.t_last));
+}
 
 /// These are not forced inline, because the formulas that call them belong to no instruction set.
 struct Real {

@@ -97,6 +97,43 @@ TEST(LaneCheck, AJacobianThatIsFarTooLargeIsFoundOut) {
     EXPECT_THAT(s.y, testing::Each(testing::DoubleNear(std::sin(3), 1e-5)));
 }
 
+TEST(LaneCheck, ARoughJacobianGivesWayToDifferences) {
+    const PointFunction f = [](const BatchPoint& x) { return x.out[0] = -x.y[0] * x.y[0], 0; };
+    Ensemble e(1, 1, f, [](const BatchPoint& x) { return x.out[0] = -2 * x.p[0] * x.y[0], 0; });
+    const Ensemble plain(1, 1, f);
+    const auto s = e.solve({1, 1, 1}, {1, 0.9, 0}), expected = plain.solve({1}, {1});
+    EXPECT_FALSE(e.same(s, 0, expected, 0));
+    EXPECT_TRUE(e.same(s, 1, expected, 0));
+    EXPECT_TRUE(e.same(s, 2, expected, 0));
+    EXPECT_THAT(s.y, testing::Each(testing::DoubleNear(0.5, 1e-6)));
+}
+
+TEST(LaneCheck, ANaNNamesItsCulprit) {
+    Ensemble e(3, 1, [](const BatchPoint& x) {
+        for (int i = 0; i < 3; ++i) x.out[i] = i == x.p[0] && x.t > 0.5 ? NAN : -x.y[i];
+        return 0;
+    });
+    EXPECT_EQ(e.solve(Values(9, 1), {2, -1, 1}).status, STIFFRK_NOT_FINITE);
+    for (const auto& [member, component] : {std::pair{0, 2}, {1, -1}, {2, 1}}) {
+        int32_t culprit = 0;
+        stiffrk_ensemble_cause(e, member, &culprit);
+        EXPECT_EQ(culprit, component);
+    }
+}
+
+TEST(LaneCheck, AFirstPulseIsFoundWhileTheStateMoves) {
+    // It lasts 4% of the run, and nothing foretells it.
+    Ensemble e(1, 1, [](const BatchPoint& x) {
+        const double phase = std::clamp((x.t - x.p[0]) / 0.04, 0.0, 1.0);
+        return x.out[0] = 1 + 50 * std::pow(std::sin(std::numbers::pi * phase), 2), 0;
+    });
+    for (const double rtol : {1e-4, 1e-7}) {
+        stiffrk_set_tolerances(e.model(), rtol, rtol);
+        EXPECT_THAT(e.solve(Values(200), spread(0.05, 0.95, 200)).y,
+                    testing::Each(testing::DoubleNear(2, 0.02)));
+    }
+}
+
 TEST(LaneCheck, RectifiersWithAlgebraicNodes) {
     Ensemble e(3, 1, [](const BatchPoint& x) { return rectifier(x.t, x.y, x.out, 3, x.p[0]), 0; });
     set_diagonal_mass(e, {0, 0, 1e-4});

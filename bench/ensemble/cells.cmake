@@ -1,0 +1,1 @@
+link_for_peers(bench_cells)
