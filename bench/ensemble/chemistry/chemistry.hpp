@@ -18,6 +18,8 @@ struct Chemistry {
     stiffrk_jacobian_fn jacobian;
     stiffrk_batch_fn batch_f;
     stiffrk_batch_fn batch_jacobian;
+    std::vector<int32_t> starts, rows;
+    stiffrk_batch_fn sparse_jacobian;
     void (*fcn)(const int*, const double*, const double*, double*, double*);
     void (*jac)(const int*, const double*, const double*, double*, const int*, double*);
     /// deSolve's RADAU5 passes JAC the two bandwidths as well.
