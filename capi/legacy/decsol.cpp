@@ -3,7 +3,7 @@
 #include <algorithm>
 
 #include "call.hpp"
-#include "linear/lapack/lu.hpp"
+#include "linear/band/lapack_lu.hpp"
 #include "platform/host.hpp"
 
 namespace stiffrk::legacy {

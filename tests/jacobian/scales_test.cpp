@@ -69,11 +69,18 @@ TEST(Scales, AConstantMassCostsTwoCallsForEachJacobian) {
     const testproblems::Handle s(stiffrk_create_implicit(kSize, residual, nullptr));
     const Vector y(kSize, 1);
     ASSERT_EQ(stiffrk_start(s.get(), 0, 100, y.data()), STIFFRK_OK);
-    const int64_t at_start = stiffrk_count(s.get(), STIFFRK_COUNT_EXTRA_RHS);
-    ASSERT_EQ(stiffrk_step(s.get(), INT64_MAX), STIFFRK_OK);
     // J itself takes one for each column and one for its base, and may take one to review its increments.
-    EXPECT_LE(stiffrk_count(s.get(), STIFFRK_COUNT_EXTRA_RHS) - at_start,
-              (kSize + 4) * stiffrk_count(s.get(), STIFFRK_COUNT_JACOBIANS));
+    // Repeated attempts are left out: a wild prediction may lie near zero, where a column takes two.
+    int checked = 0;
+    while (stiffrk_running(s.get()) != 0) {
+        const int64_t calls = stiffrk_count(s.get(), STIFFRK_COUNT_EXTRA_RHS);
+        const int64_t jacobians = stiffrk_count(s.get(), STIFFRK_COUNT_JACOBIANS);
+        ASSERT_EQ(stiffrk_step(s.get(), 1), STIFFRK_OK);
+        if (stiffrk_count(s.get(), STIFFRK_COUNT_JACOBIANS) != jacobians + 1) continue;
+        EXPECT_LE(stiffrk_count(s.get(), STIFFRK_COUNT_EXTRA_RHS) - calls, kSize + 4);
+        ++checked;
+    }
+    EXPECT_GT(checked, 50);
 }
 
 }  // namespace

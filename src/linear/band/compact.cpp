@@ -1,6 +1,6 @@
 // The backend around band_solve, with the factors of band_factor or of LAPACK.
+#include "linear/band/lapack_lu.hpp"
 #include "linear/core/systems.hpp"
-#include "linear/lapack/lu.hpp"
 
 namespace stiffrk {
 namespace {
@@ -9,8 +9,7 @@ class CompactBackend final : public Backend {
     /// Calls body(shape, matrix) for system k. Each complex column has its two parts together.
     auto with_matrix(int k, const auto& body) const {
         const bool is_real = k < shifts_.reals;
-        const BandShape shape{n_, (is_real ? ld_ : 2 * ld_) - (is_full_ ? 0 : 1), terms_->lower,
-                              terms_->upper};
+        const BandShape shape{n_, (is_real ? ld_ : 2 * ld_) - (is_full_ ? 0 : 1), lower_, upper_};
         double* const origin =
             room_ + shifts_.plane(k) * n_ * ld_ + (is_full_ ? 0 : shape.lower + shape.upper);
         return is_real ? body(shape, RealPtr{origin}) : body(shape, ComplexPtr{origin, origin + ld_});
@@ -27,8 +26,10 @@ class CompactBackend final : public Backend {
     }
 
     void prepare() override {
-        is_full_ = is_full(terms_->lower, terms_->upper);
-        ld_ = height(terms_->lower, terms_->upper);
+        lower_ = terms_->lower;
+        upper_ = terms_->upper;
+        is_full_ = is_full(lower_, upper_);
+        ld_ = height(lower_, upper_);
     }
 
     Factored factor(const Shifts& shifts) override {
@@ -57,8 +58,8 @@ class CompactBackend final : public Backend {
     const char* name() const override { return lapack_ ? "lapack" : "compact"; }
     LinearCosts costs() const override {
         const auto n = static_cast<double>(n_);
-        const auto lower = static_cast<double>(terms_->lower);
-        const auto upper = static_cast<double>(terms_->upper);
+        const auto lower = static_cast<double>(lower_);
+        const auto upper = static_cast<double>(upper_);
         if (lapack_)
             return {is_full_ ? n * n * n / 33 : n * lower * upper / 11, n * static_cast<double>(ld_) / 2};
         return {n * (40 + (lower + 4) * (lower + upper)), n * (20 + lower + upper / 4)};
@@ -74,6 +75,8 @@ class CompactBackend final : public Backend {
     const Index n_ = capacity_.n;
     std::vector<int32_t> pivots_;
     std::optional<LapackLu> lapack_;
+    Index lower_ = 0;
+    Index upper_ = 0;
     Index ld_ = 0;
     bool is_full_ = false;
 };
