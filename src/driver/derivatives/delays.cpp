@@ -32,7 +32,7 @@ Delays::Delays(const Config& config, UserSystem& system, UserVariation& variatio
          [&config](double t, double* y, const double*, double* g) {
              return config.host->call(config.events, t, y, g, config.user);
          }),
-      pool_(8 + (count_ > 0 ? Variation::kMostPoints + variation.columns : 0), stride_),
+      pool_(8 + (count_ > 0 ? 2 * Variation::kMostPoints + variation.columns : 0), stride_),
       y_(pool_.take()),
       slope_(pool_.take()),
       tangent_(pool_.take()),
@@ -40,6 +40,7 @@ Delays::Delays(const Config& config, UserSystem& system, UserVariation& variatio
       earlier_slope_(pool_.take()),
       earlier_y_(pool_.take()),
       last_blocks_(pool_.take(count_ > 0 ? Variation::kMostPoints : 0)),
+      long_blocks_(pool_.take(count_ > 0 ? Variation::kMostPoints : 0)),
       f_(pool_.take()),
       room_(pool_.take()),
       values_(pool_.take(count_ > 0 ? variation.columns : 0)),
@@ -59,10 +60,18 @@ void Delays::start() {
 
 void Delays::note_step(const Piece& piece, bool goes_on) {
     usual_step_ = std::max(kStepFading * usual_step_, std::abs(piece.dense.h));
-    last_step_ = goes_on ? piece.dense.h : 0;
+    const bool is_first = std::exchange(last_step_, goes_on ? piece.dense.h : 0) == 0;
     if (count_ == 0 || !goes_on) return;
-    last_ = piece.dense;
-    std::copy_n(std::exchange(last_.blocks, last_blocks_), (last_.degree + 1) * last_.stride, last_blocks_);
+    const auto keep = [&](DenseOutput& copy, double* blocks) {
+        copy = piece.dense;
+        std::copy_n(std::exchange(copy.blocks, blocks), (copy.degree + 1) * copy.stride, blocks);
+    };
+    keep(last_, last_blocks_);
+    bool predicts = !is_first && last_.h / long_.h < 1;
+    for (Index i = 0; i < n_ && predicts; ++i)
+        predicts = std::abs(long_.value(i, piece.tau_end) - last_.value(i, piece.tau_end)) <
+                   variation_.about.tolerance(i);
+    if (!predicts) keep(long_, long_blocks_);
     piece.dense.evaluate(n_, piece.tau_end, nullptr, last_slope_);
 }
 
@@ -198,14 +207,36 @@ int Delays::refine_point(const Piece& piece, double tau, const Work& work) {
 
 /// Sets f_ to the change of y' over a way beyond the step before, by the line through the slopes at its ends.
 /// Over a short way, a parabola through those of its polynomial is better. But beside a jump the iteration
-/// may have left that rough, so it corrects the line by no more than the line adds.
+/// may have left that rough, which shows at the ends. Then it corrects the line by no more than the line
+/// adds.
 void Delays::extrapolate(double way) {
+    constexpr double kRoughnessGain = 16;
     const bool is_short = 2 * way / last_step_ < 1;
     for (Index i = 0; i < n_; ++i) {
         const auto back = [&](int k) { return last_.slope(i, last_.t_old + last_step_ - k * way); };
         const double line = (last_slope_[i] - earlier_slope_[i]) * way / last_step_;
         const double parabola = is_short ? 2 * back(0) - 3 * back(1) + back(2) : line;
-        f_[i] = std::clamp(parabola, line - std::abs(line), line + std::abs(line));
+        const double roughness =
+            std::abs(back(0) - last_slope_[i]) + std::abs(last_.slope(i, last_.t_old) - earlier_slope_[i]);
+        f_[i] = std::abs(parabola - line) > kRoughnessGain * roughness
+                    ? parabola
+                    : std::clamp(parabola, line - std::abs(line), line + std::abs(line));
+    }
+}
+
+/// Steps shrink towards a jump, and in a stiff component a short one has the error of y over h in its slope.
+/// The last long step has not. It is believed where f and the short polynomial differ about as much from each
+/// other as from it, and it has predicted y since far better than their slope would.
+void Delays::prefer_long_step(const Piece& piece, double tau) {
+    constexpr double kMargin = 8;
+    constexpr double kLeastWay = 100;  // in short steps
+    const double from = piece.dense.t_old, way = from - (long_.t_old + long_.h);
+    if (std::abs(way) < kLeastWay * std::abs(last_.h + piece.dense.h)) return;
+    for (Index i = 0; i < n_; ++i) {
+        const double slope = long_.slope(i, tau), gap = std::abs(slope - slope_[i]);
+        const double doubt = std::abs(last_.slope(i, tau) - slope_[i]);
+        const double miss = std::abs(long_.value(i, from) - last_.value(i, from));
+        if (gap < kMargin * doubt && kMargin * miss < gap * std::abs(way)) slope_[i] = slope;
     }
 }
 
@@ -255,6 +286,7 @@ int Delays::find_slope(const Piece& piece, double tau, const Work& work) {
 int Delays::measure(const Piece& piece, double tau, std::span<const int32_t> events, const Work& work) {
     load(piece, tau);
     if (const int code = find_slope(piece, tau, work); code < 0) return code;
+    if (last_step_ != 0) prefer_long_step(piece, tau);
     variation_.evaluate(piece, tau, values_);
     rests_.clear(values_, variation_.columns, stride_);
     int code = find_rates(slope_);

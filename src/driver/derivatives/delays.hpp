@@ -44,6 +44,7 @@ class Delays {
                  double* slope);
     int refine_point(const Piece& piece, double tau, const Work& work);
     void extrapolate(double way);
+    void prefer_long_step(const Piece& piece, double tau);
     int find_slope(const Piece& piece, double tau, const Work& work);
     int look_around();
     int find_fixed(int32_t event);
@@ -65,6 +66,7 @@ class Delays {
     double* const earlier_slope_;  ///< and at its start
     double* const earlier_y_;
     double* const last_blocks_;  ///< of its polynomial
+    double* const long_blocks_;
     double* const f_;
     double* const room_;
     double* const values_;
@@ -76,6 +78,7 @@ class Delays {
     double* const changes_;
     Buffer delays_;
     DenseOutput last_{};
+    DenseOutput long_{};  ///< a step that predicts the shorter ones since, within the tolerance
     double t_ = 0;
     double lead_ = 0;
     double usual_step_ = 0;

@@ -152,6 +152,9 @@ bool Gmres::run_cycle(const Party& party, int& iterations) {
 bool Gmres::iterate(const Party& party, int& iterations) {
     if (control_.stopped || !begin(party, basis_[0])) return false;
     PerSystem squares = dots(1, basis_[0])[0];
+    // A side that is so far below its tolerance counts as zero, since the squares of its residuals underflow.
+    constexpr double kLeastSquare = 1e-200;
+    for (auto& own : squares) own = own.real() < kLeastSquare ? 0 : own;
     solved_square_ = 0;
     for (bool is_first = true;; is_first = false) {
         double before = 0;
