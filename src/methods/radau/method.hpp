@@ -47,7 +47,7 @@ inline PolynomialRows rows_at(const RadauMethod& method, double x) {
     for (int j = 0; j < method.stages; ++j) {
         slope = slope * (x - method.nodes[j]) + basis;
         basis *= x - method.nodes[j];
-        for (int k = 0; k < kMostStages; ++k) {
+        for (int k = 0; k < method.stages; ++k) {
             rows.value[k] += basis * method.dense[j][k];
             rows.slope[k] += slope * method.dense[j][k];
         }

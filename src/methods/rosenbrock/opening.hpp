@@ -2,17 +2,16 @@
 #pragma once
 
 #include "linear/core/tuning.hpp"
-#include "methods/rosenbrock/coefficients.hpp"
+#include "methods/rosenbrock/rules.hpp"
 #include "step/blind_spots.hpp"
 #include "step/state.hpp"
 
 namespace stiffrk {
 
 /// The system is an ODE, the tolerances are loose, and J is given and cheap. Beyond these limits, Radau IIA
-/// is as fast in bench_mechanisms and bench_networks, and gives more digits. So it is where its matrices fit
-/// in registers, unless a Rosenbrock step is spared df/dt and the guard against pulses.
+/// is as fast in bench_mechanisms and bench_networks, and gives more digits. The limits are narrower where a
+/// Rosenbrock step needs df/dt and the guard against pulses.
 inline bool suits_rosenbrock(const Problem& problem, const Settings& settings) {
-    constexpr double kLeastLooseRtol = 1e-3;
     constexpr Index kMostEntries = 10'000;
     const MatrixView& j = problem.pencil.jacobian;
     const bool needs_radau = problem.algebraic || settings.higher_index() || problem.variation != nullptr ||
@@ -22,10 +21,11 @@ inline bool suits_rosenbrock(const Problem& problem, const Settings& settings) {
     if (needs_radau || problem.differences || settings.rhs_cost > 0 || settings.jacobian_cost > 0)
         return false;
     if (j.rows <= kTile && !settings.is_autonomous) return false;
+    const double least_rtol = rosenbrock::kLeastLooseRtol * (settings.is_autonomous ? 1 : 3);
     const Index entries =
         j.is_sparse() ? j.column_starts[j.rows] : j.rows * std::min(j.rows, j.lower + j.upper + 1);
     return entries <= kMostEntries && j.rows < tuning::kLeastIteratedSize &&
-           std::ranges::min(settings.rtol) >= kLeastLooseRtol;
+           std::ranges::min(settings.rtol) >= least_rtol;
 }
 
 /// The guard against pulses sets many of the steps, which should then be cheap rather than long.

@@ -7,6 +7,7 @@
 #include "methods/rosenbrock/stepper.hpp"
 #include "step/attempt_loop.hpp"
 #include "step/blind_spots.hpp"
+#include "step/zero_crossings.hpp"
 
 namespace stiffrk {
 namespace {
@@ -16,7 +17,7 @@ struct Rosenbrock {
     static constexpr Index kRoom = std::max(DerivativeCheck::kVectors, kResidualCheckVectors);
 
     Rosenbrock(Work& work, const RosenbrockMethod* method, int stages)
-        : named(method), step(work, stages, true), room(work.pool.take(kRoom)) {}
+        : named(method), step(work, stages, true), room(work.pool.take(kRoom)), crossings(work.n) {}
 
     bool is_opening() const { return named == nullptr; }
     bool gives_way() const { return is_opening() && roughness.is_rough; }
@@ -25,6 +26,7 @@ struct Rosenbrock {
     const RosenbrockMethod* const named;
     RosenbrockStep step;
     double* const room;  ///< for the two checks
+    ZeroCrossings crossings;
     DerivativeCheck check;
     RosenbrockController controller;
     Roughness roughness;
@@ -42,6 +44,7 @@ void begin_run(Work& work, State& state, Rosenbrock& m, double h) {
     m.widest_gap = rosenbrock::widest_gap(*m.step.v.method);
     m.controller = {work.settings, state.order, rosenbrock::kMostGrowth};
     m.check = {};
+    m.crossings.reset();
     m.roughness = {};
     m.h_given = std::abs(h);
     state.h = state.h_return = state.direction * std::min(m.h_given, state.h_max);
@@ -64,8 +67,7 @@ double time_to_move(const Work& work, const State& state, const Rosenbrock& m) {
     return std::max(1 / rate, rosenbrock::kLeastRtol * std::abs(state.t));
 }
 
-/// After a restart with new rates, the transient may well be within the tolerance. Only an attempt can tell,
-/// and an opening can afford one.
+/// An opening has loose tolerances, and so tries a long step.
 double first_size(const Work& work, const State& state, const Rosenbrock& m) {
     if (m.h_given > 0) return m.h_given;
     const double whole = horizon(work.settings.span, 0);
@@ -154,6 +156,11 @@ Verdict estimate(const Work& work, State& state, Rosenbrock& m) {
     const double square =
         std::max({step.square, at_probe, negativity(work, step.y_new()), kLeastErrorSquare});
     if (square > 1) return reject(state, m.controller.shrinkage(square));
+    // Radau IIA looks at f where a component passes zero.
+    if (m.is_opening() && m.crossings.find(work, step.y_new())) {
+        m.roughness.is_rough = true;
+        return reject(state, work.settings.min_ratio);
+    }
     if (const Setback setback = check_residuals(work, state, step, m.room); setback != Setback::none) {
         m.roughness.is_rough = true;
         return reject(state, work.settings.min_ratio, setback);

@@ -14,6 +14,9 @@ inline constexpr double kLeastRtol = 1e-13;
 /// tolerances.
 inline constexpr double kFirstShare = 0.4;
 inline constexpr double kFirstTolerances = 40;
+/// From this rtol on, a run that is declared autonomous first tries a 32nd of its length. After a restart
+/// with new rates the transient may well be within the tolerance, and only an attempt can tell.
+inline constexpr double kLeastLooseRtol = 1e-3;
 /// No iteration has to converge, so h may grow faster than in Radau IIA, as it must after a transient.
 inline constexpr double kMostGrowth = 32;
 /// After so many failed attempts from one point, the algebraic equations are solved afresh there.
@@ -33,6 +36,8 @@ inline constexpr double kHarm = 0.25;
 /// and differences of other widths agree on that within this share: a wide one that looks back, which noise
 /// and a kink do not pass, and a narrow one, for an f that turns within a tolerance.
 inline constexpr double kAgreement = 0.25;
+/// A move off the slow solution can make f so large that its rounding, this share of it, does such harm.
+inline constexpr double kRounding = 0x1p-49;
 /// The most steps from one look at the derivatives to the next.
 inline constexpr int64_t kLongestPause = 32;
 

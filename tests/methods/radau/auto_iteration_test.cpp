@@ -36,6 +36,26 @@ TEST(Stagnation, APeakDetectorStaysBelowItsSource) {
     }
 }
 
+// A move of one tolerance goes far over the hump, and says nothing of the root beside it.
+TEST(Stagnation, IsNoneWhereAConstraintTurnsWithinTheTolerance) {
+    constexpr double kScale = 1e-6;
+    const auto root = [](double level) { return (1 - std::sqrt(1 - 4 * level * level)) / (2 * level); };
+    Solver s(2, plain([](double t, auto y, auto f) {
+                 const double x = y[1] / kScale;
+                 f[0] = std::cos(t), f[1] = x / (1 + x * x) - 0.2 - 0.05 * y[0];
+             }));
+    s.set_dense_jacobian(plain([&](double, auto y, auto j) {
+        const double x = y[1] / kScale;
+        j[1] = -0.05, j[s.ld + 1] = (1 - x * x) / std::pow(1 + x * x, 2) / kScale;
+    }));
+    s.set_diagonal_mass({1, 0});
+    stiffrk_set_tolerances(s, 1e-3, 1e-3);
+    Vector y{0, kScale * root(0.2)};
+    SOLVE(s, 0, 10, y);
+    EXPECT_NEAR(y[1] / kScale, root(0.2 + 0.05 * std::sin(10)), 1e-2);
+    EXPECT_EQ(s.count(STIFFRK_COUNT_STAGNATIONS), 0);
+}
+
 TEST(Stagnation, AJacobianThatIsFarTooLargeIsFoundOut) {
     for (const double wrong : {-1e12, -1e35, -1e150}) {
         Solver s(2, plain([](double t, auto y, auto f) { f[0] = -y[0], f[1] = std::cos(t); }));

@@ -30,6 +30,25 @@ double digits(const Problem& problem, const Handle& handle) {
     return correct_digits(problem, y);
 }
 
+// Michaelis and Menten's elimination is all but constant on both sides of zero.
+TEST(Opening, NeitherItNorRadauStepsAcrossTheEndOfASaturatedDecay) {
+    for (const bool opens : {false, true}) {
+        for (int k = 0; k < 25; ++k) {
+            const double michaelis = 0.5 * std::pow(0.75, k);
+            Solver s(1, plain([&](double, auto y, auto f) { f[0] = -10 * y[0] / (michaelis + y[0]); }));
+            if (opens)
+                s.set_dense_jacobian(plain(
+                    [&](double, auto y, auto j) { j[0] = -10 * michaelis / std::pow(michaelis + y[0], 2); }));
+            stiffrk_set_tolerances(s, 1e-3, 1e-6);
+            stiffrk_set_autonomous(s, 1);
+            Vector y{100};
+            SOLVE(s, 0, 24, y);
+            EXPECT_NEAR(y[0], 0, 1e-5) << michaelis;
+            EXPECT_EQ(ran(s) != Ran::radau, opens);
+        }
+    }
+}
+
 /// y0' = -y0, y1' = 1000 (y0 - y1), from (1, 0). Once y1 has reached `spoilt_from`, J is multiplied by
 /// `factor`.
 struct Chain : Solver {
@@ -95,7 +114,7 @@ TEST(Opening, TakesKineticsToTheEnd) {
 
 TEST(Opening, TakesTheHigherOrderIfFIsAutonomous) {
     const Problem problem = make_problem("pollu");
-    const Handle handle = make_handle(problem, 1e-3);
+    const Handle handle = make_handle(problem, 3e-3);
     for (const int autonomous : {0, 1, 0}) {
         stiffrk_set_autonomous(handle.get(), autonomous);
         EXPECT_GT(digits(problem, handle), 3);
@@ -186,7 +205,7 @@ TEST(Opening, LeavesRestsSwitchesAndLongRunsToRadau) {
         s.set_dense_jacobian(plain([&](double, auto, auto matrix) {
             for (int i = 0; i < 9; ++i) matrix[i * (s.ld + 1)] = j;
         }));
-        stiffrk_set_tolerances(s, 1e-3, 1e-3);
+        stiffrk_set_tolerances(s, 3e-3, 1e-3);
         Vector y(9);
         EXPECT_EQ(stiffrk_solve(s, 0, 1, y.data()), STIFFRK_OK);
         EXPECT_NEAR(y[0], expected, 2e-2);

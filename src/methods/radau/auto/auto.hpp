@@ -10,6 +10,7 @@
 #include "methods/radau/auto/smoothness.hpp"
 #include "methods/radau/auto/stagnation.hpp"
 #include "methods/radau/sensitivities.hpp"
+#include "step/zero_crossings.hpp"
 
 namespace stiffrk {
 
@@ -39,6 +40,7 @@ struct Auto {
         : step(work, most_stages),
           costs(work.problem, work.settings, most_stages),
           stagnation(work),
+          crossings(work.n),
           sensitivities(Sensitivities::make(work, step, most_stages)),
           error(work.pool.take()),
           end_slope(work.pool.take()),
@@ -52,6 +54,7 @@ struct Auto {
     RadauStep step;
     Costs costs;
     Stagnation stagnation;
+    ZeroCrossings crossings;
     const std::unique_ptr<Sensitivities> sensitivities;  ///< if there are any
     double* const error;
     double* end_slope;  ///< y' at the end of the last accepted step; zero before the first

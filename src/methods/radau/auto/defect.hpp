@@ -90,16 +90,17 @@ inline Setback measure_error(const Work& work, State& state, Auto& m, double& sq
     return Setback::none;
 }
 
-/// For a step that has passed so far: samples where its polynomial turns. A polynomial that is far off may
-/// cross the solution just at the probe, so where the jump in u' cannot tell, it is sampled once more.
+/// For a step that has passed so far: samples where its polynomial turns or first passes zero. One that is
+/// far off may cross the solution just at the probe, so where the jump in u' cannot tell, it is sampled once
+/// more.
 inline Setback sample_doubts(const Work& work, State& state, Auto& m, const Extrema& extrema,
                              double& square) {
-    if (state.first() || m.regime.higher_index || is_time_coarse(work, state, m)) return Setback::none;
+    if (m.regime.higher_index || is_time_coarse(work, state, m)) return Setback::none;
     for (size_t k = 0; k < extrema.count && square < 1; ++k)
         if (const Setback setback = sample_defect(work, state, m, extrema.places[k], 1, square);
             setback != Setback::none)
             return setback;
-    if (!(square < 1) || !m.smoothness.is_forced) return Setback::none;
+    if (!(square < 1) || state.first() || !m.smoothness.is_forced) return Setback::none;
     const double* const middle = &m.step.method->c[m.step.stages() / 2];
     return sample_defect(work, state, m, (middle[-1] + middle[0]) / 2, 1, square);
 }

@@ -44,7 +44,8 @@ inline Setback find_error(const Work& work, State& state, Auto& m, double& squar
         integer_power(m.per_jump * state.h, 2);
     const bool has_switch =
         m.smoothness.has_switched && kCollapse * std::abs(state.h) > m.smoothness.longest_step;
-    const Extrema extrema = has_switch && !state.first() ? find_extrema(work, state, m) : Extrema{};
+    Extrema extrema = has_switch && !state.first() ? find_extrema(work, state, m) : Extrema{};
+    if (const std::optional<double> zero = m.crossings.find(work, m.step.y_new())) extrema.add(*zero);
     if (extrema.count > 0 || !passes_by_slopes(work, state, m, square)) {
         if (const Setback setback = measure_error(work, state, m, square); setback != Setback::none)
             return setback;

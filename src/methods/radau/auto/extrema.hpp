@@ -11,6 +11,9 @@ namespace stiffrk {
 struct Extrema {
     std::array<double, kMostStages + 1> places;
     size_t count = 0;
+
+    /// In place of the last, if there is no room.
+    void add(double place) { places[(count = std::min(count + 1, places.size())) - 1] = place; }
 };
 
 /// Whether component j turns. One that turns twice ends as it began, but between two stages it goes back by
@@ -43,7 +46,7 @@ inline void add_extrema(const Work& work, const Auto& m, Index i, Extrema& extre
             for (size_t e = 0; e < extrema.count; ++e)
                 nearest = std::min(nearest, std::abs(place - extrema.places[e]));
             if (0.5 * nearest * nearest * std::abs(bend / m.step.per_h) * work.weights[i] > kLeastTurn)
-                extrema.places[extrema.count++] = place;
+                extrema.add(place);
         }
         before = slope;
         x = method.c[k];

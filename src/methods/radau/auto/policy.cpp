@@ -188,6 +188,7 @@ inline void begin_run(Work& work, State& state, Auto& m, double h) {
     m.controller = {};
     m.guard = {.spells = {}, .h_given = std::abs(h)};
     m.ledger = {};
+    m.crossings.reset();
     m.costs = Costs(work.problem, work.settings, m.costs.most_stages);
     load_tolerances(work);
     regime.higher_index = work.settings.higher_index();

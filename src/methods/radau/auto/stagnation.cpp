@@ -75,7 +75,10 @@ Setback second_test(const Work& work, State& state, RadauStep& step, Stagnation&
             residual[i] = 0;
             --doubtful;
         }
-        if (doubtful == before) return Setback::newton;
+        if (doubtful < before) continue;
+        // f may turn within the reach, as the logarithm of a component below its atol does.
+        if (length <= 8 * size) return Setback::newton;
+        length = std::sqrt(length * size);
     }
     return Setback::none;
 }
