@@ -273,6 +273,23 @@ contains
         if (setting_misshapen .and. associated(solver%context)) call remember_refusal(solver)
     end function
 
+    ! The same for compressed columns.
+    logical function pattern_misshapen(solver, starts, rows, status)
+        type(stiffrk_solver), intent(in) :: solver
+        integer, intent(in) :: starts(:), rows(:)
+        integer, intent(out) :: status
+        character(12) :: first
+        pattern_misshapen = .true.
+        if (setting_misshapen(solver, "starts", shape(starts), [solver%n + 1], status)) return
+        if (starts(1) == 1) then
+            pattern_misshapen = setting_misshapen(solver, "rows", shape(rows), [starts(size(starts)) - 1], status)
+        else
+            write (first, "(i0)") starts(1)
+            solver%context%message = "starts(1) is "//trim(first)//" but must be 1, since a pattern counts from 1"
+            call remember_refusal(solver)
+        end if
+    end function
+
     ! The solver's own message is that of a setter.
     subroutine remember_refusal(solver)
         type(stiffrk_solver), intent(in) :: solver

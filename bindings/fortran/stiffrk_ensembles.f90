@@ -174,8 +174,7 @@ contains
         procedure(stiffrk_batch_sparse_jacobian_fn), optional :: jacobian
         class(*), target, optional :: user
         if (refuses_batch(e, status)) return
-        if (setting_misshapen(e%model, "starts", shape(starts), [e%model%n + 1], status)) return
-        if (setting_misshapen(e%model, "rows", shape(rows), [starts(size(starts)) - 1], status)) return
+        if (pattern_misshapen(e%model, starts, rows, status)) return
         status = passed(e%model, c_ensemble_set_sparse_batch(e%handle, c_funloc(call_batch), starts - 1, rows - 1, &
                                  address_if(present(jacobian), c_funloc(call_batch_sparse_jacobian)), c_loc(e%batch)))
         if (status /= STIFFRK_OK) return

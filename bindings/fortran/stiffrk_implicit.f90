@@ -65,8 +65,7 @@ contains
         type(stiffrk_solver), intent(in) :: solver
         integer, intent(in) :: starts(:), rows(:)
         procedure(stiffrk_sparse_jacobian_fn) :: mass
-        if (setting_misshapen(solver, "starts", shape(starts), [solver%n + 1], status)) return
-        if (setting_misshapen(solver, "rows", shape(rows), [starts(size(starts)) - 1], status)) return
+        if (pattern_misshapen(solver, starts, rows, status)) return
         status = passed(solver, c_set_sparse_mass_function(solver%handle, starts - 1, rows - 1, c_funloc(call_sparse_mass)))
         if (status /= STIFFRK_OK) return
         solver%context%sparse_mass => mass

@@ -59,8 +59,7 @@ contains
         type(stiffrk_solver), intent(in) :: solver
         integer, intent(in) :: starts(:), rows(:)
         procedure(stiffrk_sparse_jacobian_fn), optional :: jacobian
-        if (setting_misshapen(solver, "starts", shape(starts), [solver%n + 1], status)) return
-        if (setting_misshapen(solver, "rows", shape(rows), [starts(size(starts)) - 1], status)) return
+        if (pattern_misshapen(solver, starts, rows, status)) return
         status = passed(solver, c_set_sparse_jacobian(solver%handle, starts - 1, rows - 1, &
                                 address_if(present(jacobian), c_funloc(call_sparse_jacobian))))
         if (status /= STIFFRK_OK) return
@@ -94,8 +93,7 @@ contains
         type(stiffrk_solver), intent(in) :: solver
         integer, intent(in) :: starts(:), rows(:)
         real(c_double), intent(in) :: values(:)
-        if (setting_misshapen(solver, "starts", shape(starts), [solver%n + 1], status)) return
-        if (setting_misshapen(solver, "rows", shape(rows), [starts(size(starts)) - 1], status)) return
+        if (pattern_misshapen(solver, starts, rows, status)) return
         if (setting_misshapen(solver, "values", shape(values), [size(rows)], status)) return
         status = passed(solver, c_set_sparse_mass(solver%handle, starts - 1, rows - 1, values))
     end function

@@ -68,9 +68,9 @@ STIFFRK_API stiffrk_solver* stiffrk_ensemble_model(stiffrk_ensemble* ensemble);
 /** Runs a Rosenbrock method across SIMD lanes, with these callbacks in place of the model's. A NULL
  * `jacobian` means differences, and a NULL f restores the default, one member at a time.
  *
- *  The model may name "rodas3", "rodas4" or "rodas5p"; with "auto" and "radau5", rtol chooses. The tolerances
- *  bound the outputs too. A member whose Jacobian proves rough starts again with differences, and one that
- * the lanes cannot serve as a single system under "auto", with one point to a call.
+ *  The model may name "rodas3", "rodas4" or "rodas5p"; with "auto" and "radau5", the lanes choose. The
+ * tolerances bound the outputs too. A member whose Jacobian proves rough starts again with differences, and
+ * one that the lanes cannot serve as a single system under "auto", with one point to a call.
  *
  *  Of the model's other settings, the mass matrix, the nonnegative components, the limits on steps and
  *  stiffrk_set_autonomous() apply. So does stiffrk_set_consistency(); without it, initial values are trusted.

@@ -36,7 +36,9 @@ class Recorder {
   public:
     virtual void record(Index member, const Ending& ending) = 0;
     /// In place of that: solves the member from its start as a single system, with the method `auto`.
-    virtual void hand_over(Index member) = 0;
+    virtual void hand_over(Index member, bool by_differences) = 0;
+    /// A member's J has failed its check.
+    virtual void doubt_jacobian() = 0;
 
   protected:
     ~Recorder() = default;

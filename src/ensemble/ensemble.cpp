@@ -7,6 +7,7 @@
 #include "base/parallel.hpp"
 #include "driver/run/run.hpp"
 #include "ensemble/pivot_orders.hpp"
+#include "methods/rosenbrock/opening.hpp"
 #include "platform/unwinding.hpp"
 
 namespace stiffrk {
@@ -26,19 +27,12 @@ Index batch_width(Index n, const EnsembleConfig& config, Index count) {
     return round_up(std::max<Index>(1, std::min({wanted, affordable, count})), kTile);
 }
 
-/// Unless the model names a Rosenbrock method, the tightest rtol chooses one.
+/// Unless the model names a Rosenbrock method, it is that of an opening of `auto`, or for a tight rtol the
+/// one of highest order.
 const RosenbrockMethod& lane_method(const Config& model) {
     if (const RosenbrockMethod* const named = model.method.rosenbrock()) return *named;
     const double rtol = std::ranges::min(model.tolerances().rtols);
-    return rtol >= 1e-5 ? kRodas4 : kRodas5p;
-}
-
-/// The probe guards the dense output, and looks between the stages at what t or a constraint does. Where
-/// neither matters, a step may pass over a transient that has died out by its end.
-bool needs_probe(const Config& model, const Members& members) {
-    const auto is_inside = [&](double t) { return t != members.t0 && t != members.t_end; };
-    return !model.is_autonomous || model.mass.exists() || !model.nonnegative.empty() ||
-           std::ranges::any_of(members.times, is_inside);
+    return rtol >= 1e-5 ? opening_method(model.settings()) : kRodas5p;
 }
 
 BatchProblem batch_problem(const Config& model, const EnsembleConfig& config, const Members& members) {
@@ -50,7 +44,6 @@ BatchProblem batch_problem(const Config& model, const EnsembleConfig& config, co
         .pattern = config.pattern.exists() ? &config.pattern : nullptr,
         .user = config.user,
         .method = &lane_method(model),
-        .probes = needs_probe(model, members),
         .has_mass = model.mass.exists(),
         .algebraic = model.mass.exists() && !find_algebraic_equations(model.mass).rows.empty(),
         .mass = {},
@@ -246,11 +239,19 @@ class alignas(64) Worker final : Recorder {
         finish(k, report);
     }
 
-    void hand_over(Index k) override {
+    void doubt_jacobian() override {
+        latest_.note(
+            "the Jacobian of some members, or its pattern, disagreed with f, so they were solved with "
+            "differences");
+    }
+
+    void hand_over(Index k, bool by_differences) override {
         try {
-            if (!run_) {
+            if (!run_ || by_differences != config_.jacobian.by_differences()) {
+                run_.reset();
                 make_solo();
                 config_ = solo_->config;
+                if (by_differences) config_.jacobian = {};
                 config_.consistency = STIFFRK_START_TRUST;
                 run_.emplace(config_, latest_);
             }

@@ -198,20 +198,22 @@ void LaneEngine::withdraw(Index k, bool has_wrong_jacobian) {
     const Index member = tenants_[k].member;
     std::fill_n(members_.values + member * std::ssize(members_.times) * lanes.n,
                 tenants_[k].outputs * lanes.n, NAN);
+    if (has_wrong_jacobian) recorder_.doubt_jacobian();
     bool waits = has_wrong_jacobian && !lanes.by_differences;
     try {
         if (waits) lanes.prepare_differences();
     } catch (const std::bad_alloc&) {
         waits = false;
     }
-    waits ? doubted_.push_back(member) : recorder_.hand_over(member);
+    waits ? doubted_.push_back(member)
+          : recorder_.hand_over(member, has_wrong_jacobian || lanes.by_differences);
     refill(k);
 }
 
 void LaneEngine::retire(Index k, const Failure& failure) {
     const auto whole = [&](Index r) { return static_cast<int64_t>(lanes.at(k, r)); };
     const int64_t steps = whole(row::steps);
-    const int64_t solves = steps * (lanes.method.stages + (problem_.probes ? 1 : 0));
+    const int64_t solves = steps * (lanes.method.stages + 1);
     copy_out(lanes.y, k, members_.y + tenants_[k].member * lanes.n);
     recorder_.record(
         tenants_[k].member,

@@ -47,6 +47,48 @@ TEST(LaneCheck, PeakDetectorsStayBelowTheirSource) {
     }
 }
 
+// The embedded estimate alone passes steps in which the reaction runs backward.
+TEST(LaneCheck, CellsIgniteWhateverTheFirstStep) {
+    Ensemble e(2, 0, [](const BatchPoint& x) {
+        const double rate = 1e9 * x.y[0] * std::exp(-15000 / x.y[1]);
+        return x.out[0] = -rate, x.out[1] = 1500 * rate, 0;
+    });
+    stiffrk_set_tolerances(e.model(), 1e-3, 1e-6);
+    stiffrk_set_autonomous(e.model(), 1);
+    e.t_end = 1000;
+    e.times = {};
+    Values y;
+    for (int kelvin = 600; kelvin <= 1000; ++kelvin) y.insert(y.end(), {1, 1.0 * kelvin});
+    for (const double first_step : {0, 1000}) {
+        stiffrk_set_first_step(e.model(), first_step);
+        const auto s = e.solve(y, {});
+        ASSERT_EQ(s.status, STIFFRK_OK) << e.message();
+        for (size_t k = 1; k < y.size(); k += 2) EXPECT_NEAR(s.y[k], y[k] + 1500, 1) << y[k];
+    }
+}
+
+TEST(LaneCheck, AJacobianWhosePatternLacksAnEntryIsGivenUp) {
+    const auto f = [](int32_t count, int32_t ld, const double*, const double* y, const double*, double* out,
+                      int32_t*, void*) {
+        for (int k = 0; k < count; ++k) out[k] = -y[k], out[ld + k] = 8e4 * (y[k] - y[ld + k]);
+        return 0;
+    };
+    const auto jacobian = [](int32_t count, int32_t ld, const double*, const double*, const double*,
+                             double* out, int32_t*, void*) {
+        for (int k = 0; k < count; ++k) out[k] = -1, out[ld + k] = 8e4;
+        return 0;
+    };
+    const Ensemble e(2, 0);
+    const std::array<int32_t, 3> starts{0, 2, 2};
+    const std::array<int32_t, 2> rows{0, 1};
+    stiffrk_ensemble_set_sparse_batch(e, f, starts.data(), rows.data(), jacobian, nullptr);
+    const auto s = e.solve({1, 0}, {});
+    ASSERT_EQ(s.status, STIFFRK_OK) << e.message();
+    EXPECT_NEAR(s.y[1], std::exp(-e.t_end), 1e-4);
+    EXPECT_LT(s.reports[0].counts[STIFFRK_COUNT_STEPS], 200);
+    EXPECT_THAT(e.message(), testing::HasSubstr("disagreed with f"));
+}
+
 TEST(LaneCheck, TheOrderOfTheEquationsChangesNoStep) {
     std::array<int64_t, 2> steps{};
     for (const int crossed : {0, 1}) {

@@ -228,12 +228,12 @@ TEST(Ensemble, TheModelNamesTheMethodOfTheLanes) {
     e.times = {};
     for (const auto& [method, stages] : {std::pair{"rodas3", 4}, {"rodas4", 6}, {"rodas5p", 8}}) {
         stiffrk_set_method(e.model(), method);
-        for (const int autonomous : {0, 1}) {  // which, without outputs, needs no probe
+        for (const int autonomous : {0, 1}) {
             stiffrk_set_autonomous(e.model(), autonomous);
             const auto s = e.run();
             expect_close(s.y, chosen.y, 1e-5, 1e-9);
             const int64_t* counts = s.reports[0].counts;
-            EXPECT_EQ(counts[STIFFRK_COUNT_SOLVES], (stages + 1 - autonomous) * counts[STIFFRK_COUNT_STEPS]);
+            EXPECT_EQ(counts[STIFFRK_COUNT_SOLVES], (stages + 1) * counts[STIFFRK_COUNT_STEPS]);
         }
     }
 }

@@ -30,7 +30,7 @@ class EnsembleResult(dict[str, Any]):
         y: The last states, of shape (n, systems).
         success, code: Whether a system reached the end; its `Status` as an integer.
         cause, culprit: The `Cause` of a failure as an integer, and the component to blame, or -1.
-        message: How many systems failed, and why the first did.
+        message: How many systems failed, and why the first did; or else the library's note, if it has one.
         t_last: The time that a system reached.
         next_step: A good `first_step` for a call that goes on from there.
         t_eval, y_eval: The output times and the states there, of shape (n, systems, times); or None.
@@ -206,6 +206,7 @@ def _collect(
     reports = np.empty(systems, REPORT)
     causes = np.empty((2, systems), np.int32)
     reasons = {}
+    note = ""
     done = 0
     try:
         for first, chunk in chunks:
@@ -216,8 +217,10 @@ def _collect(
                 columns[:, :, part] = chunk.sensitivities.transpose(3, 2, 0, 1)
             reports[part] = chunk.reports
             causes[:, part] = chunk.causes
-            if chunk.reason:
+            if chunk.reports["status"].any():
                 reasons[first] = chunk.reason
+            elif chunk.reason:
+                note = f"\nnote: {chunk.reason}"
             done += len(chunk.y)
             if bar is not None:
                 bar.show(done / systems, f"{done} of {systems} systems")
@@ -226,7 +229,7 @@ def _collect(
             bar.close()
 
     failed = np.flatnonzero(reports["status"])
-    message = "Every system reached the end of the interval."
+    message = "Every system reached the end of the interval." + note
     if failed.size:
         reason = reasons[min(reasons)]
         message = f"{failed.size} of {systems} systems failed; the first is system {failed[0]}: {reason}"

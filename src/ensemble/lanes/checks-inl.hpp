@@ -105,7 +105,6 @@ class ResidualCheck {
 /// which row::gain is the share within reach. f_aside has the f of the earlier one.
 inline void check_residuals(Lanes& lanes) {
     const Index n = lanes.n;
-    const bool probes = lanes.problem.probes;
     for (Index b = 0; b < lanes.blocks(); ++b) {
         const Rows s{lanes.block(b)};
         const Rows inertia = times_mass(lanes, s + lanes.scales, Rows{lanes.scratch.data()});
@@ -119,7 +118,6 @@ inline void check_residuals(Lanes& lanes) {
             const V allowance = hn::MulAdd(reach, hn::Abs(inertia[i]), gain * hn::Abs(f[i] - f_before[i]));
             STIFFRK_UNROLL
             for (int which = 0; which < 2; ++which) {
-                if (which == 1 && !probes) break;
                 const V rest = hn::IfThenElseZero(hn::Abs(r[which * n + i]) > allowance, r[which * n + i]);
                 r.set(which * n + i, rest);
                 left[which] = hn::Or(left[which], rest);
@@ -202,13 +200,15 @@ class JacobianCheck {
         for (Index i = 0; i < n_; ++i) x.set(i, hn::MulSub(lambda, mass_v[i], f[i] - f0[i]));
         solve_block(lanes_, b, x);
         const V per_width = all(1 / width);
+        const V per_f = all(lanes_.problem.has_mass ? 0 : rosenbrock::kRounding) * per_width / lambda;
         V left = all(0);
         for (Index i = 0; i < n_; ++i) {
             const V harm = (v[i] - x[i]) * per_width;
             const Mask counts =
                 width != kWidths.front()
                     ? hn::Abs(harm - harms[i]) < all(rosenbrock::kAgreement) * hn::Abs(harms[i])
-                    : hn::Abs(harm) > all(rosenbrock::kHarm) * s[lanes_.scales + i];
+                    : hn::Abs(harm) >
+                          hn::MulAdd(all(rosenbrock::kHarm), s[lanes_.scales + i], hn::Abs(per_f * f[i]));
             harms.set(i, hn::IfThenElseZero(counts, harm));
             left = hn::Or(left, harms[i]);
         }

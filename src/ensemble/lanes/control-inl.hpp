@@ -57,7 +57,7 @@ HWY_INLINE void set_step(const Lanes& lanes, Rows s, Mask where, V t, V size) {
     s.set(row::h, where, all(lanes.direction) * select(last, remainder, size));
 }
 
-/// For the lanes that have just been filled.
+/// For the lanes that have just been filled, and for those whose long first attempt has failed.
 HWY_NOINLINE inline void choose_first_step(const Lanes& lanes, Index b, Mask where) {
     const Rows s{lanes.block(b)};
     V size = s[row::h_given];
@@ -74,7 +74,11 @@ HWY_NOINLINE inline void choose_first_step(const Lanes& lanes, Index b, Mask whe
             const V own = hn::Abs(f0[i]) / allowed;
             rate = select(own > rate, own, rate);
         }
-        size = select(free, all(1) / rate, size);
+        const V guess = all(1) / rate;
+        size = select(free,
+                      select(s.is(row::steps, 0), hn::Max(guess, all(lanes.long_attempt)),
+                             hn::Min(guess, hn::Abs(s[row::h]))),
+                      size);
     }
     size = hn::Min(hn::Max(size, all(lanes.h_min)), all(lanes.h_max));
     s.set(row::h_return, where, size);

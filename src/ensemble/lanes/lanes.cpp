@@ -30,6 +30,10 @@ Lanes::Lanes(const BatchProblem& batch, double t0, double t1, Caller caller)
       h_max(std::min(batch.settings.max_step, span)),
       h_min(std::max(batch.settings.min_step, kLeastFraction * horizon(span, 0))),
       longest_share(1 / (kSamplesPerHorizon * rosenbrock::widest_gap(method))),
+      long_attempt(batch.settings.is_autonomous &&
+                           std::ranges::min(batch.settings.rtol) >= rosenbrock::kLeastLooseRtol
+                       ? horizon(span, 0) / kSamplesPerHorizon
+                       : 0),
       least_root(error_root(kLeastRememberedSquare, method.order)),
       width(lanes_in_block()),
       width_bits(std::countr_zero(static_cast<uint64_t>(width))),

@@ -89,6 +89,7 @@ struct Lanes {
     const double h_max;
     const double h_min;
     const double longest_share;  ///< of the horizon, for a step of an f that may depend on t
+    const double long_attempt;   ///< the least first step; see kLeastLooseRtol
     const double least_root;     ///< of an error that the controller remembers
     const Index width;           ///< of a block
     const int width_bits;
@@ -102,7 +103,7 @@ struct Lanes {
     Pattern pattern;
 
     /// The first row of each array in a block. From `stages` on, they last for one round.
-    const Index slope = row::count;  ///< h u' at the end of the last accepted step, if there is a probe
+    const Index slope = row::count;  ///< h u' at the end of the last accepted step
     const Index stages = slope + n;
     const Index stage_rows = n | 1;  ///< from one to the next; odd, so that they spread over the cache
     const Index scales = stages + (method.stages + 1) * stage_rows;  ///< the tolerances of the error test

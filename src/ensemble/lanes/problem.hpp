@@ -26,7 +26,6 @@ struct BatchProblem {
     const SparseMatrix* pattern = nullptr;  ///< null if J is in full storage
     void* user = nullptr;
     const RosenbrockMethod* method = nullptr;
-    bool probes = true;  ///< each step tests its dense output
     bool has_mass = false;
     bool algebraic = false;  ///< M is singular
     std::vector<MassEntry> mass;

@@ -26,7 +26,8 @@ void begin(Lanes& lanes) {
     lanes.routines = lanes.pattern.plan();
     for (Index b = 0; b < lanes.blocks(); ++b) {
         const Rows s{lanes.block(b)};
-        if (const Mask fresh = hn::And(is_pending(s), s.is(row::steps, 0)); any(fresh))
+        const Mask retries = hn::And(s.is(row::steps, 1), s[row::accepted] + s[row::h_given] == all(0));
+        if (const Mask fresh = hn::And(is_pending(s), hn::Or(s.is(row::steps, 0), retries)); any(fresh))
             choose_first_step(lanes, b, fresh);
         s.set(row::per_h, all(1) / s[row::h]);
         s.count(row::steps, is_pending(s));
@@ -158,7 +159,7 @@ HWY_NOINLINE void prepare_next(const Lanes& lanes, double* argument) {
 /// Those of the method, and the probe.
 void compute_stages(Lanes& lanes, bool has_f_t) {
     const int last = lanes.method.stages - 1;
-    for (int i = 0; i <= last + (lanes.problem.probes ? 1 : 0); ++i) {
+    for (int i = 0; i <= last + 1; ++i) {
         double* const u = lanes.u[i == last ? 0 : 1];
         double* const f = lanes.method.is_at_start(i) ? lanes.f0
                           : i == last - 1             ? lanes.f_aside
@@ -180,7 +181,7 @@ void estimate(const Lanes& lanes, Index b) {
     const Rows embedded = across(lanes, lanes.u[0], b);
     const Rows before = stage_of(lanes, s, lanes.method.stages - 2);
     const Rows last = before + lanes.stage_rows;
-    const Rows probe = last + (lanes.problem.probes ? lanes.stage_rows : 0);
+    const Rows probe = last + lanes.stage_rows;
     const Rows y_new = s + lanes.dense;
     const Rows scales = s + lanes.scales;
     const double* const rtol = lanes.rtol.data();
@@ -305,8 +306,7 @@ void conclude(Lanes& lanes, Index b) {
     const Rows y_new = s + lanes.dense;
     for (Index i = 0, n = lanes.n; i < n; ++i) y.set(i, accepted, y_new[i]);
     for (const Index i : settings.nonnegative) y.set(i, y[i] < all(0), 0);
-    for (Index i = 0, n = lanes.problem.probes ? lanes.n : 0; i < n; ++i)
-        s.set(lanes.slope + i, accepted, s[lanes.new_slope + i]);
+    for (Index i = 0, n = lanes.n; i < n; ++i) s.set(lanes.slope + i, accepted, s[lanes.new_slope + i]);
     lanes.attend[b] = bits_of(plan_next(lanes, s, accepted));
 }
 
@@ -316,8 +316,7 @@ void attempt_for_target(Lanes& lanes) {
     begin(lanes);
     compute_stages(lanes, !lanes.problem.settings.is_autonomous && difference_in_time(lanes));
     for (Index b = 0; b < lanes.blocks(); ++b) estimate(lanes, b);
-    if (lanes.problem.probes)
-        with_stages(lanes.method, [&](auto count) STIFFRK_LAMBDA { compare_slopes<count()>(lanes); });
+    with_stages(lanes.method, [&](auto count) STIFFRK_LAMBDA { compare_slopes<count()>(lanes); });
     check_residuals(lanes);
     // Differences are wrong too if a declared pattern lacks an entry.
     if (!lanes.by_differences || lanes.problem.pattern != nullptr) JacobianCheck(lanes).run();

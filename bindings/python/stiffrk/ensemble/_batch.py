@@ -90,7 +90,7 @@ class Task(NamedTuple):
 
 
 class Chunk(NamedTuple):
-    """The library's arrays, with a row for each system, and why the first that failed did."""
+    """The library's arrays, with a row for each system, and why the first that failed did, or a note."""
 
     y: Array
     values: Array
