@@ -25,7 +25,7 @@ struct RobertsonKinetics {
         dydt[2] = third;
     }
 
-    static void jacobian(const auto& k, const auto& y, auto&& add) {
+    static constexpr void jacobian(const auto& k, const auto& y, auto&& add) {
         const auto by_b = k[2] * y[2];
         const auto by_c = k[2] * y[1];
         const auto squared = (k[1] + k[1]) * y[1];
@@ -62,7 +62,7 @@ struct PollutionKinetics {
         for (int i = 0; i < size; ++i) dydt[i] = sum[i];
     }
 
-    static void jacobian(const auto& k, const auto& y, auto&& add) {
+    static constexpr void jacobian(const auto& k, const auto& y, auto&& add) {
 #pragma GCC unroll 25
         for (std::size_t r = 0; r < reactions.size(); ++r) {
             const Reaction& reaction = reactions[r];
@@ -99,7 +99,7 @@ struct PollutionKinetics {
     }};
 
     /// Takes `rate` from each reactant and gives it to each product.
-    static void spread(const Reaction& reaction, const auto& rate, auto add) {
+    static constexpr void spread(const Reaction& reaction, const auto& rate, auto add) {
         add(reaction.a, -rate);
         if (reaction.b != none) add(reaction.b, -rate);
 #pragma GCC unroll 3

@@ -146,7 +146,7 @@ Leg rodas(const Library& library, const Day& day, double first_step, double rtol
 }
 
 std::vector<Contestant> peers_for(const Day& day, const std::optional<Library>& stock) {
-    constexpr std::array kMethods = {"Ros2", "Ros3", "Ros4", "Rodas3", "Rodas4", "Rang3"};
+    constexpr std::array kMethods = {"Ros2", "Ros3", "Ros4", "Rodas3", "Rodas4", "Rang3", "Rodas3.1"};
     std::vector<Contestant> peers;
     for (const auto& [label, size] : {std::pair{"default", 0.0},
                                       {"1 s", 1.0},
@@ -166,6 +166,7 @@ std::vector<Contestant> peers_for(const Day& day, const std::optional<Library>& 
 
 /// Tightens the tolerance until the digits have sufficed for a decade, or the steps are too many to matter.
 void sweep(const Day& day, Contestant& contestant, double most_steps) {
+    std::ignore = day.run(contestant, 3);  // warms the caches
     int sufficient = 0;
     for (int k = 1; k <= 24 && sufficient < 3; ++k) {
         const Run run = day.run(contestant, 0.5 * k);
@@ -196,7 +197,7 @@ void time_finalists(const Day& day, std::vector<Contestant>& all, double digits)
 
 void measure(Day day, const std::string& method, const std::optional<Library>& stock, Table& ratios,
              Table& sweeps) {
-    day.find_reference(ours(day, "radau", 1e-11));
+    day.find_reference(ours(day, "auto", 1e-11));
     std::vector<Contestant> all = peers_for(day, stock);
     all.insert(all.begin(), {method, std::bind_front(ours, std::cref(day), method)});
     // No peer of a low order need be followed far beyond the steps that one of order 4 takes.

@@ -158,7 +158,7 @@ struct Contestant {
 /// Ours come first.
 std::vector<Contestant> contestants(const Grid& grid, const std::string& method, const std::string& peers) {
     std::vector<Contestant> all;
-    constexpr std::array kMethods = {"Ros2", "Ros3", "Ros4", "Rodas3", "Rodas4", "Rang3"};
+    constexpr std::array kMethods = {"Ros2", "Ros3", "Ros4", "Rodas3", "Rodas4", "Rang3", "Rodas3.1"};
     constexpr std::array kFirstSteps{std::pair{"default", 0.0}, std::pair{"1 s", 1.0},
                                      std::pair{"60 s", 60.0}, std::pair{"1200 s", kInterval},
                                      std::pair{"carried", kCarried}};

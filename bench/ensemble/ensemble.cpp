@@ -20,7 +20,7 @@ using Values = std::vector<double>;
 constexpr const char* usage =
     "usage: bench_ensemble [--only robertson|pollution] [--part speed|scaling] [--callbacks O2|native]\n"
     "                      [--jacobian given|differences] [--method auto] [--rtol 1e-6] [--fraction 1]\n"
-    "                      [--batch-size 0] [--format text|csv|json] [PEER.so...]\n"
+    "                      [--storage sparse|full] [--batch-size 0] [--format text|csv|json] [PEER.so...]\n"
     "A peer exports RADAU5, or else RODAS; the default is Debian's r-cran-desolve. --fraction scales the "
     "number of members.";
 constexpr const char* desolve = "/usr/lib/R/site-library/deSolve/libs/deSolve.so";
@@ -62,6 +62,7 @@ double now() {
 struct Case {
     const Chemistry& chemistry;
     bool differences;
+    bool is_sparse;
     int batch_size;
     std::string method;
     Values rates;  ///< of all members
@@ -79,6 +80,7 @@ struct Case {
         for (std::size_t k = 0; k < count; ++k) {
             std::fill_n(work.begin(), 20, 0.0);
             std::fill_n(iwork.begin(), 20, 0);
+            iwork[library.is_rodas ? 0 : 1] = 10'000'000;  // steps, for the reference
             double t = 0, h = 1e-6, rtol = tolerance, atol = tolerance * chemistry.atol_over_rtol;
             int ipar[3] = {}, idid = 0;
             const double* const own = &rates[(first + k) * chemistry.rates.size()];
@@ -105,7 +107,11 @@ struct Case {
             stiffrk_ensemble_create(static_cast<int32_t>(chemistry.y0.size()),
                                     static_cast<int32_t>(chemistry.rates.size()), chemistry.f),
             stiffrk_ensemble_destroy);
-        if (batch)
+        if (batch && is_sparse)
+            stiffrk_ensemble_set_sparse_batch(e.get(), chemistry.batch_f, chemistry.starts.data(),
+                                              chemistry.rows.data(),
+                                              differences ? nullptr : chemistry.sparse_jacobian, nullptr);
+        else if (batch)
             stiffrk_ensemble_set_batch(e.get(), chemistry.batch_f,
                                        differences ? nullptr : chemistry.batch_jacobian, nullptr);
         stiffrk_ensemble_set_batch_size(e.get(), batch_size);
@@ -148,7 +154,7 @@ void keep_faster(Result& best, Result latest) {
 /// The fastest peer at `rtol`, against stiffrk at a tolerance that gives no larger an error.
 std::vector<Cell> speed(const Case& c, std::size_t count, double rtol, const std::vector<Peer>& peers) {
     const std::size_t sample = std::min(count, kSample);
-    const Values reference = c.peer(peers[0], sample, std::clamp(1e-4 * rtol, 1e-13, 1e-11)).y;
+    const Values reference = c.peer(peers[0], sample, std::clamp(1e-4 * rtol, 1e-13, 1e-9)).y;
     const Peer* peer = nullptr;
     Result theirs;
     for (int round = 0; round < 3; ++round) {
@@ -205,9 +211,9 @@ std::vector<Cell> scaling(const Case& c, std::size_t count, double rtol) {
 
 void run_command(const std::vector<std::string>& words) {
     std::map<std::string, std::string> options = {
-        {"--only", ""},      {"--part", ""},        {"--callbacks", ""},
-        {"--jacobian", ""},  {"--rtol", "1e-6"},    {"--method", "auto"},
-        {"--fraction", "1"}, {"--batch-size", "0"}, {"--format", "text"}};
+        {"--only", ""},        {"--part", ""},       {"--callbacks", ""}, {"--jacobian", ""},
+        {"--rtol", "1e-6"},    {"--method", "auto"}, {"--fraction", "1"}, {"--storage", "sparse"},
+        {"--batch-size", "0"}, {"--format", "text"}};
     std::vector<std::string> paths = parse_options(words, options, usage);
     const auto wanted = [&](const char* option, const char* value) {
         return options[option].empty() || options[option] == value;
@@ -232,7 +238,11 @@ void run_command(const std::vector<std::string>& words) {
                     std::max(1.0, chemistry.count * std::stod(options["--fraction"])));
                 const bool scales = wanted("--part", "scaling") && native && !differences;
                 const Case c{
-                    chemistry, differences, std::stoi(options["--batch-size"]), options["--method"],
+                    chemistry,
+                    differences,
+                    options["--storage"] == "sparse",
+                    std::stoi(options["--batch-size"]),
+                    options["--method"],
                     stiffrk::testproblems::varied_rates(chemistry.rates, scales ? 10 * count : count)};
                 const auto add = [&](Table& table, std::vector<Cell> row) {
                     row.insert(row.begin(),

@@ -1,5 +1,5 @@
-// A chemical mechanism in a shared library, with KPP's Rosenbrock integrator for it. docs/real-models.md
-// lists what the library exports.
+// A chemical mechanism in a shared library, with KPP's Rosenbrock integrator for it. The library exports
+// each name that is passed to `need`, after "mechanism_".
 #pragma once
 
 #include <array>

@@ -59,7 +59,7 @@ def summary(data: dict[str, Any], in_detail: bool) -> str:
     auto = data["auto"]["ratios"]
     solvers = list(dict.fromkeys(row["solver"] for row in data["auto"]["sweeps"]))[1:]
     rows = [summary_row("Drop-in against the fastest build of the Fortran, same steps", legacy)]
-    for name in ("radau5", "radau", "sdirk4") if in_detail else ():
+    for name in ("radau5", "radau", "sdirk4", "rodas") if in_detail else ():
         rows.append(
             summary_row(f"of which {name.upper()}", [r for r in legacy if r["case"].startswith(name + "/")])
         )

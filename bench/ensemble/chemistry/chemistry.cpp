@@ -17,7 +17,8 @@ struct SparseJacobian {
     /// For each entry of the full matrix, the number of those before it that J has.
     static constexpr auto kPlaces = [] {
         std::array<int32_t, n * n + 1> places{};
-        Kinetics::jacobian(Kinetics::rates, Kinetics::y0, [&](int i, int j, double) { places[i + j * n + 1] = 1; });
+        Kinetics::jacobian(Kinetics::rates, Kinetics::y0,
+                           [&](int i, int j, double) { places[i + j * n + 1] = 1; });
         std::partial_sum(places.begin(), places.end(), places.begin());
         return places;
     }();
@@ -34,12 +35,15 @@ struct SparseJacobian {
         return all;
     }
     [[gnu::flatten]] static int batch(int32_t count, int32_t ld, const double* /*t*/, const double* y,
-                                      const double* rates, double* values, int32_t* /*codes*/, void* /*user*/) {
+                                      const double* rates, double* values, int32_t* /*codes*/,
+                                      void* /*user*/) {
         using testproblems::Column;
         STIFFRK_INDEPENDENT_POINTS
         for (int k = 0; k < count; ++k)
             Kinetics::jacobian(Column<const double>{rates + k, ld}, Column<const double>{y + k, ld},
-                               [&](int i, int j, double value) { Column<double>{values + k, ld}[kPlaces[i + j * n]] += value; });
+                               [&](int i, int j, double value) {
+                                   Column<double>{values + k, ld}[kPlaces[i + j * n]] += value;
+                               });
         return 0;
     }
 };
