@@ -225,8 +225,8 @@ void Delays::extrapolate(double way) {
 }
 
 /// Steps shrink towards a jump, and in a stiff component a short one has the error of y over h in its slope.
-/// The last long step has not. It is believed where f and the short polynomial differ about as much from each
-/// other as from it, and it has predicted y since far better than their slope would.
+/// The last long step has not. It is believed where it has predicted y since far better than their slope
+/// would.
 void Delays::prefer_long_step(const Piece& piece, double tau) {
     constexpr double kMargin = 8;
     constexpr double kLeastWay = 100;  // in short steps
@@ -234,9 +234,8 @@ void Delays::prefer_long_step(const Piece& piece, double tau) {
     if (std::abs(way) < kLeastWay * std::abs(last_.h + piece.dense.h)) return;
     for (Index i = 0; i < n_; ++i) {
         const double slope = long_.slope(i, tau), gap = std::abs(slope - slope_[i]);
-        const double doubt = std::abs(last_.slope(i, tau) - slope_[i]);
         const double miss = std::abs(long_.value(i, from) - last_.value(i, from));
-        if (gap < kMargin * doubt && kMargin * miss < gap * std::abs(way)) slope_[i] = slope;
+        if (kMargin * miss < gap * std::abs(way)) slope_[i] = slope;
     }
 }
 

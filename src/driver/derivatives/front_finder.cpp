@@ -114,13 +114,21 @@ int FrontFinder::test(const Operands& at, const Operands& direction, double half
     for (int k = 0; k < 4; ++k)
         if (const int code = f_.evaluate(at, samples_ + k * stride, direction, (2 * k - 3) * half_width))
             return std::min(code, 0);
+    // The noise of f may come from a component that stands still. Then a far longer way shows none.
+    constexpr double kFar = 512;
+    double* const far = samples_ + 4 * stride;
+    const int far_code = f_.evaluate(at, far, direction, -kFar * half_width);
+    if (far_code < 0) return far_code;
     double best = 1;
     rows_.clear();
     for (Index i = 0; i < n_; ++i) {
         const auto change = [&](int k) {
             return std::abs(samples_[(k + 1) * stride + i] - samples_[k * stride + i]);
         };
-        const double level = kContrast * (change(0) + change(2)) + kAboveNoise * f_.noise()[i];
+        const double seen =
+            far_code == 0 ? std::abs(far[i] - samples_[i]) + kEpsilon * std::abs(far[i]) : NAN;
+        const double level =
+            kContrast * (change(0) + change(2)) + kAboveNoise * std::fmin(f_.noise()[i], seen);
         if (change(1) > level) rows_.push_back(i);
         if (!(change(1) > best * level)) continue;
         best = change(1) / std::max(level, kEpsilon * change(1));
