@@ -51,6 +51,12 @@ BatchProblem batch_problem(const Config& model, const EnsembleConfig& config, co
         .width = batch_width(model.n, config, members.count),
         .first_step = model.first_step,
         .settings = model.settings()};
+    // Where a single run would take Radau IIA, whose steps err far less than the tolerance, the steps aim at
+    // a tenth of the usual error. Else their errors add up to tens of tolerances.
+    constexpr double kTightSafety = 0.57;
+    if (model.method.rosenbrock() == nullptr &&
+        std::ranges::min(problem.settings.rtol) < rosenbrock::kLeastLooseRtol)
+        problem.settings.safety = kTightSafety;
     if (problem.has_mass)
         model.mass.view().for_each_entry([&](Index i, Index j, double value) {
             problem.mass.push_back({i, j, value});

@@ -73,7 +73,8 @@ TEST_P(Lanes, AMemberThatFailsAffectsNoOther) {
             EXPECT_EQ(s.reports[k].status, statuses[k / 4]) << k;
             EXPECT_TRUE(e.same(s, k, e.solve(part(y0, k, 1, n), part(parameters, k, 1, 2)), 0)) << k;
         }
-        EXPECT_GT(s.reports[16].counts[STIFFRK_COUNT_STEPS], clean.reports[16].counts[STIFFRK_COUNT_STEPS]);
+        EXPECT_FALSE(e.same(clean, 16, s, 16)) << "its refusals have changed its steps";
+        EXPECT_NEAR(s.y[16 * n], 1 / 18.0, 1e-6);
         // The last good state, and the outputs before it, stay readable.
         EXPECT_NEAR(s.reports[4].t, 0.5, 1e-9);
         EXPECT_NEAR(s.y[4 * n], 1 / 3.5, 1e-6);

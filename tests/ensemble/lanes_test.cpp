@@ -20,7 +20,9 @@ void check_accuracy() {
     stiffrk_set_tolerances(single.model(), 1e-12, 1e-16);
     const auto exact = single.run();
     for (const Callbacks kind : {Callbacks::batch, Callbacks::batch_differences}) {
-        const auto s = Reactors<Kinetics>(11, kind).run();
+        Reactors<Kinetics> lanes(11, kind);
+        stiffrk_set_method(lanes.model(), "rodas5p");
+        const auto s = lanes.run();
         ASSERT_EQ(s.status, STIFFRK_OK);
         expect_close(s.y, exact.y, 1e-5, 1e-9);
         expect_close(s.values, exact.values, 5e-5, 5e-9);
@@ -220,6 +222,9 @@ TEST(Ensemble, AToleranceMeansWhatItDoesForOneSystem) {
         stiffrk_set_tolerances(lanes.model(), tolerance, tolerance);
         expect_close(lanes.solve(y0, mu).values, exact.values, 2 * tolerance, 2 * tolerance);
     }
+    lanes.t_end = single.t_end = 2;
+    lanes.times = single.times = {0.5, 1, 1.5, 2};
+    expect_close(lanes.solve(y0, mu).values, single.solve(y0, mu).values, 3e-10, 3e-10);
 }
 
 TEST(Ensemble, TheModelNamesTheMethodOfTheLanes) {

@@ -93,7 +93,7 @@ def solve_ensemble(
         mass: As for `solve_ivp`, but constant.
         recoverable: As for `solve_ivp`. A vectorized call that raises is repeated on halves of its columns.
         consistency: As for `solve_ivp`, but if `vectorized` is true the default is "trust".
-        method: "rodas3", "rodas4" or "rodas5p"; by default rtol chooses. If `vectorized` is false, any.
+        method: "rodas3", "rodas4" or "rodas5p"; by default the lanes choose. If `vectorized` is false, any.
         index, tstops, n_steps, step_control, diagonal_iterations, rhs_cost, jac_cost: As for
             `solve_ivp`, if `vectorized` is false. So are a linear_solver given by name, sensitivities,
             sensitivity_control, dy0_dp, param_indices and param_scales.
