@@ -85,13 +85,20 @@ def test_agrees_with_solve_ivp(jac, vectorized):
     result = solve(rates=RATES[:, :3], jac=jac, vectorized=vectorized)
     assert result.success.tolist() == [True] * 3
     assert (result.nfev_extra > (2 * result.nsteps if vectorized else 0)).all() == (jac is None)
-    assert result.nsteps.max() < 120
+    assert result.nsteps.max() < 120 * (1.6 if vectorized else 1)  # the lanes aim at a tenth of the error
     for k in range(3):
         exact = stiffrk.solve_ivp(
             robertson, (0, 40), Y0, args=(RATES[:, k],), t_eval=[0, 1, 40], rtol=1e-10, atol=1e-14
         )
         assert_allclose(result.y[:, k], exact.y[:, -1], rtol=1e-5)
         assert_allclose(result.y_eval[:, k], exact.y, rtol=5e-5)
+
+
+def test_the_message_notes_a_wrong_jacobian():
+    assert "note" not in solve(jac=jacobian).message
+    result = solve(jac=lambda t, y, k: [[0.5 * entry for entry in row] for row in jacobian(t, y, k)])
+    assert result.success.all()
+    assert "disagreed with f" in result.message
 
 
 def test_one_call_serves_the_whole_batch():
