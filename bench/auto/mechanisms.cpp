@@ -18,13 +18,8 @@ constexpr const char* usage =
     "                        [--format text|csv|json] MECHANISM.so...\n"
     "REGEX picks among the schedules whole, restarted, whole-sunlit and restarted-sunlit.";
 
-constexpr double kDay = 86400;
-constexpr double kAtolOverRtol = 1e4;  ///< molecules in a cubic centimetre
-constexpr std::array kDigits = {2.0, 3.0, 6.0};
 /// RODAS has no sparse solver.
 constexpr int kLargestForRodas = 200;
-/// A first step of this size stands for the step that the last interval ended with.
-constexpr double kCarried = -1;
 
 struct Schedule {
     const char* name;
@@ -73,15 +68,8 @@ struct Day {
             }
         });
         double sum = 0;
-        for (int k = 0; k < schedule.intervals; ++k) {
-            double worst = 0;
-            for (int i = 0; i < mechanism.n; ++i) {
-                const double error =
-                    (ends[k][i] - reference[k][i]) / (kAtolOverRtol + std::abs(reference[k][i]));
-                worst = std::isnan(error) ? INFINITY : std::max(worst, std::abs(error));
-            }
-            sum += worst * worst;
-        }
+        for (int k = 0; k < schedule.intervals; ++k)
+            sum += std::pow(mechanism.error(ends[k].data(), reference[k].data()), 2);
         run.digits = -0.5 * std::log10(sum / schedule.intervals + 1e-30);
         if (solved && std::isfinite(run.digits)) run.seconds = seconds;
         return run;
@@ -146,16 +134,11 @@ Leg rodas(const Library& library, const Day& day, double first_step, double rtol
 }
 
 std::vector<Contestant> peers_for(const Day& day, const std::optional<Library>& stock) {
-    constexpr std::array kMethods = {"Ros2", "Ros3", "Ros4", "Rodas3", "Rodas4", "Rang3", "Rodas3.1"};
     std::vector<Contestant> peers;
-    for (const auto& [label, size] : {std::pair{"default", 0.0},
-                                      {"1 s", 1.0},
-                                      {"60 s", 60.0},
-                                      {"1200 s", 1200.0},
-                                      {"carried", kCarried}}) {
+    for (const auto& [label, size] : kFirstSteps) {
         if (size == kCarried && day.schedule.intervals == 1) continue;
-        for (int k = 0; k < std::ssize(kMethods); ++k)
-            peers.push_back({std::string("KPP ") + kMethods[k] + ", " + label,
+        for (int k = 0; k < std::ssize(kKppMethods); ++k)
+            peers.push_back({std::string("KPP ") + kKppMethods[k] + ", " + label,
                              std::bind_front(kpp, std::cref(day.mechanism), k + 1, size)});
         if (stock && day.mechanism.n <= kLargestForRodas)
             peers.push_back(

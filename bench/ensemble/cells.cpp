@@ -24,11 +24,6 @@ constexpr const char* usage =
 constexpr int kCells = 16;
 constexpr int kIntervals = 6;
 constexpr double kInterval = 1200;
-constexpr double kDay = 86400;
-constexpr double kAtolOverRtol = 1e4;  ///< molecules in a cubic centimetre
-constexpr std::array kDigits = {2.0, 3.0, 6.0};
-/// A first step of this size stands for the step that the last interval ended with.
-constexpr double kCarried = -1;
 
 /// For each interval, the values of all cells.
 using Course = std::vector<Vector>;
@@ -125,17 +120,9 @@ struct Grid {
     /// Of the root mean square, over the cells and the ends of the intervals, of the worst species.
     [[nodiscard]] double digits(const Course& ends) const {
         double sum = 0;
-        for (int k = 0; k < kIntervals; ++k) {
-            for (std::size_t first = 0; first < y0.size(); first += mechanism.n) {
-                double worst = 0;
-                for (std::size_t i = first; i < first + mechanism.n; ++i) {
-                    const double error =
-                        (ends[k][i] - reference[k][i]) / (kAtolOverRtol + std::abs(reference[k][i]));
-                    worst = std::isnan(error) ? INFINITY : std::max(worst, std::abs(error));
-                }
-                sum += worst * worst;
-            }
-        }
+        for (int k = 0; k < kIntervals; ++k)
+            for (std::size_t first = 0; first < y0.size(); first += mechanism.n)
+                sum += std::pow(mechanism.error(&ends[k][first], &reference[k][first]), 2);
         return -0.5 * std::log10(sum / (kCells * kIntervals) + 1e-30);
     }
 };
@@ -158,15 +145,11 @@ struct Contestant {
 /// Ours come first.
 std::vector<Contestant> contestants(const Grid& grid, const std::string& method, const std::string& peers) {
     std::vector<Contestant> all;
-    constexpr std::array kMethods = {"Ros2", "Ros3", "Ros4", "Rodas3", "Rodas4", "Rang3", "Rodas3.1"};
-    constexpr std::array kFirstSteps{std::pair{"default", 0.0}, std::pair{"1 s", 1.0},
-                                     std::pair{"60 s", 60.0}, std::pair{"1200 s", kInterval},
-                                     std::pair{"carried", kCarried}};
     for (const auto& [label, size] : kFirstSteps)
         all.push_back({method + " " + label, true, std::bind_front(&Grid::lanes, &grid, method, size)});
     for (const auto& [label, size] : kFirstSteps)
-        for (int k = 0; k < std::ssize(kMethods); ++k)
-            if (const std::string name = std::string("KPP ") + kMethods[k] + " " + label;
+        for (int k = 0; k < std::ssize(kKppMethods); ++k)
+            if (const std::string name = std::string("KPP ") + kKppMethods[k] + " " + label;
                 matches(name, peers))
                 all.push_back({name, false, std::bind_front(&Grid::kpp, &grid, k + 1, size)});
     if (all.back().is_ours) throw std::runtime_error("no peer matches " + peers);

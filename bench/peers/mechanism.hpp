@@ -2,13 +2,27 @@
 // each name that is passed to `need`, after "mechanism_".
 #pragma once
 
+#include <algorithm>
 #include <array>
+#include <cmath>
+#include <utility>
 #include <vector>
 
 #include "bench/peers/library.hpp"
 #include "stiffrk/stiffrk.h"
 
 namespace stiffrk::bench {
+
+inline constexpr double kDay = 86400;
+inline constexpr double kAtolOverRtol = 1e4;  ///< molecules in a cubic centimetre
+inline constexpr std::array kDigits = {2.0, 3.0, 6.0};
+/// `integrate` numbers them from 1.
+inline constexpr std::array kKppMethods = {"Ros2", "Ros3", "Ros4", "Rodas3", "Rodas4", "Rang3", "Rodas3.1"};
+/// A first step of this size stands for the step that the last interval ended with.
+inline constexpr double kCarried = -1;
+inline constexpr std::array kFirstSteps{std::pair{"default", 0.0}, std::pair{"1 s", 1.0},
+                                        std::pair{"60 s", 60.0}, std::pair{"1200 s", 1200.0},
+                                        std::pair{"carried", kCarried}};
 
 struct Mechanism {
     explicit Mechanism(const std::string& path) : library(path) {
@@ -26,6 +40,16 @@ struct Mechanism {
         need<void(double, const double*)>("freeze")(t, y);
         need<void(double*, double*)>("get_rates")(rates.data(), fixed.data());
         return rates;
+    }
+
+    /// The relative error of the worst species.
+    [[nodiscard]] double error(const double* y, const double* reference) const {
+        double worst = 0;
+        for (int i = 0; i < n; ++i) {
+            const double own = (y[i] - reference[i]) / (kAtolOverRtol + std::abs(reference[i]));
+            worst = std::isnan(own) ? INFINITY : std::max(worst, std::abs(own));
+        }
+        return worst;
     }
 
     template <class Function>
