@@ -1,5 +1,4 @@
-// The formulas of a Radau step, entry by entry. The lanes of a vector may be components of one system or the
-// same component of several.
+// The formulas of a Radau step, entry by entry.
 #if defined(STIFFRK_RADAU_FORMULAS_INL) == defined(HWY_TARGET_TOGGLE)
 #ifdef STIFFRK_RADAU_FORMULAS_INL
 #undef STIFFRK_RADAU_FORMULAS_INL
@@ -83,15 +82,6 @@ struct RadauFormulas {
             p = hn::Add(term, tail);
         }
         return hn::Mul(ahead, p);
-    }
-
-    /// u'(1), from the same.
-    static HWY_INLINE V final_slope(const Group& differences) {
-        V p = differences.v[S - 1];
-        STIFFRK_UNROLL
-        for (int k = S - 1; k > 0; --k)
-            p = hn::MulAdd(hn::Set(D(), 1 - kMethod.nodes[k]), p, differences.v[k - 1]);
-        return p;
     }
 
     /// z_i = u(1 + c_i ratio) - u(1)
