@@ -89,6 +89,27 @@ TEST(LaneCheck, AJacobianWhosePatternLacksAnEntryIsGivenUp) {
     EXPECT_THAT(e.message(), testing::HasSubstr("disagreed with f"));
 }
 
+// The check moves the absent y0 off zero, and the rounding of that huge rate reaches its product y1.
+TEST(LaneCheck, TheRoundingOfAHugeRateIsNoWrongJacobian) {
+    Ensemble e(
+        3, 1,
+        [](const BatchPoint& x) {
+            const double rate = x.p[0] * x.y[0] * x.y[2];
+            return x.out[0] = -rate, x.out[1] = 2 * rate, x.out[2] = -1e-12 * x.y[2], 0;
+        },
+        [](const BatchPoint& x) {
+            const double by_first = x.p[0] * x.y[2], by_last = x.p[0] * x.y[0];
+            x.out[0] = -by_first, x.out[1] = 2 * by_first;
+            return x.out[6] = -by_last, x.out[7] = 2 * by_last, x.out[8] = -1e-12, 0;
+        });
+    stiffrk_set_tolerances(e.model(), 1e-12, 1e-6);
+    Values y;
+    for (int k = 0; k < 256; ++k) y.insert(y.end(), {0, 0, 1.3});
+    const auto s = e.solve(y, spread(1e17, 1e20, 256));
+    EXPECT_EQ(s.status, STIFFRK_OK);
+    EXPECT_THAT(e.message(), testing::Not(testing::HasSubstr("disagreed with f")));
+}
+
 TEST(LaneCheck, TheOrderOfTheEquationsChangesNoStep) {
     std::array<int64_t, 2> steps{};
     for (const int crossed : {0, 1}) {

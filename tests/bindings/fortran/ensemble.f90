@@ -68,6 +68,8 @@ program fortran_ensemble
         else if (kind == 2) then
             e = stiffrk_ensemble_create(2, 1)
             call check(stiffrk_ensemble_set_sparse_batch(e, batch, [1, 3], [2, 1]) == STIFFRK_BAD_OPTION, "few starts")
+            call check(stiffrk_ensemble_set_sparse_batch(e, batch, [0, 2, 2], [1, 0]) == STIFFRK_BAD_OPTION, "from 0")
+            call check(index(stiffrk_ensemble_message(e), "starts(1) is 0 but must be 1") == 1, "message on a count from 0")
             call check(stiffrk_ensemble_set_sparse_batch(e, batch, [1, 3, 3], [2, 1], sparse_jacobian) == STIFFRK_OK, &
                        "set_sparse_batch")
         else
