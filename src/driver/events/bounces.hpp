@@ -44,6 +44,8 @@ class Bounces {
         return bounced || !is_turned_back_;
     }
 
+    /// The largest |g| between the last two zeros.
+    double last_peak() const { return last_peak_; }
     /// The time between the last two zeros if g bounced between them, and else infinity.
     double interval() const { return count_ > 0 ? interval_ : INFINITY; }
 

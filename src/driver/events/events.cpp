@@ -16,6 +16,8 @@ constexpr double kNarrowestFirst = 0x1p-40;
 constexpr double kNoise = 1e-13;
 /// Making y consistent may move g by this share of its swing, and it still counts as being at its zero.
 constexpr double kCorrectionShare = 1e-2;
+/// Of the largest |g| since the zero before.
+constexpr double kWidestDeadBand = 1e-4;
 /// The tangent is followed for this many times the last bounce's length, so that g rises above its rounding.
 constexpr double kTangentReach = 64;
 /// After so many skimmed steps one gets a whole panel, lest g has begun to oscillate in time with the steps.
@@ -71,7 +73,19 @@ stiffrk_status Events::sample(const Piece& piece, double tau, double* g) {
     return evaluate(piece.time(tau), y_.data(), g);
 }
 
-stiffrk_status Events::arm(double t, const double* y, bool corrected) {
+stiffrk_status Events::note_lead(double t, const double* y) {
+    if (const stiffrk_status status = evaluate(t, y, trial_)) return status;
+    for (const int32_t k : fired_) watches_[k].at_zero = std::max(watches_[k].at_zero, std::abs(trial_[k]));
+    return STIFFRK_OK;
+}
+
+// After a restart, a stiff component sheds the error of the dense output, which may take g back across its
+// zero. So unless y has jumped, g must leave the zero by more than that error.
+stiffrk_status Events::arm(double t, const double* y, Change change) {
+    const bool corrected = change == Change::correction;
+    if (!corrected) has_jumped_ = change == Change::jump;
+    const double error_share =
+        has_jumped_ ? 0 : std::min(std::ranges::min(config_.tolerances().rtols), kWidestDeadBand);
     if (const stiffrk_status status = evaluate(t, y, point(0))) return status;
     if (const stiffrk_status status = find_headings(t, y)) return status;
     for (Index k = 0; k < count_; ++k) {
@@ -81,7 +95,7 @@ stiffrk_status Events::arm(double t, const double* y, bool corrected) {
         const double near = corrected ? kCorrectionShare * watch.swing
                                       : std::min(2 * watch.at_zero + kNoise * watch.swing, watch.swing / 4);
         watch.fired = watch.fired && size <= near;
-        watch.dead_band = watch.fired ? 2 * size : 0;
+        watch.dead_band = watch.fired ? std::max(2 * size, error_share * watch.bounces.last_peak()) : 0;
         watch.side = 0;
         watch.trend = {};
     }
@@ -92,14 +106,14 @@ stiffrk_status Events::arm(double t, const double* y, bool corrected) {
 
 /// Where bounces have become low, finds out whether the handler has turned g back once more. The next step's
 /// polynomial is too coarse for that, so g is taken along the tangent. Beside a mass matrix, f is no tangent,
-/// and the handler is taken to do as it did before.
+/// and a handler that changes y is taken to do as it did before.
 stiffrk_status Events::find_headings(double t, const double* y) {
     for (Index k = 0; k < count_; ++k) {
         Watch& watch = watches_[k];
         if (!watch.bounces.are_low(watch.scale) ||
             std::abs(point(0)[k]) > 2 * watch.at_zero + kNoise * watch.scale)
             continue;
-        watch.bounces.note_heading(0);
+        if (has_jumped_ || !config_.has_mass()) watch.bounces.note_heading(0);
         if (config_.has_mass()) continue;
         std::copy_n(y, config_.n, y_.data());
         int code = system_.extra_rhs(t - system_.clock.origin, y_.data(), nullptr, slope_.data());

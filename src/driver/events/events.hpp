@@ -26,10 +26,18 @@ class Events {
 
     /// Forgets the last run. Call `arm` next.
     void reset();
+    /// What has happened to y since the cut, or since the last call of `arm`.
+    enum class Change : uint8_t {
+        none,
+        jump,
+        correction,  ///< it has only been made consistent
+    };
     /// Notes the side of zero that each function is on, at a start or after y or f has changed. One that has
-    /// just fired, and is still at its zero, gets no side until it has left. `corrected` says that y has only
-    /// been made consistent since the last call.
-    stiffrk_status arm(double t, const double* y, bool corrected);
+    /// just fired, and is still at its zero, gets no side until it has left.
+    stiffrk_status arm(double t, const double* y, Change change);
+    /// The run itself has moved y a little past the cut, and the functions that fired are at their zeros
+    /// there.
+    stiffrk_status note_lead(double t, const double* y);
     /// Counts the events of a step in order. At the first that is terminal or has a handler, it stops and
     /// sets `cut` to its local time. y_end is the state at the end of the step. A zero within `overhang` of
     /// that end, on either side, counts as being at it.
@@ -108,6 +116,7 @@ class Events {
     int32_t accumulating_ = STIFFRK_NO_EVENT;
     int skimmed_ = 0;  ///< steps since the last whole panel
     bool just_armed_ = false;
+    bool has_jumped_ = false;  ///< y, at the last start
 };
 
 }  // namespace stiffrk

@@ -115,6 +115,7 @@ stiffrk_status Run::start(double t0, double t_end, const double* y) {
         std::ranges::copy(config_.initial_slope, slope);
     }
     has_stop_at_start_ = false;
+    y_before_[0] = NAN;
     if (const stiffrk_status status = begin_at(t0, y, true);
         status != STIFFRK_OK || !config_.stops_at_end(t0))
         return status;
@@ -216,11 +217,11 @@ stiffrk_status Run::correct(std::optional<Consistency::Goal> goal, double* y) {
 stiffrk_status Run::settle(std::optional<Consistency::Goal> goal) {
     plan_segment();
     if (contacts_) contacts_->release_raised(y());
-    if (events_)
-        if (const stiffrk_status status = events_->arm(t(), y(), false)) return status;
+    if (const stiffrk_status status = events_ ? arm_events() : STIFFRK_OK) return status;
     if (!corrects() || (!goal && !config_.is_implicit())) return STIFFRK_OK;
+    std::copy_n(y(), config_.n, y_spare_.data());
     if (const stiffrk_status status = correct(goal, stepper_->state.y)) return status;
-    return events_ ? events_->arm(t(), y(), true) : STIFFRK_OK;
+    return events_ ? arm_after_correction() : STIFFRK_OK;
 }
 
 void Run::start_stepper() {
@@ -351,6 +352,7 @@ stiffrk_status Run::finish_step(bool at_segment_end) {
                                       at_stop_time, stepper_->state.y, lead_))
             return status;
     if (lead_ != 0) {
+        if (const stiffrk_status status = events_->note_lead(t(), y())) return status;
         piece_.evaluate(config_, piece_.tau_end, nullptr, slope_.data());
         for (Index i = 0; i < config_.n; ++i) slope_[i] *= direction_;
         system_.heading = slope_.data();

@@ -102,6 +102,8 @@ class Run {
     stiffrk_status interrupt(bool at_event, bool at_stop_time);
     stiffrk_status call_handlers(bool are_fixed);
     stiffrk_status call_handler(int32_t event, bool is_fixed);
+    stiffrk_status arm_events();
+    stiffrk_status arm_after_correction();
     stiffrk_status resume_at_stop();
     stiffrk_status correct(std::optional<Consistency::Goal> goal, double* y);
     bool corrects() const { return (consistency_ && !config_.higher_index()) || config_.is_implicit(); }

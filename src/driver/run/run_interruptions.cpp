@@ -71,13 +71,33 @@ stiffrk_status Run::interrupt(bool at_event, bool at_stop_time) {
     return status == STIFFRK_OK && y_has_jumped() ? publish() : status;
 }
 
+stiffrk_status Run::arm_events() {
+    return events_->arm(t(), y(), y_has_jumped() ? Events::Change::jump : Events::Change::none);
+}
+
+/// `y_spare_` is the state before the correction. Where the tolerances hold for the dense output, a large
+/// correction mends no error: that variable has jumped with the handler, and may have taken g off its zero.
+stiffrk_status Run::arm_after_correction() {
+    bool has_jumped = false;
+    for (Index i = 0; i < config_.n && method_.has(kVigilance) && settings_.fixed_step == 0; ++i) {
+        const double tolerance = config_.tolerances().at(i, y()[i]);
+        if (std::abs(y()[i] - y_spare_[i]) <= Consistency::kRefused * tolerance) continue;
+        y_spare_[i] = y()[i];
+        has_jumped = true;
+    }
+    if (has_jumped)
+        if (const stiffrk_status status = events_->arm(t(), y_spare_.data(), Events::Change::jump))
+            return status;
+    return events_->arm(t(), y(), Events::Change::correction);
+}
+
 /// As `settle`. Where f jumps at a stop time, so may the algebraic variables, and take an event function
 /// across zero with them. That is an event, as it would be without the stop. A zero that the handler makes is
 /// none, so the function must have crossed without the handler's change of y too.
 stiffrk_status Run::resume_at_stop() {
     plan_segment();
     if (contacts_) contacts_->release_raised(y());
-    if (const stiffrk_status status = events_->arm(t(), y(), false)) return status;
+    if (const stiffrk_status status = arm_events()) return status;
     double* const unhandled = y_has_jumped() ? y_spare_.data() : nullptr;
     if (unhandled != nullptr) {
         std::copy_n(y_before_.data(), config_.n, unhandled);
@@ -89,7 +109,7 @@ stiffrk_status Run::resume_at_stop() {
     }
     if (const stiffrk_status status = correct(Consistency::Goal::resume, stepper_->state.y)) return status;
     if (const stiffrk_status status = events_->catch_jump(t(), y(), unhandled)) return status;
-    if (events_->fired().empty()) return events_->arm(t(), y(), true);
+    if (events_->fired().empty()) return events_->arm(t(), y(), Events::Change::correction);
 
     if (sensitivities_) sensitivities_->at_jump_of_events(events_->fired());
     if (terminal_event() != STIFFRK_NO_EVENT) end();
