@@ -50,7 +50,8 @@ Delays::Delays(const Config& config, UserSystem& system, UserVariation& variatio
       before_(per_event_.take()),
       after_(per_event_.take()),
       changes_(per_event_.take()),
-      delays_(size_product(count_, variation.columns)) {}
+      delays_(size_product(count_, variation.columns)),
+      is_replaced_(n_) {}
 
 void Delays::start() {
     g_.start();
@@ -224,6 +225,18 @@ void Delays::extrapolate(double way) {
     }
 }
 
+/// Takes `other` for the slope of the components that are marked. Those that M couples to them go along, or
+/// else an error that they share in an algebraic direction would reach M y'.
+void Delays::replace_slope(const double* other) {
+    const MatrixView& mass = system_.problem.pencil.mass;
+    for (bool has_spread = mass.exists(); std::exchange(has_spread, false);)
+        mass.for_each_entry([&](Index i, Index j, double m) {
+            if (m != 0 && is_replaced_[i] != is_replaced_[j]) is_replaced_[i] = is_replaced_[j] = has_spread = true;
+        });
+    for (Index i = 0; i < n_; ++i)
+        if (is_replaced_[i]) slope_[i] = other[i];
+}
+
 /// Steps shrink towards a jump, and in a stiff component a short one has the error of y over h in its slope.
 /// The last long step has not. It is believed where it has predicted y since far better than their slope
 /// would.
@@ -233,10 +246,11 @@ void Delays::prefer_long_step(const Piece& piece, double tau) {
     const double from = piece.dense.t_old, way = from - (long_.t_old + long_.h);
     if (std::abs(way) < kLeastWay * std::abs(last_.h + piece.dense.h)) return;
     for (Index i = 0; i < n_; ++i) {
-        const double slope = long_.slope(i, tau), gap = std::abs(slope - slope_[i]);
+        room_[i] = long_.slope(i, tau);
         const double miss = std::abs(long_.value(i, from) - last_.value(i, from));
-        if (kMargin * miss < gap * std::abs(way)) slope_[i] = slope;
+        is_replaced_[i] = kMargin * miss < std::abs((room_[i] - slope_[i]) * way);
     }
+    replace_slope(room_);
 }
 
 // The polynomial of a step across a jump has the slope of neither side. But unless the jump is slight the
@@ -266,8 +280,8 @@ int Delays::find_slope(const Piece& piece, double tau, const Work& work) {
         extrapolate(tau - piece.dense.t_old);
         for (Index i = 0; i < n_; ++i) {
             const double added = std::abs(f_[i]), size = std::max(added, std::abs(last_slope_[i]));
-            const bool is_off = std::abs(room_[i] - last_slope_[i]) * size >= 4 * added * added;
-            extrapolated[i] = is_off ? last_slope_[i] + f_[i] : NAN;
+            is_replaced_[i] = std::abs(room_[i] - last_slope_[i]) * size >= 4 * added * added;
+            extrapolated[i] = last_slope_[i] + f_[i];
         }
         is_factored = work.linear->factor({.reals = 1, .values = {variation_.shift}}) == Factored::ok;
     }
@@ -277,8 +291,7 @@ int Delays::find_slope(const Piece& piece, double tau, const Work& work) {
     const int code =
         variation_.f.evaluate({system_.clock.time(tau + back), y_, point().slope}, f_, {0, tangent_}, back);
     if (code == 0 && is_factored) refine_slope(work, variation_.shift, f_, slope_, room_);
-    for (Index i = 0; i < n_ && jumps; ++i)
-        if (!std::isnan(extrapolated[i])) slope_[i] = extrapolated[i];
+    if (jumps) replace_slope(extrapolated);
     return code;
 }
 

@@ -44,6 +44,7 @@ class Delays {
                  double* slope);
     int refine_point(const Piece& piece, double tau, const Work& work);
     void extrapolate(double way);
+    void replace_slope(const double* other);
     void prefer_long_step(const Piece& piece, double tau);
     int find_slope(const Piece& piece, double tau, const Work& work);
     int look_around();
@@ -77,6 +78,7 @@ class Delays {
     double* const after_;
     double* const changes_;
     Buffer delays_;
+    std::vector<bool> is_replaced_;
     DenseOutput last_{};
     DenseOutput long_{};  ///< a step that predicts the shorter ones since, within the tolerance
     double t_ = 0;
