@@ -1,7 +1,9 @@
 // The functions of ensemble.h.
 #include "ensemble/ensemble.hpp"
 
-#include "solver.hpp"
+#include "driver/system/bound_model.hpp"
+#include "driver/system/model_config.hpp"
+#include "model.hpp"
 
 using namespace stiffrk;
 using namespace stiffrk::capi;
@@ -40,6 +42,19 @@ stiffrk_ensemble* stiffrk_ensemble_create(int32_t n, int32_t parameter_count, st
     ensemble->model.config.sensitivities.parameters = {
         static_cast<double*>(nullptr), static_cast<size_t>(parameter_count)};  // only the size is read
     return ensemble;
+}
+
+stiffrk_ensemble* stiffrk_ensemble_create_from_model(const stiffrk_model* model, int32_t extra) {
+    if (!finished(model) || extra < 0 || extra > STIFFRK_MAX_SIZE) return nullptr;
+    std::unique_ptr<stiffrk_ensemble> ensemble(
+        stiffrk_ensemble_create(static_cast<int32_t>(model->finished->n()),
+                                static_cast<int32_t>(model->finished->parameters() + extra), nullptr));
+    const auto adopt = [&](Config& config) {
+        adopt_model(config, model->finished);
+        config.sensitivities.parameters = {static_cast<double*>(nullptr),
+                                           static_cast<size_t>(config.model->parameters())};
+    };
+    return set(stiffrk_ensemble_model(ensemble.get()), adopt) == STIFFRK_OK ? ensemble.release() : nullptr;
 }
 
 void stiffrk_ensemble_destroy(stiffrk_ensemble* ensemble) { delete ensemble; }
@@ -139,7 +154,11 @@ stiffrk_status stiffrk_ensemble_solve_sensitivities(stiffrk_ensemble* ensemble, 
         if (sensitivities != nullptr && model.sensitivities.columns == 0)
             refuse(STIFFRK_BAD_OPTION, "the model has no sensitivities; see stiffrk_set_sensitivities");
         check_range("the count of stiffrk_set_parameters", std::ssize(model.sensitivities.parameters), 0,
-                    config.parameters);
+                    model.model ? model.model->parameters() : config.parameters);
+        bind_model(ensemble->model.config);
+        if (model.model && config.rhs != nullptr)
+            refuse(STIFFRK_BAD_OPTION, "the batch callback must be NULL, since the ensemble has a model");
+        if (model.model) BoundModel(model, model.model);
         check_config(model);
         if (config.rhs != nullptr) check_batch_config(model);
         report.begin_run();

@@ -2,6 +2,7 @@
 #include <numeric>
 
 #include "linear/core/solver.hpp"
+#include "model/model.hpp"
 #include "solver.hpp"
 
 using namespace stiffrk;
@@ -181,7 +182,11 @@ stiffrk_status stiffrk_set_events(stiffrk_solver* solver, int32_t count, stiffrk
                                   const int32_t* directions, const int32_t* terminal) {
     return reshape(solver, [&](Config& config) {
         check_range("count", count, 0, STIFFRK_MAX_SIZE);
-        check_present("events", events, count);
+        if (events == nullptr && config.model && count > 0)
+            check_value(count == config.model->size(STIFFRK_OUTPUT_EVENTS), "count", count,
+                        "that of the model's event functions, if events is NULL");
+        else
+            check_present("events", events, count);
         check_each("directions", directions, directions != nullptr ? count : 0, "-1, 0 or 1",
                    [](int32_t direction) { return direction >= -1 && direction <= 1; });
         check_each("terminal", terminal, terminal != nullptr ? count : 0, "at least 0",

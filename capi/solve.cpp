@@ -1,5 +1,7 @@
 // The functions that run the solver, and those that read its results.
+#include "driver/system/model_config.hpp"
 #include "jacobian/checker.hpp"
+#include "model/model.hpp"
 #include "solver.hpp"
 
 using namespace stiffrk;
@@ -15,10 +17,19 @@ void give(T* result, Value value) {
     if (result != nullptr) *result = static_cast<T>(value);
 }
 
+void bind(Config& config) {
+    if (const Index count = std::ssize(config.sensitivities.parameters);
+        config.model && count != config.model->parameters())
+        refuse(STIFFRK_BAD_OPTION, "stiffrk_set_parameters has named %td parameters, but the model has %td",
+               count, config.model->parameters());
+    bind_model(config);
+}
+
 /// Checks a start, and provides its memory. The last run stays readable if a check fails.
 stiffrk_status prepare(stiffrk_solver& solver, double t0, double t_end, const char* name, const double* y) {
     Report& report = solver.report;
     check_interval(t0, t_end);
+    bind(solver.config);
     check_config(solver.config);
     if (const stiffrk_status status = check_state(solver.config, name, y, report)) return status;
     if (!solver.run || !solver.run->is_current()) solver.run.emplace(solver.config, report);
@@ -83,7 +94,7 @@ stiffrk_status stiffrk_solve_at(stiffrk_solver* solver, double t0, double t_end,
         started = true;
         Run& run = *solver->run;
         if (const stiffrk_status status = run.start(t0, t_end, y)) return status;
-        if (const stiffrk_status status = run.advance(count, times, values)) return status;
+        if (const stiffrk_status status = run.advance({{times, times + count}, values})) return status;
         return run.step(INT64_MAX);
     });
     if (started) std::copy_n(solver->run->y(), solver->config.n, y);
@@ -111,7 +122,20 @@ stiffrk_status stiffrk_advance(stiffrk_solver* solver, int64_t count, const doub
         if (!run.running() && count > 0 && (times[count - 1] - run.t()) * run.direction() > 0 &&
             run.terminal_event() == STIFFRK_NO_EVENT)
             return run_is_over(*solver);
-        return run.advance(count, times, values);
+        return run.advance({{times, times + count}, values});
+    });
+}
+
+stiffrk_status stiffrk_step_at(stiffrk_solver* solver, int64_t steps, int64_t count, const double* times,
+                               double* y, double* dydt, double* sensitivities) {
+    return guarded(solver, [&]() -> stiffrk_status {
+        Run& run = run_of(*solver);
+        check_range("steps", steps, 1, INT64_MAX);
+        check_outputs(count, times, times, run.last_step().t_begin, run.t_end());
+        if (sensitivities != nullptr && run.sensitivities() == nullptr)
+            refuse(STIFFRK_BAD_CALL, "the run has no sensitivities; see stiffrk_set_sensitivities");
+        const stiffrk_status status = run.advance({{times, times + count}, y, dydt, sensitivities}, steps);
+        return status == STIFFRK_OK && steps > 0 ? run.step(steps) : status;
     });
 }
 
@@ -132,6 +156,7 @@ stiffrk_status stiffrk_restart(stiffrk_solver* solver, double t, const double* y
 stiffrk_status stiffrk_check_jacobian(stiffrk_solver* solver, double t, const double* y, int32_t* row,
                                       int32_t* column, double* error) {
     return guarded(solver, [&]() -> stiffrk_status {
+        bind(solver->config);
         const Config& config = solver->config;
         Report& report = solver->report;
         const bool structure_only = config.jacobian.by_differences();
@@ -193,6 +218,14 @@ const char* stiffrk_linear_solver(const stiffrk_solver* solver) {
 int64_t stiffrk_count(const stiffrk_solver* solver, int32_t counter) {
     if (solver == nullptr || counter < 0 || counter > STIFFRK_COUNT_ROSENBROCK_STEPS) return -1;
     return solver->run ? solver->run->count(counter) : 0;
+}
+
+stiffrk_status stiffrk_get_counts(const stiffrk_solver* solver, int32_t count, int64_t* values) {
+    return read(solver, [&](const Run& run) {
+        check_range("count", count, 0, STIFFRK_COUNT_ROSENBROCK_STEPS + 1);
+        for (int32_t counter = 0; counter < count && values != nullptr; ++counter)
+            values[counter] = run.count(counter);
+    });
 }
 
 stiffrk_status stiffrk_get_state(const stiffrk_solver* solver, double* t, double* y) {

@@ -5,10 +5,14 @@ file(GLOB parts RELATIVE ${CMAKE_CURRENT_SOURCE_DIR} stiffrk_*.f90)
 list(TRANSFORM parts REPLACE "(.*)\\.f90" "    use \\1\n")
 string(JOIN "" uses ${parts})
 file(CONFIGURE OUTPUT stiffrk.f90 CONTENT "module stiffrk\n${uses}    implicit none\nend module stiffrk\n")
+include(operators.cmake)
+file(GLOB templates templates/*)
+set_property(DIRECTORY APPEND PROPERTY CMAKE_CONFIGURE_DEPENDS ${templates})
 
 # It is static because a module's ABI belongs to one compiler, and libstiffrk must not need its runtime.
 set(modules ${CMAKE_CURRENT_BINARY_DIR}/modules)
-add_library(stiffrk_fortran STATIC ${sources} ${CMAKE_CURRENT_BINARY_DIR}/stiffrk.f90)
+add_library(stiffrk_fortran STATIC ${sources} ${CMAKE_CURRENT_BINARY_DIR}/stiffrk.f90
+  ${CMAKE_CURRENT_BINARY_DIR}/operators_stiffrk.f90)
 add_library(stiffrk::stiffrk_fortran ALIAS stiffrk_fortran)
 set_target_properties(stiffrk_fortran PROPERTIES Fortran_MODULE_DIRECTORY ${modules} POSITION_INDEPENDENT_CODE ON)
 target_include_directories(stiffrk_fortran INTERFACE

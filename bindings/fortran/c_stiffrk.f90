@@ -434,5 +434,19 @@ module c_stiffrk
             integer(c_int64_t), value :: first, count
             real(c_double), intent(inout), optional :: dt(*), dy(*)
         end function
+        integer(c_int32_t) function c_step_at(solver, steps, count, times, y, dydt, sensitivities) &
+            bind(c, name="stiffrk_step_at")
+            import
+            type(c_ptr), value :: solver
+            integer(c_int64_t), value :: steps, count
+            real(c_double), intent(in) :: times(*)
+            real(c_double), intent(inout), optional :: y(*), dydt(*), sensitivities(*)
+        end function
+        integer(c_int32_t) function c_get_counts(solver, count, values) bind(c, name="stiffrk_get_counts")
+            import
+            type(c_ptr), value :: solver
+            integer(c_int32_t), value :: count
+            integer(c_int64_t), intent(inout) :: values(*)
+        end function
     end interface
 end module c_stiffrk

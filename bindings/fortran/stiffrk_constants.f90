@@ -70,4 +70,69 @@ module stiffrk_constants
     integer, parameter :: STIFFRK_NO_EVENT = -1
     integer, parameter :: STIFFRK_MAX_SYSTEMS = 32
     integer, parameter :: STIFFRK_MAX_SIZE = 1000000000
+
+    ! stiffrk_operation, of model.h
+    integer, parameter :: STIFFRK_OP_CONSTANT = 0
+    integer, parameter :: STIFFRK_OP_TIME = 1
+    integer, parameter :: STIFFRK_OP_STATE = 2
+    integer, parameter :: STIFFRK_OP_SLOPE = 3
+    integer, parameter :: STIFFRK_OP_PARAMETER = 4
+    integer, parameter :: STIFFRK_OP_ADD = 5
+    integer, parameter :: STIFFRK_OP_SUBTRACT = 6
+    integer, parameter :: STIFFRK_OP_MULTIPLY = 7
+    integer, parameter :: STIFFRK_OP_DIVIDE = 8
+    integer, parameter :: STIFFRK_OP_POWER = 9
+    integer, parameter :: STIFFRK_OP_MIN = 10
+    integer, parameter :: STIFFRK_OP_MAX = 11
+    integer, parameter :: STIFFRK_OP_REMAINDER = 12
+    integer, parameter :: STIFFRK_OP_ATAN2 = 13
+    integer, parameter :: STIFFRK_OP_LESS = 14
+    integer, parameter :: STIFFRK_OP_LESS_EQUAL = 15
+    integer, parameter :: STIFFRK_OP_EQUAL = 16
+    integer, parameter :: STIFFRK_OP_AND = 17
+    integer, parameter :: STIFFRK_OP_OR = 18
+    integer, parameter :: STIFFRK_OP_NOT = 19
+    integer, parameter :: STIFFRK_OP_SELECT = 20
+    integer, parameter :: STIFFRK_OP_INTERPOLATE = 21
+    integer, parameter :: STIFFRK_OP_LOOKUP = 22
+    integer, parameter :: STIFFRK_OP_NEGATE = 23
+    integer, parameter :: STIFFRK_OP_ABS = 24
+    integer, parameter :: STIFFRK_OP_FLOOR = 25
+    integer, parameter :: STIFFRK_OP_SQRT = 26
+    integer, parameter :: STIFFRK_OP_CBRT = 27
+    integer, parameter :: STIFFRK_OP_EXP = 28
+    integer, parameter :: STIFFRK_OP_EXPM1 = 29
+    integer, parameter :: STIFFRK_OP_LOG = 30
+    integer, parameter :: STIFFRK_OP_LOG1P = 31
+    integer, parameter :: STIFFRK_OP_LOG10 = 32
+    integer, parameter :: STIFFRK_OP_SIN = 33
+    integer, parameter :: STIFFRK_OP_COS = 34
+    integer, parameter :: STIFFRK_OP_TAN = 35
+    integer, parameter :: STIFFRK_OP_ASIN = 36
+    integer, parameter :: STIFFRK_OP_ACOS = 37
+    integer, parameter :: STIFFRK_OP_ATAN = 38
+    integer, parameter :: STIFFRK_OP_SINH = 39
+    integer, parameter :: STIFFRK_OP_COSH = 40
+    integer, parameter :: STIFFRK_OP_TANH = 41
+    integer, parameter :: STIFFRK_OP_ASINH = 42
+    integer, parameter :: STIFFRK_OP_ACOSH = 43
+    integer, parameter :: STIFFRK_OP_ATANH = 44
+    integer, parameter :: STIFFRK_OP_ERF = 45
+    integer, parameter :: STIFFRK_OP_ERFC = 46
+
+    ! stiffrk_output, of model.h
+    integer, parameter :: STIFFRK_OUTPUT_RHS = 0
+    integer, parameter :: STIFFRK_OUTPUT_RESIDUAL = 1
+    integer, parameter :: STIFFRK_OUTPUT_MASS = 2
+    integer, parameter :: STIFFRK_OUTPUT_EVENTS = 3
+
+    ! stiffrk_model_property_code, of model.h
+    integer, parameter :: STIFFRK_MODEL_SIZE = 0
+    integer, parameter :: STIFFRK_MODEL_PARAMETERS = 1
+    integer, parameter :: STIFFRK_MODEL_EVENTS = 2
+    integer, parameter :: STIFFRK_MODEL_OPERATIONS = 3
+    integer, parameter :: STIFFRK_MODEL_SWITCHES = 4
+    integer, parameter :: STIFFRK_MODEL_AUTONOMOUS = 5
+    integer, parameter :: STIFFRK_MODEL_SMOOTH = 6
+    integer, parameter :: STIFFRK_MODEL_IDENTITY = 7
 end module stiffrk_constants

@@ -3,6 +3,8 @@ module stiffrk_ensembles
     use, intrinsic :: iso_c_binding
     use c_stiffrk, only: c_set_parameters
     use c_stiffrk_ensemble
+    use c_stiffrk_model, only: c_ensemble_create_from_model
+    use expression_stiffrk, only: stiffrk_model
     use handle_stiffrk
     use stiffrk_constants
     implicit none
@@ -14,6 +16,7 @@ module stiffrk_ensembles
     public :: stiffrk_ensemble_solve, stiffrk_ensemble_solve_at, stiffrk_ensemble_cause
     public :: stiffrk_ensemble_solve_sensitivities, stiffrk_ensemble_stop
     public :: stiffrk_ensemble_set_sparse_batch, stiffrk_batch_sparse_jacobian_fn
+    public :: stiffrk_ensemble_create_from_model
 
     ! The first index runs over the points of the batch.
     abstract interface
@@ -59,6 +62,7 @@ module stiffrk_ensembles
         logical :: no_user = .true.  ! stands in if the caller gave none
         integer(c_int32_t), allocatable :: causes(:, :)  ! and culprits, if the members were solved in parts
         logical :: stop_requested = .false.  ! C forgets a request from one part to the next
+        logical :: has_records = .false.  ! see most_records
         integer :: entries = 0
         procedure(stiffrk_batch_sparse_jacobian_fn), pointer, nopass :: sparse_jacobian => null()
     end type
@@ -85,21 +89,35 @@ contains
     type(stiffrk_ensemble) function stiffrk_ensemble_create(n, parameter_count, f) result(e)
         integer, intent(in) :: n, parameter_count
         procedure(stiffrk_rhs_fn), optional :: f
-        integer :: failed, length
+        if (parameter_count < 0) return
+        e%handle = c_ensemble_create(n, parameter_count + merge(record_length(), 0, present(f)), &
+                                     address_if(present(f), c_funloc(call_rhs)))
+        call complete(e, n, parameter_count, present(f))
+        if (present(f) .and. c_associated(e%handle)) e%model%context%rhs => f
+    end function
+
+    type(stiffrk_ensemble) function stiffrk_ensemble_create_from_model(model) result(e)
+        type(stiffrk_model), intent(in) :: model
+        e%handle = c_ensemble_create_from_model(model%handle, record_length())
+        call complete(e, model%n, model%parameter_count, .true.)
+    end function
+
+    ! Gives an ensemble all but its handle, or else destroys it.
+    subroutine complete(e, n, parameter_count, has_records)
+        type(stiffrk_ensemble), intent(inout) :: e
+        integer, intent(in) :: n, parameter_count
+        logical, intent(in) :: has_records
+        integer :: failed
         real(c_double), allocatable, target :: unread(:)
         allocate (e%model%context, e%batch, stat=failed)
-        if (failed == 0 .and. parameter_count >= 0) then
-            length = parameter_count + merge(record_length(), 0, present(f))
-            e%handle = c_ensemble_create(n, length, address_if(present(f), c_funloc(call_rhs)))
-        end if
-        if (.not. c_associated(e%handle)) then
+        if (failed /= 0 .or. .not. c_associated(e%handle)) then
             call stiffrk_ensemble_destroy(e)
             return
         end if
         e%model%handle = c_ensemble_model(e%handle)
         e%model%n = n
         e%model%context%n = n
-        if (present(f)) e%model%context%rhs => f
+        e%batch%has_records = has_records
         allocate (unread(parameter_count + 1), source=0.0_c_double, stat=failed)
         if (failed == 0) failed = c_set_parameters(e%model%handle, parameter_count, c_loc(unread), c_null_funptr)
         if (failed /= 0) call stiffrk_ensemble_destroy(e)
@@ -108,7 +126,7 @@ contains
         e%model%context%parameter_count = parameter_count
         e%batch%n = n
         e%batch%parameter_count = parameter_count
-    end function
+    end subroutine
 
     subroutine stiffrk_ensemble_destroy(e)
         type(stiffrk_ensemble), intent(inout) :: e
@@ -189,7 +207,7 @@ contains
         status = STIFFRK_BAD_OPTION
         refuses_batch = .true.
         if (.not. associated(e%batch)) return
-        refuses_batch = associated(e%model%context%rhs)
+        refuses_batch = e%batch%has_records
         if (.not. refuses_batch) return
         e%model%context%message = "an ensemble for batch callbacks must be created without f"
         call remember_refusal(e%model)
@@ -276,7 +294,7 @@ contains
         end if
         if (allocated(e%batch%causes)) deallocate (e%batch%causes)
         e%batch%stop_requested = .false.
-        if (associated(e%model%context%rhs) .and. members > 0) then
+        if (e%batch%has_records .and. members > 0) then
             call solve_with_records()
         else if (present(reports) .and. members > 0) then
             call solve_into(reports)

@@ -2,6 +2,8 @@
 module stiffrk_life
     use, intrinsic :: iso_c_binding
     use c_stiffrk
+    use c_stiffrk_model, only: c_create_from_model
+    use expression_stiffrk, only: stiffrk_model
     use handle_stiffrk
     use stiffrk_constants
     implicit none
@@ -10,7 +12,7 @@ module stiffrk_life
     public :: stiffrk_event_fn, stiffrk_handler_fn, stiffrk_observer_fn, stiffrk_attempt_fn
     public :: stiffrk_version, stiffrk_method_name, stiffrk_create, stiffrk_destroy, stiffrk_message
     public :: stiffrk_cause, stiffrk_linear_solver, stiffrk_batch_rhs_fn, stiffrk_create_batch
-    public :: stiffrk_residual_fn, stiffrk_create_implicit
+    public :: stiffrk_residual_fn, stiffrk_create_implicit, stiffrk_create_from_model
 
 contains
 
@@ -57,6 +59,15 @@ contains
         if (.not. associated(solver%context)) return
         solver%context%residual => residual
         solver%handle = c_create_implicit(n, c_funloc(call_residual), c_loc(solver%context))
+        if (.not. c_associated(solver%handle)) call stiffrk_destroy(solver)
+    end function
+
+    type(stiffrk_solver) function stiffrk_create_from_model(model, user) result(solver)
+        type(stiffrk_model), intent(in) :: model
+        class(*), target, optional :: user
+        call prepare(solver, model%n, user)
+        if (.not. associated(solver%context)) return
+        solver%handle = c_create_from_model(model%handle, c_loc(solver%context))
         if (.not. c_associated(solver%handle)) call stiffrk_destroy(solver)
     end function
 

@@ -9,7 +9,7 @@ module stiffrk_solving
     public :: stiffrk_solve, stiffrk_solve_at, stiffrk_start, stiffrk_step, stiffrk_advance
     public :: stiffrk_restart, stiffrk_check_jacobian, stiffrk_running, stiffrk_terminal_event
     public :: stiffrk_count, stiffrk_get_state, stiffrk_get_step, stiffrk_interpolate, stiffrk_get_points
-    public :: stiffrk_get_events, stiffrk_get_pattern, stiffrk_current_stop
+    public :: stiffrk_get_events, stiffrk_get_pattern, stiffrk_current_stop, stiffrk_step_at, stiffrk_get_counts
 
 contains
 
@@ -63,6 +63,26 @@ contains
         status = passed(solver, c_advance(solver%handle, size(times, kind=c_int64_t), times, values))
     end function
 
+    ! sensitivities(n, columns, times)
+    integer function stiffrk_step_at(solver, steps, times, y, dydt, sensitivities) result(status)
+        type(stiffrk_solver), intent(in) :: solver
+        integer, intent(in) :: steps
+        real(c_double), intent(in) :: times(:)
+        real(c_double), intent(inout), optional :: y(:, :), dydt(:, :), sensitivities(:, :, :)
+        if (present(y)) then
+            if (misshapen(solver, "y", shape(y), [solver%n, size(times)], status)) return
+        end if
+        if (present(dydt)) then
+            if (misshapen(solver, "dydt", shape(dydt), [solver%n, size(times)], status)) return
+        end if
+        if (present(sensitivities) .and. associated(solver%context)) then
+            if (misshapen(solver, "sensitivities", shape(sensitivities), &
+                          [solver%n, solver%context%run_columns, size(times)], status)) return
+        end if
+        status = passed(solver, c_step_at(solver%handle, int(steps, c_int64_t), size(times, kind=c_int64_t), times, &
+                                          y, dydt, sensitivities))
+    end function
+
     integer function stiffrk_restart(solver, t, y) result(status)
         type(stiffrk_solver), intent(in) :: solver
         real(c_double), intent(in) :: t, y(:)
@@ -102,6 +122,12 @@ contains
         type(stiffrk_solver), intent(in) :: solver
         integer, intent(in) :: counter
         count = c_count(solver%handle, counter)
+    end function
+
+    integer function stiffrk_get_counts(solver, values) result(status)
+        type(stiffrk_solver), intent(in) :: solver
+        integer(c_int64_t), intent(inout) :: values(0:)
+        status = passed(solver, c_get_counts(solver%handle, size(values), values))
     end function
 
     integer function stiffrk_get_state(solver, t, y) result(status)

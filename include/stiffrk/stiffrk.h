@@ -386,6 +386,12 @@ STIFFRK_API stiffrk_status stiffrk_step(stiffrk_solver* solver, int64_t count);
  *  stiffrk_solve_at() does. The first time may lie within the last step. */
 STIFFRK_API stiffrk_status stiffrk_advance(stiffrk_solver* solver, int64_t count, const double* times,
                                            double* values);
+/** stiffrk_step() that writes y, y' and the sensitivities at those of `times` that it reaches, as
+ *  stiffrk_advance() writes y. Each of the three may be NULL. A run that has ended takes no step. Without any
+ *  step, y' is NaN. */
+STIFFRK_API stiffrk_status stiffrk_step_at(stiffrk_solver* solver, int64_t steps, int64_t count,
+                                           const double* times, double* y, double* dydt,
+                                           double* sensitivities);
 /** Goes on towards t_end from the state y at t, which lies within the last step. Call it after changing y, f
  *  or a tolerance, after a terminal event or after a failure. It keeps the counters and the history up to t.
  */
@@ -413,6 +419,8 @@ STIFFRK_API int64_t stiffrk_current_stop(const stiffrk_solver* solver);
 STIFFRK_API const char* stiffrk_linear_solver(const stiffrk_solver* solver);
 /** The value of one of stiffrk_counter, or -1 for an unknown counter or a NULL handle. */
 STIFFRK_API int64_t stiffrk_count(const stiffrk_solver* solver, int32_t counter);
+/** The values of the first `count` of stiffrk_counter. */
+STIFFRK_API stiffrk_status stiffrk_get_counts(const stiffrk_solver* solver, int32_t count, int64_t* values);
 /** The time and the state that the run has reached. */
 STIFFRK_API stiffrk_status stiffrk_get_state(const stiffrk_solver* solver, double* t, double* y);
 /** Where the last step began, its signed length, its order and the degree of its polynomial. Before the first

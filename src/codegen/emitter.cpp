@@ -29,10 +29,11 @@ constexpr std::array<int, kMostArrays> kArrayRegisters{Operand::R11, Operand::R1
 /// Writes the instructions for one width. Xbyak gets a small buffer, and so never asks the system for memory.
 class Assembler {
   public:
-    Assembler(const Program& program, Index width) : program_(program), width_(width) {
+    Assembler(const Program& program, InstructionSet set, Index width)
+        : program_(program), is_avx512_(set == InstructionSet::avx512), width_(width) {
         x_.dd(0xFA1E0FF3);  // endbr64, for systems that check indirect calls
-        for (int k = 0; k < program.arrays(); ++k)
-            x_.mov(Reg64(kArrayRegisters[k]), x_.ptr[Reg64(kArgumentRegister) + sizeof(double*) * k]);
+        if (!program.calls().empty()) x_.push(Reg64(kArgumentRegister));  // which also aligns the stack
+        load_addresses();
     }
 
     Xmm vector(int number) const {
@@ -79,10 +80,44 @@ class Assembler {
                 return scalar ? x_.vdivsd(r, a, b) : x_.vdivpd(r, a, b);
             case Op::min:
                 return scalar ? x_.vminsd(r, a, b) : x_.vminpd(r, a, b);
+            case Op::max:
+                return scalar ? x_.vmaxsd(r, a, b) : x_.vmaxpd(r, a, b);
+            case Op::sqrt:
+                return scalar ? x_.vsqrtsd(r, a, a) : x_.vsqrtpd(r, a);
+            case Op::floor:
+                return is_avx512_ ? x_.vrndscalepd(r, a, kDownward) : x_.vroundpd(r, a, kDownward);
+            case Op::equal:
+                return compare(r, a, b, 0);
+            case Op::less:
+                return compare(r, a, b, 1);
+            case Op::less_equal:
+                return compare(r, a, b, 2);
+            case Op::bit_and:
+                return x_.vandpd(r, a, b);
+            case Op::bit_and_not:
+                return x_.vandnpd(r, a, b);
+            case Op::bit_xor:
+                return x_.vxorpd(r, a, b);
             case Op::copy:
             case Op::complex_sum:
+            case Op::call:
                 return;
         }
+    }
+
+    /// The operands are in memory, and no register holds a variable.
+    void call(const Step& step) {
+        const Call& call = program_.calls()[calls_++];
+        x_.vzeroupper();
+        x_.lea(x_.rdi, memory(step.a.place));
+        x_.lea(x_.rsi, memory(step.b.place));
+        x_.lea(x_.rdx, memory(step.result.place));
+        x_.mov(x_.rcx, width_);
+        x_.mov(x_.r8, reinterpret_cast<uintptr_t>(call.context));
+        x_.mov(x_.rax, reinterpret_cast<uintptr_t>(call.function));
+        x_.call(x_.rax);
+        x_.mov(Reg64(kArgumentRegister), x_.ptr[x_.rsp]);
+        load_addresses();
     }
 
     /// Empties the buffer. It holds the instructions of one step with room to spare.
@@ -91,6 +126,7 @@ class Assembler {
         x_.resetSize();
     }
     std::vector<uint8_t> finish() {
+        if (!program_.calls().empty()) x_.pop(Reg64(kArgumentRegister));
         x_.vzeroupper();
         x_.ret();
         flush();
@@ -98,8 +134,23 @@ class Assembler {
     }
 
   private:
+    static constexpr uint8_t kDownward = 9;  ///< and without the exception for an inexact result
+
+    void load_addresses() {
+        for (int k = 0; k < program_.arrays(); ++k)
+            x_.mov(Reg64(kArrayRegisters[k]), x_.ptr[Reg64(kArgumentRegister) + sizeof(double*) * k]);
+    }
+
+    void compare(const Xmm& r, const Xmm& a, const Operand& b, uint8_t predicate) {
+        if (!is_avx512_) return width_ == 1 ? x_.vcmpsd(r, a, b, predicate) : x_.vcmppd(r, a, b, predicate);
+        width_ == 1 ? x_.vcmpsd(x_.k1, a, b, predicate) : x_.vcmppd(x_.k1, a, b, predicate);
+        x_.vpmovm2q(r, x_.k1);
+    }
+
     const Program& program_;
+    const bool is_avx512_;
     const Index width_;
+    Index calls_ = 0;
     std::array<uint8_t, 256> buffer_{};
     Xbyak::CodeGenerator x_{buffer_.size(), buffer_.data()};
     std::vector<uint8_t> code_;
@@ -143,6 +194,13 @@ class Registers {
     void keep_until(int r, uint32_t next) {
         next_[r] = next;
         if (next >= Use::kAfterRun) release(r);
+    }
+
+    void release_all() {
+        for (int r = 0; r < count_; ++r) {
+            release(r);
+            assembler_.flush();
+        }
     }
 
     void define(int r, const Use& result) {
@@ -189,14 +247,19 @@ void order_factors(Step& step, const Assembler& assembler, const Registers& regi
 }
 
 void emit_step(Step step, Assembler& assembler, Registers& registers) {
+    if (step.op == Op::call) {
+        registers.release_all();
+        return assembler.call(step);
+    }
     int result = Registers::kNone;
     if (step.op == Op::copy) {
         result = writable_copy(step.a, assembler, registers);
     } else {
         order_factors(step, assembler, registers);
         const int a = registers.fetch(step.a.place);
-        const int b =
-            assembler.is_operand(step.b.place) ? registers.find(step.b.place) : registers.fetch(step.b.place);
+        // Operations on bits have no scalar form, and would read too much.
+        const bool may_stay = assembler.is_operand(step.b.place) && step.op < Op::bit_and;
+        const int b = may_stay ? registers.find(step.b.place) : registers.fetch(step.b.place);
         if (step.op == Op::sum)
             result = writable_copy(step.start, assembler, registers);
         else
@@ -216,7 +279,7 @@ void emit_step(Step step, Assembler& assembler, Registers& registers) {
 bool has_emitter() { return true; }
 
 std::vector<uint8_t> emit(const Program& program, InstructionSet set, Index width) {
-    Assembler assembler(program, width);
+    Assembler assembler(program, set, width);
     Registers registers(assembler, set == InstructionSet::avx512 ? 32 : 16);
     for (const Step& step : list_steps(program)) {
         emit_step(step, assembler, registers);

@@ -8,7 +8,7 @@ namespace stiffrk::codegen {
 /// Whether the build has Xbyak.
 bool has_emitter();
 
-/// The code does what Interpreter::run does. It may lie anywhere, and uses no stack.
+/// The code does what Interpreter::run does. It may lie anywhere, and uses the stack only for calls.
 using NativeFunction = void(double* const* addresses);
 
 /// For `width` lanes, which a register of AVX2 or AVX-512 must hold. Empty without an emitter. Throws

@@ -32,6 +32,7 @@ void interpret(const codegen::Program& program, const codegen::Addresses& addres
 
     const Index to_imaginary = program.lanes();
     const Term* term = program.terms().data();
+    const codegen::Call* call = program.calls().data();
     for (const codegen::Instruction instruction : program.instructions()) {
         double* const result = at(instruction.result);
         V a = read(instruction.a);
@@ -76,6 +77,37 @@ void interpret(const codegen::Program& program, const codegen::Addresses& addres
                 case Op::min:
                     a = hn::IfThenElse(hn::Lt(a, b), a, b);
                     break;
+                case Op::max:
+                    a = hn::IfThenElse(hn::Gt(a, b), a, b);
+                    break;
+                case Op::sqrt:
+                    a = hn::Sqrt(a);
+                    break;
+                case Op::floor:
+                    a = hn::Floor(a);
+                    break;
+                case Op::less:
+                    a = hn::VecFromMask(d, hn::Lt(a, b));
+                    break;
+                case Op::less_equal:
+                    a = hn::VecFromMask(d, hn::Le(a, b));
+                    break;
+                case Op::equal:
+                    a = hn::VecFromMask(d, hn::Eq(a, b));
+                    break;
+                case Op::bit_and:
+                    a = hn::And(a, b);
+                    break;
+                case Op::bit_and_not:
+                    a = hn::AndNot(a, b);
+                    break;
+                case Op::bit_xor:
+                    a = hn::Xor(a, b);
+                    break;
+                case Op::call:
+                    call->function(at(instruction.a), at(instruction.b), result, kLanes<D>, call->context);
+                    ++call;
+                    continue;
                 default:
                     break;
             }

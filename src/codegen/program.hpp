@@ -46,6 +46,26 @@ enum class Op : uint8_t {
     multiply,
     divide,
     min,  ///< a < b ? a : b
+    max,  ///< a > b ? a : b
+    sqrt,
+    floor,
+    // These give a mask: all bits where they hold, and else none.
+    less,
+    less_equal,
+    equal,
+    // On the bits. They are for masks and signs, since the other bits of a NaN are not defined.
+    bit_and,
+    bit_and_not,  ///< ~a & b
+    bit_xor,
+    call,  ///< the next of Program::calls()
+};
+
+/// Sets so many lanes of the result, which may lie where an operand does. It does not throw.
+using Function = void(const double* a, const double* b, double* result, Index lanes, const void* context);
+
+struct Call {
+    Function* function;
+    const void* context = nullptr;
 };
 
 struct Instruction {
@@ -76,9 +96,14 @@ class Program {
     /// The constant -0, from which a sum of products can start at no cost: x + -0 is x for every x.
     static constexpr Place kZero{kConstants};
 
-    /// result = a op b, for an operation that is no sum.
+    /// result = a op b, for an operation that is no sum and no call. With one operand, b is a.
     void apply(Op op, Place result, Place a, Place b);
     void copy(Place result, Place a) { apply(Op::copy, result, a, a); }
+    /// With more than one lane, the operands are in varying arrays.
+    void call(Call call, Place result, Place a, Place b) {
+        apply(Op::call, result, a, b);
+        calls_.push_back(call);
+    }
     /// result = start + left right. Calls that go on adding to one result become one instruction.
     void add_product(Place result, Place start, Place left, Place right);
     /// The same for complex numbers in varying arrays, each of which has its imaginary part in the next
@@ -95,6 +120,7 @@ class Program {
     Index operations() const { return operations_; }
     const std::vector<Instruction>& instructions() const { return instructions_; }
     const std::vector<Term>& terms() const { return terms_; }
+    const std::vector<Call>& calls() const { return calls_; }
     const std::vector<double>& constants() const { return constants_; }
 
   private:
@@ -108,6 +134,7 @@ class Program {
     Index operations_ = 0;
     std::vector<Instruction> instructions_;
     std::vector<Term> terms_;
+    std::vector<Call> calls_;
     std::vector<double> constants_;
 };
 

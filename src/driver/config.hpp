@@ -11,6 +11,10 @@
 
 namespace stiffrk {
 
+namespace model {
+class Model;
+}
+
 enum class Layout : uint8_t { full, band, sparse, none };
 
 struct JacobianConfig {
@@ -21,6 +25,7 @@ struct JacobianConfig {
     stiffrk_sparse_jacobian_fn sparse = nullptr;
     bool detected = false;  ///< the pattern has no entries, and each run finds its own
     stiffrk_product_fn product = nullptr;
+    bool is_left_to_model = false;  ///< its pattern chooses the layout
 
     bool by_differences() const { return dense == nullptr && sparse == nullptr && product == nullptr; }
     /// Has the callback fill that storage.
@@ -70,6 +75,9 @@ struct Config {
     stiffrk_residual_fn residual = nullptr;  ///< in place of both
     void* user = nullptr;
     Host* host = nullptr;  ///< of the thread that calls the callbacks
+    /// If there is one, `bind_model` fills in the callbacks for the equations, and they get a BoundModel.
+    std::shared_ptr<const model::Model> model;
+    int64_t bound_revision = -1;  ///< for which that was last done
 
     // A run's memory is laid out for these. Whoever changes one adds 1 to `revision`.
     int64_t revision = 0;
@@ -87,6 +95,7 @@ struct Config {
     bool concurrent_callbacks = false;
     stiffrk_event_fn events = nullptr;
     std::vector<EventRule> event_rules;
+    bool locates_switches = true;
     int32_t history = 0;
 
     // These are read at each start and restart.

@@ -8,6 +8,7 @@
 #include "driver/run/run.hpp"
 #include "ensemble/pivot_orders.hpp"
 #include "methods/rosenbrock/opening.hpp"
+#include "model/batch.hpp"
 #include "platform/unwinding.hpp"
 
 namespace stiffrk {
@@ -119,6 +120,15 @@ class alignas(64) Worker final : Recorder {
         if (!solo_) solo_.emplace(job_->model, job_->problem, job_->members, Caller{host, job_->stop});
     }
 
+    /// The model's own settings, for this thread.
+    Config alone() {
+        Config config = job_->model;
+        config.host = &host;
+        config.threads = 1;
+        if (job_->problem.rhs != nullptr) config.method = {};
+        return config;
+    }
+
     bool prepare() {
         if (run_ || orders_) return true;
         try {
@@ -133,9 +143,7 @@ class alignas(64) Worker final : Recorder {
                                 solo_ ? &*solo_ : nullptr, Caller{host, job_->stop});
                 orders_.emplace(*engine_, job_->members, job_->share);
             } else {
-                config_ = job_->model;
-                config_.host = &host;
-                config_.threads = 1;
+                config_ = alone();
                 if (job_->problem.rhs != nullptr) config_.consistency = STIFFRK_START_TRUST;
                 if (job_->members.sensitivities == nullptr) config_.sensitivities = {};
                 run_.emplace(config_, latest_);
@@ -190,39 +198,30 @@ class alignas(64) Worker final : Recorder {
         return latest_.fail(STIFFRK_STOPPED, "at t = %.16g, the ensemble was asked to stop", t);
     }
 
-    /// Takes the steps of Run::advance one by one, so that a long member sees a request to stop.
-    stiffrk_status step_to(double time) {
-        while (run_->running() && (time == run_->t_end() || (time - run_->t()) * run_->direction() > 0)) {
-            if (job_->stop.load(std::memory_order_relaxed)) {
-                run_->end();
-                return stopped(run_->t());
-            }
-            if (const stiffrk_status status = run_->step(1)) return status;
-        }
-        return STIFFRK_OK;
-    }
-
-    /// Runs a member that has started, and writes its outputs.
+    /// Runs a member that has started, and writes its outputs. It takes the steps one by one, so that a long
+    /// member sees a request to stop.
     stiffrk_status advance(Index k) {
         const Members& members = job_->members;
-        const SensitivityRun* own = members.sensitivities != nullptr ? run_->sensitivities() : nullptr;
-        // Only the first step makes the sensitivities of algebraic variables consistent.
-        stiffrk_status status = own != nullptr ? run_->step(1) : STIFFRK_OK;
-        for (Index j = 0, at = k * std::ssize(members.times); j < std::ssize(members.times); ++j, ++at) {
-            if (status == STIFFRK_OK) status = step_to(members.times[j]);
-            run_->advance(1, &members.times[j], members.values + at * config_.n);
-            if (run_->count(STIFFRK_COUNT_OUTPUTS) <= j) break;
-            if (own != nullptr)
-                run_->interpolate_sensitivities(members.times[j], members.sensitivities + at * own->size());
+        const Index size = members.sensitivities != nullptr ? run_->sensitivities()->size() : 0;
+        for (;;) {
+            const Index done = run_->count(STIFFRK_COUNT_OUTPUTS), at = k * std::ssize(members.times) + done;
+            int64_t steps = 1;
+            stiffrk_status status =
+                run_->advance({members.times.subspan(done), members.values + at * config_.n, nullptr,
+                               size > 0 ? members.sensitivities + at * size : nullptr},
+                              steps);
+            if (status == STIFFRK_OK && steps > 0) status = run_->step(1);
+            if (status != STIFFRK_OK || !run_->running()) return status;
+            if (job_->stop.load(std::memory_order_relaxed)) return run_->end(), stopped(run_->t());
         }
-        return status == STIFFRK_OK ? step_to(members.t_end) : status;
     }
 
     void run_alone(Index k) {
         const Members& members = job_->members;
         double* const y = members.y + k * config_.n;
         const double h = members.first_step(k);
-        if (!engine_) config_.user = const_cast<double*>(members.parameters + k * job_->problem.parameters);
+        if (!engine_ || config_.model)
+            config_.user = const_cast<double*>(members.parameters + k * job_->problem.parameters);
         std::span<double>& varied = config_.sensitivities.parameters;
         varied = {static_cast<double*>(config_.user) + (job_->problem.parameters - std::ssize(varied)),
                   varied.size()};
@@ -256,7 +255,7 @@ class alignas(64) Worker final : Recorder {
             if (!run_ || by_differences != config_.jacobian.by_differences()) {
                 run_.reset();
                 make_solo();
-                config_ = solo_->config;
+                config_ = job_->model.model ? alone() : solo_->config;
                 if (by_differences) config_.jacobian = {};
                 config_.consistency = STIFFRK_START_TRUST;
                 run_.emplace(config_, latest_);
@@ -302,9 +301,7 @@ Index share_size(const BatchProblem& problem, Index count, int threads) {
     return threads == 1 ? most : std::min(std::max(even, problem.width), most);
 }
 
-}  // namespace
-
-void check_batch_config(const Config& model) {
+const char* feature_beyond_lanes(const Config& model) {
     const char* feature = nullptr;
     if (model.higher_index()) feature = "variables of index 2 or 3";
     if (!model.event_rules.empty()) feature = "events";
@@ -316,7 +313,20 @@ void check_batch_config(const Config& model) {
     if (model.linear.library != LinearLibrary::automatic || model.user_solver.solve != nullptr ||
         model.is_matrix_free())
         feature = "a choice of linear solver";
-    if (feature != nullptr)
+    return feature;
+}
+
+/// Whether the lanes take the members of a traced model.
+bool suits_lanes(const Config& model) {
+    return (!model.locates_switches || model.model->switches().list.empty()) &&
+           feature_beyond_lanes(model) == nullptr && model.method.has(kBatchCallback) &&
+           model.method.objection(model.mass.exists(), 0) == nullptr && model.n <= kMostBatchEquations;
+}
+
+}  // namespace
+
+void check_batch_config(const Config& model) {
+    if (const char* const feature = feature_beyond_lanes(model))
         refuse(STIFFRK_UNSUPPORTED, "a batch callback does not go with %s; the ordinary one does", feature);
     model.method.require(kBatchCallback, "with a batch callback");
     if (const char* const why = model.method.objection(model.mass.exists(), 0))
@@ -331,6 +341,15 @@ stiffrk_status solve_ensemble(const Config& model, const EnsembleConfig& config,
     causes.clear();
     if (members.count == 0) return STIFFRK_OK;
     BatchProblem problem = batch_problem(model, config, members);
+    std::optional<model::Batch> batch;
+    if (model.model && suits_lanes(model)) {
+        problem.rhs = model::Batch::call<model::Request::values>;
+        problem.jacobian = model::Batch::call<model::Request::entries>;
+        problem.pattern =
+            &batch.emplace(*model.model, config.parameters - model.model->parameters()).pattern();
+        problem.user = &*batch;
+        problem.is_exact = true;
+    }
     const Index share = share_size(problem, members.count, config.threads);
     Job job{model, members, std::move(problem), share, stop};
     const Index shares = (members.count - 1) / share + 1;

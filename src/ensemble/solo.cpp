@@ -1,5 +1,7 @@
 #include "ensemble/solo.hpp"
 
+#include <utility>
+
 namespace stiffrk {
 namespace {
 
@@ -10,6 +12,7 @@ Index result_rows(const BatchProblem& problem) {
 }  // namespace
 
 Config Solo::adapted(Config model, const BatchProblem& problem, Solo* self) {
+    if (std::exchange(model.model, nullptr) && !model.consistency) model.consistency = STIFFRK_START_CHECK;
     model.user = self;
     model.host = &self->inner_host;
     model.f = [](double t, const double* y, double* dydt, void* user) {

@@ -3,6 +3,7 @@
 
 #include <cmath>
 #include <cstdint>
+#include <optional>
 #include <span>
 
 #include "linear/core/solver.hpp"
@@ -15,7 +16,13 @@ class Variation;
 /// Fixed for a stepper's life, apart from the values in the matrices.
 struct Problem {
     System* system = nullptr;
-    Pencil pencil;             ///< System::jacobian fills pencil.jacobian and pencil.couplings
+    Pencil pencil;  ///< System::jacobian fills pencil.jacobian and pencil.couplings
+    /// The cycles that f and J take, if they come from a model. Then all derivatives are exact.
+    struct ModelCosts {
+        double rhs;
+        double jacobian;
+    };
+    std::optional<ModelCosts> model_costs;
     bool differences = false;  ///< System::jacobian needs f(t, y)
     bool algebraic = false;    ///< M is known to be singular, or varies
     bool hessenberg = false;

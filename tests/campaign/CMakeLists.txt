@@ -2,7 +2,7 @@
 file(GLOB shared_sources CONFIGURE_DEPENDS *.cpp)
 list(FILTER shared_sources EXCLUDE REGEX "/(main|trial)\\.cpp$")
 add_library(campaign_shared OBJECT ${shared_sources})
-target_include_directories(campaign_shared PUBLIC ${PROJECT_SOURCE_DIR})
+target_include_directories(campaign_shared PUBLIC ${PROJECT_SOURCE_DIR} ${PROJECT_SOURCE_DIR}/include)
 target_compile_options(campaign_shared PUBLIC $<$<CONFIG:Release>:-O2>)
 
 add_executable(campaign main.cpp trial.cpp)
@@ -14,6 +14,7 @@ file(GLOB feature_sources CONFIGURE_DEPENDS features/*.cpp)
 add_executable(feature_campaign ${feature_sources})
 target_link_libraries(feature_campaign PRIVATE campaign_shared stiffrk)
 add_test(NAME feature_campaign COMMAND feature_campaign --scenarios 2)
+add_test(NAME feature_campaign.traced COMMAND feature_campaign --scenarios 2 --traced)
 # Differences would straddle the jump of f from which this run goes on.
 add_test(NAME feature_campaign.jump_in_a_dae COMMAND feature_campaign --seed 10 --case 11035)
 # Single cases, each named for what it needs.

@@ -13,12 +13,12 @@ T diode(const T& v, const auto& saturation) {
 }
 
 /// 500 Hz.
-double wave(double t) { return std::sin(1000 * std::numbers::pi * t); }
+auto wave(const auto& t) { return sin(1000 * std::numbers::pi * t); }
 
 /// A source charges a capacitor straight through a diode. p: amplitude, saturation current, R, C.
 struct PeakDetector {
     template <class T>
-    static void f(int, double t, const T* y, const auto* p, T* dydt) {
+    static void f(int, const auto& t, const T* y, const auto* p, T* dydt) {
         dydt[0] = (diode(p[0] * wave(t) - y[0], p[1]) - y[0] / p[2]) / p[3];
     }
     static Member draw(int n, Random& r) {
@@ -32,7 +32,7 @@ struct PeakDetector {
 /// conductance, the series resistance, the load.
 struct Rectifier {
     template <class T>
-    static void f(int, double t, const T* y, const auto* p, T* dydt) {
+    static void f(int, const auto& t, const T* y, const auto* p, T* dydt) {
         const T through = diode(y[0] - y[1], p[1]), onward = (y[1] - y[2]) / p[3];
         dydt[0] = p[2] * (p[0] * wave(t) - y[0]) - through;
         dydt[1] = through - onward;
@@ -50,7 +50,7 @@ struct Rectifier {
 /// p: amplitude, saturation current, the feed's resistance, the leaks', C.
 struct DiodeLadder {
     template <class T>
-    static void f(int n, double t, const T* y, const auto* p, T* dydt) {
+    static void f(int n, const auto& t, const T* y, const auto* p, T* dydt) {
         T in = (p[0] * wave(t) - y[0]) / p[2];
         for (int i = 0; i < n; ++i) {
             const T drop = y[i] - (i + 1 < n ? y[i + 1] : T(0));
@@ -70,7 +70,7 @@ struct DiodeLadder {
 /// p: amplitude, saturation current, the source's resistance, the load.
 struct Doubler {
     template <class T>
-    static void f(int, double t, const T* y, const auto* p, T* dydt) {
+    static void f(int, const auto& t, const T* y, const auto* p, T* dydt) {
         const T onward = diode(y[1] - y[2], p[1]);
         dydt[0] = (p[0] * wave(t) - y[0]) / p[2];
         dydt[1] = diode(-y[1], p[1]) - onward;
@@ -89,8 +89,8 @@ struct Doubler {
 /// p: amplitude, saturation current, the gain, the resistances at the base and the collector.
 struct BipolarChain {
     template <class T>
-    static void f(int n, double t, const T* y, const auto* p, T* dydt) {
-        const double supply = 5 * std::tanh(1e4 * t);
+    static void f(int n, const auto& t, const T* y, const auto* p, T* dydt) {
+        const auto supply = 5 * tanh(1e4 * t);
         for (int i = 0; i < n; i += 2) {
             const T forward = diode(y[i], p[1]), reverse = diode(y[i] - y[i + 1], p[1]);
             const T feed = ((i == 0 ? T(p[0] * wave(t)) : y[i - 1]) - y[i]) / p[3];
@@ -111,7 +111,7 @@ struct BipolarChain {
 /// p: the gain, the threshold, the frequency.
 struct InverterChain {
     template <class T>
-    static void f(int n, double t, const T* y, const auto* p, T* dydt) {
+    static void f(int n, const auto& t, const T* y, const auto* p, T* dydt) {
         for (int i = 0; i < n; ++i) {
             const T gate = (i == 0 ? T(2.5 - 2.5 * cos(p[2] * t)) : y[i - 1]) - p[1];
             const T source = positive_part(gate), drain = positive_part(gate - y[i]);

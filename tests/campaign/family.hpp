@@ -7,6 +7,7 @@
 #include <random>
 #include <vector>
 
+#include "stiffrk/model.hpp"
 #include "testproblems/dual.hpp"
 
 namespace stiffrk::campaign {
@@ -63,6 +64,9 @@ struct Family {
     void (*f)(int n, double t, const double* y, const double* p, double* dydt) = nullptr;
     void (*f_dual)(int n, double t, const Dual* y, const double* p, Dual* dydt) = nullptr;
     void (*f_dual_parameters)(int n, double t, const Dual* y, const Dual* p, Dual* dydt) = nullptr;
+    /// Null unless f takes t as any type of number too.
+    void (*f_traced)(int n, const Expression& t, const Expression* y, const Expression* p,
+                     Expression* dydt) = nullptr;
     double (*mass)(int n, int i, int j) = nullptr;  ///< null for the identity
     Member (*draw)(int n, Random& random) = nullptr;
 
@@ -96,9 +100,14 @@ inline Family with_corners(Family family) {
 /// Completes a family from a struct with the static functions f, for any number types, draw and perhaps mass.
 template <class Model>
 Family define(Family family) {
-    family.f = Model::template f<double>;
-    family.f_dual = Model::template f<Dual>;
-    family.f_dual_parameters = Model::template f<Dual>;
+    const auto f = [](int n, double t, const auto* y, const auto* p, auto* dydt) {
+        Model::f(n, t, y, p, dydt);
+    };
+    family.f = f;
+    family.f_dual = f;
+    family.f_dual_parameters = f;
+    if constexpr (requires(Expression * x) { Model::f(0, *x, x, x, x); })
+        family.f_traced = Model::template f<Expression>;
     family.draw = Model::draw;
     if constexpr (requires { Model::mass; }) family.mass = Model::mass;
     if (family.max_step == 0) family.max_step = family.t_end / 50;
@@ -108,17 +117,25 @@ Family define(Family family) {
 using std::cos, std::exp, std::log, std::pow, std::sin, std::sqrt, std::tanh;
 
 template <class T>
+T choose(bool condition, const T& a, const T& b) {
+    return condition ? a : b;
+}
+inline Expression choose(const Expression& condition, const Expression& a, const Expression& b) {
+    return select(condition, a, b);
+}
+
+template <class T>
 T positive_part(const T& x) {
-    return x > 0 ? x : T(0);
+    return choose(x > 0, x, T(0));
 }
 template <class T>
 T at_most(const T& x, double most) {
-    return x > most ? T(most) : x;
+    return choose(x > most, T(most), x);
 }
 /// max(x, 0)^p, with a finite derivative at 0.
 template <class T>
 T positive_power(const T& x, const auto& p) {
-    return x > 0 ? pow(x, p) : T(0);
+    return choose(x > 0, T(pow(x, p)), T(0));
 }
 
 std::vector<Family> circuit_families();

@@ -8,7 +8,7 @@ namespace {
 /// p: the stiffness, the damping.
 struct Contact {
     template <class T>
-    static void f(int, double, const T* y, const auto* p, T* dydt) {
+    static void f(int, const auto&, const T* y, const auto* p, T* dydt) {
         dydt[0] = y[1];
         dydt[1] = p[0] * positive_power(-y[0], 1.5) * (1 - p[1] * y[1]) - 9.8;
     }
@@ -24,7 +24,7 @@ struct Contact {
 /// p: the friction, the speed over which it turns, the frequency of the force.
 struct Friction {
     template <class T>
-    static void f(int, double t, const T* y, const auto* p, T* dydt) {
+    static void f(int, const auto& t, const T* y, const auto* p, T* dydt) {
         dydt[0] = y[1];
         dydt[1] = sin(p[2] * t) - y[0] - 0.5 * y[1] - p[0] * tanh(y[1] / p[1]);
     }
@@ -39,7 +39,7 @@ struct Friction {
 /// outlet.
 struct Tanks {
     template <class T>
-    static void f(int n, double t, const T* y, const auto* p, T* dydt) {
+    static void f(int n, const auto& t, const T* y, const auto* p, T* dydt) {
         T in = p[0] * (1.05 + sin(p[1] * t));
         for (int i = 0; i < n; ++i) {
             const T out = p[2] * positive_power(y[i], 0.5);
@@ -58,7 +58,7 @@ struct Tanks {
 /// inflow. p: the open valve's conductance, the sharpness of its closing, its frequency.
 struct Valve {
     template <class T>
-    static void f(int n, double t, const T* y, const auto* p, T* dydt) {
+    static void f(int n, const auto& t, const T* y, const auto* p, T* dydt) {
         const auto open = p[0] / (1 + exp(at_most(-p[1] * cos(p[2] * t), 700)));
         T in = open * (1 + 0.1 * t - y[0]);
         for (int i = 0; i < n; ++i) {

@@ -11,8 +11,8 @@ constexpr double kPerVolt = 38.92;
 /// p: the sweep's amplitude, the rate constant, the transfer coefficient, the diffusivity.
 struct Voltammetry {
     template <class T>
-    static void f(int n, double t, const T* y, const auto* p, T* dydt) {
-        const auto potential = kPerVolt * p[0] * std::cos(t), diffusion = p[3] * n * n;
+    static void f(int n, const auto& t, const T* y, const auto* p, T* dydt) {
+        const auto potential = kPerVolt * p[0] * cos(t), diffusion = p[3] * n * n;
         T in = p[1] * n * (exp((1 - p[2]) * potential) * (1 - y[0]) - exp(-p[2] * potential) * y[0]);
         for (int i = 0; i < n; ++i) {
             const T out = diffusion * (y[i] - (i + 1 < n ? y[i + 1] : T(1)));
@@ -34,11 +34,11 @@ struct Voltammetry {
 /// coefficient.
 struct Electrode {
     template <class T>
-    static void f(int, double t, const T* y, const auto* p, T* dydt) {
+    static void f(int, const auto& t, const T* y, const auto* p, T* dydt) {
         const T excess = kPerVolt * y[1] + log(y[0] / (1 - y[0]));
         const T current = p[1] * sqrt(y[0] * (1 - y[0])) * (exp(p[2] * excess) - exp((p[2] - 1) * excess));
         dydt[0] = -current;
-        dydt[1] = current - (0.25 - p[0] / 2) * std::sin(t);
+        dydt[1] = current - (0.25 - p[0] / 2) * sin(t);
     }
     static double mass(int, int i, int j) { return i == 0 && j == 0 ? 1 : 0; }
     static Member draw(int n, Random& r) {
@@ -53,7 +53,7 @@ struct Electrode {
 /// p: the activation temperature, the heat of reaction, the induction time, the rate of cooling.
 struct Ignition {
     template <class T>
-    static void f(int, double, const T* y, const auto* p, T* dydt) {
+    static void f(int, const auto&, const T* y, const auto* p, T* dydt) {
         const T rate = y[0] * exp(p[0] * (1 - 1 / y[1])) / (p[0] * p[1] * p[2]);
         dydt[0] = -rate;
         dydt[1] = p[1] * rate - p[3] * (y[1] - 1);
@@ -70,7 +70,7 @@ struct Ignition {
 /// diffusivity.
 struct Flame {
     template <class T>
-    static void f(int n, double, const T* y, const auto* p, T* dydt) {
+    static void f(int n, const auto&, const T* y, const auto* p, T* dydt) {
         for (int i = 0; i < n; ++i) {
             const T cold = 1 - y[i];
             const T rate = p[0] * p[0] / (2 * p[2]) * cold * exp(-p[0] * cold / (1 - p[1] * cold));
@@ -87,7 +87,7 @@ struct Flame {
 /// p: Hill's coefficient, the threshold, the rate of decay, the frequency of the signal.
 struct HillCascade {
     template <class T>
-    static void f(int n, double t, const T* y, const auto* p, T* dydt) {
+    static void f(int n, const auto& t, const T* y, const auto* p, T* dydt) {
         for (int i = 0; i < n; ++i) {
             const T repressor = i == 0 ? T(0.5 + 0.5 * sin(p[3] * t)) : y[i - 1];
             dydt[i] = p[2] * (1 / (1 + positive_power(repressor / p[1], p[0])) - y[i]);
@@ -105,10 +105,10 @@ struct HillCascade {
 /// p: Michaelis's constant, the first enzyme's top rate, the frequency of the feed.
 struct Enzymes {
     template <class T>
-    static void f(int n, double t, const T* y, const auto* p, T* dydt) {
+    static void f(int n, const auto& t, const T* y, const auto* p, T* dydt) {
         T in = 1 + 0.9 * sin(p[2] * t);
         for (int i = 0; i < n; ++i) {
-            const T out = (p[1] - 0.2 * i / n) * y[i] / (p[0] + (y[i] > 0 ? y[i] : -y[i]));
+            const T out = (p[1] - 0.2 * i / n) * y[i] / (p[0] + choose(y[i] > 0, y[i], -y[i]));
             dydt[i] = in - out;
             in = out;
         }
@@ -129,7 +129,7 @@ struct Titration {
         return 1e3 * (ten_to(-ph) - ten_to(ph - 14)) - p[2] / (1 + ten_to(p[3] - ph));
     }
     template <class T>
-    static void f(int, double t, const T* y, const auto* p, T* dydt) {
+    static void f(int, const auto& t, const T* y, const auto* p, T* dydt) {
         dydt[0] = p[0] * cos(p[1] * t) - y[0];
         dydt[1] = excess(y[1], p) - y[0];
     }
@@ -148,8 +148,8 @@ struct Titration {
 /// p: the rate, the depth of the collapse in powers of e.
 struct Gompertz {
     template <class T>
-    static void f(int, double t, const T* y, const auto* p, T* dydt) {
-        dydt[0] = p[0] * y[0] * (p[1] * (std::cos(t) - 1) / 2 - log(y[0]));
+    static void f(int, const auto& t, const T* y, const auto* p, T* dydt) {
+        dydt[0] = p[0] * y[0] * (p[1] * (cos(t) - 1) / 2 - log(y[0]));
     }
     static Member draw(int n, Random& r) { return {n, {r.log_uniform(1, 1e6), r.uniform(2, 12)}, 1, 0, 1}; }
 };

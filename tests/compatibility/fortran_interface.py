@@ -114,7 +114,6 @@ def use_of(paragraph):
 def faults(released, tree: Path, compiler):
     """The compiler's complaints, or an empty string."""
     paths = {path.stem: path for path in (tree / "bindings/fortran").glob("*.f90")}
-    needs = {name: set(re.findall(r"(?m)^ *use (\w+)", path.read_text())) for name, path in paths.items()}
     lines = [
         "module stiffrk",
         *(f"use {name}" for name in paths if name.startswith("stiffrk_")),
@@ -133,6 +132,12 @@ def faults(released, tree: Path, compiler):
 
     with tempfile.TemporaryDirectory() as folder:
         common = [compiler, "-fsyntax-only", "-ffree-line-length-none"]
+        subprocess.run(["cmake", "-P", tree / "bindings/fortran/operators.cmake"], cwd=folder, check=True)
+        paths |= {path.stem: path for path in Path(folder).glob("*.f90")}
+        needs = {
+            name: paths.keys() & re.findall(r"(?m)^ *use (\w+)", path.read_text())
+            for name, path in paths.items()
+        }
         sources = [paths[name] for name in graphlib.TopologicalSorter(needs).static_order()]
         subprocess.run([*common, *sources], cwd=folder, check=True)
         Path(folder, "released.f90").write_text("\n".join([*lines, "end module", ""]))

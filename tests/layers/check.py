@@ -20,6 +20,7 @@ LAYERS = [
     "src/step",
     "src/jacobian",
     "src/problem",
+    "src/model",
     "src/linear",
     "src/linear/core",
     "src/codegen",

@@ -92,6 +92,8 @@ class RandomProgram {
                     case Op::min:
                         result = a < b ? a : b;
                         break;
+                    default:
+                        break;
                 }
             }
         }

@@ -1,7 +1,9 @@
 #include "driver/derivatives/delays.hpp"
 
+#include <numeric>
 #include <utility>
 
+#include "driver/system/bound_model.hpp"
 #include "step/slope.hpp"
 
 namespace stiffrk {
@@ -27,11 +29,9 @@ Delays::Delays(const Config& config, UserSystem& system, UserVariation& variatio
       rests_(rests),
       n_(config.n),
       stride_(system.problem.pencil.stride()),
-      count_(std::ssize(config.event_rules)),
+      count_(system.event_counts.total()),
       g_(variation.about, n_, count_,
-         [&config](double t, double* y, const double*, double* g) {
-             return config.host->call(config.events, t, y, g, config.user);
-         }),
+         [&system](double t, double* y, const double*, double* g) { return system.events(t, y, g); }),
       pool_(8 + (count_ > 0 ? 2 * Variation::kMostPoints + variation.columns : 0), stride_),
       y_(pool_.take()),
       slope_(pool_.take()),
@@ -51,6 +51,7 @@ Delays::Delays(const Config& config, UserSystem& system, UserVariation& variatio
       after_(per_event_.take()),
       changes_(per_event_.take()),
       delays_(size_product(count_, variation.columns)),
+      gradient_(config.model ? 1 + n_ + config.model->parameters() : 0),
       is_replaced_(n_) {}
 
 void Delays::start() {
@@ -100,7 +101,7 @@ int Delays::find_rates(double* slope) {
     return std::min(code, 0);
 }
 
-int Delays::test_along(double tau, std::span<const int32_t> events, double t_end) {
+int Delays::choose_lead(double tau, std::span<const int32_t> events) {
     if (const int code = find_rates(tangent_)) return code;
     const double rounding = kEpsilon * (std::abs(t_) + std::abs(tau));
     double lead = kRoundings * rounding;
@@ -110,6 +111,12 @@ int Delays::test_along(double tau, std::span<const int32_t> events, double t_end
     lead =
         std::min(lead, std::max(kLeastRoundings * rounding, kLongestMove / variation_.about.norm(tangent_)));
     lead_ = std::copysign(lead, lead_);
+    return 0;
+}
+
+int Delays::test_along(double tau, std::span<const int32_t> events, double t_end) {
+    if (const int code = choose_lead(tau, events)) return code;
+    const double lead = std::abs(lead_);
     variation_.front.clear();
     return std::abs(t_end - t_) > 4 * lead ? variation_.front.test(point(), {1, tangent_}, lead) : 0;
 }
@@ -120,6 +127,7 @@ int Delays::test_events(const Piece& piece, double tau, std::span<const int32_t>
     load(piece, tau);
     lead_ = piece.dense.h;
     std::copy_n(slope_, n_, tangent_);
+    if (are_modelled(events) && system_.model()->has_no_jumps()) return variation_.front.clear(), 0;
     const int code = test_along(tau, events, t_end);
     if (code != 0 || variation_.front.kind() == FrontFinder::Kind::jump || !system_.problem.algebraic ||
         last_step_ == 0)
@@ -130,6 +138,7 @@ int Delays::test_events(const Piece& piece, double tau, std::span<const int32_t>
 
 int Delays::test_stop(const Piece& piece) {
     load(piece, piece.tau_end);
+    if (system_.model() != nullptr && system_.model()->has_no_jumps()) return variation_.front.clear(), 0;
     const double lead = kRoundings * kEpsilon * (std::abs(t_) + std::abs(piece.tau_end));
     lead_ = std::copysign(lead, piece.dense.h);
     return variation_.front.test(point(), {1, slope_}, lead);
@@ -231,7 +240,8 @@ void Delays::replace_slope(const double* other) {
     const MatrixView& mass = system_.problem.pencil.mass;
     for (bool has_spread = mass.exists(); std::exchange(has_spread, false);)
         mass.for_each_entry([&](Index i, Index j, double m) {
-            if (m != 0 && is_replaced_[i] != is_replaced_[j]) is_replaced_[i] = is_replaced_[j] = has_spread = true;
+            if (m != 0 && is_replaced_[i] != is_replaced_[j])
+                is_replaced_[i] = is_replaced_[j] = has_spread = true;
         });
     for (Index i = 0; i < n_; ++i)
         if (is_replaced_[i]) slope_[i] = other[i];
@@ -295,13 +305,41 @@ int Delays::find_slope(const Piece& piece, double tau, const Work& work) {
     return code;
 }
 
+bool Delays::are_modelled(std::span<const int32_t> events) const {
+    return system_.model() != nullptr &&
+           (config_.events == nullptr || !system_.event_counts.is_users(events[0]));
+}
+
+/// Sets the delays from the model's derivatives. False if the function stands still or jumps.
+bool Delays::differentiate(int32_t event) {
+    BoundModel& model = *system_.model();
+    const EventCounts& counts = system_.event_counts;
+    const bool is_switch = counts.is_margin(event);
+    model.find_gradient(model.at(t_, y_), is_switch,
+                        is_switch ? model.switches().owner_of(event - (count_ - counts.margins)) : event,
+                        gradient_.data());
+    const double* const by_y = gradient_.data() + 1;
+    rests_.hold(slope_);
+    const double rate = std::inner_product(by_y, by_y + n_, slope_, gradient_[0]);
+    double* const delays = delays_.data() + event * variation_.columns;
+    for (Index c = 0; c < variation_.columns; ++c) {
+        const Column& column = variation_.about[c];
+        const double by_parameter = column.parameter != nullptr ? column.unit * by_y[n_ + column.number] : 0;
+        delays[c] = -std::inner_product(by_y, by_y + n_, values_ + c * stride_, by_parameter) / rate;
+    }
+    return all_finite(delays, variation_.columns);
+}
+
 int Delays::measure(const Piece& piece, double tau, std::span<const int32_t> events, const Work& work) {
     load(piece, tau);
     if (const int code = find_slope(piece, tau, work); code < 0) return code;
     if (last_step_ != 0) prefer_long_step(piece, tau);
     variation_.evaluate(piece, tau, values_);
     rests_.clear(values_, variation_.columns, stride_);
-    int code = find_rates(slope_);
+    if (are_modelled(events) && std::ranges::all_of(events, [&](int32_t k) { return differentiate(k); }))
+        return 0;
+    int code = are_modelled(events) && system_.model()->has_no_jumps() ? choose_lead(tau, events) : 0;
+    if (code == 0) code = find_rates(slope_);
     // The tangent must lead to the zero. Else g jumps there, and its rate says nothing.
     if (code == 0) code = look_around();
     for (const int32_t k : events)

@@ -39,6 +39,7 @@ class Delays {
     void load(const Piece& piece, double tau);
     Operands point() const { return {t_, y_, config_.is_implicit() ? slope_ : nullptr}; }
     int find_rates(double* slope);
+    int choose_lead(double tau, std::span<const int32_t> events);
     int test_along(double tau, std::span<const int32_t> events, double t_end);
     int solve_at(double tau, const double* y, const double* tangent, double h, const Work& work,
                  double* slope);
@@ -47,6 +48,8 @@ class Delays {
     void replace_slope(const double* other);
     void prefer_long_step(const Piece& piece, double tau);
     int find_slope(const Piece& piece, double tau, const Work& work);
+    bool are_modelled(std::span<const int32_t> events) const;
+    bool differentiate(int32_t event);
     int look_around();
     int find_fixed(int32_t event);
 
@@ -78,6 +81,7 @@ class Delays {
     double* const after_;
     double* const changes_;
     Buffer delays_;
+    Buffer gradient_;  ///< of a function of the model
     std::vector<bool> is_replaced_;
     DenseOutput last_{};
     DenseOutput long_{};  ///< a step that predicts the shorter ones since, within the tolerance

@@ -43,6 +43,9 @@ stiffrk_status Jumps::shift(double t, int32_t event, const double* delays, const
                             double time_scale) {
     for (Index c = 0; c < variation_.columns; ++c) {
         const double delay = delays != nullptr ? delays[c] : 0;
+        if (!std::isfinite(delay) && !system_.event_counts.is_users(event))
+            return refuse(t,
+                          "the solution only grazes a switch of the model, or the switch's argument jumps");
         if (!std::isfinite(delay)) {
             std::array<char, 200> why{};
             std::snprintf(
@@ -111,12 +114,17 @@ bool Jumps::may_hide_parameter(const double* y) {
     return false;
 }
 
+stiffrk_status Jumps::after_switch(double t, bool& has_changed_f) {
+    if (const int code = fingerprint(t, y_before_, f_after_)) return refuse(t, "", code);
+    has_changed_f = !std::equal(f_before_, f_before_ + n_, f_after_);
+    return STIFFRK_OK;
+}
+
 stiffrk_status Jumps::after_handler(double t, const double* y, bool& has_acted) {
     if (!std::ranges::equal(config_.sensitivities.parameters, parameters_))
         return refuse(t,
                       "the handler has changed a parameter. Keep what it changes in a variable of your own");
-    if (const int code = fingerprint(t, y_before_, f_after_)) return refuse(t, "", code);
-    has_changed_f_ = !std::equal(f_before_, f_before_ + n_, f_after_);
+    if (const stiffrk_status status = after_switch(t, has_changed_f_)) return status;
     has_acted = has_changed_f_ || !std::equal(y, y + n_, y_before_) || may_hide_parameter(y);
     return STIFFRK_OK;
 }

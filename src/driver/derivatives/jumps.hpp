@@ -27,7 +27,9 @@ class Jumps {
     stiffrk_status before_handler(double t, const double* y);
     /// Says whether the call has changed y or f.
     stiffrk_status after_handler(double t, const double* y, bool& has_acted);
-    /// Follows that and `shift`.
+    /// In place of that, after a model has switched.
+    stiffrk_status after_switch(double t, bool& has_changed_f);
+    /// Follows `after_handler` and `shift`.
     stiffrk_status differentiate_handler(double t, int32_t event, const double* y, double time_scale);
 
     /// Reports that the sensitivities cannot be carried on, or for a negative code that a callback stopped.

@@ -24,14 +24,14 @@ SensitivityRun::SensitivityRun(const Config& config, UserSystem& system, Report&
       stride_(system.problem.pencil.stride()),
       variation_(config, system),
       rests_(config, system, variation_),
-      delays_(config, system, variation_, rests_),
+      delays_(std::make_unique<Delays>(config, system, variation_, rests_)),
       jumps_(config, system, variation_, report),
       blocks_(Buffer::uninitialised(size_product(kMostBlocks * n_, columns()))) {}
 
 void SensitivityRun::start(const double* y) {
     variation_.start(y);
     rests_.start();
-    delays_.start();
+    delays_->start();
     jumps_.start();
     piece_ = {};
     pieces_.clear();
@@ -39,19 +39,26 @@ void SensitivityRun::start(const double* y) {
     f_jumps_ = false;
 }
 
+void SensitivityRun::renew_events() {
+    delays_ = std::make_unique<Delays>(config_, system_, variation_, rests_);
+    delays_->start();
+}
+
 stiffrk_status SensitivityRun::at_events(const Piece& piece, double tau, std::span<const int32_t> events,
                                          const Work& work, double t_end, bool& f_jumps) {
-    int code = delays_.test_events(piece, tau, events, t_end);
+    const EventCounts& counts = system_.event_counts;
+    int code = delays_->test_events(piece, tau, events, t_end);
     f_jumps = f_jumps_ = variation_.front.kind() == FrontFinder::Kind::jump;
-    if (code == 0 && (f_jumps || config_.handler != nullptr || keeps_events()))
-        code = delays_.measure(piece, tau, events, work);
-    for (size_t k = 0; k < events.size() && keeps_events(); ++k) {
-        const double* const delays = delays_.of(events[k]);
+    if (code == 0 &&
+        (f_jumps || config_.handler != nullptr || keeps_events() || counts.is_margin(events.back())))
+        code = delays_->measure(piece, tau, events, work);
+    for (size_t k = 0; k < events.size() && keeps_events() && counts.is_users(events[k]); ++k) {
+        const double* const delays = delays_->of(events[k]);
         for (Index c = 0; c < columns(); ++c)
             events_.push_back(code == 0 ? delays[c] / variation_.about[c].unit : NAN);
         for (Index c = 0; c < columns(); ++c)
             for (Index i = 0; i < n_; ++i) {
-                const double total = delays_.values()[c * stride_ + i] + delays[c] * delays_.slope()[i];
+                const double total = delays_->values()[c * stride_ + i] + delays[c] * delays_->slope()[i];
                 events_.push_back(code == 0 ? total / variation_.about[c].unit : NAN);
             }
     }
@@ -84,7 +91,7 @@ void SensitivityRun::note_step(const Piece& piece, bool goes_on) {
     piece_.dense.blocks = blocks_.data();
     piece_.dense.stride = size();
     variation_.unbroken = goes_on ? variation_.unbroken + std::abs(piece.dense.h) : 0;
-    delays_.note_step(piece, goes_on);
+    delays_->note_step(piece, goes_on);
     jumps_.note_step();
     if (const Index c = std::exchange(variation_.noisy_column, -1); c >= 0)
         report_.note(
@@ -114,8 +121,8 @@ stiffrk_status SensitivityRun::check_step(bool is_cut) {
 /// Finds a column that does not move the jump by its delay, or else -1. Null stands for delays of zero.
 int SensitivityRun::find_mover(const double* delays, double share, Index& column) {
     for (column = 0; column < columns(); ++column) {
-        const FrontFinder::Expected expected{delays != nullptr ? delays[column] : 0, delays_.slope()};
-        const double margin = share * (delays_.usual_step() + std::abs(expected.delay));
+        const FrontFinder::Expected expected{delays != nullptr ? delays[column] : 0, delays_->slope()};
+        const double margin = share * (delays_->usual_step() + std::abs(expected.delay));
         bool moves = false;
         const int code =
             variation_.front.moves(column, variation_.values + column * stride_, expected, margin, moves);
@@ -129,7 +136,7 @@ stiffrk_status SensitivityRun::cross(const Piece& piece, std::span<const int32_t
                                      double* y, double& lead) {
     const double t = piece.t_end;
     lead = 0;
-    if (const int code = events.empty() && at_stop ? delays_.test_stop(piece) : 0)
+    if (const int code = events.empty() && at_stop ? delays_->test_stop(piece) : 0)
         return jumps_.refuse(t, "", code);
     if (events.empty() ? !at_stop || variation_.front.kind() != FrontFinder::Kind::jump : !f_jumps_)
         return STIFFRK_OK;
@@ -138,22 +145,22 @@ stiffrk_status SensitivityRun::cross(const Piece& piece, std::span<const int32_t
     Index mover = 0;
     int code = at_stop ? find_mover(nullptr, kFixedShare, mover) : 0;
     const bool is_fixed = mover < 0;
-    if (code == 0 && !is_fixed && !events.empty() && all_finite(delays_.of(events[0]), columns()))
-        code = find_mover(delays_.of(events[0]), kMarkedShare, mover);
+    if (code == 0 && !is_fixed && !events.empty() && all_finite(delays_->of(events[0]), columns()))
+        code = find_mover(delays_->of(events[0]), kMarkedShare, mover);
     if (code != 0) return jumps_.refuse(t, "", code);
     for (const int32_t event : events)
-        if (const stiffrk_status status = jumps_.shift(t, event, is_fixed ? nullptr : delays_.of(event),
-                                                       delays_.slope(), delays_.usual_step()))
+        if (const stiffrk_status status = jumps_.shift(t, event, is_fixed ? nullptr : delays_->of(event),
+                                                       delays_->slope(), delays_->usual_step()))
             return status;
     if (mover >= 0) return refuse_jump(t, variation_.front.row(), mover);
     if (is_fixed) return STIFFRK_OK;
     variation_.step_at_jump = piece.dense.h;
-    lead = delays_.lead();
+    lead = delays_->lead();
     // An algebraic variable that jumps has any slope.
-    if (system_.implicit != nullptr) std::copy_n(delays_.slope(), n_, system_.accepted_slope);
+    if (system_.implicit != nullptr) std::copy_n(delays_->slope(), n_, system_.accepted_slope);
     for (Index i = 0; i < n_; ++i) {
         const double most = kLongestLeadMove * variation_.about.size(i);
-        y[i] += std::clamp(lead * delays_.slope()[i], -most, most);
+        y[i] += std::clamp(lead * delays_->slope()[i], -most, most);
     }
     return STIFFRK_OK;
 }
@@ -169,11 +176,23 @@ stiffrk_status SensitivityRun::after_handler(double t, int32_t event, bool is_fi
             t,
             "no step follows that would make those of the algebraic variables consistent. End "
             "the run after its last stop time");
-    const double* const delays = is_fixed ? nullptr : delays_.of(event);
-    const double time_scale = delays_.usual_step() > 0 ? delays_.usual_step() : 1;
-    if (const stiffrk_status status = jumps_.shift(t, event, delays, delays_.slope(), time_scale))
+    const double* const delays = is_fixed ? nullptr : delays_->of(event);
+    const double time_scale = delays_->usual_step() > 0 ? delays_->usual_step() : 1;
+    if (const stiffrk_status status = jumps_.shift(t, event, delays, delays_->slope(), time_scale))
         return status;
     return jumps_.differentiate_handler(t, event, y, time_scale);
+}
+
+/// A switch whose argument was NaN, in a branch that another has now opened, has no delay of its own.
+stiffrk_status SensitivityRun::after_switches(double t, std::span<const int32_t> margins) {
+    bool has_changed_f = false;
+    stiffrk_status status = jumps_.after_switch(t, has_changed_f);
+    const auto has_delays = [&](int32_t k) { return all_finite(delays_->of(k), columns()); };
+    const bool any_has = std::ranges::any_of(margins, has_delays);
+    for (const int32_t k : margins)
+        if (status == STIFFRK_OK && has_changed_f && (has_delays(k) || !any_has))
+            status = jumps_.shift(t, k, delays_->of(k), delays_->slope(), delays_->usual_step());
+    return status;
 }
 
 void SensitivityRun::current(double* out) const {

@@ -12,6 +12,8 @@ class SensitivityRun {
     SensitivityRun(const Config& config, UserSystem& system, Report& report);
 
     void start(const double* y);
+    /// The system has other event functions now. Throws std::bad_alloc.
+    void renew_events();
 
     // What follows an accepted step, in this order. Those that keep history may throw std::bad_alloc.
     /// These events fire at local time tau. Sets `f_jumps` if the step must end there for that reason.
@@ -30,6 +32,8 @@ class SensitivityRun {
     // that the run ends with it.
     stiffrk_status before_handler(double t, const double* y) { return jumps_.before_handler(t, y); }
     stiffrk_status after_handler(double t, int32_t event, bool is_fixed, bool is_last, const double* y);
+    /// In place of that, once the switches of a model have changed at these margins.
+    stiffrk_status after_switches(double t, std::span<const int32_t> margins);
     /// As Rests::arrive.
     int at_arrival(Index i, double tau, const double* y, const Piece& last_step, const Work& work) {
         return rests_.arrive(i, tau, y, last_step, work);
@@ -38,7 +42,7 @@ class SensitivityRun {
     void at_jump_of_events(std::span<const int32_t> events);
 
     /// If f has jumped at the latest events: a length of the steps before that shortened them. Else 0.
-    double step_before_jump() const { return f_jumps_ ? delays_.usual_step() : 0; }
+    double step_before_jump() const { return f_jumps_ ? delays_->usual_step() : 0; }
     /// Whether the next step completes the jump condition.
     bool awaits_slope() const { return variation_.has_delays(); }
 
@@ -65,7 +69,7 @@ class SensitivityRun {
     const Index stride_;
     UserVariation variation_;
     Rests rests_;
-    Delays delays_;
+    std::unique_ptr<Delays> delays_;
     Jumps jumps_;
     Buffer blocks_;  ///< of the last step's polynomial, in the user's layout and units
     Piece piece_;

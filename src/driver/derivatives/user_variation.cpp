@@ -3,6 +3,7 @@
 #include <array>
 #include <utility>
 
+#include "driver/system/bound_model.hpp"
 #include "jacobian/checker.hpp"
 
 namespace stiffrk {
@@ -116,7 +117,7 @@ int UserVariation::find_jacobian(Point& point) {
     if (!point.multiplier) return 0;
     if (has_jacobian_) {
         const int code =
-            config_.jacobian.call(*system_.host, point.at.t, point.y, point.jacobian, config_.user);
+            config_.jacobian.call(*system_.host, point.at.t, point.y, point.jacobian, system_.context());
         for (const Index j : config_.nonnegative)
             if (system_.bounds->rests(j))
                 for_each_in_column(point.jacobian.view, j, [](Index, double& entry) { entry = 0; });
@@ -143,7 +144,7 @@ int UserVariation::find_jacobian(Point& point) {
 int UserVariation::multiply(const Point& point, const double* v, double* out) {
     if (point.multiplier) return point.multiplier->apply(v, out, 1, stride_), 0;
     if (system_.bounds != nullptr) v = system_.bounds->without_resting(v, slope_direction_);
-    return system_.host->call(config_.jacobian.product, point.at.t, point.y, v, out, config_.user);
+    return system_.host->call(config_.jacobian.product, point.at.t, point.y, v, out, system_.context());
 }
 
 /// A rough Jacobian does for Newton's iteration, but not here. It is passed over in this step if a difference
@@ -189,7 +190,7 @@ int UserVariation::find_forcing(Point& point) {
         std::fill_n(all_forcing_.data(), all_forcing_.size(), 0.0);
         if (const int code =
                 system_.host->call(config_.sensitivities.by_parameters, point.at.t, point.y,
-                                   all_forcing_.data(), static_cast<int32_t>(stride_), config_.user))
+                                   all_forcing_.data(), static_cast<int32_t>(stride_), system_.context()))
             return code;
         for (Index c = 0; c < about.with_parameter(); ++c) {
             const double* const column = all_forcing_.data() + about[c].number * stride_;
@@ -220,7 +221,10 @@ int UserVariation::linearise(int count, const double* sizes) {
         }
         return code;
     };
-    int code = measure(1);
+    // The derivatives of a model need no check, and so no differences.
+    knows_noise_ =
+        !config_.model || !has_jacobian_ || system_.bounds != nullptr || !system_.model()->has_no_jumps();
+    int code = knows_noise_ ? measure(1) : 0;
     uses_forcing_ = config_.sensitivities.by_parameters != nullptr;
     if (code == 0 && uses_forcing_) code = is_users_own(points_[0], uses_forcing_);
     if (code == 0 && !(has_jacobian_ && (uses_forcing_ || about.with_parameter() == 0)))
@@ -230,13 +234,21 @@ int UserVariation::linearise(int count, const double* sizes) {
     for (int k = 0; k < count && code == 0; ++k) {
         Point& point = points_[k];
         if (uses_matrices_) code = find_jacobian(point);
-        if (code == 0 && k == 0 && uses_matrices_ &&
+        if (code == 0 && k == 0 && uses_matrices_ && !config_.model &&
             (has_jacobian_ || config_.jacobian.layout != Layout::full))
             code = check_jacobian(point);
         if (code == 0 && uses_matrices_ && point.multiplier) point.multiplier->load();
         if (code == 0) code = find_forcing(point);
     }
     return code == 0 && !uses_matrices_ ? measure(count) : code;
+}
+
+/// At the first point.
+int UserVariation::measure_noise_if_unknown() {
+    if (std::exchange(knows_noise_, true)) return 0;
+    const Point& point = points_[0];
+    const int code = f.evaluate(point.at, point.f);
+    return code == 0 ? f.measure_noise(point.at, point.f, 0) : code;
 }
 
 int UserVariation::linearise_twin() {
@@ -291,6 +303,7 @@ int UserVariation::look_for_front(const Chord& chord, bool& is_unresolved) {
     const double pace = (system_.clock.time(chord.tau + chord.h) - begin) / chord.h;
     const Operands at{begin, chord.y, config_.is_implicit() ? chord.slope : nullptr};
     const MatrixView& mass = system_.problem.pencil.mass;
+    if (const int code = measure_noise_if_unknown()) return code;
     for (Index i = 0; i < n_; ++i) terms_[i] = mass.exists() ? 0 : about.tolerance(i) / chord.span;
     if (mass.exists())
         mass.for_each_entry(

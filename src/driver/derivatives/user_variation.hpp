@@ -64,6 +64,7 @@ class UserVariation final : public Variation {
     int multiply(const Point& point, const double* v, double* out);
     int check_jacobian(const Point& point);
     int is_users_own(const Point& point, bool& is_own);
+    int measure_noise_if_unknown();
     int find_forcing(Point& point);
 
     const Config& config_;
@@ -85,6 +86,7 @@ class UserVariation final : public Variation {
     double* const terms_;
     double* const expected_;
     bool uses_forcing_ = false;  ///< the user's df/dp, in this step
+    bool knows_noise_ = false;   ///< of f, in this step
     uint64_t twins_ = 0;
     int widenings_ = 0;
     bool uses_matrices_ = false;  ///< in this step

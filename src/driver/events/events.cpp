@@ -3,6 +3,7 @@
 #include <cmath>
 #include <utility>
 
+#include "driver/system/bound_model.hpp"
 #include "jacobian/increments.hpp"
 
 namespace stiffrk {
@@ -12,6 +13,7 @@ namespace {
 constexpr double kNarrowest = 0x1p-12;
 /// The same for the first panel after a restart, where a function may leave its zero and soon be back.
 constexpr double kNarrowestFirst = 0x1p-40;
+constexpr double kNarrowestForPhases = 0x1p-20;
 /// Changes of g below this share of its largest value are taken for rounding errors.
 constexpr double kNoise = 1e-13;
 /// Making y consistent may move g by this share of its swing, and it still counts as being at its zero.
@@ -22,6 +24,8 @@ constexpr double kWidestDeadBand = 1e-4;
 constexpr double kTangentReach = 64;
 /// After so many skimmed steps one gets a whole panel, lest g has begun to oscillate in time with the steps.
 constexpr int kMostSkimmed = 7;
+/// A solution that has been sent back across a switch so many times, without getting anywhere, slides on it.
+constexpr int kMostReturns = 16;
 
 }  // namespace
 
@@ -31,7 +35,8 @@ Events::Events(const Config& config, UserSystem& system, Report& report, Series*
       report_(report),
       log_(log),
       listener_(std::move(listener)),
-      count_(std::ssize(config.event_rules)),
+      counts_(system.event_counts),
+      count_(counts_.total()),
       watches_(count_),
       y_(config.n),
       slope_(config.n),
@@ -47,13 +52,22 @@ Events::Events(const Config& config, UserSystem& system, Report& report, Series*
 void Events::reset() {
     std::fill(watches_.begin(), watches_.end(), Watch{});
     recent_.clear();
-    total = 0;
+    total = returns_ = 0;
+    fired_.clear();
     terminal = STIFFRK_NO_EVENT;
     width_ = INFINITY;
 }
 
+void Events::succeed(const Events& other) {
+    std::copy_n(other.watches_.begin(), counts_.users, watches_.begin());
+    recent_ = other.recent_;
+    total = other.total;
+    terminal = other.terminal;
+    accumulating_ = other.accumulating_;
+}
+
 stiffrk_status Events::evaluate(double t, const double* y, double* g) {
-    const int code = config_.host->call(config_.events, t, y, g, config_.user);
+    const int code = system_.events(t, y, g);
     if (code < 0) return report_.fail(STIFFRK_STOPPED, "at t = %.16g, the event callback asked to stop", t);
     if (code > 0)
         return report_.blame(report_.fail(STIFFRK_STEP_TOO_SMALL,
@@ -67,15 +81,40 @@ stiffrk_status Events::evaluate(double t, const double* y, double* g) {
     return STIFFRK_OK;
 }
 
+double Events::time_of(const Piece& piece, double tau) const {
+    return tau == piece.tau_end ? piece.t_end + std::copysign(overhang_, direction_) : piece.time(tau);
+}
+
 stiffrk_status Events::sample(const Piece& piece, double tau, double* g) {
-    if (tau == piece.tau_end) return evaluate(piece.t_end + std::copysign(overhang_, direction_), y_end_, g);
-    piece.evaluate(config_, tau, y_.data(), nullptr);
-    return evaluate(piece.time(tau), y_.data(), g);
+    if (tau != piece.tau_end) piece.evaluate(config_, tau, y_.data(), nullptr);
+    return evaluate(time_of(piece, tau), tau == piece.tau_end ? y_end_ : y_.data(), g);
+}
+
+/// A solution that keeps being sent back across a switch at which f jumps slides on it. Where f is
+/// continuous, the solution merely lies on a kink, which need not be located. Bounds have their own way to
+/// slide.
+int32_t Events::pass_switches(const double* y) {
+    BoundModel& model = *system_.model();
+    const ModelPoint point = model.at(t_fired_, y, system_.accepted_slope);
+    returns_ = model.switches().pass(point) ? returns_ + 1 : 0;
+    if (returns_ <= kMostReturns) return -1;
+    if (config_.nonnegative.empty() && model.has_jumped(point))
+        return model.switches().row_of(model.switches().passed()[0]);
+    model.switches().free_passed();
+    returns_ = 0;
+    return -1;
+}
+
+bool Events::hold_switches(double t, const double* y, bool is_corrected) {
+    BoundModel* const model = system_.model();
+    return model != nullptr &&
+           model->switches().hold(model->at(system_.clock.time(t - system_.clock.origin), y), is_corrected);
 }
 
 stiffrk_status Events::note_lead(double t, const double* y) {
     if (const stiffrk_status status = evaluate(t, y, trial_)) return status;
-    for (const int32_t k : fired_) watches_[k].at_zero = std::max(watches_[k].at_zero, std::abs(trial_[k]));
+    for (const int32_t k : fired_events())
+        watches_[k].at_zero = std::max(watches_[k].at_zero, std::abs(trial_[k]));
     return STIFFRK_OK;
 }
 
@@ -91,13 +130,13 @@ stiffrk_status Events::arm(double t, const double* y, Change change) {
     for (Index k = 0; k < count_; ++k) {
         Watch& watch = watches_[k];
         const double size = std::abs(point(0)[k]);
+        watch.trend = {};
         // A g that jumps across zero was never near it.
         const double near = corrected ? kCorrectionShare * watch.swing
                                       : std::min(2 * watch.at_zero + kNoise * watch.swing, watch.swing / 4);
         watch.fired = watch.fired && size <= near;
         watch.dead_band = watch.fired ? std::max(2 * size, error_share * watch.bounces.last_peak()) : 0;
         watch.side = 0;
-        watch.trend = {};
     }
     update_sides(point(0));
     just_armed_ = true;
@@ -108,7 +147,7 @@ stiffrk_status Events::arm(double t, const double* y, Change change) {
 /// polynomial is too coarse for that, so g is taken along the tangent. Beside a mass matrix, f is no tangent,
 /// and a handler that changes y is taken to do as it did before.
 stiffrk_status Events::find_headings(double t, const double* y) {
-    for (Index k = 0; k < count_; ++k) {
+    for (Index k = 0; k < counts_.users; ++k) {
         Watch& watch = watches_[k];
         if (!watch.bounces.are_low(watch.scale) ||
             std::abs(point(0)[k]) > 2 * watch.at_zero + kNoise * watch.scale)
@@ -121,8 +160,7 @@ stiffrk_status Events::find_headings(double t, const double* y) {
         for (const auto& [lead, g] : {std::pair{-reach, left_}, {reach, trial_}}) {
             for (Index i = 0; i < config_.n; ++i) y_[i] = y[i] + lead * slope_[i];
             if (code == 0)
-                code = config_.host->call(config_.events, system_.clock.time(t + lead - system_.clock.origin),
-                                          y_.data(), g, config_.user);
+                code = system_.events(system_.clock.time(t + lead - system_.clock.origin), y_.data(), g);
         }
         if (code < 0) return report_.fail(STIFFRK_STOPPED, "at t = %.16g, a callback asked to stop", t);
         if (code == 0) watch.bounces.note_heading(trial_[k] - left_[k]);
@@ -152,21 +190,32 @@ void Events::update_sides(const double* g) {
     for (Index k = 0; k < count_; ++k) {
         Watch& watch = watches_[k];
         watch.scale = std::max(watch.scale, std::abs(g[k]));
-        watch.side = std::abs(g[k]) <= watch.dead_band ? 0 : g[k] > 0 ? 1 : -1;
+        watch.side = counts_.is_margin(k) ? 1 : std::abs(g[k]) <= watch.dead_band ? 0 : g[k] > 0 ? 1 : -1;
         if (watch.side != 0) watch.dead_band = 0;
         if (!watch.bounces.note_value(g[k], watch.side)) accumulating_ = static_cast<int32_t>(k);
     }
 }
 
+/// Whether each moves by less than a radian between points that are `stride` apart.
+bool Events::follows_phases(int stride) const {
+    for (Index k = counts_.users + counts_.guides; counts_.is_phase(k); ++k)
+        for (int p = 0; p < kIntervals; p += stride)
+            if (std::abs(point(p + stride)[k] - point(p)[k]) > 1) return false;
+    return true;
+}
+
 /// Whether every g keeps to its side, judged by the points that are `stride` apart.
 bool Events::stays_clear(const Times& taus, int stride) const {
+    if (!follows_phases(stride)) return false;
     for (Index k = 0; k < count_; ++k) {
+        if (counts_.is_phase(k)) continue;
         const int side = watches_[k].side;
         Trend trend = watches_[k].trend;
         for (int p = 0; p < kIntervals; p += stride) {
             const double a = point(p)[k];
             const double b = point(p + stride)[k];
             trend.extend(a, b, std::abs(taus[p + stride] - taus[p]));
+            if (counts_.is_margin(k) && a == b && a > 0) continue;
             if (!trend.stays_clear(std::min(side * a, side * b))) return false;
         }
     }
@@ -200,8 +249,10 @@ bool Events::panel_is_resolved() const {
 }
 
 bool Events::crosses(Index k, double g) const {
+    if (counts_.is_margin(k)) return g < 0;
+    if (counts_.is_phase(k)) return false;
     const int side = watches_[k].side;
-    return side != 0 && side * g <= 0 && config_.event_rules[k].direction != side;
+    return side != 0 && side * g <= 0 && !(counts_.is_users(k) && config_.event_rules[k].direction == side);
 }
 
 /// Moves b, and right_ with it, to just beyond the zero of function k, by the Illinois method. Every third
@@ -209,6 +260,8 @@ bool Events::crosses(Index k, double g) const {
 stiffrk_status Events::narrow(const Piece& piece, Index k, double a, double g_a, double& b) {
     const double resolution = kEpsilon * std::max({std::abs(a), std::abs(b), 1e-290});
     double g_b = right_[k];
+    // On a switch itself, as between `a < b` and `a > b`, no branch may hold. So that is passed if it can be.
+    const double on_switch = counts_.is_margin(k) && g_b != model::kOnSwitch ? model::kOnSwitch : NAN;
     double earlier_width = std::abs(b - a);
     int last_moved = 0;
     for (int trial = 1; std::abs(b - a) > 2 * resolution; ++trial) {
@@ -219,7 +272,7 @@ stiffrk_status Events::narrow(const Piece& piece, Index k, double a, double g_a,
         const double tau = a + (b - a) * (std::isnan(share) ? 0.5 : std::clamp(share, margin, 1 - margin));
         if (tau == a || tau == b) break;
         if (const stiffrk_status status = sample(piece, tau, trial_)) return status;
-        if (crosses(k, trial_[k])) {
+        if (crosses(k, trial_[k]) && trial_[k] != on_switch) {
             std::swap(right_, trial_);
             b = tau;
             g_b = right_[k];
@@ -247,7 +300,8 @@ void Events::count(Index k, double t, const double* y) {
 stiffrk_status Events::fire(const Piece& piece, double tau, int p, bool& cuts) {
     if (log_ != nullptr) piece.evaluate(config_, tau, y_.data(), nullptr);
     fired_.clear();
-    for (Index k = 0; k < count_; ++k) {
+    t_fired_ = time_of(piece, tau);
+    for (Index k = 0; k < counts_.users; ++k) {
         Watch& watch = watches_[k];
         watch.fired = crosses(k, right_[k]);
         if (!watch.fired) continue;
@@ -255,8 +309,12 @@ stiffrk_status Events::fire(const Piece& piece, double tau, int p, bool& cuts) {
         watch.at_zero = std::abs(right_[k]);
         watch.swing = std::abs(point(p + 1)[k] - point(p)[k]);
     }
+    for (Index k = count_ - counts_.margins; k < count_; ++k)
+        if (crosses(k, right_[k])) fired_.push_back(static_cast<int32_t>(k));
+    if (fired_.empty()) return STIFFRK_OK;
     const stiffrk_status status = listener_ ? listener_(tau, fired_, cuts) : STIFFRK_OK;
-    cuts = cuts || status != STIFFRK_OK || terminal != STIFFRK_NO_EVENT || config_.handler != nullptr;
+    cuts = cuts || status != STIFFRK_OK || terminal != STIFFRK_NO_EVENT || config_.handler != nullptr ||
+           has_fired_switch();
     return status;
 }
 
@@ -264,7 +322,7 @@ stiffrk_status Events::catch_jump(double t, const double* y, const double* also)
     fired_.clear();
     if (const stiffrk_status status = evaluate(t, y, right_)) return status;
     if (const stiffrk_status status = also != nullptr ? evaluate(t, also, trial_) : STIFFRK_OK) return status;
-    for (Index k = 0; k < count_; ++k)
+    for (Index k = 0; k < counts_.users; ++k)
         if (crosses(k, right_[k]) && (also == nullptr || crosses(k, trial_[k]))) count(k, t, y);
     return STIFFRK_OK;
 }
@@ -309,6 +367,7 @@ stiffrk_status Events::scan_interval(const Piece& piece, const Times& taus, int 
             note_zeros(piece.time(tau));
         } else {
             update_sides(right_);
+            returns_ = 0;
         }
         if (accumulating_ != STIFFRK_NO_EVENT) cut = tau;
         if (cut || tau == b) return check_accumulation(piece.time(tau));
@@ -323,10 +382,14 @@ stiffrk_status Events::scan(const Piece& piece, const double* y_end, double over
     y_end_ = y_end;
     direction_ = piece.dense.h;
     recent_.clear();
+    fired_.clear();
+    if (counts_.margins > 0) system_.model()->switches().note_step();
     const double length = std::abs(piece.dense.h);
     for (double a = piece.dense.t_old; a != piece.tau_end;) {
+        const double coarse = (just_armed_ ? kNarrowestFirst : kNarrowest) * length;
         const double narrowest =
-            std::max((just_armed_ ? kNarrowestFirst : kNarrowest) * length, 16 * kEpsilon * std::abs(a));
+            std::max(counts_.phases > 0 ? std::min(coarse, kNarrowestForPhases * length) : coarse,
+                     16 * kEpsilon * std::abs(a));
         width_ = std::max(width_, narrowest);
         const double rest = std::abs(piece.tau_end - a);
         const double width = std::min(width_, rest);
@@ -339,7 +402,8 @@ stiffrk_status Events::scan(const Piece& piece, const double* y_end, double over
         int stride = whole_step && !just_armed_ && skimmed_ < kMostSkimmed ? kIntervals : 1;
         if (const stiffrk_status status = sample_panel(piece, taus, stride)) return status;
         skimmed_ = stride > 1 ? skimmed_ + 1 : 0;
-        if (stride == 1 && width > narrowest && !panel_is_resolved()) {
+        if (stride == 1 && width > narrowest &&
+            (!follows_phases(1) || (width > coarse && !panel_is_resolved()))) {
             width_ = width / 2;
             continue;
         }

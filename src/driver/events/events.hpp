@@ -16,6 +16,9 @@ namespace stiffrk {
 /// a pair of zeros between two points. The width carries over from step to step, so a g that oscillates
 /// faster than y is followed too. While every g keeps far from zero by its trend, most steps are only
 /// skimmed: at their end, or at their middle too.
+///
+/// The switches of a model are such functions too, but are neither counted nor kept. A margin that turns
+/// negative ends the step, and the zero of a guide only makes a further point.
 class Events {
   public:
     /// Is told of the events that fire at a local time of a step. It may set `cuts`, to end the step there.
@@ -26,6 +29,8 @@ class Events {
 
     /// Forgets the last run. Call `arm` next.
     void reset();
+    /// Takes over what another knows of the user's functions. Call `arm` next.
+    void succeed(const Events& other);
     /// What has happened to y since the cut, or since the last call of `arm`.
     enum class Change : uint8_t {
         none,
@@ -48,8 +53,20 @@ class Events {
     /// Takes back the events of the last step that lie beyond t.
     void forget_after(double t, double direction);
 
-    /// The functions that fired last, as at the cut.
+    /// Comes before `arm`, and says whether a switch has changed. A correction of y does not undo one that
+    /// has just been passed.
+    bool hold_switches(double t, const double* y, bool is_corrected);
+    /// Gives the switches their values beyond the cut, where the state is y. Returns an equation that
+    /// chatters, or -1.
+    int32_t pass_switches(const double* y);
+
+    /// The user's events and the margins that fired last, in that order, as at the cut.
     std::span<const int32_t> fired() const { return fired_; }
+    std::span<const int32_t> fired_events() const {
+        return {fired_.begin(), std::ranges::lower_bound(fired_, counts_.users)};
+    }
+    std::span<const int32_t> fired_switches() const { return fired().subspan(fired_events().size()); }
+    bool has_fired_switch() const { return !fired_switches().empty(); }
     /// The least Bounces::interval of those.
     double bounce_interval() const;
 
@@ -78,9 +95,11 @@ class Events {
 
     stiffrk_status evaluate(double t, const double* y, double* g);
     stiffrk_status sample(const Piece& piece, double tau, double* g);
+    double time_of(const Piece& piece, double tau) const;
     double* point(int p) const { return samples_ + p * count_; }
     stiffrk_status sample_panel(const Piece& piece, const Times& taus, int& stride);
     bool stays_clear(const Times& taus, int stride) const;
+    bool follows_phases(int stride) const;
     bool panel_is_resolved() const;
     bool crosses(Index k, double g) const;
     void update_sides(const double* g);
@@ -98,6 +117,7 @@ class Events {
     Report& report_;
     Series* log_;
     const Listener listener_;
+    const EventCounts counts_;
     const Index count_;
     std::vector<int32_t> fired_;
     std::vector<Watch> watches_;
@@ -114,7 +134,9 @@ class Events {
     double width_ = INFINITY;
     double direction_ = 1;  ///< has the sign of the steps
     int32_t accumulating_ = STIFFRK_NO_EVENT;
-    int skimmed_ = 0;  ///< steps since the last whole panel
+    int skimmed_ = 0;     ///< steps since the last whole panel
+    double t_fired_ = 0;  ///< at which the functions were evaluated then
+    int returns_ = 0;     ///< cuts in a row at which switches only went back, with no point passed between
     bool just_armed_ = false;
     bool has_jumped_ = false;  ///< y, at the last start
 };

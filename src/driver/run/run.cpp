@@ -3,6 +3,7 @@
 #include <cmath>
 
 #include "base/parallel.hpp"
+#include "driver/system/bound_model.hpp"
 #include "step/blind_spots.hpp"
 
 namespace stiffrk {
@@ -15,6 +16,9 @@ constexpr double kStopRoundings = 16;
 constexpr int kMostRescues = 20;
 /// The user's J is looked at after so many `troubles`, and whenever they have grown fourfold.
 constexpr int64_t kFirstTroubles = 2;
+/// Consistent values may change a switch, and that the consistent values. After so many rounds the step
+/// decides.
+constexpr int kMostRounds = 16;
 
 }  // namespace
 
@@ -38,15 +42,19 @@ Run::Run(const Config& config, Report& report)
     if (system_.problem.algebraic && !config.is_implicit())
         consistency_ = std::make_unique<Consistency>(config, system_, report);
     calls_.reserve(config.event_rules.size() + 1);
-    if (config.event_rules.empty()) return;
+    events_ = make_events();
+}
+
+std::unique_ptr<Events> Run::make_events() {
+    if (system_.event_counts.total() == 0) return nullptr;
     Events::Listener listener;
     if (sensitivities_)
         listener = [this](double tau, std::span<const int32_t> events, bool& cuts) {
             return sensitivities_->at_events(piece_, tau, events, stepper_->work, t_end_, cuts);
         };
-    events_ = std::make_unique<Events>(
-        config, system_, report, (config.history & STIFFRK_KEEP_EVENTS) != 0 ? &history_.events : nullptr,
-        std::move(listener));
+    return std::make_unique<Events>(config_, system_, report_,
+                                    (config_.history & STIFFRK_KEEP_EVENTS) != 0 ? &history_.events : nullptr,
+                                    std::move(listener));
 }
 
 std::unique_ptr<Stepper> Run::make_stepper(bool opening) {
@@ -96,6 +104,7 @@ void Run::load_settings() {
 
 stiffrk_status Run::start(double t0, double t_end, const double* y) {
     system_.forget();
+    has_new_model_ = system_.model() != nullptr;
     t0_ = t0;
     t_end_ = t_end;
     direction_ = t_end < t0 ? -1 : 1;
@@ -144,7 +153,7 @@ stiffrk_status Run::restart(double t, const double* y) {
 }
 
 stiffrk_status Run::begin_at(double t, const double* y, bool fresh) {
-    running_ = stop_requested_ = stop_is_due_ = has_noted_floor_ = false;
+    running_ = stop_requested_ = stop_is_due_ = has_noted_floor_ = may_replace_model_ = false;
     current_stop_ = -1;
     lead_ = 0;
     rescues_ = 0;
@@ -176,6 +185,7 @@ void Run::plan_segment() {
     const std::vector<double>& stops = config_.stop_times;
     const double t = this->t();
     segment_end_ = t_end_;
+    ends_at_switch_ = false;
     if (direction_ > 0) {
         const auto next = std::upper_bound(stops.begin(), stops.end(), t);
         if (next != stops.end()) segment_end_ = std::min(t_end_, *next);
@@ -213,18 +223,41 @@ stiffrk_status Run::correct(std::optional<Consistency::Goal> goal, double* y) {
     return STIFFRK_OK;
 }
 
+stiffrk_status Run::correct_with_switches(std::optional<Consistency::Goal> goal) {
+    for (int round = 1;; ++round) {
+        const stiffrk_status status = correct(goal, stepper_->state.y);
+        if (status != STIFFRK_OK || !events_ || !events_->hold_switches(t(), y(), true) ||
+            round == kMostRounds)
+            return status;
+    }
+}
+
 /// Prepares a segment from a state that is new: makes it consistent, and arms the events.
 stiffrk_status Run::settle(std::optional<Consistency::Goal> goal) {
     plan_segment();
     if (contacts_) contacts_->release_raised(y());
-    if (const stiffrk_status status = events_ ? arm_events() : STIFFRK_OK) return status;
+    if (const stiffrk_status status = arm_events()) return status;
     if (!corrects() || (!goal && !config_.is_implicit())) return STIFFRK_OK;
     std::copy_n(y(), config_.n, y_spare_.data());
-    if (const stiffrk_status status = correct(goal, stepper_->state.y)) return status;
+    if (const stiffrk_status status = correct_with_switches(goal)) return status;
     return events_ ? arm_after_correction() : STIFFRK_OK;
 }
 
+/// Ends the segment just beyond the next switch in t, where that is known. One that is too near for a step is
+/// found within the next, as the others are.
+void Run::aim_at_switch() {
+    constexpr double kNearest = 1024 * kEpsilon;
+    BoundModel& model = *system_.model();
+    const double way = model.switches().time_to_next(model.at(t(), y()), direction_);
+    const double end = t() + direction_ * (way + 2 * kEpsilon * (std::abs(t()) + way));
+    if (!(way > kNearest * std::abs(t()) && (segment_end_ - end) * direction_ > kNearest * std::abs(end)))
+        return;
+    segment_end_ = end;
+    ends_at_switch_ = true;
+}
+
 void Run::start_stepper() {
+    if (system_.event_counts.margins > 0) aim_at_switch();
     const double origin = system_.clock.origin;
     const double tau = t() - origin;
     // A legacy method would give up at once on a step that is lost in t.
@@ -269,6 +302,7 @@ bool Run::leave_degenerate_point(Outcome outcome) {
 }
 
 inline stiffrk_status Run::one_step() {
+    if (const stiffrk_status status = has_new_model_ ? interrupt(false, false) : STIFFRK_OK) return status;
     if (contacts_)
         if (const stiffrk_status status = prepare_contacts()) return status;
     if (!stepper_started_) start_stepper();
@@ -331,7 +365,7 @@ stiffrk_status Run::finish_step(bool at_segment_end) {
     const double tau_of_contact = piece_.tau_end;
     std::optional<double> cut;
     // A jump that an event marks and a stop time lands on is one jump, however the two were rounded.
-    const bool is_stop = sensitivities_ && t() == segment_end_ && t() != t_end_;
+    const bool is_stop = sensitivities_ && t() == segment_end_ && t() != t_end_ && !ends_at_switch_;
     const double overhang = is_stop ? kStopRoundings * kEpsilon * std::abs(t()) : 0;
     const stiffrk_status scanned = events_ ? events_->scan(piece_, y(), overhang, cut) : STIFFRK_OK;
     if (cut) cut_step(*cut);
@@ -344,7 +378,8 @@ stiffrk_status Run::finish_step(bool at_segment_end) {
             sensitivities_ ? sensitivities_->check_step(cut || has_contact) : STIFFRK_OK)
         return status;
     if ((at_segment_end && t() == t_end_) || terminal_event() != STIFFRK_NO_EVENT) end();
-    const bool at_stop_time = at_segment_end && (t() != t_end_ || config_.stops_at_end(t()));
+    const bool at_stop_time =
+        at_segment_end && !ends_at_switch_ && (t() != t_end_ || config_.stops_at_end(t()));
     lead_ = 0;
     if (sensitivities_ && running_ && (cut || at_stop_time))
         if (const stiffrk_status status =
@@ -363,14 +398,18 @@ stiffrk_status Run::finish_step(bool at_segment_end) {
         next_h_ = std::max(step_after_contact(piece_), settings_.min_step);
         if (const stiffrk_status status = switch_contacts(piece_.tau_end)) return status;
     }
-    if (cut || at_stop_time)
+    if (cut || at_stop_time || (at_segment_end && running_))
         if (const stiffrk_status status = interrupt(cut.has_value(), at_stop_time)) return status;
     return stop_requested_ ? fail_at(STIFFRK_STOPPED, "the attempt observer asked to stop") : STIFFRK_OK;
 }
 
 stiffrk_status Run::publish() {
     if ((config_.history & STIFFRK_KEEP_POINTS) != 0) history_.points.add(t(), 0, y(), config_.n);
-    if (config_.observer != nullptr && config_.host->call(config_.observer, t(), y(), config_.user) < 0)
+    if (config_.observer == nullptr) return STIFFRK_OK;
+    may_replace_model_ = true;
+    const int code = config_.host->call(config_.observer, t(), y(), config_.user);
+    may_replace_model_ = false;
+    if (code < 0)
         return report_.blame(fail_at(STIFFRK_STOPPED, "the observer asked to stop"),
                              {STIFFRK_CAUSE_OBSERVER});
     return STIFFRK_OK;
@@ -383,6 +422,7 @@ stiffrk_status Run::step(int64_t count) {
         for (; running_ && count > 0 && status == STIFFRK_OK; --count) status = one_step();
     } catch (...) {
         current_stop_ = -1;
+        may_replace_model_ = false;
         clip();
         end();
         throw;
@@ -391,17 +431,27 @@ stiffrk_status Run::step(int64_t count) {
     return status;
 }
 
-stiffrk_status Run::advance(int64_t count, const double* times, double* values) {
+stiffrk_status Run::advance(const Outputs& outputs, int64_t& steps) {
+    // Only a step tells y' at the start, and the sensitivities of algebraic variables there.
+    const bool needs_step = outputs.dydt != nullptr || outputs.sensitivities != nullptr;
     stiffrk_status status = STIFFRK_OK;
-    for (int64_t k = 0; k < count;) {
+    for (Index k = 0, with_y = -1; k < std::ssize(outputs.times);) {
+        const double time = outputs.times[k];
+        const auto at = [&](double* first, Index size) {
+            return first != nullptr ? first + k * size : nullptr;
+        };
         // Steps below the spacing of t may reach t_end before they are done.
-        const bool reached = (times[k] - t()) * direction_ <= 0 && !(running_ && times[k] == t_end_);
-        if (reached) {
-            interpolate(times[k], values + k * config_.n, nullptr);
+        const bool is_reached = (time - t()) * direction_ <= 0 && !(running_ && time == t_end_);
+        if (is_reached && std::exchange(with_y, k) != k) interpolate(time, at(outputs.y, config_.n), nullptr);
+        if (is_reached && !(needs_step && running_ && piece_.dense.degree == 0)) {
+            if (outputs.dydt != nullptr) interpolate(time, nullptr, at(outputs.dydt, config_.n));
+            if (outputs.sensitivities != nullptr)
+                interpolate_sensitivities(time, at(outputs.sensitivities, sensitivities_->size()));
             ++outputs_;
             ++k;
-        } else if (running_) {
+        } else if (running_ && steps > 0) {
             status = step(1);
+            --steps;
         } else {
             break;
         }
@@ -416,8 +466,9 @@ void Run::interpolate(double t, double* y, double* dydt) const {
         piece.evaluate(config_, piece.local(t), y, dydt);
     } else if (piece_.dense.degree > 0) {
         piece_.evaluate(config_, piece_.local(t), y, dydt);
-    } else if (y != nullptr) {
-        std::copy_n(this->y(), config_.n, y);
+    } else {
+        if (y != nullptr) std::copy_n(this->y(), config_.n, y);
+        if (dydt != nullptr) std::fill_n(dydt, config_.n, NAN);
     }
     if (has_stop_at_start_ && t == t0_ && y != nullptr) std::copy_n(y_start_.data(), config_.n, y);
 }

@@ -25,8 +25,8 @@ inline int64_t troubles(const State& state) {
 /// The memory of one revision of a Config, good for any number of runs, and the state of the latest.
 ///
 /// A run is a chain of segments, each one start of the stepper. A segment ends at a stop time, at an event
-/// with a handler, at a contact, or at t_end. Unless the method is a legacy one, it counts time from the
-/// segment's start, so that its steps may be far shorter than the spacing of t.
+/// with a handler, at a switch, at a contact, or at t_end. Unless the method is a legacy one, it counts time
+/// from the segment's start, so that its steps may be far shorter than the spacing of t.
 ///
 /// An exception from a callback, or std::bad_alloc, ends the run and leaves its results readable.
 class Run {
@@ -45,9 +45,22 @@ class Run {
     stiffrk_status restart(double t, const double* y);
     /// Takes up to `count` steps.
     stiffrk_status step(int64_t count);
-    /// Steps until all the times are passed, or the run ends. They are in order, from the last step on.
-    stiffrk_status advance(int64_t count, const double* times, double* values);
+    /// Times that are in order, from the last step on, and room for what is wanted at each, or null.
+    struct Outputs {
+        std::span<const double> times;
+        double* y = nullptr;
+        double* dydt = nullptr;
+        double* sensitivities = nullptr;
+    };
+    /// Steps until all the times are passed, the run ends, or `steps` has counted down to 0.
+    stiffrk_status advance(const Outputs& outputs, int64_t& steps);
+    stiffrk_status advance(const Outputs& outputs) {
+        int64_t steps = INT64_MAX;
+        return advance(outputs, steps);
+    }
     void end() { running_ = false; }
+    /// For a model that has passed check_successor. Throws as BoundModel does, and then changes nothing.
+    void replace_model(const std::shared_ptr<const model::Model>& other);
 
     bool running() const { return running_; }
     double t() const { return piece_.t_end; }
@@ -72,6 +85,8 @@ class Run {
     int32_t terminal_event() const { return events_ ? events_->terminal : STIFFRK_NO_EVENT; }
     /// While the handler is called for a stop time, where that stands in the user's array; else -1.
     int64_t current_stop() const { return current_stop_; }
+    /// While the handler or the observer is called.
+    bool may_replace_model() const { return may_replace_model_; }
     const SparseMatrix& detected_pattern() const { return system_.pattern(); }
     const Stepper& stepper() const { return *stepper_; }
     /// One of stiffrk_counter.
@@ -79,11 +94,14 @@ class Run {
 
   private:
     std::unique_ptr<Stepper> make_stepper(bool opening);
+    std::unique_ptr<Events> make_events();
+    void take_up_model();
     void change_stepper();
     Outcome leave_opening();
     void load_settings();
     stiffrk_status begin_at(double t, const double* y, bool fresh);
     void plan_segment();
+    void aim_at_switch();
     void start_stepper();
     stiffrk_status settle(std::optional<Consistency::Goal> goal);
     stiffrk_status make_consistent(std::optional<Consistency::Goal> goal, double tau, double* y);
@@ -100,12 +118,14 @@ class Run {
     void put_off_stop();
     stiffrk_status stop_at_start();
     stiffrk_status interrupt(bool at_event, bool at_stop_time);
+    stiffrk_status pass_switches();
     stiffrk_status call_handlers(bool are_fixed);
     stiffrk_status call_handler(int32_t event, bool is_fixed);
     stiffrk_status arm_events();
     stiffrk_status arm_after_correction();
     stiffrk_status resume_at_stop();
     stiffrk_status correct(std::optional<Consistency::Goal> goal, double* y);
+    stiffrk_status correct_with_switches(std::optional<Consistency::Goal> goal);
     bool corrects() const { return (consistency_ && !config_.higher_index()) || config_.is_implicit(); }
     stiffrk_status publish();
     void clip() const { config_.clip(stepper_->state.y); }
@@ -158,6 +178,9 @@ class Run {
     int64_t outputs_ = 0;
     int64_t opening_steps_ = 0;
     int64_t current_stop_ = -1;
+    bool ends_at_switch_ = false;  ///< the segment
+    bool may_replace_model_ = false;
+    bool has_new_model_ = false;  ///< whose switches are not held yet
     bool has_left_opening_ = false;
     bool has_noted_floor_ = false;  ///< of rtol, since the tolerances were read
     bool has_stop_at_start_ = false;

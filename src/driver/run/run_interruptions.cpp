@@ -1,5 +1,6 @@
-// What a run does where a segment ends: at a contact, an event or a stop time.
+// What a run does where a segment ends: at a contact, an event, a switch or a stop time.
 #include "driver/run/run.hpp"
+#include "driver/system/bound_model.hpp"
 
 namespace stiffrk {
 
@@ -58,20 +59,37 @@ stiffrk_status Run::interrupt(bool at_event, bool at_stop_time) {
     // A low bounce would be lost in the error of a long step.
     if (at_event && method_.has(kVigilance)) next_h_ = std::min(next_h_, 16 * events_->bounce_interval());
     calls_.clear();
-    if (at_event) calls_.assign(events_->fired().begin(), events_->fired().end());
+    if (at_event) calls_.assign(events_->fired_events().begin(), events_->fired_events().end());
+    const bool at_switch = at_event && running_ && events_->has_fired_switch();
+    if (const stiffrk_status status = at_switch ? pass_switches() : STIFFRK_OK) return status;
     if (at_stop_time) calls_.push_back(STIFFRK_NO_EVENT);
     if (const stiffrk_status status = call_handlers(false)) return status;
 
     if (running_ && !at_stop_time && !sensitivities_ && is_at_jump_in_time()) return resume_beyond_jump();
     stiffrk_status status = STIFFRK_OK;
     if (running_)
-        status = at_stop_time && events_ && corrects() ? resume_at_stop() : settle(Consistency::Goal::resume);
+        status = (at_stop_time || at_switch) && events_ && corrects() ? resume_at_stop()
+                                                                      : settle(Consistency::Goal::resume);
     else if (at_stop_time && terminal_event() == STIFFRK_NO_EVENT && corrects())
         status = correct(Consistency::Goal::resume, stepper_->state.y);
     return status == STIFFRK_OK && y_has_jumped() ? publish() : status;
 }
 
+/// Comes before the events are armed. What they have counted stays.
+void Run::take_up_model() {
+    if (!std::exchange(has_new_model_, false)) return;
+    system_.model()->switches().start();
+    if (!system_.count_events()) return;
+    const std::unique_ptr<Events> earlier = std::exchange(events_, make_events());
+    if (earlier && events_) events_->succeed(*earlier);
+    if (sensitivities_) sensitivities_->renew_events();
+    watched_ = true;
+}
+
 stiffrk_status Run::arm_events() {
+    take_up_model();
+    if (!events_) return STIFFRK_OK;
+    events_->hold_switches(t(), y(), false);
     return events_->arm(t(), y(), y_has_jumped() ? Events::Change::jump : Events::Change::none);
 }
 
@@ -107,7 +125,9 @@ stiffrk_status Run::resume_at_stop() {
             return status;
         report_.clear();
     }
-    if (const stiffrk_status status = correct(Consistency::Goal::resume, stepper_->state.y)) return status;
+    if (const stiffrk_status status = correct_with_switches(Consistency::Goal::resume);
+        status != STIFFRK_OK || !events_)
+        return status;
     if (const stiffrk_status status = events_->catch_jump(t(), y(), unhandled)) return status;
     if (events_->fired().empty()) return events_->arm(t(), y(), Events::Change::correction);
 
@@ -154,13 +174,31 @@ std::optional<stiffrk_status> Run::pass_jump_in_time(Outcome outcome) {
     return resume_beyond_jump();
 }
 
+/// To the sensitivities, a switch is an event whose handler changes f.
+stiffrk_status Run::pass_switches() {
+    if (const stiffrk_status status = sensitivities_ ? sensitivities_->before_handler(t(), y()) : STIFFRK_OK)
+        return status;
+    if (const int32_t row = events_->pass_switches(y()); row >= 0)
+        return explain({Outcome::step_too_small, Setback::error_test, {STIFFRK_CAUSE_CHATTERING, row}});
+    return sensitivities_ ? sensitivities_->after_switches(t(), events_->fired_switches()) : STIFFRK_OK;
+}
+
+void Run::replace_model(const std::shared_ptr<const model::Model>& other) {
+    *system_.model() = BoundModel(config_, other);
+    has_new_model_ = true;
+    settings_.is_autonomous =
+        settings_.is_autonomous && other->traits(config_.locates_switches).is_autonomous;
+}
+
 /// Makes the calls in `calls_`. The events `are_fixed` if a stop time has caused them.
 stiffrk_status Run::call_handlers(bool are_fixed) {
     std::copy_n(y(), config_.n, y_before_.data());
     if (config_.handler == nullptr) return STIFFRK_OK;
     for (const int32_t event : calls_) {
         current_stop_ = event == STIFFRK_NO_EVENT ? config_.stop_number(t()) : -1;
+        may_replace_model_ = true;
         const stiffrk_status status = call_handler(event, are_fixed || event == STIFFRK_NO_EVENT);
+        may_replace_model_ = false;
         current_stop_ = -1;
         if (status != STIFFRK_OK) return status;
     }

@@ -45,12 +45,13 @@ stiffrk_status Run::review_progress() {
 stiffrk_status Run::review_jacobian() {
     const State& state = stepper_->state;
     troubles_due_ = 4 * troubles(state);
-    if (config_.jacobian.by_differences() || config_.is_implicit() || config_.is_matrix_free() || contacts_)
+    if (config_.jacobian.by_differences() || config_.is_implicit() || config_.is_matrix_free() || contacts_ ||
+        config_.model)
         return STIFFRK_OK;
     const double tau = t() - system_.clock.origin;
     const OwnedMatrix jacobian = config_.jacobian.make_storage(config_.n);
     Discrepancy found{
-        config_.jacobian.call(*config_.host, system_.clock.time(tau), y(), jacobian, config_.user)};
+        config_.jacobian.call(*system_.host, system_.clock.time(tau), y(), jacobian, system_.context())};
     if (found.code == 0)
         found = find_overstated_row(system_, tau, y(), jacobian.view, system_.problem.pencil.mass,
                                     config_.tolerances(), state.dense.h);
@@ -62,7 +63,7 @@ stiffrk_status Run::review_jacobian() {
 /// Looks for a pole of f in t, which steps as short as the last might pass.
 stiffrk_status Run::review_pole() {
     const bool is_new = !JumpFinder::may_near_pole(t(), t() - t_reviewed_);
-    if (!running_ || !is_new || !method_.has(kRelativeTime) || config_.is_autonomous) return STIFFRK_OK;
+    if (!running_ || !is_new || !method_.has(kRelativeTime) || settings_.is_autonomous) return STIFFRK_OK;
     t_reviewed_ = t();
     const Index i = jump_finder_.find_pole(t() - system_.clock.origin, y());
     if (i == JumpFinder::kStopped) return fail_at(STIFFRK_STOPPED, describe(Setback::stopped));

@@ -2,6 +2,8 @@
 
 #include <utility>
 
+#include "driver/system/user_system.hpp"
+
 namespace stiffrk {
 namespace {
 
@@ -15,7 +17,7 @@ SparseMatrix pattern_beside(const MatrixView& given, const MatrixView& jacobian)
 
 }  // namespace
 
-ImplicitSystem::ImplicitSystem(const Config& config, System& system, const OwnedMatrix& jacobian,
+ImplicitSystem::ImplicitSystem(const Config& config, UserSystem& system, const OwnedMatrix& jacobian,
                                Index stride)
     : config_(config),
       system_(system),
@@ -36,20 +38,20 @@ ImplicitSystem::ImplicitSystem(const Config& config, System& system, const Owned
 }
 
 int ImplicitSystem::call_mass(double t, const double* y) {
-    return config_.mass_function.call(*system_.host, t, y, given_, config_.user);
+    return config_.mass_function.call(*system_.host, t, y, given_, system_.context());
 }
 
 int ImplicitSystem::residual(double t, const double* y, const double* slope, double* r) {
     Host& host = *system_.host;
     const Index n = config_.n;
     if (config_.residual != nullptr) {
-        const int code = host.call(config_.residual, t, y, slope, r, config_.user);
+        const int code = host.call(config_.residual, t, y, slope, r, system_.context());
         for (Index i = 0; i < n; ++i) r[i] = -r[i];
         return code;
     }
     const int code = config_.f != nullptr
-                         ? host.call(config_.f, t, y, r, config_.user)
-                         : host.call(config_.batch, 1, &t, y, r, static_cast<int32_t>(n), config_.user);
+                         ? host.call(config_.f, t, y, r, system_.context())
+                         : host.call(config_.batch, 1, &t, y, r, static_cast<int32_t>(n), system_.context());
     if (code != 0 || leaves_out_mass) return code;
     if (const int mass_code = call_mass(t, y)) return mass_code;
     given_.view.for_each_entry([&](Index i, Index j, double m) { r[i] -= m * slope[j]; });
@@ -74,7 +76,7 @@ int ImplicitSystem::call_derivatives(const JacobianPoint& point) {
     double* const by_y = jacobian_.storage.data();
     const int code =
         system_.host->call(config_.derivatives, system_.clock.time(point.t), point.y, point.slope, by_y,
-                           given_.storage.data(), static_cast<int32_t>(given_.ld), config_.user);
+                           given_.storage.data(), static_cast<int32_t>(given_.ld), system_.context());
     for (Index e = 0; e < jacobian_.storage.size(); ++e) by_y[e] = -by_y[e];
     return code;
 }

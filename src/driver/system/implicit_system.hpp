@@ -7,10 +7,12 @@
 
 namespace stiffrk {
 
+class UserSystem;
+
 class ImplicitSystem final : public Implicit {
   public:
     /// Refers to all its arguments. Throws std::bad_alloc.
-    ImplicitSystem(const Config& config, System& system, const OwnedMatrix& jacobian, Index stride);
+    ImplicitSystem(const Config& config, UserSystem& system, const OwnedMatrix& jacobian, Index stride);
 
     int evaluate(int count, const UserTime* t, double* y, const double* slope, double* f,
                  Index stride) override;
@@ -37,7 +39,7 @@ class ImplicitSystem final : public Implicit {
     int extrapolate(const JacobianPoint& point);
 
     const Config& config_;
-    System& system_;
+    UserSystem& system_;
     const OwnedMatrix& jacobian_;
     OwnedMatrix given_;     ///< M, or dF/dy', as the user lays it out
     SparseMatrix pattern_;  ///< of M0, if that is sparse: the entries of given_ in order

@@ -2,12 +2,13 @@
 
 #include <utility>
 
+#include "driver/system/user_system.hpp"
 #include "jacobian/increments.hpp"
 #include "problem/bounds.hpp"
 
 namespace stiffrk {
 
-UserAlgebra::UserAlgebra(const Config& config, System& system, const OwnedMatrix& jacobian)
+UserAlgebra::UserAlgebra(const Config& config, UserSystem& system, const OwnedMatrix& jacobian)
     : config_(config),
       system_(system),
       jacobian_(jacobian),
@@ -51,7 +52,7 @@ int UserAlgebra::multiply(const double* v, double* out) {
     if (config_.jacobian.product != nullptr) {
         if (system_.bounds != nullptr) v = system_.bounds->without_resting(v, moved_);
         return system_.host->call(config_.jacobian.product, system_.clock.time(tau_), y_, v, out,
-                                  config_.user);
+                                  system_.context());
     }
     double size = 0;
     for (Index i = 0; i < n; ++i) size = std::max(size, std::abs(v[i]) * per_move_[i]);
@@ -91,13 +92,13 @@ int UserAlgebra::discard_jumps(const double* v, double step, double* out) {
 
 int UserAlgebra::set_up(int system, std::complex<double> shift) {
     if (config_.user_solver.setup == nullptr) return 0;
-    return system_.host->call(config_.user_solver.setup, system, system_.clock.time(tau_), y_,
+    return config_.host->call(config_.user_solver.setup, system, system_.clock.time(tau_), y_,
                               is_matrix_free ? nullptr : jacobian_.storage.data(),
                               int64_t{jacobian_.storage.size()}, shift.real(), shift.imag(), config_.user);
 }
 
 int UserAlgebra::solve(int system, double* real, double* imaginary) {
-    return system_.host->call(config_.user_solver.solve, system, real, imaginary, config_.user);
+    return config_.host->call(config_.user_solver.solve, system, real, imaginary, config_.user);
 }
 
 }  // namespace stiffrk

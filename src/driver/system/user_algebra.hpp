@@ -5,10 +5,12 @@
 
 namespace stiffrk {
 
+class UserSystem;
+
 class UserAlgebra final : public LinearCallbacks {
   public:
     /// Refers to all its arguments. Throws std::bad_alloc.
-    UserAlgebra(const Config& config, System& system, const OwnedMatrix& jacobian);
+    UserAlgebra(const Config& config, UserSystem& system, const OwnedMatrix& jacobian);
 
     /// Makes this the point of J.
     void move_to(const JacobianPoint& point);
@@ -21,7 +23,7 @@ class UserAlgebra final : public LinearCallbacks {
     int discard_jumps(const double* v, double step, double* out);
 
     const Config& config_;
-    System& system_;
+    UserSystem& system_;
     const OwnedMatrix& jacobian_;
     VectorPool pool_;
     double tau_ = 0;

@@ -1,19 +1,25 @@
 #include "driver/system/user_system.hpp"
 
+#include <utility>
+
+#include "driver/system/bound_model.hpp"
 #include "jacobian/increments.hpp"
 
 namespace stiffrk {
 
-UserSystem::UserSystem(const Config& config) : config_(config) {
+UserSystem::UserSystem(const Config& config)
+    : config_(config), model_(config.model ? std::make_unique<BoundModel>(config, config.model) : nullptr) {
     const bool is_stored = !config.is_matrix_free();
     if (!is_stored) no_entries_.starts.resize(config.n + 1);
     jacobian_ = is_stored ? config.jacobian.make_storage(config.n) : OwnedMatrix::sparse(no_entries_);
-    c_ = {config.f, &config.user};
+    c_ = {config.f, model_ ? &model_context_ : &config.user};
+    void* const* const user = c_.user;
     if (config.f == nullptr) c_ = {batch_of_one, &self_};
-    const int threads = config.concurrent_callbacks ? config.threads : 1;
+    const int threads = config.concurrent_callbacks && !model_ ? config.threads : 1;
     if ((config.batch != nullptr || threads > 1) && !config.is_implicit())
-        points = &points_.emplace(config.f, config.batch, &config.user, threads);
-    host = config.host;
+        points = &points_.emplace(config.f, config.batch, user, threads);
+    host = model_ ? &model_host_ : config.host;
+    count_events();
     has_time_derivative = config.time_derivative != nullptr;
     problem.system = this;
     problem.threads = config.threads;
@@ -22,6 +28,7 @@ UserSystem::UserSystem(const Config& config) : config_(config) {
     if (!is_stored || config.user_solver.solve != nullptr)
         problem.linear.callbacks = &algebra_.emplace(config, *this, jacobian_);
     problem.differences = config.jacobian.by_differences();
+    if (model_) problem.model_costs = model_->costs();
     problem.pencil.jacobian = jacobian_.view;
     if (config.mass.exists() && jacobian_.view.is_sparse()) {
         problem.pencil.mass = config.mass.view();
@@ -49,7 +56,28 @@ UserSystem::UserSystem(const Config& config) : config_(config) {
         differences_.emplace(problem.pencil, points);
 }
 
+UserSystem::~UserSystem() = default;
+
+int UserSystem::events(double t, const double* y, double* g) {
+    const auto [users, guides, phases, margins] = event_counts;
+    if (model_)
+        model_->switches().watch(model_->at(t, y), g + users, g + users + guides,
+                                 g + users + guides + phases);
+    if (users == 0) return 0;
+    if (config_.events != nullptr) return config_.host->call(config_.events, t, y, g, config_.user);
+    model_->events(t, y, g);
+    return 0;
+}
+
+bool UserSystem::count_events() {
+    EventCounts counts{std::ssize(config_.event_rules)};
+    if (const HeldSwitches* const switches = model_ ? &model_->switches() : nullptr)
+        counts = {counts.users, switches->guide_count(), switches->phase_count(), switches->margin_count()};
+    return std::exchange(event_counts, counts) != counts;
+}
+
 void UserSystem::forget() {
+    model_host_ = {};
     heading = nullptr;
     if (has_detected_) adopt(config_.jacobian.pattern);
     has_detected_ = has_narrowed_ = false;
@@ -110,7 +138,7 @@ int UserSystem::jacobian(const JacobianPoint& point) {
 int UserSystem::time_derivative(double tau, double* y, double* f_t) {
     JacobianPoint point{tau, y, nullptr, nullptr, nullptr, 0};
     if (bounds != nullptr) bounds->move_inside(point, false);
-    return host->call(config_.time_derivative, clock.time(tau), point.y, f_t, config_.user);
+    return host->call(config_.time_derivative, clock.time(tau), point.y, f_t, context());
 }
 
 bool UserSystem::displace_further() {
@@ -163,7 +191,7 @@ int UserSystem::freeze(const JacobianPoint& point) {
 
 int UserSystem::fill(const JacobianPoint& point) {
     if (!differences_)
-        return config_.jacobian.call(*host, clock.time(point.t), point.y, jacobian_, config_.user);
+        return config_.jacobian.call(*host, clock.time(point.t), point.y, jacobian_, context());
     return detector_ ? follow_pattern(point) : take_differences(point);
 }
 

@@ -12,6 +12,23 @@
 
 namespace stiffrk {
 
+class BoundModel;
+
+/// The functions whose zeros a run locates: the user's events, and then the guides, the phases and the
+/// margins of a model's switches.
+struct EventCounts {
+    Index users = 0;
+    Index guides = 0;
+    Index phases = 0;
+    Index margins = 0;
+
+    bool operator==(const EventCounts&) const = default;
+    Index total() const { return users + guides + phases + margins; }
+    bool is_users(Index k) const { return k < users; }
+    bool is_phase(Index k) const { return k >= users + guides && !is_margin(k); }
+    bool is_margin(Index k) const { return k >= total() - margins; }
+};
+
 /// An equation that does not hold.
 struct Unsolved {
     Index equation;
@@ -24,11 +41,21 @@ class UserSystem final : public System {
     explicit UserSystem(const Config& config);
     UserSystem(const UserSystem&) = delete;
     UserSystem& operator=(const UserSystem&) = delete;
+    ~UserSystem();
 
     /// Forgets what an earlier run has counted or learnt. Throws std::bad_alloc.
     void forget();
     int jacobian(const JacobianPoint& point) override;
     int time_derivative(double tau, double* y, double* f_t) override;
+
+    /// Sets all that `event_counts` counts. Returns the code of the user's callback.
+    int events(double t, const double* y, double* g);
+    /// Null if there is none.
+    BoundModel* model() const { return model_.get(); }
+    /// Sets `event_counts` for the present model, and says whether that has changed them.
+    bool count_events();
+    /// The `user` of the callbacks for the equations and their derivatives, which are called through `host`.
+    void* context() const { return model_ ? model_.get() : config_.user; }
 
     /// Raises `displacement`, unless it is at its largest.
     bool displace_further();
@@ -42,6 +69,7 @@ class UserSystem final : public System {
     const SparseMatrix& mass() const { return implicit_ ? frozen_ : config_.mass; }
 
     Problem problem;
+    EventCounts event_counts;
     AlgebraicEquations equations;
     /// A stepper's J is taken about so many tolerances further from zero than y. Where a derivative vanishes
     /// at y, as that of q |q| does at rest, J is then regular, and large enough for Newton's iteration to
@@ -66,6 +94,9 @@ class UserSystem final : public System {
     const Config& config_;
 
     void* const self_ = this;
+    const std::unique_ptr<BoundModel> model_;
+    void* const model_context_ = model_.get();
+    Host model_host_;  ///< a model is our own code, and runs with traps off
     std::optional<Points> points_;
     OwnedMatrix jacobian_;
     OwnedMatrix mass_;

@@ -26,6 +26,7 @@ struct BatchProblem {
     const SparseMatrix* pattern = nullptr;  ///< null if J is in full storage
     void* user = nullptr;
     const RosenbrockMethod* method = nullptr;
+    bool is_exact = false;  ///< J is that of a model
     bool has_mass = false;
     bool algebraic = false;  ///< M is singular
     std::vector<MassEntry> mass;

@@ -319,7 +319,8 @@ void attempt_for_target(Lanes& lanes) {
     with_stages(lanes.method, [&](auto count) STIFFRK_LAMBDA { compare_slopes<count()>(lanes); });
     check_residuals(lanes);
     // Differences are wrong too if a declared pattern lacks an entry.
-    if (!lanes.by_differences || lanes.problem.pattern != nullptr) JacobianCheck(lanes).run();
+    if (!lanes.problem.is_exact && (!lanes.by_differences || lanes.problem.pattern != nullptr))
+        JacobianCheck(lanes).run();
     for (Index b = 0; b < lanes.blocks(); ++b) conclude(lanes, b);
 }
 

@@ -168,7 +168,7 @@ Verdict estimate(const Work& work, State& state, Rosenbrock& m) {
 
     const bool has_given =
         !work.problem.differences || (step.v.f_t != nullptr && work.residual.system.has_time_derivative);
-    if (has_given && state.taken >= m.check.due)
+    if (has_given && !work.problem.model_costs && state.taken >= m.check.due)
         if (const Setback setback = check_derivatives(work, state, step, m.check, m.room);
             setback != Setback::none)
             return {setback};

@@ -18,6 +18,7 @@ SCALARS = {
     "int": "int32",
     "int32_t": "int32",
     "stiffrk_status": "int32",
+    "stiffrk_node": "int32",
     "long": "int64",
     "int64_t": "int64",
 }

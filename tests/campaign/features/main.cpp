@@ -14,11 +14,13 @@ namespace bench = stiffrk::bench;
 
 constexpr const char* usage =
     "usage: feature_campaign [--scenarios COUNT] [--seed NUMBER] [--only REGEX] [--method NAME]\n"
-    "                        [--case NUMBER] [--verbose] [--without-sensitivities] [--format text|csv|json]\n"
+    "                        [--case NUMBER] [--verbose] [--without-sensitivities] [--traced]\n"
+    "                        [--format text|csv|json]\n"
     "Each family that --only matches gets COUNT scenarios, and each is run in 8 combinations. Bad runs go "
     "to\n"
     "stderr. --case runs one alone, and --verbose prints its numbers and each comparison.\n"
-    "--without-sensitivities runs the same cases with their sensitivities switched off.";
+    "--without-sensitivities runs the same cases with their sensitivities switched off, and --traced "
+    "as models.";
 
 constexpr uint64_t kCombinations = 8;
 /// A case's number is (scenario * kFamilySlots + family) * kCombinations + combination, so it outlasts new
@@ -52,6 +54,7 @@ class Campaign {
         : seed_(command.number("--seed")),
           method_(command.text("--method")),
           verbose_(command.has("--verbose")),
+          traces_(command.has("--traced")),
           drops_sensitivities_(command.has("--without-sensitivities")) {}
 
     /// Runs the cases from `first` to before `end`, which share a scenario.
@@ -64,6 +67,7 @@ class Campaign {
         for (uint64_t number = first; number < end; ++number) {
             Random own(seed_ << 32 | number);
             Combination combination = draw_combination(scenario, expected, own);
+            combination.is_traced = traces_;
             if (drops_sensitivities_) drop_sensitivities(combination);
             if (verbose_) std::fputs(describe_numbers(scenario, combination).c_str(), stdout);
             const Verdict verdict = try_case(scenario, expected, combination);
@@ -108,6 +112,7 @@ class Campaign {
     void report(uint64_t number, const std::string& description, const Verdict& verdict) const {
         const std::string rerun = "--seed " + std::to_string(seed_) + " --case " + std::to_string(number) +
                                   (method_ == "auto" ? "" : " --method " + method_) +
+                                  (traces_ ? " --traced" : "") +
                                   (drops_sensitivities_ ? " --without-sensitivities" : "");
         std::fflush(stdout);
         std::fprintf(stderr, "%s [%s] %s | %s\n", name_of(verdict.outcome), rerun.c_str(),
@@ -117,13 +122,14 @@ class Campaign {
     uint64_t seed_;
     std::string method_;
     bool verbose_;
+    bool traces_;
     bool drops_sensitivities_;
     Scoreboard scoreboard_;
 };
 
 void run_command(const std::vector<std::string>& words) {
     const Command command(words, {{"--scenarios", "20"}, {"--method", "auto"}, {"--case", ""}},
-                          {"--verbose", "--without-sensitivities"}, usage);
+                          {"--verbose", "--without-sensitivities", "--traced"}, usage);
     const std::vector<Family> all = core_families(), chosen = command.choose(all);
     const auto is_chosen = [&](const Family& family) {
         return std::ranges::count(chosen, std::string_view(family.name), &Family::name) > 0;

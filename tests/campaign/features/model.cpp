@@ -92,6 +92,40 @@ void Model::evaluate(double t, const double* y, const T* x, int seeded, T* dydt)
     }
 }
 
+stiffrk::Model Model::trace(bool is_implicit) const {
+    const int n = scenario_.n();
+    const stiffrk::Model model(n, static_cast<int32_t>(written.size()));
+    const Expression t = model.time();
+    const std::vector<Expression> y = model.states(), given = model.parameters(), slopes = model.slopes();
+    std::vector<Expression> p(scenario_.parameters.begin(), scenario_.parameters.end()), x(n), f(n), events;
+    for (size_t k = 0; k < given.size(); ++k) {
+        const WrittenParameter& nominal = units_.parameters[k];
+        p[nominal.index] += (given[k] - nominal.value) / nominal.gain;
+    }
+    Expression speed = 1 / units_.t;
+    for (int c = 0; c < scenario_.cue_count(); ++c) {
+        const Cue& cue = scenario_.cues[c];
+        const Unit& unit = units_.y[cue.watched];
+        const Expression& place = p[Scenario::place(c)];
+        const Expression g =
+            cue.watches_state() ? y[cue.watched] - (unit.zero + unit.gain * place) : t - units_.t * place;
+        if (cue.is_event()) events.push_back(g);
+        if (cue.switches())
+            (cue.effect == Effect::speed ? speed : p[cue.target]) *=
+                select(cue.f_jumps ? g > 0 : Expression(is_on[c] ? 1 : 0), 1 + p[Scenario::amount(c)], 1);
+    }
+    for (int i = 0; i < n; ++i) x[i] = (y[i] - units_.y[i].zero) / units_.y[i].gain;
+    scenario_.family->f_traced(n, t / units_.t, x.data(), p.data(), f.data());
+    for (int i = 0; i < n; ++i) {
+        f[i] *= speed * (is_implicit ? -units_.y[i].gain : units_.y[i].gain);
+        for (int j = 0; j < n && is_implicit; ++j) f[i] += mass_[i + j * n] * slopes[j];
+    }
+    model.set(is_implicit ? STIFFRK_OUTPUT_RESIDUAL : STIFFRK_OUTPUT_RHS, f);
+    model.set(STIFFRK_OUTPUT_EVENTS, events);
+    model.finish();
+    return model;
+}
+
 void Model::load(const double* y) {
     for (int i = 0; i < scenario_.n(); ++i) state_[i] = units_.y[i].from_user(y[i]);
 }

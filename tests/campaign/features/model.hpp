@@ -55,6 +55,9 @@ class Model {
     /// The half-width of the band of J.
     int width() const { return std::min(scenario_.family->bandwidth, scenario_.n() - 1); }
 
+    /// With the switches of the handler as they are now. Its events are the cues that are events.
+    stiffrk::Model trace(bool is_implicit) const;
+
     static int f(double t, const double* y, double* dydt, void* user);
     static int full_jacobian(double t, const double* y, double* matrix, int32_t ld, void* user);
     static int band_jacobian(double t, const double* y, double* matrix, int32_t ld, void* user);

@@ -16,8 +16,10 @@ class Run : public Model {
           combination_(combination),
           units_(combination.units),
           n_(scenario.n()),
-          handle_(combination.is_implicit ? stiffrk_create_implicit(n_, residual, static_cast<Model*>(this))
-                                          : stiffrk_create(n_, f, static_cast<Model*>(this)),
+          handle_(combination.is_traced     ? stiffrk_create_from_model(trace(combination.is_implicit).get(),
+                                                                        static_cast<Model*>(this))
+                  : combination.is_implicit ? stiffrk_create_implicit(n_, residual, static_cast<Model*>(this))
+                                            : stiffrk_create(n_, f, static_cast<Model*>(this)),
                   stiffrk_destroy),
           s_(handle_.get()) {}
 
@@ -29,6 +31,8 @@ class Run : public Model {
         set_algebra();
         set_events();
         set_stop_times();
+        if (combination_.is_traced)
+            check(stiffrk_set_parameters(s_, std::ssize(written), written.data(), nullptr));
         if (combination_.has_sensitivities) set_sensitivities();
         if (result_.status == STIFFRK_OK) integrate();
         result_.steps = stiffrk_count(s_, STIFFRK_COUNT_STEPS);
@@ -51,7 +55,9 @@ class Run : public Model {
             run.result_.mistook_a_stop = true;
         else
             run.apply(cue, y);
-        return 0;
+        return run.combination_.is_traced
+                   ? -stiffrk_replace_model(run.s_, run.trace(run.combination_.is_implicit).get())
+                   : 0;
     }
 
     static int note_peaks(double t, const double* /*y*/, void* user) {
@@ -94,7 +100,7 @@ class Run : public Model {
     }
 
     void set_algebra() {
-        const bool is_exact = combination_.given != Given::nothing,
+        const bool is_exact = combination_.given != Given::nothing && !combination_.is_traced,
                    is_full = combination_.algebra == Algebra::full;
         const bool has_jacobian = is_exact && !combination_.is_implicit;
         if (combination_.algebra == Algebra::matrix_free)
@@ -122,8 +128,8 @@ class Run : public Model {
             terminal.push_back(cue.effect == Effect::terminal ? cue.occurrence : 0);
         }
         if (!event_cues_.empty())
-            check(
-                stiffrk_set_events(s_, std::ssize(event_cues_), events, directions.data(), terminal.data()));
+            check(stiffrk_set_events(s_, std::ssize(event_cues_), combination_.is_traced ? nullptr : events,
+                                     directions.data(), terminal.data()));
     }
 
     /// The cues' stop times follow one that is to be ignored: at the end, or beyond it if stops there count.
@@ -143,7 +149,7 @@ class Run : public Model {
     }
 
     void set_sensitivities() {
-        const bool has_df_dp = combination_.given == Given::jacobian_and_df_dp;
+        const bool has_df_dp = combination_.given == Given::jacobian_and_df_dp && !combination_.is_traced;
         check(stiffrk_set_parameters(s_, std::ssize(written), written.data(),
                                      has_df_dp ? by_parameters : nullptr));
         const std::vector<int32_t>& positions = combination_.positions;

@@ -71,6 +71,9 @@ Costs::Costs(const Problem& problem, const Settings& settings, int most)
     jacobian = problem.differences          ? row * (rhs + n)
                : settings.jacobian_cost > 0 ? cycles(settings.jacobian_cost)
                                             : 2 * rhs + 1.5 * n * (row + 10);
+    if (!problem.model_costs || is_declared) return;
+    rhs = std::max(rhs, problem.model_costs->rhs);
+    jacobian = std::max(jacobian, problem.model_costs->jacobian);
 }
 
 void Costs::update(const LinearCosts& latest, Index calls) {
