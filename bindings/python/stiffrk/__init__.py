@@ -10,6 +10,7 @@ from ._library import METHODS, VERSION, Cause, Status, Verdict
 from ._result import Result
 from ._tableau import Tableau
 from .native._callbacks import current_stop
+from .tracing._model import Model, trace
 
 if TYPE_CHECKING:
     from ._scipy import Auto as Auto
@@ -22,6 +23,7 @@ __all__ = [
     "Cause",
     "DenseSolution",
     "EnsembleResult",
+    "Model",
     "Result",
     "Status",
     "Tableau",
@@ -33,6 +35,7 @@ __all__ = [
     "solve_dae",
     "solve_ensemble",
     "solve_ivp",
+    "trace",
 ]
 
 

@@ -14,6 +14,10 @@ from ._solver import COUNTERS
 from .ensemble._batch import REPORT, Chunk, Ensemble, Task
 from .ensemble._columns import ForOneSystem
 from .ensemble._executors import run_on
+from .ensemble._traced import raise_for_members, with_model
+from .tracing._model import Model
+from .tracing._tape import Untraceable
+from .tracing._tracer import instead_of_trace
 
 #: No chunk is larger, which bounds the working memory.
 LARGEST_CHUNK = 65536
@@ -31,6 +35,7 @@ class EnsembleResult(dict[str, Any]):
         success, code: Whether a system reached the end; its `Status` as an integer.
         cause, culprit: The `Cause` of a failure as an integer, and the component to blame, or -1.
         message: How many systems failed, and why the first did; or else the library's note, if it has one.
+        compiled: As in `Result`.
         t_last: The time that a system reached.
         next_step: A good `first_step` for a call that goes on from there.
         t_eval, y_eval: The output times and the states there, of shape (n, systems, times); or None.
@@ -44,6 +49,8 @@ class EnsembleResult(dict[str, Any]):
         try:
             return self[name]
         except KeyError:
+            if name == "compiled":  # a stored result of a release without it
+                return None
             raise AttributeError(name) from None
 
 
@@ -69,7 +76,7 @@ def solve_ensemble(
 
     Args:
         fun: fun(t, y, params) gets arrays of shapes (m,), (n, m) and (p, m), for any m of the systems at
-            their own times, and gives n rows. It may be compiled, as a `stiffrk_batch_fn`.
+            their own times, and gives n rows. It may be a compiled `stiffrk_batch_fn`, or a `Model`.
         t_span: The first and the last time, in either order.
         y0: The initial values, of shape (n, systems), or (n,) if they are shared.
         params: The parameters, of shape (p, systems), or (systems,) if there is one.
@@ -85,9 +92,9 @@ def solve_ensemble(
         jac: jac(t, y, params) gives df/dy, of shape (n, n, m). By default it is found by differences.
         jac_sparsity: The pattern of df/dy, as a matrix. jac then gives only its entries, column by column, of
             shape (entries, m); differences take fewer calls.
-        jit: True compiles fun and jac, written for one system, with Numba. They run in the lanes if the
-            other options allow that, and else as if `vectorized` were false. By default an @njit function
-            gets columns, unless it shows that it is written for one system; with False it always does.
+        jit: True traces fun, written for one system, or else gives it and jac to Numba. They run in lanes if
+            the other options allow that, and else as if `vectorized` were false. By default an @njit
+            function gets columns, unless it shows that it is for one system; with False it always does.
         threads: How many threads share a chunk. They help most with compiled callbacks.
         rtol, atol, nonnegative, max_step, min_step, max_steps, newton_tol, autonomous: As for `solve_ivp`.
         mass: As for `solve_ivp`, but constant.
@@ -104,21 +111,39 @@ def solve_ensemble(
     with _real_only():
         t0, t_end = vector("t_span", list(t_span), 2)
         states, parameters = _columns(y0, params)
+        if isinstance(fun, Model) and params is None and fun.params is not None:
+            parameters = np.broadcast_to(fun.params[:, None], (len(fun.params), states.shape[1]))
         n, systems = states.shape
         times = np.empty(0) if t_eval is None else sequence("t_eval", t_eval)
         steps = _first_steps(first_step, systems)
         task = Task(fun, float(t0), float(t_end), times, n, len(parameters), vectorized, options)
-        if vectorized and options.get("jit") and not _suits_lanes(task):
-            task = task._replace(vectorized=False)
-        while True:
-            try:
-                result = _solve(task, states, parameters, steps, executor, chunk_size, progress)
-                break
-            except ForOneSystem as found:
-                task = task._replace(for_one_system=(*task.for_one_system, *found.args))
+        inputs = states, parameters, steps, executor, chunk_size, progress
+        try:
+            traced, refusal = with_model(task, states, parameters), None
+        except Untraceable as error:
+            refusal = error.with_traceback(None)
+        if refusal:
+            with instead_of_trace(refusal, fun, n):
+                result = _solve_by_callbacks(task, inputs)
+        elif isinstance(traced.fun, Model):
+            result = _solve(traced, *inputs)
+            if traced is not task:
+                raise_for_members(task, traced.fun, parameters, result.code, result.t_last, result.y)
+        else:
+            result = _solve_by_callbacks(task, inputs)
     if t_eval is None:
         result.update(t_eval=None, y_eval=None)
     return result
+
+
+def _solve_by_callbacks(task: Task, inputs: tuple[Any, ...]) -> EnsembleResult:
+    if task.vectorized and task.options.get("jit") and not _suits_lanes(task):
+        task = task._replace(vectorized=False)
+    while True:
+        try:
+            return _solve(task, *inputs)
+        except ForOneSystem as found:
+            task = task._replace(for_one_system=(*task.for_one_system, *found.args))
 
 
 @contextmanager
@@ -240,6 +265,7 @@ def _collect(
         cause=causes[0],
         culprit=causes[1],
         message=message,
+        compiled="trace" if isinstance(task.fun, Model) else "numba" if ensemble.jit else None,
         t_last=reports["t"],
         next_step=reports["h"],
         t_eval=task.times,

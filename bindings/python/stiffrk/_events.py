@@ -7,22 +7,11 @@ from typing import Any
 
 import numpy as np
 
-from ._inputs import REAL, Array, real, vector
+from ._inputs import REAL, Array, event_values, real
 from ._library import VECTOR_FN, lib
 from ._solver import Solver
 from .native._callbacks import VECTOR_SIGNATURE, Views, compiled
 from .native._sensitivities import Sensitivities
-
-
-def _values(label: str, value: Any, count: int) -> float | Array:
-    """True and False count as 1 and -1, so that a change is a zero."""
-    if count == 1:
-        is_truth = not isinstance(value, float) and np.asarray(value).dtype == bool
-        return 2 * real(label, value) - 1 if is_truth else real(label, value)
-    values = vector(label, value, count)
-    if isinstance(value, (list, tuple)):
-        return np.where([isinstance(item, (bool, np.bool_)) for item in value], 2 * values - 1, values)
-    return 2 * values - 1 if np.asarray(value).dtype == bool else values
 
 
 def _for_each_value(k: int, function: Any, name: str, count: int) -> list[Any]:
@@ -50,6 +39,21 @@ class Events:
     """Each value of each function is an event, and they are numbered in that order."""
 
     def __init__(self, solver: Solver, functions: list[Any]) -> None:
+        self._callback = None
+        counts = solver.event_counts or self._call_back(solver, functions)
+        directions, terminal = [], []
+        for k, (g, count) in enumerate(zip(functions, counts, strict=True)):
+            for direction in _for_each_value(k, g, "direction", count):
+                directions.append(0 if direction is None else real("an event's direction", direction))
+            terminal += [_occurrences(k, value or 0) for value in _for_each_value(k, g, "terminal", count)]
+        self._directions = np.array([(d > 0) - (d < 0) for d in directions], np.int32)
+        self._terminal = np.array(terminal, np.int32)
+        self.times = [np.empty(0) for _ in terminal]
+        self.states = [np.empty((0, solver.n), solver.dtype) for _ in terminal]
+        self.arm(solver)
+
+    def _call_back(self, solver: Solver, functions: list[Any]) -> list[int]:
+        """Makes the callback, and returns how many values each function has."""
         pointers = [compiled(f"events[{k}]", g, VECTOR_SIGNATURE) for k, g in enumerate(functions)]
         # The first call shows how many values there are, and stands for the one with which the run begins.
         first = [
@@ -61,16 +65,7 @@ class Events:
         ]
         callback = self._make_callback(solver, functions, pointers, counts, first)
         self._callback = solver.keep(solver.front("events", functions, callback, *counts))
-        directions, terminal = [], []
-        for k, (g, count) in enumerate(zip(functions, counts, strict=True)):
-            for direction in _for_each_value(k, g, "direction", count):
-                directions.append(0 if direction is None else real("an event's direction", direction))
-            terminal += [_occurrences(k, value or 0) for value in _for_each_value(k, g, "terminal", count)]
-        self._directions = np.array([(d > 0) - (d < 0) for d in directions], np.int32)
-        self._terminal = np.array(terminal, np.int32)
-        self.times = [np.empty(0) for _ in terminal]
-        self.states = [np.empty((0, solver.n), solver.dtype) for _ in terminal]
-        self.arm(solver)
+        return counts
 
     @staticmethod
     def _make_callback(
@@ -93,7 +88,7 @@ class Events:
             for k, pointer in enumerate(pointers):
                 if pointer is None:
                     value = first[k] if is_known else functions[k](t, states[y].copy(), *args)
-                    results[values][places[k]] = _values(labels[k], value, counts[k])
+                    results[values][places[k]] = event_values(labels[k], value, counts[k])
                 elif pointer(t, y, values + starts[k] * REAL.itemsize, user):
                     return True
             first.clear()

@@ -15,6 +15,7 @@ from numpy.typing import NDArray
 Array = NDArray[Any]
 REAL = np.dtype(np.float64)
 COMPLEX = np.dtype(np.complex128)
+NO_VALUES = np.empty(0)
 #: A message lists no more choices than this.
 LONGEST_LIST = 50
 
@@ -92,6 +93,26 @@ def real(name: str, value: Any) -> float:
     if isinstance(value, (float, int)):
         return float(value)
     return float(vector(name, value, 1)[0])
+
+
+def event_values(label: str, value: Any, count: int) -> float | Array:
+    """True and False count as 1 and -1, so that a change is a zero."""
+    if count == 1:
+        is_truth = not isinstance(value, float) and np.asarray(value).dtype == bool
+        return 2 * real(label, value) - 1 if is_truth else real(label, value)
+    values = vector(label, value, count)
+    if isinstance(value, (list, tuple)):
+        return np.where([isinstance(item, (bool, np.bool_)) for item in value], 2 * values - 1, values)
+    return 2 * values - 1 if np.asarray(value).dtype == bool else values
+
+
+def arguments(args: Any) -> tuple[Any, ...]:
+    try:
+        return () if args is None else tuple(args)
+    except TypeError:
+        raise TypeError(
+            f"Supplied 'args' cannot be unpacked. Please supply `args` as a tuple (e.g. `args=({args},)`)"
+        ) from None
 
 
 def integer(name: str, value: Any, least: int, most: int = 2**63 - 1) -> int:

@@ -3,17 +3,24 @@
 import ctypes
 import math
 from collections.abc import Callable, Iterable
+from contextlib import closing, nullcontext
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ._inputs import Array, numbers, real, sequence
+from . import _reuse
+from ._inputs import Array, arguments, numbers, real, sequence
 from ._library import Status
+from ._progress import Progress
 from ._result import Result
 from ._run import Run
 from ._solver import FAR, Solver
 from .native._jacobian import PatternOutgrown
+from .tracing._check import STUCK, raise_as_python
+from .tracing._model import Model
+from .tracing._tape import Untraceable
+from .tracing._tracer import Tracer, instead_of_trace, trace_solve
 
 KEYWORDS = ("method", "t_eval", "dense_output", "events", "vectorized", "args", "progress", "record_steps")
 
@@ -37,7 +44,7 @@ def solve_ivp(
 
     Args:
         fun: fun(t, y, *args) gives n values. It may be compiled: a ctypes function or a Numba cfunc of type
-            int (double t, const double* y, double* dydt, void* user), which returns 0.
+            int (double t, const double* y, double* dydt, void* user), which returns 0. Or it is a `Model`.
         t_span: The first and the last time, in either order. The last may be infinite.
         y0: The n initial values, real or complex.
         method: One of `METHODS`, in any case, or a `Tableau`.
@@ -54,8 +61,9 @@ def solve_ivp(
     Keyword Args:
         rtol, atol: Scalars or n values. The defaults are SciPy's, 1e-3 and 1e-6.
         batch: Whether fun takes k points at once, as t of shape (k,) and y of shape (n, k), and gives (n, k).
-        jit: True compiles fun, jac and the events with Numba. By default, only those that are @njit are
-            called without Python, and only without `recoverable`; with False, none is.
+        jit: True traces fun, mass and the events into machine code, whose exact derivatives take the place of
+            `jac` and its kin. What cannot be traced goes to Numba. By default, only functions that are @njit
+            are called without Python, and only without `recoverable`; with False, none is.
         recoverable: Exception classes. Raised by fun or jac, these ask for a smaller step.
         autonomous: Declares that fun does not depend on t, so that "auto" need not guard against pulses,
             and a Rosenbrock method needs no df/dt.
@@ -140,8 +148,8 @@ def solve_dae(
     """Solves residual(t, y, yp) = 0, where yp is y'. The result is that of `solve_ivp`, with `yp` too.
 
     With variables of index 1 alone, `yp0` is a guess, and `consistency` says what is done about `y0`. The
-    method is "auto", "radau5" or "radau". The other arguments are those of `solve_ivp`, bar `mass`, `batch`,
-    `jit` and `jvp`; events get (t, y). `jac(t, y, yp)` gives the pair dF/dy, dF/dyp, and `jac_sparsity` may
+    method is "auto", "radau5" or "radau". The other arguments are those of `solve_ivp`, bar `mass`, `batch`
+    and `jvp`; events get (t, y). `jac(t, y, yp)` gives the pair dF/dy, dF/dyp, and `jac_sparsity` may
     be such a pair too. A single pattern, or a band, must cover both.
     """
     yp0 = numbers("yp0", yp0, None)
@@ -179,17 +187,52 @@ def _solve(
 ) -> Result:
     t0, t_end = _interval(t_span)
     times = None if t_eval is None else _output_times(t_eval, t0, t_end)
-    functions = None
+    source: Model | Tracer | None = fun if isinstance(fun, Model) else None
+    functions = list(fun._events) if source and fun._events else None
     if events is not None:
         functions = options["events"] = list(events) if isinstance(events, Iterable) else [events]
-    arguments = () if args is None else _arguments(args)
-    solver = Solver(fun, t0, t_end, y0, method, options, arguments, vectorized, KEYWORDS, yp0)
-    result = Run(solver, times, dense_output, functions, record_steps).solve(progress)
-    if solver.jit:
-        solver.jit.finish(result.t_last, result.y_last)
+    args, refusal = arguments(args), None
+    if options.get("jit") is not None and not source and not vectorized:
+        try:
+            source = trace_solve(fun, (t0, t_end), y0, args, yp0 is not None, options)
+        except Untraceable as error:
+            refusal = error.with_traceback(None)
+
+    def prepare() -> Run:
+        solver = Solver(fun, t0, t_end, y0, method, options, args, vectorized, KEYWORDS, yp0, source)
+        return Run(solver, times is not None, dense_output, functions, record_steps)
+
+    is_plain = yp0 is None and not (dense_output or progress or record_steps or (args and source is fun))
+    if source and is_plain and (key := _reuse.key_of(method, times is not None, options)):
+        run = _reuse.take(source, key, t0, t_end, y0, options) or prepare()
+        result = run.solve(times)
+        if source is not fun:
+            _follow_up(run.solver, result)
+        _reuse.keep(run, key)
+    else:
+        if refusal and yp0 is not None:
+            raise TypeError(f"{refusal}\njit=False runs it in Python")
+        with instead_of_trace(refusal, fun, np.size(y0)) if refusal else nullcontext():
+            run = prepare()
+        with closing(Progress()) if progress else nullcontext() as bar, run.solver.guard:
+            result = run.solve(times, bar)
+        _follow_up(run.solver, result)
     if math.isinf(t_end) and times is None:
         result.t[abs(result.t) == FAR] = t_end
     return result
+
+
+def _follow_up(solver: Solver, result: Result) -> None:
+    """Reports where compiled code has not done what Python would."""
+    t, y = result["t_last"], result["y_last"]
+    if solver.jit:
+        solver.jit.finish(t, y)
+    if solver.tracer:
+        solver.tracer.finish()
+        if result["code"] in STUCK and not solver.guard.recoverable:
+            yp = solver.interpolate(np.array([t]), True)[0] if solver.last_step()[2] else np.zeros_like(y)
+            span = solver.horizon(2 * t) - solver.t0
+            raise_as_python(solver.tracer.model, solver.tracer.equations, t, y, yp, span)
 
 
 class JacobianCheck(NamedTuple):
@@ -210,7 +253,7 @@ def check_jacobian(
     The options are those of `solve_ivp`.
     """
     t = real("t", t)
-    solver = Solver(fun, t, t, y, "auto", options, () if args is None else _arguments(args))
+    solver = Solver(fun, t, t, y, "auto", options, arguments(args))
     row, column, error = ctypes.c_int32(), ctypes.c_int32(), ctypes.c_double()
     results = [ctypes.byref(value) for value in (row, column, error)]
     if solver.n == 0:
@@ -247,7 +290,8 @@ def _output_times(t_eval: Any, t0: float, t_end: float) -> Array:
         return times
     rising = times if t0 <= t_end else times[::-1]
     low, high = min(t0, t_end), max(t0, t_end)
-    if low <= rising[0] and rising[-1] <= high and (len(times) == 1 or (rising[:-1] <= rising[1:]).all()):
+    is_sorted = len(times) == 1 or 0 not in (rising[:-1] <= rising[1:]).tobytes()  # faster than all()
+    if is_sorted and low <= rising.item(0) and rising.item(-1) <= high:
         return times
     outside = np.flatnonzero(~((times >= low) & (times <= high)))
     if outside.size:
@@ -260,12 +304,3 @@ def _output_times(t_eval: Any, t0: float, t_end: float) -> Array:
         f"Values in `t_eval` are not properly sorted: t_eval[{k}] is {times[k]}, after {times[k - 1]}, "
         f"but must follow the run from {t0} to {t_end}"
     )
-
-
-def _arguments(args: Any) -> tuple[Any, ...]:
-    try:
-        return tuple(args)
-    except TypeError:
-        raise TypeError(
-            f"Supplied 'args' cannot be unpacked. Please supply `args` as a tuple (e.g. `args=({args},)`)"
-        ) from None

@@ -177,6 +177,8 @@ SIGNATURES = {
     "start": "i:pddp",
     "step": "i:pl",
     "advance": "i:plpp",
+    "step_at": "i:pllpppp",
+    "get_counts": "i:pip",
     "check_jacobian": "i:pdpppp",
     "running": "i:p",
     "terminal_event": "i:p",

@@ -1,6 +1,7 @@
 """What solve_ivp returns."""
 
 import functools
+import sys
 from typing import Any
 
 from ._dense import DenseSolution
@@ -30,6 +31,7 @@ class Result(dict[str, Any]):
         nliter, nprec: Iterations of GMRES, and solves with the preconditioner.
         nrosenbrock: The accepted steps that "auto" took with its Rosenbrock method, and not with Radau IIA.
         safeguards: How often each safeguard of "auto" has acted, by name.
+        compiled: "trace" or "numba" if that has compiled functions of the run; else None.
         linear_solver: The name of the one that made the last factorisation, or "".
         pattern: With jac_sparsity="detect", the rows and the columns of the entries that were found.
         steps: With `record_steps`, a record (t, h, order, newton_iterations, verdict) of each attempt.
@@ -67,6 +69,7 @@ class Result(dict[str, Any]):
     nprec: int
     nrosenbrock: int
     safeguards: dict[str, int]
+    compiled: str | None
     linear_solver: str
     pattern: tuple[Array, Array] | None
     steps: Array | None
@@ -75,6 +78,8 @@ class Result(dict[str, Any]):
         try:
             return self[name]
         except KeyError:
+            if name == "compiled":  # a stored result of a release without it
+                return None
             raise AttributeError(name) from None
 
     def __setattr__(self, name: str, value: Any) -> None:
@@ -83,18 +88,31 @@ class Result(dict[str, Any]):
     def __dir__(self) -> list[str]:
         return list(self)
 
+    def __delattr__(self, name: str) -> None:
+        del self[name]
+
+    def __repr__(self) -> str:
+        try:
+            from scipy.optimize import OptimizeResult
+        except ImportError:
+            return super().__repr__()
+        return repr(OptimizeResult(self))
+
+    @property  # type: ignore[misc]
+    def __class__(self) -> type:
+        """isinstance asks for this. Whoever names OptimizeResult has imported it, so no solve has to."""
+        other = getattr(sys.modules.get("scipy.optimize"), "OptimizeResult", None)
+        return _joined(other) if other else Result
+
     def __reduce__(self) -> tuple[Any, ...]:
         return make_result, (dict(self),)
 
 
 @functools.cache
-def _result_class() -> type[Result]:
-    try:
-        from scipy.optimize import OptimizeResult
-    except ImportError:
-        return Result
-    return type("Result", (Result, OptimizeResult), {"__module__": "stiffrk", "__doc__": Result.__doc__})
+def _joined(other: type) -> type:
+    return type("Result", (Result, other), {"__module__": "stiffrk", "__doc__": Result.__doc__})
 
 
 def make_result(fields: dict[str, Any]) -> Result:
-    return _result_class()(fields)
+    """Stored results name this."""
+    return Result(fields)

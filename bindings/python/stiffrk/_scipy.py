@@ -109,7 +109,7 @@ class _Method(OdeSolver):  # type: ignore[misc]
         except BaseException:
             self.status = "failed"
             raise
-        counts = solver.counters()
+        counts = solver.add_counters({})
         self.nfev, self.njev, self.nlu = counts["nfev"], counts["njev"], counts["nlu"]
         if self._failure:
             return False, solver.message()

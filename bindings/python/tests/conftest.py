@@ -5,6 +5,7 @@ import signal
 import pytest
 from stiffrk.native import _callbacks, _rhs
 from stiffrk.numba import _comparison
+from stiffrk.tracing import _tape, _tracer
 
 
 @pytest.fixture
@@ -24,6 +25,16 @@ def in_python(monkeypatch):
     monkeypatch.setattr(_rhs, "one_point", lambda *arguments: noted(one_point(*arguments)))
     monkeypatch.setattr(_callbacks.Guard, "wrap", lambda guard, form, body: wrap(guard, form, noted(body)))
     return calls
+
+
+@pytest.fixture
+def untraced(monkeypatch):
+    """Every trace is refused, so that jit=True comes to Numba."""
+
+    def refuse(equations):
+        raise _tape.Untraceable("fun cannot be traced")
+
+    monkeypatch.setattr(_tracer, "trace_graph", refuse)
 
 
 @pytest.fixture

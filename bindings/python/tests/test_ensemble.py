@@ -61,9 +61,10 @@ def entries(t, y, k):
 
 
 @pytest.mark.parametrize("options", [{}, {"vectorized": False}, {"jit": True}])
-def test_a_jacobian_as_the_values_of_its_pattern(options):
+def test_a_jacobian_as_the_values_of_its_pattern(options, request):
     if options.get("jit"):
         pytest.importorskip("numba")
+        request.getfixturevalue("untraced")
     pattern = [[1, 1, 1], [1, 1, 1], [0, 1, 0]]
     expected = solve(jac=jacobian, vectorized=options.get("vectorized", True))
     result = solve(jac=entries, jac_sparsity=pattern, **options)

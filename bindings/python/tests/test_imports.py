@@ -75,7 +75,18 @@ def layers(sources):
 
 
 def test_there_is_no_circle():
-    expected = ["_library", "native", "numba", "_solver", "_ivp", "problems", "plot", "_tableau", "__init__"]
+    expected = [
+        "_library",
+        "native",
+        "numba",
+        "tracing",
+        "_solver",
+        "_ivp",
+        "problems",
+        "plot",
+        "_tableau",
+        "__init__",
+    ]
     assert [part for part in layers(read_package()) if part in expected] == expected
 
 
@@ -116,8 +127,11 @@ def show():
 method = stiffrk.Tableau.named("gauss_2")
 stiffrk.solve_ensemble(lambda t, y, p: -y, (0, 1), [1.0], method=method, vectorized=False)
 show()
-stiffrk.solve_ivp(lambda t, y: -y, (0, 1), [1.0])  # its result is also SciPy's
+result = stiffrk.solve_ivp(lambda t, y: -y, (0, 1), [1.0], jit=True)
 show()
+import scipy.optimize
+print(isinstance(result, scipy.optimize.OptimizeResult), "message: The solver" in repr(result))
 """
     pytest.importorskip("scipy")
-    assert subprocess.check_output([sys.executable, "-c", program], text=True).splitlines() == ["", "scipy"]
+    lines = subprocess.check_output([sys.executable, "-c", program], text=True).splitlines()
+    assert lines == ["", "", "True True"]

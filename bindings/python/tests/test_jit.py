@@ -15,6 +15,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from stiffrk import solve_ensemble, solve_ivp
 
 numba = pytest.importorskip("numba")
+pytestmark = pytest.mark.usefixtures("untraced")
 Pair = collections.namedtuple("Pair", "first second")
 
 

@@ -12,6 +12,7 @@ from numpy.testing import assert_allclose
 from stiffrk import solve_ensemble, solve_ivp
 
 numba = pytest.importorskip("numba")
+pytestmark = pytest.mark.usefixtures("untraced")
 RATE, RATES, CALLS = 1.0, np.ones(1), 0
 
 

@@ -119,8 +119,6 @@ def test_the_handler_can_ask_which_stop_fired():
 
 @pytest.mark.parametrize("jit", [False, True])
 def test_one_event_function_of_several_values(jit):
-    if jit:
-        pytest.importorskip("numba")
     levels = event(lambda t, y: y[0] - np.array([0.5, 0.0, -0.5]), direction=[0, 1, -1], terminal=[0, 0, 2])
     singles = [
         event(lambda t, y: y[0] - 0.5),

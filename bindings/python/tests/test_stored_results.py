@@ -72,6 +72,10 @@ def test_ensembles(stored):
     expect_close((result.dy_dp_eval, result.dy_dy0_eval), at_times[1:])
 
 
+def test_what_later_releases_add_has_a_value(stored):
+    assert stored["ivp"].compiled is None and stored["lanes"].compiled is None
+
+
 def test_a_tableau_and_a_check(stored):
     assert stored["tableau"].order == 4
     assert not stored["check"].ok and (stored["check"].row, stored["check"].column) == (1, 1)

@@ -27,6 +27,8 @@ from ..native._options import apply_options
 from ..numba._block import CannotCompile
 from ..numba._frozen import is_jitted
 from ..numba._jit import Jit, wants_jit
+from ..tracing._model import Model
+from ..tracing._options import without_derivatives
 from ._columns import watched
 
 ENSEMBLE_SIGNATURES = {
@@ -194,6 +196,9 @@ class Ensemble(Handle):
         self.dtype, self.guard, self._kept = REAL, Guard(options.get("recoverable")), []
         self.in_lanes, self.sensitivities = task.vectorized, {}
         _refuse_what_cannot_be_shared(options)
+        if isinstance(task.fun, Model):
+            self._create_from(task.fun)
+            return
 
         # Without the lanes a callback's user pointer is that of its parameters, so the address of the block
         # of `Jit` travels in front of them.
@@ -226,6 +231,19 @@ class Ensemble(Handle):
         self.is_compiled = "fun" not in self.in_python
         params = self.keep(np.zeros(task.p))  # each member's own take their place
         apply_options(self, task.fun, options.get("method", "auto"), params, options, KEYWORDS)
+
+    def _create_from(self, model: Model) -> None:
+        """The library chooses between the lanes and one system at a time."""
+        task, options = self.task, without_derivatives(self.task.options)
+        self._skipped, self.is_compiled, self.in_lanes = 0, True, False
+        self._ensemble = lib.stiffrk_ensemble_create_from_model(model._compiled.handle, self._skipped)
+        if not self._ensemble:
+            raise MemoryError(f"cannot make an ensemble of {task.n} equations")
+        self.handle = lib.stiffrk_ensemble_model(self._ensemble)
+        if not task.vectorized and options.get("consistency") is None and options.get("index") is None:
+            options = options | {"consistency": "check"}
+        params = self.keep(np.zeros(task.p))
+        apply_options(self, model, options.get("method", "auto"), params, options, KEYWORDS)
 
     def set_threads(self, count: int) -> None:
         """They share out the members, and not the work of one."""

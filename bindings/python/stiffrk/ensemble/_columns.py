@@ -11,8 +11,8 @@ from typing import Any
 import numpy as np
 
 from .._inputs import REAL, Array, assign, vector
+from ..native._agreement import disagreements
 from ..native._matrices import full
-from ..numba._comparison import disagreements
 
 #: For a column in different company, which changes at most the order of a sum.
 TOLERANCE = 1e-9

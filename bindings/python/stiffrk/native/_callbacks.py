@@ -5,7 +5,7 @@ the library unwinds, and raised afterwards. A compiled callback goes to the libr
 """
 
 import ctypes
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from contextvars import ContextVar
 from typing import Any
 
@@ -35,6 +35,15 @@ def pointer_of(function: Any) -> Any:
         return function
     pointer = getattr(function, "ctypes", None)
     return pointer if isinstance(pointer, _FunctionPointer) else None
+
+
+def any_compiled(values: Iterable[Any]) -> bool:
+    """Whether a compiled callback is among the values, or in a list among them."""
+    return any(
+        any_compiled(value) if isinstance(value, list) else pointer_of(value) is not None
+        for value in values
+        if callable(value) or (isinstance(value, list) and value and callable(value[0]))
+    )
 
 
 def compiled(name: str, function: Any, signature: str) -> Any:

@@ -97,7 +97,8 @@ def set_sensitivities(solver: Handle, params: Array, options: dict[str, Any]) ->
     solver.check(
         lib.stiffrk_set_sensitivities(solver.handle, len(initial), initial.tobytes(), control), "dy0_dp"
     )
-    if "dy_dp" not in solver.sensitivities:
+    if "dy_dp" not in solver.sensitivities:  # a model, or an ensemble, has parameters all the same
+        solver.check(lib.stiffrk_select_parameters(solver.handle, 0, bytes(4)))
         return
     callback = None
     if (function := options.get("jac_params")) is not None:

@@ -15,6 +15,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._inputs import REAL, Array, optional_module, vector, warn
+from ..native._agreement import points_near
 from ..native._callbacks import Guard, pointer_of
 from ._block import (
     ARGS,
@@ -29,7 +30,7 @@ from ._block import (
     CannotCompile,
     Form,
 )
-from ._comparison import Call, Comparison, points_near
+from ._comparison import Call, Comparison
 from ._frozen import fingerprint, is_jitted
 
 ADVICE = "pass what varies in an array in args"
@@ -98,6 +99,10 @@ class Jit:
         caller, shape = ("lanes", (self._block[SIZE], parameters)) if lanes else ("member", ())
         self._form = self._form._replace(caller=caller, shape=shape)
         self._block[PARAMETERS] = parameters
+
+    @property
+    def is_in_use(self) -> bool:
+        return bool(self._fronts)
 
     def takes(self, function: Any) -> bool:
         return callable(function) and not pointer_of(function)

@@ -1,0 +1,1 @@
+"""Turns Python functions into a model, by calling them with symbols in the place of numbers."""
