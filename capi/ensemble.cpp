@@ -12,7 +12,7 @@ using namespace stiffrk::capi;
 struct stiffrk_ensemble {
     stiffrk_solver model;
     EnsembleConfig config;
-    Causes causes;  ///< of the members of the latest solve
+    Aftermath aftermath;
     std::atomic<bool> stop = false;
 };
 
@@ -65,8 +65,47 @@ const char* stiffrk_ensemble_message(const stiffrk_ensemble* ensemble) {
 }
 
 int32_t stiffrk_ensemble_cause(const stiffrk_ensemble* ensemble, int64_t member, int32_t* culprit) {
-    const bool known = ensemble != nullptr && ensemble->causes.contains(member);
-    return (known ? ensemble->causes.at(member) : Cause{}).give(culprit);
+    const bool known = ensemble != nullptr && ensemble->aftermath.failures.contains(member);
+    return (known ? ensemble->aftermath.failures.at(member).cause : Cause{}).give(culprit);
+}
+
+const char* stiffrk_ensemble_member_message(const stiffrk_ensemble* ensemble, int64_t member) {
+    const bool known = ensemble != nullptr && ensemble->aftermath.failures.contains(member);
+    return known ? ensemble->aftermath.failures.at(member).message.c_str() : "";
+}
+
+stiffrk_status stiffrk_ensemble_get_events(const stiffrk_ensemble* ensemble, int64_t first, int64_t count,
+                                           int32_t* events, double* times, double* y) {
+    if (ensemble == nullptr) return STIFFRK_BAD_OPTION;
+    const Index n = ensemble->model.config.n;
+    int64_t total = 0;
+    for (const auto& [member, series] : ensemble->aftermath.events) total += series.size();
+    if (first < 0 || count < 0 || count > total - first)
+        return ensemble->model.report.fail(
+            STIFFRK_BAD_OPTION,
+            "first is %lld and count %lld, but the members kept %lld events; see stiffrk_set_history",
+            static_cast<long long>(first), static_cast<long long>(count), static_cast<long long>(total));
+    int64_t place = -first;
+    for (const auto& [member, series] : ensemble->aftermath.events)
+        for (Index j = 0; j < series.size(); ++j, ++place) {
+            if (place < 0 || place >= count) continue;
+            if (events != nullptr) events[place] = series.labels[j];
+            if (times != nullptr) times[place] = series.times[j];
+            if (y != nullptr) std::copy_n(series.states.begin() + j * n, n, y + place * n);
+        }
+    return STIFFRK_OK;
+}
+
+stiffrk_status stiffrk_ensemble_set_own(stiffrk_ensemble* ensemble, int32_t what, int64_t count,
+                                        int64_t length, const double* values) {
+    return set_with(ensemble, [&](EnsembleConfig& config) {
+        check_range("what", what, 0, std::ssize(config.own) - 1);
+        check_range("count", count, 0, INT64_MAX);
+        check_range("length", length, 0, INT64_MAX);
+        config.own[what] =
+            values != nullptr ? OwnValues{true, count, length, {values, values + size_product(count, length)}}
+                              : OwnValues{};
+    });
 }
 
 stiffrk_solver* stiffrk_ensemble_model(stiffrk_ensemble* ensemble) {
@@ -148,7 +187,12 @@ stiffrk_status stiffrk_ensemble_solve_sensitivities(stiffrk_ensemble* ensemble, 
         check_range("time_count", time_count, 0, INT64_MAX);
         check_present("y", y, count);
         check_present("parameters", parameters, std::min<int64_t>(count, config.parameters));
-        check_outputs(time_count, times, count > 0 ? values : times, t0, t_end);
+        if (!config.own[STIFFRK_OWN_TIMES].exist) check_outputs(time_count, times, times, t0, t_end);
+        check_present("values", values, std::min(count, time_count));
+        const Members members{count,      t0,     t_end,         y,         parameters, reports, times,
+                              time_count, values, sensitivities, config.own};
+        check_own(members, model);
+        if (model.sensitivities.has_adjoint()) refuse(STIFFRK_UNSUPPORTED, "an ensemble keeps no adjoint");
         if (config.rhs == nullptr && model.f == no_rhs)
             refuse(STIFFRK_BAD_OPTION, "f is NULL, so the ensemble needs stiffrk_ensemble_set_batch");
         if (sensitivities != nullptr && model.sensitivities.columns == 0)
@@ -160,20 +204,10 @@ stiffrk_status stiffrk_ensemble_solve_sensitivities(stiffrk_ensemble* ensemble, 
             refuse(STIFFRK_BAD_OPTION, "the batch callback must be NULL, since the ensemble has a model");
         if (model.model) BoundModel(model, model.model);
         check_config(model);
-        if (config.rhs != nullptr) check_batch_config(model);
+        if (config.rhs != nullptr) check_batch_config(model, config.own);
         report.begin_run();
         note_doubts(model, t0, t_end, report);
         ensemble->stop = false;
-        return solve_ensemble(model, config,
-                              {count,
-                               t0,
-                               t_end,
-                               y,
-                               parameters,
-                               reports,
-                               {times, static_cast<size_t>(time_count)},
-                               values,
-                               sensitivities},
-                              ensemble->stop, ensemble->causes, report);
+        return solve_ensemble(model, config, members, ensemble->stop, ensemble->aftermath, report);
     });
 }

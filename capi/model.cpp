@@ -55,9 +55,10 @@ int32_t build_numbered(stiffrk_model* handle, const Body& body) {
 model::Id add_node(Recipe& recipe, std::span<const int32_t, 4> given, std::span<const double> constants) {
     const model::Id id = recipe.nodes();
     check_range("the number of nodes", id + 1, 0, model::kMostNodes);
-    if (given[0] < 0 || given[0] > STIFFRK_OP_ERFC)
+    if (given[0] < 0 || given[0] > STIFFRK_OP_STOP)
         refuse(STIFFRK_BAD_OPTION, "the operation of node %d is %d but must be from 0 to %d", id, given[0],
-               STIFFRK_OP_ERFC);
+               STIFFRK_OP_STOP);
+    if (given[0] >= STIFFRK_OP_EVENT) return recipe.add_node({Op::held, {given[0] - STIFFRK_OP_EVENT}});
     model::Node node{Op{given[0]}, {}};
     const auto take = [&](int k, Index count, const char* what) {
         node.x[k] = given[k + 1];
@@ -94,16 +95,19 @@ Request derivative(int32_t output, Request::Form form, int32_t by) {
     return {output, false, form, Op{by}};
 }
 
-/// `t` is followed by any factors.
-void evaluate(const Model& model, Request request, const double* t, const double* y, const double* yp,
-              const double* parameters, const char* name, double* results) {
+void evaluate(const Model& model, Request request, double t, const double* y, const double* yp,
+              const double* parameters, const char* name, double* results,
+              std::span<const double> factors = {}) {
     model::Kernel kernel(model, request);
     check_present("y", y);
-    if (request.output == STIFFRK_OUTPUT_RESIDUAL || request.output == STIFFRK_OUTPUT_MASS)
+    if (request.output != STIFFRK_OUTPUT_RHS && request.output != STIFFRK_OUTPUT_EVENTS)
         check_present("yp", yp);
     check_present("parameters", parameters, model.parameters());
     check_present(name, results, std::ssize(kernel.function().results));
-    kernel.run(t, y, yp, parameters, results);
+    std::vector<double> inputs{t};
+    if (request.output == STIFFRK_OUTPUT_HANDLER) inputs.insert(inputs.end(), yp, yp + model::kHandlerInputs);
+    inputs.insert(inputs.end(), factors.begin(), factors.end());
+    kernel.run(inputs.data(), y, yp, parameters, results);
 }
 
 }  // namespace
@@ -199,7 +203,7 @@ int64_t stiffrk_model_property(const stiffrk_model* model, int32_t property) {
 stiffrk_status stiffrk_model_evaluate(const stiffrk_model* model, int32_t output, double t, const double* y,
                                       const double* yp, const double* parameters, double* values) {
     return read(model, output,
-                [&](const Model& m) { evaluate(m, {output}, &t, y, yp, parameters, "values", values); });
+                [&](const Model& m) { evaluate(m, {output}, t, y, yp, parameters, "values", values); });
 }
 
 stiffrk_status stiffrk_model_pattern(const stiffrk_model* model, int32_t output, int32_t by, int32_t* starts,
@@ -215,7 +219,7 @@ stiffrk_status stiffrk_model_derivative(const stiffrk_model* model, int32_t outp
                                         const double* y, const double* yp, const double* parameters,
                                         double* values) {
     return read(model, output, [&](const Model& m) {
-        evaluate(m, derivative(output, Request::entries, by), &t, y, yp, parameters, "values", values);
+        evaluate(m, derivative(output, Request::entries, by), t, y, yp, parameters, "values", values);
     });
 }
 
@@ -228,9 +232,7 @@ stiffrk_status stiffrk_model_product(const stiffrk_model* model, int32_t output,
             derivative(output, transposed == 1 ? Request::transposed_product : Request::product, by);
         const Index count = transposed == 1 ? m.size(output) : m.columns(request.by);
         check_present("v", v, count);
-        std::vector<double> inputs(1 + count, t);
-        std::copy_n(v, count, inputs.begin() + 1);
-        evaluate(m, request, inputs.data(), y, yp, parameters, "product", product);
+        evaluate(m, request, t, y, yp, parameters, "product", product, {v, v + count});
     });
 }
 

@@ -87,3 +87,35 @@ stiffrk_status stiffrk_get_event_sensitivities(const stiffrk_solver* solver, int
                                 dy != nullptr ? dy + k * sensitivities->size() : nullptr);
     return STIFFRK_OK;
 }
+
+stiffrk_status stiffrk_set_adjoint(stiffrk_solver* solver, int64_t bytes) {
+    return reshape(solver, [&](Config& config) {
+        check_range("bytes", bytes, 0, INT64_MAX);
+        config.sensitivities.adjoint_bytes = bytes;
+    });
+}
+
+stiffrk_status stiffrk_pullback(stiffrk_solver* solver, int64_t count, const double* times,
+                                const double* weights, double* by_parameters, double* by_start) {
+    return guarded(solver, [&] {
+        if (!solver->run || solver->run->tape() == nullptr)
+            refuse(STIFFRK_BAD_CALL, "no run has kept an adjoint; see stiffrk_set_adjoint");
+        Run& run = *solver->run;
+        if (run.running() || !run.is_current())
+            refuse(STIFFRK_BAD_CALL,
+                   "a pullback must follow the end of its run, before any change of the settings");
+        check_range("count", count, 0, INT64_MAX);
+        check_present("times", times, count);
+        for (int64_t k = 0; k < count; ++k)
+            check_between("times", k, times[k], k == 0 ? solver->t0 : times[k - 1], run.t(),
+                          "in order within the run");
+        check_each("weights", weights, size_product(count, solver->config.n), "finite", is_finite);
+        const std::vector<double>& kept = run.tape()->parameters();
+        const std::span<double> now = solver->config.sensitivities.parameters;
+        if (const auto [a, b] = std::ranges::mismatch(now, kept); a != now.end())
+            refuse(STIFFRK_BAD_CALL, "parameter %td is %.17g but must be %.17g, as in the run",
+                   a - now.begin(), *a, *b);
+        run.pull_back({{times, times + count}, weights}, by_parameters, by_start);
+        return STIFFRK_OK;
+    });
+}

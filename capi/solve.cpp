@@ -1,4 +1,5 @@
 // The functions that run the solver, and those that read its results.
+#include "driver/run/steady_state.hpp"
 #include "driver/system/model_config.hpp"
 #include "jacobian/checker.hpp"
 #include "model/model.hpp"
@@ -98,6 +99,23 @@ stiffrk_status stiffrk_solve_at(stiffrk_solver* solver, double t0, double t_end,
         return run.step(INT64_MAX);
     });
     if (started) std::copy_n(solver->run->y(), solver->config.n, y);
+    return result;
+}
+
+stiffrk_status stiffrk_steady_state(stiffrk_solver* solver, double t0, double* y, double* sensitivities) {
+    bool started = false;
+    const stiffrk_status result = guarded(solver, [&]() -> stiffrk_status {
+        check_steady(solver->config);
+        check_value(std::abs(t0) < kNoEnd, "t0", t0, "finite");
+        if (sensitivities != nullptr && solver->config.sensitivities.columns == 0)
+            refuse(STIFFRK_BAD_OPTION, "sensitivities must be NULL without stiffrk_set_sensitivities");
+        if (const stiffrk_status status = prepare(*solver, t0, kNoEnd, "y", y)) return status;
+        started = true;
+        if (const stiffrk_status status = solver->run->start(t0, kNoEnd, y)) return status;
+        return find_steady_state(solver->config, *solver->run, solver->report, y, sensitivities);
+    });
+    if (started) solver->run->end();
+    if (started && result != STIFFRK_OK) std::copy_n(solver->run->y(), solver->config.n, y);
     return result;
 }
 

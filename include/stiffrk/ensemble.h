@@ -61,6 +61,13 @@ STIFFRK_API const char* stiffrk_ensemble_message(const stiffrk_ensemble* ensembl
 /** stiffrk_cause() for a member of the latest solve. Any other number gives #STIFFRK_CAUSE_NONE. */
 STIFFRK_API int32_t stiffrk_ensemble_cause(const stiffrk_ensemble* ensemble, int64_t member,
                                            int32_t* culprit);
+/** Why a member of the latest solve failed, or an empty sentence. Never NULL. */
+STIFFRK_API const char* stiffrk_ensemble_member_message(const stiffrk_ensemble* ensemble, int64_t member);
+/** stiffrk_get_events() for the latest solve, if the model keeps events. They are in the order of the
+ * members, and their reports count them. */
+STIFFRK_API stiffrk_status stiffrk_ensemble_get_events(const stiffrk_ensemble* ensemble, int64_t first,
+                                                       int64_t count, int32_t* events, double* times,
+                                                       double* y);
 /** The solver whose settings every member takes. It belongs to the ensemble: call only its setters, and
  *  stiffrk_message() if one of them fails. It has no run, so stiffrk_current_stop() gives -1. */
 STIFFRK_API stiffrk_solver* stiffrk_ensemble_model(stiffrk_ensemble* ensemble);
@@ -95,6 +102,20 @@ STIFFRK_API stiffrk_status stiffrk_ensemble_set_pivot_order(stiffrk_ensemble* en
  *  the callbacks may run at the same time. */
 STIFFRK_API stiffrk_status stiffrk_ensemble_set_threads(stiffrk_ensemble* ensemble, int32_t count);
 
+/** What each member may have of its own. */
+enum stiffrk_own {
+    STIFFRK_OWN_START = 0,        /**< One time, from t0 to t_end. */
+    STIFFRK_OWN_END = 1,          /**< One time, from its start to t_end. */
+    STIFFRK_OWN_TIMES = 2,        /**< `time_count` output times in the order of the run, and then any NaN. */
+    STIFFRK_OWN_STOP_TIMES = 3,   /**< Any number, in that order, and then any NaN. */
+    STIFFRK_OWN_SENSITIVITIES = 4 /**< The `initial` of stiffrk_set_sensitivities(). */
+};
+/** Gives each of `count` members `length` values of one of stiffrk_own, in place of the shared ones. Member
+ * k's begin at values[k * length], and are copied. Later solves must have that many members. NULL restores
+ * the shared ones. */
+STIFFRK_API stiffrk_status stiffrk_ensemble_set_own(stiffrk_ensemble* ensemble, int32_t what, int64_t count,
+                                                    int64_t length, const double* values);
+
 /** Runs `count` members from t0 to t_end. Member k has its initial values, and gets its last state, from
  *  y[k * n] on. Its parameters begin at parameters[k * parameter_count]. `reports` has one for each member,
  *  or is NULL. Returns the status of the first member that failed, if any did; the others are not affected.
@@ -103,7 +124,8 @@ STIFFRK_API stiffrk_status stiffrk_ensemble_solve(stiffrk_ensemble* ensemble, do
                                                   int64_t count, double* y, const double* parameters,
                                                   stiffrk_report* reports);
 /** stiffrk_ensemble_solve() that also writes member k's y(times[j]) from values[(k * time_count + j) * n] on.
- *  The times are as for stiffrk_solve_at(). Those that a member does not reach get NaN. */
+ *  The times are as for stiffrk_solve_at(). Those that a member does not reach, or that come before its
+ * start, get NaN. */
 STIFFRK_API stiffrk_status stiffrk_ensemble_solve_at(stiffrk_ensemble* ensemble, double t0, double t_end,
                                                      int64_t count, double* y, const double* parameters,
                                                      stiffrk_report* reports, int64_t time_count,

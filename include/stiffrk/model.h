@@ -84,7 +84,9 @@ enum stiffrk_operation {
     STIFFRK_OP_ACOSH = 43,       /**< acosh(a). */
     STIFFRK_OP_ATANH = 44,       /**< atanh(a). */
     STIFFRK_OP_ERF = 45,         /**< erf(a). */
-    STIFFRK_OP_ERFC = 46         /**< erfc(a). */
+    STIFFRK_OP_ERFC = 46,        /**< erfc(a). */
+    STIFFRK_OP_EVENT = 47,       /**< In the handler: its event, or #STIFFRK_NO_EVENT at a stop time. */
+    STIFFRK_OP_STOP = 48         /**< In the handler: what stiffrk_current_stop() would give. */
 };
 
 /** The functions that a model can hold. It needs either f or F. Only F and M y' may depend on y'. */
@@ -92,7 +94,8 @@ enum stiffrk_output {
     STIFFRK_OUTPUT_RHS = 0,      /**< The n values of f(t, y). */
     STIFFRK_OUTPUT_RESIDUAL = 1, /**< The n values of F(t, y, y'). */
     STIFFRK_OUTPUT_MASS = 2,     /**< Beside f, the n values of M(t, y) y'. M is their derivative by y'. */
-    STIFFRK_OUTPUT_EVENTS = 3    /**< Any number of event functions of t and y. */
+    STIFFRK_OUTPUT_EVENTS = 3,   /**< Any number of event functions of t and y. */
+    STIFFRK_OUTPUT_HANDLER = 4   /**< The n values of y after an event or a stop time. */
 };
 
 /** What stiffrk_model_property() tells. */
@@ -140,7 +143,8 @@ STIFFRK_API stiffrk_status stiffrk_model_finish(stiffrk_model* model);
 /** @name Evaluating
  *  `output` is one of stiffrk_output. `by` is #STIFFRK_OP_TIME, #STIFFRK_OP_STATE, #STIFFRK_OP_SLOPE or
  *  #STIFFRK_OP_PARAMETER, and a derivative has 1, n, n or parameter_count columns accordingly. At a kink or a
- *  jump it is that of the branch taken. `yp` is read only for F and M y'.
+ *  jump it is that of the branch taken. `yp` is read only for F and M y', and for the handler, where it holds
+ * the event and the stop.
  *  @{ */
 
 /** One of stiffrk_model_property_code, or -1 for an unknown one or a model that is not finished. */
@@ -175,12 +179,14 @@ STIFFRK_API stiffrk_status stiffrk_model_product(const stiffrk_model* model, int
  *    between runs and in a handler.
  *  - The setters of the Jacobian choose its layout, which must hold the pattern. By default the pattern does.
  *  - stiffrk_set_events() gives the model's event functions their directions and ends, or replaces them.
+ *  - stiffrk_set_handler() replaces the model's handler.
  *
  *  Callbacks for f, M or their derivatives are refused when a run starts. */
 STIFFRK_API stiffrk_solver* stiffrk_create_from_model(const stiffrk_model* model, void* user);
 /** stiffrk_ensemble_create() for a model, with stiffrk_ensemble_model() set up as above. The members run in
- *  the lanes if those can serve the settings and there is no switch to locate, and else one at a time. Each
- *  member has `extra` numbers for your callbacks, and then the model's parameters. */
+ *  the lanes if those can serve the settings, and else one at a time. Here the lanes also take stop times,
+ * switches in t, and the model's own events and handler, unless M is singular or a component nonnegative.
+ * Each member has `extra` numbers for your callbacks, and then the model's parameters. */
 STIFFRK_API stiffrk_ensemble* stiffrk_ensemble_create_from_model(const stiffrk_model* model, int32_t extra);
 /** With 1, the default, a run holds each switch of its model fixed within a step, locates the time at which
  *  it changes, and starts anew there. With 0 it steps across them, as it would with a callback. */

@@ -63,8 +63,8 @@ class Expression {
     STIFFRK_BINARY(operator||, STIFFRK_OP_OR, a, b, x != 0 || y != 0 ? 1 : 0)
     STIFFRK_BINARY(pow, STIFFRK_OP_POWER, a, b, std::pow(x, y))
     STIFFRK_BINARY(atan2, STIFFRK_OP_ATAN2, a, b, std::atan2(x, y))
-    STIFFRK_BINARY(fmin, STIFFRK_OP_MIN, a, b, x < y ? x : y)
-    STIFFRK_BINARY(fmax, STIFFRK_OP_MAX, a, b, x > y ? x : y)
+    STIFFRK_BINARY(min, STIFFRK_OP_MIN, a, b, x < y ? x : y)
+    STIFFRK_BINARY(max, STIFFRK_OP_MAX, a, b, x > y ? x : y)
     STIFFRK_UNARY(operator-, STIFFRK_OP_NEGATE, -x)
     STIFFRK_UNARY(operator!, STIFFRK_OP_NOT, x == 0 ? 1 : 0)
     STIFFRK_FUNCTION(abs, ABS) STIFFRK_FUNCTION(fabs, ABS) STIFFRK_FUNCTION(floor, FLOOR)
@@ -81,11 +81,16 @@ class Expression {
     friend Expression operator+(const Expression& a) { return a; }
     // clang-format on
     friend Expression operator!=(const Expression& a, const Expression& b) { return !(a == b); }
-    friend Expression min(const Expression& a, const Expression& b) { return fmin(a, b); }
-    friend Expression max(const Expression& a, const Expression& b) { return fmax(a, b); }
+    /** As in math.h, these two pass over a NaN. */
+    friend Expression fmin(const Expression& a, const Expression& b) { return select(b == b, min(a, b), a); }
+    friend Expression fmax(const Expression& a, const Expression& b) { return select(b == b, max(a, b), a); }
     friend Expression ceil(const Expression& a) { return -floor(-a); }
     friend Expression fmod(const Expression& a, const Expression& b) {
-        const auto of_size = [&](const Expression& x) { return x - abs(b) * floor(x / abs(b)); };
+        const auto of_size = [&](const Expression& x) {
+            const bool are_numbers = x.model_ == nullptr && b.model_ == nullptr;
+            return are_numbers ? Expression(std::fmod(x.value_, b.value_))
+                               : apply(STIFFRK_OP_REMAINDER, x, abs(b));
+        };
         return select(a < 0, -of_size(-a), of_size(a));
     }
     Expression& operator+=(const Expression& b) { return *this = *this + b; }
@@ -138,6 +143,11 @@ class Model {
     std::vector<Expression> slopes() const { return inputs(STIFFRK_OP_SLOPE, n_); }
     /** The parameters. */
     std::vector<Expression> parameters() const { return inputs(STIFFRK_OP_PARAMETER, parameters_); }
+
+    /** For the handler: its event. */
+    Expression event() const { return inputs(STIFFRK_OP_EVENT, 1)[0]; }
+    /** For the handler: its stop. */
+    Expression stop() const { return inputs(STIFFRK_OP_STOP, 1)[0]; }
 
     /** A table at x, as for stiffrk_model_table(): linear between its knots, and constant beyond them. */
     Expression interpolate(const Expression& x, const std::vector<double>& knots,

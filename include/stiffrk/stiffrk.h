@@ -47,7 +47,8 @@ enum stiffrk_status_code {
     STIFFRK_SINGULAR = 8,       /**< The equations do not determine the variables. */
     STIFFRK_NOT_FINITE = 9,     /**< A callback gave NaN or infinity, and smaller steps did not help. */
     STIFFRK_INCONSISTENT = 10,  /**< The state violates an algebraic equation. */
-    STIFFRK_BAD_JACOBIAN = 11   /**< From stiffrk_check_jacobian() alone. */
+    STIFFRK_BAD_JACOBIAN = 11,  /**< From stiffrk_check_jacobian() alone. */
+    STIFFRK_NOT_STEADY = 12     /**< From stiffrk_steady_state() alone. */
 };
 
 /** What lay behind a failure, from stiffrk_cause(). */
@@ -60,8 +61,11 @@ enum stiffrk_cause_code {
     STIFFRK_CAUSE_ACCUMULATION = 5, /**< The zeros of an event function accumulate. It is the culprit. */
     STIFFRK_CAUSE_CHATTERING = 6,   /**< The culprit, a component of f, jumps back and forth. */
     STIFFRK_CAUSE_BLOW_UP = 7,      /**< The culprit, a component of y, or its slope grows without bound. */
-    STIFFRK_CAUSE_JACOBIAN = 8      /**< The culprit, a row of the Jacobian, is far too large; or a Rosenbrock
+    STIFFRK_CAUSE_JACOBIAN = 8,     /**< The culprit, a row of the Jacobian, is far too large; or a Rosenbrock
  method has found J or df/dt wrong, with an effect on the culprit. */
+    STIFFRK_CAUSE_UNSTABLE = 9,     /**< y stays at an equilibrium from which the culprit would run away. */
+    STIFFRK_CAUSE_CYCLE = 10,       /**< The culprit keeps oscillating. */
+    STIFFRK_CAUSE_GROWTH = 11       /**< The culprit grows or drifts for ever. */
 };
 
 /** @name Callbacks
@@ -299,6 +303,19 @@ STIFFRK_API stiffrk_status stiffrk_get_sensitivities(const stiffrk_solver* solve
  *  that cannot be known is NaN. */
 STIFFRK_API stiffrk_status stiffrk_get_event_sensitivities(const stiffrk_solver* solver, int64_t first,
                                                            int64_t count, double* dt, double* dy);
+/** Has a run keep what stiffrk_pullback() needs, in at most so many bytes. Beyond them it keeps checkpoints,
+ * from which it takes steps again. 0, the default, keeps nothing. It needs M y' = f of index at most 1 with a
+ * constant M, and either a model or callbacks for J and df/dp. A handler, and an event at which anything
+ * jumps, must be a model's. */
+STIFFRK_API stiffrk_status stiffrk_set_adjoint(stiffrk_solver* solver, int64_t bytes);
+/** After such a run has ended, gives the gradient of a loss L that depends on y at `count` times, which are
+ * in the order of the run. The cost hardly depends on the number of parameters. These must still have their
+ * values.
+ *  @param weights dL/dy: n values for each time.
+ *  @param by_parameters Gets dL/dp for each parameter, or for each selected one. May be NULL.
+ *  @param by_start Gets the n values of dL/dy0. May be NULL. */
+STIFFRK_API stiffrk_status stiffrk_pullback(stiffrk_solver* solver, int64_t count, const double* times,
+                                            const double* weights, double* by_parameters, double* by_start);
 /** @} */
 
 /** @name The method
@@ -378,6 +395,12 @@ STIFFRK_API stiffrk_status stiffrk_solve(stiffrk_solver* solver, double t0, doub
  *  the order of the run, and do not affect the steps. #STIFFRK_COUNT_OUTPUTS tells how many were reached. */
 STIFFRK_API stiffrk_status stiffrk_solve_at(stiffrk_solver* solver, double t0, double t_end, double* y,
                                             int64_t count, const double* times, double* values);
+/** Replaces y with the steady state that it tends to from t0 on, within the tolerances and with its conserved
+ * totals. It needs M y' = f of index at most 1, with a constant M and a stored Jacobian. On failure, y is the
+ * last state.
+ *  @param sensitivities Gets n values for each column of stiffrk_set_sensitivities(). May be NULL. */
+STIFFRK_API stiffrk_status stiffrk_steady_state(stiffrk_solver* solver, double t0, double* y,
+                                                double* sensitivities);
 /** Begins a run and takes no step. */
 STIFFRK_API stiffrk_status stiffrk_start(stiffrk_solver* solver, double t0, double t_end, const double* y0);
 /** Takes `count` accepted steps, or fewer if the run ends. An event that restarts the run ends its step. */

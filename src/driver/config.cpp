@@ -41,9 +41,28 @@ void check_linear_solver(const Config& config) {
                sparse ? "klu" : "lapack", sparse ? "sparse" : "full or band");
 }
 
+void check_adjoint(const Config& config) {
+    config.method.require(kSensitivities, "for an adjoint");
+    const bool has_parameters = config.sensitivities.varied() > 0;
+    const char* const lack =
+        config.sensitivities.columns > 0 ? "no forward sensitivities beside it"
+        : config.is_implicit()           ? "M y' = f with a constant M"
+        : config.higher_index()          ? "an index of at most 1"
+        : config.is_matrix_free()        ? "a stored Jacobian"
+        : !config.nonnegative.empty()    ? "no nonnegative components"
+        : config.equal_steps > 0         ? "steps that are chosen by their error"
+        : config.handler != nullptr      ? "a handler that is part of a model, and no callback"
+        : config.jacobian.by_differences() || config.jacobian.product != nullptr
+            ? "a model, or a callback for J"
+        : has_parameters && config.sensitivities.by_parameters == nullptr ? "a model, or a callback for df/dp"
+                                                                          : nullptr;
+    if (lack != nullptr) refuse(STIFFRK_UNSUPPORTED, "an adjoint needs %s", lack);
+}
+
 void check_form(const Config& config) {
     const SensitivityConfig& wanted = config.sensitivities;
     if (wanted.columns > 0) config.method.require(kSensitivities, "for sensitivities");
+    if (wanted.has_adjoint()) check_adjoint(config);
     if (config.is_implicit()) config.method.require(kImplicitSystems, "for an implicit system");
     const auto count = std::ssize(wanted.parameters);
     if (!wanted.scales.empty() && std::ssize(wanted.scales) != count)
@@ -101,7 +120,7 @@ void require_room(const Config& config, Appetite appetite) {
         const double mass = has_band_mass ? static_cast<double>(band_of(config.mass.view()).width()) : 0;
         solver = appetite.planes * std::min(n, std::max(jacobian, mass));
     }
-    if (const auto columns = static_cast<double>(config.sensitivities.columns); columns > 0)
+    if (const auto columns = static_cast<double>(config.sensitivities.carried()); columns > 0)
         solver += columns * (4 * appetite.planes + 6) +
                   (config.jacobian.by_differences() ? 0 : 2 * (appetite.planes + 1) * jacobian);
     require_memory(sizeof(double) * n * (jacobian + solver + static_cast<double>(appetite.vectors)));
@@ -131,7 +150,7 @@ void note_doubts(const Config& config, double t0, double t_end, Report& report) 
         report.note(
             "nonnegative lists component %td more than once; it takes indices, not a mask of zeros and ones",
             config.repeated_nonnegative);
-    if (config.handler == nullptr) return;
+    if (!config.has_handler()) return;
     const double rounding =
         16 * DBL_EPSILON * std::max(std::abs(t0), std::isfinite(t_end) ? std::abs(t_end) : 0);
     for (const double t : config.stop_times)

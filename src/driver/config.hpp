@@ -58,7 +58,14 @@ struct SensitivityConfig {
     Index columns = 0;
     std::vector<double> initial;  ///< empty for zeros
     bool is_controlled = true;
+    /// If positive, the run keeps a Tape of at most so many bytes. Its one column is then the probe: the
+    /// derivative along a mixture of all parameters and initial values, which makes the steps fit them all.
+    int64_t adjoint_bytes = 0;
 
+    bool has_adjoint() const { return adjoint_bytes > 0; }
+    /// The columns of a run.
+    Index carried() const { return has_adjoint() ? 1 : columns; }
+    Index number(Index k) const { return selection ? (*selection)[k] : k; }
     /// How many parameters may have a column.
     Index varied() const { return selection ? std::ssize(*selection) : std::ssize(parameters); }
 };
@@ -77,6 +84,7 @@ struct Config {
     Host* host = nullptr;  ///< of the thread that calls the callbacks
     /// If there is one, `bind_model` fills in the callbacks for the equations, and they get a BoundModel.
     std::shared_ptr<const model::Model> model;
+    bool model_has_handler = false;
     int64_t bound_revision = -1;  ///< for which that was last done
 
     // A run's memory is laid out for these. Whoever changes one adds 1 to `revision`.
@@ -155,10 +163,9 @@ struct Config {
         const auto stop = std::ranges::lower_bound(stop_times, t);
         return stop != stop_times.end() && *stop == t ? stop_numbers[stop - stop_times.begin()] : -1;
     }
+    bool has_handler() const { return handler != nullptr || model_has_handler; }
     /// Whether the handler is called at t, if the run begins or ends there.
-    bool stops_at_end(double t) const {
-        return stop_at_ends == true && handler != nullptr && stop_number(t) >= 0;
-    }
+    bool stops_at_end(double t) const { return stop_at_ends == true && has_handler() && stop_number(t) >= 0; }
     bool higher_index() const { return !index2.empty() || !index3.empty(); }
     bool is_implicit() const { return residual != nullptr || !mass_function.by_differences(); }
     bool has_mass() const { return mass.exists() || is_implicit(); }

@@ -1,25 +1,13 @@
-// The members of an ensemble, and how their runs end.
+// How the runs of members end.
 #pragma once
 
 #include "driver/run/diagnosis.hpp"
 #include "ensemble/lanes/problem.hpp"
+#include "ensemble/members.hpp"
 
 namespace stiffrk {
 
-/// The caller's arrays. Member k has the k-th block of each.
-struct Members {
-    Index count = 0;
-    double t0 = 0;
-    double t_end = 0;
-    double* y = nullptr;
-    const double* parameters = nullptr;
-    stiffrk_report* reports = nullptr;  ///< may be null
-    std::span<const double> times;
-    double* values = nullptr;         ///< n for each time
-    double* sensitivities = nullptr;  ///< n for each column and time; may be null
-
-    double first_step(Index k) const { return reports != nullptr ? reports[k].h : 0; }
-};
+class MemberRun;
 
 /// How a member's run ended. Its state and outputs are already in the caller's arrays.
 struct Ending {
@@ -35,10 +23,15 @@ struct Ending {
 class Recorder {
   public:
     virtual void record(Index member, const Ending& ending) = 0;
+    /// The same for one that has had a run of its own.
+    virtual void record(Index member, const MemberRun& run, stiffrk_status status) = 0;
     /// In place of that: solves the member from its start as a single system, with the method `auto`.
     virtual void hand_over(Index member, bool by_differences) = 0;
     /// A member's J has failed its check.
     virtual void doubt_jacobian() = 0;
+
+    /// One whose steps come from a lane. Throws std::bad_alloc.
+    virtual std::unique_ptr<MemberRun> make_relayed_run() = 0;
 
   protected:
     ~Recorder() = default;

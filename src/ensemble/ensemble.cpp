@@ -5,11 +5,10 @@
 #include <utility>
 
 #include "base/parallel.hpp"
-#include "driver/run/run.hpp"
+#include "ensemble/member_run.hpp"
 #include "ensemble/pivot_orders.hpp"
 #include "methods/rosenbrock/opening.hpp"
 #include "model/batch.hpp"
-#include "platform/unwinding.hpp"
 
 namespace stiffrk {
 namespace {
@@ -81,7 +80,7 @@ class alignas(64) Worker final : Recorder {
     void run(Job& job, Index first, Index end) {
         job_ = &job;
         const Members& members = job.members;
-        const Index outputs = std::ssize(members.times) * job.model.n;
+        const Index outputs = members.time_count * job.model.n;
         std::fill(members.values + first * outputs, members.values + end * outputs, NAN);
         if (const Index size = outputs * job.model.sensitivities.columns; members.sensitivities != nullptr)
             std::fill(members.sensitivities + first * size, members.sensitivities + end * size, NAN);
@@ -92,11 +91,13 @@ class alignas(64) Worker final : Recorder {
             if (!ready)
                 turn_away(k, latest_.fail(STIFFRK_OUT_OF_MEMORY, "memory ran out"));
             else if (!engine_ && job.stop)
-                turn_away(k, stopped(members.t0));
+                turn_away(k, stopped(members.start(k)));
             else if (const stiffrk_status status = check_member(k))
                 turn_away(k, status);
             else if (const stiffrk_status verdict = make_consistent(k))
                 turn_away(k, verdict);
+            else if (engine_ && members.start(k) == members.end(k))
+                hand_over(k, false);
             else if (engine_)
                 queue_.push_back(k);
             else
@@ -106,7 +107,7 @@ class alignas(64) Worker final : Recorder {
     }
 
     Host host;
-    Causes causes;
+    Aftermath aftermath;
     Index failures = 0;
     Index first_failed = PTRDIFF_MAX;
     stiffrk_status first_status = STIFFRK_OK;
@@ -143,10 +144,10 @@ class alignas(64) Worker final : Recorder {
                                 solo_ ? &*solo_ : nullptr, Caller{host, job_->stop});
                 orders_.emplace(*engine_, job_->members, job_->share);
             } else {
-                config_ = alone();
-                if (job_->problem.rhs != nullptr) config_.consistency = STIFFRK_START_TRUST;
-                if (job_->members.sensitivities == nullptr) config_.sensitivities = {};
-                run_.emplace(config_, latest_);
+                Config config = alone();
+                if (job_->problem.rhs != nullptr) config.consistency = STIFFRK_START_TRUST;
+                if (job_->members.sensitivities == nullptr) config.sensitivities.columns = 0;
+                run_ = make_run(std::move(config));
             }
             return true;
         } catch (const std::bad_alloc&) {
@@ -180,8 +181,7 @@ class alignas(64) Worker final : Recorder {
         if (report.status == STIFFRK_OK) return;
         ++failures;
         try {
-            if (const Cause cause = latest_.cause(); cause.code != STIFFRK_CAUSE_NONE || cause.culprit >= 0)
-                causes[k] = cause;
+            aftermath.failures[k] = {latest_.cause(), latest_.text()};
         } catch (const std::bad_alloc&) {  // the status still stands
         }
         if (k > first_failed) return;
@@ -191,57 +191,48 @@ class alignas(64) Worker final : Recorder {
     }
 
     void turn_away(Index k, stiffrk_status status) {
-        finish(k, {job_->members.first_step(k), job_->members.t0, status, STIFFRK_NO_EVENT, {}});
+        finish(k, {job_->members.first_step(k), job_->members.start(k), status, STIFFRK_NO_EVENT, {}});
     }
 
     stiffrk_status stopped(double t) {
         return latest_.fail(STIFFRK_STOPPED, "at t = %.16g, the ensemble was asked to stop", t);
     }
 
-    /// Runs a member that has started, and writes its outputs. It takes the steps one by one, so that a long
-    /// member sees a request to stop.
-    stiffrk_status advance(Index k) {
-        const Members& members = job_->members;
-        const Index size = members.sensitivities != nullptr ? run_->sensitivities()->size() : 0;
-        for (;;) {
-            const Index done = run_->count(STIFFRK_COUNT_OUTPUTS), at = k * std::ssize(members.times) + done;
-            int64_t steps = 1;
-            stiffrk_status status =
-                run_->advance({members.times.subspan(done), members.values + at * config_.n, nullptr,
-                               size > 0 ? members.sensitivities + at * size : nullptr},
-                              steps);
-            if (status == STIFFRK_OK && steps > 0) status = run_->step(1);
-            if (status != STIFFRK_OK || !run_->running()) return status;
-            if (job_->stop.load(std::memory_order_relaxed)) return run_->end(), stopped(run_->t());
+    /// It takes the steps one by one, so that a long member sees a request to stop.
+    void run_alone(Index k) {
+        stiffrk_status status = run_->start(k, !engine_ || run_->config().model);
+        while (status == STIFFRK_OK) {
+            status = run_->step();
+            if (status != STIFFRK_OK || !run_->run().running()) break;
+            if (job_->stop.load(std::memory_order_relaxed)) status = stopped(run_->run().t());
         }
+        record(k, *run_, status);
     }
 
-    void run_alone(Index k) {
-        const Members& members = job_->members;
-        double* const y = members.y + k * config_.n;
-        const double h = members.first_step(k);
-        if (!engine_ || config_.model)
-            config_.user = const_cast<double*>(members.parameters + k * job_->problem.parameters);
-        std::span<double>& varied = config_.sensitivities.parameters;
-        varied = {static_cast<double*>(config_.user) + (job_->problem.parameters - std::ssize(varied)),
-                  varied.size()};
-        config_.first_step = h > 0 ? h : job_->model.first_step;
-        stiffrk_status status = STIFFRK_OK;
+    void record(Index k, const MemberRun& member_run, stiffrk_status status) override {
+        const Run& run = member_run.run();
+        std::copy_n(run.y(), job_->model.n, job_->members.y + k * job_->model.n);
+        stiffrk_report report{job_->members.first_step(k), run.t(), status, run.terminal_event(), {}};
+        if (run.count(STIFFRK_COUNT_ACCEPTED) > 0) report.h = run.next_step();
+        for (int32_t c = 0; c < kCounters; ++c) report.counts[c] = run.count(c);
         try {
-            status = run_->start(members.t0, members.t_end, y);
-            if (status == STIFFRK_OK) status = advance(k);
+            if (run.history().events.size() > 0) aftermath.events[k] = run.history().events;
         } catch (const std::bad_alloc&) {
-            status = latest_.fail(STIFFRK_OUT_OF_MEMORY, "memory ran out");
-        } catch (...) {
-            if (thread_is_ending()) throw;
-            status =
-                latest_.fail(STIFFRK_STOPPED, "after t = %.16g, a callback threw an exception", run_->t());
+            report.status = latest_.fail(STIFFRK_OUT_OF_MEMORY, "memory ran out");
         }
-        std::copy_n(run_->y(), config_.n, y);
-        stiffrk_report report{h, run_->t(), status, run_->terminal_event(), {}};
-        if (run_->count(STIFFRK_COUNT_ACCEPTED) > 0) report.h = run_->next_step();
-        for (int32_t c = 0; c < kCounters; ++c) report.counts[c] = run_->count(c);
+        if (status == STIFFRK_STOPPED && job_->stop) stopped(run.t());
         finish(k, report);
+    }
+
+    std::unique_ptr<MemberRun> make_run(Config config, int degree = 0) {
+        return std::make_unique<MemberRun>(std::move(config), job_->members, job_->problem.parameters,
+                                           latest_, degree);
+    }
+
+    std::unique_ptr<MemberRun> make_relayed_run() override {
+        Config config = alone();
+        config.method = Method::named("rodas4", {});  // for what is done for a Rosenbrock method
+        return make_run(std::move(config), job_->problem.method->degree);
     }
 
     void doubt_jacobian() override {
@@ -252,13 +243,13 @@ class alignas(64) Worker final : Recorder {
 
     void hand_over(Index k, bool by_differences) override {
         try {
-            if (!run_ || by_differences != config_.jacobian.by_differences()) {
+            if (!run_ || by_differences != run_->config().jacobian.by_differences()) {
                 run_.reset();
                 make_solo();
-                config_ = job_->model.model ? alone() : solo_->config;
-                if (by_differences) config_.jacobian = {};
-                config_.consistency = STIFFRK_START_TRUST;
-                run_.emplace(config_, latest_);
+                Config config = job_->model.model ? alone() : solo_->config;
+                if (by_differences) config.jacobian = {};
+                config.consistency = STIFFRK_START_TRUST;
+                run_ = make_run(std::move(config));
             }
         } catch (const std::bad_alloc&) {
             return turn_away(k, latest_.fail(STIFFRK_OUT_OF_MEMORY, "memory ran out"));
@@ -282,8 +273,7 @@ class alignas(64) Worker final : Recorder {
 
     Job* job_ = nullptr;
     Report latest_;
-    Config config_;
-    std::optional<Run> run_;
+    std::unique_ptr<MemberRun> run_;
     std::optional<Solo> solo_;
     std::optional<LaneEngine> engine_;
     std::optional<PivotOrders> orders_;
@@ -304,8 +294,6 @@ Index share_size(const BatchProblem& problem, Index count, int threads) {
 const char* feature_beyond_lanes(const Config& model) {
     const char* feature = nullptr;
     if (model.higher_index()) feature = "variables of index 2 or 3";
-    if (!model.event_rules.empty()) feature = "events";
-    if (!model.stop_times.empty()) feature = "stop times";
     if (model.observer != nullptr || model.attempt_observer != nullptr) feature = "observers";
     if (model.is_implicit()) feature = "a mass matrix that varies";
     if (model.sensitivities.columns > 0) feature = "sensitivities";
@@ -316,18 +304,38 @@ const char* feature_beyond_lanes(const Config& model) {
     return feature;
 }
 
+std::span<const model::Switch> located_switches(const Config& model) {
+    return model.model && model.locates_switches ? model.model->switches().list
+                                                 : std::span<const model::Switch>();
+}
+
+/// What a lane takes only if its steps are relayed to a run.
+const char* feature_for_relay(const Config& model, const Own& own) {
+    return !model.stop_times.empty() || own[STIFFRK_OWN_STOP_TIMES].exist ? "stop times"
+           : !model.event_rules.empty()                                   ? "events"
+           : !located_switches(model).empty()                             ? "switches"
+                                                                          : nullptr;
+}
+
+/// A member that leaves its lane starts again, which the user's own callbacks would notice.
+bool suits_relay(const Config& model, const BatchProblem& problem) {
+    return model.events == nullptr && model.handler == nullptr && model.nonnegative.empty() &&
+           !problem.algebraic && std::ranges::all_of(located_switches(model), &model::Switch::is_timed);
+}
+
 /// Whether the lanes take the members of a traced model.
 bool suits_lanes(const Config& model) {
-    return (!model.locates_switches || model.model->switches().list.empty()) &&
-           feature_beyond_lanes(model) == nullptr && model.method.has(kBatchCallback) &&
+    return feature_beyond_lanes(model) == nullptr && model.method.has(kBatchCallback) &&
            model.method.objection(model.mass.exists(), 0) == nullptr && model.n <= kMostBatchEquations;
 }
 
 }  // namespace
 
-void check_batch_config(const Config& model) {
-    if (const char* const feature = feature_beyond_lanes(model))
-        refuse(STIFFRK_UNSUPPORTED, "a batch callback does not go with %s; the ordinary one does", feature);
+void check_batch_config(const Config& model, const Own& own) {
+    for (const char* const feature : {feature_beyond_lanes(model), feature_for_relay(model, own)})
+        if (feature != nullptr)
+            refuse(STIFFRK_UNSUPPORTED, "a batch callback does not go with %s; the ordinary one does",
+                   feature);
     model.method.require(kBatchCallback, "with a batch callback");
     if (const char* const why = model.method.objection(model.mass.exists(), 0))
         refuse(STIFFRK_UNSUPPORTED, "method %s %s", model.method.name(), why);
@@ -337,16 +345,22 @@ void check_batch_config(const Config& model) {
 }
 
 stiffrk_status solve_ensemble(const Config& model, const EnsembleConfig& config, const Members& members,
-                              std::atomic<bool>& stop, Causes& causes, Report& report) {
-    causes.clear();
+                              std::atomic<bool>& stop, Aftermath& aftermath, Report& report) {
+    aftermath = {};
     if (members.count == 0) return STIFFRK_OK;
     BatchProblem problem = batch_problem(model, config, members);
     std::optional<model::Batch> batch;
-    if (model.model && suits_lanes(model)) {
+    const bool needs_relay = feature_for_relay(model, config.own) != nullptr;
+    if (model.model && suits_lanes(model) && (!needs_relay || suits_relay(model, problem))) {
+        problem.is_relayed = needs_relay;
+        problem.event_count = std::ssize(model.event_rules);
+        problem.events = model::Batch::call_events;
+        problem.held = std::ssize(located_switches(model));
         problem.rhs = model::Batch::call<model::Request::values>;
         problem.jacobian = model::Batch::call<model::Request::entries>;
         problem.pattern =
-            &batch.emplace(*model.model, config.parameters - model.model->parameters()).pattern();
+            &batch.emplace(*model.model, config.parameters - model.model->parameters(), problem.held > 0)
+                 .pattern();
         problem.user = &*batch;
         problem.is_exact = true;
     }
@@ -364,7 +378,8 @@ stiffrk_status solve_ensemble(const Config& model, const EnsembleConfig& config,
     const Worker* first = workers.data();
     for (Worker& worker : workers) {
         model.host->merge(worker.host);
-        causes.merge(worker.causes);
+        aftermath.failures.merge(worker.aftermath.failures);
+        aftermath.events.merge(worker.aftermath.events);
         report.note_first_of(worker.latest());
         failures += worker.failures;
         if (worker.first_failed < first->first_failed) first = &worker;

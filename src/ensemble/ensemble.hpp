@@ -3,15 +3,24 @@
 
 #include <atomic>
 #include <map>
+#include <string>
 
 #include "driver/config.hpp"
+#include "driver/history.hpp"
 #include "ensemble/batch.hpp"
 #include "stiffrk/ensemble.h"
 
 namespace stiffrk {
 
-/// For the members that have one.
-using Causes = std::map<Index, Cause>;
+/// What is kept of the latest solve, for the members that have any of it.
+struct Aftermath {
+    struct Failure {
+        Cause cause;
+        std::string message;
+    };
+    std::map<Index, Failure> failures;
+    std::map<Index, Series> events;
+};
 
 /// What the ensemble's own setters set.
 struct EnsembleConfig {
@@ -23,6 +32,7 @@ struct EnsembleConfig {
     Index batch_size = 0;
     std::vector<Index> pivot_order;
     int threads = 1;
+    Own own;
 
     void set_batch(stiffrk_batch_fn f, stiffrk_batch_fn dfdy, void* context, SparseMatrix places) {
         rhs = f;
@@ -33,12 +43,12 @@ struct EnsembleConfig {
 };
 
 /// Throws a Refusal for the settings of a model that the lanes cannot honour.
-void check_batch_config(const Config& model);
+void check_batch_config(const Config& model, const Own& own);
 
-/// Runs all members, gives each one's cause, and returns the status of the first that failed. The arguments
+/// Runs all members, keeps their aftermath, and returns the status of the first that failed. The arguments
 /// have been checked, bar the members' own values. Throws std::bad_alloc only before any member has run.
 /// Any thread may set `stop`, as does a batch callback that returns anything but 0.
 stiffrk_status solve_ensemble(const Config& model, const EnsembleConfig& config, const Members& members,
-                              std::atomic<bool>& stop, Causes& causes, Report& report);
+                              std::atomic<bool>& stop, Aftermath& aftermath, Report& report);
 
 }  // namespace stiffrk

@@ -5,6 +5,7 @@
 #include <vector>
 
 #include "ensemble/lanes/lanes.hpp"
+#include "ensemble/member_run.hpp"
 #include "ensemble/solo.hpp"
 
 namespace stiffrk {
@@ -14,6 +15,9 @@ namespace stiffrk {
 ///
 /// The lanes serve smooth runs. A member whose J proves wrong starts again with differences. One that presses
 /// on a bound, turns rough or fails is handed over to the single solver, which can also say why.
+///
+/// Where there are stops, switches or events, a lane takes one segment at a time, and relays to a run the
+/// steps in which an output is due, a segment ends, or an event function comes near zero.
 class LaneEngine {
   public:
     /// For up to `most` members at a time. A DAE needs `solo`. Throws std::bad_alloc.
@@ -29,13 +33,26 @@ class LaneEngine {
     /// What is known of a lane's member beside its rows.
     struct Tenant {
         Index member = 0;
+        Members::Outputs wanted{};
         Index outputs = 0;  ///< that it has written
         Progress progress;
         double failures = 0;  ///< of its attempts, at the last review
+        Counters earlier{};   ///< of the segments before, if it is relayed
+        double taken = 0;     ///< steps of this segment that have been relayed or skipped
+        double due = 0;       ///< the lane's |t| from which a step must be relayed
+        double t_before = 0;  ///< of the lane, at the start of the latest step
+        int skipped = 0;      ///< since the last that was relayed
     };
 
     void run_rounds(std::span<const Index> queue);
+    void aim(Index k, double origin, double length, const Clock& limits, double first_step, const double* y);
     void fill(Index k, Index member);
+    bool admit(Index k, Index member);
+    bool follow_run(Index k, stiffrk_status status);
+    void evaluate_events();
+    bool stays_clear(Index k);
+    bool relay_step(Index k);
+    Counters counters(Index k) const;
     void refill(Index k);
     void close_ranks();
     void attend(Index k);
@@ -55,6 +72,14 @@ class LaneEngine {
     std::span<const Index> queue_;
     std::vector<Index> doubted_;  ///< the members that wait for a run with differences
     std::vector<Tenant> tenants_;
+    std::vector<std::unique_ptr<MemberRun>> runs_;  ///< for each lane, if they are relayed
+    /// An event function at the end of the last step.
+    struct Watch {
+        double value = NAN;
+        Trend trend;
+    };
+    std::vector<Watch> watches_;  ///< for each lane and function
+    Buffer event_values_;
     Buffer one_;  ///< two vectors of one member
     Index busy_ = 0;
 };

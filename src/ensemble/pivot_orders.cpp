@@ -71,7 +71,7 @@ void PivotOrders::probe(std::span<const Index> batch) {
             lanes.y[i * lanes.ld + k] = y[i] + nudge;
             lanes.u[0][i * lanes.ld + k] = nudge;
         }
-        lanes.t_start[k] = members_.t0;
+        lanes.t_start[k] = members_.start(member);
         lanes.f0[k] = 0;
         for (Index i = 0; i < parameters; ++i)
             lanes.parameters[i * lanes.ld + k] = members_.parameters[member * parameters + i];

@@ -51,11 +51,12 @@ Solo::Solo(const Config& model, const BatchProblem& problem, const Members& memb
       point_{pool_.take(), pool_.take(problem.n), pool_.take(problem.parameters),
              pool_.take(result_rows(problem))},
       system_(config) {
-    system_.clock = {members.t0, std::min(members.t0, members.t_end), std::max(members.t0, members.t_end)};
     if (problem.algebraic) consistency_.emplace(config, system_, report);
 }
 
 void Solo::select(Index member) {
+    const double start = members_.start(member), end = members_.end(member);
+    system_.clock = {start, std::min(start, end), std::max(start, end)};
     system_.extra_calls = 0;
     for (Index i = 0; i < problem_.parameters; ++i)
         std::fill_n(point_.parameters + i * kTile, kTile,

@@ -95,7 +95,7 @@ Id Graph::rewrite(const Node& node) {
         case Op::power:
             return value(b) && !value(a) ? small_power(a, *value(b)) : kNone;
         case Op::remainder:
-            return apply(Op::subtract, a, apply(Op::multiply, b, apply(Op::floor, apply(Op::divide, a, b))));
+            return remainder(a, b);
         case Op::both:
             return apply(Op::select, a, truth(b), kZero);
         case Op::either:
@@ -115,6 +115,17 @@ Id Graph::rewrite(const Node& node) {
         default:
             return kNone;
     }
+}
+
+/// A quotient that is rounded up to a whole number would leave a remainder of the wrong sign. What mends that
+/// is constant between jumps, so that a remainder of t stays linear.
+Id Graph::remainder(Id a, Id b) {
+    const Id quotient = apply(Op::divide, a, b);
+    const Id whole = apply(Op::floor, quotient);
+    const Id rest = apply(Op::subtract, a, apply(Op::multiply, b, whole));
+    const Id rounding = apply(Op::multiply, apply(Op::multiply, b, constant(0x1p-51)), apply(Op::abs, whole));
+    const Id if_whole = apply(Op::select, apply(Op::equal, rest, kZero), kZero, rounding);
+    return apply(Op::add, rest, apply(Op::select, apply(Op::equal, quotient, whole), if_whole, kZero));
 }
 
 Id Graph::small_power(Id base, double exponent) {

@@ -42,7 +42,6 @@ class Graph {
     std::optional<double> value(Id id) const;
     /// On time, state or slope.
     bool depends(Id id, Op input) const { return (inputs_[id] & bit(input)) != 0; }
-    bool depends_on_time_alone(Id id) const { return inputs_[id] == bit(Op::time); }
     bool varies(Id id) const { return inputs_[id] != 0; }
     /// For each node, whether it is one of these or goes into one.
     std::vector<bool> needed_for(std::span<const Id> results) const;
@@ -53,6 +52,7 @@ class Graph {
     static uint8_t bit(Op op) { return op >= Op::time && op <= Op::slope ? 1 << static_cast<int>(op) : 0; }
 
     Id rewrite(const Node& node);
+    Id remainder(Id a, Id b);
     Id small_power(Id base, double exponent);
     Id choice(Id condition, Id b, Id c);
     Id truth(Id a) { return is_comparison(nodes_[a].op) ? a : apply(Op::select, a, kOne, kZero); }

@@ -13,8 +13,12 @@ constexpr Index kCyclesPerCall = 30;
 constexpr std::array kEquations{STIFFRK_OUTPUT_RHS, STIFFRK_OUTPUT_RESIDUAL, STIFFRK_OUTPUT_MASS};
 
 Traits find_traits(const Graph& graph, std::span<const Id> results) {
-    Traits traits{
-        .is_autonomous = true, .is_smooth = true, .is_continuous = true, .operations = 0, .cycles = 0};
+    Traits traits{.is_autonomous = true,
+                  .is_polynomial_in_time = true,
+                  .is_smooth = true,
+                  .is_continuous = true,
+                  .operations = 0,
+                  .cycles = 0};
     const std::vector<bool> is_needed = graph.needed_for(results);
     for (Id id = 0; id < graph.size(); ++id) {
         if (!is_needed[id]) continue;
@@ -28,8 +32,12 @@ Traits find_traits(const Graph& graph, std::span<const Id> results) {
             traits.is_smooth = false;
         if (arity(node.op) == 0) continue;
         ++traits.operations;
-        traits.cycles +=
-            node.op == Op::power || node.op == Op::atan2 || node.op > Op::sqrt ? kCyclesPerCall : 1;
+        const bool is_call =
+            node.op == Op::power || node.op == Op::atan2 || (node.op > Op::sqrt && node.op <= Op::erfc);
+        traits.cycles += is_call || node.op > Op::erfc ? kCyclesPerCall : 1;
+        if (is_call ? graph.depends(id, Op::time)
+                    : node.op == Op::divide && graph.depends(node.x[1], Op::time))
+            traits.is_polynomial_in_time = false;
     }
     return traits;
 }
@@ -58,11 +66,21 @@ void Model::check() const {
                has_f ? "both f and F" : "neither f nor F");
     if (!has_f && size(STIFFRK_OUTPUT_MASS) > 0)
         refuse(STIFFRK_BAD_OPTION, "the model has F, and so must have no mass matrix");
-    for (const int32_t output : {STIFFRK_OUTPUT_RHS, STIFFRK_OUTPUT_EVENTS})
+    for (int32_t output = 0; output < STIFFRK_OUTPUT_HANDLER; ++output) {
+        const std::vector<bool> is_needed = graph_.needed_for(outputs_[0][output]);
+        for (Id id = 0; id < std::ssize(is_needed); ++id)
+            if (is_needed[id] && graph_[id].op == Op::held)
+                refuse(STIFFRK_BAD_OPTION,
+                       "output %d depends on the event or the stop, but only the handler may", output);
+    }
+    for (const int32_t output : {STIFFRK_OUTPUT_RHS, STIFFRK_OUTPUT_EVENTS, STIFFRK_OUTPUT_HANDLER})
         for (Index i = 0; i < size(output); ++i)
             if (graph_.depends(outputs_[0][output][i], Op::slope))
                 refuse(STIFFRK_BAD_OPTION, "%s %td (counting from 0) depends on y', but only F and M y' may",
-                       output == STIFFRK_OUTPUT_RHS ? "f's component" : "event function", i);
+                       output == STIFFRK_OUTPUT_RHS      ? "f's component"
+                       : output == STIFFRK_OUTPUT_EVENTS ? "event function"
+                                                         : "the handler's component",
+                       i);
     if (size(STIFFRK_OUTPUT_MASS) == 0) return;
     std::vector<bool> is_linear(graph_.size());
     for (Id id = 0; id < graph_.size(); ++id) {
@@ -119,7 +137,9 @@ const Compiled& Model::compiled(Request request, Shape shape) const {
     const std::lock_guard lock(mutex_);
     for (const Compiled& each : compiled_)
         if (&each.function == &wanted && each.shape == shape) return each;
-    const Index held = request.holds ? std::ssize(switches_.list) : 0;
+    const Index held = request.output == STIFFRK_OUTPUT_HANDLER ? kHandlerInputs
+                       : request.holds                          ? std::ssize(switches_.list)
+                                                                : 0;
     return compiled_.emplace_back(wanted, shape, lower(graph_, wanted.results, shape, held));
 }
 

@@ -49,6 +49,7 @@ struct Compiled {
 /// What the equations are like between the switches that are held.
 struct Traits {
     bool is_autonomous;
+    bool is_polynomial_in_time;  ///< and so without pulses of their own
     bool is_smooth;
     bool is_continuous;
     Index operations;

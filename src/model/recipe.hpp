@@ -6,7 +6,9 @@
 
 namespace stiffrk::model {
 
-inline constexpr int32_t kOutputs = STIFFRK_OUTPUT_EVENTS + 1;
+inline constexpr int32_t kOutputs = STIFFRK_OUTPUT_HANDLER + 1;
+/// The handler's event and stop take the place of held switches.
+inline constexpr Index kHandlerInputs = 2;
 /// The nodes of each stiffrk_output; none if the model lacks it.
 using Outputs = std::array<std::vector<Id>, kOutputs>;
 

@@ -50,6 +50,8 @@ void add_guides(Graph& graph, Switches& switches) {
         const Node node = graph[id];
         if (!is_needed[id] || !graph.varies(id)) continue;
         if (has_kink(node.op)) guides.push_back(kink_of(graph, node));
+        if (node.op == Op::tan) guides.push_back(graph.apply(Op::cos, node.x[0]));
+        if (node.op == Op::divide && graph.varies(node.x[1])) guides.push_back(node.x[1]);
         if (node.op >= Op::sin && node.op <= Op::tan) phases.push_back(node.x[0]);
         if (node.op == Op::power || (node.op >= Op::sqrt && node.op <= Op::erfc))
             turning.push_back(node.x[0]);
@@ -103,7 +105,8 @@ Switches hold_switches(Graph& graph, Index n, std::span<Id> equations) {
     for (Id id = 0; id < std::ssize(rows); ++id) {
         if (rows[id] < 0) continue;
         const auto hold = [&](Op op, Id argument, const Table* table) {
-            switches.list.push_back({op, table, rows[id], !graph.depends(argument, Op::state)});
+            switches.list.push_back({op, table, rows[id], !graph.depends(argument, Op::state),
+                                     graph.depends(argument, Op::time)});
             switches.watched.push_back(argument);
             return graph.apply(Op::held, static_cast<int32_t>(switches.list.size() - 1));
         };
@@ -113,7 +116,8 @@ Switches hold_switches(Graph& graph, Index n, std::span<Id> equations) {
         held[id] = node == graph[id] ? id : graph.apply(node.op, a, b, c);
         if (const Id argument = argument_of(graph, node); argument != kNone) {
             held[id] = hold(node.op, argument, node.op == Op::interval ? &graph.tables[b] : nullptr);
-        } else if (has_kink(node.op) && graph.depends_on_time_alone(held[id])) {
+        } else if (has_kink(node.op) && graph.depends(held[id], Op::time) &&
+                   !graph.depends(held[id], Op::slope)) {
             const Id is_first = hold(Op::less, kink_of(graph, node), nullptr);
             held[id] = node.op == Op::abs ? graph.apply(Op::select, is_first, graph.apply(Op::negate, a), a)
                                           : graph.apply(Op::select, is_first, a, b);

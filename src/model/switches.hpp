@@ -17,6 +17,7 @@ struct Switch {
     const Table* table;  ///< of an interval
     int32_t row;         ///< an equation that depends on it
     bool is_timed;       ///< its argument does not depend on y
+    bool is_forced;      ///< it depends on t
 
     double value(double argument) const;
     /// A comparison can change in one way, and the others in two.
@@ -32,8 +33,8 @@ struct Switches {
     std::vector<Switch> list;
     /// The argument of each, which depends on the held values of earlier ones; then the guides; and then the
     /// phases. A guide is zero where an argument may turn round, and so shows an excursion that is too short
-    /// for any sampling: it is a derivative by t, or marks a kink. A phase is the angle of a periodic
-    /// function in an argument, which the samples must follow.
+    /// for any sampling: it is a derivative by t, or marks a kink or a pole. A phase is the angle of a
+    /// periodic function in an argument, which the samples must follow.
     std::vector<Id> watched;
     /// For each, the derivative of its argument by t if that is linear in t alone, and else 0.
     std::vector<Id> rates;
@@ -42,8 +43,8 @@ struct Switches {
     Index guide_count() const { return std::ssize(watched) - std::ssize(list) - phase_count; }
 };
 
-/// Rewrites equations, in blocks of n, so that each switch in t or y is an input Op::held. A kink in t alone
-/// counts as a switch, since it may bound a pulse.
+/// Rewrites equations, in blocks of n, so that each switch in t or y is an input Op::held. A kink that moves
+/// with t counts as a switch, since it may bound a pulse.
 Switches hold_switches(Graph& graph, Index n, std::span<Id> equations);
 
 }  // namespace stiffrk::model

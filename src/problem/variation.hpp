@@ -59,8 +59,9 @@ class Variation {
     /// How much later than the nominal one each column's latest event came. The next step takes y' times that
     /// from its values.
     double* delays = nullptr;
-    double step_at_jump = 0;  ///< if f jumped by itself at that event: the step that found it
-    double unbroken = 0;      ///< the time since the start, or since the last stop, contact or cutting event
+    double* slope_after = nullptr;  ///< that y', once the step has found it
+    double step_at_jump = 0;        ///< if f jumped by itself at that event: the step that found it
+    double unbroken = 0;  ///< the time since the start, or since the last stop, contact or cutting event
     bool has_delays() const {
         return std::any_of(delays, delays + columns, [](double d) { return d != 0; });
     }

@@ -15,6 +15,7 @@ add_executable(feature_campaign ${feature_sources})
 target_link_libraries(feature_campaign PRIVATE campaign_shared stiffrk)
 add_test(NAME feature_campaign COMMAND feature_campaign --scenarios 2)
 add_test(NAME feature_campaign.traced COMMAND feature_campaign --scenarios 2 --traced)
+add_test(NAME feature_campaign.adjoint COMMAND feature_campaign --scenarios 1 --adjoint)
 # Differences would straddle the jump of f from which this run goes on.
 add_test(NAME feature_campaign.jump_in_a_dae COMMAND feature_campaign --seed 10 --case 11035)
 # Single cases, each named for what it needs.

@@ -27,9 +27,23 @@ Increment Column::first_increment() const {
             .may_be_offset = size < usual};
 }
 
+MovedParameter::MovedParameter(const Column& column, double by)
+    : column_(column), value_(column.parameter != nullptr ? *column.parameter : 0) {
+    if (column.parameter != nullptr) *column.parameter += by;
+    const Mixture* const mixture = column.mixture;
+    for (size_t j = 0; mixture != nullptr && j < mixture->shares.size(); ++j)
+        mixture->parameters[j] += by * mixture->shares[j];
+}
+
+MovedParameter::~MovedParameter() {
+    if (column_.parameter != nullptr) *column_.parameter = value_;
+    if (column_.mixture != nullptr)
+        std::ranges::copy(column_.mixture->values, column_.mixture->parameters.begin());
+}
+
 ColumnTable::ColumnTable(const Config& config)
     : config_(config),
-      columns_(config.sensitivities.columns),
+      columns_(config.sensitivities.carried()),
       with_parameter_(std::min(count(), config.sensitivities.varied())),
       sizes_(config.n),
       weights_(config.n) {}
@@ -38,11 +52,12 @@ void ColumnTable::start(const double* y) {
     const SensitivityConfig& wanted = config_.sensitivities;
     for (Index i = 0; i < config_.n; ++i) weights_[i] = std::abs(y[i]);
     set_sizes(weights_.data());
+    if (wanted.has_adjoint()) return start_probe();
     for (Index c = 0; c < count(); ++c) {
         Column& column = columns_[c] = {};
         double scale = 0;
         if (c < with_parameter_) {
-            column.number = wanted.selection ? (*wanted.selection)[c] : c;
+            column.number = wanted.number(c);
             column.parameter = &wanted.parameters[column.number];
             column.has_scale = !wanted.scales.empty() && wanted.scales[column.number] > 0;
             scale = column.has_scale ? wanted.scales[column.number] : std::abs(*column.parameter);
@@ -57,6 +72,23 @@ void ColumnTable::start(const double* y) {
         column.least_scale = scale;
         column.most_scale = column.has_scale ? scale : std::max(scale, 1.0);
     }
+}
+
+/// Each parameter moves by about its scale. The shares are irregular, so that no two effects cancel.
+void ColumnTable::start_probe() {
+    const SensitivityConfig& wanted = config_.sensitivities;
+    mixture_.parameters = wanted.parameters;
+    mixture_.values.assign(wanted.parameters.begin(), wanted.parameters.end());
+    mixture_.shares.assign(wanted.parameters.size(), 0.0);
+    for (Index k = 0; k < wanted.varied(); ++k) {
+        const Index j = wanted.number(k);
+        const double scale = !wanted.scales.empty() && wanted.scales[j] > 0 ? wanted.scales[j]
+                                                                            : std::abs(wanted.parameters[j]);
+        mixture_.shares[j] = signed_share(config_.n + j) * (scale > 0 ? scale : 1);
+    }
+    columns_[0] = {.has_scale = true};
+    if (with_parameter_ > 0)
+        columns_[0] = {.parameter = &mixture_.place, .mixture = &mixture_, .has_scale = true};
 }
 
 void ColumnTable::set_sizes(const double* largest) {

@@ -1,6 +1,5 @@
 #include "driver/derivatives/delays.hpp"
 
-#include <numeric>
 #include <utility>
 
 #include "driver/system/bound_model.hpp"
@@ -51,7 +50,7 @@ Delays::Delays(const Config& config, UserSystem& system, UserVariation& variatio
       after_(per_event_.take()),
       changes_(per_event_.take()),
       delays_(size_product(count_, variation.columns)),
-      gradient_(config.model ? 1 + n_ + config.model->parameters() : 0),
+      terms_(count_),
       is_replaced_(n_) {}
 
 void Delays::start() {
@@ -165,7 +164,7 @@ int Delays::find_fixed(int32_t event) {
                                          {0.0, outward * column.least_scale},
                                          {0.0, outward * column.most_scale}}) {
             for (Index i = 0; i < n_; ++i) room_[i] = y_[i] + by_y * values[i];
-            const MovedParameter moved(column.parameter, by_p);
+            const MovedParameter moved(column, by_p);
             for (const auto& [lead, nominal] : {std::pair{-lead_, before_}, {lead_, after_}}) {
                 const int code = g_.evaluate({t_, room_}, changes_, {1, slope_}, lead);
                 if (code < 0) return code;
@@ -315,17 +314,21 @@ bool Delays::differentiate(int32_t event) {
     BoundModel& model = *system_.model();
     const EventCounts& counts = system_.event_counts;
     const bool is_switch = counts.is_margin(event);
+    Terms& terms = terms_[event];
     model.find_gradient(model.at(t_, y_), is_switch,
                         is_switch ? model.switches().owner_of(event - (count_ - counts.margins)) : event,
-                        gradient_.data());
-    const double* const by_y = gradient_.data() + 1;
+                        terms);
     rests_.hold(slope_);
-    const double rate = std::inner_product(by_y, by_y + n_, slope_, gradient_[0]);
+    double rate = 0;
+    for (const Term& term : terms)
+        rate += term.by == model::Op::parameter
+                    ? 0
+                    : term.value * (term.by == model::Op::time ? 1 : slope_[term.column]);
+    for (Term& term : terms) term.value /= -rate;
     double* const delays = delays_.data() + event * variation_.columns;
     for (Index c = 0; c < variation_.columns; ++c) {
-        const Column& column = variation_.about[c];
-        const double by_parameter = column.parameter != nullptr ? column.unit * by_y[n_ + column.number] : 0;
-        delays[c] = -std::inner_product(by_y, by_y + n_, values_ + c * stride_, by_parameter) / rate;
+        delays[c] = rate != 0 ? 0 : NAN;
+        for (const Term& term : terms) delays[c] += variation_.about[c].along(term, 0, values_ + c * stride_);
     }
     return all_finite(delays, variation_.columns);
 }
@@ -338,6 +341,7 @@ int Delays::measure(const Piece& piece, double tau, std::span<const int32_t> eve
     rests_.clear(values_, variation_.columns, stride_);
     if (are_modelled(events) && std::ranges::all_of(events, [&](int32_t k) { return differentiate(k); }))
         return 0;
+    for (const int32_t k : events) terms_[k].clear();
     int code = are_modelled(events) && system_.model()->has_no_jumps() ? choose_lead(tau, events) : 0;
     if (code == 0) code = find_rates(slope_);
     // The tangent must lead to the zero. Else g jumps there, and its rate says nothing.

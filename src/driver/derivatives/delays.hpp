@@ -27,6 +27,8 @@ class Delays {
 
     /// For each column; NaN where the event function grazes its zero, or jumps at a place that moves.
     const double* of(int32_t event) const { return delays_.data() + event * variation_.columns; }
+    /// The derivatives of that by y and the parameters. None unless they come from a model.
+    const Terms& terms_of(int32_t event) const { return terms_[event]; }
     /// y' and the columns before the event.
     const double* slope() const { return slope_; }
     const double* values() const { return values_; }
@@ -81,7 +83,7 @@ class Delays {
     double* const after_;
     double* const changes_;
     Buffer delays_;
-    Buffer gradient_;  ///< of a function of the model
+    std::vector<Terms> terms_;
     std::vector<bool> is_replaced_;
     DenseOutput last_{};
     DenseOutput long_{};  ///< a step that predicts the shorter ones since, within the tolerance

@@ -161,7 +161,7 @@ int FrontFinder::moves(Index c, const double* values, const Expected& expected, 
         const double later = by * per_unit * expected.delay;
         for (Index i = 0; i < n_; ++i)
             moved_[i] = at_.y[i] + by * per_unit * values[i] + (later != 0 ? later * expected.slope[i] : 0);
-        const MovedParameter parameter(column.parameter, by * column.least_scale);
+        const MovedParameter parameter(column, by * column.least_scale);
         return change_across({at_.t + later, moved_, at_.slope}, half_width, change);
     };
     const auto is_gone = [&](Index i) { return std::abs(change[i]) < std::abs(nominal[i]) / 2; };

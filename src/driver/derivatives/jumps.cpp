@@ -2,7 +2,16 @@
 
 #include <array>
 
+#include "driver/system/bound_model.hpp"
+
 namespace stiffrk {
+namespace {
+
+constexpr const char* kOnlyAdding =
+    "those of the algebraic variables are not known before a step, so the handler may only add "
+    "to y here. Put its effect into the initial values";
+
+}  // namespace
 
 Jumps::Jumps(const Config& config, UserSystem& system, UserVariation& variation, Report& report)
     : config_(config),
@@ -13,7 +22,7 @@ Jumps::Jumps(const Config& config, UserSystem& system, UserVariation& variation,
       stride_(system.problem.pencil.stride()),
       handler_(variation.about, n_, n_,
                [this](double t, double* y, const double*, double* out) {
-                   const int code = config_.host->call(config_.handler, event_, t, y, config_.user);
+                   const int code = system_.handle(event_, t, y);
                    config_.clip(y);
                    std::copy_n(y, n_, out);
                    return std::min(code, 0);
@@ -35,8 +44,8 @@ void Jumps::note_step() {
 
 stiffrk_status Jumps::refuse(double t, const char* why, int code) const {
     return code < 0 ? report_.fail(STIFFRK_STOPPED, "at t = %.16g, a callback asked to stop", t)
-                    : report_.fail(STIFFRK_UNSUPPORTED,
-                                   "at t = %.16g, the sensitivities cannot be carried on: %s", t, why);
+                    : report_.fail(STIFFRK_UNSUPPORTED, "at t = %.16g, the %s cannot be carried on: %s", t,
+                                   config_.sensitivities.has_adjoint() ? "adjoint" : "sensitivities", why);
 }
 
 stiffrk_status Jumps::shift(double t, int32_t event, const double* delays, const double* slope,
@@ -59,8 +68,8 @@ stiffrk_status Jumps::shift(double t, int32_t event, const double* delays, const
         if (is_shifted_ && std::abs(delay - variation_.delays[c]) > 1e-4 * std::abs(delay) + negligible)
             return refuse(
                 t,
-                "two jumps fall together, but a parameter moves them apart. Let one event mark both, "
-                "and take any stop time there away");
+                "two jumps fall together, but a parameter moves them apart, and their order may matter. "
+                "Let one event mark both and take any stop time there away, or part them a little");
         if (is_shifted_ || delay == 0) continue;
         if (const Problem& problem = system_.problem;
             problem.algebraic && problem.is_matrix_free() && !problem.pencil.mass.is_diagonal())
@@ -120,7 +129,14 @@ stiffrk_status Jumps::after_switch(double t, bool& has_changed_f) {
     return STIFFRK_OK;
 }
 
-stiffrk_status Jumps::after_handler(double t, const double* y, bool& has_acted) {
+stiffrk_status Jumps::after_handler(double t, int32_t event, const double* y, bool& has_acted) {
+    if (config_.handler == nullptr) {
+        BoundModel& model = *system_.model();
+        model.differentiate_handler(event, system_.stop, model.at(t, y_before_), terms_);
+        std::erase_if(terms_, [](const Term& term) { return term.value == 0; });
+        has_acted = !std::equal(y, y + n_, y_before_) || !only_adds() || std::ssize(terms_) > n_;
+        return STIFFRK_OK;
+    }
     if (!std::ranges::equal(config_.sensitivities.parameters, parameters_))
         return refuse(t,
                       "the handler has changed a parameter. Keep what it changes in a variable of your own");
@@ -136,7 +152,16 @@ bool Jumps::repeats(double t, const double* y, int& code) {
     return code == 0 && std::equal(y, y + n_, room_) && std::equal(f_before_, f_before_ + n_, f_after_);
 }
 
-/// Whether H_y is the identity.
+/// Whether the model's H_y is the identity.
+bool Jumps::only_adds() const {
+    const auto is_by_y = [](const Term& term) { return term.by == model::Op::state; };
+    const auto is_one = [&](const Term& term) {
+        return is_by_y(term) && term.row == term.column && term.value == 1;
+    };
+    return std::ranges::count_if(terms_, is_by_y) == n_ && std::ranges::count_if(terms_, is_one) == n_;
+}
+
+/// Whether the callback's is.
 bool Jumps::only_adds(const Operands& at, const double* y, int& code) {
     for (Index i = 0; i < n_; ++i) room_[i] = irregular_share(i) * variation_.about.size(i);
     Increment increment;
@@ -146,9 +171,25 @@ bool Jumps::only_adds(const Operands& at, const double* y, int& code) {
     return true;
 }
 
+stiffrk_status Jumps::apply_terms(double t, const double* y) {
+    if (system_.problem.algebraic && !has_stepped_ && !only_adds()) return refuse(t, kOnlyAdding);
+    for (Index c = 0; c < variation_.columns; ++c) {
+        double* const values = variation_.values + c * stride_;
+        std::fill_n(room_, n_, 0.0);
+        for (const Term& term : terms_)
+            room_[term.row] += variation_.about[c].along(term, variation_.delays[c], values);
+        for (const Index i : config_.nonnegative)
+            if (y[i] == 0 && y_before_[i] > 0) room_[i] = 0;
+        if (!all_finite(room_, n_)) return refuse(t, "a derivative of the handler is not finite");
+        std::copy_n(room_, n_, values);
+    }
+    return STIFFRK_OK;
+}
+
 /// A handler that leaves y alone only switches the model, and is not called again. One that moves y is, so it
 /// must do the same each time.
 stiffrk_status Jumps::differentiate_handler(double t, int32_t event, const double* y, double time_scale) {
+    if (config_.handler == nullptr) return apply_terms(t, y);
     if (has_changed_f_ && std::equal(y, y + n_, y_before_)) return STIFFRK_OK;
     event_ = event;
     handler_.start();
@@ -157,10 +198,7 @@ stiffrk_status Jumps::differentiate_handler(double t, int32_t event, const doubl
     const bool is_pure = repeats(t, y, code);
     if (is_pure) code = handler_.measure_noise(at, y);
     if (is_pure && system_.problem.algebraic && !has_stepped_ && !only_adds(at, y, code))
-        return refuse(
-            t,
-            "those of the algebraic variables are not known before a step, so the handler may only add "
-            "to y here. Put its effect into the initial values");
+        return refuse(t, kOnlyAdding);
     for (Index c = 0; c < variation_.columns && is_pure && code == 0; ++c) {
         double* const values = variation_.values + c * stride_;
         std::fill_n(room_, n_, 0.0);

@@ -26,11 +26,16 @@ class Jumps {
     // Around one call of the handler.
     stiffrk_status before_handler(double t, const double* y);
     /// Says whether the call has changed y or f.
-    stiffrk_status after_handler(double t, const double* y, bool& has_acted);
+    stiffrk_status after_handler(double t, int32_t event, const double* y, bool& has_acted);
     /// In place of that, after a model has switched.
     stiffrk_status after_switch(double t, bool& has_changed_f);
     /// Follows `after_handler` and `shift`.
     stiffrk_status differentiate_handler(double t, int32_t event, const double* y, double time_scale);
+
+    bool is_shifted() const { return is_shifted_; }
+    /// Those of the model's handler at its latest call.
+    const Terms& terms() const { return terms_; }
+    const double* y_before() const { return y_before_; }
 
     /// Reports that the sensitivities cannot be carried on, or for a negative code that a callback stopped.
     stiffrk_status refuse(double t, const char* why, int code = 1) const;
@@ -38,6 +43,8 @@ class Jumps {
   private:
     int fingerprint(double t, const double* y, double* f);
     bool repeats(double t, const double* y, int& code);
+    stiffrk_status apply_terms(double t, const double* y);
+    bool only_adds() const;
     bool only_adds(const Operands& at, const double* y, int& code);
     bool may_hide_parameter(const double* y);
 
@@ -50,6 +57,7 @@ class Jumps {
     Linearisation handler_;
     int32_t event_ = STIFFRK_NO_EVENT;  ///< that it is called for
     std::vector<double> parameters_;    ///< as they were before the handler
+    Terms terms_;
     VectorPool pool_;
     double* const y_before_;
     double* const f_before_;

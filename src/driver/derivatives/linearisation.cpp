@@ -95,7 +95,7 @@ int Linearisation::add_by_parameter(const Operands& at, const double* value, Ind
     if (column.parameter == nullptr) return 0;
     const double outward = column.outward();
     const auto moved = [&](double x, double* out) {
-        const MovedParameter parameter(column.parameter, x * outward);
+        const MovedParameter parameter(column, x * outward);
         return call(at, {}, 0, out);
     };
     int code = extrapolation_.differentiate(moved, value, noise_.data(), by_parameter_[c]);

@@ -3,6 +3,8 @@
 #include <array>
 #include <utility>
 
+#include "driver/system/bound_model.hpp"
+
 namespace stiffrk {
 namespace {
 
@@ -13,6 +15,8 @@ constexpr double kFixedShare = 1e-6;
 constexpr double kMarkedShare = 1e-2;
 /// Of its size: what a component may move on the way to the far side of a jump.
 constexpr double kLongestLeadMove = 1e-4;
+constexpr const char* kNeedsModel =
+    "f or y jumps at a place that moves. That place must be a switch or an event function of a model";
 
 }  // namespace
 
@@ -26,6 +30,7 @@ SensitivityRun::SensitivityRun(const Config& config, UserSystem& system, Report&
       rests_(config, system, variation_),
       delays_(std::make_unique<Delays>(config, system, variation_, rests_)),
       jumps_(config, system, variation_, report),
+      tape_(config.sensitivities.has_adjoint() ? std::make_unique<Tape>(config, system) : nullptr),
       blocks_(Buffer::uninitialised(size_product(kMostBlocks * n_, columns()))) {}
 
 void SensitivityRun::start(const double* y) {
@@ -33,6 +38,7 @@ void SensitivityRun::start(const double* y) {
     rests_.start();
     delays_->start();
     jumps_.start();
+    if (tape_) tape_->start(y);
     piece_ = {};
     pieces_.clear();
     events_.clear();
@@ -48,9 +54,9 @@ stiffrk_status SensitivityRun::at_events(const Piece& piece, double tau, std::sp
                                          const Work& work, double t_end, bool& f_jumps) {
     const EventCounts& counts = system_.event_counts;
     int code = delays_->test_events(piece, tau, events, t_end);
+    has_handler_here_ = config_.has_handler() && counts.is_users(events[0]);
     f_jumps = f_jumps_ = variation_.front.kind() == FrontFinder::Kind::jump;
-    if (code == 0 &&
-        (f_jumps || config_.handler != nullptr || keeps_events() || counts.is_margin(events.back())))
+    if (code == 0 && (f_jumps || config_.has_handler() || keeps_events() || counts.is_margin(events.back())))
         code = delays_->measure(piece, tau, events, work);
     for (size_t k = 0; k < events.size() && keeps_events() && counts.is_users(events[k]); ++k) {
         const double* const delays = delays_->of(events[k]);
@@ -76,7 +82,8 @@ void SensitivityRun::at_jump_of_events(std::span<const int32_t> events) {
 
 void SensitivityRun::note_step(const Piece& piece, bool goes_on) {
     const DenseOutput& own = variation_.dense;
-    for (Index c = 0; c < columns(); ++c) {
+    if (tape_) tape_->add_step(piece, goes_on, variation_.slope_after, variation_.dense_of(piece, 0));
+    for (Index c = 0; c < columns() && !tape_; ++c) {
         const double* const first = own.blocks + c * variation_.column_stride;
         const double per_unit = 1 / variation_.about[c].unit;
         for (int k = 0; k <= own.degree; ++k)
@@ -93,17 +100,18 @@ void SensitivityRun::note_step(const Piece& piece, bool goes_on) {
     variation_.unbroken = goes_on ? variation_.unbroken + std::abs(piece.dense.h) : 0;
     delays_->note_step(piece, goes_on);
     jumps_.note_step();
-    if (const Index c = std::exchange(variation_.noisy_column, -1); c >= 0)
+    if (const Index c = std::exchange(variation_.noisy_column, -1); c >= 0 && !tape_)
         report_.note(
             "noise in the derivatives of f kept column %td of the sensitivities (counting from 0) from "
             "meeting "
             "the tolerances. Give those derivatives, or loosen the tolerances",
             c);
-    if ((config_.history & STIFFRK_KEEP_DENSE) != 0) pieces_.add(piece_, size());
+    if ((config_.history & STIFFRK_KEEP_DENSE) != 0 && !tape_) pieces_.add(piece_, size());
 }
 
 stiffrk_status SensitivityRun::refuse_jump(double t, Index row, Index column) const {
     const bool by_parameter = column < variation_.about.with_parameter();
+    if (tape_) return jumps_.refuse(t, kNeedsModel);
     std::array<char, 300> why{};
     std::snprintf(
         why.data(), why.size(),
@@ -114,6 +122,8 @@ stiffrk_status SensitivityRun::refuse_jump(double t, Index row, Index column) co
 }
 
 stiffrk_status SensitivityRun::check_step(bool is_cut) {
+    if (tape_ && !variation_.uses_matrices())
+        return jumps_.refuse(piece_.t_end, "the Jacobian differs from differences of f, but must be exact");
     const auto& jump = variation_.jump;
     return jump && !is_cut ? refuse_jump(jump->t, jump->row, jump->column) : STIFFRK_OK;
 }
@@ -130,6 +140,43 @@ int SensitivityRun::find_mover(const double* delays, double share, Index& column
     }
     column = -1;
     return 0;
+}
+
+stiffrk_status SensitivityRun::shift(double t, int32_t event, bool is_fixed, double time_scale) {
+    const bool is_first = !jumps_.is_shifted();
+    const double* const delays = is_fixed ? nullptr : delays_->of(event);
+    const stiffrk_status status = jumps_.shift(t, event, delays, delays_->slope(), time_scale);
+    if (status != STIFFRK_OK || !tape_ || !is_first || is_fixed || delays[0] == 0) return status;
+    if (delays_->terms_of(event).empty()) return jumps_.refuse(t, kNeedsModel);
+    tape_->add_delay(delays_->terms_of(event), delays_->slope(), 1, true);
+    return STIFFRK_OK;
+}
+
+/// Where switches fall together whose jumps of y' merely add up, each may have its own delay. This makes up
+/// for their taking that of the first. False if it cannot, or if a handler might come between them.
+bool SensitivityRun::shift_apart(double t, std::span<const int32_t> margins) {
+    BoundModel& model = *system_.model();
+    const std::span<const Index> passed = model.switches().passed();
+    const Index first_margin = system_.event_counts.total() - system_.event_counts.margins;
+    const auto is_passed = [&](int32_t k, Index number) {
+        return model.switches().owner_of(k - first_margin) == number && !delays_->terms_of(k).empty();
+    };
+    if (margins.size() < 2 || config_.has_mass() || !config_.nonnegative.empty() || jumps_.is_shifted() ||
+        has_handler_here_ || (config_.has_handler() && config_.stop_number(t) >= 0) ||
+        !std::ranges::equal(margins, passed, is_passed))
+        return false;
+    const Buffer parts(size_product(std::ssize(passed), n_));
+    if (!model.split_jump(model.at(t, jumps_.y_before()), parts.data(), n_)) return false;
+    for (Index k = 1; k < std::ssize(margins); ++k) {
+        const double* const part = parts.data() + k * n_;
+        for (Index c = 0; c < columns(); ++c) {
+            const double later = delays_->of(margins[k])[c] - delays_->of(margins[0])[c];
+            for (Index i = 0; i < n_; ++i) variation_.values[c * stride_ + i] -= later * part[i];
+        }
+        if (tape_) tape_->add_delay(delays_->terms_of(margins[k]), part, -1, false);
+        if (tape_) tape_->add_delay(delays_->terms_of(margins[0]), part, 1, false);
+    }
+    return true;
 }
 
 stiffrk_status SensitivityRun::cross(const Piece& piece, std::span<const int32_t> events, bool at_stop,
@@ -149,9 +196,7 @@ stiffrk_status SensitivityRun::cross(const Piece& piece, std::span<const int32_t
         code = find_mover(delays_->of(events[0]), kMarkedShare, mover);
     if (code != 0) return jumps_.refuse(t, "", code);
     for (const int32_t event : events)
-        if (const stiffrk_status status = jumps_.shift(t, event, is_fixed ? nullptr : delays_->of(event),
-                                                       delays_->slope(), delays_->usual_step()))
-            return status;
+        if (const stiffrk_status status = shift(t, event, is_fixed, delays_->usual_step())) return status;
     if (mover >= 0) return refuse_jump(t, variation_.front.row(), mover);
     if (is_fixed) return STIFFRK_OK;
     variation_.step_at_jump = piece.dense.h;
@@ -168,7 +213,7 @@ stiffrk_status SensitivityRun::cross(const Piece& piece, std::span<const int32_t
 stiffrk_status SensitivityRun::after_handler(double t, int32_t event, bool is_fixed, bool is_last,
                                              const double* y) {
     bool has_acted = false;
-    if (const stiffrk_status status = jumps_.after_handler(t, y, has_acted);
+    if (const stiffrk_status status = jumps_.after_handler(t, event, y, has_acted);
         status != STIFFRK_OK || !has_acted)
         return status;
     if (is_last && system_.problem.algebraic)
@@ -176,10 +221,9 @@ stiffrk_status SensitivityRun::after_handler(double t, int32_t event, bool is_fi
             t,
             "no step follows that would make those of the algebraic variables consistent. End "
             "the run after its last stop time");
-    const double* const delays = is_fixed ? nullptr : delays_->of(event);
     const double time_scale = delays_->usual_step() > 0 ? delays_->usual_step() : 1;
-    if (const stiffrk_status status = jumps_.shift(t, event, delays, delays_->slope(), time_scale))
-        return status;
+    if (const stiffrk_status status = shift(t, event, is_fixed, time_scale)) return status;
+    if (tape_) tape_->add_handler(jumps_.terms());
     return jumps_.differentiate_handler(t, event, y, time_scale);
 }
 
@@ -189,9 +233,12 @@ stiffrk_status SensitivityRun::after_switches(double t, std::span<const int32_t>
     stiffrk_status status = jumps_.after_switch(t, has_changed_f);
     const auto has_delays = [&](int32_t k) { return all_finite(delays_->of(k), columns()); };
     const bool any_has = std::ranges::any_of(margins, has_delays);
+    if (status == STIFFRK_OK && has_changed_f && std::ranges::all_of(margins, has_delays) &&
+        shift_apart(t, margins))
+        return shift(t, margins[0], false, delays_->usual_step());
     for (const int32_t k : margins)
         if (status == STIFFRK_OK && has_changed_f && (has_delays(k) || !any_has))
-            status = jumps_.shift(t, k, delays_->of(k), delays_->slope(), delays_->usual_step());
+            status = shift(t, k, false, delays_->usual_step());
     return status;
 }
 

@@ -3,6 +3,7 @@
 
 #include "driver/derivatives/jumps.hpp"
 #include "driver/derivatives/rests.hpp"
+#include "driver/derivatives/tape.hpp"
 
 namespace stiffrk {
 
@@ -46,6 +47,9 @@ class SensitivityRun {
     /// Whether the next step completes the jump condition.
     bool awaits_slope() const { return variation_.has_delays(); }
 
+    /// Null unless the run is for an adjoint.
+    const Tape* tape() const { return tape_.get(); }
+
     Index columns() const { return variation_.columns; }
     Index size() const { return n_ * columns(); }
     // These write n values for each column.
@@ -58,7 +62,9 @@ class SensitivityRun {
     void of_event(Index number, double* dt, double* dy) const;
 
   private:
-    bool keeps_events() const { return (config_.history & STIFFRK_KEEP_EVENTS) != 0; }
+    bool keeps_events() const { return (config_.history & STIFFRK_KEEP_EVENTS) != 0 && !tape_; }
+    stiffrk_status shift(double t, int32_t event, bool is_fixed, double time_scale);
+    bool shift_apart(double t, std::span<const int32_t> margins);
     stiffrk_status refuse_jump(double t, Index row, Index column) const;
     int find_mover(const double* delays, double share, Index& column);
 
@@ -71,11 +77,13 @@ class SensitivityRun {
     Rests rests_;
     std::unique_ptr<Delays> delays_;
     Jumps jumps_;
+    std::unique_ptr<Tape> tape_;
     Buffer blocks_;  ///< of the last step's polynomial, in the user's layout and units
     Piece piece_;
     Pieces pieces_;
-    std::vector<double> events_;  ///< for each kept one, dt and then dy
-    bool f_jumps_ = false;        ///< at the events that ended the step
+    std::vector<double> events_;     ///< for each kept one, dt and then dy
+    bool has_handler_here_ = false;  ///< for the latest events
+    bool f_jumps_ = false;           ///< at the events that ended the step
 };
 
 }  // namespace stiffrk

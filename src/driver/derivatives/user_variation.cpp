@@ -21,8 +21,8 @@ ColumnGroups groups_for(const Config& config, const UserSystem& system) {
     const bool is_given = !config.jacobian.by_differences() && !config.is_implicit();
     if (is_given || config.jacobian.detected || config.is_matrix_free()) return {};
     ColumnGroups groups(system.problem.pencil.jacobian);
-    return groups.count() <= kGroupsPerColumn * config.sensitivities.columns ? std::move(groups)
-                                                                             : ColumnGroups();
+    return groups.count() <= kGroupsPerColumn * config.sensitivities.carried() ? std::move(groups)
+                                                                               : ColumnGroups();
 }
 
 }  // namespace
@@ -45,7 +45,7 @@ UserVariation::UserVariation(const Config& config, UserSystem& system)
                     !config.is_implicit()),
       groups_(groups_for(config, system)),
       has_matrices_(has_jacobian_ || groups_.count() > 0),
-      pool_(about.count() + 6 * Index{kMostPoints + 1} + 4, stride_),
+      pool_(about.count() + 6 * Index{kMostPoints + 1} + 5, stride_),
       delays_(about.count()),
       atol_shares_(about.count()),
       points_(kMostPoints + 1),
@@ -55,11 +55,13 @@ UserVariation::UserVariation(const Config& config, UserSystem& system)
       terms_(pool_.take()),
       expected_(pool_.take()) {
     columns = about.count();
-    is_controlled = config.sensitivities.is_controlled;
+    is_controlled = config.sensitivities.is_controlled || config.sensitivities.has_adjoint();
+    slope_after = pool_.take();
     values = pool_.take(columns);
     delays = delays_.data();
     atol_shares = atol_shares_.data();
-    if (config.sensitivities.by_parameters != nullptr)
+    if (config.sensitivities.by_parameters != nullptr &&
+        !(config.model && config.sensitivities.has_adjoint()))
         all_forcing_ = Buffer(size_product(std::ssize(config.sensitivities.parameters), stride_));
     for (Point& point : points_) {
         for (double** vector :
@@ -89,6 +91,8 @@ void UserVariation::start(const double* y) {
         for (Index i = 0; i < n_ && !initial.empty(); ++i)
             values[c * stride_ + i] = about[c].unit * initial[c * n_ + i];
     }
+    for (Index i = 0; i < n_ && config_.sensitivities.has_adjoint() && initial.empty(); ++i)
+        values[i] = signed_share(i) * about.size(i);
     is_new = true;
     step_at_jump = unbroken = 0;
 }
@@ -186,13 +190,22 @@ int UserVariation::is_users_own(const Point& point, bool& is_own) {
 
 int UserVariation::find_forcing(Point& point) {
     double* const forcing = point.forcing.data();
+    const Mixture* const mixture = about[0].mixture;
+    if (mixture != nullptr && config_.model) {
+        system_.model()->multiply_by_parameters(false, point.at.t, point.y, mixture->shares.data(), forcing);
+        return 0;
+    }
+    if (about.with_parameter() == 0) return 0;
     if (uses_forcing_) {
         std::fill_n(all_forcing_.data(), all_forcing_.size(), 0.0);
         if (const int code =
                 system_.host->call(config_.sensitivities.by_parameters, point.at.t, point.y,
                                    all_forcing_.data(), static_cast<int32_t>(stride_), system_.context()))
             return code;
-        for (Index c = 0; c < about.with_parameter(); ++c) {
+        if (mixture != nullptr) std::fill_n(forcing, n_, 0.0);
+        for (Index j = 0; mixture != nullptr && j < std::ssize(mixture->shares); ++j)
+            for (Index i = 0; i < n_; ++i) forcing[i] += mixture->shares[j] * all_forcing_[j * stride_ + i];
+        for (Index c = 0; mixture == nullptr && c < about.with_parameter(); ++c) {
             const double* const column = all_forcing_.data() + about[c].number * stride_;
             const double unit = about[c].unit;
             for (Index i = 0; i < n_; ++i) forcing[c * stride_ + i] = unit * column[i];

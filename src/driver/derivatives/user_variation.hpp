@@ -33,6 +33,9 @@ class UserVariation final : public Variation {
     /// Sets a work vector for each column, at local time tau of that step.
     void evaluate(const Piece& piece, double tau, double* out) const;
 
+    /// Whether the user's J has passed its check in the latest attempt.
+    bool uses_matrices() const { return uses_matrices_; }
+
     /// A jump of f within the latest attempt that moves with a column.
     struct Jump {
         double t;

@@ -67,7 +67,7 @@ void Events::succeed(const Events& other) {
 }
 
 stiffrk_status Events::evaluate(double t, const double* y, double* g) {
-    const int code = system_.events(t, y, g);
+    const int code = system_.events(t, y, g, count_ > counts_.users);
     if (code < 0) return report_.fail(STIFFRK_STOPPED, "at t = %.16g, the event callback asked to stop", t);
     if (code > 0)
         return report_.blame(report_.fail(STIFFRK_STEP_TOO_SMALL,
@@ -97,12 +97,33 @@ int32_t Events::pass_switches(const double* y) {
     BoundModel& model = *system_.model();
     const ModelPoint point = model.at(t_fired_, y, system_.accepted_slope);
     returns_ = model.switches().pass(point) ? returns_ + 1 : 0;
+    if (!model.switches().has_passed_in_y()) return -1;
+    const BoundModel::Effect effect = model.find_effect(point);
+    if (effect == BoundModel::Effect::jump) model.switches().note_jump();
+    if (effect == BoundModel::Effect::kink) model.switches().free_passed(true);
     if (returns_ <= kMostReturns) return -1;
-    if (config_.nonnegative.empty() && model.has_jumped(point))
+    if (config_.nonnegative.empty() && effect == BoundModel::Effect::jump)
         return model.switches().row_of(model.switches().passed()[0]);
-    model.switches().free_passed();
+    model.switches().free_passed(false);
     returns_ = 0;
     return -1;
+}
+
+/// A kink that moves with t may bound a pulse, so it is free only while the solution lies on it.
+stiffrk_status Events::look_at_start(const Piece& piece) {
+    const double t = piece.time(piece.dense.t_old);
+    piece.evaluate(config_, piece.dense.t_old, y_.data(), nullptr);
+    if (!std::exchange(has_gap_, false) && !system_.model()->hold_clear_switches(t, y_.data()))
+        return STIFFRK_OK;
+    just_armed_ = true;
+    if (const stiffrk_status status = evaluate(t, y_.data(), point(0))) return status;
+    update_sides(point(0));
+    return STIFFRK_OK;
+}
+
+void Events::leave_switches() {
+    counts_ = {counts_.users};
+    count_ = counts_.users;
 }
 
 bool Events::hold_switches(double t, const double* y, bool is_corrected) {
@@ -122,6 +143,9 @@ stiffrk_status Events::note_lead(double t, const double* y) {
 // zero. So unless y has jumped, g must leave the zero by more than that error.
 stiffrk_status Events::arm(double t, const double* y, Change change) {
     const bool corrected = change == Change::correction;
+    counts_ = system_.event_counts;
+    count_ = counts_.total();
+    has_gap_ = false;
     if (!corrected) has_jumped_ = change == Change::jump;
     const double error_share =
         has_jumped_ ? 0 : std::min(std::ranges::min(config_.tolerances().rtols), kWidestDeadBand);
@@ -272,6 +296,13 @@ stiffrk_status Events::narrow(const Piece& piece, Index k, double a, double g_a,
         const double tau = a + (b - a) * (std::isnan(share) ? 0.5 : std::clamp(share, margin, 1 - margin));
         if (tau == a || tau == b) break;
         if (const stiffrk_status status = sample(piece, tau, trial_)) return status;
+        // A guide has done its work once it has led beyond a switch, as it may on the near side of a pole.
+        if (!counts_.is_users(k) && !counts_.is_margin(k) &&
+            std::any_of(trial_ + count_ - counts_.margins, trial_ + count_, [](double g) { return g < 0; })) {
+            std::swap(right_, trial_);
+            b = tau;
+            break;
+        }
         if (crosses(k, trial_[k]) && trial_[k] != on_switch) {
             std::swap(right_, trial_);
             b = tau;
@@ -313,7 +344,7 @@ stiffrk_status Events::fire(const Piece& piece, double tau, int p, bool& cuts) {
         if (crosses(k, right_[k])) fired_.push_back(static_cast<int32_t>(k));
     if (fired_.empty()) return STIFFRK_OK;
     const stiffrk_status status = listener_ ? listener_(tau, fired_, cuts) : STIFFRK_OK;
-    cuts = cuts || status != STIFFRK_OK || terminal != STIFFRK_NO_EVENT || config_.handler != nullptr ||
+    cuts = cuts || status != STIFFRK_OK || terminal != STIFFRK_NO_EVENT || config_.has_handler() ||
            has_fired_switch();
     return status;
 }
@@ -384,6 +415,9 @@ stiffrk_status Events::scan(const Piece& piece, const double* y_end, double over
     recent_.clear();
     fired_.clear();
     if (counts_.margins > 0) system_.model()->switches().note_step();
+    if (count_ == 0) return STIFFRK_OK;
+    if (has_gap_ || (counts_.margins > 0 && system_.model()->switches().any_forced_is_free()))
+        if (const stiffrk_status status = look_at_start(piece)) return status;
     const double length = std::abs(piece.dense.h);
     for (double a = piece.dense.t_old; a != piece.tau_end;) {
         const double coarse = (just_armed_ ? kNarrowestFirst : kNarrowest) * length;

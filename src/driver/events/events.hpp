@@ -73,6 +73,12 @@ class Events {
     int64_t total = 0;
     int32_t terminal = STIFFRK_NO_EVENT;
 
+    /// Until the next `arm`, only the user's functions are watched: the run lands on the switches by itself.
+    void leave_switches();
+    bool watches_switches() const { return counts_.margins > 0; }
+    /// The next step does not begin where the last ended. No function has crossed zero between them.
+    void note_gap() { has_gap_ = true; }
+
   private:
     static constexpr int kIntervals = 4;
     using Times = std::array<double, kIntervals + 1>;
@@ -103,6 +109,7 @@ class Events {
     bool panel_is_resolved() const;
     bool crosses(Index k, double g) const;
     void update_sides(const double* g);
+    stiffrk_status look_at_start(const Piece& piece);
     stiffrk_status find_headings(double t, const double* y);
     stiffrk_status check_accumulation(double t);
     stiffrk_status narrow(const Piece& piece, Index k, double a, double g_a, double& b);
@@ -117,8 +124,8 @@ class Events {
     Report& report_;
     Series* log_;
     const Listener listener_;
-    const EventCounts counts_;
-    const Index count_;
+    EventCounts counts_;  ///< of those that are watched
+    Index count_;
     std::vector<int32_t> fired_;
     std::vector<Watch> watches_;
     std::vector<Occurrence> recent_;  ///< in the last step
@@ -137,6 +144,7 @@ class Events {
     int skimmed_ = 0;     ///< steps since the last whole panel
     double t_fired_ = 0;  ///< at which the functions were evaluated then
     int returns_ = 0;     ///< cuts in a row at which switches only went back, with no point passed between
+    bool has_gap_ = false;
     bool just_armed_ = false;
     bool has_jumped_ = false;  ///< y, at the last start
 };

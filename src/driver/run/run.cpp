@@ -22,18 +22,18 @@ constexpr int kMostRounds = 16;
 
 }  // namespace
 
-Run::Run(const Config& config, Report& report)
+Run::Run(const Config& config, Report& report, const Factory& factory)
     : config_(config),
       report_(report),
       revision_(config.revision),
       method_(config.method),
       system_(config),
       settings_(config.settings()),
-      sensitivities_(config.sensitivities.columns > 0
+      sensitivities_(config.sensitivities.carried() > 0
                          ? std::make_unique<SensitivityRun>(config, system_, report)
                          : nullptr),
       is_opening_(method_.has_opening(system_.problem, settings_)),
-      stepper_(make_stepper(is_opening_)),
+      stepper_(factory ? factory(system_.problem, settings_) : make_stepper(is_opening_)),
       y_before_(Buffer::uninitialised(config.n)),
       y_spare_(Buffer::uninitialised(config.n)),
       y_start_(Buffer::uninitialised(config.n)),
@@ -154,7 +154,7 @@ stiffrk_status Run::restart(double t, const double* y) {
 
 stiffrk_status Run::begin_at(double t, const double* y, bool fresh) {
     running_ = stop_requested_ = stop_is_due_ = has_noted_floor_ = may_replace_model_ = false;
-    current_stop_ = -1;
+    system_.stop = -1;
     lead_ = 0;
     rescues_ = 0;
     std::copy_n(y, config_.n, stepper_->state.y);
@@ -250,8 +250,10 @@ void Run::aim_at_switch() {
     BoundModel& model = *system_.model();
     const double way = model.switches().time_to_next(model.at(t(), y()), direction_);
     const double end = t() + direction_ * (way + 2 * kEpsilon * (std::abs(t()) + way));
-    if (!(way > kNearest * std::abs(t()) && (segment_end_ - end) * direction_ > kNearest * std::abs(end)))
-        return;
+    if (!(way > kNearest * std::abs(t()))) return;
+    // Only the sensitivities and the algebraic variables need to know which switch has changed.
+    if (model.switches().are_linear_in_time() && !sensitivities_ && !corrects()) events_->leave_switches();
+    if (!((segment_end_ - end) * direction_ > kNearest * std::abs(end))) return;
     segment_end_ = end;
     ends_at_switch_ = true;
 }
@@ -268,6 +270,24 @@ void Run::start_stepper() {
     near_zero_ = settings_.fixed_step > 0 ? 0 : std::abs(origin) / kResolutionGain;
     stepper_started_ = true;
     if (method_.has(kZeroTolerances) && !has_noted_floor_) note_floor();
+}
+
+stiffrk_status Run::prepare_step() {
+    const stiffrk_status status = stop_is_due_ && running_ ? stop_at_start() : STIFFRK_OK;
+    if (status == STIFFRK_OK && running_ && !stepper_started_) start_stepper();
+    return status;
+}
+
+void Run::limit_steps(double longest) {
+    settings_.max_step = longest;
+    next_h_ = piece_.dense.degree > 0 ? std::min(longest, std::abs(piece_.dense.h)) : next_h_;
+    plan_segment();
+}
+
+bool Run::awaits_break() const {
+    BoundModel* const model = system_.model();
+    return stop_is_due_ ||
+           (model != nullptr && model->switches().time_to_next(model->at(t(), y()), direction_) < INFINITY);
 }
 
 /// A step that is lost in tau may do in a time that starts here. Near a singularity that would go on for
@@ -421,7 +441,7 @@ stiffrk_status Run::step(int64_t count) {
         if (stop_is_due_ && running_) status = stop_at_start();
         for (; running_ && count > 0 && status == STIFFRK_OK; --count) status = one_step();
     } catch (...) {
-        current_stop_ = -1;
+        system_.stop = -1;
         may_replace_model_ = false;
         clip();
         end();

@@ -3,6 +3,7 @@
 
 #include <optional>
 
+#include "driver/adjoint/sweep.hpp"
 #include "driver/derivatives/sensitivity_run.hpp"
 #include "driver/events/contacts.hpp"
 #include "driver/events/events.hpp"
@@ -32,7 +33,9 @@ inline int64_t troubles(const State& state) {
 class Run {
   public:
     /// The config has passed check_config, as it must before each start. Both arguments outlive the run.
-    Run(const Config& config, Report& report);
+    /// If there is a factory, its stepper takes the place of the method's.
+    using Factory = std::function<std::unique_ptr<Stepper>(const Problem&, const Settings&)>;
+    Run(const Config& config, Report& report, const Factory& factory = {});
     Run(const Run&) = delete;
     Run& operator=(const Run&) = delete;
 
@@ -58,6 +61,20 @@ class Run {
         int64_t steps = INT64_MAX;
         return advance(outputs, steps);
     }
+    /// For a run with a tape that has ended. Either result may be null. Throws a Refusal, or std::bad_alloc.
+    void pull_back(const Loss& loss, double* by_parameters, double* by_start);
+    /// Does what must come before the next step, so that the stepper has been started. `step` does it too.
+    stiffrk_status prepare_step();
+    /// From the next step on, in place of the config's max_step.
+    void limit_steps(double longest);
+    /// Whether a stop time at the start, or a switch that is linear in t, is still to come.
+    bool awaits_break() const;
+    /// Whether steps may be left out in which no event of the user's occurs, and no output is due.
+    bool may_skip_steps() const { return !events_ || !events_->watches_switches(); }
+    /// Some have been, before the next.
+    void note_gap() {
+        if (events_) events_->note_gap();
+    }
     void end() { running_ = false; }
     /// For a model that has passed check_successor. Throws as BoundModel does, and then changes nothing.
     void replace_model(const std::shared_ptr<const model::Model>& other);
@@ -80,14 +97,17 @@ class Run {
     void interpolate_sensitivities(double t, double* values) const;
     bool has_derivative() const { return piece_.dense.degree > 0 || !history_.pieces.empty(); }
     /// Null if there are none.
-    const SensitivityRun* sensitivities() const { return sensitivities_.get(); }
+    const SensitivityRun* sensitivities() const { return tape() == nullptr ? sensitivities_.get() : nullptr; }
+    /// Null unless the run is for an adjoint.
+    const Tape* tape() const { return sensitivities_ ? sensitivities_->tape() : nullptr; }
     const History& history() const { return history_; }
     int32_t terminal_event() const { return events_ ? events_->terminal : STIFFRK_NO_EVENT; }
     /// While the handler is called for a stop time, where that stands in the user's array; else -1.
-    int64_t current_stop() const { return current_stop_; }
+    int64_t current_stop() const { return system_.stop; }
     /// While the handler or the observer is called.
     bool may_replace_model() const { return may_replace_model_; }
     const SparseMatrix& detected_pattern() const { return system_.pattern(); }
+    const UserSystem& system() const { return system_; }
     const Stepper& stepper() const { return *stepper_; }
     /// One of stiffrk_counter.
     int64_t count(int32_t counter) const;
@@ -152,6 +172,7 @@ class Run {
     bool is_opening_;             ///< `stepper_` is the one of Method::make_opening
     std::unique_ptr<Stepper> stepper_;
     std::unique_ptr<Stepper> other_stepper_;  ///< once both have been needed
+    std::unique_ptr<Sweep> sweep_;
     std::unique_ptr<Consistency> consistency_;
     std::unique_ptr<Events> events_;
     std::unique_ptr<Contacts> contacts_;  ///< if there are nonnegative components
@@ -177,7 +198,6 @@ class Run {
     int64_t troubles_due_ = 0;  ///< the count at which the user's J is next looked at
     int64_t outputs_ = 0;
     int64_t opening_steps_ = 0;
-    int64_t current_stop_ = -1;
     bool ends_at_switch_ = false;  ///< the segment
     bool may_replace_model_ = false;
     bool has_new_model_ = false;  ///< whose switches are not held yet

@@ -3,6 +3,11 @@
 #include "driver/system/bound_model.hpp"
 
 namespace stiffrk {
+namespace {
+
+constexpr double kShareAfterSwitch = 1e-5;
+
+}  // namespace
 
 stiffrk_status Run::prepare_contacts() {
     const State& state = stepper_->state;
@@ -62,6 +67,10 @@ stiffrk_status Run::interrupt(bool at_event, bool at_stop_time) {
     if (at_event) calls_.assign(events_->fired_events().begin(), events_->fired_events().end());
     const bool at_switch = at_event && running_ && events_->has_fired_switch();
     if (const stiffrk_status status = at_switch ? pass_switches() : STIFFRK_OK) return status;
+    // A switch may start a pulse, of any length. Steps that grow from a short one see it.
+    if ((at_switch || (ends_at_switch_ && t() == segment_end_)) && system_.model()->may_pulse())
+        next_h_ =
+            std::max(kShareAfterSwitch * std::max(next_h_, std::abs(piece_.dense.h)), settings_.min_step);
     if (at_stop_time) calls_.push_back(STIFFRK_NO_EVENT);
     if (const stiffrk_status status = call_handlers(false)) return status;
 
@@ -184,6 +193,8 @@ stiffrk_status Run::pass_switches() {
 }
 
 void Run::replace_model(const std::shared_ptr<const model::Model>& other) {
+    if (config_.sensitivities.has_adjoint())
+        refuse(STIFFRK_UNSUPPORTED, "an adjoint needs one model for the whole run");
     *system_.model() = BoundModel(config_, other);
     has_new_model_ = true;
     settings_.is_autonomous =
@@ -193,13 +204,13 @@ void Run::replace_model(const std::shared_ptr<const model::Model>& other) {
 /// Makes the calls in `calls_`. The events `are_fixed` if a stop time has caused them.
 stiffrk_status Run::call_handlers(bool are_fixed) {
     std::copy_n(y(), config_.n, y_before_.data());
-    if (config_.handler == nullptr) return STIFFRK_OK;
+    if (!config_.has_handler()) return STIFFRK_OK;
     for (const int32_t event : calls_) {
-        current_stop_ = event == STIFFRK_NO_EVENT ? config_.stop_number(t()) : -1;
+        system_.stop = event == STIFFRK_NO_EVENT ? config_.stop_number(t()) : -1;
         may_replace_model_ = true;
         const stiffrk_status status = call_handler(event, are_fixed || event == STIFFRK_NO_EVENT);
         may_replace_model_ = false;
-        current_stop_ = -1;
+        system_.stop = -1;
         if (status != STIFFRK_OK) return status;
     }
     return STIFFRK_OK;
@@ -211,7 +222,7 @@ stiffrk_status Run::call_handler(int32_t event, bool is_fixed) {
     const bool carries = sensitivities_ && (running_ || (is_fixed && terminal_event() == STIFFRK_NO_EVENT));
     if (const stiffrk_status status = carries ? sensitivities_->before_handler(t(), y) : STIFFRK_OK)
         return status;
-    const int code = config_.host->call(config_.handler, event, t(), y, config_.user);
+    const int code = system_.handle(event, t(), y);
     const bool finite = all_finite(y, config_.n);
     if (!finite) std::copy_n(y_before_.data(), config_.n, y);
     clip();

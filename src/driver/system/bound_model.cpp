@@ -10,8 +10,13 @@ using model::Request;
 
 /// For the stages of a step.
 constexpr Index kLanes = 4;
+constexpr double kRoundings = 64;
 
 BoundModel& bound(void* self) { return *static_cast<BoundModel*>(self); }
+
+std::array<double, 1 + model::kHandlerInputs> handler_inputs(int32_t event, int64_t stop, double t) {
+    return {t, static_cast<double>(event), static_cast<double>(stop)};
+}
 
 /// Where entry (i, j) lies in column j of a layout, or for a sparse one among all values. -1 if nowhere.
 Index row_in(const JacobianConfig& layout, int32_t i, Index j) {
@@ -34,7 +39,12 @@ BoundModel::BoundModel(const Config& config, std::shared_ptr<const model::Model>
       stages_(*model_, {STIFFRK_OUTPUT_RHS, config.locates_switches}, {kLanes, kLanes}),
       product_(*model_, {STIFFRK_OUTPUT_RHS, config.locates_switches, Request::product, Op::state}),
       events_(*model_, {STIFFRK_OUTPUT_EVENTS}),
-      room_(kLanes * (1 + switches_.count() + 2 * config.n)) {
+      handler_(*model_, {STIFFRK_OUTPUT_HANDLER}),
+      parameter_products_{
+          {{*model_, {STIFFRK_OUTPUT_RHS, config.locates_switches, Request::product, Op::parameter}},
+           {*model_,
+            {STIFFRK_OUTPUT_RHS, config.locates_switches, Request::transposed_product, Op::parameter}}}},
+      room_(kLanes * (1 + switches_.count() + 2 * config.n) + model_->parameters()) {
     const int32_t equations = model_->equations();
     if (!config.is_matrix_free()) lay_out(by_state_, equations, Op::state, config.jacobian);
     if (config.residual != nullptr) lay_out(by_slope_, equations, Op::slope, config.jacobian);
@@ -70,38 +80,107 @@ void BoundModel::evaluate(model::Kernel& kernel, const ModelPoint& point, double
         kernel.run(switches_.true_inputs(point), point.y, point.yp, point.parameters, results);
 }
 
-void BoundModel::find_gradient(const ModelPoint& point, bool of_switch, Index number, double* gradient) {
-    const std::array inputs{Op::time, Op::state, Op::parameter};
-    for (size_t k = 0; k < inputs.size(); ++k) {
-        Matrix& matrix = gradients_[of_switch][k];
-        if (matrix.pattern == nullptr)
-            lay_out(matrix, of_switch ? Request::kWatched : STIFFRK_OUTPUT_EVENTS, inputs[k], {});
-        matrix.kernel.run(switches_.inputs(point), point.y, nullptr, point.parameters, matrix.values.data());
-        const std::vector<int32_t>& starts = matrix.pattern->starts;
-        for (Index j = inputs[k] == Op::parameter ? unnamed_parameters() : 0; j < matrix.pattern->size();
-             ++j, ++gradient) {
-            const auto end = matrix.rows.begin() + starts[j + 1];
-            const auto found = std::lower_bound(matrix.rows.begin() + starts[j], end, number);
-            *gradient = found != end && *found == number ? matrix.values[found - matrix.rows.begin()] : 0;
-        }
+/// Of one row, or for -1 of all.
+void BoundModel::find_terms(int32_t output, const double* inputs, const ModelPoint& point, Index row,
+                            Terms& terms) {
+    const std::array kinds{Op::time, Op::state, Op::parameter};
+    terms.clear();
+    for (size_t k = 0; k < kinds.size(); ++k) {
+        Matrix& matrix = gradients_[output - STIFFRK_OUTPUT_EVENTS][k];
+        if (matrix.pattern == nullptr) lay_out(matrix, output, kinds[k], {});
+        matrix.kernel.run(inputs, point.y, nullptr, point.parameters, matrix.values.data());
+        const Index first = kinds[k] == Op::parameter ? unnamed_parameters() : 0;
+        for (Index j = first; j < matrix.pattern->size(); ++j)
+            for (Index e = matrix.pattern->starts[j]; e < matrix.pattern->starts[j + 1]; ++e)
+                if (row < 0 || matrix.rows[e] == row)
+                    terms.push_back(
+                        {matrix.rows[e], kinds[k], static_cast<int32_t>(j - first), matrix.values[e]});
     }
 }
 
-bool BoundModel::has_jumped(const ModelPoint& point) {
+void BoundModel::find_gradient(const ModelPoint& point, bool of_switch, Index number, Terms& terms) {
+    find_terms(of_switch ? Request::kWatched : STIFFRK_OUTPUT_EVENTS, switches_.inputs(point), point, number,
+               terms);
+}
+
+void BoundModel::differentiate_handler(int32_t event, int64_t stop, const ModelPoint& point, Terms& terms) {
+    find_terms(STIFFRK_OUTPUT_HANDLER, handler_inputs(event, stop, point.t).data(), point, -1, terms);
+}
+
+void BoundModel::handle(int32_t event, int64_t stop, double t, double* y) {
+    handler_.run(handler_inputs(event, stop, t).data(), y, nullptr, at(t, y).parameters, room_.data());
+    std::copy_n(room_.data(), config_->n, y);
+}
+
+void BoundModel::multiply_by_parameters(bool transposed, double t, const double* y, const double* v,
+                                        double* out) {
+    const ModelPoint point = at(t, y);
+    const Index count = transposed ? model_->parameters() : config_->n;
+    double* const factors = std::copy_n(switches_.inputs(point), 1 + switches_.count(), room_.data());
+    std::copy_n(v, config_->n + model_->parameters() - count, factors);
+    parameter_products_[transposed].run(room_.data(), y, nullptr, point.parameters, out);
+    if (std::isfinite(std::reduce(out, out + count))) return;
+
+    if (by_parameters_.pattern == nullptr) lay_out(by_parameters_, STIFFRK_OUTPUT_RHS, Op::parameter, {});
+    const double* value = find_entries(by_parameters_, point);
+    std::fill_n(out, count, 0.0);
+    by_parameters_.pattern->view().for_each_place(
+        [&](Index i, Index j) { out[transposed ? j : i] += *value++ * v[transposed ? i : j]; });
+}
+
+/// Returns the start of `room_`.
+const double* BoundModel::move(const double* y, double tolerances) {
+    for (Index j = 0; j < config_->n; ++j)
+        room_[j] = y[j] + tolerances * irregular_share(j) * config_->tolerances().at(j, y[j]);
+    return room_.data();
+}
+
+BoundModel::Effect BoundModel::find_effect(const ModelPoint& point) {
     const Index n = config_->n;
-    double* const moved = room_.data();
-    double* const before = moved + n;
+    double* const before = room_.data() + n;
     double* const here = before + n;
     double* const there = here + n;
-    for (Index j = 0; j < n; ++j)
-        moved[j] = point.y[j] + irregular_share(j) * config_->tolerances().at(j, point.y[j]);
-    for (const auto& [y, change] : {std::pair<const double*, double*>{point.y, here}, {moved, there}}) {
+    for (const auto& [y, change] : {std::pair{move(point.y, 1), there}, {point.y, here}}) {
         equations_.run(switches_.inputs_before_pass(point), y, point.yp, point.parameters, before);
         equations_.run(switches_.inputs(point), y, point.yp, point.parameters, change);
         for (Index i = 0; i < n; ++i) change[i] -= before[i];
     }
-    return !std::equal(here, here + n, there,
-                       [](double a, double b) { return !(std::abs(a) > std::abs(b - a)); });
+    Effect effect = Effect::none;
+    for (Index i = 0; i < n; ++i) {
+        const double rounding = kRoundings * kEpsilon * std::abs(before[i]);
+        if (std::abs(here[i]) > std::abs(there[i] - here[i]) + rounding) return Effect::jump;
+        if (std::abs(there[i]) > rounding) effect = Effect::kink;
+    }
+    return effect;
+}
+
+bool BoundModel::split_jump(const ModelPoint& point, double* parts, Index stride) {
+    const Index n = config_->n;
+    double* const before = room_.data();
+    double* const rest = before + n;
+    double* const sizes = rest + n;
+    equations_.run(switches_.inputs_before_pass(point), point.y, point.yp, point.parameters, before);
+    equations_.run(switches_.inputs(point), point.y, point.yp, point.parameters, rest);
+    for (Index i = 0; i < n; ++i) rest[i] -= before[i], sizes[i] = std::abs(before[i]);
+    for (const Index k : switches_.passed()) {
+        equations_.run(switches_.inputs_before_pass(point, k), point.y, point.yp, point.parameters, parts);
+        for (Index i = 0; i < n; ++i) {
+            sizes[i] += std::abs(parts[i]);
+            rest[i] -= parts[i] -= before[i];
+        }
+        parts += stride;
+    }
+    return std::equal(rest, rest + n, sizes, [](double miss, double size) {
+        return std::abs(miss) <= kRoundings * kEpsilon * size;
+    });
+}
+
+bool BoundModel::hold_clear_switches(double t, const double* y) {
+    const Index n = config_->n;
+    double* const mirrored = room_.data() + n;
+    const double* const moved = move(y, 1);
+    for (Index j = 0; j < n; ++j) mirrored[j] = 2 * y[j] - moved[j];
+    return switches_.hold_clear(at(t, moved), at(t, mirrored));
 }
 
 /// An entry that is not finite, as that of a root at zero, is taken a tolerance away, on either side. That is

@@ -3,6 +3,7 @@
 
 #include "driver/config.hpp"
 #include "driver/system/held_switches.hpp"
+#include "driver/system/terms.hpp"
 
 namespace stiffrk {
 
@@ -25,22 +26,37 @@ class BoundModel {
     static int by_parameters(double t, const double* y, double* matrix, int32_t ld, void* self);
     static int mass(double t, const double* y, double* values, void* self);
     void events(double t, const double* y, double* g);
+    void handle(int32_t event, int64_t stop, double t, double* y);
 
     ModelPoint at(double t, const double* y, const double* yp = nullptr) const {
         return {t, y, yp, config_->sensitivities.parameters.data() - unnamed_parameters()};
     }
     Problem::ModelCosts costs() const;
     HeldSwitches& switches() { return switches_; }
-    /// Sets the derivatives by t, y and the named parameters, in this order, of an event function of the
-    /// model or the argument of a switch.
-    void find_gradient(const ModelPoint& point, bool of_switch, Index number, double* gradient);
+    /// Of an event function of the model, or of the argument of a switch. Throws std::bad_alloc.
+    void find_gradient(const ModelPoint& point, bool of_switch, Index number, Terms& terms);
+    /// Throws std::bad_alloc.
+    void differentiate_handler(int32_t event, int64_t stop, const ModelPoint& point, Terms& terms);
+    const SparseMatrix& jacobian_pattern() const { return *by_state_.pattern; }
+    /// In the order of that pattern.
+    const double* jacobian_entries(double t, const double* y) { return find_entries(by_state_, at(t, y)); }
+    /// Sets `out` to df/dp v, or to its transpose times v. All the model's parameters must be named.
+    void multiply_by_parameters(bool transposed, double t, const double* y, const double* v, double* out);
+    /// Whether f may rise and fall by itself between two switches.
+    bool may_pulse() const { return !model_->traits(true).is_polynomial_in_time; }
     /// Whether f is continuous within a step.
     bool has_no_jumps() const {
         return model_->traits(config_->locates_switches).is_continuous && !switches_.any_is_free();
     }
-    /// Whether the equations have jumped at the switches just passed. They have only a kink if the two
-    /// branches meet within a tolerance of the point.
-    bool has_jumped(const ModelPoint& point);
+    /// What the switches just passed have done to the equations. They have only a kink if the two branches
+    /// differ, but meet within a tolerance of the point.
+    enum class Effect : uint8_t { none, kink, jump };
+    Effect find_effect(const ModelPoint& point);
+    /// Sets the jump of f that each switch just passed makes by itself, `stride` apart, and says whether they
+    /// add up to the whole.
+    bool split_jump(const ModelPoint& point, double* parts, Index stride);
+    /// HeldSwitches::hold_clear, for those that are a tolerance or more from their place.
+    bool hold_clear_switches(double t, const double* y);
 
   private:
     /// A derivative, and for each entry its row in the solver's storage.
@@ -56,6 +72,8 @@ class BoundModel {
         return model_->parameters() - std::ssize(config_->sensitivities.parameters);
     }
     void lay_out(Matrix& matrix, int32_t output, model::Op by, const JacobianConfig& layout) const;
+    void find_terms(int32_t output, const double* inputs, const ModelPoint& point, Index row, Terms& terms);
+    const double* move(const double* y, double tolerances);
     void evaluate(model::Kernel& kernel, const ModelPoint& point, double* results, Index count);
     const double* find_entries(Matrix& matrix, const ModelPoint& point);
     void fill(Matrix& matrix, const ModelPoint& point, double* storage, Index ld, Index first_column = 0);
@@ -67,11 +85,13 @@ class BoundModel {
     model::Kernel stages_;
     model::Kernel product_;
     model::Kernel events_;
+    model::Kernel handler_;
+    std::array<model::Kernel, 2> parameter_products_;
     Matrix by_state_;
     Matrix by_slope_;  ///< of F, or of M y'
     Matrix by_time_;
     Matrix by_parameters_;
-    std::array<std::array<Matrix, 3>, 2> gradients_;  ///< of the events and of the switches
+    std::array<std::array<Matrix, 3>, 3> gradients_;  ///< of the events, the handler and the switches
     Buffer room_;  ///< for the lanes, the factors of a product, or a moved point
 };
 

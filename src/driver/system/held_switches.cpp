@@ -15,11 +15,13 @@ HeldSwitches::HeldSwitches(const model::Model& model, bool holds)
       rates_(model, {model::Request::kRates}),
       inputs_(1 + count()),
       is_free_(count(), 1),
+      has_jumped_(count()),
       may_change_(count()),
       any_is_free_(!empty()) {
     if (empty()) return;
     phase_count_ = model.switches().phase_count;
     watched_ = Buffer(std::ssize(model.switches().watched));
+    are_linear_in_time_ = watched_.size() == count() && std::ranges::all_of(list_, &model::Switch::is_timed);
     trial_ = Buffer(1 + count());
     earlier_ = Buffer(count());
     passed_.reserve(count());
@@ -40,17 +42,29 @@ const double* HeldSwitches::resolve(const ModelPoint& at, std::span<const char> 
     return trial_.data();
 }
 
-const double* HeldSwitches::inputs_before_pass(const ModelPoint& at) {
+const double* HeldSwitches::inputs_before_pass(const ModelPoint& at, Index except) {
     if (const double* const now = inputs(at); now != trial_.data())
         std::copy_n(now, inputs_.size(), trial_.data());
-    for (const Index k : passed_) trial_[1 + k] = earlier_[k];
+    for (const Index k : passed_) trial_[1 + k] = k == except ? inputs_[1 + k] : earlier_[k];
     return trial_.data();
+}
+
+bool HeldSwitches::has(const Setting& setting) const {
+    return setting.is_free == is_free_ &&
+           std::equal(setting.values.begin(), setting.values.end(), inputs_.data() + 1, is_same);
+}
+
+void HeldSwitches::take(const Setting& setting) {
+    std::ranges::copy(setting.values, inputs_.data() + 1);
+    is_free_ = setting.is_free;
+    count_free();
 }
 
 void HeldSwitches::start() {
     std::ranges::fill(is_free_, 0);
     std::fill_n(inputs_.data(), inputs_.size(), NAN);
-    any_is_free_ = false;
+    std::ranges::fill(has_jumped_, 0);
+    any_is_free_ = any_forced_is_free_ = false;
     passed_.clear();
 }
 
@@ -81,9 +95,33 @@ bool HeldSwitches::pass(const ModelPoint& at) {
     return is_a_return && !passed_.empty();
 }
 
-void HeldSwitches::free_passed() {
-    for (const Index k : passed_) is_free_[k] = 1;
-    any_is_free_ = true;
+void HeldSwitches::count_free() {
+    any_is_free_ = any_forced_is_free_ = false;
+    for (Index k = 0; k < count(); ++k) {
+        any_is_free_ = any_is_free_ || is_free_[k] != 0;
+        any_forced_is_free_ = any_forced_is_free_ || (is_free_[k] != 0 && list_[k].is_forced);
+    }
+}
+
+void HeldSwitches::free_passed(bool merely_kinks) {
+    for (const Index k : passed_)
+        if (!merely_kinks || (!list_[k].is_forced && has_jumped_[k] == 0)) is_free_[k] = 1;
+    count_free();
+}
+
+void HeldSwitches::note_jump() {
+    for (const Index k : passed_) has_jumped_[k] = 1;
+}
+
+bool HeldSwitches::hold_clear(const ModelPoint& at, const ModelPoint& other) {
+    std::copy_n(inputs(at), inputs_.size(), inputs_.data());
+    const double* const there = inputs(other);
+    bool has_held = false;
+    for (Index k = 0; k < count(); ++k)
+        if (is_free_[k] != 0 && list_[k].is_forced && there[1 + k] == inputs_[1 + k])
+            is_free_[k] = 0, has_held = true;
+    count_free();
+    return has_held;
 }
 
 void HeldSwitches::watch(const ModelPoint& at, double* guides, double* phases, double* margins) {

@@ -24,6 +24,8 @@ class HeldSwitches {
     Index phase_count() const { return phase_count_; }
     Index guide_count() const { return watched_.size() - count() - phase_count_; }
     Index margin_count() const { return std::ssize(owners_); }
+    /// Whether `time_to_next` knows them all.
+    bool are_linear_in_time() const { return are_linear_in_time_; }
     bool any_is_free() const { return any_is_free_; }
 
     // t and then a value for each switch, as a model's routines take them.
@@ -33,8 +35,17 @@ class HeldSwitches {
     }
     /// As if all were free.
     const double* true_inputs(const ModelPoint& at) { return resolve(at, {}); }
-    /// Those from before the last `pass`.
-    const double* inputs_before_pass(const ModelPoint& at);
+    /// Those from before the last `pass`, but for one switch, if that is given.
+    const double* inputs_before_pass(const ModelPoint& at, Index except = -1);
+
+    /// All that `inputs` depends on.
+    struct Setting {
+        std::vector<double> values;
+        std::vector<char> is_free;
+    };
+    Setting setting() const { return {{inputs_.data() + 1, inputs_.data() + inputs_.size()}, is_free_}; }
+    bool has(const Setting& setting) const;
+    void take(const Setting& setting);
 
     /// Call `hold` next.
     void start();
@@ -46,9 +57,18 @@ class HeldSwitches {
     bool pass(const ModelPoint& at);
     /// Those that `pass` has changed, until `note_step`.
     std::span<const Index> passed() const { return passed_; }
+    bool has_passed_in_y() const {
+        return std::ranges::any_of(passed_, [&](Index k) { return !list_[k].is_timed; });
+    }
     void note_step() { passed_.clear(); }
-    /// For the rest of the run.
-    void free_passed();
+    /// Frees those just passed. If they have `merely_kinks`, only those that are not forced and have never
+    /// jumped.
+    void free_passed(bool merely_kinks);
+    void note_jump();
+    /// Holds those that are forced and free again, if they have the same value at both points. Says whether
+    /// any has.
+    bool hold_clear(const ModelPoint& at, const ModelPoint& other);
+    bool any_forced_is_free() const { return any_forced_is_free_; }
     Index owner_of(Index margin) const { return owners_[margin]; }
     int32_t row_of(Index k) const { return list_[k].row; }
 
@@ -61,6 +81,8 @@ class HeldSwitches {
     /// The held inputs, with the true values of the switches that are marked, or of all if there is no mark.
     const double* resolve(const ModelPoint& at, std::span<const char> marks);
 
+    void count_free();
+
     std::span<const model::Switch> list_;
     Index phase_count_ = 0;
     model::Kernel arguments_;
@@ -72,8 +94,11 @@ class HeldSwitches {
     std::vector<Index> owners_;  ///< of each margin
     std::vector<Index> passed_;
     std::vector<char> is_free_;
+    std::vector<char> has_jumped_;
     std::vector<char> may_change_;
+    bool are_linear_in_time_ = false;
     bool any_is_free_ = false;
+    bool any_forced_is_free_ = false;
 };
 
 }  // namespace stiffrk

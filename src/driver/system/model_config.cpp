@@ -72,6 +72,7 @@ void adopt_model(Config& config, std::shared_ptr<const Model> model) {
     config.f = has_f ? BoundModel::rhs : nullptr;
     config.residual = has_f ? nullptr : BoundModel::residual;
     config.jacobian.is_left_to_model = true;
+    config.model_has_handler = model->size(STIFFRK_OUTPUT_HANDLER) > 0;
     config.event_rules.resize(model->size(STIFFRK_OUTPUT_EVENTS));
     if (model->size(STIFFRK_OUTPUT_MASS) > 0) {
         if (const SparseMatrix& mass = mass_of(*model); is_constant(mass) && mass.view().is_finite()) {

@@ -58,14 +58,20 @@ UserSystem::UserSystem(const Config& config)
 
 UserSystem::~UserSystem() = default;
 
-int UserSystem::events(double t, const double* y, double* g) {
+int UserSystem::events(double t, const double* y, double* g, bool with_switches) {
     const auto [users, guides, phases, margins] = event_counts;
-    if (model_)
+    if (model_ && with_switches)
         model_->switches().watch(model_->at(t, y), g + users, g + users + guides,
                                  g + users + guides + phases);
     if (users == 0) return 0;
     if (config_.events != nullptr) return config_.host->call(config_.events, t, y, g, config_.user);
     model_->events(t, y, g);
+    return 0;
+}
+
+int UserSystem::handle(int32_t event, double t, double* y) {
+    if (config_.handler != nullptr) return config_.host->call(config_.handler, event, t, y, config_.user);
+    model_->handle(event, stop, t, y);
     return 0;
 }
 

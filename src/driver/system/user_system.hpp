@@ -49,7 +49,9 @@ class UserSystem final : public System {
     int time_derivative(double tau, double* y, double* f_t) override;
 
     /// Sets all that `event_counts` counts. Returns the code of the user's callback.
-    int events(double t, const double* y, double* g);
+    int events(double t, const double* y, double* g, bool with_switches = true);
+    /// Calls the user's handler, or else the model's.
+    int handle(int32_t event, double t, double* y);
     /// Null if there is none.
     BoundModel* model() const { return model_.get(); }
     /// Sets `event_counts` for the present model, and says whether that has changed them.
@@ -70,6 +72,7 @@ class UserSystem final : public System {
 
     Problem problem;
     EventCounts event_counts;
+    int64_t stop = -1;  ///< Run::current_stop
     AlgebraicEquations equations;
     /// A stepper's J is taken about so many tolerances further from zero than y. Where a derivative vanishes
     /// at y, as that of q |q| does at rest, J is then regular, and large enough for Newton's iteration to

@@ -146,7 +146,7 @@ class JacobianCheck {
         bool any_tested = false;
         for (Index b = 0; b < lanes_.blocks(); ++b) {
             const Rows s{lanes_.block(b)};
-            const V to_middle = all(0.5 * lanes_.span) - hn::Abs(s[row::t]);
+            const V to_middle = all(0.5) * s[row::span] - hn::Abs(s[row::t]);
             const Mask halfway = hn::And(to_middle > all(0), to_middle <= hn::Abs(s[row::h]));
             const Mask due = hn::And(has_passed(s), hn::Or(halfway, s[row::accepted] >= s[row::next_check]));
             s.set(row::tested, one_where(due));

@@ -33,9 +33,8 @@ HWY_INLINE V limit_at_rest(const Lanes& lanes, Rows s, Mask accepted, V t, V siz
     const Spells<Real> spells{s[row::woke_at], s[row::moved_until]};
     const Mask starting = s[row::travel] <= all(1);
     const Mask blind = hn::Or(starting, size >= trusted_step(spells, step).v);
-    const V whole = lanes.span < kEndless
-                        ? all(lanes.span)
-                        : hn::Max(all(horizon(lanes.span, 0)), all(kHorizonAhead) * step.to.v);
+    const V whole = select(s[row::span] < all(kEndless), s[row::span],
+                           hn::Max(s[row::horizon], all(kHorizonAhead) * step.to.v));
     V at_rest =
         longest_step<Real>(spells, step, whole, select(starting, all(kStepsAtStart), all(kStepsAtRest))).v;
     // A pulse may come soon after the start, so the gaps grow no faster there than those of Radau IIA.
@@ -43,15 +42,15 @@ HWY_INLINE V limit_at_rest(const Lanes& lanes, Rows s, Mask accepted, V t, V siz
                      at_rest);
     // A pulse of f between the stages leaves no trace in a step, so their gaps are limited too.
     const V limit = hn::Min(select(blind, at_rest, all(HUGE_VAL)), whole * all(lanes.longest_share));
-    return hn::Max(hn::Max(limit, s[row::h_given]), all(lanes.h_min));
+    return hn::Max(hn::Max(limit, s[row::h_given]), s[row::h_min]);
 }
 
 /// Makes `size` the length of the next step from t, or aims at the end if that is within reach.
 HWY_INLINE void set_step(const Lanes& lanes, Rows s, Mask where, V t, V size) {
-    const V remainder = hn::Abs(all(lanes.t_end) - t);
-    const V rounding = all(20 * lanes.problem.settings.uround * std::abs(lanes.t_end));
+    const V remainder = hn::Abs(s[row::t_end] - t);
+    const V rounding = all(20 * lanes.problem.settings.uround) * hn::Abs(s[row::t_end]);
     const V reach =
-        select(s.is(row::failures, 0), hn::Min(size * all(kLastStretch), all(lanes.h_max)), size - rounding);
+        select(s.is(row::failures, 0), hn::Min(size * all(kLastStretch), s[row::h_max]), size - rounding);
     const Mask last = remainder <= reach + rounding;
     s.set(row::last, where, one_where(last));
     s.set(row::h, where, all(lanes.direction) * select(last, remainder, size));
@@ -66,7 +65,7 @@ HWY_NOINLINE inline void choose_first_step(const Lanes& lanes, Index b, Mask whe
         const Rows f0 = across(lanes, lanes.f0, b);
         // A system at rest says nothing of what t may bring.
         constexpr double kFirstAtRest = 1000;
-        V rate = all((lanes.problem.settings.is_autonomous ? 1 : kFirstAtRest) / horizon(lanes.span, 0));
+        V rate = all(lanes.problem.settings.is_autonomous ? 1 : kFirstAtRest) / s[row::horizon];
         for (Index i = 0; i < lanes.n; ++i) {
             const V allowed =
                 hn::MulAdd(all(rosenbrock::kFirstTolerances), tolerance_at(lanes, i, hn::Abs(y[i])),
@@ -76,11 +75,11 @@ HWY_NOINLINE inline void choose_first_step(const Lanes& lanes, Index b, Mask whe
         }
         const V guess = all(1) / rate;
         size = select(free,
-                      select(s.is(row::steps, 0), hn::Max(guess, all(lanes.long_attempt)),
+                      select(s.is(row::steps, 0), hn::Max(guess, all(lanes.long_share) * s[row::horizon]),
                              hn::Min(guess, hn::Abs(s[row::h]))),
                       size);
     }
-    size = hn::Min(hn::Max(size, all(lanes.h_min)), all(lanes.h_max));
+    size = hn::Min(hn::Max(size, s[row::h_min]), s[row::h_max]);
     s.set(row::h_return, where, size);
     set_step(lanes, s, where, all(0), size);
 }
@@ -102,7 +101,7 @@ HWY_INLINE Mask plan_next(const Lanes& lanes, Rows s, Mask accepted) {
     const V least = all(1 / rosenbrock::kMostGrowth);
     const V proposed = h / limited<Real>(quotient, least, 1 / settings.min_ratio).v;
 
-    V size = hn::Min(hn::Max(proposed, all(lanes.h_min)), all(lanes.h_max));
+    V size = hn::Min(hn::Max(proposed, s[row::h_min]), s[row::h_max]);
     const Mask finished = hn::And(accepted, s.is(row::last, 1));
     // A last step that was cut short says less than the plan before it.
     s.set(row::h_return, accepted,
@@ -111,7 +110,7 @@ HWY_INLINE Mask plan_next(const Lanes& lanes, Rows s, Mask accepted) {
     s.set(row::h_accepted, accepted, h);
     s.set(row::root_accepted, accepted, hn::Max(root, all(lanes.least_root)));
     s.count(row::accepted, accepted);
-    const V t = select(finished, all(lanes.t_end), select(accepted, s[row::t] + s[row::h], s[row::t]));
+    const V t = select(finished, s[row::t_end], select(accepted, s[row::t] + s[row::h], s[row::t]));
     s.set(row::t, t);
     s.set(row::failures, hn::IfThenElseZero(failed, s[row::failures] + all(1)));
     if (!settings.is_autonomous) size = hn::Min(size, limit_at_rest(lanes, s, accepted, t, size));
@@ -127,7 +126,7 @@ HWY_INLINE Mask plan_next(const Lanes& lanes, Rows s, Mask accepted) {
     }
     set_step(lanes, s, staying, t, size);
 
-    const Mask small = size <= hn::Max(all(10 * settings.uround) * hn::Abs(t), all(lanes.h_min));
+    const Mask small = size <= hn::Max(all(10 * settings.uround) * hn::Abs(t), s[row::h_min]);
     const Mask output = all(lanes.direction) * t >= s[row::next_output];
     return hn::AndNot(s.is(row::verdict, verdict::idle),
                       hn::Or(hn::Or(small, output), hn::Or(due, hn::Not(staying))));

@@ -17,23 +17,17 @@ constexpr double kLeastAtol = 1e-100;
 
 }  // namespace
 
-Lanes::Lanes(const BatchProblem& batch, double t0, double t1, Caller caller)
+Lanes::Lanes(const BatchProblem& batch, double sign, Caller caller)
     : problem(batch),
       method(*batch.method),
       n(batch.n),
       ld(batch.width | kTile),  // an odd number of cache lines
-      origin(t0),
-      t_last(t1),
-      t_end(t1 - t0),
-      direction(t1 < t0 ? -1 : 1),
-      span(std::abs(t1 - t0)),
-      h_max(std::min(batch.settings.max_step, span)),
-      h_min(std::max(batch.settings.min_step, kLeastFraction * horizon(span, 0))),
+      direction(sign),
       longest_share(1 / (kSamplesPerHorizon * rosenbrock::widest_gap(method))),
-      long_attempt(batch.settings.is_autonomous &&
-                           std::ranges::min(batch.settings.rtol) >= rosenbrock::kLeastLooseRtol
-                       ? horizon(span, 0) / kSamplesPerHorizon
-                       : 0),
+      long_share(batch.settings.is_autonomous &&
+                         std::ranges::min(batch.settings.rtol) >= rosenbrock::kLeastLooseRtol
+                     ? 1.0 / kSamplesPerHorizon
+                     : 0),
       least_root(error_root(kLeastRememberedSquare, method.order)),
       width(lanes_in_block()),
       width_bits(std::countr_zero(static_cast<uint64_t>(width))),
@@ -46,7 +40,7 @@ Lanes::Lanes(const BatchProblem& batch, double t0, double t1, Caller caller)
       scratch(3 * n * width),
       is_full(batch.width),
       attend(batch.width),
-      pool(8 * n + 2 + batch.parameters + batch.jacobian_size() + std::ssize(batch.mass), ld) {
+      pool(8 * n + 2 + batch.parameter_rows() + batch.jacobian_size() + std::ssize(batch.mass), ld) {
     const Tolerances tolerances = batch.tolerances();
     increments.reserve(n);
     for (Index i = 0; i < n; ++i) {
@@ -54,6 +48,20 @@ Lanes::Lanes(const BatchProblem& batch, double t0, double t1, Caller caller)
         atol[i] = std::max(tolerances.atol(i), kLeastAtol);
         increments.emplace_back(tolerances.rtol(i), tolerances.atol(i));
     }
+}
+
+void Lanes::aim(Index k, double origin, double length, const Clock& limits, double span,
+                double first_step) const {
+    for (Index r = 0; r < row::count; ++r) at(k, r) = 0;
+    at(k, row::origin) = origin;
+    at(k, row::t_end) = length;
+    at(k, row::t_first) = direction > 0 ? limits.earliest : limits.latest;
+    at(k, row::t_last) = direction > 0 ? limits.latest : limits.earliest;
+    at(k, row::span) = span;
+    at(k, row::horizon) = horizon(span, 0);
+    at(k, row::h_min) = std::max(problem.settings.min_step, kLeastFraction * horizon(span, 0));
+    at(k, row::h_max) = std::min(problem.settings.max_step, std::abs(length));
+    at(k, row::h_return) = at(k, row::h_given) = first_step;
 }
 
 void Lanes::prepare_differences() {

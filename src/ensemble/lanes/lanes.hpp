@@ -17,6 +17,14 @@ namespace stiffrk {
 namespace row {
 enum : uint8_t {
     verdict,
+    origin,   ///< t counts from here, so that steps may be shorter than the spacing of the user's time
+    t_end,    ///< and so does this
+    t_first,  ///< the two ends, as callbacks see them
+    t_last,
+    span,     ///< of the member's whole run
+    horizon,  ///< that, unless it is endless
+    h_min,
+    h_max,
     t,
     h,
     per_h,
@@ -60,13 +68,17 @@ inline constexpr double idle = 5;   ///< the lane has no member
 
 struct Lanes {
     /// Throws std::bad_alloc.
-    Lanes(const BatchProblem& batch, double t0, double t1, Caller caller);
+    Lanes(const BatchProblem& batch, double sign, Caller caller);
 
     double* block(Index b) const { return state.data() + b * block_rows * width; }
     /// Row 0 of a lane; row r is `width` * r further on.
     double* lane(Index k) const { return block(k >> width_bits) + (k & (width - 1)); }
     double& at(Index k, Index r) const { return lane(k)[r * width]; }
     Index blocks() const { return columns >> width_bits; }
+
+    /// Clears a lane's rows for the way from `origin` over that signed length, within a run of that span.
+    void aim(Index k, double origin, double length, const Clock& limits, double span,
+             double first_step) const;
 
     /// Calls f. A lane that it refuses gets NaN, and one that it stops gets that verdict. So a lane that has
     /// no use for a call must hold a point at which f was called before.
@@ -81,15 +93,9 @@ struct Lanes {
     const RosenbrockMethod& method;
     const Index n;
     const Index ld;
-    const double origin;  ///< row::t counts from here, so that steps may be shorter than the spacing of t
-    const double t_last;  ///< the end, as callbacks see it
-    const double t_end;   ///< and counted from the origin
     const double direction;
-    const double span;
-    const double h_max;
-    const double h_min;
     const double longest_share;  ///< of the horizon, for a step of an f that may depend on t
-    const double long_attempt;   ///< the least first step; see kLeastLooseRtol
+    const double long_share;     ///< and for the least first step; see kLeastLooseRtol
     const double least_root;     ///< of an error that the controller remembers
     const Index width;           ///< of a block
     const int width_bits;
@@ -126,7 +132,7 @@ struct Lanes {
     // What callbacks see. y and the parameters last, and follow each other.
     VectorPool pool;
     double* const y = pool.take(n);
-    double* const parameters = pool.take(problem.parameters);
+    double* const parameters = pool.take(problem.parameter_rows());
     double* const t_start = pool.take();
     double* const t_stage = pool.take();
     double* const f0 = pool.take(n);

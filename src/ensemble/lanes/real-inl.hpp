@@ -58,9 +58,10 @@ HWY_INLINE V tolerance_at(const Lanes& lanes, Index i, V size) {
 
 /// t + x h, as the callbacks see it.
 HWY_INLINE V time_in_step(const Lanes& lanes, Rows s, double x) {
-    const V t = hn::MulAdd(all(x), s[row::h], all(lanes.origin) + s[row::t]);
-    if (x == 1) return select(s.is(row::last, 1), all(lanes.t_last), t);
-    return lanes.direction > 0 ? hn::Min(t, all(lanes.t_last)) : hn::Max(t, all(lanes.t_last));
+    const V t = hn::MulAdd(all(x), s[row::h], s[row::origin] + s[row::t]);
+    if (x == 1) return select(s.is(row::last, 1), s[row::t_last], t);
+    return lanes.direction > 0 ? hn::Min(hn::Max(t, s[row::t_first]), s[row::t_last])
+                               : hn::Max(hn::Min(t, s[row::t_first]), s[row::t_last]);
 }
 
 /// These are not forced inline, because the formulas that call them belong to no instruction set.

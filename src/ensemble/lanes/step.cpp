@@ -296,8 +296,8 @@ void conclude(Lanes& lanes, Index b) {
     const Settings& settings = lanes.problem.settings;
     const Rows s{lanes.block(b)};
     const V end = all(lanes.direction) * (s[row::t] + s[row::h]);
-    const Mask has_output = hn::And(s[row::next_output] < all(lanes.span),
-                                    hn::Or(end >= s[row::next_output], s.is(row::last, 1)));
+    const Mask has_output =
+        hn::And(s[row::next_output] < s[row::span], hn::Or(end >= s[row::next_output], s.is(row::last, 1)));
     if (!settings.nonnegative.empty() || any(has_output))
         with_stages(lanes.method, [&](auto count) STIFFRK_LAMBDA { set_dense_output<count()>(lanes, s); });
     if (!settings.nonnegative.empty()) watch_bounds(lanes, s);

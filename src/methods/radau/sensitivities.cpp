@@ -198,6 +198,7 @@ Setback Sensitivities::subtract_delays(const State& state) {
         if (const int code = evaluate(f_)) return setback_of(code);
         refine_slope(work_, step_.shifts.values[0], f_, slope_, room_);
     }
+    std::copy_n(slope_, work_.n, variation_.slope_after);
     for (Index c = 0; c < variation_.columns; ++c)
         combine(work_, 1, delays + c, -1, slope_, starts_ + c * work_.stride, starts_ + c * work_.stride);
     return Setback::none;

@@ -19,7 +19,8 @@ struct Combination {
     double accuracy = 0;
     bool is_bounded = false;  ///< h is at most Family::max_step
     bool is_implicit = false;
-    bool is_traced = false;  ///< the library gets a model, and no callback for f or the events
+    bool is_traced = false;     ///< the library gets a model, and no callback for f or the events
+    int64_t adjoint_bytes = 0;  ///< if positive, the sensitivities come from a pullback for each output
     bool has_sensitivities = false;
     Algebra algebra = Algebra::full;
     Given given = Given::nothing;

@@ -15,12 +15,12 @@ namespace bench = stiffrk::bench;
 constexpr const char* usage =
     "usage: feature_campaign [--scenarios COUNT] [--seed NUMBER] [--only REGEX] [--method NAME]\n"
     "                        [--case NUMBER] [--verbose] [--without-sensitivities] [--traced]\n"
-    "                        [--format text|csv|json]\n"
+    "                        [--adjoint] [--format text|csv|json]\n"
     "Each family that --only matches gets COUNT scenarios, and each is run in 8 combinations. Bad runs go "
     "to\n"
     "stderr. --case runs one alone, and --verbose prints its numbers and each comparison.\n"
     "--without-sensitivities runs the same cases with their sensitivities switched off, and --traced "
-    "as models.";
+    "as models.\n--adjoint runs those that an adjoint takes, as models and with pullbacks.";
 
 constexpr uint64_t kCombinations = 8;
 /// A case's number is (scenario * kFamilySlots + family) * kCombinations + combination, so it outlasts new
@@ -48,6 +48,19 @@ void drop_sensitivities(Combination& combination) {
     combination.parameter_styles.clear();
 }
 
+/// False if it has no sensitivities, or needs a bound or a handler that switches f. One in eight gets
+/// checkpoints.
+bool turn_to_adjoint(const Scenario& scenario, Combination& combination, uint64_t number) {
+    combination.is_traced = true;
+    combination.is_implicit = false;
+    combination.nonnegative.clear();
+    combination.algebra = std::min(combination.algebra, Algebra::band);
+    combination.adjoint_bytes = number % 8 == 0 ? 8192 * scenario.n() + 65536 : 1 << 28;
+    return combination.has_sensitivities && std::ranges::none_of(scenario.cues, [](const Cue& cue) {
+               return cue.trigger == Trigger::bound || (cue.switches() && !cue.f_jumps);
+           });
+}
+
 class Campaign {
   public:
     explicit Campaign(const Command& command)
@@ -55,6 +68,7 @@ class Campaign {
           method_(command.text("--method")),
           verbose_(command.has("--verbose")),
           traces_(command.has("--traced")),
+          pulls_back_(command.has("--adjoint")),
           drops_sensitivities_(command.has("--without-sensitivities")) {}
 
     /// Runs the cases from `first` to before `end`, which share a scenario.
@@ -69,6 +83,7 @@ class Campaign {
             Combination combination = draw_combination(scenario, expected, own);
             combination.is_traced = traces_;
             if (drops_sensitivities_) drop_sensitivities(combination);
+            if (pulls_back_ && !turn_to_adjoint(scenario, combination, number)) continue;
             if (verbose_) std::fputs(describe_numbers(scenario, combination).c_str(), stdout);
             const Verdict verdict = try_case(scenario, expected, combination);
             scoreboard_.add(scenario, combination, verdict.outcome, verdict.reason);
@@ -112,7 +127,7 @@ class Campaign {
     void report(uint64_t number, const std::string& description, const Verdict& verdict) const {
         const std::string rerun = "--seed " + std::to_string(seed_) + " --case " + std::to_string(number) +
                                   (method_ == "auto" ? "" : " --method " + method_) +
-                                  (traces_ ? " --traced" : "") +
+                                  (traces_ ? " --traced" : "") + (pulls_back_ ? " --adjoint" : "") +
                                   (drops_sensitivities_ ? " --without-sensitivities" : "");
         std::fflush(stdout);
         std::fprintf(stderr, "%s [%s] %s | %s\n", name_of(verdict.outcome), rerun.c_str(),
@@ -123,13 +138,14 @@ class Campaign {
     std::string method_;
     bool verbose_;
     bool traces_;
+    bool pulls_back_;
     bool drops_sensitivities_;
     Scoreboard scoreboard_;
 };
 
 void run_command(const std::vector<std::string>& words) {
     const Command command(words, {{"--scenarios", "20"}, {"--method", "auto"}, {"--case", ""}},
-                          {"--verbose", "--without-sensitivities", "--traced"}, usage);
+                          {"--verbose", "--without-sensitivities", "--traced", "--adjoint"}, usage);
     const std::vector<Family> all = core_families(), chosen = command.choose(all);
     const auto is_chosen = [&](const Family& family) {
         return std::ranges::count(chosen, std::string_view(family.name), &Family::name) > 0;

@@ -1,5 +1,7 @@
 #include "model.hpp"
 
+#include <algorithm>
+
 namespace stiffrk::campaign {
 namespace {
 
@@ -92,7 +94,7 @@ void Model::evaluate(double t, const double* y, const T* x, int seeded, T* dydt)
     }
 }
 
-stiffrk::Model Model::trace(bool is_implicit) const {
+stiffrk::Model Model::trace(bool is_implicit, const std::vector<int>* stop_cues) const {
     const int n = scenario_.n();
     const stiffrk::Model model(n, static_cast<int32_t>(written.size()));
     const Expression t = model.time();
@@ -102,6 +104,7 @@ stiffrk::Model Model::trace(bool is_implicit) const {
         const WrittenParameter& nominal = units_.parameters[k];
         p[nominal.index] += (given[k] - nominal.value) / nominal.gain;
     }
+    std::vector<Expression> handled = y;
     Expression speed = 1 / units_.t;
     for (int c = 0; c < scenario_.cue_count(); ++c) {
         const Cue& cue = scenario_.cues[c];
@@ -109,6 +112,18 @@ stiffrk::Model Model::trace(bool is_implicit) const {
         const Expression& place = p[Scenario::place(c)];
         const Expression g =
             cue.watches_state() ? y[cue.watched] - (unit.zero + unit.gain * place) : t - units_.t * place;
+        if (stop_cues != nullptr && cue.changes_state()) {
+            const Expression is_due =
+                cue.is_event()
+                    ? model.event() == static_cast<double>(events.size())
+                    : model.stop() ==
+                          static_cast<double>(std::ranges::find(*stop_cues, c) - stop_cues->begin());
+            const Unit& target = units_.y[cue.target];
+            const Expression base = cue.effect == Effect::dose ? y[cue.target] : Expression(target.zero);
+            handled[cue.target] =
+                select(is_due, base + target.gain * p[Scenario::amount(c)], handled[cue.target]);
+            model.set(STIFFRK_OUTPUT_HANDLER, handled);
+        }
         if (cue.is_event()) events.push_back(g);
         if (cue.switches())
             (cue.effect == Effect::speed ? speed : p[cue.target]) *=

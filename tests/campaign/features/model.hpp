@@ -56,7 +56,8 @@ class Model {
     int width() const { return std::min(scenario_.family->bandwidth, scenario_.n() - 1); }
 
     /// With the switches of the handler as they are now. Its events are the cues that are events.
-    stiffrk::Model trace(bool is_implicit) const;
+    /// If the cue of each stop is given, it has a handler for the doses and the resets.
+    stiffrk::Model trace(bool is_implicit, const std::vector<int>* stop_cues = nullptr) const;
 
     static int f(double t, const double* y, double* dydt, void* user);
     static int full_jacobian(double t, const double* y, double* matrix, int32_t ld, void* user);

@@ -7,6 +7,13 @@ namespace {
 
 constexpr int kNoCue = -1;
 
+std::vector<int> list_stops(const Scenario& scenario) {
+    std::vector<int> cues{kNoCue};
+    for (int c = 0; c < scenario.cue_count(); ++c)
+        if (scenario.cues[c].trigger == Trigger::stop) cues.push_back(c);
+    return cues;
+}
+
 /// The model, with the callbacks for its events and stop times.
 class Run : public Model {
   public:
@@ -16,8 +23,12 @@ class Run : public Model {
           combination_(combination),
           units_(combination.units),
           n_(scenario.n()),
-          handle_(combination.is_traced     ? stiffrk_create_from_model(trace(combination.is_implicit).get(),
-                                                                        static_cast<Model*>(this))
+          stop_cues_(list_stops(scenario)),
+          handle_(combination.is_traced
+                      ? stiffrk_create_from_model(trace(combination.is_implicit,
+                                                        combination.adjoint_bytes > 0 ? &stop_cues_ : nullptr)
+                                                      .get(),
+                                                  static_cast<Model*>(this))
                   : combination.is_implicit ? stiffrk_create_implicit(n_, residual, static_cast<Model*>(this))
                                             : stiffrk_create(n_, f, static_cast<Model*>(this)),
                   stiffrk_destroy),
@@ -37,6 +48,7 @@ class Run : public Model {
         if (result_.status == STIFFRK_OK) integrate();
         result_.steps = stiffrk_count(s_, STIFFRK_COUNT_STEPS);
         if (result_.status == STIFFRK_OK) read_end();
+        if (result_.status == STIFFRK_OK && pulls_back()) pull_back();
         return result_;
     }
 
@@ -120,7 +132,7 @@ class Run : public Model {
         std::vector<int32_t> directions, terminal;
         for (int c = 0; c < scenario_.cue_count(); ++c) {
             const Cue& cue = scenario_.cues[c];
-            if (cue.changes_state() || (cue.switches() && !cue.f_jumps))
+            if ((cue.changes_state() && !pulls_back()) || (cue.switches() && !cue.f_jumps))
                 check(stiffrk_set_handler(s_, handler));
             if (!cue.is_event()) continue;
             event_cues_.push_back(c);
@@ -138,12 +150,8 @@ class Run : public Model {
         for (int c = 0; c < scenario_.cue_count(); ++c)
             stops_at_ends = stops_at_ends || scenario_.is_at_an_end(c);
         Vector stops{units_.t * scenario_.family->t_end * (stops_at_ends ? 2 : 1)};
-        stop_cues_ = {kNoCue};
-        for (int c = 0; c < scenario_.cue_count(); ++c) {
-            if (scenario_.cues[c].trigger != Trigger::stop) continue;
-            stop_cues_.push_back(c);
-            stops.push_back(units_.t * scenario_.parameters[Scenario::place(c)]);
-        }
+        for (size_t k = 1; k < stop_cues_.size(); ++k)
+            stops.push_back(units_.t * scenario_.parameters[Scenario::place(stop_cues_[k])]);
         if (stops.size() > 1) check(stiffrk_set_stop_times(s_, std::ssize(stops), stops.data()));
         if (stops_at_ends) check(stiffrk_set_stop_at_ends(s_, 1));
     }
@@ -167,10 +175,11 @@ class Run : public Model {
         if (combination_.has_scales) check(stiffrk_set_parameter_scales(s_, scales.data()));
         if (combination_.selects)
             check(stiffrk_select_parameters(s_, std::ssize(positions), positions.data()));
-        check(stiffrk_set_sensitivities(s_, std::ssize(scenario_.columns), initial.data(), 1));
-        check(stiffrk_set_observer(s_, note_peaks));
         result_.peaks.assign(scenario_.columns.size(), Vector(n_));
         result_.sensitivities.resize(scenario_.columns.size());
+        if (pulls_back()) return void(check(stiffrk_set_adjoint(s_, combination_.adjoint_bytes)));
+        check(stiffrk_set_sensitivities(s_, std::ssize(scenario_.columns), initial.data(), 1));
+        check(stiffrk_set_observer(s_, note_peaks));
         result_.event_sensitivities.resize(scenario_.columns.size());
     }
 
@@ -194,11 +203,37 @@ class Run : public Model {
             if (reached < t) return;
             result_.outputs.push_back(from_user(y.data()));
             for (const int32_t i : combination_.nonnegative) result_.went_negative |= y[i] < 0;
+            if (pulls_back()) continue;
             if (!values.empty()) check(stiffrk_get_sensitivities(s_, 1, &t, values.data()));
             for (size_t k = 0; k < column_sizes_.size(); ++k)
                 result_.sensitivities[k].push_back(read_column(values.data(), k));
         }
         while (result_.status == STIFFRK_OK && stiffrk_running(s_) != 0) check(stiffrk_step(s_, 1));
+    }
+
+    bool pulls_back() const { return combination_.adjoint_bytes > 0; }
+
+    /// Each output and component is a loss of its own.
+    void pull_back() {
+        const Vector times = output_times(*scenario_.family);
+        const size_t columns = column_sizes_.size();
+        Vector by_parameters(written.size()), by_start(n_), values(columns * n_);
+        for (size_t j = 0; j < result_.outputs.size(); ++j) {
+            for (int i = 0; i < n_; ++i) {
+                const double t = units_.t * times[j];
+                Vector weights(n_);
+                weights[i] = 1;
+                if (!check(
+                        stiffrk_pullback(s_, 1, &t, weights.data(), by_parameters.data(), by_start.data())))
+                    return;
+                for (size_t k = 0; k < columns; ++k) {
+                    const Column& column = scenario_.columns[k];
+                    values[k * n_ + i] = column.is_initial_value ? by_start[column.index] : by_parameters[k];
+                }
+            }
+            for (size_t k = 0; k < columns; ++k)
+                result_.sensitivities[k].push_back(read_column(values.data(), k));
+        }
     }
 
     void read_end() {
@@ -212,7 +247,7 @@ class Run : public Model {
             int32_t event = 0;
             if (!check(stiffrk_get_events(s_, k, 1, &event, &t, y.data()))) return;
             result_.events.push_back({event_cues_[event], t / units_.t, from_user(y.data())});
-            if (combination_.has_sensitivities) read_event_sensitivities(k);
+            if (combination_.has_sensitivities && !pulls_back()) read_event_sensitivities(k);
         }
     }
 
@@ -229,9 +264,9 @@ class Run : public Model {
     const Combination& combination_;
     const Units& units_;
     int n_;
+    std::vector<int> event_cues_, stop_cues_;
     Handle handle_;
     stiffrk_solver* s_;
-    std::vector<int> event_cues_, stop_cues_;
     Vector column_sizes_;  ///< in the user's units
     Result result_;
 };
@@ -240,7 +275,12 @@ class Run : public Model {
 
 Result run_combination(const Scenario& scenario, const Combination& combination, const std::string& method,
                        int64_t max_steps) {
-    return Run(scenario, combination).solve(method, max_steps);
+    Result result = Run(scenario, combination).solve(method, max_steps);
+    if (combination.adjoint_bytes == 0) return result;
+    Combination forward = combination;
+    forward.adjoint_bytes = 0;
+    result.peaks = Run(scenario, forward).solve(method, max_steps).peaks;
+    return result;
 }
 
 }  // namespace stiffrk::campaign
