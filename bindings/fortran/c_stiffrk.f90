@@ -448,5 +448,26 @@ module c_stiffrk
             integer(c_int32_t), value :: count
             integer(c_int64_t), intent(inout) :: values(*)
         end function
+        integer(c_int32_t) function c_set_adjoint(solver, bytes) bind(c, name="stiffrk_set_adjoint")
+            import
+            type(c_ptr), value :: solver
+            integer(c_int64_t), value :: bytes
+        end function
+        integer(c_int32_t) function c_pullback(solver, count, times, weights, by_parameters, by_start) &
+            bind(c, name="stiffrk_pullback")
+            import
+            type(c_ptr), value :: solver
+            integer(c_int64_t), value :: count
+            real(c_double), intent(in) :: times(*), weights(*)
+            real(c_double), intent(inout), optional :: by_parameters(*), by_start(*)
+        end function
+        integer(c_int32_t) function c_steady_state(solver, t0, y, sensitivities) &
+            bind(c, name="stiffrk_steady_state")
+            import
+            type(c_ptr), value :: solver
+            real(c_double), value :: t0
+            real(c_double), intent(inout) :: y(*)
+            real(c_double), intent(inout), optional :: sensitivities(*)
+        end function
     end interface
 end module c_stiffrk

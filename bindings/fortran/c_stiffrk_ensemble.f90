@@ -92,6 +92,28 @@ module c_stiffrk_ensemble
             import
             type(c_ptr), value :: ensemble
         end subroutine
+        integer(c_int32_t) function c_ensemble_set_own(ensemble, what, count, length, values) &
+            bind(c, name="stiffrk_ensemble_set_own")
+            import
+            type(c_ptr), value :: ensemble
+            integer(c_int32_t), value :: what
+            integer(c_int64_t), value :: count, length
+            real(c_double), intent(in), optional :: values(*)
+        end function
+        integer(c_int32_t) function c_ensemble_get_events(ensemble, first, count, events, times, y) &
+            bind(c, name="stiffrk_ensemble_get_events")
+            import
+            type(c_ptr), value :: ensemble
+            integer(c_int64_t), value :: first, count
+            integer(c_int32_t), intent(inout) :: events(*)
+            real(c_double), intent(inout) :: times(*), y(*)
+        end function
+        pure type(c_ptr) function c_ensemble_member_message(ensemble, member) &
+            bind(c, name="stiffrk_ensemble_member_message")
+            import
+            type(c_ptr), value :: ensemble
+            integer(c_int64_t), value :: member
+        end function
     end interface
 
 end module c_stiffrk_ensemble

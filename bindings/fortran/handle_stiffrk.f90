@@ -106,6 +106,8 @@ module handle_stiffrk
     type :: callbacks
         integer :: n = 0, entries = 0, event_count = 0, mass_entries = 0, parameter_count = 0, columns = 0
         integer :: run_columns = 0  ! of the sensitivities of the latest run
+        logical :: keeps_events = .false.
+        integer :: selected = -1  ! the count of such parameters, unless all are
         procedure(stiffrk_rhs_fn), pointer, nopass :: rhs => null(), time_derivative => null()
         procedure(stiffrk_batch_rhs_fn), pointer, nopass :: batch_rhs => null()
         procedure(stiffrk_jacobian_fn), pointer, nopass :: jacobian => null()

@@ -49,6 +49,16 @@ overload(unary operators plus "operator(+)" "x" "a")
 
 overload(binary functions modulo modulo "modulo(x, y)" "applied(STIFFRK_OP_REMAINDER, [a, b])")
 overload(unary functions floor floor "x - modulo(x, 1.0_c_double)" "applied(STIFFRK_OP_FLOOR, [a])")
+# An operand that an operation ignores tells the model, should the other be a number.
+overload(binary functions mod mod "mod(x, y)"
+  "applied(STIFFRK_OP_SELECT, [applied(STIFFRK_OP_LESS, [a, number(0d0), b]), &
+    applied(STIFFRK_OP_NEGATE, [applied(STIFFRK_OP_REMAINDER, [applied(STIFFRK_OP_NEGATE, [a, b]), &
+    applied(STIFFRK_OP_ABS, [b, a])])]), applied(STIFFRK_OP_REMAINDER, [a, applied(STIFFRK_OP_ABS, [b, a])])])")
+overload(binary functions sign sign "sign(x, y)"
+  "applied(STIFFRK_OP_SELECT, [applied(STIFFRK_OP_LESS, [b, number(0d0), a]), &
+    applied(STIFFRK_OP_NEGATE, [applied(STIFFRK_OP_ABS, [a, b])]), applied(STIFFRK_OP_ABS, [a, b])])")
+overload(unary functions ceiling ceiling "x + modulo(-x, 1.0_c_double)"
+  "applied(STIFFRK_OP_NEGATE, [applied(STIFFRK_OP_FLOOR, [applied(STIFFRK_OP_NEGATE, [a])])])")
 foreach(f min max atan2)
   overload(binary functions ${f} ${f} "${f}(x, y)" "applied(STIFFRK_OP_${f}, [a, b])")
 endforeach()

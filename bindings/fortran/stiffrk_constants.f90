@@ -15,6 +15,7 @@ module stiffrk_constants
     integer, parameter :: STIFFRK_NOT_FINITE = 9
     integer, parameter :: STIFFRK_INCONSISTENT = 10
     integer, parameter :: STIFFRK_BAD_JACOBIAN = 11
+    integer, parameter :: STIFFRK_NOT_STEADY = 12
 
     ! stiffrk_cause_code
     integer, parameter :: STIFFRK_CAUSE_NONE = 0
@@ -26,6 +27,9 @@ module stiffrk_constants
     integer, parameter :: STIFFRK_CAUSE_CHATTERING = 6
     integer, parameter :: STIFFRK_CAUSE_BLOW_UP = 7
     integer, parameter :: STIFFRK_CAUSE_JACOBIAN = 8
+    integer, parameter :: STIFFRK_CAUSE_UNSTABLE = 9
+    integer, parameter :: STIFFRK_CAUSE_CYCLE = 10
+    integer, parameter :: STIFFRK_CAUSE_GROWTH = 11
 
     ! stiffrk_verdict
     integer, parameter :: STIFFRK_ACCEPTED = 0
@@ -119,12 +123,21 @@ module stiffrk_constants
     integer, parameter :: STIFFRK_OP_ATANH = 44
     integer, parameter :: STIFFRK_OP_ERF = 45
     integer, parameter :: STIFFRK_OP_ERFC = 46
+    integer, parameter :: STIFFRK_OP_EVENT = 47
+    integer, parameter :: STIFFRK_OP_STOP = 48
 
     ! stiffrk_output, of model.h
     integer, parameter :: STIFFRK_OUTPUT_RHS = 0
     integer, parameter :: STIFFRK_OUTPUT_RESIDUAL = 1
     integer, parameter :: STIFFRK_OUTPUT_MASS = 2
     integer, parameter :: STIFFRK_OUTPUT_EVENTS = 3
+    integer, parameter :: STIFFRK_OUTPUT_HANDLER = 4
+
+    integer, parameter :: STIFFRK_OWN_START = 0
+    integer, parameter :: STIFFRK_OWN_END = 1
+    integer, parameter :: STIFFRK_OWN_TIMES = 2
+    integer, parameter :: STIFFRK_OWN_STOP_TIMES = 3
+    integer, parameter :: STIFFRK_OWN_SENSITIVITIES = 4
 
     ! stiffrk_model_property_code, of model.h
     integer, parameter :: STIFFRK_MODEL_SIZE = 0

@@ -1,6 +1,7 @@
 ! Ensembles. The arrays of members have one in each column: y(n, members), values(n, times, members).
 module stiffrk_ensembles
     use, intrinsic :: iso_c_binding
+    use aftermath_stiffrk
     use c_stiffrk, only: c_set_parameters
     use c_stiffrk_ensemble
     use c_stiffrk_model, only: c_ensemble_create_from_model
@@ -16,7 +17,8 @@ module stiffrk_ensembles
     public :: stiffrk_ensemble_solve, stiffrk_ensemble_solve_at, stiffrk_ensemble_cause
     public :: stiffrk_ensemble_solve_sensitivities, stiffrk_ensemble_stop
     public :: stiffrk_ensemble_set_sparse_batch, stiffrk_batch_sparse_jacobian_fn
-    public :: stiffrk_ensemble_create_from_model
+    public :: stiffrk_ensemble_create_from_model, stiffrk_ensemble_set_own, stiffrk_ensemble_get_events
+    public :: stiffrk_ensemble_member_message
 
     ! The first index runs over the points of the batch.
     abstract interface
@@ -60,7 +62,8 @@ module stiffrk_ensembles
         procedure(stiffrk_batch_jacobian_fn), pointer, nopass :: jacobian => null()
         class(*), pointer :: user => null()
         logical :: no_user = .true.  ! stands in if the caller gave none
-        integer(c_int32_t), allocatable :: causes(:, :)  ! and culprits, if the members were solved in parts
+        type(aftermath) :: kept
+        logical :: has_own(0:STIFFRK_OWN_SENSITIVITIES) = .false.
         logical :: stop_requested = .false.  ! C forgets a request from one part to the next
         logical :: has_records = .false.  ! see most_records
         integer :: entries = 0
@@ -75,7 +78,8 @@ module stiffrk_ensembles
     end type
 
     ! An ordinary callback finds its Fortran procedure through the address of the member's parameters. So the
-    ! C library is given a record of type `callbacks` in front of them, for this many members at a time.
+    ! C library is given a record of type `callbacks` in front of them, for this many members at a time,
+    ! unless they have values of their own.
     integer, parameter :: most_records = 16384
 
 contains
@@ -152,17 +156,90 @@ contains
         type(stiffrk_ensemble), intent(in) :: e
         integer, intent(in) :: member
         integer, intent(out), optional :: culprit
-        integer(c_int32_t) :: found(2)
-        found = [STIFFRK_CAUSE_NONE, -1]
-        if (associated(e%batch)) then
-            if (.not. allocated(e%batch%causes)) then
-                found(1) = c_ensemble_cause(e%handle, member - 1_c_int64_t, found(2))
-            else if (member >= 1 .and. member <= size(e%batch%causes, 2)) then
-                found = e%batch%causes(:, member)
-            end if
+        integer(c_int32_t) :: found
+        if (is_kept(e, member)) then
+            cause = e%batch%kept%failures(member)%cause
+            found = e%batch%kept%failures(member)%culprit
+        else
+            cause = c_ensemble_cause(e%handle, member - 1_c_int64_t, found)
         end if
-        cause = found(1)
-        if (present(culprit)) culprit = found(2) + 1
+        if (present(culprit)) culprit = found + 1
+    end function
+
+    pure logical function is_kept(e, member)
+        type(stiffrk_ensemble), intent(in) :: e
+        integer, intent(in) :: member
+        is_kept = associated(e%batch)
+        if (is_kept) is_kept = allocated(e%batch%kept%failures)
+        if (is_kept) is_kept = member >= 1 .and. member <= size(e%batch%kept%failures)
+    end function
+
+    pure integer function member_message_length(e, member) result(length)
+        type(stiffrk_ensemble), intent(in) :: e
+        integer, intent(in) :: member
+        length = 0
+        if (.not. is_kept(e, member)) then
+            length = length_of(c_ensemble_member_message(e%handle, member - 1_c_int64_t))
+        else if (allocated(e%batch%kept%failures(member)%message)) then
+            length = len(e%batch%kept%failures(member)%message)
+        end if
+    end function
+
+    function stiffrk_ensemble_member_message(e, member) result(text)
+        type(stiffrk_ensemble), intent(in) :: e
+        integer, intent(in) :: member
+        character(member_message_length(e, member)) :: text
+        if (.not. is_kept(e, member)) then
+            call copy_string(c_ensemble_member_message(e%handle, member - 1_c_int64_t), text)
+        else if (len(text) > 0) then
+            text = e%batch%kept%failures(member)%message
+        end if
+    end function
+
+    ! y(n, events). `first` and the events count from 1.
+    integer function stiffrk_ensemble_get_events(e, first, events, times, y) result(status)
+        type(stiffrk_ensemble), intent(in) :: e
+        integer, intent(in) :: first
+        integer, intent(inout) :: events(:)
+        real(c_double), intent(inout), optional :: times(:), y(:, :)
+        integer :: last, total
+        character(100) :: text
+        type(callbacks), pointer :: context
+        if (present(times)) then
+            if (misshapen(e%model, "times", shape(times), shape(events), status)) return
+        end if
+        if (present(y)) then
+            if (misshapen(e%model, "y", shape(y), [e%model%n, size(events)], status)) return
+        end if
+        status = STIFFRK_BAD_OPTION
+        if (.not. associated(e%batch)) return
+        last = first + size(events) - 1
+        total = 0
+        if (is_kept(e, 1)) total = size(e%batch%kept%events)
+        if (first < 1 .or. last > total) then
+            write (text, "(3(a, i0))") "events ", first, " to ", last, &
+                " are wanted, but the members kept ", total
+            context => e%model%context
+            context%message = text
+            return
+        end if
+        status = STIFFRK_OK
+        if (last < first) return
+        events = e%batch%kept%events(first:last) + 1
+        if (present(times)) times = e%batch%kept%times(first:last)
+        if (present(y)) y = reshape(e%batch%kept%states((first - 1)*e%model%n + 1:last*e%model%n), shape(y))
+    end function
+
+    ! values(length, members). Without them, the shared ones hold again.
+    integer function stiffrk_ensemble_set_own(e, what, values) result(status)
+        type(stiffrk_ensemble), intent(in) :: e
+        integer, intent(in) :: what
+        real(c_double), intent(in), optional :: values(:, :)
+        integer(c_int64_t) :: sizes(2)
+        sizes = 0
+        if (present(values)) sizes = shape(values)
+        status = passed(e%model, c_ensemble_set_own(e%handle, what, sizes(2), sizes(1), values))
+        if (status == STIFFRK_OK) e%batch%has_own(what) = present(values)
     end function
 
     type(stiffrk_solver) function stiffrk_ensemble_model(e) result(model)
@@ -292,7 +369,7 @@ contains
         if (present(reports)) then
             if (misshapen(e%model, "reports", shape(reports), [members], status)) return
         end if
-        if (allocated(e%batch%causes)) deallocate (e%batch%causes)
+        e%batch%kept = aftermath()
         e%batch%stop_requested = .false.
         if (e%batch%has_records .and. members > 0) then
             call solve_with_records()
@@ -346,10 +423,12 @@ contains
             type(stiffrk_report), allocatable, target :: part(:)
             character(len(e%model%context%message)) :: cause, notes
             character(80) :: summary
-            integer :: first, last, k, failures, first_failed, latest
+            integer :: first, last, k, failures, first_failed, latest, most
             logical :: skips
-            k = min(members, most_records)
-            allocate (records(record_length() + e%parameter_count, k), users(k), part(k), e%batch%causes(2, members), stat=latest)
+            most = merge(members, min(members, most_records), any(e%batch%has_own))
+            allocate (records(record_length() + e%parameter_count, most), users(most), part(most), &
+                      e%batch%kept%failures(members), e%batch%kept%events(0), e%batch%kept%times(0), &
+                      e%batch%kept%states(0), stat=latest)
             status = STIFFRK_OUT_OF_MEMORY
             if (latest /= 0) e%model%context%message = "memory ran out"
             if (latest /= 0) return
@@ -358,10 +437,8 @@ contains
             first_failed = 0
             cause = ""
             notes = ""
-            e%batch%causes(1, :) = STIFFRK_CAUSE_NONE
-            e%batch%causes(2, :) = -1
-            do first = 1, members, most_records
-                last = first + min(members - first, most_records - 1)
+            do first = 1, members, most
+                last = first + min(members - first, most - 1)
                 part = stiffrk_report()
                 do k = 1, last - first + 1
                     users(k)%parameters => records(record_length() + 1:, k)
@@ -385,10 +462,14 @@ contains
                     first_failed = first - 1 + findloc(part%status /= STIFFRK_OK, .true., 1)
                     cause = stiffrk_ensemble_message(e)
                 end if
-                do k = first, last
-                    if (skips) exit
-                    e%batch%causes(1, k) = c_ensemble_cause(e%handle, int(k - first, c_int64_t), e%batch%causes(2, k))
-                end do
+                if (.not. skips) then
+                    if (.not. gather(e%batch%kept, e%handle, e%model%n, first, last, &
+                                     merge(1, 0, e%model%context%keeps_events)*sum(part%counts(STIFFRK_COUNT_EVENTS)))) then
+                        status = STIFFRK_OUT_OF_MEMORY
+                        e%model%context%message = "memory ran out"
+                        return
+                    end if
+                end if
                 failures = failures + count(part%status /= STIFFRK_OK)
                 where (part%event /= STIFFRK_NO_EVENT) part%event = part%event + 1
                 if (present(reports)) reports(first:last) = part(:last - first + 1)

@@ -86,6 +86,7 @@ contains
         type(stiffrk_model), intent(in) :: model
         integer, intent(in) :: by
         columns_of = merge(1, merge(model%parameter_count, model%n, by == STIFFRK_OP_PARAMETER), by == STIFFRK_OP_TIME)
+        if (by >= STIFFRK_OP_EVENT) columns_of = 1
     end function
 
     integer function rows_of(model, output)
@@ -117,7 +118,8 @@ contains
         if (status /= STIFFRK_OK .and. associated(model%message)) model%message = ""
     end function
 
-    ! All of one kind: STIFFRK_OP_TIME, STIFFRK_OP_STATE, STIFFRK_OP_SLOPE or STIFFRK_OP_PARAMETER.
+    ! All of one kind: STIFFRK_OP_TIME, STIFFRK_OP_STATE, STIFFRK_OP_SLOPE or STIFFRK_OP_PARAMETER. For a handler,
+    ! STIFFRK_OP_EVENT or STIFFRK_OP_STOP, which count from 1 here, and are -1 for none.
     function stiffrk_model_inputs(model, which) result(inputs)
         type(stiffrk_model), intent(in) :: model
         integer, intent(in) :: which
@@ -126,6 +128,7 @@ contains
         do k = 1, size(inputs)
             inputs(k) = stiffrk_expression(model%handle, stiffrk_model_node(model, which, k))
         end do
+        if (which >= STIFFRK_OP_EVENT) inputs = inputs + (inputs >= 0)
     end function
 
     ! A table at x: linear between its knots, and constant beyond them.
@@ -213,13 +216,15 @@ contains
         value = c_model_property(model%handle, property)
     end function
 
-    logical function is_no_point(model, y, yp, parameters, status)
+    logical function is_no_point(model, output, y, yp, parameters, status)
         type(stiffrk_model), intent(in) :: model
+        integer, intent(in) :: output
         real(c_double), intent(in) :: y(:)
         real(c_double), intent(in), optional :: yp(:), parameters(:)
         integer, intent(out) :: status
         is_no_point = wrong_size(model, "y", size(y), model%n, status)
-        if (present(yp) .and. .not. is_no_point) is_no_point = wrong_size(model, "yp", size(yp), model%n, status)
+        if (present(yp) .and. .not. is_no_point) &
+            is_no_point = wrong_size(model, "yp", size(yp), merge(2, model%n, output == STIFFRK_OUTPUT_HANDLER), status)
         if (present(parameters) .and. .not. is_no_point) &
             is_no_point = wrong_size(model, "parameters", size(parameters), model%parameter_count, status)
     end function
@@ -230,7 +235,7 @@ contains
         real(c_double), intent(in) :: t, y(:)
         real(c_double), intent(in), optional :: yp(:), parameters(:)
         real(c_double), intent(inout) :: values(:)
-        if (is_no_point(model, y, yp, parameters, status)) return
+        if (is_no_point(model, output, y, yp, parameters, status)) return
         if (wrong_size(model, "values", size(values), rows_of(model, output), status)) return
         status = from_c(model, c_model_evaluate(model%handle, output, t, y, yp, parameters, values))
     end function
@@ -258,7 +263,7 @@ contains
         real(c_double), intent(in), optional :: yp(:), parameters(:)
         real(c_double), intent(inout) :: values(:)
         integer :: starts(columns_of(model, by) + 1)
-        if (is_no_point(model, y, yp, parameters, status)) return
+        if (is_no_point(model, output, y, yp, parameters, status)) return
         status = stiffrk_model_pattern(model, output, by, starts)
         if (status /= STIFFRK_OK) return
         if (wrong_size(model, "values", size(values), starts(size(starts)) - 1, status)) return
@@ -275,7 +280,7 @@ contains
         real(c_double), intent(inout) :: product(:)
         integer :: sizes(2)
         sizes = cshift([columns_of(model, by), rows_of(model, output)], merge(1, 0, transposed))
-        if (is_no_point(model, y, yp, parameters, status)) return
+        if (is_no_point(model, output, y, yp, parameters, status)) return
         if (wrong_size(model, "v", size(v), sizes(1), status)) return
         if (wrong_size(model, "product", size(product), sizes(2), status)) return
         status = from_c(model, c_model_product(model%handle, output, by, merge(1, 0, transposed), t, y, yp, parameters, &

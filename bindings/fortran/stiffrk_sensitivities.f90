@@ -8,6 +8,7 @@ module stiffrk_sensitivities
     private
     public :: stiffrk_set_parameters, stiffrk_set_sensitivities, stiffrk_get_sensitivities
     public :: stiffrk_set_parameter_scales, stiffrk_select_parameters, stiffrk_get_event_sensitivities
+    public :: stiffrk_set_adjoint, stiffrk_pullback
 
 contains
 
@@ -65,6 +66,9 @@ contains
         else
             status = passed(solver, c_select_parameters(solver%handle, 0))
         end if
+        if (status /= STIFFRK_OK) return
+        solver%context%selected = -1
+        if (present(which)) solver%context%selected = size(which)
     end function
 
     integer function stiffrk_set_sensitivities(solver, columns, initial, error_control) result(status)
@@ -114,6 +118,29 @@ contains
             if (misshapen(solver, "dy", shape(dy), [solver%n, solver%context%run_columns, count], status)) return
         end if
         status = passed(solver, c_get_event_sensitivities(solver%handle, first - 1_c_int64_t, int(count, c_int64_t), dt, dy))
+    end function
+
+    integer function stiffrk_set_adjoint(solver, bytes) result(status)
+        type(stiffrk_solver), intent(in) :: solver
+        integer(c_int64_t), intent(in) :: bytes
+        status = passed(solver, c_set_adjoint(solver%handle, bytes))
+    end function
+
+    ! weights(n, times)
+    integer function stiffrk_pullback(solver, times, weights, by_parameters, by_start) result(status)
+        type(stiffrk_solver), intent(in) :: solver
+        real(c_double), intent(in) :: times(:), weights(:, :)
+        real(c_double), intent(inout), optional :: by_parameters(:), by_start(:)
+        integer :: count
+        if (misshapen(solver, "weights", shape(weights), [solver%n, size(times)], status)) return
+        if (present(by_parameters)) then
+            count = merge(solver%context%selected, solver%context%parameter_count, solver%context%selected >= 0)
+            if (misshapen(solver, "by_parameters", shape(by_parameters), [count], status)) return
+        end if
+        if (present(by_start)) then
+            if (misshapen(solver, "by_start", shape(by_start), [solver%n], status)) return
+        end if
+        status = passed(solver, c_pullback(solver%handle, size(times, kind=c_int64_t), times, weights, by_parameters, by_start))
     end function
 
 end module stiffrk_sensitivities

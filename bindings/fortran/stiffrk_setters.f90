@@ -260,6 +260,7 @@ contains
         type(stiffrk_solver), intent(in) :: solver
         integer, intent(in) :: keep
         status = passed(solver, c_set_history(solver%handle, keep))
+        if (status == STIFFRK_OK) solver%context%keeps_events = iand(keep, STIFFRK_KEEP_EVENTS) /= 0
     end function
 
     integer function stiffrk_set_concurrent_callbacks(solver, allowed) result(status)

@@ -10,6 +10,7 @@ module stiffrk_solving
     public :: stiffrk_restart, stiffrk_check_jacobian, stiffrk_running, stiffrk_terminal_event
     public :: stiffrk_count, stiffrk_get_state, stiffrk_get_step, stiffrk_interpolate, stiffrk_get_points
     public :: stiffrk_get_events, stiffrk_get_pattern, stiffrk_current_stop, stiffrk_step_at, stiffrk_get_counts
+    public :: stiffrk_steady_state
 
 contains
 
@@ -40,6 +41,19 @@ contains
         if (misshapen(solver, "values", shape(values), [solver%n, size(times)], status)) return
         status = begun(solver, c_solve_at(solver%handle, t0, t_end, y, size(times, kind=c_int64_t), &
                                 times, values))
+    end function
+
+    ! sensitivities(n, columns)
+    integer function stiffrk_steady_state(solver, t0, y, sensitivities) result(status)
+        type(stiffrk_solver), intent(in) :: solver
+        real(c_double), intent(in) :: t0
+        real(c_double), intent(inout) :: y(:)
+        real(c_double), intent(inout), optional :: sensitivities(:, :)
+        if (misshapen(solver, "y", shape(y), [solver%n], status)) return
+        if (present(sensitivities)) then
+            if (misshapen(solver, "sensitivities", shape(sensitivities), [solver%n, solver%context%columns], status)) return
+        end if
+        status = begun(solver, c_steady_state(solver%handle, t0, y, sensitivities))
     end function
 
     integer function stiffrk_start(solver, t0, t_end, y0) result(status)

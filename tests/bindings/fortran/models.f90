@@ -29,11 +29,12 @@ contains
              exp(y(1)), log(y(1)), log10(y(1)), sin(y(1)), cos(y(1)), tan(y(1)), asin(y(1)), acos(y(1)), atan(y(1)), &
              sinh(y(1)), cosh(y(1)), tanh(y(1)), asinh(y(1)), acosh(y(2)), atanh(y(1)), erf(y(1)), erfc(y(1)), &
              sum(y), dot_product(y, y), matmul(matrix, y), merge(y(1), 4.0_dp, y(1) > 1), exp(half*half), &
+             mod(-y(2), 1), mod(2, y(2)), sign(2, -y(1)), sign(y(2), 1), ceiling(y(1)), &
              stiffrk_model_interpolate(model, stiffrk_model_table(model, [1.0_dp, 2.0_dp], [0.0_dp, 10.0_dp]), y(2))]
         wanted = [real(dp) :: a + 2, 2.5 - b, a*b/3, -b**a, 2**a, 1, 1, 0, 0, 1, 0, 0, 1, 1, a, b, modulo(-b, 1.0_dp), -2, &
                   atan2(a, b), a, sqrt(a), exp(a), log(a), log10(a), sin(a), cos(a), tan(a), asin(a), acos(a), atan(a), &
                   sinh(a), cosh(a), tanh(a), asinh(a), acosh(b), atanh(a), erf(a), erfc(a), a + b, a*a + b*b, a + 2*b, &
-                  3*b, 4, exp(0.25_dp), 7]
+                  3*b, 4, exp(0.25_dp), 1 - b, 2 - b, -2, b, 1, 7]
         call ok(stiffrk_model_set_output(model, STIFFRK_OUTPUT_RHS, y))
         call ok(stiffrk_model_set_output(model, STIFFRK_OUTPUT_EVENTS, g))
         call ok(stiffrk_model_finish(model))
