@@ -1,5 +1,6 @@
 """Implicit Runge-Kutta solvers for stiff ODEs and DAEs, M y' = f(t, y)."""
 
+import importlib
 from typing import TYPE_CHECKING, Any
 
 from . import plot, problems
@@ -7,7 +8,9 @@ from ._dense import DenseSolution
 from ._ensemble import EnsembleResult, solve_ensemble
 from ._ivp import check_jacobian, solve_dae, solve_ivp
 from ._library import METHODS, VERSION, Cause, Status, Verdict
+from ._odeint import odeint
 from ._result import Result
+from ._steady import steady_state
 from ._tableau import Tableau
 from .native._callbacks import current_stop
 from .tracing._model import Model, trace
@@ -30,17 +33,23 @@ __all__ = [
     "Verdict",
     "check_jacobian",
     "current_stop",
+    "odeint",
     "plot",
     "problems",
     "solve_dae",
     "solve_ensemble",
     "solve_ivp",
+    "steady_state",
     "trace",
 ]
 
 
 def __getattr__(name: str) -> Any:
-    """The OdeSolver classes need SciPy, so they are imported on first use."""
+    """What needs SciPy, JAX or PyTorch is imported on first use."""
+    if name == "jax":
+        return importlib.import_module(".jax", __name__)
+    if name == "torch":
+        return importlib.import_module(".torch", __name__)
     if name in ("Auto", "Radau5", "Sdirk4"):
         from . import _scipy
 

@@ -2,19 +2,23 @@
 
 import warnings
 from collections.abc import Callable, Iterable, Iterator
-from contextlib import closing, contextmanager
+from contextlib import closing, contextmanager, nullcontext
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ._inputs import Array, integer, numbers, sequence, vector, wrong_shape
+from ._inputs import arguments, integer
 from ._progress import Progress
 from ._solver import COUNTERS
 from .ensemble._batch import REPORT, Chunk, Ensemble, Task
 from .ensemble._columns import ForOneSystem
 from .ensemble._executors import run_on
-from .ensemble._traced import raise_for_members, with_model
+from .ensemble._interruptions import pad_events
+from .ensemble._members import SENSITIVITIES, START, STOP_TIMES, Members, gather
+from .ensemble._traced import beside_model, raise_for_members, traced
+from .native._callbacks import pointer_of
+from .numba._jit import wants_jit
 from .tracing._model import Model
 from .tracing._tape import Untraceable
 from .tracing._tracer import instead_of_trace
@@ -32,9 +36,13 @@ class EnsembleResult(dict[str, Any]):
 
     Attributes:
         y: The last states, of shape (n, systems).
-        success, code: Whether a system reached the end; its `Status` as an integer.
+        success, code: Whether a system reached its end or a terminal event; its `Status` as an integer.
         cause, culprit: The `Cause` of a failure as an integer, and the component to blame, or -1.
         message: How many systems failed, and why the first did; or else the library's note, if it has one.
+        messages: By the number of each system that failed, why it did.
+        t_events, y_events: For each event function, its times, of shape (k, systems), and its states, of shape
+            (n, systems, k), padded with NaN; or None.
+        terminal_event: The event that ended a system's run, or -1.
         compiled: As in `Result`.
         t_last: The time that a system reached.
         next_step: A good `first_step` for a call that goes on from there.
@@ -56,11 +64,13 @@ class EnsembleResult(dict[str, Any]):
 
 def solve_ensemble(
     fun: Callable[..., Any],
-    t_span: Iterable[float],
+    t_span: Iterable[ArrayLike],
     y0: ArrayLike,
     params: ArrayLike | None = None,
     *,
     t_eval: ArrayLike | None = None,
+    events: Callable[..., Any] | Iterable[Callable[..., Any]] | None = None,
+    args: Iterable[Any] | None = None,
     first_step: ArrayLike | None = None,
     vectorized: bool = True,
     executor: Any = None,
@@ -77,10 +87,12 @@ def solve_ensemble(
     Args:
         fun: fun(t, y, params) gets arrays of shapes (m,), (n, m) and (p, m), for any m of the systems at
             their own times, and gives n rows. It may be a compiled `stiffrk_batch_fn`, or a `Model`.
-        t_span: The first and the last time, in either order.
+        t_span: The first and the last time, in either order. Each may have one value for each system.
         y0: The initial values, of shape (n, systems), or (n,) if they are shared.
         params: The parameters, of shape (p, systems), or (systems,) if there is one.
-        t_eval: Output times, in the order of the run.
+        t_eval: Output times, in the order of the run; or of shape (k, systems), padded with NaN.
+        events, args: As for `solve_ivp`. With events, a handler or stop times for each system, all functions
+            are written for one system, and are traced unless they cannot be, or jit is false.
         first_step: One length, or one for each system, such as an earlier result's `next_step`.
         vectorized: If false, fun and jac get one system, as a time and two vectors, and every method is
             available. Compiled ones are then as for `solve_ivp`, with the parameters as `user`.
@@ -101,43 +113,57 @@ def solve_ensemble(
         recoverable: As for `solve_ivp`. A vectorized call that raises is repeated on halves of its columns.
         consistency: As for `solve_ivp`, but if `vectorized` is true the default is "trust".
         method: "rodas3", "rodas4" or "rodas5p"; by default the lanes choose. If `vectorized` is false, any.
-        index, tstops, n_steps, step_control, diagonal_iterations, rhs_cost, jac_cost: As for
+        tstops: As `t_eval`. Shared ones need a trace, or `vectorized` false.
+        handler, stop_at_ends: As for `solve_ivp`.
+        lband, uband: In the place of `jac_sparsity`, without `jac`.
+        index, n_steps, step_control, diagonal_iterations, rhs_cost, jac_cost: As for
             `solve_ivp`, if `vectorized` is false. So are a linear_solver given by name, sensitivities,
-            sensitivity_control, dy0_dp, param_indices and param_scales.
+            sensitivity_control, jac_params, param_indices, param_scales and dy0_dp, which may have the
+            shape (n, p, systems).
 
     Raises:
         TypeError: For any other option of `solve_ivp`.
     """
     with _real_only():
-        t0, t_end = vector("t_span", list(t_span), 2)
-        states, parameters = _columns(y0, params)
-        if isinstance(fun, Model) and params is None and fun.params is not None:
-            parameters = np.broadcast_to(fun.params[:, None], (len(fun.params), states.shape[1]))
-        n, systems = states.shape
-        times = np.empty(0) if t_eval is None else sequence("t_eval", t_eval)
-        steps = _first_steps(first_step, systems)
-        task = Task(fun, float(t0), float(t_end), times, n, len(parameters), vectorized, options)
-        inputs = states, parameters, steps, executor, chunk_size, progress
-        try:
-            traced, refusal = with_model(task, states, parameters), None
-        except Untraceable as error:
-            refusal = error.with_traceback(None)
-        if refusal:
-            with instead_of_trace(refusal, fun, n):
-                result = _solve_by_callbacks(task, inputs)
-        elif isinstance(traced.fun, Model):
-            result = _solve(traced, *inputs)
-            if traced is not task:
-                raise_for_members(task, traced.fun, parameters, result.code, result.t_last, result.y)
-        else:
-            result = _solve_by_callbacks(task, inputs)
+        default = fun.params if isinstance(fun, Model) else None
+        members, t0, t_end, times = gather(t_span, y0, params, default, t_eval, first_step, options)
+        options |= {
+            name: None
+            for what, name in ((STOP_TIMES, "tstops"), (SENSITIVITIES, "dy0_dp"))
+            if what in members.own
+        }
+        functions = [] if events is None else list(events) if isinstance(events, Iterable) else [events]
+        n, p = members.states.shape[1], members.parameters.shape[1]
+        task = Task(fun, t0, t_end, times, n, p, vectorized, options, arguments(args), functions)
+        result = _solve_by_any_means(task, (members, executor, chunk_size, progress))
     if t_eval is None:
         result.update(t_eval=None, y_eval=None)
     return result
 
 
+def _solve_by_any_means(task: Task, inputs: tuple[Any, ...]) -> EnsembleResult:
+    members, is_asked = inputs[0], wants_jit(task.options, False)
+    if isinstance(task.fun, Model):
+        return _solve(beside_model(task, members), *inputs)
+    is_interrupted = bool(task.events) or task.options.get("handler") is not None or STOP_TIMES in members.own
+    model, refusal = None, None
+    if is_asked or (is_interrupted and task.options.get("jit") is None):
+        try:
+            model = traced(task, members)
+        except Untraceable as error:
+            refusal = error.with_traceback(None)
+    if model and model is not task:
+        result = _solve(model, *inputs)
+        raise_for_members(task, model.fun, members.parameters, result.code, result.t_last, result.y)
+        return result
+    if is_interrupted and not pointer_of(task.fun):
+        task = task._replace(vectorized=False)
+    with instead_of_trace(refusal, task.fun, task.n) if refusal and is_asked else nullcontext():
+        return _solve_by_callbacks(task, inputs)
+
+
 def _solve_by_callbacks(task: Task, inputs: tuple[Any, ...]) -> EnsembleResult:
-    if task.vectorized and task.options.get("jit") and not _suits_lanes(task):
+    if task.vectorized and task.options.get("jit") and not _suits_lanes(task, inputs[0]):
         task = task._replace(vectorized=False)
     while True:
         try:
@@ -158,11 +184,19 @@ def _real_only() -> Iterator[None]:
         raise
 
 
-def _solve(
-    task: Task, states: Array, parameters: Array, steps: Array, executor: Any, chunk_size: Any, progress: bool
-) -> EnsembleResult:
-    ensemble, systems = Ensemble(task), len(steps)
-    ensemble.solve(states[:, :0], parameters[:, :0], steps[:0])  # refuses bad settings before any work
+def _count_values(task: Task, members: Members) -> tuple[int, ...]:
+    """Of each event function, by a call for the first member."""
+    if not len(members.steps):
+        return (1,) * len(task.events)
+    t = members.own[START].item(0) if START in members.own else task.t0
+    point = t, members.states[0].copy(), members.parameters[0].copy(), *task.args
+    return tuple(1 if pointer_of(g) else max(np.size(g(*point)), 1) for g in task.events)
+
+
+def _solve(task: Task, members: Members, executor: Any, chunk_size: Any, progress: bool) -> EnsembleResult:
+    task = task._replace(event_counts=task.event_counts or _count_values(task, members))
+    ensemble, systems = Ensemble(task), len(members.steps)
+    ensemble.solve(members.part(slice(0)))  # refuses bad settings before any work
 
     if chunk_size is not None:
         size = integer("chunk_size", chunk_size, 1)
@@ -171,54 +205,33 @@ def _solve(
     else:
         size = min(max(-(-systems // CHUNKS), SMALLEST_CHUNK), LARGEST_CHUNK)
 
-    def inputs(first: int) -> tuple[Array, Array, Array]:
-        part = slice(first, first + size)
-        return states[:, part], parameters[:, part], steps[part]
+    def inputs(first: int) -> Members:
+        return members.part(slice(first, first + size))
 
     firsts = range(0, systems, size)
     if executor is None:
-        chunks = ((first, ensemble.solve(*inputs(first))) for first in firsts)
+        chunks = ((first, ensemble.solve(inputs(first))) for first in firsts)
     else:
-        chunks = run_on(executor, task, firsts, inputs)
+        chunks = run_on(
+            executor,
+            task._replace(times=np.empty(len(task.times))) if task.times.ndim == 2 else task,
+            firsts,
+            inputs,
+        )
     with closing(chunks):
         return _collect(chunks, ensemble, systems, Progress() if progress else None)
 
 
-def _suits_lanes(task: Task) -> bool:
+def _suits_lanes(task: Task, members: Members) -> bool:
     """Asks the library, before anything is compiled. A mistake in the options comes up again afterwards."""
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")
             plain = Ensemble(task._replace(options={**task.options, "jit": False}))
-        plain.solve(np.empty((task.n, 0)), np.empty((task.p, 0)), np.empty(0))
+        plain.solve(members.part(slice(0)))
     except ValueError:
         return False
     return True
-
-
-def _columns(y0: ArrayLike, params: ArrayLike | None) -> tuple[Array, Array]:
-    """The initial values and the parameters, with a column for each system."""
-    states = numbers("y0", y0)
-    if states.ndim not in (1, 2) or not len(states):
-        raise ValueError(f"y0 has shape {states.shape} but must have shape (n, systems) or (n,), with n > 0")
-    if params is None:
-        states = states[:, None] if states.ndim == 1 else states
-        return states, np.empty((0, states.shape[1]))
-    parameters = np.atleast_2d(numbers("params", params))
-    if states.ndim == 1:
-        states = np.broadcast_to(states[:, None], (len(states), parameters.shape[-1]))
-    if parameters.shape[1:] != states.shape[1:]:
-        raise ValueError(f"params has shape {np.shape(params)} but must have shape (p, {states.shape[1]})")
-    return states, parameters
-
-
-def _first_steps(first_step: ArrayLike | None, systems: int) -> Array:
-    steps = sequence("first_step", 0.0 if first_step is None else first_step)
-    if len(steps) not in (1, systems):
-        raise wrong_shape("first_step", steps.shape, (), (systems,))
-    if (bad := np.flatnonzero(~((steps >= 0) & np.isfinite(steps)))).size:
-        raise ValueError(f"first_step[{bad[0]}] is {steps[bad[0]]:g} but must be finite and not negative")
-    return np.broadcast_to(steps, systems)
 
 
 def _collect(
@@ -230,7 +243,7 @@ def _collect(
     y_eval = np.empty((task.n, systems, len(task.times)))
     reports = np.empty(systems, REPORT)
     causes = np.empty((2, systems), np.int32)
-    reasons = {}
+    messages, events = {}, {}
     note = ""
     done = 0
     try:
@@ -242,10 +255,11 @@ def _collect(
                 columns[:, :, part] = chunk.sensitivities.transpose(3, 2, 0, 1)
             reports[part] = chunk.reports
             causes[:, part] = chunk.causes
-            if chunk.reports["status"].any():
-                reasons[first] = chunk.reason
-            elif chunk.reason:
-                note = f"\nnote: {chunk.reason}"
+            messages.update({first + k: text for k, text in chunk.messages.items()})
+            if chunk.events:
+                events[first] = chunk.events[0] + first, *chunk.events[1:]
+            if chunk.note:
+                note = f"\nnote: {chunk.note}"
             done += len(chunk.y)
             if bar is not None:
                 bar.show(done / systems, f"{done} of {systems} systems")
@@ -256,7 +270,7 @@ def _collect(
     failed = np.flatnonzero(reports["status"])
     message = "Every system reached the end of the interval." + note
     if failed.size:
-        reason = reasons[min(reasons)]
+        reason = messages[failed[0]]
         message = f"{failed.size} of {systems} systems failed; the first is system {failed[0]}: {reason}"
     return EnsembleResult(
         y=y,
@@ -265,6 +279,11 @@ def _collect(
         cause=causes[0],
         culprit=causes[1],
         message=message,
+        messages=dict(sorted(messages.items())),
+        terminal_event=reports["event"],
+        **pad_events([events[first] for first in sorted(events)], sum(task.event_counts), systems, task.n)
+        if task.events
+        else {"t_events": None, "y_events": None},
         compiled="trace" if isinstance(task.fun, Model) else "numba" if ensemble.jit else None,
         t_last=reports["t"],
         next_step=reports["h"],

@@ -3,6 +3,7 @@
 import ctypes
 import itertools
 import math
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -35,21 +36,25 @@ def _occurrences(k: int, value: Any) -> int:
     return int(number)
 
 
+def event_rules(functions: list[Any], counts: Sequence[int]) -> tuple[Array, Array]:
+    """For each value of each function, its direction and the occurrence that ends the run."""
+    directions, terminal = [], []
+    for k, (g, count) in enumerate(zip(functions, counts, strict=True)):
+        for direction in _for_each_value(k, g, "direction", count):
+            directions.append(0 if direction is None else real("an event's direction", direction))
+        terminal += [_occurrences(k, value or 0) for value in _for_each_value(k, g, "terminal", count)]
+    return np.array([(d > 0) - (d < 0) for d in directions], np.int32), np.array(terminal, np.int32)
+
+
 class Events:
     """Each value of each function is an event, and they are numbered in that order."""
 
     def __init__(self, solver: Solver, functions: list[Any]) -> None:
         self._callback = None
         counts = solver.event_counts or self._call_back(solver, functions)
-        directions, terminal = [], []
-        for k, (g, count) in enumerate(zip(functions, counts, strict=True)):
-            for direction in _for_each_value(k, g, "direction", count):
-                directions.append(0 if direction is None else real("an event's direction", direction))
-            terminal += [_occurrences(k, value or 0) for value in _for_each_value(k, g, "terminal", count)]
-        self._directions = np.array([(d > 0) - (d < 0) for d in directions], np.int32)
-        self._terminal = np.array(terminal, np.int32)
-        self.times = [np.empty(0) for _ in terminal]
-        self.states = [np.empty((0, solver.n), solver.dtype) for _ in terminal]
+        self._directions, self._terminal = event_rules(functions, counts)
+        self.times = [np.empty(0) for _ in self._terminal]
+        self.states = [np.empty((0, solver.n), solver.dtype) for _ in self._terminal]
         self.arm(solver)
 
     def _call_back(self, solver: Solver, functions: list[Any]) -> list[int]:

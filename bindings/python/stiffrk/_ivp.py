@@ -12,17 +12,11 @@ from numpy.typing import ArrayLike
 from . import _reuse
 from ._inputs import Array, arguments, numbers, real, sequence
 from ._library import Status
+from ._problem import Problem
 from ._progress import Progress
 from ._result import Result
-from ._run import Run
 from ._solver import FAR, Solver
 from .native._jacobian import PatternOutgrown
-from .tracing._check import STUCK, raise_as_python
-from .tracing._model import Model
-from .tracing._tape import Untraceable
-from .tracing._tracer import Tracer, instead_of_trace, trace_solve
-
-KEYWORDS = ("method", "t_eval", "dense_output", "events", "vectorized", "args", "progress", "record_steps")
 
 
 def solve_ivp(
@@ -64,6 +58,7 @@ def solve_ivp(
         jit: True traces fun, mass and the events into machine code, whose exact derivatives take the place of
             `jac` and its kin. What cannot be traced goes to Numba. By default, only functions that are @njit
             are called without Python, and only without `recoverable`; with False, none is.
+        switching: False has a model step across its switches, and not locate them.
         recoverable: Exception classes. Raised by fun or jac, these ask for a smaller step.
         autonomous: Declares that fun does not depend on t, so that "auto" need not guard against pulses,
             and a Rosenbrock method needs no df/dt.
@@ -77,6 +72,9 @@ def solve_ivp(
         mass: M, which may be singular: full, sparse, or its diagonal; or mass(t, y, *args) that gives one.
         params: Numbers that every callback gets as an array p, before `args`.
         sensitivities: True gives `result.dy_dp`, "y0" gives `result.dy_dy0`, and "both" both.
+        adjoint: True lets `result.pullback` give gradients. Unless `jac` and `jac_params` are given, fun, the
+            events and the handler are traced.
+        adjoint_memory: The most bytes that it keeps. The default is 256 MiB.
         sensitivity_control: False leaves them out of the error test, and the steps as they are without them.
         jac_params: jac_params(t, y, p, *args) gives df/dp, of shape (n, len(p)). By default, differences.
         dy0_dp: How y0 depends on p, of the same shape. By default, it does not.
@@ -185,54 +183,31 @@ def _solve(
     record_steps: bool,
     options: dict[str, Any],
 ) -> Result:
-    t0, t_end = _interval(t_span)
-    times = None if t_eval is None else _output_times(t_eval, t0, t_end)
-    source: Model | Tracer | None = fun if isinstance(fun, Model) else None
-    functions = list(fun._events) if source and fun._events else None
-    if events is not None:
-        functions = options["events"] = list(events) if isinstance(events, Iterable) else [events]
-    args, refusal = arguments(args), None
-    if options.get("jit") is not None and not source and not vectorized:
-        try:
-            source = trace_solve(fun, (t0, t_end), y0, args, yp0 is not None, options)
-        except Untraceable as error:
-            refusal = error.with_traceback(None)
-
-    def prepare() -> Run:
-        solver = Solver(fun, t0, t_end, y0, method, options, args, vectorized, KEYWORDS, yp0, source)
-        return Run(solver, times is not None, dense_output, functions, record_steps)
-
-    is_plain = yp0 is None and not (dense_output or progress or record_steps or (args and source is fun))
-    if source and is_plain and (key := _reuse.key_of(method, times is not None, options)):
-        run = _reuse.take(source, key, t0, t_end, y0, options) or prepare()
+    t0, t_end = interval(t_span)
+    times = None if t_eval is None else output_times(t_eval, t0, t_end)
+    if options.get("adjoint") and options.get("jit") is None and not _has_derivatives(options):
+        options["jit"] = True
+    problem = Problem(fun, (t0, t_end), y0, yp0, method, events, args, options, vectorized)
+    is_plain = not (dense_output or progress or record_steps)
+    run, key = problem.prepare(times is not None, dense_output, record_steps, is_plain)
+    if key:
         result = run.solve(times)
-        if source is not fun:
-            _follow_up(run.solver, result)
-        _reuse.keep(run, key)
+        if problem.source is not fun:
+            problem.follow_up(run.solver, result)
+        _reuse.keep_after(result, run, key)
     else:
-        if refusal and yp0 is not None:
-            raise TypeError(f"{refusal}\njit=False runs it in Python")
-        with instead_of_trace(refusal, fun, np.size(y0)) if refusal else nullcontext():
-            run = prepare()
         with closing(Progress()) if progress else nullcontext() as bar, run.solver.guard:
             result = run.solve(times, bar)
-        _follow_up(run.solver, result)
+        problem.follow_up(run.solver, result)
     if math.isinf(t_end) and times is None:
         result.t[abs(result.t) == FAR] = t_end
     return result
 
 
-def _follow_up(solver: Solver, result: Result) -> None:
-    """Reports where compiled code has not done what Python would."""
-    t, y = result["t_last"], result["y_last"]
-    if solver.jit:
-        solver.jit.finish(t, y)
-    if solver.tracer:
-        solver.tracer.finish()
-        if result["code"] in STUCK and not solver.guard.recoverable:
-            yp = solver.interpolate(np.array([t]), True)[0] if solver.last_step()[2] else np.zeros_like(y)
-            span = solver.horizon(2 * t) - solver.t0
-            raise_as_python(solver.tracer.model, solver.tracer.equations, t, y, yp, span)
+def _has_derivatives(options: dict[str, Any]) -> bool:
+    """Whether an adjoint can do without a trace."""
+    has_forcing = options.get("jac_params") is not None or options.get("params") is None
+    return has_forcing and options.get("jac") is not None and options.get("handler") is None
 
 
 class JacobianCheck(NamedTuple):
@@ -273,7 +248,7 @@ def check_jacobian(
     return JacobianCheck(not status, row.value // parts, column.value // parts, error.value, message)
 
 
-def _interval(t_span: Any) -> tuple[float, float]:
+def interval(t_span: Any) -> tuple[float, float]:
     try:
         t0, t_end = t_span
         t0, t_end = float(t0), float(t_end)
@@ -284,7 +259,7 @@ def _interval(t_span: Any) -> tuple[float, float]:
     return t0, t_end
 
 
-def _output_times(t_eval: Any, t0: float, t_end: float) -> Array:
+def output_times(t_eval: Any, t0: float, t_end: float) -> Array:
     times = sequence("t_eval", t_eval)
     if not len(times):
         return times

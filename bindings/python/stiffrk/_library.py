@@ -29,10 +29,11 @@ class Status(enum.IntEnum):
     NOT_FINITE = 9
     INCONSISTENT = 10
     BAD_JACOBIAN = 11
+    NOT_STEADY = 12
 
 
 class Cause(enum.IntEnum):
-    """What lay behind a failure, where its `Status` does not say. The last three name a culprit."""
+    """What lay behind a failure, where its `Status` does not say. From ACCUMULATION on, each has a culprit."""
 
     NONE = 0
     OBSERVER = 1
@@ -43,6 +44,9 @@ class Cause(enum.IntEnum):
     CHATTERING = 6
     BLOW_UP = 7
     JACOBIAN = 8
+    UNSTABLE = 9
+    CYCLE = 10
+    GROWTH = 11
 
 
 class Verdict(enum.IntEnum):
@@ -148,6 +152,9 @@ SIGNATURES = {
     "get_event_sensitivities": "i:pllpp",
     "set_sensitivities": "i:pipi",
     "get_sensitivities": "i:plpp",
+    "set_adjoint": "i:pl",
+    "pullback": "i:plpppp",
+    "steady_state": "i:pdpp",
     "set_index": "i:pp",
     "set_consistency": "i:pi",
     "set_nonnegative": "i:pip",

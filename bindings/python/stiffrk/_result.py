@@ -2,7 +2,9 @@
 
 import functools
 import sys
-from typing import Any
+from typing import Any, cast
+
+from numpy.typing import ArrayLike
 
 from ._dense import DenseSolution
 from ._inputs import Array
@@ -73,6 +75,15 @@ class Result(dict[str, Any]):
     linear_solver: str
     pattern: tuple[Array, Array] | None
     steps: Array | None
+
+    def pullback(self, w: ArrayLike) -> tuple[Array, Array]:
+        """With adjoint=True: dL/dp and dL/dy0 for a loss L, given w = dL/dy in the shape of `y`."""
+        if "_pullback" not in vars(self):
+            raise RuntimeError(
+                "pullback needs a result of solve_ivp(..., adjoint=True) that has succeeded, and is no copy"
+                + ("" if self.success else f"; this one failed: {self.message}")
+            )
+        return cast(tuple[Array, Array], vars(self)["_pullback"](w))
 
     def __getattr__(self, name: str) -> Any:
         try:

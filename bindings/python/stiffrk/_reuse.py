@@ -1,11 +1,13 @@
 """Keeps the solvers of a model from call to call, since setting one up costs more than a short run."""
 
+import functools
 from collections.abc import Hashable
 from typing import Any, cast
 
 import numpy as np
 
 from ._inputs import NO_VALUES, REAL, sequence
+from ._result import Result
 from ._run import Run
 from .native._options import SETTERS
 from .tracing._model import Model
@@ -68,6 +70,14 @@ def take(
     if (h := options.get("first_step")) is not None:
         SETTERS["first_step"](solver, h)
     return cast(Run, run)
+
+
+def keep_after(result: Result, run: Run, key: Hashable) -> None:
+    """The result may need the run for its pullback."""
+    if pullback := vars(result).get("_pullback"):
+        pullback.release = functools.partial(keep, run, key)
+    else:
+        keep(run, key)
 
 
 def keep(run: Run, key: Hashable) -> None:

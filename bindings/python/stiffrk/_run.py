@@ -18,7 +18,7 @@ from ._result import Result
 from ._solver import COUNTERS, Solver
 from .native import _callbacks
 from .native._jacobian import PatternOutgrown
-from .native._sensitivities import Sensitivities
+from .native._sensitivities import Pullback, Sensitivities
 
 BURST_SECONDS = 0.05
 #: The first burst has this many steps divided by the number of variables. Most small problems need no second.
@@ -52,6 +52,11 @@ FINISHED: dict[str, Any] = {
     ),
     **dict.fromkeys((*COUNTERS, "nrosenbrock", "safeguards")),
 }
+
+
+def _after_jumps(times: Array, last: float) -> Array:
+    """Where y jumps, a time comes twice. This moves the second past the jump."""
+    return np.where(np.diff(times, prepend=np.nan) == 0, np.nextafter(times, last), times)
 
 
 class Run:
@@ -151,17 +156,17 @@ class Run:
         return times, states
 
     def _read_derivatives(self, times: Array) -> list[Any]:
-        """y' and the sensitivities at the kept points. Where y jumps, a time comes twice."""
+        """y' and the sensitivities at the kept points."""
         solver, slopes, rows = self.solver, None, None
-        repeats = np.diff(times, prepend=np.nan) == 0
-        times = np.where(repeats, np.nextafter(times, solver.time()), times)
+        ends_with_jump = len(times) > 1 and times[-1] == times[-2]
+        times = _after_jumps(times, solver.time())
         if solver.yp0 is not None:
             has_stepped = solver.time() != solver.t0
             slopes = solver.interpolate(times, True) if has_stepped else np.tile(solver.yp0, (len(times), 1))
             slopes = slopes.view(REAL)
         if solver.sensitivities:
             rows = Sensitivities(solver).interpolate(times)
-            if repeats[-1] and solver.time() == solver.t_end:
+            if ends_with_jump and solver.time() == solver.t_end:
                 rows[-1] = Sensitivities(solver).current()
         return [slopes, rows]
 
@@ -217,4 +222,9 @@ class Run:
             result["steps"] = np.array(self.attempts, ATTEMPT)
         if self.has_derivatives:
             result.update(self._derivatives(times, result["sol"]))
-        return Result(result)
+        made = Result(result)
+        if solver.adjoint and not code:
+            vars(made)["_pullback"] = Pullback(
+                solver, times if self.t_eval is not None else _after_jumps(times, last[0])
+            )
+        return made

@@ -14,6 +14,7 @@ from ._solver import Solver
 from .native._callbacks import pointer_of
 from .native._jacobian import PatternOutgrown
 from .native._options import OPTIONS, SETTERS, set_tolerances
+from .tracing._model import Model
 
 if TYPE_CHECKING:
     from scipy.integrate import DenseOutput, OdeSolver
@@ -48,7 +49,12 @@ class _Method(OdeSolver):  # type: ignore[misc]
             raise ValueError("handler is given, but SciPy cannot follow a jump in y; use stiffrk.solve_ivp")
         options.setdefault("max_steps", math.inf)
         t0, t_bound = real("t0", t0), real("t_bound", t_bound)
-        self._solver = solver = Solver(fun, t0, t_bound, y0, self.method, options, vectorized=vectorized)
+        model = fun if isinstance(fun, Model) else None
+        if model and model._events:
+            raise ValueError("fun is a Model with events, which SciPy cannot see; use stiffrk.solve_ivp")
+        self._solver = solver = Solver(
+            fun, t0, t_bound, y0, self.method, options, vectorized=vectorized, source=model
+        )
         super().__init__(fun, t0, solver.y0.copy(), t_bound, vectorized and not pointer_of(fun), True)
         self._failure = self._call(start=True)
         self.y = solver.state()[1]

@@ -22,15 +22,13 @@ from .numba._jit import Jit
 from .tracing import _options as model_options
 from .tracing._compiled import Compiled
 from .tracing._model import Model
-from .tracing._tracer import Tracer
+from .tracing._tracer import MOST_VARIABLES_IN_FULL, Tracer
 
 #: Stands in for an infinite end of the interval.
 FAR = 1e300
 #: With a Python f and up to this many variables, the library's share of the time is too short to be worth
 #: letting go of the GIL between callbacks.
 MOST_VARIABLES_UNDER_GIL = 32
-#: Beside a handler, the J of a model is stored in full up to this size.
-MOST_VARIABLES_IN_FULL = 500
 
 COUNTERS = {
     "nfev": _library.COUNT_RHS,

@@ -128,6 +128,15 @@ def test_the_tutorial(monkeypatch, tmp_path):
     assert {path.name for path in tmp_path.iterdir()} == set(re.findall(r"images/(tutorial.*png)", text))
 
 
+def test_the_page_on_fitting(monkeypatch, tmp_path):
+    monkeypatch.chdir(tmp_path)
+    names = {}
+    for block in re.findall(r"```python\n(.*?)```", (ROOT / "docs/fitting.md").read_text(), re.DOTALL):
+        exec(block, names)
+    assert (abs(np.log(names["rates"] / names["true_rates"])) < 3 * names["spreads"]).all()
+    assert names["spreads"].max() < 0.3 and (tmp_path / "fitting.png").exists()
+
+
 def test_the_fit(monkeypatch, tmp_path):
     monkeypatch.setattr(sys, "argv", ["fit_rates.py", str(tmp_path / "fit.png")])
     names = runpy.run_path(str(ROOT / "examples/fit_rates.py"))

@@ -348,7 +348,10 @@ def test_a_model_serves_again_and_again(monkeypatch, in_python):
         assert_allclose(list(pool.map(half_life, RATES)), math.log(2) / RATES, rtol=1e-7)
     assert_allclose(traced(model).t_last, math.log(2), rtol=1e-7)
     assert not in_python
-    assert_allclose(traced(model, events=lambda t, y, p, at: t - at, args=(0.9,)).t_events, [[0.9]])
+    late = {"events": lambda t, y, p, at: t - at, "args": (0.9,)}
+    assert_allclose(traced(trace(decay, [1], [1]), **late).t_events, [[0.9]])
+    with pytest.raises(ValueError, match="the model has its own"):
+        traced(model, **late)
 
 
 def test_a_model_is_a_function_elsewhere():
@@ -421,8 +424,6 @@ def test_what_does_not_fit_the_model_of_an_ensemble():
     )
     with pytest.raises(ValueError, match="params has 2 rows but must have 1"):
         solve_ensemble(trace(decay, [1], [1]), (0, 1), [1], np.ones((2, 3)))
-    with pytest.raises(ValueError, match="has events"):
-        solve_ensemble(trace(decay, [1], [1], events=decay), (0, 1), [1], RATES)
 
 
 @pytest.mark.parametrize("jit", [None, True])

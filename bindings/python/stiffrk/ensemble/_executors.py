@@ -7,9 +7,9 @@ import pickle
 from collections.abc import Callable
 from typing import Any
 
-from .._inputs import Array
 from ..native._callbacks import Guard
 from ._batch import Chunk, Ensemble, Task
+from ._members import Members
 
 #: An executor has at most this many chunks in hand.
 MOST_PENDING = 1024
@@ -38,18 +38,18 @@ def _unpack(pickled: bytes) -> _Parcel:
     return _Parcel(pickle.loads(pickled))
 
 
-def _solve_chunk(parcel: _Parcel, states: Array, parameters: Array, steps: Array) -> Chunk:
+def _solve_chunk(parcel: _Parcel, members: Members) -> Chunk:
     ensemble = Ensemble(parcel.task)
     parcel.guards.add(ensemble.guard)
     try:
         if parcel.given_up:
             raise concurrent.futures.CancelledError
-        return ensemble.solve(states, parameters, steps)
+        return ensemble.solve(members)
     finally:
         parcel.guards.remove(ensemble.guard)
 
 
-def run_on(executor: Any, task: Task, firsts: range, inputs: Callable[[int], tuple[Array, ...]]) -> Any:
+def run_on(executor: Any, task: Task, firsts: range, inputs: Callable[[int], Members]) -> Any:
     """Yields the chunks as they end. If one raises, or the caller gives up, the rest are cancelled."""
     if hasattr(executor, "get_executor"):
         executor = executor.get_executor(pure=False)
@@ -60,7 +60,7 @@ def run_on(executor: Any, task: Task, firsts: range, inputs: Callable[[int], tup
     try:
         while True:
             for first in itertools.islice(waiting, MOST_PENDING - len(pending)):
-                pending[executor.submit(_solve_chunk, parcel, *inputs(first))] = first
+                pending[executor.submit(_solve_chunk, parcel, inputs(first))] = first
             if not pending:
                 return
             for future in concurrent.futures.wait(pending, return_when="FIRST_COMPLETED").done:

@@ -199,27 +199,29 @@ def with_args(function: Callable[..., Any], args: tuple[Any, ...]) -> Callable[.
     return (lambda t, y: function(t, y, *args)) if args else function
 
 
-_handled: ContextVar[int | None] = ContextVar("the handle whose handler is running", default=None)
+_stop: ContextVar[int | None] = ContextVar("the stop of the running handler, or -1", default=None)
 
 
 def current_stop() -> int | None:
     """In a handler: where the stop time that it is called for first stands in `tstops`; None at an event."""
-    if (handle := _handled.get()) is None:
+    if (number := _stop.get()) is None:
         raise RuntimeError("current_stop() is called outside a handler, but only a handler has a stop")
-    number: int = lib.stiffrk_current_stop(handle)
     return number if number >= 0 else None
+
+
+def handled(function: Any, event: int, stop: int, t: float, y: Array, args: tuple[Any, ...]) -> Array:
+    """The state that a handler leaves. It gets a copy of y."""
+    state, outer = y.copy(), _stop.set(stop)
+    try:
+        value = function(None if event == NO_EVENT else event, t, state, *args)
+    finally:
+        _stop.reset(outer)
+    return vector("the result of handler", state if value is None else value, len(y), y.dtype)
 
 
 def handler(function: Any, args: tuple[Any, ...], states: Views, guard: Guard, handle: int | None) -> Any:
     def body(event: int, t: float, y: int, _: int) -> None:
-        state = states[y].copy()
-        outer = _handled.set(handle)
-        try:
-            value = function(None if event == NO_EVENT else event, t, state, *args)
-        finally:
-            _handled.reset(outer)
-        value = state if value is None else value
-        states[y][:] = vector("the result of handler", value, states.count, states.dtype)
+        states[y][:] = handled(function, event, lib.stiffrk_current_stop(handle), t, states[y], args)
 
     return compiled("handler", function, HANDLER_SIGNATURE) or guard.wrap(HANDLER_FN, body)
 

@@ -2,7 +2,7 @@
 
 import ctypes
 import re
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any, Protocol
 
 import numpy as np
@@ -18,6 +18,12 @@ EXCEPTIONS: dict[int, type[Exception]] = {
     Status.BAD_CALL: RuntimeError,
     Status.OUT_OF_MEMORY: MemoryError,
 }
+
+
+def in_python_terms(message: str) -> str:
+    return message.replace("STIFFRK_START_CORRECT", 'consistency="correct"').replace(
+        "more bytes", "more adjoint_memory"
+    )
 
 
 class Compiler(Protocol):
@@ -44,6 +50,7 @@ class Handle:
     stop_times: Array | None = None
     columns = 0  # of sensitivities,
     sensitivities: dict[str, slice]  # and those of each field of the result
+    adjoint: tuple[int, Array | None] | None = None  # the count of its parameters, and dy0/dp for them
     is_compiled: bool  # whether fun runs without Python
     n: int
     size: int
@@ -63,6 +70,11 @@ class Handle:
         self._kept.append(callback)
         return callback
 
+    def arguments(self) -> Callable[[int], tuple[Any, ...]]:
+        """Gives what a Python callback gets after y, from the library's `user`. It does not keep the handle."""
+        args = self.args
+        return lambda user: args
+
     def front(self, kind: str, functions: Sequence[Any], callback: Any, *sizes: int) -> Any:
         """`callback`, which calls the functions from Python, or else what the compiler puts in its place."""
         return self.jit.front(kind, functions, self.keep(callback), *sizes) if self.jit else callback
@@ -77,7 +89,7 @@ class Handle:
         text = str(lib.stiffrk_message(self.handle).decode(errors="replace"))
         if self.guard.refusal and self.cause()[0] == Cause.REFUSED:
             text += f"; the last exception was {self.guard.refusal}"
-        return text.replace("STIFFRK_START_CORRECT", 'consistency="correct"')
+        return in_python_terms(text)
 
     def warn_of_notes(self) -> None:
         """Follows a run that has succeeded."""

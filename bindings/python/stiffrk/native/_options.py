@@ -211,6 +211,7 @@ SETTERS: dict[str, Setter] = {
     "tstops": _set_stop_times,
     "stop_at_ends": _switch("stop_at_ends"),
     "autonomous": _switch("autonomous"),
+    "switching": _switch("switching"),
     "dfdt": _set_time_derivative,
     "handler": _set_handler,
     "observer": _set_observer,

@@ -1,10 +1,24 @@
 """Asks for the derivatives of y by the parameters and by y0, and reads them."""
 
+import threading
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
-from .._inputs import REAL, Array, address, integers, numbers, sequence, unknown, vector, view, wrong_shape
+from .._inputs import (
+    REAL,
+    Array,
+    address,
+    integer,
+    integers,
+    numbers,
+    sequence,
+    unknown,
+    vector,
+    view,
+    wrong_shape,
+)
 from .._library import JACOBIAN_FN, lib
 from ._callbacks import JACOBIAN_SIGNATURE, compiled
 from ._handle import Handle
@@ -14,12 +28,16 @@ KINDS = {"params": (True, False), "y0": (False, True), "both": (True, True)}
 SENSITIVITY_OPTIONS = (
     "params",
     "sensitivities",
+    "adjoint",
+    "adjoint_memory",
     "sensitivity_control",
     "jac_params",
     "dy0_dp",
     "param_indices",
     "param_scales",
 )
+#: The bytes that an adjoint keeps, unless it is told otherwise.
+ADJOINT_MEMORY = 256 << 20
 
 
 def _matrix(name: str, value: Any, n: int, count: int) -> Array:
@@ -29,7 +47,7 @@ def _matrix(name: str, value: Any, n: int, count: int) -> Array:
     return matrix.reshape(n, count)
 
 
-def _selection(options: dict[str, Any], count: int) -> Array:
+def selection(options: dict[str, Any], count: int) -> Array:
     """The numbers of the parameters that get a column."""
     which = options.get("param_indices")
     if which is None:
@@ -45,7 +63,7 @@ def _wanted_columns(options: dict[str, Any], n: int, count: int) -> tuple[dict[s
     """The columns of each field of the result, and a row of initial values for each column."""
     kind = options.get("sensitivities")
     if kind is None or (isinstance(kind, (bool, np.bool_)) and not kind):
-        for name in SENSITIVITY_OPTIONS[2:]:
+        for name in () if options.get("adjoint") else SENSITIVITY_OPTIONS[4:]:
             if options.get(name) is not None:
                 raise ValueError(f"{name} is given, but needs sensitivities=True")
         return {}, np.empty((0, n))
@@ -59,7 +77,7 @@ def _wanted_columns(options: dict[str, Any], n: int, count: int) -> tuple[dict[s
     if by_params:
         given = options.get("dy0_dp")
         initial = np.zeros((count, n)) if given is None else _matrix("dy0_dp", given, n, count).T
-        rows.append(initial[_selection(options, count)])
+        rows.append(initial[selection(options, count)])
         fields["dy_dp"] = slice(0, len(rows[0]))
     else:
         for name in SENSITIVITY_OPTIONS[-2:]:
@@ -75,7 +93,7 @@ def _set_parameters(solver: Handle, params: Any, count: int, callback: Any, opti
     """`params` is the address of their values."""
     solver.check(lib.stiffrk_set_parameters(solver.handle, count, params, solver.keep(callback)), "params")
     if options.get("param_indices") is not None:
-        which = _selection(options, count)
+        which = selection(options, count)
         solver.check(lib.stiffrk_select_parameters(solver.handle, len(which), which.tobytes()))
     if (given := options.get("param_scales")) is not None:
         scales = numbers("param_scales", given)
@@ -87,25 +105,38 @@ def set_sensitivities(solver: Handle, params: Array, options: dict[str, Any]) ->
     """`params` is the array that the callbacks get."""
     n, count = solver.n, len(params)
     solver.sensitivities, initial = _wanted_columns(options, n, count)
-    if not solver.sensitivities:
+    adjoint = options.get("adjoint")
+    if adjoint is not None and not isinstance(adjoint, (bool, np.bool_)):
+        raise TypeError(f"adjoint is {adjoint!r:.80} but must be True or False")
+    if not adjoint and options.get("adjoint_memory") is not None:
+        raise ValueError("adjoint_memory is given, but needs adjoint=True")
+    if not solver.sensitivities and not adjoint:
         return
     if solver.dtype is not REAL or not n:
         raise ValueError("sensitivities are asked for, but need a y0 that is real and not empty")
+    if adjoint:
+        memory = options.get("adjoint_memory")
+        memory = ADJOINT_MEMORY if memory is None else integer("adjoint_memory", memory, 1)
+        solver.check(lib.stiffrk_set_adjoint(solver.handle, memory))
+        which, given = selection(options, count), options.get("dy0_dp")
+        solver.adjoint = len(which), None if given is None else _matrix("dy0_dp", given, n, count)[:, which]
     solver.columns = len(initial)
     control = options.get("sensitivity_control")
     control = control is None or bool(control)
     solver.check(
         lib.stiffrk_set_sensitivities(solver.handle, len(initial), initial.tobytes(), control), "dy0_dp"
     )
-    if "dy_dp" not in solver.sensitivities:  # a model, or an ensemble, has parameters all the same
+    if (
+        "dy_dp" not in solver.sensitivities and not adjoint
+    ):  # a model, or an ensemble, has parameters all the same
         solver.check(lib.stiffrk_select_parameters(solver.handle, 0, bytes(4)))
         return
     callback = None
     if (function := options.get("jac_params")) is not None:
-        call, states, args = solver.guard.refusing(function), solver.states, solver.args
+        call, args_at = solver.guard.refusing(function), solver.arguments()
 
-        def body(t: float, y: int, start: int, ld: int, _: int) -> None:
-            value = _matrix("the result of jac_params", call(t, states[y].copy(), *args), n, count)
+        def body(t: float, y: int, start: int, ld: int, user: int) -> None:
+            value = _matrix("the result of jac_params", call(t, view(y, n).copy(), *args_at(user)), n, count)
             view(start, ld * count).reshape(count, ld).T[:n] = value
 
         callback = compiled("jac_params", function, JACOBIAN_SIGNATURE) or solver.guard.wrap(
@@ -113,6 +144,40 @@ def set_sensitivities(solver: Handle, params: Array, options: dict[str, Any]) ->
         )
     _set_parameters(solver, address(params), count, callback, options)
     solver.guard.parameters = params, params.tobytes()
+
+
+class Pullback:
+    """Of one result. It keeps the solver from serving another run, and calls `release` once it is gone."""
+
+    release: Callable[[], None] | None = None
+
+    def __init__(self, solver: Handle, times: Array) -> None:
+        self._solver, self._times, self._lock = solver, times.copy(), threading.Lock()
+
+    def __call__(self, weights: Any) -> tuple[Array, Array]:
+        solver, times = self._solver, self._times
+        assert solver.adjoint
+        count, dy0_dp = solver.adjoint
+        if (w := numbers("w", weights)).shape != (solver.n, len(times)):
+            raise wrong_shape("w", w.shape, (solver.n, len(times)))
+        if not np.isfinite(w).all():
+            place = tuple(np.argwhere(~np.isfinite(w))[0].tolist())
+            raise ValueError(f"w{list(place)} is {w[place]} but must be finite")
+        by_params, by_y0 = np.empty(count), np.empty(solver.n)
+        results = address(by_params), address(by_y0)
+        with self._lock, solver.guard:
+            solver.check(
+                solver.outcome(
+                    solver.calls.stiffrk_pullback(
+                        solver.handle, len(times), times.tobytes(), w.T.tobytes(), *results
+                    )
+                )
+            )
+        return by_params if dy0_dp is None else by_params + by_y0 @ dy0_dp, by_y0
+
+    def __del__(self) -> None:
+        if self.release:
+            self.release()
 
 
 class Sensitivities:

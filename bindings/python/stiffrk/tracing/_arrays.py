@@ -148,6 +148,10 @@ class Traced:
     def astype(self, dtype: Any, copy: bool = True) -> Any:
         return call(np.array if copy else np.asarray, self, dtype=np.dtype(dtype))
 
+    @property
+    def at(self) -> "_Updates":
+        return _Updates(self)
+
     def fill(self, value: Any) -> None:
         self[...] = value
 
@@ -159,6 +163,24 @@ class Traced:
         if not self.entries.ndim:
             return self.item()
         return [Traced(self.entries[k, ...], self.dtype).tolist() for k in range(len(self))]
+
+
+class _Updates:
+    """JAX's x.at[key].set(value), and its `add`. A key may not repeat a place."""
+
+    def __init__(self, array: Traced, key: Any = None) -> None:
+        self._array, self._key = array, key
+
+    def __getitem__(self, key: Any) -> "_Updates":
+        return _Updates(self._array, key)
+
+    def set(self, value: Any) -> Any:
+        result = call(np.array, self._array)
+        result[self._key] = value
+        return result
+
+    def add(self, value: Any) -> Any:
+        return self.set(self._array[self._key] + value)
 
 
 _OPERANDS = (Traced, Symbol, np.ndarray, list, tuple, range, complex, *REALS)
@@ -190,7 +212,11 @@ def wrap(value: Any) -> Any:
 
 def _entries(value: Any) -> Any:
     if isinstance(value, (list, tuple)):
-        return (list if isinstance(value, list) else tuple)(map(_entries, value))
+        items = (
+            item.entries.item() if isinstance(item, Traced) and not item.entries.ndim else _entries(item)
+            for item in value
+        )
+        return (list if isinstance(value, list) else tuple)(items)
     return value.entries if isinstance(value, Traced) else value
 
 

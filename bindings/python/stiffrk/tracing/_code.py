@@ -2,6 +2,7 @@
 
 import dis
 import functools
+import itertools
 import types
 from collections.abc import Collection
 
@@ -47,3 +48,10 @@ def obstacle(code: types.CodeType, outer: Collection[str] | None = None) -> tupl
         if isinstance(inner, types.CodeType) and (found := obstacle(inner, captured)):
             return found[0] + inner.co_firstlineno - code.co_firstlineno, found[1]
     return None
+
+
+@functools.lru_cache(1024)
+def identifies_booleans(code: types.CodeType) -> bool:
+    """Whether it has `is True` or `is False`, which no symbol can answer."""
+    pairs = itertools.pairwise(dis.get_instructions(code))
+    return any(b.opname == "IS_OP" and isinstance(a.argval, bool) for a, b in pairs)

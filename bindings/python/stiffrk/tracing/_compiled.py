@@ -23,6 +23,7 @@ MODEL_SIGNATURES = {
     "model_pattern": "i:piipp",
     "create_from_model": "p:pp",
     "ensemble_create_from_model": "p:pi",
+    "set_switching": "i:pi",
     "replace_model": "i:pp",
 }
 declare(MODEL_SIGNATURES)

@@ -9,7 +9,7 @@ import numpy as np
 from .._inputs import Array
 from ._elementary import UFUNCS
 from ._symbols import NUMPY, Symbol, Truth, as_real, from_table, select
-from ._tape import INTERPOLATE, Untraceable
+from ._tape import INTERPOLATE, LOOKUP, Untraceable
 
 Rule = Callable[..., Any]
 SYMBOLS = frozenset((Symbol, Truth))
@@ -95,10 +95,15 @@ def _select(condlist: Any, choicelist: Any, default: Any = 0) -> Any:
     return default
 
 
-def interpolate(x: Any, xp: Any, fp: Any, left: Any = None, right: Any = None) -> Any:
+def interpolate(x: Any, xp: Any, fp: Any, left: Any = None, right: Any = None, period: Any = None) -> Any:
     if has_symbols((xp, fp)):
         raise Untraceable("interpolates in a table that varies. Write it with np.where")
     knots, values = np.asarray(xp, float), np.asarray(fp, float)
+    if period is not None:
+        period = abs(float(period))
+        order = np.argsort(knots := knots % period)[np.r_[-1 : len(knots), 0]]
+        shifts = np.r_[-period, np.zeros(len(knots)), period]
+        return interpolate(each(lambda x: x % period, x), knots[order] + shifts, values[order])
 
     def rule(x: Any) -> Any:
         y = (
@@ -110,6 +115,24 @@ def interpolate(x: Any, xp: Any, fp: Any, left: Any = None, right: Any = None) -
         return y if right is None else select(x > knots[-1], right, y)
 
     return each(rule, x)
+
+
+def _searchsorted(a: Any, v: Any, side: str = "left") -> Any:
+    """The count of the knots that lie below."""
+    if has_symbols(a) or side not in ("left", "right"):
+        raise unknown(np.searchsorted)
+    knots = np.asarray(a, float)
+    sign = 1.0 if side == "right" else -1.0
+    rising, counts = np.sort(sign * knots), np.arange(len(knots) + 1.0)
+    table = np.r_[rising[0], rising], counts[:: int(sign)]
+    return each(
+        lambda x: (
+            from_table(LOOKUP, sign * x, *table)
+            if isinstance(x, Symbol)
+            else np.searchsorted(knots, x, "left" if sign < 0 else "right")
+        ),
+        v,
+    )
 
 
 def product(rows: Array, columns: Array, values: Array, count: int, x: Array) -> Array:
@@ -202,6 +225,7 @@ FUNCTIONS: dict[str, Rule] = {
     "polyval": _polynomial,
     "prod": _reduction(np.multiply),
     "real": lambda val: val,
+    "searchsorted": _searchsorted,
     "select": _select,
     "sum": _sum,
     "where": where,

@@ -11,15 +11,16 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._inputs import REAL, Array, wrong_shape
+from .._library import NO_EVENT
 from ._arrays import Traced, as_array
 from ._branches import WrongResult, explore
 from ._scipy import Sparse
 from ._symbols import NUMPY, PYTHON, Symbol, as_real, is_truth, node_of, select
-from ._tape import PARAMETER, SLOPE, STATE, TIME, Tape, Untraceable
+from ._tape import EQUAL, EVENT, PARAMETER, SLOPE, STATE, STOP, TIME, Tape, Untraceable
 from ._world import Globals, World
 
 # enum stiffrk_output
-RHS, RESIDUAL, MASS, EVENTS = range(4)
+RHS, RESIDUAL, MASS, EVENTS, HANDLER = range(5)
 
 
 class Equations(NamedTuple):
@@ -33,6 +34,8 @@ class Equations(NamedTuple):
     mass: Any = None
     events: Sequence[Any] = ()
     may_change: bool = False  # within the run
+    handler: Any = None
+    stops: int = 0  # how many the handler may be called for
 
 
 class Graph(NamedTuple):
@@ -46,6 +49,7 @@ class Graph(NamedTuple):
     outputs: tuple[tuple[int, bytes], ...]
     event_counts: tuple[int, ...]  # of the values of each function
     raises: bool  # whether a branch ends in an exception
+    stops: int | None = None  # how many its handler knows, if it tells them apart
 
 
 def _inputs(tape: Tape, operation: int, count: int) -> Array:
@@ -56,8 +60,9 @@ def _flat(value: Any) -> list[Any]:
     if isinstance(value, Traced):
         return value.entries.ravel().tolist()
     if isinstance(value, (list, tuple)):
-        is_flat = not any(isinstance(item, (Traced, list, tuple)) for item in value)
-        return list(value) if is_flat else _flat(as_array(value))
+        if all(not isinstance(item, (list, tuple)) and not getattr(item, "ndim", 0) for item in value):
+            return [item.entries.item() if isinstance(item, Traced) else item for item in value]
+        return _flat(as_array(value))
     return _flat(as_array(value)) if isinstance(value, np.ndarray) else [value]
 
 
@@ -97,6 +102,30 @@ def _explained(name: str, function: Any, error: Exception) -> Untraceable:
     return kind(f"{name} cannot be traced: it {reason}.{''.join(shown)}")
 
 
+def _join_calls(
+    world: World, handled: Callable[[int | None], list[int]], y: list[int], events: int, stops: int
+) -> list[int]:
+    """Traces the handler for each event and each stop, and joins the results by selection."""
+    tape, result = world.tape, y.copy()
+
+    def add(own: list[int], operation: int, number: int) -> None:
+        is_due = tape.condition(EQUAL, tape.input(operation, 0), tape.constant(float(number)))
+        for i in (i for i, node in enumerate(own) if node != y[i]):
+            result[i] = tape.select(is_due, own[i], result[i])
+
+    for event in range(events):
+        add(handled(event), EVENT, event)
+    world.has_asked_for_stop = False
+    for stop in range(stops):
+        world.stop = stop
+        own = handled(None)
+        if not world.has_asked_for_stop:
+            add(own, EVENT, NO_EVENT)
+            break
+        add(own, STOP, stop)
+    return result
+
+
 def trace_graph(equations: Equations) -> tuple[Graph, World]:
     """Raises `Untraceable`."""
     world, n = World(), equations.n
@@ -106,11 +135,22 @@ def trace_graph(equations: Equations) -> tuple[Graph, World]:
     p = _inputs(tape, PARAMETER, len(args[0]) if equations.has_params else 0)
     p.flags.writeable = False
 
-    def nodes(name: str, function: Any, read: Callable[[Any], list[Any]], *vectors: Array) -> list[int]:
+    def nodes(
+        name: str,
+        function: Any,
+        read: Callable[[Any], list[Any]],
+        *vectors: Array,
+        first: tuple[Any, ...] = (),
+    ) -> list[int]:
+        """A function that takes something before t is the handler, which may change y in place."""
+
         def run() -> list[Any]:
-            own = (Traced(vector.copy(), REAL) for vector in vectors)
+            own = [Traced(vector.copy(), REAL) for vector in vectors]
             shared = map(world.shadow, args[equations.has_params :])
-            return read(world.shadow(function)(t, *own, *[Traced(p, REAL)] * equations.has_params, *shared))
+            value = world.shadow(function)(
+                *first, t, *own, *[Traced(p, REAL)] * equations.has_params, *shared
+            )
+            return read(own[0] if first and value is None else value)
 
         try:
             values, holds = explore(tape, run)
@@ -132,6 +172,14 @@ def trace_graph(equations: Equations) -> tuple[Graph, World]:
     events = [nodes(f"events[{k}]", event, _signed, y) for k, event in enumerate(equations.events)]
     if events:
         outputs[EVENTS] = list(itertools.chain(*events))
+    if equations.handler is not None:
+
+        def handled(event: int | None) -> list[int]:
+            return nodes("handler", equations.handler, lambda value: _vector(value, n), y, first=(event,))
+
+        outputs[HANDLER] = _join_calls(
+            world, handled, [each.node for each in y], sum(map(len, events)), equations.stops
+        )
     graph = Graph(
         n,
         len(p),
@@ -141,6 +189,7 @@ def trace_graph(equations: Equations) -> tuple[Graph, World]:
         tuple((output, array("i", values).tobytes()) for output, values in outputs.items()),
         tuple(map(len, events)),
         tape.raises,
+        equations.stops if HANDLER in outputs and (world.has_asked_for_stop or not equations.stops) else None,
     )
     tape.nodes.clear()  # the world may be kept for a whole run
     return graph, world

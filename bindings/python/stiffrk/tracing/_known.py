@@ -3,12 +3,14 @@
 Any other might read a clock or draw a random number, so it is refused even with constant arguments.
 """
 
+import bisect
 import builtins
 import contextlib
 import functools
 import itertools
 import math
 import operator
+import sys
 from collections.abc import Callable
 from typing import Any
 
@@ -18,7 +20,7 @@ from ._arrays import Traced, call
 from ._elementary import MATH, PARTIAL, nearest, truncate
 from ._functions import has_symbols, unknown
 from ._symbols import NUMPY, PYTHON, Symbol, as_real, binary
-from ._tape import MAX, MIN
+from ._tape import MAX, MIN, Untraceable
 
 Rule = Callable[..., Any]
 
@@ -54,6 +56,18 @@ def is_pure(value: Any) -> bool:
     if isinstance(value, np.ufunc):
         return "(vectorized)" not in name
     return module.startswith(PURE) and not module.startswith(IMPURE) and not name.startswith(IMPURE_NAMES)
+
+
+def in_numpy(value: Any) -> Any:
+    """What NumPy has for jax.numpy, or for one of its functions or arrays. Else None."""
+    if (jnp := sys.modules.get("jax.numpy")) is None:
+        return None
+    if isinstance(value, jnp.ndarray):
+        if isinstance(value, sys.modules["jax"].core.Tracer):
+            raise Untraceable("reads a value that JAX is tracing. Put it into params")
+        return np.asarray(value)[()]
+    name = getattr(value, "__name__", None) if callable(value) else None
+    return np if value is jnp else getattr(np, name, None) if name and vars(jnp).get(name) is value else None
 
 
 def _single(value: Any) -> Any:
@@ -123,6 +137,8 @@ RULES: dict[int, Rule] = {
     id(round): _conversion(round, nearest),
     id(min): _extreme(min, MIN),
     id(max): _extreme(max, MAX),
+    id(bisect.bisect_left): lambda a, x: call(np.searchsorted, a, x, "left"),
+    id(bisect.bisect_right): lambda a, x: call(np.searchsorted, a, x, "right"),
     id(np.float64): _float64,
     id(np.errstate): _errstate,
 }

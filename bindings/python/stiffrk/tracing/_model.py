@@ -6,7 +6,7 @@ from typing import Any
 
 from numpy.typing import ArrayLike
 
-from .._inputs import NO_VALUES, Array, arguments, real, sequence, vector
+from .._inputs import NO_VALUES, Array, arguments, integer, real, sequence, vector
 from .._library import lib
 from ._check import check
 from ._compiled import OPERATIONS, SWITCHES, compile_graph
@@ -58,6 +58,14 @@ class Model:
         return f"<stiffrk.Model: {self.n} equations, {self.operations} operations, {self.switches} switches>"
 
 
+def attributes_of(events: Iterable[Any]) -> list[Any]:
+    """What a `Model` keeps of event functions."""
+    return [
+        SimpleNamespace(**{name: getattr(event, name, None) for name in ("direction", "terminal")})
+        for event in events
+    ]
+
+
 def trace(
     fun: Callable[..., Any],
     y0: ArrayLike,
@@ -67,6 +75,8 @@ def trace(
     events: Callable[..., Any] | Iterable[Callable[..., Any]] | None = None,
     mass: Callable[..., Any] | None = None,
     implicit: bool = False,
+    handler: Callable[..., Any] | None = None,
+    stops: int = 0,
 ) -> Model:
     """Records what fun computes, as a `Model` that serves as `fun` again and again.
 
@@ -76,8 +86,9 @@ def trace(
         fun: fun(t, y, [params], *args), as for `solve_ivp`.
         y0: The n real values near which the trace is checked against fun, at times from 0 to 1.
         params, args: As for `solve_ivp`.
-        events, mass: Functions as for `solve_ivp`, which become part of the model.
+        events, mass, handler: Functions as for `solve_ivp`, which become part of the model.
         implicit: Whether fun is residual(t, y, yp, ...), for `solve_dae`.
+        stops: How many stop times the handler may be called for.
 
     Raises:
         TypeError: If a function cannot be traced. The message shows the line, and what to write instead.
@@ -88,13 +99,20 @@ def trace(
     functions = [] if events is None else list(events) if isinstance(events, Iterable) else [events]
     p = None if params is None else sequence("params", params).copy()
     given = (*([] if p is None else [p]), *arguments(args))
-    equations = Equations(fun, len(y), given, p is not None, implicit, mass, functions)
-    attributes = [
-        SimpleNamespace(**{name: getattr(event, name, None) for name in ("direction", "terminal")})
-        for event in functions
-    ]
+    equations = Equations(
+        fun,
+        len(y),
+        given,
+        p is not None,
+        implicit,
+        mass,
+        functions,
+        False,
+        handler,
+        integer("stops", stops, 0),
+    )
     try:
-        model = Model(trace_graph(equations)[0], p, attributes)
+        model = Model(trace_graph(equations)[0], p, attributes_of(functions))
         check(model._compiled, equations, 0.0, y, 1.0)
     except Untraceable as refusal:
         raise TypeError(*refusal.args) from None

@@ -2,8 +2,11 @@
 
 from typing import Any
 
+import numpy as np
+
 from ..native._matrices import is_sparse
 from ..native._options import JACOBIAN_OPTIONS
+from ._graph import HANDLER
 from ._model import Model
 from ._tape import Untraceable
 
@@ -16,6 +19,10 @@ CALLBACKS = ("handler", "observer", "preconditioner", "linear_solver")
 def mass_function(options: dict[str, Any]) -> Any:
     mass = options.get("mass")
     return mass if callable(mass) and not is_sparse(mass) else None
+
+
+def count_of_stops(options: dict[str, Any]) -> int:
+    return 0 if options.get("tstops") is None else len(np.atleast_1d(options["tstops"]))
 
 
 def hands_out_jacobian(options: dict[str, Any]) -> bool:
@@ -45,6 +52,15 @@ def beside(
         raise ValueError(
             "args is given, but a Model keeps those that it was traced with; what varies is params"
         )
+    graph = model._compiled.graph
+    if graph.outputs[-1][0] == HANDLER and options.get("handler") is not None:
+        raise ValueError("handler is given, but the model has its own")
+    if graph.stops is not None and (count := count_of_stops(options)) > graph.stops:
+        raise ValueError(
+            f"tstops has {count} times, but the model's handler was traced with stops={graph.stops}"
+        )
+    if model._events and options.get("events"):
+        raise ValueError("events is given, but the model has its own; give them all to stiffrk.trace")
     if mass_function(options) is not None:
         raise ValueError("mass is a function, which beside a Model must be given to stiffrk.trace")
     if hands_out_jacobian(options):

@@ -56,8 +56,9 @@ def _arithmetic(name: str, code: int) -> tuple[Any, Any]:
 
 
 def _comparison(name: str, code: int, swapped: bool = False) -> Any:
-    def make(tape: Tape, a: int, b: int, kind: int) -> "Truth":
-        return Truth(tape, tape.condition(code, b, a) if swapped else tape.condition(code, a, b), kind)
+    def make(tape: Tape, a: int, b: int, kind: int) -> "Truth | bool":
+        node = tape.condition(code, b, a) if swapped else tape.condition(code, a, b)
+        return tape.decide(node) if tape.needs_booleans and kind == PYTHON else Truth(tape, node, kind)
 
     return _operator(name, make)[0]
 

@@ -12,6 +12,7 @@ _NAMES = (
     "sqrt cbrt exp expm1 log log1p log10 sin cos tan asin acos atan sinh cosh tanh asinh acosh atanh erf erfc"
 )
 FUNCTIONS = {name: code for code, name in enumerate(_NAMES.split(), FLOOR + 1)}
+EVENT, STOP = 47, 48
 
 #: Over all paths. They take a few seconds, and under a gigabyte.
 MOST_OPERATIONS = 4_000_000
@@ -67,6 +68,7 @@ class Tape:
         self.constants: list[float] = []
         self.tables: dict[tuple[bytes, bytes], int] = {}
         self.path = Path([])
+        self.needs_booleans = False  # whether a comparison of Python's floats branches at once
         self.chooses = False  # whether a comparison, min or max could lose a NaN
         self.raises = False  # whether a branch ends in an exception
         self._constant_nodes: dict[float | str, int] = {}

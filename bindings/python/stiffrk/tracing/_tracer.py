@@ -16,9 +16,11 @@ from ..numba._jit import wants_jit
 from ._check import check
 from ._compiled import Compiled, compile_graph
 from ._graph import Equations, trace_graph
-from ._options import CALLBACKS, mass_function, refuse_untraceable
+from ._options import CALLBACKS, count_of_stops, mass_function, refuse_untraceable
 from ._tape import PastCap, Untraceable
 
+#: Beside a handler, the J of a model is stored in full up to this size.
+MOST_VARIABLES_IN_FULL = 500
 #: Functions that went past a cap, and that Numba then took. Each with its n.
 _too_large: "weakref.WeakKeyDictionary[Any, tuple[int, str]]" = weakref.WeakKeyDictionary()
 
@@ -42,8 +44,16 @@ class Tracer:
             raise Untraceable("recoverable is given, but a step of a model would go past the `raise`")
         return compile_graph(graph)
 
+    def may_be_outgrown(self) -> bool:
+        """Whether Numba comes first: a handler may give a large J new entries, or open a branch that only it takes."""
+        fun, n = self.equations.fun, self.equations.n
+        is_changing = self.equations.may_change and not self.equations.is_implicit
+        return is_changing and (n > MOST_VARIABLES_IN_FULL or hasattr(fun, "py_func"))
+
     def follow(self, solver: Handle, options: dict[str, Any], horizon: float) -> dict[str, Any]:
         """The options with a Python handler and observer after which the model is brought up to date."""
+        if self.equations.handler is not None:
+            options = options | {"handler": None}
         handler: Any = options.get("handler")
         observer: Any = options.get("observer")
         # The solver keeps these wrappers, and so must not be kept by them.
@@ -108,9 +118,23 @@ def trace_solve(
     if not wants_jit(options, shares_user) or not len(y) or options.get("batch") or not callable(fun):
         return None
     refuse_untraceable(options, y.dtype is REAL)
-    may_change = callable(options.get("handler")) or callable(options.get("observer"))
+    handler = options.get("handler") if options.get("adjoint") else None
+    may_change = not options.get("adjoint") and any(
+        callable(options.get(name)) for name in ("handler", "observer")
+    )
     mass, events = mass_function(options), options.get("events", ())
-    equations = Equations(fun, len(y), args, has_params, is_implicit, mass, events, may_change)
+    equations = Equations(
+        fun,
+        len(y),
+        args,
+        has_params,
+        is_implicit,
+        mass,
+        events,
+        may_change,
+        handler,
+        count_of_stops(options) if handler else 0,
+    )
     tracer = Tracer(equations, bool(options.get("recoverable")))
     check(tracer.model, equations, t_span[0], y, t_span[math.isfinite(t_span[1])])
     return tracer

@@ -15,11 +15,12 @@ from typing import Any
 
 import numpy as np
 
+from ..native._callbacks import current_stop
 from ..native._matrices import is_sparse
 from . import _known
 from ._arrays import Traced, as_array, call
 from ._branches import explore_apart
-from ._code import obstacle
+from ._code import identifies_booleans, obstacle
 from ._functions import unknown
 from ._scipy import Sparse, interp1d, is_interp1d
 from ._standins import Behind, LockedDict, LockedList, StandIn, behind, class_of, inherited, original_of
@@ -65,6 +66,9 @@ def _look_up(name: str, scope: dict[str, Any], built_in: dict[str, Any]) -> Any:
 class World:
     """That of one trace."""
 
+    stop: int | None = None  # that the handler is being traced for
+    has_asked_for_stop = False
+
     def __init__(self) -> None:
         self.tape = Tape(as_array)
         self._shadows: dict[int, tuple[Any, Any]] = {}  # by the id of the original, which is kept alive
@@ -74,6 +78,7 @@ class World:
         self._arrays: list[Any] = []
         self._rules: dict[int, Callable[..., Any]] = {
             id(_IMPORT): lambda *args: self.shadow(_IMPORT(*args)),
+            id(current_stop): self._current_stop,
             id(isinstance): _is_instance,
             id(callable): _is_callable,
             id(type): self._type,
@@ -123,6 +128,8 @@ class World:
 
     def _make(self, value: Any) -> Any:
         kind = type(value)
+        if (twin := _known.in_numpy(value)) is not None:
+            return self.shadow(twin)
         if kind is np.ndarray and not value.dtype.hasobject:
             self._arrays.append(value)
             view = value.view()
@@ -178,6 +185,7 @@ class World:
         code = function.__code__
         if found := obstacle(code):
             raise Untraceable(found[1], code.co_filename, code.co_firstlineno + found[0])
+        self.tape.needs_booleans |= identifies_booleans(code)
         if id(function.__globals__) not in self._globals:
             self._globals[id(function.__globals__)] = Globals(self, function)
         scope, cells = self._globals[id(function.__globals__)], []
@@ -202,6 +210,10 @@ class World:
         if (initialise := inherited(kind.__mro__, "__init__")) is not object.__init__:
             self.shadow(initialise)(new, *args, **keywords)
         return new
+
+    def _current_stop(self) -> int | None:
+        self.has_asked_for_stop = True
+        return self.stop
 
     def _type(self, value: Any) -> Any:
         return self.shadow(class_of(value))
