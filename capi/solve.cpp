@@ -46,6 +46,22 @@ auto& run_of(Solver& solver) {
     return *solver.run;
 }
 
+Run& run_to_go_on(stiffrk_solver& solver) {
+    Run& run = run_of(solver);
+    if (!run.may_go_on() || !run.is_current())
+        refuse(STIFFRK_BAD_CALL,
+               "the run ended at t = %.16g for a failure, an event or a change of the problem; start or "
+               "restart it",
+               run.t());
+    check_config(solver.config);
+    return run;
+}
+
+void check_savable(const Config& config) {
+    if (config.sensitivities.has_adjoint() || config.equal_steps > 0)
+        refuse(STIFFRK_UNSUPPORTED, "a run with an adjoint or equal steps cannot be saved or restored");
+}
+
 stiffrk_status run_is_over(const stiffrk_solver& solver) {
     return solver.report.fail(STIFFRK_BAD_CALL, "the run ended at t = %.16g; start or restart it",
                               solver.run->t());
@@ -168,6 +184,56 @@ stiffrk_status stiffrk_restart(stiffrk_solver* solver, double t, const double* y
         // t is no end of the run, and so a stop time there draws no note.
         const stiffrk_status status = prepare(*solver, solver->t0, run.t_end(), "y", y);
         return status != STIFFRK_OK ? status : run.restart(t, y);
+    });
+}
+
+stiffrk_status stiffrk_extend(stiffrk_solver* solver, double t_end) {
+    return guarded(solver, [&] {
+        Run& run = run_to_go_on(*solver);
+        check_interval(solver->t0, t_end);
+        if ((t_end - run.t()) * run.direction() < 0)
+            refuse(STIFFRK_BAD_OPTION, "t_end is %.17g but must not lie behind the run, which is at %.17g",
+                   t_end, run.t());
+        if (solver->config.equal_steps > 0)
+            refuse(STIFFRK_UNSUPPORTED, "a run of equal steps cannot be given another end");
+        solver->report.begin_run();
+        const stiffrk_status status = run.extend(t_end);
+        if (status != STIFFRK_OK) run.end();
+        return status;
+    });
+}
+
+double stiffrk_next_step(const stiffrk_solver* solver) {
+    return solver != nullptr && solver->run && solver->run->count(STIFFRK_COUNT_ACCEPTED) > 0
+               ? solver->run->next_step()
+               : 0;
+}
+
+stiffrk_status stiffrk_save(stiffrk_solver* solver, int64_t capacity, void* buffer, int64_t* size) {
+    return guarded(solver, [&]() -> stiffrk_status {
+        Run& run = run_to_go_on(*solver);
+        check_savable(solver->config);
+        const Snapshot snapshot = run.snapshot();
+        const std::vector<unsigned char> bytes = write_snapshot(solver->config, snapshot);
+        give(size, bytes.size());
+        if (buffer == nullptr) return STIFFRK_OK;
+        check_range("capacity", capacity, std::ssize(bytes), INT64_MAX);
+        std::ranges::copy(bytes, static_cast<unsigned char*>(buffer));
+        return run.resume(snapshot, true);
+    });
+}
+
+stiffrk_status stiffrk_restore(stiffrk_solver* solver, int64_t size, const void* buffer) {
+    return guarded(solver, [&] {
+        check_range("size", size, 0, INT64_MAX);
+        check_present("buffer", buffer);
+        bind(solver->config);
+        check_config(solver->config);
+        check_savable(solver->config);
+        const Snapshot snapshot = read_snapshot(
+            solver->config, {static_cast<const unsigned char*>(buffer), static_cast<size_t>(size)});
+        const stiffrk_status status = prepare(*solver, snapshot.t0, snapshot.t_end, "y", snapshot.y.data());
+        return status != STIFFRK_OK ? status : solver->run->resume(snapshot, false);
     });
 }
 

@@ -69,7 +69,7 @@ stiffrk_status set(stiffrk_solver* solver, const Body& body) {
         return STIFFRK_OK;
     });
     if (status != STIFFRK_OK) solver->report.remember_refusal();
-    if (status == STIFFRK_OK && solver->run) solver->run->end();
+    if (status == STIFFRK_OK && solver->run) solver->run->note_setter();
     return status;
 }
 

@@ -8,6 +8,8 @@ install(FILES LICENSE DESTINATION ${CMAKE_INSTALL_DOCDIR})
 # The static library has its own export set: only its users need our dependencies' development files.
 install(TARGETS stiffrk EXPORT stiffrk-targets)
 install(TARGETS stiffrk_static EXPORT stiffrk-static-targets)
+install(TARGETS stiffrk64 stiffrk1989 EXPORT stiffrk-targets)
+install(TARGETS stiffrk64_static stiffrk1989_static EXPORT stiffrk-static-targets)
 install(EXPORT stiffrk-targets NAMESPACE stiffrk:: DESTINATION ${package_dir})
 install(EXPORT stiffrk-static-targets NAMESPACE stiffrk:: DESTINATION ${package_dir})
 
@@ -66,6 +68,13 @@ list(APPEND pc_private ${runtime} -pthread)
 list(JOIN pc_private " " pc_private)
 configure_file(cmake/stiffrk.pc.in stiffrk.pc @ONLY)
 install(FILES ${PROJECT_BINARY_DIR}/stiffrk.pc DESTINATION ${CMAKE_INSTALL_LIBDIR}/pkgconfig)
+
+set(thin_names stiffrk64 stiffrk1989)
+set(thin_definitions STIFFRK_INT64 STIFFRK_1989)
+foreach(thin_name thin_definition IN ZIP_LISTS thin_names thin_definitions)
+  configure_file(cmake/thin.pc.in ${thin_name}.pc @ONLY)
+  install(FILES ${PROJECT_BINARY_DIR}/${thin_name}.pc DESTINATION ${CMAKE_INSTALL_LIBDIR}/pkgconfig)
+endforeach()
 
 if(PROJECT_IS_TOP_LEVEL)
   set(CPACK_GENERATOR DEB)

@@ -20,7 +20,7 @@ if(STIFFRK_PORTABLE)
   list(APPEND features STIFFRK_PORTABLE)
 endif()
 
-# These change the legacy ABI, so callers get them too. Of our sources, only capi/legacy/ sees them.
+# These change the legacy ABI, so callers get them too. Of our sources, only the entry points see them.
 set(STIFFRK_LEGACY_DEFINITIONS "")
 foreach(name STIFFRK_INT64 STIFFRK_NO_UNDERSCORE)
   if(${name})
@@ -72,9 +72,8 @@ function(stiffrk_add_library target kind)
 endfunction()
 
 file(GLOB_RECURSE sources CONFIGURE_DEPENDS src/*.cpp capi/*.cpp)
-set(STIFFRK_LEGACY_SOURCES ${sources})
-list(FILTER STIFFRK_LEGACY_SOURCES INCLUDE REGEX "/capi/legacy/")
-set_property(SOURCE ${STIFFRK_LEGACY_SOURCES} PROPERTY COMPILE_DEFINITIONS ${STIFFRK_LEGACY_DEFINITIONS})
+file(GLOB STIFFRK_ENTRIES CONFIGURE_DEPENDS capi/legacy/entries/*.cpp)
+list(FILTER sources EXCLUDE REGEX "/capi/legacy/entries")
 set_property(SOURCE capi/problem.cpp PROPERTY COMPILE_DEFINITIONS STIFFRK_VERSION="${PROJECT_VERSION}")
 # A step is one long chain of scalars. Vectors of them would wait for the stores that they straddle.
 file(GLOB steppers src/methods/radau/*.cpp src/methods/radau/auto/*.cpp src/methods/sdirk/*.cpp
@@ -110,8 +109,11 @@ if(CMAKE_SYSTEM_PROCESSOR MATCHES "x86_64|AMD64")
 endif()
 stiffrk_precompile(stiffrk_objects ${intrinsics})
 
-stiffrk_add_library(stiffrk SHARED $<TARGET_OBJECTS:stiffrk_objects>)
-stiffrk_add_library(stiffrk_static STATIC $<TARGET_OBJECTS:stiffrk_objects>)
+stiffrk_add_objects(stiffrk_entries ${STIFFRK_ENTRIES})
+target_compile_definitions(stiffrk_entries PRIVATE ${STIFFRK_LEGACY_DEFINITIONS})
+set(objects $<TARGET_OBJECTS:stiffrk_objects> $<TARGET_OBJECTS:stiffrk_entries>)
+stiffrk_add_library(stiffrk SHARED ${objects})
+stiffrk_add_library(stiffrk_static STATIC ${objects})
 set_target_properties(stiffrk PROPERTIES VERSION ${PROJECT_VERSION} SOVERSION ${PROJECT_VERSION_MAJOR})
 set_target_properties(stiffrk_static PROPERTIES OUTPUT_NAME stiffrk)
 foreach(target stiffrk_objects stiffrk stiffrk_static)
@@ -119,6 +121,28 @@ foreach(target stiffrk_objects stiffrk stiffrk_static)
 endforeach()
 add_library(stiffrk::stiffrk ALIAS stiffrk)
 add_library(stiffrk::stiffrk_static ALIAS stiffrk_static)
+
+# Defines NAME and NAME_static: other entry points, which call the usual library. They come before it in a link.
+function(stiffrk_add_thin_library name definition)
+  set(definitions ${definition} ${STIFFRK_LEGACY_DEFINITIONS})
+  stiffrk_add_objects(${name}_objects ${ARGN})
+  target_compile_definitions(${name}_objects PRIVATE ${definitions})
+  add_library(${name} SHARED $<TARGET_OBJECTS:${name}_objects>)
+  add_library(${name}_static STATIC $<TARGET_OBJECTS:${name}_objects>)
+  foreach(form "" _static)
+    target_link_libraries(${name}${form} PUBLIC stiffrk${form})
+    target_compile_definitions(${name}${form} INTERFACE ${definitions})
+    set_target_properties(${name}${form} PROPERTIES OUTPUT_NAME ${name} LINKER_LANGUAGE CXX)
+    add_library(stiffrk::${name}${form} ALIAS ${name}${form})
+  endforeach()
+  set_target_properties(${name} PROPERTIES VERSION ${PROJECT_VERSION} SOVERSION ${PROJECT_VERSION_MAJOR}
+    INSTALL_RPATH $ORIGIN)
+endfunction()
+
+stiffrk_add_thin_library(stiffrk64 STIFFRK_INT64 ${STIFFRK_ENTRIES})
+stiffrk_add_thin_library(stiffrk1989 STIFFRK_1989 capi/legacy/entries1989/radau5.cpp capi/legacy/entries/stat_block.cpp)
+# So that an installation after building the two usual libraries has all.
+add_dependencies(stiffrk_static stiffrk64 stiffrk64_static stiffrk1989 stiffrk1989_static)
 
 # Makes gfortran compile a target for the legacy ABI that the given definitions select.
 function(stiffrk_match_legacy_abi target)

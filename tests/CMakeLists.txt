@@ -16,7 +16,7 @@ if(test_sources)
   target_compile_options(stiffrk_tests PRIVATE $<$<CONFIG:Release>:-O1>)
   target_compile_definitions(stiffrk_tests PRIVATE STIFFRK_SOURCE_DIR="${PROJECT_SOURCE_DIR}")
   target_link_libraries(stiffrk_tests PRIVATE
-    stiffrk_objects stiffrk_testproblems GTest::gmock GTest::gtest_main rapidcheck)
+    stiffrk_objects stiffrk_entries stiffrk_testproblems GTest::gmock GTest::gtest_main rapidcheck)
   # A portable build does not know the size of the memory, and leaves no counters of SDIRK4 in /STAT/.
   set(filter "")
   if(STIFFRK_PORTABLE)

@@ -70,7 +70,7 @@ def time_adjoint(make: Callable[[int], Model], count: int, outputs: int) -> None
 
 def disposition(t: float, y: Any, p: Any) -> Any:
     """Target-mediated, with four infusions of an hour that begin at p[6:]. Time is in days."""
-    drug, target, complex_, given = y
+    drug, target, complex_, _given = y
     inflow = sum(2400.0 * ((start <= t) & (t < start + 1 / 24)) for start in p[6:10])
     binding = p[1] * drug * target - p[2] * complex_
     return np.array(
@@ -105,7 +105,8 @@ def time_population(count: int) -> None:
         result = solve(**options)
         missed = np.sum(abs(result.y[3] - 400) > 1e-3)
         print(
-            f"{count} subjects, {options}: {1e3 * seconds:.0f} ms, {result.nsteps.mean():.0f} steps, {missed} miss a dose"
+            f"{count} subjects, {options}: {1e3 * seconds:.0f} ms, {result.nsteps.mean():.0f} steps, "
+            f"{missed} miss a dose"
         )
 
 

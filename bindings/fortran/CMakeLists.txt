@@ -22,4 +22,6 @@ target_compile_options(stiffrk_fortran PRIVATE "$<$<Fortran_COMPILER_ID:GNU>:-st
 target_link_libraries(stiffrk_fortran PUBLIC stiffrk)
 
 install(TARGETS stiffrk_fortran EXPORT stiffrk-targets)
+install(FILES ${sources} ${CMAKE_CURRENT_BINARY_DIR}/stiffrk.f90 ${CMAKE_CURRENT_BINARY_DIR}/operators_stiffrk.f90
+  DESTINATION ${CMAKE_INSTALL_DATADIR}/stiffrk/fortran)
 install(DIRECTORY ${modules}/ DESTINATION ${CMAKE_INSTALL_INCLUDEDIR}/stiffrk/fortran)

@@ -469,5 +469,25 @@ module c_stiffrk
             real(c_double), intent(inout) :: y(*)
             real(c_double), intent(inout), optional :: sensitivities(*)
         end function
+        integer(c_int32_t) function c_extend(solver, t_end) bind(c, name="stiffrk_extend")
+            import
+            type(c_ptr), value :: solver
+            real(c_double), value :: t_end
+        end function
+        real(c_double) function c_next_step(solver) bind(c, name="stiffrk_next_step")
+            import
+            type(c_ptr), value :: solver
+        end function
+        integer(c_int32_t) function c_save(solver, capacity, buffer, size) bind(c, name="stiffrk_save")
+            import
+            type(c_ptr), value :: solver, buffer
+            integer(c_int64_t), value :: capacity
+            integer(c_int64_t), intent(inout) :: size(*)
+        end function
+        integer(c_int32_t) function c_restore(solver, size, buffer) bind(c, name="stiffrk_restore")
+            import
+            type(c_ptr), value :: solver, buffer
+            integer(c_int64_t), value :: size
+        end function
     end interface
 end module c_stiffrk

@@ -10,7 +10,7 @@ module stiffrk_solving
     public :: stiffrk_restart, stiffrk_check_jacobian, stiffrk_running, stiffrk_terminal_event
     public :: stiffrk_count, stiffrk_get_state, stiffrk_get_step, stiffrk_interpolate, stiffrk_get_points
     public :: stiffrk_get_events, stiffrk_get_pattern, stiffrk_current_stop, stiffrk_step_at, stiffrk_get_counts
-    public :: stiffrk_steady_state
+    public :: stiffrk_steady_state, stiffrk_extend, stiffrk_next_step, stiffrk_save, stiffrk_restore
 
 contains
 
@@ -41,6 +41,38 @@ contains
         if (misshapen(solver, "values", shape(values), [solver%n, size(times)], status)) return
         status = begun(solver, c_solve_at(solver%handle, t0, t_end, y, size(times, kind=c_int64_t), &
                                 times, values))
+    end function
+
+    integer function stiffrk_extend(solver, t_end) result(status)
+        type(stiffrk_solver), intent(in) :: solver
+        real(c_double), intent(in) :: t_end
+        status = passed(solver, c_extend(solver%handle, t_end))
+    end function
+
+    real(c_double) function stiffrk_next_step(solver)
+        type(stiffrk_solver), intent(in) :: solver
+        stiffrk_next_step = c_next_step(solver%handle)
+    end function
+
+    ! It allocates the buffer.
+    integer function stiffrk_save(solver, buffer) result(status)
+        type(stiffrk_solver), intent(in) :: solver
+        integer(c_int8_t), allocatable, target, intent(out) :: buffer(:)
+        integer(c_int64_t) :: bytes(1)
+        status = passed(solver, c_save(solver%handle, 0_c_int64_t, c_null_ptr, bytes))
+        if (status /= STIFFRK_OK) return
+        allocate (buffer(bytes(1)), stat=status)
+        if (status /= 0) status = STIFFRK_OUT_OF_MEMORY
+        if (status == 0) status = passed(solver, c_save(solver%handle, size(buffer, kind=c_int64_t), c_loc(buffer), bytes))
+    end function
+
+    integer function stiffrk_restore(solver, buffer) result(status)
+        type(stiffrk_solver), intent(in) :: solver
+        integer(c_int8_t), contiguous, target, intent(in) :: buffer(:)
+        type(c_ptr) :: address
+        address = c_null_ptr
+        if (size(buffer) > 0) address = c_loc(buffer)
+        status = begun(solver, c_restore(solver%handle, size(buffer, kind=c_int64_t), address))
     end function
 
     ! sensitivities(n, columns)

@@ -33,16 +33,38 @@ class Reader {
 
     void read() {
         shape_.code = a_.code;
+        shape_.has_long_integers = a_.n.is_long();
         read_size();
         is(Code::rodas) ? read_rodas_integers() : read_integer_options();
-        if (!is(Code::sdirk4)) read_structure();
-        if (is(Code::radau5) || is(Code::radau)) read_indices();
+        if (!has_old_list(a_.code)) read_structure();
+        if (is(Code::radau5) || is(Code::radau) || is(Code::radau1989)) read_indices();
         if (is(Code::radau)) read_stages();
         read_matrices();
         lay_out_work();
         is(Code::rodas) ? read_rodas_reals() : read_real_options();
         read_tolerances();
         read_start();
+    }
+
+    void read_tolerances() const {
+        const auto count = static_cast<size_t>(*a_.itol == 0 ? 1 : shape_.n);
+        settings_.rtol = {a_.rtol, count};
+        settings_.atol = {a_.atol, count};
+        for (size_t i = 0; i < count; ++i) {
+            if (!(std::isfinite(a_.atol[i]) && a_.atol[i] > 0))
+                refuse(STIFFRK_BAD_OPTION, "ATOL(%zu) is %g but must be positive and finite", i + 1,
+                       a_.atol[i]);
+            if (!(std::isfinite(a_.rtol[i]) && a_.rtol[i] > 10 * settings_.uround))
+                refuse(STIFFRK_BAD_OPTION,
+                       "RTOL(%zu) is %g but must be finite and above %g, ten times the rounding unit", i + 1,
+                       a_.rtol[i], 10 * settings_.uround);
+        }
+        if (is(Code::radau1989)) settings_.newton_tolerance = 0.03;
+        if (has_old_list(a_.code)) real_option(4, settings_.newton_tolerance, work(4) > 0, "positive");
+        if (is(Code::radau5) && work(4) != 0)
+            real_option(4, settings_.newton_tolerance,
+                        work(4) > settings_.uround / (0.1 * std::pow(a_.rtol[0], 2.0 / 3)),
+                        "above the rounding unit divided by 0.1 RTOL^(2/3)");
     }
 
   private:
@@ -66,21 +88,23 @@ class Reader {
         require_callback(*a_.ijac != 0, a_.jac, "JAC");
         require_callback(*a_.imas != 0, a_.mas, "MAS");
         require_callback(*a_.iout != 0, a_.solout, "SOLOUT");
-        require_length("LIWORK", *a_.liwork, is(Code::sdirk4) ? 4 : 20);
+        require_length("LIWORK", *a_.liwork, is(Code::sdirk4) ? 4 : is(Code::radau1989) ? 7 : 20);
     }
 
     void read_integer_options() {
         require(iwork(2) >= 0, "IWORK(2)", iwork(2), "0 or a positive number of steps");
-        require(iwork(3) >= 0 && iwork(3) <= (is(Code::radau) ? 50 : 1000000), "IWORK(3)", iwork(3),
-                is(Code::radau) ? "between 0 and 50" : "between 0 and 1000000");
+        require(iwork(3) >= 0 && (iwork(3) <= 50 || !is(Code::radau)), "IWORK(3)", iwork(3),
+                is(Code::radau) ? "between 0 and 50" : "0 or a positive number of iterations");
         if (iwork(2) != 0) settings_.max_steps = iwork(2);
-        if (iwork(3) != 0) settings_.max_newton = static_cast<int>(iwork(3));
+        if (iwork(3) != 0)
+            settings_.max_newton = static_cast<int>(std::min<long long>(iwork(3), INT32_MAX / 4));
         if (is(Code::sdirk4)) {
             require(iwork(4) >= 0 && iwork(4) <= 2, "IWORK(4)", iwork(4), "0, 1 or 2");
             settings_.gamma_quarter = iwork(4) == 1;
         } else {
             settings_.start_from_zero = iwork(4) != 0;
-            settings_.predictive = iwork(8) <= 1;
+            settings_.predictive = !is(Code::radau1989) && iwork(8) <= 1;
+            settings_.transforms_tolerances = !is(Code::radau1989);
         }
     }
 
@@ -179,6 +203,11 @@ class Reader {
             require_length("LIWORK", *a_.liwork, 2 * n + 4);
             require_length("LRCONT", *a_.lrcont, 5 * n + 2);
             call_.dfy = a_.work + 7 + 12 * shape_.n;
+        } else if (is(Code::radau1989)) {
+            require_length("LWORK", *a_.lwork, n * (ldfy + lmas + 3 * le + 8) + 7);
+            require_length("LIWORK", *a_.liwork, 3 * n + 7);
+            require_length("LRCONT", *a_.lrcont, 4 * n + 4);
+            call_.dfy = a_.work + 7 + 8 * shape_.n;
         } else if (is(Code::rodas)) {
             require_length("LWORK", *a_.lwork, n * (ldfy + 14) + rest * (lmas + le) + 20);
             require_length("LIWORK", *a_.liwork, rest + 20);
@@ -214,7 +243,7 @@ class Reader {
         real_option(5, settings_.keep_step_low, work(5) <= 1, "at most 1");
         real_option(6, settings_.keep_step_high, work(6) >= 1, "at least 1");
         read_max_step(7);
-        if (!is(Code::sdirk4)) read_ratios(8);
+        if (!has_old_list(a_.code)) read_ratios(8);
         if (!is(Code::radau)) return;
         int slot = 10;
         OrderRule& rule = settings_.order_rule;
@@ -227,26 +256,6 @@ class Reader {
         read_max_step(2);
         read_ratios(3);
         read_safety(5);
-    }
-
-    void read_tolerances() const {
-        const auto count = static_cast<size_t>(*a_.itol == 0 ? 1 : shape_.n);
-        settings_.rtol = {a_.rtol, count};
-        settings_.atol = {a_.atol, count};
-        for (size_t i = 0; i < count; ++i) {
-            if (!(std::isfinite(a_.atol[i]) && a_.atol[i] > 0))
-                refuse(STIFFRK_BAD_OPTION, "ATOL(%zu) is %g but must be positive and finite", i + 1,
-                       a_.atol[i]);
-            if (!(std::isfinite(a_.rtol[i]) && a_.rtol[i] > 10 * settings_.uround))
-                refuse(STIFFRK_BAD_OPTION,
-                       "RTOL(%zu) is %g but must be finite and above %g, ten times the rounding unit", i + 1,
-                       a_.rtol[i], 10 * settings_.uround);
-        }
-        if (is(Code::sdirk4)) real_option(4, settings_.newton_tolerance, work(4) > 0, "positive");
-        if (is(Code::radau5) && work(4) != 0)
-            real_option(4, settings_.newton_tolerance,
-                        work(4) > settings_.uround / (0.1 * std::pow(a_.rtol[0], 2.0 / 3)),
-                        "above the rounding unit divided by 0.1 RTOL^(2/3)");
     }
 
     void read_start() const {
@@ -265,6 +274,8 @@ class Reader {
 };
 
 }  // namespace
+
+void check_tolerances(const Arguments& arguments, Call call) { Reader(arguments, call).read_tolerances(); }
 
 Call read_arguments(const Arguments& arguments) {
     Call call;

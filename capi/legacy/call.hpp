@@ -1,52 +1,28 @@
-// One call of RADAU5, RADAU, SDIRK4 or RODAS: its arguments, and what they mean once they have been checked.
+// One call of a legacy code: what its arguments mean once they have been checked.
 #pragma once
 
 #include <cstdint>
 
+#include "door.hpp"
 #include "problem/problem.hpp"
-#include "stiffrk/legacy.h"
 
 namespace stiffrk::legacy {
 
-using Int = stiffrk_fint;
+/// Its callbacks have no RPAR and IPAR, and it has no CONT among its arguments.
+inline bool has_old_list(Code code) { return code == Code::sdirk4 || code == Code::radau1989; }
 
-enum class Code : uint8_t { radau5, radau, sdirk4, rodas };
+/// An INTEGER of ours that a callback gets.
+class Cell {
+  public:
+    Cell(int64_t value, bool is_long)
+        : long_(value), short_(static_cast<int32_t>(value)), is_long_(is_long) {}
+    void* address() { return is_long_ ? static_cast<void*>(&long_) : &short_; }
+    int64_t value() const { return is_long_ ? long_ : short_; }
 
-/// A callback of either family. It is cast back to its own type before it is called.
-using AnyFunction = void (*)();
-
-/// The argument list, as received. Arguments that do not apply may point anywhere and are never read.
-struct Arguments {
-    Code code;
-    const Int* n;
-    AnyFunction fcn;
-    double* x;
-    double* y;
-    const double* xend;
-    double* h;
-    const double* rtol;
-    const double* atol;
-    const Int* itol;
-    AnyFunction jac;
-    const Int* ijac;
-    const Int* mljac;
-    const Int* mujac;
-    AnyFunction mas;
-    const Int* imas;
-    const Int* mlmas;
-    const Int* mumas;
-    AnyFunction solout;
-    const Int* iout;
-    double* work;
-    const Int* lwork;
-    Int* iwork;
-    const Int* liwork;
-    double* rpar = nullptr;
-    Int* ipar = nullptr;
-    const Int* lrcont = nullptr;
-    const Int* ifcn = nullptr;
-    AnyFunction dfx = nullptr;
-    const Int* idfx = nullptr;
+  private:
+    int64_t long_;
+    int32_t short_;
+    bool is_long_;
 };
 
 /// The storage of J or M. A full matrix has both bandwidths equal to its size.
@@ -69,6 +45,7 @@ struct Shape {
     Band mass;
     int least_stages = 3;
     int most_stages = 3;
+    bool has_long_integers = false;
     bool differences = false;
     bool hessenberg = false;
     bool higher_index = false;
@@ -89,6 +66,13 @@ struct Call {
 
 /// Throws a Refusal at the first fault.
 Call read_arguments(const Arguments& arguments);
+
+void check_tolerances(const Arguments& arguments, Call call);
+
+/// If a call was meant for another of our libraries, says so, and sets what that caller takes for IDID.
+bool turn_away_stranger(const Arguments& arguments);
+/// A sentence for the message of a failure, if the INTEGERs look as if they had 8 bytes. Else "".
+const char* hint_at_width(const Arguments& arguments);
 
 /// Sends "stiffrk: CODE: text", the one line that explains a failure, to the hook, the file or stderr.
 [[gnu::format(printf, 2, 3), gnu::cold]] void report(Code code, const char* format, ...);

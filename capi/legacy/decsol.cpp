@@ -1,8 +1,7 @@
-// The routines of decsol.f. They are weak, so that a program's own definitions take their place, and nothing
-// in the library calls them. The factors have the originals' layout.
+// What the routines of decsol.f do. The factors have the originals' layout.
 #include <algorithm>
 
-#include "call.hpp"
+#include "door.hpp"
 #include "linear/band/lapack_lu.hpp"
 #include "platform/host.hpp"
 
@@ -12,60 +11,19 @@ namespace {
 /// From this size on, DGETRF with its spare stack is faster than band_factor on a matrix without zeros.
 constexpr Index kLeastLapackSize = 96;
 
-/// A routine that only reads the factors passes them to code that takes no const pointers.
-RealPtr planes(const double* re) { return {const_cast<double*>(re)}; }
-ComplexPtr planes(const double* re, const double* im) { return {planes(re).re, planes(im).re}; }
-
-/// A matrix as the caller stores it.
-struct Storage {
-    BandShape shape;
-    bool is_band;
-
-    /// If not, a factorisation gives IER = -1 and a solve does nothing.
-    bool is_valid() const {
-        return shape.n > 0 && shape.lower >= 0 && shape.upper >= 0 &&
-               shape.stride >= (is_band ? 2 * shape.lower + shape.upper : shape.n);
-    }
-    Index origin() const { return is_band ? shape.lower + shape.upper : 0; }
-};
-
-Storage full(Int n, Int ndim, Int lower) { return {{n, ndim, std::min(lower, n - 1), Index{n} - 1}, false}; }
-Storage band(Int n, Int ndim, Int lower, Int upper) { return {{n, Index{ndim} - 1, lower, upper}, true}; }
-
 /// band_factor, or LAPACK where that is faster and there is memory for it. The former skips zeros.
-Index factor_fastest(const BandShape& shape, RealPtr a, Int* ip) {
-    const Index n = shape.n;
-    const bool is_sparse = a.get(n - 1) == 0 && a.get((n - 1) * shape.stride) == 0;
-    if (n < kLeastLapackSize || shape.stride > INT32_MAX || is_sparse) return band_factor(shape, a, ip);
+Index run_fastest(const BandJob& job, bool is_full) {
+    const auto [n, stride, lower, upper] = job.shape;
+    const RealPtr a{job.a.re};
+    if (n < kLeastLapackSize || !is_full || job.a.im != nullptr || job.b.re != nullptr ||
+        stride > INT32_MAX || (a.get(n - 1) == 0 && a.get((n - 1) * stride) == 0))
+        return run_band_job(job);
     try {
-        return LapackLu(n).factor(shape, true, a, ip);
+        return job.long_pivots ? LapackLu(n).factor(job.shape, true, a, static_cast<int64_t*>(job.pivots))
+                               : LapackLu(n).factor(job.shape, true, a, static_cast<int32_t*>(job.pivots));
     } catch (const std::bad_alloc&) {
-        return band_factor(shape, a, ip);
+        return run_band_job(job);
     }
-}
-
-/// The first ML rows of a band take the fill, and need not be set by the caller. IP(N) becomes the sign of
-/// the permutation, or 0 for a singular matrix.
-template <class Ptr>
-Int factor(const Storage& storage, Ptr a, Int* ip,
-           Index (*eliminate)(const BandShape&, Ptr, Int*) = band_factor) {
-    if (!storage.is_valid()) return -1;
-    const BriefVisit visit;
-    const BandShape& shape = storage.shape;
-    for (Index j = 0; storage.is_band && j < shape.n; ++j)
-        for (Index row = 0; row < shape.lower; ++row) a.set(j * (shape.stride + 1) + row, {});
-    const Index singular_stage = eliminate(shape, a + storage.origin(), ip);
-    Int sign = singular_stage == 0 ? 1 : 0;
-    for (Index k = 0; sign != 0 && k + 1 < shape.n; ++k)
-        if (ip[k] != k + 1) sign = -sign;
-    ip[shape.n - 1] = sign;
-    return static_cast<Int>(singular_stage);
-}
-
-template <class Ptr>
-void substitute(const Storage& storage, Ptr a, const Int* ip, Ptr b) {
-    const BriefVisit visit;
-    if (storage.is_valid()) band_solve(storage.shape, a + storage.origin(), ip, b);
 }
 
 /// Clears column m - 1 below the subdiagonal by one similarity (Martin and Wilkinson, Numer. Math. 12, 1968),
@@ -93,73 +51,41 @@ Index eliminate_column(double* a, Index ld, Index n, Index end, Index m) {
 }
 
 }  // namespace
+
+/// For a shape that is not valid, a factorisation gives IER = -1 and a solve does nothing. The first ML rows
+/// of a band take the fill, and need not be set by the caller. IP(N) becomes the sign of the permutation, or
+/// 0 for a singular matrix.
+int64_t stiffrk_door_eliminate(const Elimination& e) {
+    const BandShape shape{e.n, e.is_band ? e.ndim - 1 : e.ndim,
+                          e.is_band ? e.lower : std::min(e.lower, e.n - 1), e.upper};
+    if (e.n < 1 || e.lower < 0 || e.upper < 0 || shape.stride < (e.is_band ? 2 * e.lower + e.upper : e.n))
+        return -1;
+    const BriefVisit visit;
+    const Index origin = e.is_band ? e.lower + e.upper : 0;
+    // A solve only reads the factors, but the kernel takes no const pointers.
+    auto* const re = const_cast<double*>(e.a_re);
+    auto* const im = const_cast<double*>(e.a_im);
+    for (double* const plane : {re, im})
+        for (Index j = 0; e.is_band && e.b_re == nullptr && plane != nullptr && j < e.n; ++j)
+            std::fill_n(plane + j * e.ndim, e.lower, 0.0);
+    const Index singular_stage = run_fastest({shape,
+                                              {re + origin, im != nullptr ? im + origin : nullptr},
+                                              {e.b_re, e.b_im},
+                                              e.pivots.address(),
+                                              e.pivots.is_long()},
+                                             !e.is_band && shape.lower == e.n - 1);
+    if (e.b_re != nullptr) return 0;
+    int sign = singular_stage == 0 ? 1 : 0;
+    for (Index k = 0; sign != 0 && k + 1 < e.n; ++k)
+        if (e.pivots[k] != k + 1) sign = -sign;
+    e.pivots.set(e.n - 1, sign);
+    return singular_stage;
+}
+
+void stiffrk_door_elmhes(int64_t nm, int64_t n, int64_t low, int64_t high, double* a, const Integers& swaps) {
+    if (low < 1 || high > n || nm < n) return;
+    const BriefVisit visit;
+    for (Index m = low; m + 1 < high; ++m) swaps.set(m, eliminate_column(a, nm, n, high, m) + 1);
+}
+
 }  // namespace stiffrk::legacy
-
-using namespace stiffrk::legacy;
-
-[[gnu::weak]] void STIFFRK_F77(dec)(const Int* n, const Int* ndim, double* a, Int* ip, Int* ier) {
-    *ier = factor(full(*n, *ndim, *n), planes(a), ip, factor_fastest);
-}
-
-[[gnu::weak]] void STIFFRK_F77(sol)(const Int* n, const Int* ndim, const double* a, double* b,
-                                    const Int* ip) {
-    substitute(full(*n, *ndim, *n), planes(a), ip, planes(b));
-}
-
-[[gnu::weak]] void STIFFRK_F77(decc)(const Int* n, const Int* ndim, double* ar, double* ai, Int* ip,
-                                     Int* ier) {
-    *ier = factor(full(*n, *ndim, *n), planes(ar, ai), ip);
-}
-
-[[gnu::weak]] void STIFFRK_F77(solc)(const Int* n, const Int* ndim, const double* ar, const double* ai,
-                                     double* br, double* bi, const Int* ip) {
-    substitute(full(*n, *ndim, *n), planes(ar, ai), ip, planes(br, bi));
-}
-
-[[gnu::weak]] void STIFFRK_F77(decb)(const Int* n, const Int* ndim, double* a, const Int* ml, const Int* mu,
-                                     Int* ip, Int* ier) {
-    *ier = factor(band(*n, *ndim, *ml, *mu), planes(a), ip);
-}
-
-[[gnu::weak]] void STIFFRK_F77(solb)(const Int* n, const Int* ndim, const double* a, const Int* ml,
-                                     const Int* mu, double* b, const Int* ip) {
-    substitute(band(*n, *ndim, *ml, *mu), planes(a), ip, planes(b));
-}
-
-[[gnu::weak]] void STIFFRK_F77(decbc)(const Int* n, const Int* ndim, double* ar, double* ai, const Int* ml,
-                                      const Int* mu, Int* ip, Int* ier) {
-    *ier = factor(band(*n, *ndim, *ml, *mu), planes(ar, ai), ip);
-}
-
-[[gnu::weak]] void STIFFRK_F77(solbc)(const Int* n, const Int* ndim, const double* ar, const double* ai,
-                                      const Int* ml, const Int* mu, double* br, double* bi, const Int* ip) {
-    substitute(band(*n, *ndim, *ml, *mu), planes(ar, ai), ip, planes(br, bi));
-}
-
-[[gnu::weak]] void STIFFRK_F77(dech)(const Int* n, const Int* ndim, double* a, const Int* lb, Int* ip,
-                                     Int* ier) {
-    *ier = factor(full(*n, *ndim, *lb), planes(a), ip);
-}
-
-[[gnu::weak]] void STIFFRK_F77(solh)(const Int* n, const Int* ndim, const double* a, const Int* lb, double* b,
-                                     const Int* ip) {
-    substitute(full(*n, *ndim, *lb), planes(a), ip, planes(b));
-}
-
-[[gnu::weak]] void STIFFRK_F77(dechc)(const Int* n, const Int* ndim, double* ar, double* ai, const Int* lb,
-                                      Int* ip, Int* ier) {
-    *ier = factor(full(*n, *ndim, *lb), planes(ar, ai), ip);
-}
-
-[[gnu::weak]] void STIFFRK_F77(solhc)(const Int* n, const Int* ndim, const double* ar, const double* ai,
-                                      const Int* lb, double* br, double* bi, const Int* ip) {
-    substitute(full(*n, *ndim, *lb), planes(ar, ai), ip, planes(br, bi));
-}
-
-[[gnu::weak]] void STIFFRK_F77(elmhes)(const Int* nm, const Int* n, const Int* low, const Int* igh, double* a,
-                                       Int* swaps) {
-    if (*low < 1 || *igh > *n || *nm < *n) return;
-    const stiffrk::BriefVisit visit;
-    for (Int m = *low; m + 1 < *igh; ++m)
-        swaps[m] = static_cast<Int>(eliminate_column(a, *nm, *n, *igh, m) + 1);
-}

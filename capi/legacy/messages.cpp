@@ -7,6 +7,7 @@
 #include <mutex>
 
 #include "call.hpp"
+#include "stiffrk/legacy.h"
 
 namespace stiffrk::legacy {
 namespace {
@@ -37,7 +38,7 @@ void deliver(const char* line) {
 }  // namespace
 
 void report(Code code, const char* format, ...) {
-    constexpr std::array kNames{"RADAU5", "RADAU", "SDIRK4", "RODAS"};
+    constexpr std::array kNames{"RADAU5", "RADAU", "SDIRK4", "RODAS", "RADAU5 of 1989"};
     std::array<char, 320> line{};
     const auto start = static_cast<size_t>(
         std::snprintf(line.data(), line.size(), "stiffrk: %s: ", kNames[static_cast<size_t>(code)]));

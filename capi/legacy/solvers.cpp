@@ -1,26 +1,30 @@
-// A call of any of the legacy codes, and the entry points of RADAU5, RADAU and SDIRK4.
-#include "solvers.hpp"
-
+// A call of any of the legacy codes.
 #include <algorithm>
 #include <array>
 
 #include "base/refusal.hpp"
 #include "driver/run/diagnosis.hpp"
+#include "platform/symbols.hpp"
 #include "rodas_cont.hpp"
-#include "stat_block.hpp"
 #include "workspace.hpp"
 
 namespace stiffrk::legacy {
 namespace {
 
 void write_counters(const Arguments& a, const Counters& c) {
-    const auto narrow = [](auto... counts) { return std::array{static_cast<Int>(counts)...}; };
-    const std::array values =
-        narrow(c.rhs, c.jacobians, c.steps, c.accepted, c.rejected, c.factorisations, c.solves);
-    if (a.code == Code::sdirk4)
-        write_stat_block(values);
-    else
-        std::ranges::copy(values, a.iwork + 13);
+    const std::array values{c.rhs, c.jacobians, c.steps, c.accepted, c.rejected, c.factorisations, c.solves};
+    for (Index k = 0; k < std::ssize(values) && a.stat == nullptr; ++k) a.iwork.set(13 + k, values[k]);
+    if (a.stat == nullptr) return;
+    // All threads share the block.
+    const auto write = [&]<class Int>(Int* block) {
+        if (a.stat->length < 0)
+            a.stat->length =
+                static_cast<int>(writable_size(block, values.size() * sizeof(Int)) / sizeof(Int));
+        for (int k = 0, length = a.stat->length; k < length; ++k)
+            std::atomic_ref(block[k]).store(static_cast<Int>(values[k]), std::memory_order_relaxed);
+    };
+    a.n.is_long() ? write(static_cast<int64_t*>(a.stat->address))
+                  : write(static_cast<int32_t*>(a.stat->address));
 }
 
 /// Copies the last accepted step to X, Y and CONT.
@@ -42,40 +46,62 @@ bool call_solout(const Arguments& a, const Call& call, const Lease& lease) {
     Workspace& workspace = lease.workspace;
     State& state = workspace.stepper->state;
     publish(a, call, lease);
-    Int n = static_cast<Int>(call.shape.n);
-    Int nr = static_cast<Int>(state.counters.accepted + 1);
-    Int irtrn = 1;
+    const bool is_long = a.n.is_long();
+    Cell n(call.shape.n, is_long), nr(state.counters.accepted + 1, is_long), irtrn(1, is_long);
     double xold = state.dense.t_old;
     double x = state.t;
     workspace.in_solout = true;
-    if (a.code == Code::sdirk4) {
+    if (has_old_list(a.code)) {
         write_counters(a, state.counters);
-        std::copy_n(state.y, n, workspace.y_copy.data());
-        workspace.host->call(reinterpret_cast<stiffrk_sdirk_solout*>(a.solout), &nr, &xold, &x,
-                             workspace.y_copy.data(), &n, &irtrn);
+        std::copy_n(state.y, call.shape.n, workspace.y_copy.data());
+        call_back(*workspace.host, a.solout, nr.address(), &xold, &x, workspace.y_copy.data(), n.address(),
+                  irtrn.address());
     } else {
-        Int lrc = static_cast<Int>((a.code == Code::rodas ? 4 : (state.order + 3) / 2) * call.shape.n);
-        workspace.host->call(reinterpret_cast<stiffrk_radau_solout*>(a.solout), &nr, &xold, &x, a.y,
-                             call.cont, &lrc, &n, a.rpar, a.ipar, &irtrn);
+        Cell lrc((a.code == Code::rodas ? 4 : (state.order + 3) / 2) * call.shape.n, is_long);
+        call_back(*workspace.host, a.solout, nr.address(), &xold, &x, a.y, call.cont, lrc.address(),
+                  n.address(), a.rpar, a.ipar.address(), irtrn.address());
         std::copy_n(a.y, call.shape.n, state.y);
     }
     workspace.in_solout = false;
-    return irtrn >= 0;
+    return irtrn.value() >= 0;
 }
 
-Idid explain(Code code, Outcome outcome, const State& state, const Settings& settings) {
+/// Takes over a new XEND, RTOL or ATOL from SOLOUT, as the next step of the originals would. Returns
+/// `finished` if XEND is no longer ahead.
+Outcome heed_changes(const Arguments& a, const Call& call, Workspace& workspace) {
+    Stepper& stepper = *workspace.stepper;
+    State& state = stepper.state;
+    if (*a.xend != state.t_end) {
+        if (!std::isfinite(*a.xend - state.t))
+            refuse(STIFFRK_BAD_OPTION, "SOLOUT has made XEND %g, but it must be finite", *a.xend);
+        if ((*a.xend - state.t) * state.direction <= 0) return Outcome::finished;
+        state.t_end = *a.xend;
+        if (state.first()) stepper.start(state.t, *a.xend, *a.h);
+    }
+    if (workspace.keeps_tolerances()) return Outcome::accepted;
+    check_tolerances(a, call);
+    const bool transforms = a.code == Code::radau5 || a.code == Code::radau;
+    const int stages = (state.order + 1) / 2;
+    load_tolerances(stepper.work, transforms ? std::optional((stages + 1.0) / (2 * stages)) : std::nullopt);
+    compute_weights(stepper.work);
+    return Outcome::accepted;
+}
+
+Idid explain(const Arguments& a, Outcome outcome, const State& state, const Settings& settings) {
+    const Code code = a.code;
     switch (outcome) {
         case Outcome::too_many_steps:
-            report(code, "more than NMAX = %lld steps are needed (IWORK(%d)), at X = %.16g with H = %g",
-                   static_cast<long long>(settings.max_steps), code == Code::rodas ? 1 : 2, state.t, state.h);
+            report(code, "more than NMAX = %lld steps are needed (IWORK(%d)), at X = %.16g with H = %g%s",
+                   static_cast<long long>(settings.max_steps), code == Code::rodas ? 1 : 2, state.t, state.h,
+                   hint_at_width(a));
             return too_many;
         case Outcome::step_too_small:
-            report(code, "the step size is too small at X = %.16g with H = %g: %s", state.t, state.h,
-                   describe(state.setback));
+            report(code, "the step size is too small at X = %.16g with H = %g: %s%s", state.t, state.h,
+                   describe(state.setback), hint_at_width(a));
             return too_small;
         case Outcome::singular:
-            report(code, "the iteration matrix is repeatedly singular at X = %.16g with H = %g", state.t,
-                   state.h);
+            report(code, "the iteration matrix is repeatedly singular at X = %.16g with H = %g%s", state.t,
+                   state.h, hint_at_width(a));
             return singular;
         case Outcome::stopped:
             return interrupted;
@@ -97,11 +123,14 @@ Idid integrate(const Arguments& a, const Call& call, const Lease& lease, Host& h
     state.counters = {};
     stepper.start(*a.x, *a.xend, *a.h);
     const bool observed = *a.iout != 0;
+    if (observed) workspace.keeps_tolerances();
     Outcome outcome = Outcome::accepted;
     for (;;) {
         if (observed && !call_solout(a, call, lease)) outcome = Outcome::stopped;
+        if (observed && outcome == Outcome::accepted) outcome = heed_changes(a, call, workspace);
         if (outcome != Outcome::accepted) break;
         outcome = stepper.step();
+        *a.x = state.t;
         if (outcome != Outcome::accepted && outcome != Outcome::finished) break;
     }
 
@@ -112,11 +141,9 @@ Idid integrate(const Arguments& a, const Call& call, const Lease& lease, Host& h
     publish(a, call, lease);
     *a.h = outcome == Outcome::finished ? state.h_return : state.h;
     write_counters(a, state.counters);
-    if (a.code == Code::radau) a.iwork[12] = (state.order + 1) / 2;
-    return explain(a.code, outcome, state, call.settings);
+    if (a.code == Code::radau) a.iwork.set(12, (state.order + 1) / 2);
+    return explain(a, outcome, state, call.settings);
 }
-
-}  // namespace
 
 /// An exception from a callback passes through, as it does through the Fortran.
 [[gnu::noinline]] Idid solve(const Arguments& a) {
@@ -128,12 +155,20 @@ Idid integrate(const Arguments& a, const Call& call, const Lease& lease, Host& h
         write_counters(a, {});
         return done;
     } catch (const Refusal& refusal) {
-        report(a.code, "%s", refusal.text.data());
+        report(a.code, "%s%s", refusal.text.data(), hint_at_width(a));
         return bad_input;
     }
 }
 
-[[gnu::noinline]] double interpolate(Code code, Int i, double s, const double* cont) {
+}  // namespace
+
+void stiffrk_door_solve(const Arguments& a) {
+    if (turn_away_stranger(a)) return;
+    const Idid idid = solve(a);
+    a.idid.set(0, has_old_list(a.code) && idid != done ? bad_input : idid);
+}
+
+[[gnu::noinline]] double stiffrk_door_interpolate(Code code, int64_t i, double s, const double* cont) {
     const BriefVisit visit;
     const Workspace* workspace = find_shown(code, cont, s, __builtin_frame_address(0));
     if (workspace == nullptr || i < 1 || i > workspace->shape.n) {
@@ -156,50 +191,3 @@ Idid integrate(const Arguments& a, const Call& call, const Lease& lease, Host& h
 }
 
 }  // namespace stiffrk::legacy
-
-using stiffrk::legacy::any;
-using stiffrk::legacy::Code;
-using stiffrk::legacy::Int;
-
-/// RADAU5 and RADAU have one argument list.
-#define STIFFRK_DEFINE_RADAU(name)                                                                         \
-    void STIFFRK_F77(name)(const Int* n, stiffrk_radau_fcn* fcn, double* x, double* y, const double* xend, \
-                           double* h, const double* rtol, const double* atol, const Int* itol,             \
-                           stiffrk_radau_jac* jac, const Int* ijac, const Int* mljac, const Int* mujac,    \
-                           stiffrk_radau_mas* mas, const Int* imas, const Int* mlmas, const Int* mumas,    \
-                           stiffrk_radau_solout* solout, const Int* iout, double* work, const Int* lwork,  \
-                           Int* iwork, const Int* liwork, double* rpar, Int* ipar, Int* idid) {            \
-        *idid = stiffrk::legacy::solve({Code::name, n,     any(fcn), x,        y,           xend,  h,      \
-                                        rtol,       atol,  itol,     any(jac), ijac,        mljac, mujac,  \
-                                        any(mas),   imas,  mlmas,    mumas,    any(solout), iout,  work,   \
-                                        lwork,      iwork, liwork,   rpar,     ipar});                     \
-    }
-
-STIFFRK_DEFINE_RADAU(radau5)
-STIFFRK_DEFINE_RADAU(radau)
-
-void STIFFRK_F77(sdirk4)(const Int* n, stiffrk_sdirk_fcn* fcn, double* x, double* y, const double* xend,
-                         double* h, const double* rtol, const double* atol, const Int* itol,
-                         stiffrk_sdirk_jac* jac, const Int* ijac, const Int* mljac, const Int* mujac,
-                         stiffrk_sdirk_mas* mas, const Int* imas, const Int* mlmas, const Int* mumas,
-                         stiffrk_sdirk_solout* solout, const Int* iout, double* work, const Int* lwork,
-                         Int* iwork, const Int* liwork, const Int* lrcont, Int* idid) {
-    using namespace stiffrk::legacy;
-    const Idid result =
-        solve({Code::sdirk4, n,        any(fcn), x,     y,     xend,     h,       rtol,    atol,
-               itol,         any(jac), ijac,     mljac, mujac, any(mas), imas,    mlmas,   mumas,
-               any(solout),  iout,     work,     lwork, iwork, liwork,   nullptr, nullptr, lrcont});
-    *idid = result == done ? 1 : -1;
-}
-
-double STIFFRK_F77(contr5)(const Int* i, const double* s, const double* cont, const Int* /*lrc*/) {
-    return stiffrk::legacy::interpolate(Code::radau5, *i, *s, cont);
-}
-
-double STIFFRK_F77(contra)(const Int* i, const double* s, const double* cont, const Int* /*lrc*/) {
-    return stiffrk::legacy::interpolate(Code::radau, *i, *s, cont);
-}
-
-double STIFFRK_F77(conts4)(const Int* i, const double* s) {
-    return stiffrk::legacy::interpolate(Code::sdirk4, *i, *s, nullptr);
-}

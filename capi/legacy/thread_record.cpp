@@ -3,6 +3,7 @@
 #include <utility>
 
 #include "base/refusal.hpp"
+#include "stiffrk/legacy.h"
 #include "workspace.hpp"
 
 namespace stiffrk::legacy {

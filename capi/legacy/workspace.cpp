@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <cstdlib>
 #include <numeric>
+#include <utility>
 
 #include "base/parallel.hpp"
 #include "base/refusal.hpp"
@@ -27,7 +28,8 @@ MatrixView view(double* a, Index rows, Index columns, const Band& band) {
 
 }  // namespace
 
-Workspace::Workspace(const Call& call) : shape(call.shape), n_(static_cast<Int>(shape.n)) {
+Workspace::Workspace(const Call& call)
+    : shape(call.shape), n_(shape.n, shape.has_long_integers), tolerances_(2 * shape.n) {
     problem_.system = this;
     problem_.differences = shape.differences;
     problem_.hessenberg = shape.hessenberg;
@@ -38,14 +40,14 @@ Workspace::Workspace(const Call& call) : shape(call.shape), n_(static_cast<Int>(
 
     if (shape.code == Code::sdirk4) {
         stepper = make_sdirk4(problem_, settings_);
-        y_copy = Buffer::uninitialised(shape.n);
     } else if (shape.code == Code::rodas) {
         stepper = make_rodas(problem_, settings_);
     } else {
-        stepper = shape.code == Code::radau5
+        stepper = shape.code != Code::radau
                       ? make_radau5(problem_, settings_)
                       : make_radau(problem_, settings_, shape.least_stages, shape.most_stages);
     }
+    if (has_old_list(shape.code)) y_copy = Buffer::uninitialised(shape.n);
     if (shape.differences) differences_.emplace(problem_.pencil);
     if (shape.higher_index) {
         variables_.resize(static_cast<size_t>(shape.n));
@@ -72,7 +74,8 @@ void Workspace::attach(const Arguments& arguments, const Call& call, Host& calle
     arguments_ = &arguments;
     host = &caller;
     gather_team(caller, problem_.threads);
-    fortran_ = {reinterpret_cast<decltype(fortran_.fcn)>(arguments.fcn), &n_, arguments.rpar, arguments.ipar};
+    fortran_ = {reinterpret_cast<decltype(fortran_.fcn)>(arguments.fcn), n_.address(), arguments.rpar,
+                arguments.ipar.address()};
     point_at(call);
     settings_ = call.settings;
     has_time_derivative = shape.code == Code::rodas && !settings_.is_autonomous && *arguments.idfx != 0;
@@ -85,12 +88,12 @@ void Workspace::attach(const Arguments& arguments, const Call& call, Host& calle
 void Workspace::fetch_mass() const {
     if (shape.mass.ld == 0) return;
     const Arguments& a = *arguments_;
-    Int rest = static_cast<Int>(shape.n - shape.m1);
-    Int ld = static_cast<Int>(shape.mass.ld);
-    if (shape.code == Code::sdirk4)
-        host->call(reinterpret_cast<stiffrk_sdirk_mas*>(a.mas), &rest, am_, &ld);
+    Cell rest(shape.n - shape.m1, shape.has_long_integers);
+    Cell ld(shape.mass.ld, shape.has_long_integers);
+    if (has_old_list(shape.code))
+        call_back(*host, a.mas, rest.address(), am_, ld.address());
     else
-        host->call(reinterpret_cast<stiffrk_radau_mas*>(a.mas), &rest, am_, &ld, a.rpar, a.ipar);
+        call_back(*host, a.mas, rest.address(), am_, ld.address(), a.rpar, a.ipar.address());
 
     problem_.pencil.mass.for_each_entry([](Index i, Index j, double value) {
         if (!std::isfinite(value))
@@ -99,24 +102,32 @@ void Workspace::fetch_mass() const {
     });
 }
 
+bool Workspace::keeps_tolerances() {
+    bool are_same = true;
+    double* kept = tolerances_.data();
+    for (const std::span<const double> given : {settings_.rtol, settings_.atol})
+        for (const double value : given) are_same = std::exchange(*kept++, value) == value && are_same;
+    return are_same;
+}
+
 int Workspace::jacobian(const JacobianPoint& point) {
     if (differences_) {
         differences_->use_legacy_increments(point.y, settings_.uround);
         return differences_->evaluate(*this, point);
     }
     const Arguments& a = *arguments_;
-    Int ld = static_cast<Int>(shape.jacobian.ld);
-    if (shape.code == Code::sdirk4)
-        host->call(reinterpret_cast<stiffrk_sdirk_jac*>(a.jac), &n_, &point.t, point.y, dfy_, &ld);
+    Cell ld(shape.jacobian.ld, shape.has_long_integers);
+    if (has_old_list(shape.code))
+        call_back(*host, a.jac, n_.address(), &point.t, point.y, dfy_, ld.address());
     else
-        host->call(reinterpret_cast<stiffrk_radau_jac*>(a.jac), &n_, &point.t, point.y, dfy_, &ld, a.rpar,
-                   a.ipar);
+        call_back(*host, a.jac, n_.address(), &point.t, point.y, dfy_, ld.address(), a.rpar,
+                  a.ipar.address());
     return 0;
 }
 
 int Workspace::time_derivative(double x, double* y, double* f_x) {
     const Arguments& a = *arguments_;
-    host->call(reinterpret_cast<stiffrk_radau_fcn*>(a.dfx), &n_, &x, y, f_x, a.rpar, a.ipar);
+    call_back(*host, a.dfx, n_.address(), &x, y, f_x, a.rpar, a.ipar.address());
     return 0;
 }
 

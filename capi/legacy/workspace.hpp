@@ -12,6 +12,12 @@
 
 namespace stiffrk::legacy {
 
+/// Every argument is an address.
+template <class... Addresses>
+void call_back(Host& host, AnyFunction function, Addresses... addresses) {
+    host.call(reinterpret_cast<void (*)(Addresses...)>(function), addresses...);
+}
+
 /// The Fortran callbacks and the stepper that calls them.
 class Workspace final : public System {
   public:
@@ -23,12 +29,15 @@ class Workspace final : public System {
     /// Calls MAS, if there is one. Throws a Refusal if M is not finite.
     void fetch_mass() const;
 
+    /// Whether RTOL and ATOL are as when this was last asked.
+    bool keeps_tolerances();
+
     int jacobian(const JacobianPoint& point) override;
     int time_derivative(double x, double* y, double* f_x) override;
 
     const Shape shape;
     std::unique_ptr<Stepper> stepper;
-    Buffer y_copy;  ///< for SDIRK4's SOLOUT
+    Buffer y_copy;  ///< for the SOLOUT of the old list
 
     const void* frame =
         nullptr;  ///< the stack frame of the call that holds this workspace; null if none does
@@ -39,7 +48,8 @@ class Workspace final : public System {
   private:
     void point_at(const Call& call);
 
-    Int n_;
+    Cell n_;
+    std::vector<double> tolerances_;
     const Arguments* arguments_ = nullptr;
 
     double* dfy_ = nullptr;

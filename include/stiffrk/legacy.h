@@ -14,7 +14,8 @@
 extern "C" {
 #endif
 
-/** Fortran's INTEGER. Define STIFFRK_INT64 when the library was built with that option. */
+/** Fortran's INTEGER. Define STIFFRK_INT64 for libstiffrk64, or when the library was built with that option.
+ */
 #ifdef STIFFRK_INT64
 typedef int64_t stiffrk_fint;
 #else
@@ -54,15 +55,17 @@ typedef void stiffrk_radau_routine(const stiffrk_fint* n, stiffrk_radau_fcn* fcn
                                    const stiffrk_fint* lwork, stiffrk_fint* iwork, const stiffrk_fint* liwork,
                                    double* rpar, stiffrk_fint* ipar, stiffrk_fint* idid);
 
+#ifndef STIFFRK_1989
 /** Solves M y' = f(x, y) by the three-stage Radau IIA method, of order 5. */
 STIFFRK_API stiffrk_radau_routine STIFFRK_F77(radau5);
-/** Solves M y' = f(x, y) by the Radau IIA methods of orders 1, 5, 9 and 13, choosing the order as it goes. */
-STIFFRK_API stiffrk_radau_routine STIFFRK_F77(radau);
-
 /** Component i of the solution at s, from RADAU5's last accepted step on this thread. NaN if there is none.
  */
 STIFFRK_API double STIFFRK_F77(contr5)(const stiffrk_fint* i, const double* s, const double* cont,
                                        const stiffrk_fint* lrc);
+#endif
+/** Solves M y' = f(x, y) by the Radau IIA methods of orders 1, 5, 9 and 13, choosing the order as it goes. */
+STIFFRK_API stiffrk_radau_routine STIFFRK_F77(radau);
+
 /** Component i of the solution at s, from RADAU's last accepted step on this thread. NaN if there is none. */
 STIFFRK_API double STIFFRK_F77(contra)(const stiffrk_fint* i, const double* s, const double* cont,
                                        const stiffrk_fint* lrc);
@@ -89,6 +92,19 @@ STIFFRK_API void STIFFRK_F77(sdirk4)(
 /** Component i of the solution at s, from SDIRK4's last accepted step on this thread. NaN if there is none.
  */
 STIFFRK_API double STIFFRK_F77(conts4)(const stiffrk_fint* i, const double* s);
+
+#ifdef STIFFRK_1989
+/** The RADAU5 of 1989, in libstiffrk1989. It has the arguments of SDIRK4. Define STIFFRK_1989 for it. */
+STIFFRK_API void STIFFRK_F77(radau5)(
+    const stiffrk_fint* n, stiffrk_sdirk_fcn* fcn, double* x, double* y, const double* xend, double* h,
+    const double* rtol, const double* atol, const stiffrk_fint* itol, stiffrk_sdirk_jac* jac,
+    const stiffrk_fint* ijac, const stiffrk_fint* mljac, const stiffrk_fint* mujac, stiffrk_sdirk_mas* mas,
+    const stiffrk_fint* imas, const stiffrk_fint* mlmas, const stiffrk_fint* mumas,
+    stiffrk_sdirk_solout* solout, const stiffrk_fint* iout, double* work, const stiffrk_fint* lwork,
+    stiffrk_fint* iwork, const stiffrk_fint* liwork, const stiffrk_fint* lrcont, stiffrk_fint* idid);
+/** Its dense output. */
+STIFFRK_API double STIFFRK_F77(contr5)(const stiffrk_fint* i, const double* s);
+#endif
 
 /** Solves M y' = f(x, y) by a Rosenbrock method of order 4. ifcn = 0 declares that f does not depend on x.
  * Else dfx sets df/dx, or with idfx = 0 a difference does. The other callbacks are those of RADAU5. */

@@ -81,9 +81,11 @@ class Expression {
     friend Expression operator+(const Expression& a) { return a; }
     // clang-format on
     friend Expression operator!=(const Expression& a, const Expression& b) { return !(a == b); }
+    // NOLINTBEGIN(misc-redundant-expression): only a NaN differs from itself.
     /** As in math.h, these two pass over a NaN. */
     friend Expression fmin(const Expression& a, const Expression& b) { return select(b == b, min(a, b), a); }
     friend Expression fmax(const Expression& a, const Expression& b) { return select(b == b, max(a, b), a); }
+    // NOLINTEND(misc-redundant-expression)
     friend Expression ceil(const Expression& a) { return -floor(-a); }
     friend Expression fmod(const Expression& a, const Expression& b) {
         const auto of_size = [&](const Expression& x) {

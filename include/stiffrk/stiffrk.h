@@ -401,6 +401,21 @@ STIFFRK_API stiffrk_status stiffrk_solve_at(stiffrk_solver* solver, double t0, d
  *  @param sensitivities Gets n values for each column of stiffrk_set_sensitivities(). May be NULL. */
 STIFFRK_API stiffrk_status stiffrk_steady_state(stiffrk_solver* solver, double t0, double* y,
                                                 double* sensitivities);
+/** Gives a run another end, which is not behind it, and max_steps further attempts. It may be under way, or
+ * have ended for its end, for max_steps or for a setter that allows a restart. Without a setter, it goes on
+ * with its steps, its Jacobian and its factors. Then take steps as after stiffrk_start(). */
+STIFFRK_API stiffrk_status stiffrk_extend(stiffrk_solver* solver, double t_end);
+/** The length of step that the run would choose, were no end or stop time in the way. 0 before its first
+ * step. */
+STIFFRK_API double stiffrk_next_step(const stiffrk_solver* solver);
+/** Writes the state of a run that stiffrk_extend() would take, and sets `size` to the count of its bytes.
+ * With a NULL buffer it sets only that. Else the run restarts, as at a stop time, so that it and a restored
+ * one go on with the same bits. */
+STIFFRK_API stiffrk_status stiffrk_save(stiffrk_solver* solver, int64_t capacity, void* buffer,
+                                        int64_t* size);
+/** In place of stiffrk_start(): goes on from what stiffrk_save() wrote, in any process. Give the solver the
+ * same problem and settings first. A buffer that is refused leaves it as it was. */
+STIFFRK_API stiffrk_status stiffrk_restore(stiffrk_solver* solver, int64_t size, const void* buffer);
 /** Begins a run and takes no step. */
 STIFFRK_API stiffrk_status stiffrk_start(stiffrk_solver* solver, double t0, double t_end, const double* y0);
 /** Takes `count` accepted steps, or fewer if the run ends. An event that restarts the run ends its step. */

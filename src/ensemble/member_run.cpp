@@ -80,7 +80,12 @@ stiffrk_status MemberRun::step() {
 }
 
 stiffrk_status MemberRun::prepare_step() {
-    return guarded([&] { return run_.prepare_step(); });
+    return guarded([&] {
+        // A relay replaces y before the run hears of its step, so outputs at the start come now.
+        int64_t steps = 0;
+        const stiffrk_status status = run_.last_step().dense.degree == 0 ? advance(steps) : STIFFRK_OK;
+        return status == STIFFRK_OK ? run_.prepare_step() : status;
+    });
 }
 
 }  // namespace stiffrk

@@ -95,7 +95,8 @@ struct Settings {
     int max_newton = 7;           ///< NIT
     double newton_tolerance = 0;  ///< kappa, FNEWT, in the weighted norm; 0 for the method's own
     bool start_from_zero = false;
-    bool predictive = true;  ///< Gustafsson's controller (8.25)
+    bool transforms_tolerances = true;  ///< RADAU5 and RADAU only
+    bool predictive = true;             ///< Gustafsson's controller (8.25)
     double uround = 1e-16;
     double safety = 0.9;          ///< SAFE
     double keep_jacobian = 1e-3;  ///< THET: J is kept while Newton contracts at least this fast

@@ -58,6 +58,7 @@ struct State {
     int passes = 0;         ///< of the iteration in this attempt, if the method has one
     Entry entry = Entry::jacobian;
     bool last = false;               ///< the step being tried ends at t_end
+    bool has_moved_end = false;      ///< since the last step, which ended at the old one
     bool rejected = false;           ///< it is not the first attempt from this point
     bool jacobian_is_fresh = false;  ///< CALJAC: J was evaluated at this point
 

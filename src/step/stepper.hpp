@@ -18,6 +18,16 @@ struct Stepper {
     /// Makes attempts until one is accepted or the run fails.
     virtual Outcome step() = 0;
 
+    /// Moves the end, between two steps of a run that has taken one. The run goes on as if that had always
+    /// been its end.
+    void redirect(double t_end) {
+        state.has_moved_end = state.t == state.t_end;
+        state.t_end = t_end;
+        state.h_max =
+            std::min(work.settings.max_step, std::max(state.h_max, std::abs(t_end - state.t_start)));
+        state.last = false;
+    }
+
     /// The name of the solver that factored last, or "".
     const char* linear_solver() const { return state.counters.factorisations > 0 ? work.linear->name() : ""; }
 

@@ -27,7 +27,8 @@ TEST(Adjoint, StaysWithinItsBytes) {
         ASSERT_EQ(stiffrk_pullback(s, 1, weights.data(), weights.data(), &by_p, nullptr), STIFFRK_OK);
         const HeapWatch heap;
         s.solve(kEnd, {0, 1});
-        ASSERT_EQ(stiffrk_pullback(s, 1, &kEnd, weights.data(), &by_p, nullptr), STIFFRK_OK) << stiffrk_message(s);
+        ASSERT_EQ(stiffrk_pullback(s, 1, &kEnd, weights.data(), &by_p, nullptr), STIFFRK_OK)
+            << stiffrk_message(s);
         EXPECT_NEAR(by_p, kEnd * std::cos(kEnd), 1e-3);
         EXPECT_EQ(heap.peak_bytes < 2 * kBytes, bytes == kBytes) << heap.peak_bytes;
     }
@@ -53,7 +54,8 @@ TEST(Adjoint, MistakesAreNamed) {
 }
 
 TEST(Adjoint, AStepIsHalvedWhereTheJacobianJumps) {
-    const Traced s(trace(1, 1, [](auto, auto* y, auto* p, auto* f) { f[0] = p[0] - 1e3 * max(y[0] - 1, 0); }), {2});
+    const Traced s(trace(1, 1, [](auto, auto* y, auto* p, auto* f) { f[0] = p[0] - 1e3 * max(y[0] - 1, 0); }),
+                   {2});
     stiffrk_set_adjoint(s, 1 << 20);
     const double end = 3, weight = 1;
     double by_p = 0, by_start = 1;
@@ -91,7 +93,8 @@ TEST(OwnTimes, TheLanesLoseNoEvent) {
     Vector states{0, 1, 0, 1, 0, 1, 0, 1};
     std::vector<stiffrk_report> reports(4);
     stiffrk_ensemble_set_own(e.get(), STIFFRK_OWN_END, 4, 1, ends.data());
-    ASSERT_EQ(stiffrk_ensemble_solve(e.get(), 0, 63, 4, states.data(), levels.data(), reports.data()), STIFFRK_OK);
+    ASSERT_EQ(stiffrk_ensemble_solve(e.get(), 0, 63, 4, states.data(), levels.data(), reports.data()),
+              STIFFRK_OK);
     for (int k = 0; k < 4; ++k) {
         const int64_t* const counts = reports[k].counts;
         EXPECT_EQ(counts[STIFFRK_COUNT_EVENTS], (std::array{20, 20, 10, 0}[k]));
@@ -110,7 +113,8 @@ TEST(OwnTimes, MistakesNameTheMember) {
         stiffrk_ensemble_set_own(e.get(), what, 0, 0, nullptr);
         return message;
     };
-    EXPECT_THAT(refusal(STIFFRK_OWN_END, 2, {1, -1}), HasSubstr("the end of member 1 (counting from 0) is -1"));
+    EXPECT_THAT(refusal(STIFFRK_OWN_END, 2, {1, -1}),
+                HasSubstr("the end of member 1 (counting from 0) is -1"));
     EXPECT_THAT(refusal(STIFFRK_OWN_START, 2, {NAN, 0}), HasSubstr("the start of member 0"));
     EXPECT_THAT(refusal(STIFFRK_OWN_STOP_TIMES, 2, {0, 1, 1, 0}), HasSubstr("member 1 has 0 in place 1"));
     EXPECT_THAT(refusal(STIFFRK_OWN_END, 3, {1, 1, 1}), HasSubstr("3 members have"));

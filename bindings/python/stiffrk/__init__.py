@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 from . import plot, problems
 from ._dense import DenseSolution
 from ._ensemble import EnsembleResult, solve_ensemble
+from ._integration import Integration
 from ._ivp import check_jacobian, solve_dae, solve_ivp
 from ._library import METHODS, VERSION, Cause, Status, Verdict
 from ._odeint import odeint
@@ -26,6 +27,7 @@ __all__ = [
     "Cause",
     "DenseSolution",
     "EnsembleResult",
+    "Integration",
     "Model",
     "Result",
     "Status",

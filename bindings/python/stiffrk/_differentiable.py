@@ -37,7 +37,7 @@ class Differentiable:
             raise TypeError(f"{name} is given, but this solve does not take it")
         self.t_span = interval(t_span)
         times = sequence("t_eval", self.t_span[1] if t_eval is None else t_eval)
-        nearest = times.clip(*sorted(self.t_span))
+        nearest = times.clip(min(self.t_span), max(self.t_span))
         self.times = output_times(
             np.where(abs(times - nearest) <= ROUNDING * abs(times), nearest, times), *self.t_span
         )
@@ -78,19 +78,21 @@ class Differentiable:
     def _single(self, member: int | None, y0: Array, params: Array, options: dict[str, Any]) -> Any:
         """None stands for a failure."""
         if not (np.isfinite(y0).all() and np.isfinite(params).all()):
-            return self._fail(member, "y0 or params is not finite")  # type: ignore[func-returns-value]
+            return self._fail(member, "y0 or params is not finite")
         result = solve_ivp(
             self.model, self.t_span, y0, t_eval=self.times, params=params, **self.options, **options
         )
         if result.success and len(result.t) == len(self.times):
             return result
-        return self._fail(member, result.message)  # type: ignore[func-returns-value]
+        return self._fail(member, result.message)
 
     def solve(self, y0: Any, params: Any, by_y0: bool = False, by_params: bool = False) -> list[Array]:
-        """y, of shape (n, times), and then its derivatives by y0 and by the parameters, in a last axis, if wanted."""
+        """y, of shape (n, times), and then its derivatives by y0 and by the parameters, in a last axis, if
+        wanted.
+        """
         shape, states, values = self._rows(y0, params)
         by_params = by_params and self.count > 0
-        kind = {"sensitivities": ("both" if by_params else "y0") if by_y0 else by_params}
+        kind: dict[str, Any] = {"sensitivities": ("both" if by_params else "y0") if by_y0 else by_params}
         sizes = {"y": (), "dy_dy0": (self.n,), "dy_dp": (self.count,)}
         names = ["y", *["dy_dy0"] * by_y0, *["dy_dp"] * by_params]
         arrays = [np.full((len(states), self.n, len(self.times), *sizes[name]), np.nan) for name in names]

@@ -40,8 +40,8 @@ class EnsembleResult(dict[str, Any]):
         cause, culprit: The `Cause` of a failure as an integer, and the component to blame, or -1.
         message: How many systems failed, and why the first did; or else the library's note, if it has one.
         messages: By the number of each system that failed, why it did.
-        t_events, y_events: For each event function, its times, of shape (k, systems), and its states, of shape
-            (n, systems, k), padded with NaN; or None.
+        t_events, y_events: For each event function, its times, of shape (k, systems), and its states, of
+            shape (n, systems, k), padded with NaN; or None.
         terminal_event: The event that ended a system's run, or -1.
         compiled: As in `Result`.
         t_last: The time that a system reached.

@@ -108,6 +108,9 @@ class Events:
             lib.stiffrk_set_events(solver.handle, len(left), self._callback, directions, left.tobytes())
         )
 
+    def forget(self) -> None:
+        self.times, self.states = [each[:0] for each in self.times], [each[:0] for each in self.states]
+
     def gather(self, solver: Solver) -> None:
         which, times, states = solver.events()
         for k in range(len(self.times)):

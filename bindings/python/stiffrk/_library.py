@@ -33,7 +33,10 @@ class Status(enum.IntEnum):
 
 
 class Cause(enum.IntEnum):
-    """What lay behind a failure, where its `Status` does not say. From ACCUMULATION on, each has a culprit."""
+    """What lay behind a failure, where its `Status` does not say.
+
+    From ACCUMULATION on, each has a culprit.
+    """
 
     NONE = 0
     OBSERVER = 1
@@ -155,6 +158,10 @@ SIGNATURES = {
     "set_adjoint": "i:pl",
     "pullback": "i:plpppp",
     "steady_state": "i:pdpp",
+    "extend": "i:pd",
+    "next_step": "d:p",
+    "save": "i:plpp",
+    "restore": "i:plp",
     "set_index": "i:pp",
     "set_consistency": "i:pi",
     "set_nonnegative": "i:pip",

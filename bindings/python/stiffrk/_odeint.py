@@ -51,13 +51,17 @@ def odeint(
 ) -> Any:
     """Solves y' = func(y, t, *args) from y(t[0]) = y0, and gives a row for each time.
 
-    `tcrit` are stop times. `mxstep`, if it is not 0, times the number of intervals bounds the steps of the whole
-    run. `ixpr`, `mxhnil`, `mxordn` and `mxords` concern LSODA alone. Further options, such as jit=True, are
-    those of `solve_ivp`. A failure draws an `ODEintWarning`, and leaves NaN in the rows that were not reached.
+    `tcrit` are stop times. `mxstep`, if it is not 0, times the number of intervals bounds the steps of the
+    whole run. `ixpr`, `mxhnil`, `mxordn` and `mxords` concern LSODA alone. Further options, such as jit=True,
+    are
+    those of `solve_ivp`. A failure draws an `ODEintWarning`, and leaves NaN in the rows that were not
+    reached.
 
-    With `full_output`, a dict follows. It has `message`, and for each time after the first `hu`, `tcur`, `nst`,
-    `nqu`, `mused`, `tsw`, `nfe` and `nje`. The last two are the totals of the run.
+    With `full_output`, a dict follows. It has `message`, and for each time after the first `hu`, `tcur`,
+    `nst`, `nqu`, `mused`, `tsw`, `nfe` and `nje`. The last two are the totals of the run.
     """
+    for name in options.keys() & {"sensitivities", "adjoint"}:
+        raise TypeError(f"{name} is given, but only solve_ivp takes it")
     times, y = sequence("t", t), sequence("y0", y0)
     if not isinstance(args, tuple):
         raise TypeError(f"args is {args!r:.80} but must be a tuple")

@@ -37,6 +37,8 @@ class Problem:
         options: dict[str, Any],
         vectorized: bool = False,
     ) -> None:
+        for name in options.keys() & KEYWORDS:
+            raise TypeError(f"{name} is given, but only solve_ivp takes it")
         self.source: Model | Tracer | None = fun if isinstance(fun, Model) else None
         self.events = list(fun._events) if self.source and fun._events else None
         if events is not None:

@@ -84,8 +84,8 @@ class Run:
             lib.stiffrk_set_attempt_observer(solver.handle, recorder)
         lib.stiffrk_set_history(solver.handle, keep)
 
-    def solve(self, t_eval: Array | None, bar: Progress | None = None) -> Result:
-        """A run without callbacks may do this again."""
+    def solve(self, t_eval: Array | None, bar: Progress | None = None, goes_on: bool = False) -> Result:
+        """A run without callbacks may do this again. Any may go on to the solver's new end."""
         solver = self.solver
         self.t_eval, self.reached = t_eval, 0  # how many of those times
         self.legs: list[tuple[Array, Array]] = []
@@ -95,11 +95,15 @@ class Run:
                 np.empty((len(t_eval), width)) if width else None for width in self.widths
             ]
         t, y = solver.t0, solver.y0
+        if goes_on and self.events:
+            self.events.forget()  # the library still has them
         while True:
             try:
-                return self._result(solver.start(t, y) or self._take_steps(bar))
+                return self._result(
+                    (solver.extend() if goes_on else solver.start(t, y)) or self._take_steps(bar)
+                )
             except PatternOutgrown as outgrown:
-                t, y = self._end_leg(outgrown)
+                (t, y), goes_on = self._end_leg(outgrown), False
 
     def _take_steps(self, bar: Progress | None) -> int:
         solver, handle, times = self.solver, self.solver.handle, self.t_eval
@@ -110,7 +114,7 @@ class Run:
             if times is None:
                 status = solver.calls.stiffrk_step_at(handle, burst, 0, None, None, None, None)
             else:
-                done, before = self.reached, self.reached and lib.stiffrk_count(handle, COUNT_OUTPUTS)
+                done, before = self.reached, lib.stiffrk_count(handle, COUNT_OUTPUTS)
                 places = [
                     rows if rows is None else address(rows[done:] if done else rows) for rows in self.outputs
                 ]

@@ -230,6 +230,9 @@ class Solver(Handle):
         self.has_started = True
         return status
 
+    def extend(self) -> int:
+        return self.outcome(self.calls.stiffrk_extend(self.handle, self.t_end))
+
     def horizon(self, t: float) -> float:
         """The latest time at which compiled code is compared with Python."""
         return t if abs(self.t_end) == FAR else self.t_end

@@ -37,7 +37,8 @@ def solve(
     for name, value in {"t_span": t_span, "t_eval": t_eval, **options}.items():
         if any(isinstance(leaf, jax.core.Tracer) for leaf in jax.tree_util.tree_leaves(value)):
             raise TypeError(
-                f"{name} is traced by JAX but must be known; only y0 and params may vary, so make it with NumPy"
+                f"{name} is traced by JAX but must be known; only y0 and params may vary, "
+                "so make it with NumPy"
             )
     is_traced = any(isinstance(leaf, jax.core.Tracer) for leaf in jax.tree_util.tree_leaves(y0))
     y0, params = jnp.atleast_1d(jnp.asarray(y0)), jnp.atleast_1d(jnp.asarray(params))

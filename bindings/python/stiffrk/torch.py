@@ -27,8 +27,8 @@ def solve(
     Args:
         fun: A `Model`, or a function that can be traced. It is written with arithmetic and NumPy.
         t_span, t_eval: These have no gradient. By default, the one output time is the end.
-        y0, params: Of shapes (..., n) and (..., p). Leading axes are broadcast, and make an ensemble. The result
-            has their type, but is computed in double precision.
+        y0, params: Of shapes (..., n) and (..., p). Leading axes are broadcast, and make an ensemble. The
+            result has their type, but is computed in double precision.
         derivatives: "forward" or "adjoint". By default, the count of the parameters decides.
         throw: Whether a failed solve raises. If not, its values and its derivatives are NaN.
         options: Those of `solve_ivp`. The defaults of rtol and atol are 1e-6 and 1e-9.
@@ -40,7 +40,8 @@ def solve(
         batch = np.broadcast_shapes(y0.shape[:-1], params.shape[:-1])
     except ValueError:
         raise ValueError(
-            f"y0 has shape {tuple(y0.shape)} and params {tuple(params.shape)}, but their leading axes must match"
+            f"y0 has shape {tuple(y0.shape)} and params {tuple(params.shape)}, "
+            "but their leading axes must match"
         ) from None
     options = {name: _constant(name, value) for name, value in options.items()}
     problem = Differentiable(

@@ -17,7 +17,7 @@ ENDS = STARTS + RANDOM.uniform(4, 6, COUNT)
 STOPS = np.sort(RANDOM.uniform(1, 4, (3, COUNT)), axis=0)
 STOPS[2, ::3] = np.nan
 TIMES = np.sort(RANDOM.uniform(1, 4, (4, COUNT)), axis=0)
-TIMES[2:, ::4] = np.nan
+TIMES[0, ::2], TIMES[2:, ::4] = STARTS[::2], np.nan
 PARAMS = RANDOM.uniform(1, 2, (5, COUNT))
 
 

@@ -37,6 +37,22 @@ def test_totals_are_kept_and_the_sensitivities_start_a_run(jit):
     assert_allclose(again.dy_dp[..., -1] * p, result.dy_dp * p, atol=1e-5)
 
 
+def test_the_sensitivities_of_an_end_that_depends_on_the_path(jit):
+    result = found(lambda t, y, p: [-p[0] * y[0], -p[1] * y[0] * y[1]], [10, 1e6], jit, [0.2, 0.05], "both")
+    spared = 1e6 * math.exp(-2.5)
+    assert_allclose(result.dy_dp[1], spared * np.array([12.5, -50]), 1e-5)
+    assert_allclose(result.dy_dy0[1], spared * np.array([-0.25, 1e-6]), 1e-5)
+
+
+@pytest.mark.parametrize("rtol", [1e-3, 1e-6])
+def test_the_sensitivities_keep_totals_where_a_reactant_runs_out(jit, rtol):
+    def fun(t, y, p):
+        return np.array([-1, -1, 1]) * p[0] * y[0] * y[1]
+
+    result = steady_state(fun, [1, 2, 0], [1.0], sensitivities="both", rtol=rtol, jit=jit)
+    assert_allclose(result.dy_dy0, [[0, 0, 0], [-1, 1, 0], [1, 0, 1]], atol=rtol)
+
+
 def test_a_steady_start_takes_no_step(jit):
     result = found(
         lambda t, y, p: [p[1] * y[1] - p[0] * y[0], p[0] * y[0] - p[1] * y[1]], [3, 1], jit, [1, 3], True
@@ -71,10 +87,26 @@ def test_the_path_decides_among_equilibria(jit):
         (lambda t, y: [(t > 100) - y[0]], [0], [1], {}),
         (lambda t, y: [2 - y[1], y[0] ** 2 - y[1]], [1, 1], [math.sqrt(2), 2], {"mass": [1, 0]}),
         (lambda t, y: [0.0], [1], [4], {"tstops": [1e3], "handler": lambda event, t, y: y + 3}),
+        (
+            lambda t, y: [0.0],
+            [1],
+            [4],
+            {"events": lambda t, y: t - 500, "handler": lambda event, t, y: y + 3},
+        ),
         (lambda t, y: [-1.0, 1 - y[1]], [1, 0], [0, 1], {"nonnegative": [0]}),
         (lambda t, y: 1e3 * np.diff(np.r_[y[0], y, y[-1]], 2), np.linspace(0, 2, 150), np.ones(150), {}),
     ],
-    ids=["slow", "degenerate", "ringing", "late input", "index 1", "late dose", "on a bound", "large"],
+    ids=[
+        "slow",
+        "degenerate",
+        "ringing",
+        "late input",
+        "index 1",
+        "late dose",
+        "late event",
+        "on a bound",
+        "large",
+    ],
 )
 def test_kinds_of_approach(jit, fun, y0, wanted, options):
     assert_allclose(found(fun, y0, jit, **options).y, wanted, 2e-6, 1e-8)

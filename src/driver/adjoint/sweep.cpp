@@ -1,6 +1,5 @@
 #include "driver/adjoint/sweep.hpp"
 
-#include <ranges>
 #include <utility>
 
 #include "driver/system/bound_model.hpp"
@@ -223,9 +222,9 @@ double& Sweep::sum_for(const Term& term, double& by_time) {
 
 void Sweep::pull_jump(const Tape::Jump& jump) {
     double by_time = -dot(jump.slope_after, lambda_);
-    for (const Terms& handler : jump.handlers | std::views::reverse) {
+    for (size_t k = jump.handlers.size(); k-- > 0;) {
         std::fill_n(next_, n_, 0.0);
-        for (const Term& term : handler) sum_for(term, by_time) += term.value * lambda_[term.row];
+        for (const Term& term : jump.handlers[k]) sum_for(term, by_time) += term.value * lambda_[term.row];
         std::copy_n(next_, n_, lambda_);
     }
     std::copy_n(lambda_, n_, next_);
@@ -241,10 +240,11 @@ void Sweep::pull_jump(const Tape::Jump& jump) {
 /// follows.
 void Sweep::pull(const std::deque<Tape::Step>& steps, bool begins_run) {
     const HeldSwitches::Setting* held = nullptr;
-    for (const Tape::Step& step : steps | std::views::reverse) {
+    for (size_t k = steps.size(); k-- > 0;) {
+        const Tape::Step& step = steps[k];
         if (step.switches.get() != held) system_.model()->switches().take(*(held = step.switches.get()));
         pull_step(step);
-        if (begins_run && &step == &steps.front() && !step.jump) take_remaining_outputs();
+        if (begins_run && k == 0 && !step.jump) take_remaining_outputs();
         if (step.is_first && system_.problem.algebraic) pull_consistency(step);
         if (step.jump) pull_jump(*step.jump);
     }

@@ -40,9 +40,29 @@ void SensitivityRun::start(const double* y) {
     jumps_.start();
     if (tape_) tape_->start(y);
     piece_ = {};
+    f_jumps_ = false;
+}
+
+void SensitivityRun::forget_history() {
     pieces_.clear();
     events_.clear();
-    f_jumps_ = false;
+}
+
+void SensitivityRun::save(std::vector<double>& values) const {
+    values.resize(size());
+    current(values.data());
+    for (Index c = 0; c < columns(); ++c) values.push_back(variation_.delays[c] / variation_.about[c].unit);
+    values.push_back(variation_.step_at_jump);
+}
+
+void SensitivityRun::restore(const double* y, std::span<const double> values) {
+    start(y);
+    for (Index c = 0; c < columns(); ++c) {
+        const double unit = variation_.about[c].unit;
+        for (Index i = 0; i < n_; ++i) variation_.values[c * stride_ + i] = unit * values[c * n_ + i];
+        variation_.delays[c] = unit * values[size() + c];
+    }
+    variation_.step_at_jump = values.back();
 }
 
 void SensitivityRun::renew_events() {
@@ -254,9 +274,10 @@ void SensitivityRun::initial(double* out) const {
 }
 
 void SensitivityRun::interpolate(double t, double direction, double* out) const {
-    if (piece_.dense.degree == 0) return current(out);
-    const Piece piece =
-        pieces_.empty() || (t - piece_.t_begin) * direction > 0 ? piece_ : pieces_.find(t, direction);
+    if (piece_.dense.degree == 0 && pieces_.empty()) return current(out);
+    const Piece piece = pieces_.empty() || (piece_.dense.degree > 0 && (t - piece_.t_begin) * direction > 0)
+                            ? piece_
+                            : pieces_.find(t, direction);
     piece.dense.evaluate(size(), piece.local(t), out, nullptr);
 }
 

@@ -13,6 +13,10 @@ class SensitivityRun {
     SensitivityRun(const Config& config, UserSystem& system, Report& report);
 
     void start(const double* y);
+    /// Snapshot::sensitivities. What has been kept of earlier steps and events stays.
+    void save(std::vector<double>& values) const;
+    void restore(const double* y, std::span<const double> values);
+    void forget_history();
     /// The system has other event functions now. Throws std::bad_alloc.
     void renew_events();
 

@@ -58,6 +58,25 @@ void Events::reset() {
     width_ = INFINITY;
 }
 
+void Events::save(std::vector<double>& values) const {
+    for (const Watch& watch : std::span(watches_).first(counts_.users))
+        values.insert(values.end(), {static_cast<double>(watch.count), watch.fired ? 1.0 : 0.0, watch.at_zero,
+                                     watch.swing});
+}
+
+void Events::restore(std::span<const double> values, bool keeps_total) {
+    const int64_t before = total;
+    reset();
+    if (keeps_total) total = before;
+    for (Watch& watch : std::span(watches_).first(counts_.users)) {
+        watch.count = static_cast<int64_t>(std::clamp(values[0], 0.0, 1e15));
+        watch.fired = values[1] != 0;
+        watch.at_zero = values[2];
+        watch.swing = values[3];
+        values = values.subspan(4);
+    }
+}
+
 void Events::succeed(const Events& other) {
     std::copy_n(other.watches_.begin(), counts_.users, watches_.begin());
     recent_ = other.recent_;

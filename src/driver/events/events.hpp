@@ -73,6 +73,9 @@ class Events {
     int64_t total = 0;
     int32_t terminal = STIFFRK_NO_EVENT;
 
+    /// Snapshot::events.
+    void save(std::vector<double>& values) const;
+    void restore(std::span<const double> values, bool keeps_total);
     /// Until the next `arm`, only the user's functions are watched: the run lands on the switches by itself.
     void leave_switches();
     bool watches_switches() const { return counts_.margins > 0; }

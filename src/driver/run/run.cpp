@@ -14,8 +14,6 @@ constexpr double kResolutionGain = 256;
 constexpr double kStopRoundings = 16;
 /// A run starts again from a point that may be degenerate at most so often. Towards a fold it would for ever.
 constexpr int kMostRescues = 20;
-/// The user's J is looked at after so many `troubles`, and whenever they have grown fourfold.
-constexpr int64_t kFirstTroubles = 2;
 /// Consistent values may change a switch, and that the consistent values. After so many rounds the step
 /// decides.
 constexpr int kMostRounds = 16;
@@ -94,6 +92,7 @@ void Run::load_settings() {
         // Events that pile up must not keep a run of equal steps going for ever.
         settings_.max_steps = 4 * std::min(config_.equal_steps, INT64_MAX / 8) + Config().max_steps;
     }
+    settings_.max_steps += std::min(steps_before_, INT64_MAX - settings_.max_steps);
     settings_.observe_attempt = config_.attempt_observer != nullptr ? observe_attempt : nullptr;
     settings_.restore =
         (consistency_ || config_.is_implicit()) && !config_.higher_index() ? restore : nullptr;
@@ -102,21 +101,26 @@ void Run::load_settings() {
                config_.attempt_observer != nullptr || !config_.nonnegative.empty();
 }
 
+void Run::forget_history() {
+    history_.points.shrink(0, 0);
+    history_.events.shrink(0, 0);
+    history_.pieces.clear();
+    if (sensitivities_) sensitivities_->forget_history();
+}
+
 stiffrk_status Run::start(double t0, double t_end, const double* y) {
     system_.forget();
     has_new_model_ = system_.model() != nullptr;
-    t0_ = t0;
+    t0_ = t_kept_ = t0;
     t_end_ = t_end;
     direction_ = t_end < t0 ? -1 : 1;
     stepper_->state.counters = {};
     stepper_->work.solves = {};
-    outputs_ = opening_steps_ = 0;
+    outputs_ = opening_steps_ = steps_before_ = 0;
     has_left_opening_ = false;
     troubles_due_ = kFirstTroubles;
     t_reviewed_ = INFINITY;
-    history_.points.shrink(0, 0);
-    history_.events.shrink(0, 0);
-    history_.pieces.clear();
+    forget_history();
     if (events_) events_->reset();
     if (sensitivities_) sensitivities_->start(y);
     if (double* const slope = system_.accepted_slope) {
@@ -152,14 +156,15 @@ stiffrk_status Run::restart(double t, const double* y) {
     return status;
 }
 
-stiffrk_status Run::begin_at(double t, const double* y, bool fresh) {
-    running_ = stop_requested_ = stop_is_due_ = has_noted_floor_ = may_replace_model_ = false;
+stiffrk_status Run::begin_at(double t, const double* y, bool fresh, const Snapshot* from) {
+    running_ = may_go_on_ = is_smooth_here_ = stop_requested_ = stop_is_due_ = has_noted_floor_ =
+        may_replace_model_ = false;
     system_.stop = -1;
-    lead_ = 0;
+    lead_ = from != nullptr ? from->lead : 0;
     rescues_ = 0;
     std::copy_n(y, config_.n, stepper_->state.y);
     piece_ = {.dense = {}, .t_begin = t, .t_end = t};
-    next_h_ = config_.first_step;
+    next_h_ = from != nullptr ? from->h : config_.first_step;
     std::fill_n(slope_.data(), config_.n, 0.0);
     progress_ = Progress(stepper_->state.counters, std::abs(t - t0_));
     load_settings();
@@ -172,11 +177,14 @@ stiffrk_status Run::begin_at(double t, const double* y, bool fresh) {
 
     const int32_t mode = config_.consistency.value_or(STIFFRK_START_CHECK);
     const bool is_unchecked = mode == STIFFRK_START_CHECK && config_.is_matrix_free();
-    const auto goal = is_unchecked ? std::nullopt : Consistency::goal_of(mode, method_);
+    const auto goal = from != nullptr ? Consistency::Goal::resume
+                      : is_unchecked  ? std::nullopt
+                                      : Consistency::goal_of(mode, method_);
     if (const stiffrk_status status = settle(goal)) return status;
     if (fresh || y_has_jumped())
         if (const stiffrk_status status = publish()) return status;
     running_ = t != t_end_;
+    may_go_on_ = true;
     return STIFFRK_OK;
 }
 
@@ -345,6 +353,7 @@ inline stiffrk_status Run::one_step() {
     }
 
     system_.unsolved.reset();
+    is_smooth_here_ = true;
     const bool finished = outcome == Outcome::finished;
     piece_.dense = state.dense;
     piece_.tau_end = state.t;
@@ -397,7 +406,9 @@ stiffrk_status Run::finish_step(bool at_segment_end) {
     if (const stiffrk_status status =
             sensitivities_ ? sensitivities_->check_step(cut || has_contact) : STIFFRK_OK)
         return status;
-    if ((at_segment_end && t() == t_end_) || terminal_event() != STIFFRK_NO_EVENT) end();
+    if (at_segment_end && t() == t_end_) running_ = false;
+    if (terminal_event() != STIFFRK_NO_EVENT) end();
+    is_smooth_here_ = !cut && !has_contact;
     const bool at_stop_time =
         at_segment_end && !ends_at_switch_ && (t() != t_end_ || config_.stops_at_end(t()));
     lead_ = 0;
@@ -418,7 +429,11 @@ stiffrk_status Run::finish_step(bool at_segment_end) {
         next_h_ = std::max(step_after_contact(piece_), settings_.min_step);
         if (const stiffrk_status status = switch_contacts(piece_.tau_end)) return status;
     }
-    if (cut || at_stop_time || (at_segment_end && running_))
+    if (at_stop_time && running_ && !config_.has_handler() && method_.has(kVigilance) &&
+        method_.rosenbrock() == nullptr && !sensitivities_ && !system_.problem.algebraic && can_redirect() &&
+        f_is_continuous())
+        redirect();
+    else if (cut || at_stop_time || (at_segment_end && running_))
         if (const stiffrk_status status = interrupt(cut.has_value(), at_stop_time)) return status;
     return stop_requested_ ? fail_at(STIFFRK_STOPPED, "the attempt observer asked to stop") : STIFFRK_OK;
 }
@@ -448,6 +463,7 @@ stiffrk_status Run::step(int64_t count) {
         throw;
     }
     if (status != STIFFRK_OK) end();
+    if (status == STIFFRK_TOO_MANY_STEPS) may_go_on_ = true, is_smooth_here_ = false;
     return status;
 }
 

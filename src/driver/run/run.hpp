@@ -10,12 +10,15 @@
 #include "driver/history.hpp"
 #include "driver/initial/consistency.hpp"
 #include "driver/run/progress.hpp"
+#include "driver/run/snapshot.hpp"
 
 namespace stiffrk {
 
 /// Those that an ensemble reports. The safeguards' follow.
 inline constexpr int32_t kCounters = STIFFRK_COUNT_PRECONDITIONER + 1;
 
+/// The user's J is looked at after so many `troubles`, and whenever they have grown fourfold.
+inline constexpr int64_t kFirstTroubles = 2;
 /// How often Newton's iteration has stagnated or been tightened.
 inline int64_t troubles(const State& state) {
     const auto& counts = state.counters.safeguards;
@@ -46,6 +49,16 @@ class Run {
     stiffrk_status start(double t0, double t_end, const double* y);
     /// t lies within the last step.
     stiffrk_status restart(double t, const double* y);
+    /// Whether it is under way, or has ended only for its end, its count of steps, or a setter.
+    bool may_go_on() const { return may_go_on_; }
+    /// For such a run, and an end that is not behind it. The count of steps begins anew.
+    stiffrk_status extend(double t_end);
+    /// A setter has been called.
+    void note_setter() { running_ = is_smooth_here_ = false; }
+    /// Of such a run. Throws std::bad_alloc.
+    Snapshot snapshot() const;
+    /// Starts from one that suits the config. What the run has kept stays if it is its `own`.
+    stiffrk_status resume(const Snapshot& from, bool is_own);
     /// Takes up to `count` steps.
     stiffrk_status step(int64_t count);
     /// Times that are in order, from the last step on, and room for what is wanted at each, or null.
@@ -75,7 +88,7 @@ class Run {
     void note_gap() {
         if (events_) events_->note_gap();
     }
-    void end() { running_ = false; }
+    void end() { running_ = may_go_on_ = false; }
     /// For a model that has passed check_successor. Throws as BoundModel does, and then changes nothing.
     void replace_model(const std::shared_ptr<const model::Model>& other);
 
@@ -88,9 +101,11 @@ class Run {
     const Piece& last_step() const { return piece_; }
     int order() const { return order_; }
     /// A good length for the first step of a run that goes on from here, once a step was taken.
-    double next_step() const { return std::abs(stepper_->state.h_return); }
+    double next_step() const {
+        return piece_.dense.degree > 0 || stepper_started_ ? std::abs(stepper_->state.h_return) : next_h_;
+    }
     /// The earliest time that `interpolate` takes.
-    double dense_begin() const { return history_.pieces.empty() ? piece_.t_begin : t0_; }
+    double dense_begin() const { return history_.pieces.empty() ? piece_.t_begin : t_kept_; }
     /// Either result may be null. There is no derivative unless has_derivative().
     void interpolate(double t, double* y, double* dydt) const;
     /// As `interpolate`, for a run that has them.
@@ -119,9 +134,13 @@ class Run {
     void change_stepper();
     Outcome leave_opening();
     void load_settings();
-    stiffrk_status begin_at(double t, const double* y, bool fresh);
+    stiffrk_status begin_at(double t, const double* y, bool fresh, const Snapshot* from = nullptr);
     void plan_segment();
     void aim_at_switch();
+    bool can_redirect() const;
+    void redirect();
+    bool f_is_continuous();
+    void forget_history();
     void start_stepper();
     stiffrk_status settle(std::optional<Consistency::Goal> goal);
     stiffrk_status make_consistent(std::optional<Consistency::Goal> goal, double tau, double* y);
@@ -188,6 +207,7 @@ class Run {
     int order_ = 0;
     int rescues_ = 0;  ///< by leave_degenerate_point
     double t0_ = 0;
+    double t_kept_ = 0;  ///< where the history begins
     double t_end_ = 0;
     double direction_ = 1;
     double segment_end_ = 0;
@@ -197,6 +217,7 @@ class Run {
     double t_reviewed_ = 0;     ///< where a pole was last looked for
     int64_t troubles_due_ = 0;  ///< the count at which the user's J is next looked at
     int64_t outputs_ = 0;
+    int64_t steps_before_ = 0;  ///< that do not count against max_steps
     int64_t opening_steps_ = 0;
     bool ends_at_switch_ = false;  ///< the segment
     bool may_replace_model_ = false;
@@ -206,6 +227,9 @@ class Run {
     bool has_stop_at_start_ = false;
     bool stop_is_due_ = false;  ///< that stop; put off, so that the initial values stay readable
     bool running_ = false;
+    bool may_go_on_ = false;
+    bool is_smooth_here_ =
+        false;  ///< nothing has happened since the last step, so the stepper can go on from it
     bool stepper_started_ = false;  ///< on the current segment; put off, so that the last step stays readable
     bool watched_ = false;          ///< something must be done after every step
     bool stop_requested_ = false;   ///< by the attempt observer

@@ -57,6 +57,7 @@ stiffrk_status Run::stop_at_start() {
 
 stiffrk_status Run::interrupt(bool at_event, bool at_stop_time) {
     const State& state = stepper_->state;
+    is_smooth_here_ = false;
     // A segment of one step says only that its own length would do.
     if (piece_.dense.degree > 0 && state.taken > 1) next_h_ = std::abs(state.h_return);
     // Steps as short as those that found a jump would magnify the rounding errors of a DAE.

@@ -49,10 +49,12 @@ Equilibrium::Equilibrium(const Config& config)
     : config_(for_newton(config)),
       system_(config_),
       settings_(config_.settings()),
-      work_(with_direct_solver(system_.problem), settings_, {1, 0, 3}),
+      work_(with_direct_solver(system_.problem), settings_, {1, 0, 4}),
       correction_(work_.pool.take()),
       moved_(work_.pool.take()),
-      sample_(work_.pool.take()) {
+      sample_(work_.pool.take()),
+      unmade_(work_.pool.take()),
+      events_(2 * config.event_rules.size()) {
     if (config.sensitivities.columns > 0) variation_.emplace(config_, system_);
     load_tolerances(work_);
     work_.linear->reset();
@@ -102,6 +104,16 @@ Equilibrium::Noise Equilibrium::find_noise(double t) {
     return noise;
 }
 
+/// Whether an event function will have changed its sign by then.
+bool Equilibrium::awaits_event(double t) {
+    const Index count = std::ssize(events_) / 2;
+    double* const g = events_.data();
+    return count > 0 &&
+           !(passes(system_.events(t_, work_.y, g, false), t_) &&
+             passes(system_.events(t, work_.y, g + count, false), t_) &&
+             std::equal(g, g + count, g + count, [](double now, double then) { return !(now * then < 0); }));
+}
+
 /// f is taken at t + H, so that what t still brings is seen.
 bool Equilibrium::find(double t, double elapsed, const double* y, double reach) {
     const Pencil& pencil = system_.problem.pencil;
@@ -119,7 +131,7 @@ bool Equilibrium::find(double t, double elapsed, const double* y, double reach) 
     double before = INFINITY;
     bool is_last = false;
     for (int round = 0; round < kMostRounds; ++round) {
-        if (!linearise(t + longest_)) return false;
+        if (!linearise(t + longest_) || awaits_event(t + longest_)) return false;
         const Noise noise = factor(longest_) ? find_noise(t + longest_) : Noise{HUGE_VAL, HUGE_VAL};
         const auto excess = [&](double error) {
             return std::max(noise.of_f / kMostNoise, error * noise.of_terms / kMostBlur);
@@ -132,6 +144,7 @@ bool Equilibrium::find(double t, double elapsed, const double* y, double reach) 
         }
         std::copy_n(work_.f0, work_.n, correction_);
         const double size = std::isfinite(noise.of_f) ? solve(correction_) : HUGE_VAL;
+        std::copy_n(correction_, work_.n, unmade_);
         const bool counts = size > 4 * noise.of_f;
         if (std::isinf(size) || (counts && (reach -= size) < 0)) return false;
         if (counts && (size > kNegligible || good == 0)) add(work_, work_.y, correction_, work_.y);
@@ -146,20 +159,41 @@ bool Equilibrium::find(double t, double elapsed, const double* y, double reach) 
     return false;
 }
 
+void Equilibrium::weigh(const double* column) {
+    for (Index i = 0; i < work_.n; ++i) {
+        const double size = std::abs(work_.y[i]) + std::abs(column[i]);
+        work_.weights[i] = 1 / std::max(work_.atol[i] + work_.rtol[i] * size, 1e-290);
+    }
+}
+
 /// Iterates with the present factors for as long as that helps, and returns the last correction, in
 /// tolerances.
 double Equilibrium::settle_column(Index column) {
     double* const values = variation_->values + column * work_.stride;
     for (double before = INFINITY;;) {
-        for (Index i = 0; i < work_.n; ++i) {
-            const double size = std::abs(work_.y[i]) + std::abs(values[i]);
-            work_.weights[i] = 1 / std::max(work_.atol[i] + work_.rtol[i] * size, 1e-290);
-        }
+        weigh(values);
         if (!passes(variation_->apply(0, column, values, moved_, false, correction_), t_)) return HUGE_VAL;
         const double size = solve(correction_);
-        if (size <= kNegligible || !(size < kLeastContraction * std::exchange(before, size))) return size;
+        if (!(size < kLeastContraction * std::exchange(before, size))) return size;
         add(work_, values, correction_, values);
+        if (size <= kNegligible) return size;
     }
+}
+
+/// What the rounding of J S, and the correction that y still lacks, would do to a column, in tolerances.
+/// Among equilibria that form a curve, the latter leaves J a tiny eigenvalue, which a long H would take for
+/// decay.
+double Equilibrium::find_doubt(Index column) {
+    const double* const values = variation_->values + column * work_.stride;
+    weigh(values);
+    if (!passes(variation_->apply(0, column, values, moved_, false, correction_), t_) ||
+        !passes(variation_->apply(1, column, values, moved_, false, sample_), t_))
+        return HUGE_VAL;
+    for (Index i = 0; i < work_.n; ++i) sample_[i] -= correction_[i];
+    system_.problem.pencil.jacobian.for_each_entry([&](Index i, Index j, double value) {
+        sample_[i] += kEpsilon * std::abs(value * values[j]) * irregular_share(i);
+    });
+    return solve(sample_);
 }
 
 /// The equations are linear, so the columns may be far from their limits. The noise of J S has no terms that
@@ -174,21 +208,25 @@ bool Equilibrium::settle(double* sensitivities) {
     for (Index k = 0; k < n * variation.columns; ++k)
         variation.values[k / n * work_.stride + k % n] = sensitivities[k] * variation.about[k / n].unit;
     for (Index i = 0; i < n; ++i) sample_[i] = std::abs(work_.y[i]);
+    add(work_, work_.y, unmade_, unmade_);
     variation.place(0, t_ + longest_, work_.y, moved_);
-    if (!passes(variation.linearise(1, sample_), t_)) return false;
+    variation.place(1, t_ + longest_, unmade_, moved_);
+    if (!passes(variation.linearise(2, sample_), t_)) return false;
 
     double worst = 0;
-    for (double length = shortest_, good = 0;;
-         good = std::exchange(length, std::min(length * kRung, longest_))) {
+    for (double length = shortest_, good = 0;;) {
         compute_weights(work_);
         borrow_scales(work_);
         if (!factor(length)) return false;
-        const double excess =
+        double excess =
             precision * find_noise(t_ + longest_).of_terms / std::ranges::max(settings_.rtol) / kMostNoise;
-        if (excess > 1 && !factor(length = std::max(good, length / excess))) return false;
+        for (Index c = 0; c < variation.columns; ++c) excess = std::max(excess, find_doubt(c) / kMostNoise);
+        if (excess > 1 && !factor(length = std::max(good, length / std::min(excess, kRung * kRung))))
+            return false;
         worst = 0;
         for (Index c = 0; c < variation.columns; ++c) worst = std::max(worst, settle_column(c));
         if (excess > 1 || length == longest_) break;
+        good = std::exchange(length, std::min(length * kRung, longest_));
     }
     for (Index k = 0; k < n * variation.columns; ++k)
         sensitivities[k] = variation.values[k / n * work_.stride + k % n] / variation.about[k / n].unit;

@@ -45,6 +45,9 @@ class Equilibrium {
     bool factor(double length);
     double solve(double* v);
     Noise find_noise(double t);
+    bool awaits_event(double t);
+    void weigh(const double* column);
+    double find_doubt(Index column);
     double settle_column(Index column);
 
     Config config_;
@@ -55,6 +58,8 @@ class Equilibrium {
     double* const correction_;
     double* const moved_;
     double* const sample_;
+    double* const unmade_;  ///< the last correction, which bounds what y still lacks
+    std::vector<double> events_;
     double t_ = 0;
     double rate_ = 0;
     double shortest_ = 0;

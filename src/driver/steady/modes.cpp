@@ -111,7 +111,10 @@ Modes find_modes(Work& work, double slowest, double fastest) {
     const double rung = work.n <= kMostVectors ? kWideRung : kNarrowRung;
     Arnoldi arnoldi(work);
     Modes found;
-    for (double shift = fastest * irregular_share(0); shift > slowest; shift /= rung) {
+    double next = fastest * irregular_share(0);
+    while (next > slowest) {
+        const double shift = next;
+        next /= rung;
         if (work.linear->factor({.reals = 1, .values = {shift}}) != Factored::ok) continue;
         const std::vector<Mode> modes = arnoldi.find(shift);
         bool has_slower = modes.empty();

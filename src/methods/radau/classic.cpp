@@ -59,7 +59,7 @@ void configure(Work& work, State& state, Classic& m, int s) {
     const Settings& settings = work.settings;
     use_stages(work, state, m.step, s);
     const double exponent = (s + 1.0) / (2 * s);
-    load_tolerances(work, exponent);
+    load_tolerances(work, settings.transforms_tolerances ? std::optional(exponent) : std::nullopt);
     const double rtol = work.rtol[m.is_radau5 ? 0 : work.n - 1];
     const double wanted = s == 3 ? std::sqrt(rtol) : std::pow(rtol, 1 / exponent - 1);
     const double kappa = std::max(10 * settings.uround / rtol, std::min(0.03, wanted));

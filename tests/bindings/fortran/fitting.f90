@@ -1,6 +1,6 @@
 ! Steady states, adjoints, and members with their own times, for y' = p1 - p2 y with a dose p3 at the second stop.
 program fitting
-    use, intrinsic :: iso_c_binding, only: c_double, c_int64_t
+    use, intrinsic :: iso_c_binding, only: c_double, c_int8_t, c_int64_t
     use, intrinsic :: ieee_arithmetic, only: ieee_is_nan
     use checks
     use stiffrk
@@ -28,6 +28,7 @@ contains
         type(stiffrk_solver) :: s
         real(dp), target :: p(3)
         real(dp) :: y(1), columns(1, 3), by_p(3), by_start(1)
+        integer(c_int8_t), allocatable :: buffer(:)
         p = [6, 2, 5]
         s = stiffrk_create_from_model(model)
         call ok(stiffrk_set_parameters(s, p))
@@ -36,6 +37,11 @@ contains
         call ok(stiffrk_steady_state(s, 0.0_dp, y, columns))
         call check(all(abs([y, columns] - [3.0, 0.5, -1.5, 0.0]) < 1e-6), "the steady state")
         call ok(stiffrk_set_sensitivities(s, 0))
+        call ok(stiffrk_solve(s, 0.0_dp, 1.0_dp, y))
+        call ok(stiffrk_save(s, buffer))
+        call ok(stiffrk_restore(s, buffer))
+        call ok(stiffrk_extend(s, 2.0_dp))
+        call check(stiffrk_running(s) .and. stiffrk_next_step(s) > 0, "a run goes on")
         call ok(stiffrk_set_adjoint(s, 1000000_c_int64_t))
         call ok(stiffrk_set_stop_times(s, [0.25_dp, 0.5_dp]))
         call ok(stiffrk_solve(s, 0.0_dp, 1.0_dp, y))

@@ -382,7 +382,9 @@ class Ensemble(Handle):
             )
 
     def _output_times(self, members: Members) -> tuple[Array, Array | None]:
-        """For sensitivities, each member's end follows, and stands in for the times that a mask shows to be beyond it."""
+        """For sensitivities, each member's end follows, and stands in for the times that a mask shows to be
+        beyond it.
+        """
         task = self.task
         times = members.own.get(TIMES, task.times)
         if not self.columns or (times.ndim == 1 and not members.own.keys() & {START, END}):

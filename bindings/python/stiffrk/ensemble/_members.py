@@ -109,7 +109,8 @@ def _interval(first: Array, last: Array) -> tuple[float, float]:
     if (bad := np.flatnonzero(~np.isfinite(last - first) | ((last < first) & ~is_backward))).size:
         k = bad[0]
         raise ValueError(
-            f"t_span is ({first[k]:g}, {last[k]:g}) for member {k} but must be finite, with an end that is not before its start"
+            f"t_span is ({first[k]:g}, {last[k]:g}) for member {k} but must be finite, "
+            "with an end that is not before its start"
         )
     return (float(first.max()), float(last.min())) if is_backward else (float(first.min()), float(last.max()))
 
@@ -120,6 +121,7 @@ def _check_order(name: str, rows: Array, t0: float, t_end: float) -> None:
     if (bad := np.argwhere(np.isinf(rows) | ~(follows | np.isnan(rows)))).size:
         member, k = bad[0]
         raise ValueError(
-            f"{name}[{k}] is {rows[member, k]:g} for member {member}, but its times must be finite and in the order of "
+            f"{name}[{k}] is {rows[member, k]:g} for member {member}, "
+            "but its times must be finite and in the order of "
             "the run, with NaN only at the end"
         )

@@ -71,7 +71,10 @@ class Handle:
         return callback
 
     def arguments(self) -> Callable[[int], tuple[Any, ...]]:
-        """Gives what a Python callback gets after y, from the library's `user`. It does not keep the handle."""
+        """Gives what a Python callback gets after y, from the library's `user`.
+
+        It does not keep the handle.
+        """
         args = self.args
         return lambda user: args
 

@@ -38,7 +38,10 @@ def _in_python(equations: Equations, output: int, t: float, y: Array, yp: Array)
 
 
 def check(model: Compiled, equations: Equations, t: float, y: Array, t_end: float) -> None:
-    """Raises `Untraceable` if they differ near (t, y). At t itself, rounding may decide a branch, as of t % 0.1."""
+    """Raises `Untraceable` if they differ near (t, y).
+
+    At t itself, rounding may decide a branch, as of t % 0.1.
+    """
     try:
         _compare(model, equations, t, y, t_end)
     except Untraceable as difference:
@@ -49,7 +52,10 @@ def check(model: Compiled, equations: Equations, t: float, y: Array, t_end: floa
 
 
 def _cases(model: Compiled, equations: Equations, yp: Array) -> Iterator[tuple[int, Array]]:
-    """Each output with any y'. In the place of that, the handler has each event, and its first and last stop."""
+    """Each output with any y'.
+
+    In the place of that, the handler has each event, and its first and last stop.
+    """
     for output, _ in model.graph.outputs:
         if output != HANDLER:
             yield output, yp

@@ -45,7 +45,9 @@ class Tracer:
         return compile_graph(graph)
 
     def may_be_outgrown(self) -> bool:
-        """Whether Numba comes first: a handler may give a large J new entries, or open a branch that only it takes."""
+        """Whether Numba comes first: a handler may give a large J new entries, or open a branch that only it
+        takes.
+        """
         fun, n = self.equations.fun, self.equations.n
         is_changing = self.equations.may_change and not self.equations.is_implicit
         return is_changing and (n > MOST_VARIABLES_IN_FULL or hasattr(fun, "py_func"))
@@ -92,6 +94,15 @@ class Tracer:
         wrappers = {"handler": handle, "observer": observe}
         given = (name for name in wrappers if callable(options.get(name)) and not pointer_of(options[name]))
         return options | {name: wrappers[name] for name in given}
+
+    def watch(self) -> Callable[[], bool]:
+        """A function that tells whether the model has gone stale."""
+        if self._has_changed is None:
+            self._has_changed = self._world.watcher()
+        return lambda: (
+            bool(self._has_changed and self._has_changed())
+            and trace_graph(self.equations)[0] != self.model.graph
+        )
 
     def finish(self) -> None:
         """Reports a change that was made by other callbacks than those of `follow`."""

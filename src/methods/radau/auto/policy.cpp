@@ -145,6 +145,9 @@ void plan_next(const Work& work, State& state, Auto& m) {
     if (next.stages != s) change_stages(work, state, m, next.stages);
 
     double wanted = std::min(std::max(old_size * next.growth, settings.min_step), state.h_max);
+    // A step that was cut short by an end says less than the plan before it.
+    if (state.has_moved_end && !troubled && next.growth > 1)
+        wanted = std::max(wanted, std::min(std::abs(state.h_return), state.h_max));
     state.h_return = state.direction * wanted;
     if (!settings.is_autonomous)
         wanted = m.guard.limit(work, state,
@@ -154,7 +157,10 @@ void plan_next(const Work& work, State& state, Auto& m) {
     double size = next.entry == Entry::solve ? old_size : wanted;
     if (reaches_end(settings, state,
                     state.direction * std::min(std::max(size, kLastStretch * wanted), state.h_max))) {
-        size = remainder;
+        // Equal intervals differ by the rounding of t, which is no reason for new factors.
+        size = std::abs(remainder - old_size) <= 4 * kEpsilon * std::abs(state.t_end) && state.has_moved_end
+                   ? old_size
+                   : remainder;
         state.last = true;
     } else if (next.entry != Entry::solve && remainder < 2 * size) {
         size = std::max(remainder / 2, settings.min_step);  // two even steps, not a long one and a stub
@@ -162,6 +168,7 @@ void plan_next(const Work& work, State& state, Auto& m) {
     m.smoothness.promised =
         std::min(m.controller.log_error + (s + 1) * rough_log2(size / old_size), (s + 1) * kLogSafety);
     state.h = state.direction * size;
+    state.has_moved_end = false;
     state.entry = next.entry == Entry::jacobian          ? Entry::jacobian
                   : size == old_size && next.stages == s ? Entry::solve
                                                          : Entry::factor;

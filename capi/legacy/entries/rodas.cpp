@@ -1,10 +1,4 @@
-// The entry points of RODAS. In an object file of their own, they let a program that brings its own rodas.f
-// link the static library.
-#include "solvers.hpp"
-
-using stiffrk::legacy::any;
-using stiffrk::legacy::Code;
-using stiffrk::legacy::Int;
+#include "entry.hpp"
 
 void STIFFRK_F77(rodas)(const Int* n, stiffrk_radau_fcn* fcn, const Int* ifcn, double* x, double* y,
                         const double* xend, double* h, const double* rtol, const double* atol,
@@ -13,12 +7,12 @@ void STIFFRK_F77(rodas)(const Int* n, stiffrk_radau_fcn* fcn, const Int* ifcn, d
                         const Int* imas, const Int* mlmas, const Int* mumas, stiffrk_radau_solout* solout,
                         const Int* iout, double* work, const Int* lwork, Int* iwork, const Int* liwork,
                         double* rpar, Int* ipar, Int* idid) {
-    *idid = stiffrk::legacy::solve({Code::rodas, n,     any(fcn),    x,    y,        xend,  h,        rtol,
-                                    atol,        itol,  any(jac),    ijac, mljac,    mujac, any(mas), imas,
-                                    mlmas,       mumas, any(solout), iout, work,     lwork, iwork,    liwork,
-                                    rpar,        ipar,  nullptr,     ifcn, any(dfx), idfx});
+    stiffrk::legacy::stiffrk_door_solve(
+        {Code::rodas, n,      any(fcn), x,        y,    xend,  h,       rtol,        atol,     itol, any(jac),
+         ijac,        mljac,  mujac,    any(mas), imas, mlmas, mumas,   any(solout), iout,     work, lwork,
+         iwork,       liwork, idid,     rpar,     ipar, {},    nullptr, ifcn,        any(dfx), idfx});
 }
 
 double STIFFRK_F77(contro)(const Int* i, const double* s, const double* cont, const Int* /*lrc*/) {
-    return stiffrk::legacy::interpolate(Code::rodas, *i, *s, cont);
+    return stiffrk::legacy::stiffrk_door_interpolate(Code::rodas, *i, *s, cont);
 }
