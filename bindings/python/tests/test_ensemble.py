@@ -230,6 +230,12 @@ def test_dask_survives_a_killed_worker(tmp_path, bar):
         distributed.Client(cluster) as client,
     ):
         assert_same(solve(executor=client.get_executor(), chunk_size=16), solve())
+        traced = stiffrk.trace(lambda t, y, p: -p * y, [1.0], [1.0])
+        ends = np.linspace(1, 2, 40)
+        there = stiffrk.solve_ensemble(
+            traced, (0, ends), [1.0], ends, executor=client, chunk_size=16, rtol=1e-7
+        )
+        assert_allclose(there.y[0], np.exp(-(ends**2)), atol=1e-5)
         assert_same(solve(dies_once, executor=client, chunk_size=16, progress=True), solve())
     assert not fuse.exists()
     assert "60 of 60 systems" in bar()
@@ -256,6 +262,9 @@ def test_mpi4py(tmp_path):
                 there = stiffrk.solve_ensemble(decay, *task, executor=executor, chunk_size=8, progress=True)
                 here = stiffrk.solve_ensemble(lambda t, y, p: -p * y, *task)
                 print("equal:", there.success.all() and (there.y == here.y).all())
+                model = stiffrk.trace(lambda t, y, p: -p * y, [1.0], [1.0])
+                there = stiffrk.solve_ensemble(model, *task, executor=executor, chunk_size=8)
+                print("traced:", (there.y == stiffrk.solve_ensemble(model, *task).y).all())
         """)
     )
     # Open MPI is kept to this machine, and allowed to run in a small container.
@@ -272,6 +281,7 @@ def test_mpi4py(tmp_path):
     command = ["mpiexec", "-n", "3", sys.executable, "-m", "mpi4py", str(script)]
     run = subprocess.run(command, env=environment, capture_output=True, text=True, timeout=200)
     assert "equal: True" in run.stdout, run.stderr
+    assert "traced: True" in run.stdout, run.stderr
     assert "40 of 40 systems" in run.stderr
 
 
