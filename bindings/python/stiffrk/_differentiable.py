@@ -60,11 +60,11 @@ class Differentiable:
         is_cheap = self.n * by_y0 + self.count * by_params <= MOST_COLUMNS
         return way == "forward" or (way == "auto" and (is_cheap or self._needs_forward))
 
-    def _fail(self, member: int | None, result: Any) -> None:
+    def _fail(self, member: int | None, reason: str) -> None:
         """A run that has not reached every output time gives NaN, unless it raises."""
         if self.throw:
             which = "the solve" if member is None else f"member {member} of the batch"
-            raise RuntimeError(f"{which} did not reach the last time: {result}")
+            raise RuntimeError(f"{which} did not reach the last time: {reason}")
 
     def _rows(self, y0: Any, params: Any) -> tuple[tuple[int, ...], Array, Array]:
         shape = np.shape(y0)[:-1]

@@ -14,9 +14,6 @@ constexpr double kResolutionGain = 256;
 constexpr double kStopRoundings = 16;
 /// A run starts again from a point that may be degenerate at most so often. Towards a fold it would for ever.
 constexpr int kMostRescues = 20;
-/// Consistent values may change a switch, and that the consistent values. After so many rounds the step
-/// decides.
-constexpr int kMostRounds = 16;
 
 }  // namespace
 
@@ -231,15 +228,6 @@ stiffrk_status Run::correct(std::optional<Consistency::Goal> goal, double* y) {
     return STIFFRK_OK;
 }
 
-stiffrk_status Run::correct_with_switches(std::optional<Consistency::Goal> goal) {
-    for (int round = 1;; ++round) {
-        const stiffrk_status status = correct(goal, stepper_->state.y);
-        if (status != STIFFRK_OK || !events_ || !events_->hold_switches(t(), y(), true) ||
-            round == kMostRounds)
-            return status;
-    }
-}
-
 /// Prepares a segment from a state that is new: makes it consistent, and arms the events.
 stiffrk_status Run::settle(std::optional<Consistency::Goal> goal) {
     plan_segment();
@@ -249,21 +237,6 @@ stiffrk_status Run::settle(std::optional<Consistency::Goal> goal) {
     std::copy_n(y(), config_.n, y_spare_.data());
     if (const stiffrk_status status = correct_with_switches(goal)) return status;
     return events_ ? arm_after_correction() : STIFFRK_OK;
-}
-
-/// Ends the segment just beyond the next switch in t, where that is known. One that is too near for a step is
-/// found within the next, as the others are.
-void Run::aim_at_switch() {
-    constexpr double kNearest = 1024 * kEpsilon;
-    BoundModel& model = *system_.model();
-    const double way = model.switches().time_to_next(model.at(t(), y()), direction_);
-    const double end = t() + direction_ * (way + 2 * kEpsilon * (std::abs(t()) + way));
-    if (!(way > kNearest * std::abs(t()))) return;
-    // Only the sensitivities and the algebraic variables need to know which switch has changed.
-    if (model.switches().are_linear_in_time() && !sensitivities_ && !corrects()) events_->leave_switches();
-    if (!((segment_end_ - end) * direction_ > kNearest * std::abs(end))) return;
-    segment_end_ = end;
-    ends_at_switch_ = true;
 }
 
 void Run::start_stepper() {
@@ -290,12 +263,6 @@ void Run::limit_steps(double longest) {
     settings_.max_step = longest;
     next_h_ = piece_.dense.degree > 0 ? std::min(longest, std::abs(piece_.dense.h)) : next_h_;
     plan_segment();
-}
-
-bool Run::awaits_break() const {
-    BoundModel* const model = system_.model();
-    return stop_is_due_ ||
-           (model != nullptr && model->switches().time_to_next(model->at(t(), y()), direction_) < INFINITY);
 }
 
 /// A step that is lost in tau may do in a time that starts here. Near a singularity that would go on for
@@ -429,9 +396,7 @@ stiffrk_status Run::finish_step(bool at_segment_end) {
         next_h_ = std::max(step_after_contact(piece_), settings_.min_step);
         if (const stiffrk_status status = switch_contacts(piece_.tau_end)) return status;
     }
-    if (at_stop_time && running_ && !config_.has_handler() && method_.has(kVigilance) &&
-        method_.rosenbrock() == nullptr && !sensitivities_ && !system_.problem.algebraic && can_redirect() &&
-        f_is_continuous())
+    if (at_stop_time && running_ && can_pass_over_stop())
         redirect();
     else if (cut || at_stop_time || (at_segment_end && running_))
         if (const stiffrk_status status = interrupt(cut.has_value(), at_stop_time)) return status;

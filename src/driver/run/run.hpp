@@ -140,6 +140,7 @@ class Run {
     bool can_redirect() const;
     void redirect();
     bool f_is_continuous();
+    bool can_pass_over_stop();
     void forget_history();
     void start_stepper();
     stiffrk_status settle(std::optional<Consistency::Goal> goal);

@@ -36,6 +36,11 @@ bool Run::f_is_continuous() {
                       [](double a, double b) { return std::abs(a - b) <= kMostChange * std::abs(a); });
 }
 
+bool Run::can_pass_over_stop() {
+    return !config_.has_handler() && method_.has(kVigilance) && method_.rosenbrock() == nullptr &&
+           !sensitivities_ && !system_.problem.algebraic && can_redirect() && f_is_continuous();
+}
+
 stiffrk_status Run::extend(double t_end) {
     const bool has_passed_over_stop =
         t() == t_end_ && t() != t0_ && config_.stop_number(t()) >= 0 && !config_.stops_at_end(t());

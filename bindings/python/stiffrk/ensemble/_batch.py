@@ -193,9 +193,14 @@ def _needs_address(task: Task) -> bool:
     return not task.p and task.options.get("handler") is not None
 
 
-def _stops_of(in_hand: list[Any], user: int) -> Any:
-    first, distance, stops = in_hand
-    return stops[(user - first) // distance] if stops.ndim == 2 else stops
+class _Stops:
+    """The stop times of the chunk in hand. It does not keep the handle."""
+
+    first = distance = 0  # the address of the first row of parameters, and the bytes to the next
+    times: Any = None
+
+    def __call__(self, user: int) -> Any:
+        return self.times[(user - self.first) // self.distance] if self.times.ndim == 2 else self.times
 
 
 def _pattern(options: dict[str, Any], n: int) -> Array | None:
@@ -225,11 +230,7 @@ class Ensemble(Handle):
         self.n = self.size = task.n
         self.dtype, self.guard, self._kept = REAL, Guard(options.get("recoverable")), []
         self.in_lanes, self.sensitivities = task.vectorized, {}
-        self._in_hand: list[Any] = [
-            0,
-            0,
-            None,
-        ]  # of the chunk: the first row of parameters, their distance, the stops
+        self._stops = _Stops()
         if isinstance(task.fun, Model):
             self._create_from(task.fun)
         else:
@@ -237,7 +238,7 @@ class Ensemble(Handle):
         if task.events:
             set_events(self, list(task.events), task.event_counts, _has_own_events(task.fun))
         if options.get("handler") is not None:
-            set_handler(self, options["handler"], functools.partial(_stops_of, self._in_hand))
+            set_handler(self, options["handler"], self._stops)
 
     def arguments(self) -> Callable[[int], tuple[Any, ...]]:
         """A handler may change the member's own copy of its parameters."""
@@ -398,7 +399,8 @@ class Ensemble(Handle):
         y, rows = np.array(members.states, order="C"), np.empty((count, self._skipped + task.p))
         rows[:, : self._skipped] = self.jit.address if self.jit else 0
         rows[:, self._skipped :] = members.parameters
-        self._in_hand[:] = address(rows), rows.strides[0], members.own.get(STOP_TIMES, self.stop_times)
+        self._stops.first, self._stops.distance = address(rows), rows.strides[0]
+        self._stops.times = members.own.get(STOP_TIMES, self.stop_times)
         times, is_beyond = self._output_times(members)
         self._set_own(members, times)
         values = np.empty((count, times.shape[-1], task.n))
